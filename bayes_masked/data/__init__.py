@@ -1,0 +1,1 @@
+"""Validated records, readers and bundled data sets. Nothing here imports PyMC."""

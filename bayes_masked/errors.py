@@ -1,0 +1,20 @@
+"""The two errors that a user's mistake raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class DataError(ValueError):
+    """The records cannot be read as they stand. The message says where and what to do."""
+
+
+class ModelError(ValueError):
+    """The model, or a question put to it, cannot be used as stated. The message says what to change."""
+
+
+def unknown(kind: str, given: object, choices: Iterable[str]) -> str:
+    """Word the message for a name that is not among the choices, suggesting the nearest."""
+    names = list(choices)
+    nearest = difflib.get_close_matches(str(given), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return f"Unknown {kind} {given!r}.{hint} Choices: {', '.join(names) or 'none'}."
