@@ -1,0 +1,193 @@
+"""Validated failure records, as every other floor sees them."""
+
+import re
+from dataclasses import dataclass, fields
+from html import escape
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+FAILED, RUNNING, WITHDRAWN = 0, 1, 2
+STATUS_NAMES = ("failed", "running", "withdrawn")
+UNKNOWN_CAUSE = frozenset({"*", "?", "??", "???", "unknown", "unk", "undetermined", "masked"})
+# The key in `DataFrame.attrs` under which `Data.to_frame` keeps what its columns cannot say.
+FRAME_ATTRS = "bayes_masked"
+
+# Each suspected component with its number of suspected pieces, None for every piece. () is the whole system.
+type CandidateSet = tuple[tuple[str, int | None], ...]
+
+_NEEDS_QUOTES = re.compile(r"""[|;,*]|^["'(\[{]|^\w+\(.*\)$""")
+
+
+def set_text(candidates: CandidateSet) -> str:
+    """Write a candidate set as a file would hold it: `pump|seal*2`, or `*` for the whole system."""
+    return "|".join(_quoted(name) + ("" if pieces is None else f"*{pieces}") for name, pieces in candidates) or "*"
+
+
+def _quoted(name: str) -> str:
+    if _NEEDS_QUOTES.search(name) or name.casefold() in UNKNOWN_CAUSE or name.count("(") != name.count(")"):
+        return '"' + name.replace('"', '""') + '"'
+    return name
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun: `1 row`, `2,000 rows`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data:
+    """Failure records, as `read` returns them. Print one to see what was understood.
+
+    Each array is read-only and has one entry per input row, in input order.
+
+    Attributes:
+        start, end: The failure or withdrawal lies in (start, end], not yet cut to `entry` and `cutoff`.
+            They are equal for an exact age. A survivor has its age as `start` and an infinite `end`.
+        status: 0 for failed, 1 for running, 2 for withdrawn.
+        count: How many identical units the row stands for.
+        entry, cutoff: The unit would not be in the data had it failed outside (entry, cutoff].
+        sets: The distinct candidate sets, in an order that does not depend on the rows'.
+        set_index: The row's place in `sets`, or -1 unless it failed.
+        components: The components' names, in natural order.
+        confirmed: The confirmed cause's place in `components`, or -1.
+        covariates: Every other column.
+        lines: The row's line in its file, or its place in a DataFrame, from 1.
+        notes: What was inferred while reading.
+        warnings: Doubts about the records. Every fit repeats them.
+        line_word: What messages call an entry of `lines`: "line" or "row".
+    """
+
+    start: NDArray[np.float64]
+    end: NDArray[np.float64]
+    status: NDArray[np.int8]
+    count: NDArray[np.int64]
+    entry: NDArray[np.float64]
+    cutoff: NDArray[np.float64]
+    sets: tuple[CandidateSet, ...]
+    set_index: NDArray[np.int32]
+    components: tuple[str, ...]
+    confirmed: NDArray[np.int32]
+    covariates: pd.DataFrame
+    lines: NDArray[np.int64]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    line_word: str = "row"
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.setflags(write=False)
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    @property
+    def units(self) -> int:
+        """The number of units, which is the sum of the counts."""
+        return int(self.count.sum())
+
+    @property
+    def failures(self) -> int:
+        """The number of units that failed."""
+        return int(self.count[self.status == FAILED].sum())
+
+    @property
+    def survivors(self) -> int:
+        """The number of units still running when last seen."""
+        return int(self.count[self.status == RUNNING].sum())
+
+    @property
+    def withdrawals(self) -> int:
+        """The number of units withdrawn while still working."""
+        return int(self.count[self.status == WITHDRAWN].sum())
+
+    def where(self, row: int) -> str:
+        """Where a row, counted from 0, came from: `line 7` of a file, or `row 6` of a DataFrame or sheet."""
+        return f"{self.line_word} {self.lines[row]}"
+
+    def summary(self) -> pd.DataFrame:
+        """Per component, the failures it is known to have caused, and the unresolved ones it is a suspect in.
+
+        A confirmed cause is a known cause. The columns are `component`, `known_cause` and `suspect`.
+        """
+        resolved = self.confirmed >= 0
+        by_cause = np.bincount(self.confirmed[resolved], self.count[resolved], len(self.components))
+        known = dict(zip(self.components, map(int, by_cause), strict=True))
+        suspect = dict.fromkeys(self.components, 0)
+        unresolved = (self.status == FAILED) & ~resolved
+        by_set = np.bincount(self.set_index[unresolved], self.count[unresolved], len(self.sets))
+        for candidates, failures in zip(self.sets, by_set, strict=True):
+            names = [name for name, _ in candidates] or self.components
+            for name in names:
+                (known if len(names) == 1 else suspect)[name] += int(failures)
+        return pd.DataFrame(
+            {"component": self.components, "known_cause": list(known.values()), "suspect": list(suspect.values())}
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The records in the package's own columns, which `read` takes back to equal data."""
+        running = self.status == RUNNING
+        columns: dict[str, object]
+        if (running | (self.start == self.end)).all():
+            columns = {"time": self.start}
+        else:
+            columns = {"start": self.start, "end": np.where(running, np.nan, self.end)}
+        columns["status"] = np.array(STATUS_NAMES, dtype=object)[self.status]
+        named = {name for candidates in self.sets for name, _ in candidates}
+        if named or self.components != ("unit",) or (self.confirmed >= 0).any():
+            columns["candidates"] = np.array([*map(set_text, self.sets), ""], dtype=object)[self.set_index]
+            named.update(self.components[index] for index in np.unique(self.confirmed) if index >= 0)
+        else:
+            named.add("unit")
+        columns["count"] = self.count
+        if self.entry.any():
+            columns["entry"] = self.entry
+        if np.isfinite(self.cutoff).any():
+            columns["cutoff"] = self.cutoff
+        if (self.confirmed >= 0).any():
+            columns["confirmed"] = np.array([*map(_quoted, self.components), ""], dtype=object)[self.confirmed]
+        others = self.covariates.rename(columns={name: f"{name}_covariate" for name in columns})
+        frame = pd.concat([pd.DataFrame(columns), others], axis="columns")
+        frame.attrs[FRAME_ATTRS] = {
+            "covariates": list(others.columns),
+            "never_suspected": [name for name in self.components if name not in named],
+        }
+        return frame
+
+    def _headline(self) -> str:
+        parts = [counted(self.failures, "failure"), counted(self.survivors, "survivor")]
+        if self.withdrawals:
+            parts.append(counted(self.withdrawals, "withdrawal"))
+        return f"{counted(self.units, 'unit')} in {counted(len(self), 'row')}: {', '.join(parts)}"
+
+    def _remarks(self) -> list[str]:
+        failed = self.status == FAILED
+        kinds = {
+            "Left-censored failures": failed & (self.start == 0),
+            "Interval-censored failures": failed & (self.start > 0) & (self.start < self.end),
+            "Confirmed causes": self.confirmed >= 0,
+            "Units that entered late": self.entry > 0,
+            "Units with a cutoff": np.isfinite(self.cutoff),
+        }
+        remarks = [f"{kind}: {self.count[rows].sum():,}" for kind, rows in kinds.items() if rows.any()]
+        if len(self.covariates.columns):
+            remarks.append(f"Other columns, used only as covariates: {', '.join(map(str, self.covariates.columns))}")
+        return [*remarks, *(f"Note: {note}" for note in self.notes), *(f"Warning: {text}" for text in self.warnings)]
+
+    def _shown_summary(self) -> pd.DataFrame:
+        return self.summary().rename(columns={"known_cause": "known cause"})
+
+    def __repr__(self) -> str:
+        table = [self._shown_summary().to_string(index=False)] if self.components else []
+        return "\n".join([self._headline(), *table, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        table = self._shown_summary().to_html(index=False) if self.components else ""
+        remarks = "".join(f"<li>{escape(remark)}</li>" for remark in self._remarks())
+        # The classes keep a notebook from typesetting a name between dollar signs.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{self._headline()}</strong></p>{table}<ul>{remarks}</ul></div>"
+        )
