@@ -7,19 +7,20 @@ from ..errors import DataError
 from .records import UNKNOWN_CAUSE, CandidateSet
 
 RESERVED = ("system", "withdrawal")
-SEPARATORS = "|;,\n"
+SEPARATORS = "|;,"
 
 _BRACKETED = re.compile(r"(?:c|set|frozenset|list|array)?\((.*)\)|\[(.*)\]|\{(.*)\}", re.DOTALL)
 _QUOTED = r""""(?:[^"]|"")*+"|'[^']*+'"""
 # NumPy prints a list without commas.
 _SPACED_ITEMS = re.compile(rf"(?:\d++|{_QUOTED})(?:\s++(?:\d++|{_QUOTED}))++")
 _QUOTED_ITEM = re.compile(rf"({_QUOTED})\s*(?:\*(.*))?", re.DOTALL)
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
+# Terminal colour codes, control characters and marks of no width.
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 
 
 def tidy(text: str) -> str:
     """Text without the differences that nobody can see."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
 def name_key(name: str) -> str:
@@ -40,7 +41,7 @@ def parse_set(text: str, separators: str = SEPARATORS) -> CandidateSet:
 
 def parse_cell(text: str, separators: str = SEPARATORS) -> CandidateSet | None:
     """As `parse_set`, but None for a blank or an empty list, which may mark a survivor."""
-    items = [item for item in _split(text.strip(), separators) if tidy(item)]
+    items = [item for item in _split(tidy(text), separators) if item.strip()]
     if not items:
         return None
     if len(items) == 1 and name_key(items[0]) in UNKNOWN_CAUSE:
