@@ -3,3 +3,11 @@ from .data.reader import read as read
 from .data.records import Data as Data
 from .errors import DataError as DataError
 from .errors import ModelError as ModelError
+from .model.custom_family import Family as Family
+from .model.masking import DependentMasking as DependentMasking
+from .model.masking import UnrestrictedMasking as UnrestrictedMasking
+from .model.model import Model as Model
+from .model.priors import Between as Between
+from .model.priors import Prior as Prior
+from .model.priors import Propensities as Propensities
+from .model.priors import Steps as Steps

@@ -1,0 +1,192 @@
+"""The system's cumulative hazard and each cause's hazard, from the families and the structure.
+
+Everything is in logs. A cause's *rate* is age times the hazard of the system failing through one of its pieces.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ..model.statements import WITHDRAWAL
+from ..model.structure import Block
+from ..model.system import Key, System
+from ..numerics.logspace import Tensor, as_tensor, capped_exp, dual, log_cumulative_from_both, log_failed
+
+# Each parameter's working value: all scalars, or all vectors with an entry for each pattern or each age.
+type Values = Mapping[Key, Tensor]
+
+
+class Lives:
+    """The parameters of every risk, stacked by family so that one operation serves all its components."""
+
+    def __init__(self, system: System, values: Values) -> None:
+        self.system = system
+        self.by_family = {
+            life: [name for name in system.risks if system.lives[name] == life]
+            for life in dict.fromkeys(system.lives.values())
+        }
+        self.forms, self.locations, self.coefficients = {}, {}, {}
+        for life, names in self.by_family.items():
+            self.forms[life] = [_column([values[name, form] for name in names]) for form in life.forms]
+            locations = _column([values[name, life.life] for name in names])
+            self.locations[life] = locations if life.life_sign > 0 else -locations
+            zero = pt.zeros_like(values[names[0], life.life]) if system.design.columns else None
+            self.coefficients[life] = {
+                place: _column(
+                    [values[name, column] if column in system.coefficients(name) else zero for name in names]
+                )
+                for place, column in enumerate(system.design.columns)
+                if any(column in system.coefficients(name) for name in names)
+            }
+
+    def at(self, log_age: Tensor, design: Tensor = None, entries: np.ndarray | None = None) -> "Curves":
+        """Evaluate at a vector of log ages.
+
+        `design` has a row for each covariate column, with one entry or one for each age; None is the reference.
+        `entries` says which entry of vector parameters each age takes, unless they already line up.
+        """
+
+        def chosen(parameter: Tensor) -> Tensor:
+            return parameter if entries is None else parameter[:, entries]
+
+        parts = []
+        for life in self.by_family:
+            x = as_tensor(log_age) - chosen(self.locations[life])
+            for place, coefficient in self.coefficients[life].items() if design is not None else ():
+                x = x - chosen(coefficient) * design[place]
+            parts.append(life.curves(x, *map(chosen, self.forms[life])))
+        order = [name for names in self.by_family.values() for name in names]
+        log_cumulative, log_rate = (
+            _in_order(list(group), order, self.system.risks) for group in zip(*parts, strict=True)
+        )
+        return Curves(self.system, log_cumulative, log_rate)
+
+
+def _column(values: Sequence[Tensor]) -> Tensor:
+    stacked = pt.stack([as_tensor(value) for value in values])
+    return stacked[:, None] if stacked.ndim == 1 else stacked
+
+
+def _in_order(matrices: list[Tensor], order: Sequence[str], wanted: Sequence[str]) -> Tensor:
+    joined = matrices[0] if len(matrices) == 1 else pt.concatenate(matrices)
+    return joined if list(order) == list(wanted) else joined[np.array([order.index(name) for name in wanted])]
+
+
+@dataclass
+class _Part:
+    """A block's log cumulative hazard, and the log rates of the causes within it, a row for each of `names`."""
+
+    log_cumulative: Tensor
+    log_rates: Tensor
+    names: list[str]
+
+
+class Curves:
+    """Matrices with a row for each risk and a column for each age, and the system's vectors that follow from them.
+
+    Withdrawal, where there is any, is the last row. It is no part of the system.
+    """
+
+    def __init__(self, system: System, piece_log_cumulative: Tensor, piece_log_rate: Tensor) -> None:
+        self.system = system
+        self.piece_log_cumulative, self.piece_log_rate = piece_log_cumulative, piece_log_rate
+        self._quantities = np.array([system.quantities.get(name, 1) for name in system.risks], dtype=float)[:, None]
+
+    @cached_property
+    def log_cumulative(self) -> Tensor:
+        """The log of the system's cumulative hazard."""
+        return self._root.log_cumulative
+
+    @cached_property
+    def withdrawal_cumulative(self) -> Tensor:
+        return capped_exp(self.piece_log_cumulative[-1])
+
+    @cached_property
+    def joint_cumulative(self) -> Tensor:
+        """Minus the log of the chance that a unit has neither failed nor been withdrawn."""
+        if self.system.root.is_plain_series:
+            pieces = capped_exp(self.piece_log_cumulative)
+            return (pieces if (self._quantities == 1).all() else pieces * self._quantities).sum(axis=0)
+        cumulative = capped_exp(self.log_cumulative)
+        return cumulative + self.withdrawal_cumulative if WITHDRAWAL in self.system.risks else cumulative
+
+    @cached_property
+    def joint_log_cumulative(self) -> Tensor:
+        if WITHDRAWAL not in self.system.risks:
+            return self.log_cumulative
+        return pt.logaddexp(self.log_cumulative, self.piece_log_cumulative[-1])
+
+    @cached_property
+    def log_rates(self) -> Tensor:
+        """Each risk's rate for one piece. In series it is the piece's own."""
+        if self.system.root.is_plain_series:
+            return self.piece_log_rate
+        matrices, names = [self._root.log_rates], self._root.names
+        if WITHDRAWAL in self.system.risks:
+            matrices, names = [*matrices, self.piece_log_rate[-1:]], [*names, WITHDRAWAL]
+        return _in_order(matrices, names, self.system.risks)
+
+    @cached_property
+    def log_total_rates(self) -> Tensor:
+        """Each risk's rate for all its pieces."""
+        return self.log_rates if (self._quantities == 1).all() else self.log_rates + np.log(self._quantities)
+
+    @cached_property
+    def _root(self) -> _Part:
+        return self._block(self.system.root)
+
+    def _block(self, block: Block) -> _Part:
+        leaves = [member for member in block.members if isinstance(member, str)]
+        inner = [self._block(member) for member in block.members if isinstance(member, Block)]
+        rows = np.array([self.system.risks.index(name) for name in leaves], dtype=int)
+        levels, rates = [part.log_cumulative[None] for part in inner], [part.log_rates for part in inner]
+        if leaves:
+            own, quantities = self.piece_log_cumulative[rows], self._quantities[rows]
+            levels.insert(0, own if (quantities == 1).all() else own + np.log(quantities))
+            rates.insert(0, self.piece_log_rate[rows])
+        members, log_rates = (pt.concatenate(group) if len(group) > 1 else group[0] for group in (levels, rates))
+        names = [*leaves, *(name for part in inner for name in part.names)]
+        if block.is_series:
+            return _Part(pt.logsumexp(members, axis=0), log_rates, names)
+        log_working, log_down = -capped_exp(members), log_failed(members)
+        if block.needed == 1:
+            log_cumulative = dual(pt.logsumexp(dual(members), axis=0))
+            log_critical = _sum_of_others(log_down, len(block.members))
+        else:
+            log_cumulative, log_critical = _k_of_n(log_working, log_down, block.needed, len(block.members))
+        member_of = np.repeat(np.arange(len(block.members)), [1] * len(leaves) + [len(part.names) for part in inner])
+        factor = log_working + capped_exp(log_cumulative) + log_critical
+        return _Part(log_cumulative, log_rates + factor[member_of], names)
+
+
+def _sum_of_others(rows: Tensor, count: int) -> Tensor:
+    return rows[::-1] if count == 2 else rows.sum(axis=0) - rows
+
+
+def _k_of_n(log_working: Tensor, log_down: Tensor, needed: int, count: int) -> tuple[Tensor, Tensor]:
+    """Return a block's log cumulative hazard, and for each member the log chance that it is critical.
+
+    A member is critical when exactly `count - needed` of the others are down. Counting the members down before it
+    and after it separately keeps the work quadratic.
+    """
+
+    def counts(order: range) -> list[Tensor]:
+        """Entry i holds the log chances that 0, 1, ... i of the first i members are down."""
+        tables = [pt.zeros_like(log_working[:1])]
+        for member in order:
+            same, more = tables[-1] + log_working[member], tables[-1] + log_down[member]
+            middle = [pt.logsumexp(pt.stack([same[1:], more[:-1]]), axis=0)] if len(tables) > 1 else []
+            tables.append(pt.concatenate([same[:1], *middle, more[-1:]]))
+        return tables
+
+    spare = count - needed
+    before, after = counts(range(count)), counts(range(count - 1, 0, -1))
+    critical = []
+    for member in range(count):
+        down = np.arange(max(0, spare - (count - 1 - member)), min(member, spare) + 1)
+        critical.append(pt.logsumexp(before[member][down] + after[count - 1 - member][spare - down], axis=0))
+    working, failed = (pt.logsumexp(part, axis=0) for part in (before[-1][: spare + 1], before[-1][spare + 1 :]))
+    return log_cumulative_from_both(working, failed), pt.stack(critical)

@@ -1,0 +1,92 @@
+"""The weight that a diagnosis gives each cause, under any model of masking."""
+
+from functools import cached_property
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ..data.records import FAILED
+from ..model.diagnoses import SYSTEM, TREND
+from ..model.statements import WITHDRAWAL
+from ..model.system import System
+from ..numerics.logspace import Tensor, as_tensor
+from .curves import Values
+
+
+def log_of(weights: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(weights)
+
+
+def age_ranks(system: System, ages: np.ndarray) -> np.ndarray:
+    """Map the ages at which failures were found smoothly onto (-1, 1), spread about evenly as the data's are."""
+    data = system.data
+    failed = (data.status == FAILED) & (data.count > 0)
+    found = np.log(np.minimum(data.end, data.cutoff)[failed])
+    centre = np.average(found, weights=data.count[failed])
+    spread = np.average(np.abs(found - centre), weights=data.count[failed])
+    return np.tanh((np.log(ages) - centre) / max(1.4 * spread, 1e-9))
+
+
+class Weights:
+    """Log weights with a row for each risk. The diagnosis after the data's last stands for a withdrawal."""
+
+    def __init__(self, system: System, values: Values) -> None:
+        self.system, self.values, self.diagnoses = system, values, system.diagnoses
+        self._masked_sets = self.diagnoses.sets[self.diagnoses.masked]
+        self._quantities = np.array(list(system.quantities.values()), dtype=float)
+
+    def of(self, diagnosis: np.ndarray, ages: np.ndarray) -> Tensor:
+        """Return a column for each of some diagnoses, made at the given ages."""
+        diagnoses, count = self.diagnoses, len(self.system.components)
+        known = np.zeros((len(self.system.risks), len(diagnoses.set_of) + 1))
+        known[:count, :-1] = diagnoses.possible().T
+        known[count:, -1] = 1
+        if not diagnoses.full or not len(self._masked_sets):
+            return as_tensor(log_of(known)[:, diagnosis])
+        # One column for each masked set, one for a cause named alone, and one for a withdrawal.
+        masked = len(self._masked_sets)
+        column_of_set = np.where(diagnoses.masked, np.cumsum(diagnoses.masked) - 1, masked)
+        columns = np.append(column_of_set[diagnoses.set_of], masked + 1)[diagnosis]
+        log_chances, log_load = self._log_chances, self._log_load
+        # A cause that is never named alone may have no chance of it, which must not spoil the gradient.
+        named = (known[:count, diagnosis] > 0) & (columns == masked)
+        shift = self._log_trend(ages) if diagnoses.trend else 0.0
+        alone = pt.switch(named, pt.log1mexp(pt.switch(named, log_load[:, None] + shift, -1.0)), 0.0)
+        table = pt.concatenate([log_chances, np.zeros((count, 2))], axis=1)
+        chances = table[:, columns] + shift * as_tensor(columns < masked) + alone
+        if WITHDRAWAL in self.system.risks:
+            chances = pt.concatenate([chances, np.zeros((1, len(diagnosis)))])
+        return log_of(known)[:, diagnosis] + chances
+
+    @cached_property
+    def _log_chances(self) -> Tensor:
+        """For each cause and masked set, the log of P(set | cause), less the known c and the share of its pieces."""
+        diagnoses, names = self.diagnoses, self.system.components
+        chances = pt.stack([as_tensor(self.values[key]) for key in diagnoses.chances])
+        if diagnoses.unrestricted:
+            suspected = self._masked_sets > 0
+            places = np.maximum(np.cumsum(suspected).reshape(suspected.shape) - 1, 0)
+            return chances[places.T] - np.log(np.where(suspected, self._masked_sets / self._quantities, 1)).T
+        log_c = [as_tensor(self.values[name, "c"] if name in diagnoses.latent else 0.0) for name in names]
+        return pt.stack(log_c)[:, None] + chances
+
+    @cached_property
+    def _log_load(self) -> Tensor:
+        """The log of each cause's chance of being masked at all."""
+        return log_loads(self.system, self._log_chances)
+
+    def _log_trend(self, ages: np.ndarray) -> Tensor:
+        """The log of the factor on every chance of masking, which keeps the most often masked cause's below 1."""
+        ranks = age_ranks(self.system, ages)
+        slope, bend = (as_tensor(self.values[SYSTEM, name]) for name in TREND)
+        log_top = self._log_load.max()
+        log_odds = log_top - pt.log1mexp(pt.minimum(log_top, -1e-12)) + slope * ranks + bend * ranks**2
+        return -pt.softplus(-log_odds) - log_top
+
+
+def log_loads(system: System, log_chances: Tensor) -> Tensor:
+    """Sum chances, given for each cause and masked set, over the sets, weighed by known c and shares of pieces."""
+    diagnoses = system.diagnoses
+    shares = diagnoses.sets[diagnoses.masked] / np.array(list(system.quantities.values())) * diagnoses.c
+    return pt.logsumexp(log_chances + np.maximum(log_of(shares.T), -700.0), axis=1)

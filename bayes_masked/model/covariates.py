@@ -1,0 +1,212 @@
+"""Covariates: formulas, and the columns of numbers they make from the records."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.records import FAILED, Data
+from ..errors import DataError, ModelError
+from . import checks
+from .expression import Expression
+
+_KELVIN_PER_EV = 11604.518
+_MOST_LEVELS = 100
+_FUNCTIONS = {
+    "arrhenius": lambda celsius: _KELVIN_PER_EV / np.where(celsius > -273.15, celsius + 273.15, np.nan),
+    "inverse_power": lambda stress: -np.log(stress),
+    "log": lambda value: np.log(value),
+    "log10": lambda value: np.log10(value),
+    "exp": lambda value: np.exp(value),
+    "sqrt": lambda value: np.sqrt(value),
+    "I": lambda value: value,
+}
+
+
+class Formula:
+    """A formula's terms. Formulaic parses and encodes them, but is never allowed to evaluate one."""
+
+    def __init__(self, text: str) -> None:
+        import formulaic  # half a second, and most models have no formula
+
+        self.text = text.removeprefix("~").strip()
+        try:
+            if len(text) > 1000 or re.search(r"(\*\*|\^)\s*\(?\s*\d\d", text):
+                raise ValueError("it is too large")
+            parsed = formulaic.Formula(self.text)
+        except Exception as error:  # its parser lets through whatever Python's own raises
+            reason = str(error).partition("\n")[0].rstrip(".")
+            raise ModelError(f"Cannot read the formula {text!r}: {reason}. An example: 'log(load) + C(lot)'.") from None
+        if not isinstance(parsed, formulaic.SimpleFormula):
+            raise ModelError(f"The formula {text!r} should list covariates only, with no ~ or |: 'load + C(lot)'.")
+        self.terms: list[list[str]] = []
+        self.categories: set[str] = set()
+        # A factor is a column's name, or arithmetic on columns.
+        self.factors: dict[str, str | Expression] = {}
+        for term in parsed:
+            factors = [factor for factor in term.factors if factor.eval_method.value != "literal"]
+            for factor in factors:
+                self._add(factor.expr, factor.eval_method.value == "lookup")
+            if factors:
+                self.terms.append([factor.expr for factor in factors])
+
+    def _add(self, text: str, is_column: bool) -> None:
+        if is_column:
+            self.factors[text] = text
+        elif category := re.fullmatch(r"C\((?:`([^`]+)`|(\w+))\)", text):
+            self.factors[text] = category[1] or category[2]
+            self.categories.add(text)
+        else:
+            self.factors[text] = Expression(text, _FUNCTIONS)
+
+    @property
+    def variables(self) -> list[str]:
+        names = ([factor] if isinstance(factor, str) else factor.names for factor in self.factors.values())
+        return list(dict.fromkeys(name for group in names for name in group))
+
+    def encode(self, frame: pd.DataFrame, levels: Mapping[str, list[str]]) -> pd.DataFrame:
+        """Return one column per coefficient. A category's first level has none."""
+        import formulaic
+        from formulaic.parser.types import Factor, Term
+
+        values: dict[str, Any] = {}
+        for text, factor in self.factors.items():
+            if isinstance(factor, str):
+                values[text] = pd.Categorical(frame[factor], levels[factor]) if factor in levels else frame[factor]
+            elif used := [name for name in factor.names if name in levels]:
+                raise ModelError(f"{text} needs numbers, but {used[0]!r} is a category here. Use C({used[0]}) alone.")
+            else:
+                values[text] = factor({name: frame[name].to_numpy() for name in factor.names})
+        terms = [Term([Factor(text, eval_method="lookup") for text in term]) for term in self.terms]
+        formula = formulaic.SimpleFormula([Term([Factor("1", eval_method="literal")]), *terms])
+        matrix = formula.get_model_matrix(pd.DataFrame(values, index=frame.index), context={}, na_action="ignore")
+        return pd.DataFrame(matrix).iloc[:, 1:].astype(float)
+
+
+class Design:
+    """The covariates of some records as numbers, measured from the reference.
+
+    Attributes:
+        columns: The name of every coefficient that any component has.
+        columns_of: The names of each component's coefficients.
+        patterns: The distinct rows of the design.
+        pattern: Each record's place in `patterns`.
+        centre: The mean row among the failures, where the data says most about a life.
+        deviation: Each column's standard deviation over the units.
+        reference: The value of every variable at which parameters are stated.
+        reference_is_stated: Whether the model gave all those values.
+    """
+
+    def __init__(self, formulas: Mapping[str, str], reference: Mapping[str, float | str], data: Data) -> None:
+        self._formulas = {text: Formula(text) for text in dict.fromkeys(formulas.values())}
+        self._levels: dict[str, list[str]] = {}
+        frame = self._variables(data)
+        checks.known(reference, frame.columns, "covariate in reference")
+        failures = data.count * (data.status == FAILED)
+        weights = failures if failures.any() else data.count
+        self.reference: dict[str, float | str] = {
+            name: self._levels[name][0] if name in self._levels else float(np.average(frame[name], weights=weights))
+            for name in frame.columns
+        }
+        self.reference.update({name: self._value(name, value) for name, value in reference.items()})
+        self.reference_is_stated = len(reference) == len(frame.columns)
+        encoded = {text: formula.encode(frame, self._levels) for text, formula in self._formulas.items()}
+        self.columns_of = {component: tuple(encoded[text].columns) for component, text in formulas.items()}
+        self.columns = tuple(dict.fromkeys(column for matrix in encoded.values() for column in matrix.columns))
+        self.patterns, self.pattern = np.zeros((1, 0)), np.zeros(len(data), np.int64)
+        self.centre = self.deviation = self._origin = np.zeros(0)
+        if self.columns:
+            for text, matrix in encoded.items():
+                _check_columns(text, matrix, data)
+            self._origin = self._encode(self.reference)
+            rows = _joined(list(encoded.values())) - self._origin
+            self.patterns, self.pattern = np.unique(rows, axis=0, return_inverse=True)
+            self.centre = np.average(rows, axis=0, weights=weights)
+            squares = (rows - np.average(rows, axis=0, weights=data.count)) ** 2
+            self.deviation = np.sqrt(np.average(squares, axis=0, weights=data.count))
+
+    def row(self, at: Mapping[str, Any] | None) -> np.ndarray:
+        """Return the design's row for some covariate values, taking any that are missing from the reference."""
+        given = checks.by_name(at, "at", "{'temp_c': 40}")
+        checks.known(given, self.reference, "covariate")
+        if not given or not self.columns:
+            return np.zeros(len(self.columns))
+        return self._encode(self.reference | {name: self._value(name, v) for name, v in given.items()}) - self._origin
+
+    def _encode(self, values: Mapping[str, float | str]) -> np.ndarray:
+        frame = pd.DataFrame([values])
+        row = _joined([formula.encode(frame, self._levels) for formula in self._formulas.values()])[0]
+        for column in np.array(self.columns)[~np.isfinite(row)]:
+            raise ModelError(f"{column} has no finite value at {dict(values)}. Choose other covariate values.")
+        return row
+
+    def _value(self, name: str, value: Any) -> float | str:
+        if name not in self._levels:
+            return checks.number(value, f"The value of {name!r}")
+        checks.known([_level(value)], self._levels[name], f"level of {name}:")
+        return _level(value)
+
+    def _variables(self, data: Data) -> pd.DataFrame:
+        formulas = self._formulas.values()
+        names = list(dict.fromkeys(name for formula in formulas for name in formula.variables))
+        checks.known(
+            names, map(str, data.covariates.columns), "column for a covariate", "Put `odd names` in backticks."
+        )
+        categories = {formula.factors[text] for formula in formulas for text in formula.categories}
+        columns = {}
+        for name in names:
+            column = data.covariates[name].reset_index(drop=True)
+            for row in np.flatnonzero(column.isna() | column.eq("")):
+                raise DataError(f"{data.where(row)}, column {name!r}: the covariate is empty. Fill it in.")
+            if name not in categories and column.dtype.kind in "iuf":
+                columns[name] = column.astype(float)
+                continue
+            codes, distinct = pd.factorize(column, sort=column.dtype.kind in "iufb" or column.dtype == "category")
+            labels = [_level(value) for value in distinct]
+            if name not in categories:
+                _check_not_numbers(name, column, labels, data)
+            if len(labels) > _MOST_LEVELS:
+                raise ModelError(f"{name!r} has {len(labels)} categories; the limit is {_MOST_LEVELS}. Group them.")
+            ordered = column.dtype.kind in "iufb" or column.dtype == "category"
+            self._levels[name] = list(dict.fromkeys(labels if ordered else sorted(labels)))
+            columns[name] = pd.Series(np.array(labels, dtype=object)[codes])
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
+
+
+def _level(value: Any) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+
+
+def _joined(matrices: list[pd.DataFrame]) -> np.ndarray:
+    joined = pd.concat(matrices, axis="columns")
+    return joined.loc[:, ~joined.columns.duplicated()].to_numpy()
+
+
+def _check_not_numbers(name: str, column: pd.Series, labels: list[str], data: Data) -> None:
+    """Keep one mistyped cell from turning a column of numbers into categories."""
+    is_number = pd.to_numeric(pd.Series(labels), errors="coerce").notna().to_numpy()
+    if is_number.mean() > 0.5:
+        odd = labels[int(np.argmin(is_number))]
+        row = int(np.argmax(column.map(_level).to_numpy() == odd))
+        raise DataError(
+            f"{data.where(row)}, column {name!r}: {odd!r} is text, in a column that looks like numbers. "
+            f"Correct it, or write C({name}) for categories."
+        )
+
+
+def _check_columns(formula: str, matrix: pd.DataFrame, data: Data) -> None:
+    for row, column in np.argwhere(~np.isfinite(matrix.to_numpy()))[:1]:
+        raise DataError(f"{data.where(row)}: {matrix.columns[column]} is not a finite number. Check that covariate.")
+    seen = matrix.to_numpy()[data.count > 0]
+    seen = seen - seen[0]
+    seen = seen / np.maximum(np.abs(seen).max(axis=0), 1e-300)
+    independent = np.zeros(seen.shape[1])
+    diagonal = np.abs(np.linalg.qr(seen, mode="r").diagonal())
+    independent[: len(diagonal)] = diagonal
+    for column in matrix.columns[independent < 1e-9]:
+        raise ModelError(
+            f"In {formula!r}, {column} is constant or follows from the other terms, so the data cannot tell its "
+            "effect. Remove it."
+        )

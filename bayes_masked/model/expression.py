@@ -1,0 +1,80 @@
+"""Arithmetic written by a user. It is parsed and walked, and never handed to Python to evaluate."""
+
+import ast
+import operator
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError, unknown
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: lambda value: value,
+}
+_LONGEST = 2000
+
+
+class Expression:
+    """Numbers, names, + - * / ** and the given functions. A name with spaces goes between backticks."""
+
+    def __init__(self, text: str, functions: Mapping[str, Callable[..., Any]]) -> None:
+        self.text, self._functions = text, functions
+        self._quoted: dict[str, str] = {}
+        self.names: list[str] = []
+        try:
+            if len(text) > _LONGEST:
+                raise ValueError("it is too long")
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(re.sub(r"`([^`]+)`", self._stand_in, text.strip()), mode="eval")
+            self._compute = self._translate(tree.body)
+        except ModelError:
+            raise
+        except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError) as error:
+            raise ModelError(f"Cannot read {text[:80]!r} as arithmetic: {error}.") from None
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                return self._compute(values)
+        except (TypeError, RecursionError) as error:
+            raise ModelError(f"Cannot compute {self.text!r}: {error}.") from None
+
+    def _stand_in(self, match: re.Match[str]) -> str:
+        key = f"_quoted_{len(self._quoted)}"
+        self._quoted[key] = match[1]
+        return key
+
+    def _translate(self, node: ast.expr) -> Callable[[Mapping[str, Any]], Any]:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                constant = np.float64(value)
+                return lambda _: constant
+            case ast.Name(id=identifier):
+                name = self._quoted.get(identifier, identifier)
+                if name not in self.names:
+                    self.names.append(name)
+                return lambda values: values[name]
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                function, operands = _OPERATORS[type(op)], [left, right]
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                function, operands = _OPERATORS[type(op)], [operand]
+            case ast.Call(ast.Name(id=called) | ast.Attribute(ast.Name(id="np"), called), operands, []):
+                if called not in self._functions:
+                    raise ModelError(unknown("function", called, self._functions))
+                function = self._functions[called]
+            case _:
+                raise ModelError(
+                    f"{self.text!r} may hold only numbers, names, + - * / ** and the functions "
+                    f"{', '.join(self._functions)}. Remove {ast.unparse(node)!r}."
+                )
+        parts = [self._translate(operand) for operand in operands]
+        return lambda values: function(*(part(values) for part in parts))

@@ -1,0 +1,231 @@
+"""The model as the user states it."""
+
+import dataclasses
+import html
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from ..errors import ModelError
+from . import checks, files
+from .covariates import Formula
+from .custom_family import Family
+from .families import FAMILIES, Life
+from .masking import DependentMasking, UnrestrictedMasking
+from .priors import ONE_PRIOR, EarlierFit, OnePrior, Propensities
+from .structure import parse_structure
+
+_SHAPES = ("separate", "shared", "pooled")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A statement of how a system is built and what is known of it. By default, Weibull components in series.
+
+    Args:
+        family: `"weibull"`, `"exponential"`, `"lognormal"`, `"loglogistic"`, `"gamma"` or a `Family`; or one of
+            those for each component, with Weibull for the rest.
+        structure: `"series"`, `"parallel"`, or nested blocks: `"series(psu, parallel(a, b), k_of_n(2, c, d, e))"`.
+        quantities: The number of identical pieces of a component, in series, where it is not 1.
+        covariates: A formula for what scales life, such as `"arrhenius(temp_c) + C(lot)"`, or one per component.
+        reference: The covariate values at which parameters and priors are stated.
+        components: Components that the data never names.
+        priors: A prior for a parameter of all components (`"shape"`) or of one (`"pump.scale"`). A life can also be
+            given as `"pump.B10"`, `"pump.mean"` or `"pump.reliability(1000)"`, and `"pump"` takes an earlier fit.
+        propensities: How likely each component is to be the cause.
+        masking: How masking depends on the cause. By default it does not.
+        shapes: `"separate"`; `"shared"` within each family; `"pooled"`, so that each borrows from the others; or
+            named groups that each share one, such as `{"fans": ["fan_a", "fan_b"]}`.
+        fixed: Known values of parameters, under the same keys as `priors`.
+        withdrawal: The family of the age at which units are withdrawn, where the data has it only within intervals.
+        misdiagnosis: The chance that a candidate set leaves the true cause out.
+    """
+
+    family: str | Family | Mapping[str, str | Family] = "weibull"
+    _: KW_ONLY
+    structure: str = "series"
+    quantities: Mapping[str, int] = field(default_factory=dict)
+    covariates: str | Mapping[str, str] | None = None
+    reference: Mapping[str, float | str] = field(default_factory=dict)
+    components: Sequence[str] = ()
+    priors: Mapping[str, OnePrior | EarlierFit] = field(default_factory=dict)
+    propensities: Propensities | None = None
+    masking: DependentMasking | UnrestrictedMasking | None = None
+    shapes: str | Mapping[str, Sequence[str]] = "separate"
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    withdrawal: str | Family = "weibull"
+    misdiagnosis: float = 0.0
+
+    def __post_init__(self) -> None:
+        quantities = checks.by_name(self.quantities, "quantities", "{'capacitor': 12}")
+        reference = checks.by_name(self.reference, "reference", "{'temp_c': 40}")
+        fixed = checks.by_name(self.fixed, "fixed", "{'pump.shape': 2}")
+        components = [] if self.components is None else checks.items(self.components, "components")
+        cleaned = {
+            "family": _each(self.family, "family", _family),
+            "structure": checks.text(self.structure, "structure"),
+            "quantities": {n: checks.whole_number(q, f"The quantity of {n!r}") for n, q in quantities.items()},
+            "covariates": _each(self.covariates, "covariates", _formula) if self.covariates not in (None, {}) else None,
+            "reference": {n: _covariate_value(value, n) for n, value in reference.items()},
+            "components": tuple(dict.fromkeys(checks.name(name, "components") for name in components)),
+            "priors": checks.by_name(self.priors, "priors", "{'shape': bm.Between(1, 3)}"),
+            "shapes": _shapes(self.shapes),
+            "fixed": {key: checks.number(value, f"The fixed value of {key!r}") for key, value in fixed.items()},
+            "withdrawal": _family(self.withdrawal),
+            "misdiagnosis": checks.non_negative(self.misdiagnosis, "misdiagnosis"),
+        }
+        for key, value in cleaned.items():
+            object.__setattr__(self, key, value)
+        parse_structure(self.structure)
+        checks.number(self.misdiagnosis, "misdiagnosis", below=1)
+        for key, prior in self.priors.items():
+            if not isinstance(prior, (*ONE_PRIOR, EarlierFit)):
+                raise ModelError(
+                    f"The prior for {key!r} must be a bm.Prior, bm.Between or bm.Steps, not {prior!r}. "
+                    "A known value goes in fixed=."
+                )
+        if not isinstance(self.propensities, Propensities | None):
+            raise ModelError(f"propensities must be a bm.Propensities, not {self.propensities!r}.")
+        if not isinstance(self.masking, DependentMasking | UnrestrictedMasking | None):
+            raise ModelError(f"masking must be a bm.DependentMasking or bm.UnrestrictedMasking, not {self.masking!r}.")
+        if self.reference and not self.covariates:
+            raise ModelError("reference gives values of covariates, but the model has none. Add covariates=.")
+
+    def replace(self, **changes: Any) -> "Model":
+        """Return a copy with some arguments changed."""
+        checks.known(changes, (entry.name for entry in dataclasses.fields(self)), "argument")
+        return dataclasses.replace(self, **changes)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Model":
+        """Read a model file."""
+        text = files.read_text(path)
+        try:
+            return cls.from_toml(text)
+        except ModelError as error:
+            raise ModelError(f"{path}: {error}") from None
+
+    @classmethod
+    def from_toml(cls, text: str) -> "Model":
+        """Read the text of a model file."""
+        return model_from_table(files.parse_toml(text))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file."""
+        files.write_text(path, self.to_toml())
+
+    def to_toml(self) -> str:
+        """Return the text of a model file that loads as this model."""
+        return files.to_toml(self._stated())
+
+    def _stated(self) -> dict[str, Any]:
+        values = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        return {key: value for key, value in values.items() if value != getattr(_DEFAULT, key)}
+
+    def _key(self) -> str:
+        return json.dumps(files.encode(self._stated()), sort_keys=True)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{key}={value!r}' for key, value in self._stated().items())})"
+
+    def __str__(self) -> str:
+        return "\n".join(f"{label:<14}{text}" for label, text in self._description())
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = (cell("th", label) + cell("td", html.escape(text)) for label, text in self._description())
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
+
+    def _description(self) -> Iterator[tuple[str, str]]:
+        def lives(family: str | Family) -> str:
+            life = life_of(family)
+            return f"{life.name}, R(t) = {life.survival_text}"
+
+        def listed(values: Mapping[str, Any], sign: str = " = ") -> list[str]:
+            return [f"{key}{sign}{value}" for key, value in values.items()]
+
+        if isinstance(self.family, Mapping):
+            families = [*listed({n: lives(f) for n, f in self.family.items()}, ": "), f"others: {lives('weibull')}"]
+        else:
+            families = [lives(self.family)]
+        if self.structure == "series":
+            record = "sum over its candidates j of w_j h_j(t), times the product of all R_j(t)^Q_j"
+        else:
+            record = "sum over its candidates j of w_j f_j(t), times the chance that j is critical at t"
+        formulas = listed(self.covariates, ": ") if isinstance(self.covariates, Mapping) else [self.covariates]
+        sections: dict[str, Sequence[Any]] = {
+            "Lives": families,
+            "Structure": [self.structure],
+            "Components": [", ".join(self.components)],
+            "Quantities": [", ".join(listed(self.quantities))],
+            "Shapes": listed(self.shapes, " share one: ") if isinstance(self.shapes, Mapping) else [self.shapes],
+            "Log life ~": formulas,
+            "Reference": [", ".join(listed(self.reference))],
+            "Masking": [self.masking or "does not depend on the cause"],
+            "Misdiagnosis": [self.misdiagnosis],
+            "A failure": [record],
+            "Fixed": listed(self.fixed),
+            "Propensities": [self.propensities],
+            "Priors": listed(self.priors, " ~ ") or ["defaults, centred on the data"],
+        }
+        for label, lines in sections.items():
+            for place, line in enumerate(filter(None, lines)):
+                yield "" if place else label, str(line)
+
+
+def model_from_table(table: Mapping[str, Any]) -> Model:
+    """Make a model from a parsed model file, or from a table of a larger file."""
+    return Model(**files.decode(table, [entry.name for entry in dataclasses.fields(Model)]))
+
+
+def as_model(model: Model | str | os.PathLike[str] | None) -> Model:
+    """Take what the public functions accept as a model: a Model, the path of a model file, or None."""
+    if isinstance(model, (str, os.PathLike)):
+        return Model.load(model)
+    if not isinstance(model, Model | None):
+        raise ModelError(f"The model must be a bm.Model or the path of a model file, not {type(model).__name__}.")
+    return _DEFAULT if model is None else model
+
+
+def life_of(family: str | Family) -> Life:
+    return family if isinstance(family, Family) else FAMILIES[family]
+
+
+def _each(value: Any, what: str, clean: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {checks.name(name, what): clean(entry) for name, entry in value.items()}
+    return clean(value)
+
+
+def _family(value: Any) -> str | Family:
+    if isinstance(value, Family):
+        return value
+    name = checks.text(value, "A family").casefold().replace("-", "").replace("_", "")
+    checks.known([name], FAMILIES, "family")
+    return name
+
+
+def _formula(value: Any) -> str:
+    return Formula(checks.text(value, "A formula")).text
+
+
+def _covariate_value(value: Any, name: str) -> float | str:
+    return str(value) if isinstance(value, (str, bool)) else checks.number(value, f"The reference value of {name!r}")
+
+
+def _shapes(value: Any) -> str | dict[str, tuple[str, ...]]:
+    if not isinstance(value, Mapping):
+        checks.known([value], _SHAPES, "choice of shapes", "Groups are a mapping, such as {'fans': ['a', 'b']}.")
+        return value
+    return _each(value, "shapes", lambda group: tuple(checks.name(n, "shapes") for n in checks.items(group, "A group")))
+
+
+_DEFAULT = Model()

@@ -1,0 +1,159 @@
+"""Prior knowledge as inert statements. The likelihood floor turns them into densities."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from . import checks
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """Any continuous PyMC distribution of one variable, such as `Prior("LogNormal", mu=0.5, sigma=0.5)`.
+
+    Whatever part of it lies outside the parameter's range is cut off. `Prior("Flat")` is no prior at all.
+    """
+
+    distribution: str
+    arguments: tuple[tuple[str, Any], ...]
+
+    def __init__(self, distribution: str, /, **arguments: Any) -> None:
+        object.__setattr__(self, "distribution", checks.text(distribution, "A prior's distribution"))
+        frozen = tuple((key, _argument(value, f"{key} of {distribution}")) for key, value in sorted(arguments.items()))
+        object.__setattr__(self, "arguments", frozen)
+
+    def __str__(self) -> str:
+        shown = (
+            f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}" for key, value in self.arguments
+        )
+        return f"{self.distribution}({', '.join(shown)})"
+
+    def __repr__(self) -> str:
+        return f"Prior({', '.join([repr(self.distribution), *(f'{key}={value!r}' for key, value in self.arguments)])})"
+
+
+def _argument(value: Any, what: str) -> Any:
+    if isinstance(value, Prior):
+        return value
+    if isinstance(value, (list, tuple)) or np.ndim(value) == 1:
+        return tuple(_argument(entry, what) for entry in value)
+    if isinstance(value, Real) and abs(value) == np.inf:
+        return float(value)
+    return checks.number(value, what)
+
+
+@dataclass(frozen=True)
+class Between:
+    """The value lies between `low` and `high` with probability `prob`, and is as likely to be below as above.
+
+    The distribution is lognormal for a positive quantity, logit-normal for a reliability and otherwise normal.
+    """
+
+    low: float
+    high: float
+    prob: float = 0.9
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "low", checks.number(self.low, "Between's low"))
+        object.__setattr__(self, "high", checks.number(self.high, "Between's high", above=self.low))
+        object.__setattr__(self, "prob", checks.probability(self.prob, "Between's prob"))
+
+    def __str__(self) -> str:
+        return f"between {self.low:.6g} and {self.high:.6g} with probability {self.prob:g}"
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A histogram: the chance of lying between each two neighbouring `edges` is in proportion to `weights`."""
+
+    edges: Sequence[float]
+    weights: Sequence[float]
+
+    def __post_init__(self) -> None:
+        edges = tuple(checks.number(edge, "An edge of Steps") for edge in checks.items(self.edges, "edges"))
+        weights = tuple(checks.non_negative(w, "A weight of Steps") for w in checks.items(self.weights, "weights"))
+        if len(edges) != len(weights) + 1 or not sum(weights) or any(a >= b for a, b in pairwise(edges)):
+            raise ModelError("Steps needs rising edges, one weight fewer than edges, and some weight above 0.")
+        object.__setattr__(self, "edges", edges)
+        object.__setattr__(self, "weights", weights)
+
+    def __str__(self) -> str:
+        return f"steps at {list(self.edges)} with weights {list(self.weights)}"
+
+
+@dataclass(frozen=True)
+class EarlierFit:
+    """What an earlier fit knew of one component, as `Posterior.as_prior` gives it.
+
+    It is a multivariate normal over `names`: the logs of the form parameters, any coefficients, and last `level`,
+    the standardised log of `age`. For a Weibull that is the log cumulative hazard there. In these coordinates the
+    curved ridge between shape and scale is straight, so a normal keeps it.
+    """
+
+    family: str
+    age: float
+    names: Sequence[str]
+    mean: Sequence[float]
+    covariance: Sequence[Sequence[float]]
+    reference: Mapping[str, float | str] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        def numbers(values: Any) -> tuple[float, ...]:
+            return tuple(checks.number(v, "An entry of an earlier fit") for v in checks.items(values, "An earlier fit"))
+
+        names = tuple(checks.text(name, "A name of an earlier fit") for name in checks.items(self.names, "names"))
+        mean, covariance = numbers(self.mean), tuple(map(numbers, checks.items(self.covariance, "covariance")))
+        sized = names[-1:] == ("level",) and {len(mean), len(covariance), *map(len, covariance)} == {len(names)}
+        if not sized or not np.linalg.eigvalsh(np.array(covariance)).min() > 0:
+            raise ModelError("This earlier fit is incomplete or damaged. Make it again with posterior.as_prior().")
+        cleaned = {
+            "family": checks.text(self.family, "The family of an earlier fit"),
+            "age": checks.number(self.age, "The age of an earlier fit", above=0),
+            "names": names,
+            "mean": mean,
+            "covariance": covariance,
+            "reference": checks.by_name(self.reference, "reference", "{'temp_c': 40}"),
+        }
+        for key, value in cleaned.items():
+            object.__setattr__(self, key, value)
+
+    def __str__(self) -> str:
+        return f"an earlier {self.family} fit"
+
+
+@dataclass(frozen=True)
+class Propensities:
+    """How likely each component is to be the cause, among the systems that fail by `age`.
+
+    Args:
+        shares: A chance for every component. They add up to 1.
+        strength: How many failures of known cause the statement is worth. With none the shares are taken as known.
+        age: By default the reference age that a fit prints with its priors.
+    """
+
+    shares: Mapping[str, float] = field(hash=False)
+    strength: float | None = None
+    age: float | None = None
+
+    def __post_init__(self) -> None:
+        given = checks.by_name(self.shares, "Propensities", "{'pump': 0.7, 'seal': 0.3}")
+        shares = {name: checks.number(share, f"The share of {name!r}", above=0) for name, share in given.items()}
+        if len(shares) < 2 or abs(sum(shares.values()) - 1) > 0.011:
+            raise ModelError(f"Give shares for two or more components that add up to 1, not {sum(shares.values()):g}.")
+        object.__setattr__(self, "shares", shares)
+        for key in ("strength", "age"):
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, checks.number(getattr(self, key), f"The propensities' {key}", above=0))
+
+    def __str__(self) -> str:
+        shares = ", ".join(f"{name} {share:g}" for name, share in self.shares.items())
+        return f"{shares}, {'taken as known' if self.strength is None else f'worth {self.strength:g} failures'}"
+
+
+type OnePrior = Prior | Between | Steps
+ONE_PRIOR = (Prior, Between, Steps)

@@ -1,0 +1,1 @@
+"""Mathematics that knows nothing of reliability: running PyTensor graphs, special functions, optimisation."""

@@ -1,0 +1,120 @@
+"""Special functions for compiled code, where SciPy's are out of reach or lose the far tails."""
+
+import ctypes
+import math
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+from .cache import compile_cached
+
+inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+_MOST_TERMS = 20_000
+
+
+@inner
+def digamma(x: float) -> float:
+    if not x > 0:
+        return math.nan
+    total = 0.0
+    while x < 12:
+        total -= 1 / x
+        x += 1
+    y = 1 / (x * x)
+    return total + math.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
+
+
+@inner
+def erfcx(x: float) -> tuple[float, float]:
+    """Return exp(x^2) erfc(x) and its derivative."""
+    if x < 25:
+        value = math.exp(x * x) * math.erfc(x)
+        return value, 2 * x * value - 2 / math.sqrt(math.pi)
+    y = 0.5 / (x * x)
+    excess = -y * (1 - 3 * y * (1 - 5 * y * (1 - 7 * y * (1 - 9 * y * (1 - 11 * y)))))
+    return (1 + excess) / (x * math.sqrt(math.pi)), 2 * excess / math.sqrt(math.pi)
+
+
+@inner
+def _lower_series(shape: float, x: float) -> tuple[float, float]:
+    """Return the log of sum(x^n / ((shape + 1) ... (shape + n))) and its derivative by shape."""
+    term, total, harmonic, slope = 1.0, 1.0, 0.0, 0.0
+    for n in range(1, _MOST_TERMS):
+        term *= x / (shape + n)
+        harmonic += 1 / (shape + n)
+        total += term
+        slope -= term * harmonic
+        if term < 1e-17 * total:
+            return math.log(total), slope / total
+    return math.nan, math.nan
+
+
+@inner
+def _upper_fraction(shape: float, x: float) -> tuple[float, float]:
+    """Return the log of Legendre's continued fraction for the upper tail and its derivative by shape."""
+    b = x + 1 - shape
+    c, dc, d, dd = math.inf, 0.0, 1 / b, 1 / b / b
+    log_value, slope = -math.log(b), 1 / b
+    for n in range(1, _MOST_TERMS):
+        a = -n * (n - shape)
+        b += 2
+        below, dbelow = a * d + b, n * d + a * dd - 1
+        d, dd = 1 / below, -dbelow / below / below
+        c, dc = b + a / c, n / c - a * dc / c / c - 1
+        change, dchange = math.log(c * d), dc / c + dd / d
+        log_value += change
+        slope += dchange
+        if abs(change) < 1e-15 and abs(dchange) < 1e-15:
+            return log_value, slope
+    return math.nan, math.nan
+
+
+@inner
+def gamma_log_cumulative(shape: float, log_x: float) -> tuple[float, float, float]:
+    """Return the standard gamma's log cumulative hazard at exp(log_x), and its derivatives by shape and log_x."""
+    if not (0 < shape < math.inf) or log_x != log_x:
+        return math.nan, math.nan, math.nan
+    if log_x > 600:
+        return log_x, 0.0, 1.0
+    x = math.exp(log_x)
+    log_kernel, dkernel = shape * log_x - x - math.lgamma(shape), log_x - digamma(shape)
+    if x >= shape + 1:
+        log_fraction, dfraction = _upper_fraction(shape, x)
+        cumulative = -(log_kernel + log_fraction)
+        return math.log(cumulative), -(dkernel + dfraction) / cumulative, math.exp(-log_fraction) / cumulative
+    log_series, dseries = _lower_series(shape, x)
+    log_failed = log_kernel - math.log(shape) + log_series
+    by_shape, by_log_x = dkernel - 1 / shape + dseries, shape * math.exp(-log_series)
+    if log_failed < -36:
+        return log_failed, by_shape, by_log_x
+    failed = math.exp(log_failed)
+    cumulative = -math.log1p(-failed)
+    factor = failed / (1 - failed) / cumulative
+    return math.log(cumulative), factor * by_shape, factor * by_log_x
+
+
+def _gamma_loop(size: int, shape: Any, log_x: Any, out: Any) -> None:
+    for i in range(size):
+        out[i], out[size + i], out[2 * size + i] = gamma_log_cumulative(shape[i], log_x[i])
+
+
+@cache
+def _compiled_gamma_loop() -> Any:
+    doubles = types.CPointer(types.float64)
+    return compile_cached(_gamma_loop, types.void(types.int64, doubles, doubles, doubles))
+
+
+def gamma_log_cumulative_arrays(shape: Any, log_x: Any) -> np.ndarray:
+    """Apply `gamma_log_cumulative` to arrays. The first axis of the result holds its three values."""
+    shape, log_x = (np.array(array, dtype=float, order="C") for array in np.broadcast_arrays(shape, log_x))
+    out = np.empty((3, *shape.shape))
+    _compiled_gamma_loop().ctypes(shape.size, pointer(shape), pointer(log_x), pointer(out))
+    return out
+
+
+def pointer(array: np.ndarray) -> Any:
+    return array.ctypes.data_as(ctypes.POINTER(ctypes.c_double))

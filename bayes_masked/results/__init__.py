@@ -1,0 +1,1 @@
+"""Draws or estimates with their model and data: summaries, predictions and saved files."""

@@ -1,0 +1,139 @@
+"""How a fit turns any function of the parameters into an estimate with an interval.
+
+Each kind of uncertainty names some `points`, rows of working values in the order of `System.parameters`. Compute the
+function at every point, and `summarise` does the rest.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+
+type Scale = Literal["identity", "log", "logit"]
+type Interval = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+_NORMAL = NormalDist()
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Draws from a posterior or a prior."""
+
+    points: np.ndarray
+
+    @property
+    def draws(self) -> np.ndarray:
+        return self.points
+
+    def summarise(self, values: np.ndarray, prob: float, scale: Scale = "identity", *, mean: bool = False) -> Interval:
+        """Reduce values, with a row for each point, to the median or mean and an equal-tailed interval."""
+        lower, median, upper = quantiles(values, np.array([(1 - prob) / 2, 0.5, (1 + prob) / 2]))
+        return values.mean(axis=0) if mean else median, lower, upper
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A maximum, with the normal approximation around it.
+
+    Attributes:
+        best: The maximum.
+        rivals: Other points that fit as well. Whatever differs between them and `best` has no estimate.
+        above, below: A small step to either side along each independent direction of the approximation.
+        steps: The length of those steps, in standard deviations.
+        draws: Random points from the approximation, for prediction intervals of counts.
+    """
+
+    best: np.ndarray
+    rivals: np.ndarray
+    above: np.ndarray
+    below: np.ndarray
+    steps: np.ndarray
+    draws: np.ndarray
+
+    @property
+    def points(self) -> np.ndarray:
+        return np.concatenate([self.best[None], self.rivals, self.above, self.below])
+
+    def summarise(self, values: np.ndarray, prob: float, scale: Scale = "identity", *, mean: bool = False) -> Interval:
+        """Give the value at the maximum, with a Wald interval on the scale that keeps it within its range."""
+        with np.errstate(all="ignore"):
+            above, below = np.split(_forward(values[1 + len(self.rivals) :], scale), 2)
+            slopes = np.where(above == below, 0.0, above - below).T / (2 * self.steps)
+            margin = _NORMAL.inv_cdf((1 + prob) / 2) * np.sqrt((slopes**2).sum(axis=-1)).T
+            estimate = self.estimate(values, scale)
+            centre = _forward(estimate, scale)
+            margin = np.where(np.isinf(centre), 0.0, np.where(np.isnan(margin), np.inf, margin))
+            lower, upper = _backward(centre - margin, scale), _backward(centre + margin, scale)
+        return estimate, np.where(margin == 0, estimate, lower), np.where(margin == 0, estimate, upper)
+
+    def estimate(self, values: np.ndarray, scale: Scale) -> np.ndarray:
+        """Return the value at the maximum, or NaN where a rival gives another. Only the first rows are used."""
+        with np.errstate(all="ignore"):
+            scaled = _forward(values[: 1 + len(self.rivals)], scale)
+            size = np.maximum(np.abs(scaled[0]) * (scale == "identity"), scale != "identity")
+            same = (scaled[1:] == scaled[0]) | (np.abs(scaled[1:] - scaled[0]) <= 1e-3 * size)
+        return np.where(same.all(axis=0), values[0], np.nan)
+
+
+@dataclass(frozen=True)
+class Resamples:
+    """A maximum with its bootstrap: the estimates from resamples, and from leaving out one unit of each row."""
+
+    peak: Peak
+    draws: np.ndarray
+    jackknife: np.ndarray
+    jackknife_counts: np.ndarray
+
+    @property
+    def points(self) -> np.ndarray:
+        return np.concatenate([self.peak.best[None], self.peak.rivals, self.draws, self.jackknife])
+
+    def summarise(self, values: np.ndarray, prob: float, scale: Scale = "identity", *, mean: bool = False) -> Interval:
+        """Give the value at the maximum, with Efron's bias-corrected and accelerated interval."""
+        estimate = self.peak.estimate(values, scale)
+        columns = values.reshape(len(values), -1)[1 + len(self.peak.rivals) :].T
+        limits = [
+            self._limits(best, column[: len(self.draws)], _forward(column[len(self.draws) :], scale), prob)
+            for best, column in zip(estimate.ravel(), columns, strict=True)
+        ]
+        lower, upper = np.array(limits).T.reshape(2, *estimate.shape)
+        return estimate, lower, upper
+
+    def _limits(self, best: float, resampled: np.ndarray, left_out: np.ndarray, prob: float) -> np.ndarray:
+        resampled = resampled[~np.isnan(resampled)]
+        if np.isnan(best) or len(resampled) < 2:
+            return np.full(2, np.nan)
+        below = ((resampled < best).sum() + (resampled <= best).sum()) / 2
+        bias = _NORMAL.inv_cdf(np.clip(below, 0.5, len(resampled) - 0.5) / len(resampled))
+        usable = np.isfinite(left_out)
+        acceleration, counts = 0.0, self.jackknife_counts[usable]
+        if usable.any() and np.ptp(left_out[usable]) > 0:
+            influence = np.average(left_out[usable], weights=counts) - left_out[usable]
+            acceleration = counts @ influence**3 / (6 * (counts @ influence**2) ** 1.5)
+        shifted = bias + _NORMAL.inv_cdf((1 + prob) / 2) * np.array([-1, 1])
+        adjusted = bias + shifted / np.maximum(1 - acceleration * shifted, 1e-9)
+        return quantiles(resampled, np.array([_NORMAL.cdf(z) for z in adjusted]))
+
+
+type Uncertainty = Draws | Peak | Resamples
+
+
+def quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Take quantiles down the first axis. Unlike NumPy's, they survive infinite values."""
+    ordered = np.sort(values, axis=0)
+    place = levels * (len(values) - 1)
+    low, high = ordered[np.floor(place).astype(int)], ordered[np.ceil(place).astype(int)]
+    with np.errstate(invalid="ignore"):
+        between = low + (high - low) * (place % 1).reshape(-1, *[1] * (values.ndim - 1))
+    result = np.where(np.isinf(low), low, np.where(np.isinf(high), high, between))
+    return np.where(np.isnan(ordered[-1]), np.nan, result)
+
+
+def _forward(values: np.ndarray, scale: Scale) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return values if scale == "identity" else np.log(values) - (np.log1p(-values) if scale == "logit" else 0)
+
+
+def _backward(values: np.ndarray, scale: Scale) -> np.ndarray:
+    return values if scale == "identity" else np.exp(values) if scale == "log" else 1 / (1 + np.exp(-values))
