@@ -11,3 +11,4 @@ from .model.priors import Between as Between
 from .model.priors import Prior as Prior
 from .model.priors import Propensities as Propensities
 from .model.priors import Steps as Steps
+from .studies.simulation import simulate as simulate

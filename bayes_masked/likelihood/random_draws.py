@@ -1,0 +1,146 @@
+"""Random ages and causes of system failures, from the same curves as the likelihood.
+
+An age is where the system's cumulative hazard reaches a random level, and its cause is drawn by the rates there.
+Neither step rejects anything, so an unlikely window costs no more than a likely one.
+"""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+
+from ..errors import ModelError
+from ..model.system import System
+from ..numerics.evaluate import NumpyFunction
+from .curves import Lives
+
+# Units at a time, times components: few enough for the arrays to stay in the processor's cache.
+_BATCH = 100_000
+_FARTHEST = 1e6
+_TOLERANCE = 1e-13
+_MOST_STEPS = 200
+_FUNCTIONS: WeakKeyDictionary[System, NumpyFunction] = WeakKeyDictionary()
+
+
+def draw_failures(
+    system: System,
+    working: np.ndarray,
+    rng: np.random.Generator,
+    design: np.ndarray,
+    entry: ArrayLike,
+    cutoff: ArrayLike,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each unit's age at failure, given that it lies in (entry, cutoff], and its cause's place in `components`.
+
+    `working` holds the working values of `system.parameters`, with or without a second axis of units. `design` has a
+    row for each covariate column and a column for each unit. Withdrawal plays no part.
+    """
+    units = design.shape[1]
+    after, until = (np.broadcast_to(np.asarray(limit, dtype=float), units) for limit in (entry, cutoff))
+    working = np.asarray(working, dtype=float).reshape(len(system.parameters), -1)
+    if not np.isfinite(working[_life_rows(system)]).all():
+        raise ModelError("Failures cannot be drawn, because a parameter has no finite value. Fix it, or give a prior.")
+    for_age, for_cause = 1 - rng.random((2, units))
+    age, cause = np.empty(units), np.empty(units, np.int64)
+    batch = max(_BATCH // len(system.components), 2000)
+    for first in range(0, units, batch):
+        part = slice(first, first + batch)
+        curves = _Curves(system, _of(working, part), design[:, part])
+        with np.errstate(all="ignore"):
+            low, high = np.log(after[part]), np.log(until[part])
+            log_age, rates = curves.solve(curves.level(for_age[part], low, high), low, high)
+            age[part] = np.exp(log_age)
+        totals = rates.cumsum(axis=0)
+        cause[part] = (totals < for_cause[part] * totals[-1]).sum(axis=0)
+    return np.clip(age, np.nextafter(after, np.inf), np.minimum(until, np.finfo(float).max)), cause
+
+
+def log_quantiles(system: System, working: np.ndarray, design: np.ndarray, fraction: float) -> np.ndarray:
+    """Return, for each column of the design, the log age by which a fraction of systems have failed."""
+    level, unbounded = np.full((2, design.shape[1]), [[np.log(-np.log1p(-fraction))], [np.inf]])
+    with np.errstate(all="ignore"):
+        return _Curves(system, working[:, None], design).solve(level, -unbounded, unbounded)[0]
+
+
+def fraction_failed(system: System, working: np.ndarray, design: np.ndarray, log_age: float) -> np.ndarray:
+    """Return, for each column of the design, the chance that a system has failed by a log age."""
+    log_cumulative = _function(system)(np.full(design.shape[1], log_age), working[:, None], design)[0]
+    return -np.expm1(-np.exp(np.minimum(log_cumulative, 50)))
+
+
+def _life_rows(system: System) -> list[int]:
+    """Return the places of the parameters that the components' lives depend on."""
+    used = {name: (*system.lives[name].parameters, *system.coefficients(name)) for name in system.components}
+    return [row for row, (name, parameter) in enumerate(system.parameters) if parameter in used.get(name, ())]
+
+
+def _of(matrix: np.ndarray, units: slice | np.ndarray) -> np.ndarray:
+    return matrix if matrix.shape[1] == 1 else matrix[:, units]
+
+
+def _function(system: System) -> NumpyFunction:
+    if system not in _FUNCTIONS:
+        log_age, working, design = pt.dvector(), pt.dmatrix(), pt.dmatrix()
+        curves = Lives(system, {key: working[row] for row, key in enumerate(system.parameters)}).at(log_age, design)
+        outputs = [curves.log_cumulative, curves.log_total_rates[: len(system.components)]]
+        _FUNCTIONS[system] = NumpyFunction([log_age, working, design], outputs)
+    return _FUNCTIONS[system]
+
+
+class _Curves:
+    """The system's log cumulative hazard and its causes' log rates, for some units."""
+
+    def __init__(self, system: System, working: np.ndarray, design: np.ndarray) -> None:
+        self.function, self.working, self.design = _function(system), working, design
+        lives = [(name, system.lives[name]) for name in system.components]
+        stretches = [life.life_sign * working[system.parameters.index((name, life.life))] for name, life in lives]
+        self.first_guess, self.causes = np.min(stretches, axis=0), len(lives)
+
+    def at(self, log_age: np.ndarray, units: np.ndarray) -> list[np.ndarray]:
+        return self.function(log_age, _of(self.working, units), self.design[:, units])
+
+    def level(self, uniform: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Turn uniform draws into log cumulative hazards at failure, given a failure between two log ages."""
+        before, by = low.copy(), high.copy()
+        for levels in (before, by):
+            if len(finite := np.flatnonzero(np.isfinite(levels))):
+                levels[finite] = self.at(levels[finite], finite)[0]
+        log_window = by + np.log(-np.expm1(np.fmin(before - by, 0.0)))
+        # In a window of tiny hazard the level is uniform, and the general form would underflow.
+        moderate = np.log(-np.log1p(np.minimum(uniform, 1 - 1e-16) * np.expm1(-np.exp(log_window))))
+        return np.logaddexp(before, np.where(log_window < -36, np.log(uniform) + log_window, moderate))
+
+    def solve(self, level: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log ages at which the levels are reached, and the causes' relative rates there.
+
+        It is Newton's method, which halves the bracket instead whenever a step leaves it or gains too little.
+        """
+        roots, rates = np.empty(len(level)), np.empty((self.causes, len(level)))
+        low, high = np.maximum(low, -_FARTHEST), np.minimum(high, _FARTHEST)
+        x, units, last_miss = np.clip(self.first_guess, low, high), np.arange(len(level)), np.full(len(level), np.inf)
+        for steps_left in reversed(range(_MOST_STEPS)):
+            value, log_rates = self.at(x, units)
+            top = log_rates.max(axis=0)
+            relative, miss = np.exp(log_rates - top), value - level
+            newton = x - miss * np.exp(value - top) / relative.sum(axis=0)
+            low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
+            close = np.abs(miss) <= _TOLERANCE * (1 + np.abs(level))
+            done = close | (high - low <= 1e-15 * (1 + np.abs(x))) | (not steps_left)
+            if done.any():
+                if np.isnan(miss[done]).any() or np.isnan(relative[:, done]).any():
+                    raise ModelError("Failures cannot be drawn: the hazard is not a number at these parameters.")
+                roots[units[done]] = np.where((low <= newton) & (newton <= high), newton, x)[done]
+                rates[:, units[done]] = relative[:, done]
+                if done.all():
+                    break
+                units, level, low, high, newton, miss, last_miss = (
+                    array[~done] for array in (units, level, low, high, newton, miss, last_miss)
+                )
+            x = newton
+            if (poor := ~((low < x) & (x < high) & (np.abs(miss) < 0.7 * last_miss))).any():
+                # Halving asinh(x) narrows a bracket of any width in a few steps.
+                middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+                x = np.where(poor, np.where(high - low > 1, middle, (low + high) / 2), x)
+            last_miss = np.where(poor, np.inf, np.abs(miss))
+        return roots, rates

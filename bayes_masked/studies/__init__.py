@@ -1,0 +1,1 @@
+"""Simulated records, and studies that fit many of them."""

@@ -1,0 +1,222 @@
+"""Simulated diagnosis: from the true causes of failures to their candidate sets."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.candidates import parse_set
+from ..data.records import CandidateSet
+from ..errors import DataError, ModelError
+from ..model import checks
+from ..model.diagnoses import SYSTEM, TREND
+from ..model.masking import DependentMasking
+from ..model.model import Model
+from ..model.system import System
+
+type Blocks = Sequence[str | Sequence[str]] | Mapping[str, float]
+
+_CHANCE_KEY = re.compile(r"p\((.+)\)", re.DOTALL)
+_ROUNDING = 1e-9
+
+
+def is_masking_parameter(name: str) -> bool:
+    return name in ("c", *TREND) or bool(_CHANCE_KEY.fullmatch(name))
+
+
+def chance(value: Any, what: str) -> float:
+    """Return a probability, which may be 0 or 1."""
+    if not 0 <= checks.number(value, what) <= 1:
+        raise ModelError(f"{what} is a chance, and must be from 0 to 1, not {value!r}.")
+    return float(value)
+
+
+class Diagnosis:
+    """A way of masking. Matrices of pieces have a row for each component and a column for each failure or set."""
+
+    def __init__(
+        self,
+        system: System,
+        model: Model,
+        parameters: Mapping[str, Mapping[str, Any]],
+        mask_chance: float | None,
+        blocks: Blocks | None,
+        trend: Sequence[Sequence[float]] | None,
+    ) -> None:
+        self._system, self._misdiagnosis = system, model.misdiagnosis
+        self._quantities = np.array(list(system.quantities.values()))
+        self._c = np.array([_c_of(name, model, parameters.get(name, {})) for name in system.components])
+        self._trend = _trend(trend)
+        self._p = 0.0 if mask_chance is None else chance(mask_chance, "mask_chance")
+        stated = self._stated_sets(parameters)
+        if stated and (blocks is not None or mask_chance is not None):
+            raise ModelError(
+                "The parameters already give the chances of masking. Leave out mask_chance and mask_blocks."
+            )
+        if blocks is not None:
+            stated = self._blocks(blocks, mask_chance)
+        self._sets = np.column_stack([pieces for pieces, _, _ in stated]) if stated else None
+        if self._sets is None:
+            self._loads = self._c * (1 - (1 - self._p) ** (self._quantities.sum() - self._quantities))
+        else:
+            self._set_chances = np.array([p for _, p, _ in stated])
+            self._chances = np.column_stack([self._by_cause(*entry) for entry in stated])
+            self._loads = self._chances.sum(axis=1)
+        if not self._loads.any() and (trend is not None or (self._c != 1).any()) and mask_chance is None:
+            raise ModelError(
+                "c and mask_trend scale the chance of masking, which is 0. Give mask_chance or mask_blocks."
+            )
+        if (top := self._loads.max() * self._trend[1].max()) > 1 + _ROUNDING:
+            raise ModelError(
+                f"A failure of {system.components[self._loads.argmax()]!r} would be masked with chance {top:.3g}, "
+                "which is above 1. Lower the chances of masking, its c or mask_trend."
+            )
+
+    def draw(self, rng: np.random.Generator, cause: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the suspected pieces of failures found at some ages, and which sets leave the true piece out."""
+        factor = np.interp(found, *self._trend)
+        masked = rng.random(len(cause)) < self._loads[cause] * factor
+        pieces = self._bernoulli(rng, cause, masked) if self._sets is None else self._listed(rng, cause, masked)
+        mistaken = (rng.random(len(cause)) < self._misdiagnosis) & (pieces.sum(axis=0) < self._quantities.sum())
+        if mistaken.any():
+            if self._sets is None:
+                pieces[:, mistaken] = self._swapped(rng, cause[mistaken], pieces[:, mistaken])
+            else:
+                pieces[:, mistaken] = self._other_sets(rng, cause[mistaken], factor[mistaken])
+        return pieces, mistaken
+
+    def _bernoulli(self, rng: np.random.Generator, cause: np.ndarray, masked: np.ndarray) -> np.ndarray:
+        """Let each other piece join with chance p, given whether any piece of another component does."""
+        p, quantities = self._p, self._quantities
+        first = np.full(len(cause), quantities.sum())
+        if masked.any():
+            others = quantities.sum() - quantities[cause[masked]]
+            with np.errstate(divide="ignore"):
+                skipped = np.log1p(-rng.random(len(others)) * (1 - (1 - p) ** others)) / np.log1p(-p)
+            first[masked] = np.minimum(skipped.astype(np.int64), others - 1)
+        pieces, passed = np.zeros((len(quantities), len(cause)), np.int32), np.zeros(len(cause), np.int64)
+        for place, quantity in enumerate(quantities):
+            own = cause == place
+            certain = own | ((passed <= first) & (first < passed + quantity))
+            free = np.where(own, quantity - 1, np.clip(passed + quantity - 1 - first, 0, quantity))
+            pieces[place] = certain + rng.binomial(free, p)
+            passed += quantity * ~own
+        return pieces
+
+    def _listed(self, rng: np.random.Generator, cause: np.ndarray, masked: np.ndarray) -> np.ndarray:
+        assert self._sets is not None
+        pieces = np.diag(self._quantities).astype(np.int32)[:, cause]
+        pieces[:, masked] = self._sets[:, _choose(rng, self._chances.T[:, cause[masked]])]
+        return pieces
+
+    def _swapped(self, rng: np.random.Generator, cause: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+        """Put a cleared piece in the place of the one that failed."""
+        each = np.arange(len(cause))
+        pieces[_choose(rng, self._quantities[:, None] - pieces), each] += 1
+        pieces[cause, each] -= 1
+        return pieces
+
+    def _other_sets(self, rng: np.random.Generator, cause: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """Choose among the sets that can leave the cause out, weighed as the likelihood weighs a misdiagnosis."""
+        assert self._sets is not None
+        sets = np.column_stack([self._sets, np.diag(self._quantities)])
+        alone = np.maximum(1 - self._loads[:, None] * factor, _ROUNDING)
+        chances = np.concatenate([self._set_chances[:, None] * factor, alone])
+        inside = sets.sum(axis=0)
+        per_cleared = inside / np.maximum(self._quantities.sum() - inside, 1)
+        weights = chances * ((self._quantities[:, None] - sets) * per_cleared)[cause].T
+        return sets[:, _choose(rng, weights)]
+
+    def _by_cause(self, pieces: np.ndarray, p: float, owner: str) -> np.ndarray:
+        """Return the chance of one set, given each cause."""
+        if owner != SYSTEM:
+            return p * (np.array(self._system.components) == owner)
+        return p * pieces / self._quantities * (self._c if np.count_nonzero(pieces) > 1 else 1)
+
+    def _stated_sets(self, parameters: Mapping[str, Mapping[str, Any]]) -> list[tuple[np.ndarray, float, str]]:
+        stated = []
+        for owner, own in parameters.items():
+            for name, value in own.items():
+                if name in TREND:
+                    raise ModelError(f"{name} is measured on the ages of one data set. Simulate with mask_trend.")
+                if match := _CHANCE_KEY.fullmatch(name):
+                    pieces = self._pieces(match[1])
+                    if owner != SYSTEM and owner not in np.array(self._system.components)[pieces > 0]:
+                        raise ModelError(f"{name} is given for {owner!r}, which is not in that set. Move or remove it.")
+                    stated.append((pieces, chance(value, f"{name} of {owner!r}"), owner))
+                elif owner not in self._system.components:
+                    raise ModelError(f"{owner!r} is no component, and has no {name}. Remove it.")
+        return stated
+
+    def _blocks(self, blocks: Blocks, mask_chance: float | None) -> list[tuple[np.ndarray, float, str]]:
+        if isinstance(blocks, Mapping):
+            if mask_chance is not None:
+                raise ModelError("mask_blocks already gives each block its chance. Leave out mask_chance.")
+            chances = [(block, chance(p, f"The chance of the block {block}")) for block, p in blocks.items()]
+        else:
+            chances = [
+                (block, 1.0 if mask_chance is None else self._p) for block in checks.items(blocks, "mask_blocks")
+            ]
+        if not chances:
+            raise ModelError("mask_blocks is empty. List blocks, such as ['pump|seal'], or leave it out.")
+        return [(self._pieces(block), p, SYSTEM) for block, p in chances]
+
+    def _pieces(self, block: Any) -> np.ndarray:
+        candidates: CandidateSet
+        try:
+            if isinstance(block, str):
+                candidates = parse_set(block)
+            else:
+                candidates = tuple((checks.name(name, "mask_blocks"), None) for name in checks.items(block, "A block"))
+        except DataError as error:
+            raise ModelError(f"The block {block!r}: {error}") from None
+        return self._system.diagnoses.pieces(candidates).astype(np.int32)
+
+
+def distinct_sets(system: System, pieces: np.ndarray) -> tuple[tuple[CandidateSet, ...], np.ndarray]:
+    """Return the distinct sets in the reader's order, and each failure's place among them."""
+    codes = np.zeros(pieces.shape[1], np.int64)
+    for row, quantity in zip(pieces, system.quantities.values(), strict=True):
+        codes = pd.factorize(codes * (quantity + 1) + row)[0]
+    example = np.zeros(codes.max(initial=-1) + 1, np.int64)
+    example[codes] = np.arange(len(codes))
+    whole = list(system.quantities.values())
+    placed = [
+        tuple((at, n % whole[at]) for at, n in enumerate(column) if n) for column in pieces[:, example].T.tolist()
+    ]
+    order = sorted(range(len(placed)), key=placed.__getitem__)
+    sets = tuple(tuple((system.components[at], n or None) for at, n in placed[code]) for code in order)
+    return (((),) if sets == ((("unit", None),),) and len(whole) == 1 else sets), np.argsort(order)[codes]
+
+
+def _choose(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
+    """Draw a row for each column, in proportion to the weights."""
+    totals = weights.cumsum(axis=0)
+    return (totals < (1 - rng.random(weights.shape[1])) * totals[-1]).sum(axis=0)
+
+
+def _c_of(name: str, model: Model, own: Mapping[str, Any]) -> float:
+    stated = model.masking.c.get(name) if isinstance(model.masking, DependentMasking) else None
+    if "c" in own:
+        c = checks.non_negative(own["c"], f"The c of {name!r}")
+        if isinstance(stated, float) and c != stated:
+            raise ModelError(f"The c of {name!r} is {c:g} in the parameters and {stated:g} in the model. Keep one.")
+        return c
+    if not isinstance(stated, float | None):
+        raise ModelError(f"The model has only a prior for the c of {name!r}. Give its true value in the parameters.")
+    return 1.0 if stated is None else stated
+
+
+def _trend(trend: Sequence[Sequence[float]] | None) -> np.ndarray:
+    pairs = (
+        [[0, 1]]
+        if trend is None
+        else [checks.items(pair, "A pair of mask_trend") for pair in checks.items(trend, "mask_trend")]
+    )
+    if pairs and all(len(pair) == 2 for pair in pairs):
+        table = np.array([[checks.non_negative(entry, "An entry of mask_trend") for entry in pair] for pair in pairs]).T
+        if (np.diff(table[0]) > 0).all():
+            return table
+    raise ModelError("mask_trend takes pairs of an age and a factor, by rising age, such as [[0, 1], [1000, 2]].")

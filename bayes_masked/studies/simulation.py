@@ -1,0 +1,222 @@
+"""Records simulated from a model and its true parameters."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.candidates import natural_key
+from ..data.options import MAX_ROWS
+from ..data.records import FAILED, RUNNING, WITHDRAWN, Data
+from ..errors import ModelError
+from ..likelihood.random_draws import draw_failures, fraction_failed, log_quantiles
+from ..likelihood.values import working_values
+from ..model import checks
+from ..model.diagnoses import SYSTEM
+from ..model.model import Model, as_model
+from ..model.statements import WITHDRAWAL
+from ..model.structure import parse_structure
+from ..model.system import Key, System
+from ..numerics.evaluate import evaluate
+from .conditions import Dealer, PerUnit
+from .diagnosis import Blocks, Diagnosis, chance, distinct_sets, is_masking_parameter
+from .observation import Schedule, observe
+
+
+def simulate(
+    model: Model | str | os.PathLike[str] | None,
+    parameters: Mapping[Any, Mapping[str, Any]],
+    units: int,
+    *,
+    seed: int | np.random.Generator | None = None,
+    mask_chance: float | None = None,
+    mask_blocks: Blocks | None = None,
+    mask_trend: Sequence[Sequence[float]] | None = None,
+    confirm: float = 0.0,
+    censor_age: PerUnit | None = None,
+    censor_quantile: float | None = None,
+    censor_failures: int | None = None,
+    censor_random: float | None = None,
+    inspections: float | Sequence[float] | None = None,
+    entry: PerUnit = 0.0,
+    cutoff: PerUnit | None = None,
+    covariates: Mapping[str, PerUnit] | None = None,
+) -> Data:
+    """Simulate failure records, one row for each unit. `to_frame()` of the result is a table that `read` takes.
+
+    With no options every unit runs until it fails, and its age and cause are known. Where several kinds of censoring
+    are given, the earliest applies. `censor_age`, `entry`, `cutoff` and each covariate take one value, a list with a
+    value for each unit, a shorter list to deal out, or a distribution such as `{"uniform": [0, 500]}`.
+
+    Args:
+        model: A `Model`, the path of a model file, or None for Weibull components in series. Its `c` and its
+            `misdiagnosis` act on the masking, and its priors play no part.
+        parameters: The true values, such as `{"pump": {"shape": 2, "scale": 3e4}}`. A component may have a `c`.
+            With parameters under `"withdrawal"`, units are also withdrawn at random ages.
+        units: How many units there are in the records.
+        seed: Makes the records repeatable. Under one seed, the true ages and causes do not depend on the masking.
+        mask_chance: The chance that each other piece joins the true cause in its candidate set. With a list of
+            `mask_blocks`, it is the chance that diagnosis stops at the block.
+        mask_blocks: The sets at which diagnosis stops, such as `["pump|seal", "fan|psu"]`; or each with its own
+            chance, such as `{"pump|seal": 0.3, "*": 0.1}`. Otherwise the cause is named alone.
+        mask_trend: Pairs of an age and a factor on every chance of masking, joined by straight lines.
+        confirm: The chance that a masked failure is taken apart, which gives its true cause.
+        censor_age: The age at which a unit that still works is last seen.
+        censor_quantile: Censor at the age by which this fraction of new units is expected to have failed.
+        censor_failures: Censor at the age at which this many failures have been found.
+        censor_random: Censor each unit after an exponential time with this mean.
+        inspections: The ages at which units are looked at, the last of which ends the test; or the step between them.
+        entry: The age at which a unit comes under observation, still working.
+        cutoff: Only units that fail by this age are in the records.
+        covariates: The values of each covariate, such as `{"temp_c": [60, 80, 100]}`.
+    """
+    model, truth = as_model(model), _by_component(parameters)
+    units = checks.whole_number(units, "units")
+    checks.number(units, "units", below=MAX_ROWS + 1)
+    for_conditions, for_lives, for_leaving, for_masking, for_confirming = generator(seed).spawn(5)
+    blank = _blank_records(model, truth, units, Dealer(units, for_conditions), covariates, entry, cutoff, censor_age)
+    system, working = _resolve(model, truth, blank)
+    diagnosis = Diagnosis(system, model, _masking_part(truth), mask_chance, mask_blocks, mask_trend)
+    confirm, schedule = chance(confirm, "confirm"), Schedule(inspections)
+    if censor_failures is not None:
+        censor_failures = checks.whole_number(censor_failures, "censor_failures")
+        checks.number(censor_failures, f"With {units} units, censor_failures", below=units + 1)
+
+    censor = blank.start
+    if censor_quantile is not None and chance(censor_quantile, "censor_quantile") < 1:
+        censor = np.minimum(censor, _quantile(system, working, checks.probability(censor_quantile, "censor_quantile")))
+    if censor_random is not None:
+        mean = checks.number(censor_random, "censor_random", above=0)
+        censor = np.minimum(censor, blank.entry + for_leaving.exponential(mean, units))
+    if (np.minimum(censor, schedule.last) <= blank.entry).all():
+        raise ModelError("Every unit is censored by its entry, so none is observed. Censor later.")
+    design = system.design.patterns[system.design.pattern].T
+    failure, cause = draw_failures(system, working, for_lives, design, blank.entry, blank.cutoff)
+    withdrawal = _withdrawals(system, working, for_leaving)
+    start, end, status = observe(failure, withdrawal, censor, blank.entry, blank.cutoff, schedule, censor_failures)
+
+    failed = status == FAILED
+    cause = cause[failed]
+    pieces, mistaken = diagnosis.draw(for_masking, cause, end[failed])
+    opened = (np.count_nonzero(pieces, axis=0) > 1) & (for_confirming.random(len(cause)) < confirm)
+    # Taking a unit apart overturns a wrong diagnosis, and records cannot hold a cause outside its set.
+    overturned = opened & mistaken
+    pieces[:, overturned] = np.diag(list(system.quantities.values()))[:, cause[overturned]]
+    set_index, confirmed = np.full((2, units), -1, np.int32)
+    sets, set_index[failed] = distinct_sets(system, pieces)
+    confirmed[failed] = np.where(opened, cause, -1)
+    return dataclasses.replace(
+        blank, start=start, end=end, status=status, sets=sets, set_index=set_index, confirmed=confirmed
+    )
+
+
+def true_values(model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data) -> dict[Key, float]:
+    """Return every parameter behind some simulated records, with those that are fixed or shared filled in."""
+    truth = _by_component(parameters)
+    blank = _unobserved(len(data), data.components, WITHDRAWAL in truth, data.covariates)
+    system, working = _resolve(model, truth, blank)
+    stated = model.masking.c if hasattr(model.masking, "c") else {}  # type: ignore[union-attr]
+    c = {(name, "c"): float(truth.get(name, {}).get("c", stated.get(name, 1.0))) for name in system.components}
+    return dict(zip(system.parameters, system.natural(working).tolist(), strict=True)) | c
+
+
+def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+    if not isinstance(seed, np.random.Generator | None):
+        seed = checks.whole_number(seed, "seed", least=0)
+    return np.random.default_rng(seed)
+
+
+def _by_component(parameters: Any) -> dict[str, dict[str, Any]]:
+    given = checks.by_name(parameters, "parameters", "{'pump': {'shape': 2, 'scale': 3e4}}")
+    return {name: checks.by_name(own, f"The parameters of {name!r}", "{'shape': 2}") for name, own in given.items()}
+
+
+def _masking_part(truth: Mapping[str, Mapping[str, Any]], wanted: bool = True) -> dict[str, dict[str, Any]]:
+    return {
+        name: {key: value for key, value in own.items() if (name == SYSTEM or is_masking_parameter(key)) == wanted}
+        for name, own in truth.items()
+        if wanted or name != SYSTEM
+    }
+
+
+def _blank_records(
+    model: Model,
+    truth: Mapping[str, Any],
+    units: int,
+    dealer: Dealer,
+    covariates: Mapping[str, PerUnit] | None,
+    entry: PerUnit,
+    cutoff: PerUnit | None,
+    censor_age: PerUnit | None,
+) -> Data:
+    """Return the units before anything has happened to them. `start` holds the age at which each is to be censored."""
+    names = {*truth, *model.components, *parse_structure(model.structure).names()} - {SYSTEM, WITHDRAWAL}
+    given = checks.by_name(covariates, "covariates", "{'temp_c': [60, 80]}")
+    columns = {name: dealer.values(values, f"The covariate {name!r}") for name, values in given.items()}
+    frame = pd.DataFrame(columns, index=pd.RangeIndex(units))
+    blank = _unobserved(units, tuple(sorted(names, key=natural_key)) or ("unit",), WITHDRAWAL in truth, frame)
+    stated = {"entry": entry, "cutoff": cutoff, "censor_age": censor_age}
+    after, until, censor = (dealer.ages(np.inf if ages is None else ages, what) for what, ages in stated.items())
+    if not (after < until).all():
+        raise ModelError("Every entry must be finite and before its cutoff. Change entry or cutoff.")
+    if WITHDRAWAL in truth and np.isfinite(until).any():
+        raise ModelError("With a cutoff, only units that fail are in the records, so none is withdrawn. Keep one.")
+    return dataclasses.replace(blank, entry=after, cutoff=until, start=censor)
+
+
+def _unobserved(units: int, components: tuple[str, ...], withdrawals: bool, covariates: pd.DataFrame) -> Data:
+    none = np.full(units, -1, np.int32)
+    return Data(
+        start=np.zeros(units),
+        end=np.full(units, np.inf),
+        status=np.full(units, WITHDRAWN if withdrawals else RUNNING, np.int8),
+        count=np.ones(units, np.int64),
+        entry=np.zeros(units),
+        cutoff=np.full(units, np.inf),
+        sets=(),
+        set_index=none,
+        components=components,
+        confirmed=none,
+        covariates=covariates,
+        lines=np.arange(1, units + 1),
+    )
+
+
+def _resolve(model: Model, truth: Mapping[str, Mapping[str, Any]], blank: Data) -> tuple[System, np.ndarray]:
+    """Return the system without its priors and masking, and its working values."""
+    unobserved = dataclasses.replace(blank, start=np.zeros(len(blank)))
+    system = System(model.replace(priors={}, propensities=None, masking=None), unobserved)
+    if hasattr(model.masking, "c"):
+        checks.known(model.masking.c, system.components, "component in masking:")  # type: ignore[union-attr]
+    lives = _masking_part(truth, wanted=False)
+    for name, own in lives.items():
+        for parameter, value in own.items():
+            checks.number(value, f"The {parameter} of {name!r}")
+    return system, np.array(evaluate(*working_values(system, lives).values()))
+
+
+def _quantile(system: System, working: np.ndarray, fraction: float) -> float:
+    """Return the age by which a fraction of the units is expected to have failed, over all their covariates."""
+    design = system.design.patterns.T
+    each = log_quantiles(system, working, design, fraction)
+    if np.ptp(each) < 1e-9:
+        return float(np.exp(each[0]))
+    from scipy.optimize import brentq  # slow to import, and needed only with covariates
+
+    def excess(log_age: float) -> float:
+        return fraction_failed(system, working, design, log_age)[system.design.pattern].mean() - fraction
+
+    return float(np.exp(brentq(excess, each.min(), each.max())))
+
+
+def _withdrawals(system: System, working: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw the ages of withdrawal, as the failures of a system of one component."""
+    data = system.data
+    if WITHDRAWAL not in system.risks:
+        return np.full(len(data), np.inf)
+    alone = System(Model(system.model.withdrawal), _unobserved(1, ("unit",), False, pd.DataFrame(index=[0])))
+    own = working[[system.parameters.index((WITHDRAWAL, parameter)) for _, parameter in alone.parameters]]
+    return draw_failures(alone, own, rng, np.zeros((0, len(data))), data.entry, np.inf)[0]
