@@ -1,0 +1,138 @@
+"""Fitted components put together, as built or in a new design, and their curves as arrays."""
+
+import copy
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ..likelihood.curves import Lives
+from ..model.custom_family import Family
+from ..model.diagnoses import Diagnoses
+from ..model.masking import DependentMasking
+from ..model.structure import Block
+from ..model.system import Key, System
+from ..numerics.evaluate import NumpyFunction
+
+# Curves are computed this many numbers at a time, which keeps them in the processor's cache.
+_BLOCK = 60_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Part:
+    """A component of a design: the fitted component whose life it has, stretched by a factor."""
+
+    source: str
+    quantity: int = 1
+    life_factor: float = 1.0
+
+
+class Assembly:
+    """Parts in a structure. Withdrawal is never one of them."""
+
+    def __init__(self, fitted: System, root: Block, parts: Mapping[str, Part]) -> None:
+        self.fitted, self.root, self.parts = fitted, root, dict(parts)
+        self.components = tuple(parts)
+        self.system = system = copy.copy(fitted)
+        system.root, system.components, system.risks = root, self.components, self.components
+        system.quantities = {name: part.quantity for name, part in parts.items()}
+        system.lives = {name: fitted.lives[part.source] for name, part in parts.items()}
+        system.design = copy.copy(fitted.design)
+        system.design.columns_of = {name: fitted.coefficients(part.source) for name, part in parts.items()}
+        self._keys = [
+            (name, parameter)
+            for name, life in system.lives.items()
+            for parameter in (*life.parameters, *system.coefficients(name))
+        ]
+        self._pieces: dict[str, Assembly] = {}
+
+    @classmethod
+    def as_fitted(cls, system: System) -> "Assembly":
+        return cls(system, system.root, {name: Part(name, number) for name, number in system.quantities.items()})
+
+    def piece(self, name: str) -> "Assembly":
+        """Return one piece of a component, on its own."""
+        if name not in self._pieces:
+            alone = {name: dataclasses.replace(self.parts[name], quantity=1)}
+            self._pieces[name] = Assembly(self.fitted, Block(1, (name,)), alone)
+        return self._pieces[name]
+
+    @cached_property
+    def diagnoses(self) -> Diagnoses:
+        """The rules of masking for these parts, without any records."""
+        model, data = self.fitted.model, self.fitted.data
+        if isinstance(model.masking, DependentMasking):
+            c = {name: model.masking.c.get(part.source, 1.0) for name, part in self.parts.items()}
+            model = model.replace(masking=DependentMasking(c))
+        return Diagnoses(
+            model, dataclasses.replace(data, count=np.zeros_like(data.count)), self.system.quantities, True
+        )
+
+    def place(self, key: Key) -> int:
+        """Return where a part's parameter is among the fit's."""
+        return self.fitted.parameters.index((self.parts[key[0]].source, key[1]))
+
+    def values(self, points: np.ndarray) -> dict[Key, np.ndarray]:
+        """Pick the parts' working values out of some points of the fit, and stretch their lives."""
+        values = {key: points[:, self.place(key)].astype(float) for key in self._keys}
+        for name, life in self.system.lives.items():
+            values[name, life.life] += life.life_sign * np.log(self.parts[name].life_factor)
+        return values
+
+    @cached_property
+    def function(self) -> NumpyFunction:
+        values = {key: pt.dvector() for key in self._keys}
+        log_age, design = pt.dvector(), pt.dmatrix()
+        curves = Lives(self.system, values).at(log_age, design)
+        return NumpyFunction([log_age, design, *values.values()], [curves.log_cumulative, curves.log_total_rates])
+
+
+class Cases:
+    """An assembly at every pair of a point and a row of covariates. Cases are numbered point by point.
+
+    Attributes:
+        shape: The number of points and of rows.
+        first, last: For each case, the log ages that stand for 0 and for infinity.
+        typical: For each case, a log age at which to start a search.
+    """
+
+    def __init__(self, assembly: Assembly, points: np.ndarray, design: np.ndarray) -> None:
+        self.assembly, self.points, self._design = assembly, points, design.T
+        self.shape = (len(points), len(design))
+        self.all = np.arange(len(points) * len(design))
+        self._values = assembly.values(points)
+        lives = assembly.system.lives
+        locations = {name: life.life_sign * self._values[name, life.life] for name, life in lives.items()}
+        # A custom family's formula is evaluated as written, so only where age over scale is a floating-point number.
+        custom = [locations[name] for name, life in lives.items() if isinstance(life, Family)]
+        self.typical = np.repeat(np.min(custom or list(locations.values()), axis=0), len(design))
+        reach = 550.0 if custom else 1e6
+        self.first, self.last = self.typical - reach, self.typical + reach
+
+    def spread(self, by_row: np.ndarray) -> np.ndarray:
+        """Give each case the value of its row."""
+        return np.tile(by_row, self.shape[0])
+
+    def log_ages(self, ages: np.ndarray) -> np.ndarray:
+        """Give each case the log of its row's age, which may be 0 or infinite."""
+        ages = self.spread(ages)
+        return np.where(ages == 0, self.first, np.where(np.isinf(ages), self.last, np.log(ages)))
+
+    def curves(self, which: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return, for some cases, the log cumulative hazard and a row for each cause of log(age times hazard)."""
+        count = len(self.assembly.components)
+        log_cumulative, log_rates = np.empty(len(which)), np.empty((count, len(which)))
+        for block in blocks(len(which), max(_BLOCK // max(count, 4), 2000)):
+            point, row = np.divmod(which[block], self.shape[1])
+            log_cumulative[block], log_rates[:, block] = self.assembly.function(
+                log_age[block], self._design.take(row, axis=1), *(value[point] for value in self._values.values())
+            )
+        return log_cumulative, log_rates
+
+
+def blocks(length: int, size: int) -> list[slice]:
+    """Cut a range into slices of at most `size`, and at least 1."""
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, length, size)]

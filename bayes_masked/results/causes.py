@@ -1,0 +1,104 @@
+"""Which component did it: the weight that a diagnosis gives each cause, and the order in which to look."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ModelError
+from ..model import checks
+from . import questions
+from .assembly import Assembly, Cases
+from .lifetimes import log_cause_shares
+from .quadrature import log_sum
+from .tables import Summariser
+
+
+def suspects(assembly: Assembly, sets: np.ndarray) -> np.ndarray:
+    """Return which components to list for each set: those it names, and those a misdiagnosis may have left out."""
+    return (sets > 0) | (assembly.diagnoses.known_weights(sets) > 0)
+
+
+def log_weights(assembly: Assembly, pieces: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return, by point and cause, the log chance of a candidate set given the cause, up to a common factor."""
+    diagnoses, names = assembly.diagnoses, assembly.components
+    known = diagnoses.known_weights(pieces[None])[0] / list(assembly.system.quantities.values())
+    if not known.any():
+        raise ModelError(
+            f"No failure is ever diagnosed as {diagnoses.text(pieces)}, because each of those components has c = 0. "
+            "Ask about another set, or leave candidates out."
+        )
+    logs = np.tile(np.log(known), (len(points), 1))
+    for cause in np.flatnonzero(pieces) if np.count_nonzero(pieces) > 1 else ():
+        if names[cause] in diagnoses.latent:
+            logs[:, cause] += points[:, assembly.place((names[cause], "c"))]
+        elif diagnoses.unrestricted:
+            chance = f"p({diagnoses.text(pieces)})"
+            if (assembly.parts[names[cause]].source, chance) not in assembly.fitted.parameters:
+                fitted = assembly.fitted.diagnoses
+                raise ModelError(
+                    f"Unrestricted masking says nothing of {diagnoses.text(pieces)}, which is not in the data. Ask "
+                    f"about one of these sets, or none: {', '.join(map(fitted.text, fitted.sets[fitted.masked]))}."
+                )
+            logs[:, cause] = points[:, assembly.place((names[cause], chance))]
+    return logs
+
+
+def probabilities(cases: Cases, starts: np.ndarray, ends: np.ndarray, weights: np.ndarray | float) -> np.ndarray:
+    """Return the chance of each cause by point and row, given log weights that broadcast to the same shape."""
+    logs = np.moveaxis(log_cause_shares(cases, starts, ends) + weights, -1, 0)
+    logs = logs - logs.max(axis=0)
+    return np.moveaxis(np.exp(logs - log_sum(logs)), 0, -1)
+
+
+def of_masked_rows(assembly: Assembly, at: Any, summarise: Summariser) -> pd.DataFrame:
+    """Tabulate the suspects of each failure whose diagnosis left more than one cause open."""
+    data, diagnoses, count = assembly.fitted.data, assembly.fitted.diagnoses, len(assembly.components)
+    listed = suspects(assembly, diagnoses.sets)
+    rows = np.flatnonzero(diagnoses.of_row >= 0)
+    rows = rows[listed.sum(axis=1)[diagnoses.set_of[diagnoses.of_row[rows]]] > 1]
+    set_of, confirmed = diagnoses.set_of[diagnoses.of_row[rows]], diagnoses.confirmed[diagnoses.of_row[rows]]
+    patterns, pattern = questions.covariates_of(assembly.fitted, rows, at)
+    periods = np.maximum(data.start, data.entry)[rows], np.minimum(data.end, data.cutoff)[rows]
+    distinct, kind = np.unique(np.column_stack([set_of, pattern, *periods])[confirmed < 0], axis=0, return_inverse=True)
+
+    def quantity(points: np.ndarray, block: slice) -> np.ndarray:
+        sets, designs, starts, ends = distinct[block].T
+        present, place = np.unique(sets.astype(int), return_inverse=True)
+        weights = np.stack([log_weights(assembly, diagnoses.sets[index], points) for index in present], axis=1)
+        return probabilities(Cases(assembly, points, patterns[designs.astype(int)]), starts, ends, weights[:, place])
+
+    limits = np.tile(confirmed[:, None] == np.arange(count), (3, 1, 1)).astype(float)
+    if len(distinct):
+        limits[:, confirmed < 0] = summarise(quantity, len(distinct), count, "logit", mean=True)[:, kind]
+    row, cause = np.nonzero(listed[set_of])
+    labels = {
+        "line": data.lines[rows[row]],
+        "candidates": np.array([diagnoses.text(pieces) for pieces in diagnoses.sets], dtype=object)[set_of[row]],
+        "count": data.count[rows[row]],
+        "component": np.array(assembly.components, dtype=object)[cause],
+    }
+    return pd.DataFrame(labels | dict(zip(("estimate", "lower", "upper"), limits[:, row, cause], strict=True)))
+
+
+def inspection_costs(costs: Any, suspected: list[str], components: tuple[str, ...]) -> np.ndarray:
+    if costs is None:
+        return np.ones(len(suspected))
+    given = checks.by_name(costs, "costs", "{'pump': 3, 'seal': 1}")
+    checks.known(given, components, "component in costs:")
+    if missing := [name for name in suspected if name not in given]:
+        raise ModelError(f"Every suspect needs a cost of inspection. Add {', '.join(missing)} to costs.")
+    return np.array([checks.number(given[name], f"The cost of inspecting {name!r}", above=0) for name in suspected])
+
+
+def cheapest_order(chances: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Order the suspects by chance per unit of cost, and give the expected spending up to each step.
+
+    The spending is NaN from the first step that could belong to a suspect whose chance is NaN.
+    """
+    unknown, worth = np.isnan(chances), chances / costs
+    order = np.argsort(-worth, kind="stable")
+    still_looking = 1 - (np.cumsum(chances[order]) - chances[order])
+    best_unknown = (1 - np.nansum(chances)) / costs[unknown].min() if unknown.any() else 0.0
+    spending = np.cumsum(costs[order] * np.maximum(still_looking, 0))
+    return order, np.where(worth[order] >= best_unknown, spending, np.nan)

@@ -1,0 +1,132 @@
+"""The units still running, and a few weighted units that stand in for a great many."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from .assembly import Assembly, Cases, blocks
+from .lifetimes import failure_chance, log_cause_shares
+
+_NODES, _TOLERANCE = 6, 1e-7
+# Past this many pairs of a point and a unit, units with different covariates are pooled into cells.
+_MOST_CASES, _FEWEST_CELLS = 1_200_000, 256
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Ages, rows of the design, and how many units each stands for. `corrections` multiply each cause's chance."""
+
+    ages: np.ndarray
+    design: np.ndarray
+    counts: np.ndarray
+    corrections: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.ages)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Fleet":
+        corrections = None if self.corrections is None else self.corrections[rows]
+        return Fleet(self.ages[rows], self.design[rows], self.counts[rows], corrections)
+
+    def chances(self, assembly: Assembly, points: np.ndarray, horizon: float) -> np.ndarray:
+        """Return the chance of failing within the horizon, by point, unit and cause."""
+        cases, ends = Cases(assembly, points, self.design), self.ages + horizon
+        shares = np.exp(log_cause_shares(cases, self.ages, ends))
+        chances = failure_chance(cases, self.ages, ends)[..., None] * shares
+        return chances if self.corrections is None else chances * self.corrections
+
+    def expected(self, assembly: Assembly, points: np.ndarray, horizon: float) -> np.ndarray:
+        """Return the expected number of failures from any cause at each point, which needs no integral."""
+        cases = Cases(assembly, points, self.design)
+        return failure_chance(cases, self.ages, self.ages + horizon) @ self.counts
+
+
+def by_pattern(ages: np.ndarray, patterns: np.ndarray, pattern: np.ndarray, counts: np.ndarray) -> Fleet:
+    """Merge equal units, and sort them by covariates and then by age."""
+    order = np.lexsort((ages, pattern))
+    ages, pattern = ages[order], pattern[order]
+    first = np.flatnonzero(np.append(True, (np.diff(ages) != 0) | (np.diff(pattern) != 0)))
+    return Fleet(ages[first], patterns[pattern[first]], np.add.reduceat(counts[order], first).astype(float))
+
+
+def condensed(fleet: Fleet, assembly: Assembly, points: np.ndarray, horizon: float) -> Fleet:
+    """Return fewer units with the same expected failures at each of the points. `fleet` comes from `by_pattern`."""
+    most = max(_MOST_CASES // len(points), _FEWEST_CELLS)
+    changes = (np.diff(fleet.design, axis=0) != 0).any(axis=1) | (fleet.ages[:-1] == 0)
+    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(fleet)]])
+    if np.minimum(np.diff(edges), 4 * _NODES).sum() > most:
+        return _in_cells(fleet, assembly, points, horizon, most)
+    runs = [fleet[start:end] for start, end in zip(edges[:-1], edges[1:], strict=True)]
+    return _joined([panel for run in runs for panel in _in_panels(run, assembly, points, horizon)])
+
+
+def _joined(fleets: list[Fleet]) -> Fleet:
+    return Fleet(*(np.concatenate([getattr(one, name) for one in fleets]) for name in ("ages", "design", "counts")))
+
+
+def _in_panels(
+    run: Fleet, assembly: Assembly, points: np.ndarray, horizon: float, allowed: np.ndarray | None = None
+) -> list[Fleet]:
+    """Replace units that differ only in age by Gauss rules, halving each panel until its halves agree with it."""
+    if len(run) <= 2 * _NODES:
+        return [run]
+    middle = int(np.clip(np.searchsorted(run.ages, np.sqrt(run.ages[0] * run.ages[-1])), 1, len(run) - 1))
+    halves = run[:middle], run[middle:]
+    rules = _joined([_gauss_rule(half) for half in halves])
+    coarse, fine = (rule.expected(assembly, points, horizon) for rule in (_gauss_rule(run), rules))
+    allowed = _TOLERANCE * fine + 1e-12 if allowed is None else allowed
+    # A wide panel could hide a change in the causes behind a steady total.
+    if run.ages[-1] < 20 * run.ages[0] and not (np.abs(fine - coarse) > allowed).any():
+        return [rules]
+    return [panel for half in halves for panel in _in_panels(half, assembly, points, horizon, allowed)]
+
+
+def _gauss_rule(run: Fleet) -> Fleet:
+    """Find the ages and counts that match the first moments of log age, by Lanczos's recurrence."""
+    if len(run) <= _NODES:
+        return run
+    log_ages = np.log(run.ages)
+    offsets, total = log_ages - log_ages[0], run.counts.sum()
+    previous, vector, diagonal, beside = np.zeros(len(run)), np.sqrt(run.counts / total), [], [0.0]
+    for _ in range(_NODES):
+        product = offsets * vector
+        diagonal.append(product @ vector)
+        product -= diagonal[-1] * vector + beside[-1] * previous
+        beside.append(float(np.linalg.norm(product)))
+        if beside[-1] <= 1e-7 * offsets[-1]:  # the ages are so clustered that fewer nodes are exact
+            break
+        previous, vector = vector, product / beside[-1]
+    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+    return Fleet(run.ages[0] * np.exp(nodes), run.design[: len(nodes)], total * vectors[0] ** 2)
+
+
+def _in_cells(fleet: Fleet, assembly: Assembly, points: np.ndarray, horizon: float, cells: int) -> Fleet:
+    """Pool similar units at their centre, corrected so that the sum is exact at a central point of the fit."""
+    central = points[[np.nanargmin(np.abs(points - np.nanmedian(points, axis=0)).sum(axis=1))]]
+    chances = np.concatenate(
+        [fleet[rows].chances(assembly, central, horizon)[0] for rows in blocks(len(fleet), 50_000)]
+    )
+    failures = chances * fleet.counts[:, None]
+    weights = failures.sum(axis=1) + 1e-12 * failures.mean() + 1e-100
+    places = np.column_stack([np.log(fleet.ages + horizon / 2), fleet.design])
+    scaled = places / np.maximum(places.std(axis=0), 1e-100)
+
+    def cell(rows: np.ndarray) -> tuple[float, int, np.ndarray, np.ndarray]:
+        offsets = scaled[rows] - np.average(scaled[rows], axis=0, weights=weights[rows])
+        spreads = (weights[rows] @ offsets**2) * (np.ptp(offsets, axis=0) > 0)
+        widest = offsets[:, spreads.argmax()]
+        return -spreads.max(), rows[0], rows, widest > min(max(widest.min(), 0), np.nextafter(widest.max(), -np.inf))
+
+    heap = [cell(np.arange(len(fleet)))]
+    while len(heap) < min(cells, 2000) and heap[0][0] < 0:
+        *_, rows, above = heapq.heappop(heap)
+        for side in (above, ~above):
+            heapq.heappush(heap, cell(rows[side]))
+    members = [rows for *_, rows, _ in heap]
+    centres = np.array([np.average(places[rows], axis=0, weights=weights[rows]) for rows in members])
+    counts = np.array([fleet.counts[rows].sum() for rows in members])
+    pooled = Fleet(np.maximum(np.exp(centres[:, 0]) - horizon / 2, 0), centres[:, 1:], counts)
+    exact = np.array([failures[rows].sum(axis=0) for rows in members])
+    rough = pooled.chances(assembly, central, horizon)[0] * counts[:, None]
+    return Fleet(pooled.ages, pooled.design, counts, np.where(rough > 0, exact / rough, 1.0))

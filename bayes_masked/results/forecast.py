@@ -1,0 +1,78 @@
+"""Failures to come among the units still running: their expected numbers, and limits for the counts."""
+
+from typing import Any
+
+import numpy as np
+
+from ..data.records import RUNNING
+from ..errors import ModelError
+from . import questions
+from .assembly import Assembly, blocks
+from .fleet import Fleet, by_pattern, condensed
+from .uncertainty import Interval, Uncertainty
+
+_SEED, _FUTURES, _GROUPS = 1996, 20_000, 32
+
+
+def running_fleet(assembly: Assembly, at: Any) -> Fleet:
+    data = assembly.fitted.data
+    if np.isfinite(data.cutoff[data.count > 0]).any():
+        raise ModelError(
+            "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
+            "to forecast. Fit records that list the survivors, or use reliability() with the fleet's ages."
+        )
+    rows = np.flatnonzero((data.status == RUNNING) & (data.count > 0))
+    patterns, pattern = questions.covariates_of(assembly.fitted, rows, at)
+    if not len(rows):
+        return Fleet(np.zeros(0), patterns[:0], np.zeros(0))
+    return by_pattern(data.start[rows], patterns, pattern, data.count[rows])
+
+
+def failures(assembly: Assembly, fleet: Fleet, uncertainty: Uncertainty, horizon: float, prob: float) -> Interval:
+    """Return the expected failures of each cause and then of the system, with a prediction interval."""
+    if not len(fleet) or not horizon:
+        none = np.zeros(len(assembly.components) + 1)
+        return none, none, none
+    points, draws = uncertainty.points, uncertainty.draws
+    means, squares = _moments(assembly, fleet, points, horizon)
+    expected = uncertainty.summarise(means.sum(axis=1), prob, "log", mean=True)[0]
+    if draws is not points:
+        draws = draws[~np.isnan(draws).any(axis=1)]
+        if not len(draws):
+            return expected, np.full_like(expected, np.nan), np.full_like(expected, np.nan)
+        means, squares = _moments(assembly, fleet, draws, horizon)
+    lower, upper = np.array([_limits(means[..., j], squares[..., j], prob) for j in range(len(expected))]).T
+    return expected, np.where(np.isnan(expected), np.nan, lower), np.where(np.isnan(expected), np.nan, upper)
+
+
+def _moments(assembly: Assembly, fleet: Fleet, points: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+    """Sum the units' chances and their squares, by point, group of similar units, and cause with the system last."""
+    fleet = condensed(fleet, assembly, points, horizon)
+    # A stand-in may be worth less than a unit, and only whole units can be simulated apart.
+    whole = (fleet.counts % 1 == 0).all()
+    groups = min(len(fleet), _GROUPS if whole else int(np.clip(fleet.counts.sum() // 20, 1, _GROUPS)))
+    rank = np.arange(len(fleet)) / len(fleet) if whole else 1 - np.cumsum(fleet.counts) / fleet.counts.sum()
+    group = np.clip((rank * groups + 1e-9).astype(int), 0, groups - 1)
+    means, squares = np.zeros((2, len(points), groups, len(assembly.components) + 1))
+    for rows in blocks(len(fleet), 400_000 // means[:, 0].size):
+        chances = fleet[rows].chances(assembly, points, horizon)
+        chances = np.concatenate([chances, chances.sum(axis=-1, keepdims=True)], axis=-1)
+        members = (group[rows] == np.arange(groups)[:, None]) * fleet.counts[rows]
+        means += members @ chances
+        squares += members @ chances**2
+    return means, squares
+
+
+def _limits(means: np.ndarray, squares: np.ndarray, prob: float) -> np.ndarray:
+    """Simulate the count, with a binomial for each group that has its mean and variance. It is exact for equal units."""
+    usable = np.isfinite(means).all(axis=1)
+    if not usable.any():
+        return np.full(2, np.nan)
+    means, squares = means[usable], squares[usable]
+    units = np.where(squares > 1e-200, means**2 / squares, 1.0)
+    units = np.maximum(np.maximum(np.round(units), np.ceil(means - 1e-9)), 1).astype(np.int64)
+    repeats = -(-_FUTURES // len(means))
+    random = np.random.default_rng(_SEED)
+    # Repeats are last because NumPy sets a binomial up afresh whenever its parameters change.
+    counts = random.binomial(units[..., None], np.minimum(means / units, 1)[..., None], (*units.shape, repeats))
+    return np.quantile(counts.sum(axis=1), [(1 - prob) / 2, (1 + prob) / 2], method="inverted_cdf").astype(float)

@@ -1,0 +1,167 @@
+"""What follows from the curves, at every point of a fit: reliability, lives and the shares of the causes.
+
+Each public function takes cases and an argument for each of their rows, and returns an array by point and row, and
+then by cause where it has causes. They work in log age, and expect NumPy's floating-point warnings to be off.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.structure import Block
+from .assembly import Assembly, Cases, blocks
+from .quadrature import log_integrals, log_sum
+
+# From log age, the log cumulative hazard and the causes' log rates, to rows of logs to integrate over log age.
+type _Integrands = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+_FIRST_EDGES = np.array([-np.inf, -5.0, -3.2, -1.5, 0.0, 1.2, 2.2, np.inf])
+# Past this log cumulative hazard a survivor fails at once, too soon for rounded ages to follow.
+_LOG_DOOMED = np.log(1e7)
+
+
+def reliability(cases: Cases, ages: np.ndarray) -> np.ndarray:
+    return np.exp(-np.exp(_log_cumulative(cases, ages))).reshape(cases.shape)
+
+
+def hazard(cases: Cases, ages: np.ndarray) -> np.ndarray:
+    log_age = cases.log_ages(ages)
+    return np.exp(_log_hazard(cases, cases.all, log_age)).reshape(cases.shape)
+
+
+def failure_chance(cases: Cases, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return the chance that a survivor to `starts` fails by `ends`."""
+    early, late = _log_cumulative(cases, starts), _log_cumulative(cases, ends)
+    added = np.exp(late + np.log(-np.expm1(np.minimum(early - late, 0))))
+    # The curves level off where they would overflow, long after failure became certain.
+    chance = np.where(early > 600, 1.0, -np.expm1(-added))
+    return np.where(cases.spread(starts == ends), 0.0, chance).reshape(cases.shape)
+
+
+def remaining_life(cases: Cases, ages: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """Return how much longer it takes for a fraction of the survivors to an age to fail."""
+    so_far, log_added = _log_cumulative(cases, ages), cases.spread(np.log(-np.log1p(-fractions)))
+    life = np.exp(_log_age_at(cases, cases.all, np.logaddexp(so_far, log_added))) - cases.spread(ages)
+    brief = np.flatnonzero(log_added - so_far < -11)
+    life[brief] = _brief_life(cases, brief, cases.spread(ages)[brief], log_added[brief], 0.5)
+    return life.reshape(cases.shape)
+
+
+def mean_remaining_life(cases: Cases, ages: np.ndarray) -> np.ndarray:
+    so_far, start = _log_cumulative(cases, ages), cases.log_ages(ages)
+    power = np.repeat(_tail_power(cases.assembly, cases.assembly.root, cases.points), cases.shape[1])
+    life = np.where(np.isnan(power + start), np.nan, np.inf)
+    finite = power > 1 + 1e-12
+    brief, usual = np.flatnonzero(finite & (so_far > 11)), np.flatnonzero(finite & (so_far <= 11))
+    life[brief] = _brief_life(cases, brief, cases.spread(ages)[brief], np.zeros(len(brief)), 1.0)
+    last = cases.last[usual]
+    body = _integrate(cases, usual, start[usual], last[:, None], lambda age, level, _: (age - np.exp(level))[None])
+    tail = last - np.exp(cases.curves(usual, last)[0]) - np.log(power[usual] - 1)
+    life[usual] = np.exp(np.logaddexp(body[0, :, 0], tail) + np.exp(so_far[usual]))
+    return life.reshape(cases.shape)
+
+
+def log_cause_shares(cases: Cases, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return the log chance of each cause, for a failure between two ages, or at one if they are equal."""
+    start, end = cases.log_ages(starts), cases.log_ages(ends)
+    so_far, logs = cases.curves(cases.all, start)
+    if len(logs) > 1:
+        wide = np.flatnonzero((end - start > 1e-11) & (so_far < _LOG_DOOMED))
+        logs[:, wide] = _integrate(cases, wide, start[wide], end[wide, None], _log_densities)[:, :, 0]
+        return (logs - log_sum(logs)).T.reshape(*cases.shape, -1)
+    return np.where(np.isnan(so_far), np.nan, 0.0).reshape(*cases.shape, 1)
+
+
+def incidence(cases: Cases, ages: np.ndarray) -> np.ndarray:
+    """Return the chance of having failed of each cause. The rows share their covariates, and so one integral."""
+    failed = failure_chance(cases, np.zeros(len(ages)), ages)
+    positive, place = np.unique(np.where(ages > 0, ages, ages.max() or 1.0), return_inverse=True)
+    which = cases.all[:: len(ages)]
+    logs = _integrate(cases, which, cases.first[which], np.tile(np.log(positive), (len(which), 1)), _log_densities)
+    return np.moveaxis(np.exp(logs - log_sum(logs)), 0, -1)[:, place] * failed[..., None]
+
+
+def _log_densities(log_age: np.ndarray, log_cumulative: np.ndarray, log_rates: np.ndarray) -> np.ndarray:
+    # The ceiling on the cumulative hazard does not apply to the rates, which must not outgrow it.
+    return np.minimum(log_rates, 1e3) - np.exp(np.minimum(log_cumulative, 690.0))
+
+
+def _log_cumulative(cases: Cases, ages: np.ndarray) -> np.ndarray:
+    log_cumulative = cases.curves(cases.all, cases.log_ages(ages))[0]
+    return np.where(cases.spread(ages == 0) & ~np.isnan(log_cumulative), -np.inf, log_cumulative)
+
+
+def _log_hazard(cases: Cases, which: np.ndarray, log_age: np.ndarray) -> np.ndarray:
+    return log_sum(cases.curves(which, log_age)[1]) - log_age
+
+
+def _brief_life(cases: Cases, which: np.ndarray, ages: np.ndarray, log_added: np.ndarray, lead: float) -> np.ndarray:
+    """Find a remaining life so short that a difference of ages would lose it, from the hazard part of the way in."""
+    rough = np.exp(log_added - _log_hazard(cases, which, np.log(ages)))
+    return np.exp(log_added - _log_hazard(cases, which, np.log(ages + lead * rough)))
+
+
+def _log_age_at(cases: Cases, which: np.ndarray, target: np.ndarray, tolerance: float = 1e-12) -> np.ndarray:
+    """Solve for the log cumulative hazard, by Newton's method where it makes headway and by bisection elsewhere."""
+    origin = cases.typical[which]
+    log_age, low, high = origin.copy(), cases.first[which], cases.last[which]
+    last_miss, active = np.full(len(which), np.inf), np.arange(len(which))
+    for _ in range(200):
+        here = log_age[active]
+        level, log_rates = cases.curves(which[active], here)
+        miss = level - target[active]
+        low[active], high[active] = np.where(miss < 0, here, low[active]), np.where(miss < 0, high[active], here)
+        below, above, centre = low[active], high[active], origin[active]
+        newton = here - miss * np.exp(level - log_sum(log_rates))
+        halfway = centre + np.sinh((np.arcsinh(below - centre) + np.arcsinh(above - centre)) / 2)
+        trusted = (below < newton) & (newton < above) & (np.abs(miss) < 0.7 * last_miss[active])
+        done = (np.abs(miss) <= tolerance) | (above - below <= 1e-15 * (1 + np.abs(here)))
+        log_age[active] = np.where(np.isnan(miss), np.nan, np.where(trusted, newton, np.where(done, here, halfway)))
+        last_miss[active] = np.where(trusted, np.abs(miss), np.inf)
+        active = active[~done & ~np.isnan(miss)]
+        if not len(active):
+            break
+    return log_age
+
+
+def _integrate(
+    cases: Cases, which: np.ndarray, start: np.ndarray, stops: np.ndarray, integrands: _Integrands
+) -> np.ndarray:
+    """Integrate over log age from a start to rising stops, giving logs by integrand, case and stop.
+
+    Log age is a sinh of the variable of integration, so that panels are narrow where failures are and wide far away.
+    """
+    centre = start.copy()
+    new = np.flatnonzero(start <= cases.first[which])
+    centre[new] = np.minimum(_log_age_at(cases, which[new], np.zeros(len(new)), 0.1), stops[new, -1])
+    level, log_rates = cases.curves(which, centre)
+    width = np.clip(np.exp(-log_sum(log_rates) - np.logaddexp(0, -level)) * 2, 1e-12, 100)
+    lower, upper = (np.arcsinh((x - centre[:, None]) / width[:, None]) for x in (start[:, None], stops))
+    edges = np.sort(np.column_stack([np.clip(_FIRST_EDGES, lower, upper[:, -1:]), upper[:, 0]]), axis=1)
+    logs = np.full((len(integrands(centre, level, log_rates)), *stops.shape), np.nan)
+    sound = np.flatnonzero(edges[:, -1] > edges[:, 0])
+    for block in blocks(len(sound), min(6000 // len(log_rates), 100_000 // stops.shape[1])):
+        chosen = sound[block]
+
+        def stretched(owner: np.ndarray, place: np.ndarray, chosen: np.ndarray = chosen) -> np.ndarray:
+            case, growth = chosen[owner], np.exp(place)
+            log_age = centre[case] + width[case] * np.sinh(place)
+            return integrands(log_age, *cases.curves(which[case], log_age)) + np.log((growth + 1 / growth) / 2)
+
+        logs[:, chosen] = log_integrals(stretched, edges[chosen], upper[chosen])
+    return logs + np.log(width)[:, None]
+
+
+def _tail_power(assembly: Assembly, member: Block | str, points: np.ndarray) -> np.ndarray:
+    """Return the power of age by which reliability falls in the end. The mean is finite if it is above 1."""
+    if isinstance(member, Block):
+        powers = np.array([_tail_power(assembly, inner, points) for inner in member.members])
+        longest_lived = np.sort(powers, axis=0)[: member.needed].sum(axis=0)
+        return np.where(np.isnan(powers).any(axis=0), np.nan, longest_lived)
+    # The power is the limit of age times hazard: take it at the last rung where the family's formula still holds.
+    rungs = np.array([*2.0 ** np.arange(-2, 10), 1e6])
+    cases = Cases(assembly.piece(member), points, np.zeros((len(rungs), len(assembly.system.design.columns))))
+    level, (log_rate,) = cases.curves(cases.all, cases.typical + cases.spread(rungs))
+    holds = ((level < 690) & (log_rate > -690)).reshape(cases.shape)
+    rung = len(rungs) - 1 - holds[:, ::-1].argmax(axis=1)
+    return assembly.parts[member].quantity * np.exp(log_rate.reshape(cases.shape)[np.arange(len(points)), rung])

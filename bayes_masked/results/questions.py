@@ -1,0 +1,92 @@
+"""Checks on what the user asks of a fit."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..data.candidates import parse_set
+from ..data.records import CandidateSet
+from ..errors import DataError, ModelError
+from ..model import checks
+from ..model.system import System
+
+_MOST_COMBINATIONS = 2000
+
+
+def listed(value: Any, what: str) -> list[Any]:
+    """Take one value or several as a list."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    single = isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
+    values = [value] if single else [entry.item() if isinstance(entry, np.generic) else entry for entry in value]
+    if not values:
+        raise ModelError(f"The list of {what} is empty. Give at least one.")
+    return values
+
+
+def ages(value: Any, what: str = "An age") -> np.ndarray:
+    return np.array([checks.non_negative(age, what) for age in listed(value, "ages")])
+
+
+def fractions(value: Any) -> np.ndarray:
+    return np.array([checks.probability(entry, "The fraction failed") for entry in listed(value, "fractions")])
+
+
+def names(value: Any, choices: Iterable[str], what: str) -> list[str]:
+    given = [checks.name(name, what) for name in listed(value, "components")]
+    checks.known(given, choices, "component")
+    return given
+
+
+def periods(time: Any) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """Read when a failure happened, as starts and ends, with the columns that say so in a table."""
+    if time is None:
+        return np.zeros(1), np.full(1, np.inf), {}
+    given = [time] if isinstance(time, tuple) and len(time) == 2 and np.ndim(time[0]) == 0 else listed(time, "ages")
+    if not all(isinstance(entry, tuple | list) for entry in given):
+        exact = ages(given)
+        return exact, exact, {"time": exact}
+    starts, ends = np.array([_interval(entry) for entry in given]).T
+    return starts, ends, {"start": starts, "end": ends}
+
+
+def _interval(pair: Any) -> tuple[float, float]:
+    if len(pair) != 2:
+        raise ModelError(f"An interval is a (start, end) pair, not {pair!r}.")
+    start = checks.non_negative(pair[0], "The start of an interval")
+    end = np.inf if pair[1] in (None, np.inf) else checks.non_negative(pair[1], "The end of an interval")
+    if end < start:
+        raise ModelError(f"The interval ({start:g}, {end:g}) ends before it starts. Write it as (start, end).")
+    return start, end
+
+
+def candidate_set(candidates: Any, components: tuple[str, ...]) -> CandidateSet:
+    """Read a set written as in a file, or a list of names."""
+    if not isinstance(candidates, str) or candidates in components:
+        return tuple((name, None) for name in names(candidates, components, "candidates"))
+    try:
+        return parse_set(candidates)
+    except DataError as error:
+        raise ModelError(f"candidates={candidates!r}: {error}") from None
+
+
+def covariates_of(system: System, rows: np.ndarray, at: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct rows of the design for some records, and each record's place among them.
+
+    The records keep their own value of any covariate that `at` does not give.
+    """
+    design = system.design
+    everywhere, given = design.row(at), checks.by_name(at, "at", "")
+    if not given:
+        return design.patterns, design.pattern[rows]
+    own = system.data.covariates.iloc[rows][[name for name in design.reference if name not in given]]
+    if own.empty:
+        return everywhere[None], np.zeros(len(rows), int)
+    distinct = own.drop_duplicates()
+    if len(distinct) > _MOST_COMBINATIONS:
+        raise ModelError(
+            f"The units have {len(distinct):,} different values of {', '.join(own.columns)}, too many to combine "
+            "with at=. Give those in at= too, or round them in the data."
+        )
+    patterns = np.array([design.row({**values, **given}) for values in distinct.to_dict("records")])
+    return patterns, own.groupby(list(own.columns), sort=False, observed=True).ngroup().to_numpy()
