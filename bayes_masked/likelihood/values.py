@@ -164,12 +164,18 @@ def _form_from(life: Life, known: list[LifeStatement], name: str) -> float:
     return life.form_sign * np.log((log_ages[1] - log_ages[0]) / (z[1] - z[0]))
 
 
-def _free(system: System) -> list[Key]:
-    """Return the parameters that must be given, with a shared one under the first component that has it."""
+def fixed_parameters(system: System) -> set[Key]:
+    """Return the parameters that the model fixes, by their own values or through fixed lives."""
     settled: set[Key] = set()
     for name, life in system.lives.items():
         settled |= {(name, key) for key, value in system.statements[name].parameters.items() if type(value) is float}
         settled |= {(name, key) for key in (life.life, *life.forms)[: len(_known_lives(system, name))]}
+    return settled
+
+
+def _free(system: System) -> list[Key]:
+    """Return the parameters that must be given, with a shared one under the first component that has it."""
+    settled = fixed_parameters(system)
     for group in system.groups:
         settled |= {(name, form) for name in group[1:] for form in system.lives[name].forms}
     return [key for key in system.parameters if key not in settled]

@@ -47,7 +47,7 @@ class Diagnosis:
     ) -> None:
         self._system, self._misdiagnosis = system, model.misdiagnosis
         self._quantities = np.array(list(system.quantities.values()))
-        self._c = np.array([_c_of(name, model, parameters.get(name, {})) for name in system.components])
+        self._c = np.array([true_c(name, model, parameters.get(name, {})) for name in system.components])
         self._trend = _trend(trend)
         self._p = 0.0 if mask_chance is None else chance(mask_chance, "mask_chance")
         stated = self._stated_sets(parameters)
@@ -197,7 +197,7 @@ def _choose(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
     return (totals < (1 - rng.random(weights.shape[1])) * totals[-1]).sum(axis=0)
 
 
-def _c_of(name: str, model: Model, own: Mapping[str, Any]) -> float:
+def true_c(name: str, model: Model, own: Mapping[str, Any]) -> float:
     stated = model.masking.c.get(name) if isinstance(model.masking, DependentMasking) else None
     if "c" in own:
         c = checks.non_negative(own["c"], f"The c of {name!r}")

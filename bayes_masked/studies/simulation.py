@@ -16,13 +16,14 @@ from ..likelihood.random_draws import draw_failures, fraction_failed, log_quanti
 from ..likelihood.values import working_values
 from ..model import checks
 from ..model.diagnoses import SYSTEM
+from ..model.masking import DependentMasking
 from ..model.model import Model, as_model
 from ..model.statements import WITHDRAWAL
 from ..model.structure import parse_structure
 from ..model.system import Key, System
 from ..numerics.evaluate import evaluate
 from .conditions import Dealer, PerUnit
-from .diagnosis import Blocks, Diagnosis, chance, distinct_sets, is_masking_parameter
+from .diagnosis import Blocks, Diagnosis, chance, distinct_sets, is_masking_parameter, true_c
 from .observation import Schedule, observe
 
 
@@ -76,7 +77,7 @@ def simulate(
     model, truth = as_model(model), _by_component(parameters)
     units = checks.whole_number(units, "units")
     checks.number(units, "units", below=MAX_ROWS + 1)
-    for_conditions, for_lives, for_leaving, for_masking, for_confirming = generator(seed).spawn(5)
+    for_conditions, for_lives, for_leaving, for_masking, for_confirming = _generator(seed).spawn(5)
     blank = _blank_records(model, truth, units, Dealer(units, for_conditions), covariates, entry, cutoff, censor_age)
     system, working = _resolve(model, truth, blank)
     diagnosis = Diagnosis(system, model, _masking_part(truth), mask_chance, mask_blocks, mask_trend)
@@ -118,12 +119,11 @@ def true_values(model: Model, parameters: Mapping[Any, Mapping[str, Any]], data:
     truth = _by_component(parameters)
     blank = _unobserved(len(data), data.components, WITHDRAWAL in truth, data.covariates)
     system, working = _resolve(model, truth, blank)
-    stated = model.masking.c if hasattr(model.masking, "c") else {}  # type: ignore[union-attr]
-    c = {(name, "c"): float(truth.get(name, {}).get("c", stated.get(name, 1.0))) for name in system.components}
+    c = {(name, "c"): true_c(name, model, truth.get(name, {})) for name in system.components}
     return dict(zip(system.parameters, system.natural(working).tolist(), strict=True)) | c
 
 
-def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:
     if not isinstance(seed, np.random.Generator | None):
         seed = checks.whole_number(seed, "seed", least=0)
     return np.random.default_rng(seed)
@@ -189,8 +189,8 @@ def _resolve(model: Model, truth: Mapping[str, Mapping[str, Any]], blank: Data) 
     """Return the system without its priors and masking, and its working values."""
     unobserved = dataclasses.replace(blank, start=np.zeros(len(blank)))
     system = System(model.replace(priors={}, propensities=None, masking=None), unobserved)
-    if hasattr(model.masking, "c"):
-        checks.known(model.masking.c, system.components, "component in masking:")  # type: ignore[union-attr]
+    if isinstance(model.masking, DependentMasking):
+        checks.known(model.masking.c, system.components, "component in masking:")
     lives = _masking_part(truth, wanted=False)
     for name, own in lives.items():
         for parameter, value in own.items():

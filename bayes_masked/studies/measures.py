@@ -1,0 +1,136 @@
+"""What a study found: each method's bias, coverage and score, with their Monte Carlo errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+# Above this, a posterior's chains are taken not to have converged.
+_MOST_R_HAT = 1.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The results of a simulation study, as `study` returns them.
+
+    Attributes:
+        replicates: A row for each scenario, method, replicate and parameter, with `truth`, `estimate`, `lower`,
+            `upper` and `r_hat`, and the fit's `divergences`, `warnings`, `seconds` and `error`.
+        scenarios: A row for each scenario, with its settings that are single values.
+        warnings: Plain sentences on fits that failed, and on intervals that are missing or open.
+    """
+
+    replicates: pd.DataFrame
+    scenarios: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
+
+    def summary(self, *, pooled: bool = False) -> pd.DataFrame:
+        """Return the measures for each scenario, method and parameter, or `pooled` over the components.
+
+        Positive parameters are measured in logs, and `mu` and coefficients as they are. A column that ends in
+        `_error` is the Monte Carlo standard error of the one before it.
+
+        - `bias`, `spread`: the mean and standard deviation of estimate minus truth, among finite estimates.
+        - `coverage`: the share of all intervals that hold the truth. A missing interval is a miss.
+        - `width`: the median, with open intervals infinite.
+        - `score`: the mean interval score; lower is better. One open or missing interval makes it infinite.
+        - `missing`, `open`: the shares of intervals that do not exist, and that lack an end.
+        - `closed_coverage`, `closed_score`: among the other intervals only, which flatters a method that often fails.
+        - `converged`: the share of finite estimates, with an R-hat of at most 1.05 for a posterior.
+        - `failed`, `divergent`, `warned`: the shares of fits with an error, with divergences, and with warnings.
+        """
+        keys = ["scenario", "method", *([] if pooled else ["component"]), "parameter"]
+        probs = self.scenarios.set_index("scenario")["prob"]
+        rows = [
+            dict(zip(keys, names, strict=True))
+            | ({} if pooled else {"truth": part["truth"].iloc[0]})
+            | _measures(part, probs[names[0]])
+            for names, part in self.replicates.groupby(keys, sort=False)
+        ]
+        return pd.DataFrame(rows)
+
+    def __repr__(self) -> str:
+        shown = [
+            "scenario",
+            "method",
+            "parameter",
+            "replicates",
+            "bias",
+            "coverage",
+            "coverage_error",
+            "width",
+            "score",
+        ]
+        table = self.summary(pooled=True)[[*shown, "converged"]].to_string(index=False, float_format="{:.3f}".format)
+        return "\n".join([table, *(f"Warning: {text}" for text in self.warnings)])
+
+
+def shortfalls(replicates: pd.DataFrame) -> list[str]:
+    """Say, for each scenario and method, how many fits failed and how many intervals are of no use."""
+    sentences = []
+    for (scenario, method), part in replicates.groupby(["scenario", "method"], sort=False):
+        fits, where = part.drop_duplicates("replicate"), f"In {scenario!r}, {method}"
+        if len(errors := fits["error"][fits["error"] != ""]):
+            sentences.append(f"{where} failed in {len(errors)} of {len(fits)} replicates. The first: {errors.iloc[0]}")
+        missing, unbounded = _missing_and_open(*_working(part, ["lower", "upper"]))
+        if missing.any() or unbounded.any():
+            sentences.append(
+                f"{where} has {missing.sum()} missing and {unbounded.sum()} open of {len(part)} intervals."
+            )
+    return sentences
+
+
+def _working(part: pd.DataFrame, columns: Sequence[str]) -> list[np.ndarray]:
+    values = (part[column].to_numpy(float) for column in columns)
+    with np.errstate(divide="ignore"):
+        return [np.where(part["in_logs"], np.log(np.maximum(value, 0)), value) for value in values]
+
+
+def _missing_and_open(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    missing = np.isnan(lower) | np.isnan(upper)
+    return missing, ~missing & (np.isinf(lower) | np.isinf(upper))
+
+
+def _measures(part: pd.DataFrame, prob: float) -> dict[str, float]:
+    truth, estimate, lower, upper = _working(part, ["truth", "estimate", "lower", "upper"])
+    replicate, fits = pd.factorize(part["replicate"])[0], part.drop_duplicates("replicate")
+    missing, unbounded = _missing_and_open(lower, upper)
+    closed, finite, every = ~missing & ~unbounded, np.isfinite(estimate), np.ones(len(part), bool)
+    covered = (lower <= truth) & (truth <= upper)
+    with np.errstate(invalid="ignore"):
+        width = np.where(closed, upper - lower, np.inf)
+        outside = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+    score = np.where(closed, width + 2 / (1 - prob) * outside, np.inf)
+    # Around each component's own mean, so that pooling does not count differences of bias as spread.
+    errors = pd.Series(np.where(finite, estimate - truth, np.nan)).groupby(part["component"].to_numpy())
+
+    def mean(name: str, values: np.ndarray, used: np.ndarray) -> dict[str, float]:
+        return dict(zip((name, f"{name}_error"), _mean_and_error(values, used, replicate), strict=True))
+
+    return {
+        "replicates": len(fits),
+        **mean("bias", estimate - truth, finite),
+        "spread": np.sqrt(errors.var().mean()),
+        **mean("coverage", covered, every),
+        "width": np.nan if missing.all() else float(np.median(width[~missing])),
+        **mean("score", score, every),
+        "missing": missing.mean(),
+        "open": unbounded.mean(),
+        **mean("closed_coverage", covered, closed),
+        **mean("closed_score", score, closed),
+        "converged": (finite & ~(part["r_hat"].to_numpy(float) > _MOST_R_HAT)).mean(),
+        "failed": (fits["error"] != "").mean(),
+        "divergent": (fits["divergences"] > 0).mean(),
+        "warned": (fits["warnings"] > 0).mean(),
+    }
+
+
+def _mean_and_error(values: np.ndarray, used: np.ndarray, replicate: np.ndarray) -> tuple[float, float]:
+    """The components of one replicate share its records, so the error takes replicates as the independent draws."""
+    sums, counts = np.bincount(replicate, np.where(used, values, 0)), np.bincount(replicate, used)
+    draws = np.count_nonzero(counts)
+    mean = sums.sum() / counts.sum() if draws else np.nan
+    if draws < 2 or not np.isfinite(mean):
+        return mean, np.nan
+    return mean, np.sqrt(((sums - mean * counts) ** 2).sum() * draws / (draws - 1)) / counts.sum()
