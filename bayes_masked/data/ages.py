@@ -118,7 +118,11 @@ def _from_bounds(
             alone |= given & (kinds == Kind.FAILED)
         start, end = np.where(alone, time, start), np.where(alone, time, end)
         no_start, no_end = no_start & ~alone, no_end & ~alone
-    table.refuse(no_start & no_end, lower, "the row has neither a start nor an end. Give at least one.")
+    table.refuse(
+        no_start & no_end,
+        lower,
+        "the row has neither a start nor an end. Give one, or remove a row of units or totals.",
+    )
     if kinds is None:
         kinds = failed_where(~no_end)
     running, left = kinds == Kind.RUNNING, kinds == Kind.LEFT
@@ -140,6 +144,11 @@ def _from_bounds(
         lower,
         "a left-censored failure starts at 0. Correct the status.",
     )
+    if (unsaid := no_start & ~running & ~left).any():
+        # Where other rows write 0 for this, a blank may just be a value that went missing.
+        (table.warnings if (start[~running] == 0).any() else table.notes).append(
+            f"A missing start is taken as 0, which is left-censored, at {table.where_all(unsaid)}."
+        )
     start = np.where(running & no_start, end, np.where(no_start | left, 0.0, start))
     return Ages(start, np.where(running, np.inf, end), kinds, lower, upper)
 

@@ -120,9 +120,7 @@ def read_causes(
 
 def _parse(table: Table, column: Column, failed: Mask, separators: str, options: Options) -> dict[int, CandidateSet]:
     """The set of each distinct text that a failure carries. No other row may name a component."""
-    size = len(column.distinct)
-    on_failures = np.bincount(column.codes[failed], minlength=size) > 0
-    on_others = np.bincount(column.codes[~failed], minlength=size) > 0
+    on_failures, on_others = column.found_in(failed), column.found_in(~failed)
     given = given_words(options)
     silent = _NO_CAUSE | UNKNOWN_CAUSE | {key for key, kind in given.items() if kind == Kind.RUNNING}
     sets: dict[int, CandidateSet] = {}

@@ -52,8 +52,10 @@ class _Dates:
         valid = (year >= 1800) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
         if order == "ymd":
             valid &= year_first | first.str.isalpha() | second.str.isalpha()
-        months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
-        opening, closing = (each.astype("datetime64[D]").astype(np.int64) for each in (months, months + 1))
+        months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
+        opening, closing = (
+            np.stack([months, months + 1]).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+        )
         days = opening + day.to_numpy(float) - 1
         return np.where(valid & (days < closing), days + self._time_of_day(), np.nan)
 

@@ -20,11 +20,17 @@ _UNIT = (
     r"(?:hours?|hrs?|h|days?|weeks?|months?|years?|yrs?|minutes?|mins?|seconds?|secs?|s|[km]?cycles?|kilocycles"
     r"|km|kilomet(?:er|re)s|miles|mi|revolutions|revs|operations|landings|starts)"
 )
+# In the singular these more often say when than how long.
+_CALENDAR = "hour|day|week|month|year"
 _IN_UNIT = rf"(?: (?:in )?{_UNIT})?"
 _AGE = r"(?:time|age)"
 _FAIL = r"(?:failure|failed|fail|fault)"
 _UNITS = r"(?:units|items|systems|devices|parts|cases|obs|observations)"
 _IN_SERVICE = r"(?:in ?service|install(?:ation|ed)?|commission(?:ing|ed)?|put in(?:to)? service|service start)"
+_TALLY = (
+    r"failures|suspensions|survivors|returns"
+    r"|(?:number|no|num|n|qty|units)(?: of)? (?:failed|failures|failing|suspended|suspensions|censored|survivors)"
+)
 FAILED_HEADER = rf"(?:is |has )?(?:{_FAIL}|event|delta|observed|event observed|dead|died|death|broken|uncensored)"
 RUNNING_HEADER = r"(?:is |still |right |is right )?(?:censored|suspended|suspension|survived|survivor|running|alive)"
 INSPECTED_HEADER = rf"last (?:inspect(?:ed|ion)|seen working|good|ok)(?: {_AGE})?{_IN_UNIT}"
@@ -35,8 +41,8 @@ _ALIASES = {
         rf"(?:(?:{_FAIL}|event|survival|operating|running|run|service|state end|unit) )?(?:times?|ages?){_IN_UNIT}"
         rf"|(?:{_AGE}|{_UNIT}) (?:to|at|until|in) (?:{_FAIL}|event|service|f or s|failure or suspension){_IN_UNIT}"
         rf"|(?:t|ttf|life|lifetime|life time|lifespan|duration|runtime|mileage|odometer){_IN_UNIT}"
-        rf"|(?:(?:{_FAIL}|operating|running|run|service|flight|engine|total) )?(?!(?:h|s|mi|min)$){_UNIT}",
-        rf"x|stop|futime|usage|distance{_IN_UNIT}|(?:exit|stop) {_AGE}",
+        rf"|(?:(?:{_FAIL}|operating|running|run|service|flight|engine|total) )?(?!(?:h|s|mi|min|{_CALENDAR})$){_UNIT}",
+        rf"{_CALENDAR}|x|stop|futime|usage|distance{_IN_UNIT}|(?:exit|stop) {_AGE}",
     ),
     "status": (
         rf"(?:(?:{_FAIL}|unit|event) )?status|(?:state )?(?:f or s|f s|s or f)|omega|event type"
@@ -50,14 +56,14 @@ _ALIASES = {
         r"modes?|components?|subset(?: id)?|failure type|failure code",
     ),
     "start": (
-        rf"start{_IN_UNIT}|start {_AGE}{_IN_UNIT}|(?:interval|{_AGE}) start{_IN_UNIT}|{INSPECTED_HEADER}|xl"
+        rf"start{_IN_UNIT}|start {_AGE}{_IN_UNIT}|(?:interval|{_AGE}) start{_IN_UNIT}|{INSPECTED_HEADER}|xl|time ?1"
         rf"|(?:lower|left) (?:bound|limit|end|endpoint|{_AGE}){_IN_UNIT}|(?:t|{_AGE}|{_UNIT}) (?:lower|left|from)",
-        rf"(?:lower|left|from|low|lo|lb|l|time ?1){_IN_UNIT}",
+        rf"(?:lower|left|from|low|lo|lb|l){_IN_UNIT}",
     ),
     "end": (
-        rf"end{_IN_UNIT}|end {_AGE}{_IN_UNIT}|(?:interval|{_AGE}) end{_IN_UNIT}|xr"
+        rf"end{_IN_UNIT}|end {_AGE}{_IN_UNIT}|(?:interval|{_AGE}) end{_IN_UNIT}|xr|time ?2"
         rf"|(?:upper|right) (?:bound|limit|end|endpoint|{_AGE}){_IN_UNIT}|(?:t|{_AGE}|{_UNIT}) (?:upper|right|to)",
-        rf"(?:upper|right|to|high|hi|ub|r|u|time ?2){_IN_UNIT}",
+        rf"(?:upper|right|to|high|hi|ub|r|u){_IN_UNIT}",
     ),
     "count": (
         rf"counts?|qty|quantity|freq|frequency|number in (?:state|group)|(?:number|no|num|n)(?: of)? {_UNITS}"
@@ -102,6 +108,10 @@ def _guess(header: str) -> tuple[str, int] | None:
             if words and re.fullmatch(patterns[rank - _USUAL], words):
                 return part, rank
     return (words, _USUAL) if words in OWN_COLUMNS else None
+
+
+def names_causes(header: str) -> bool:
+    return (guess := _guess(header)) is not None and guess[0] == "candidates"
 
 
 def header_score(cells: Sequence[str], options: Options) -> int:
@@ -160,6 +170,8 @@ def find_layout(table: Table, options: Options, covariates: Sequence[str] = ()) 
     taken += parts.values()
     layout = Layout(parts, suspects, ignored, [column for column in table.columns if column not in taken])
     _settle_by_company(layout, options)
+    if "count_column" not in options:
+        _check_count(table, layout)
     return layout
 
 
@@ -191,20 +203,25 @@ def _settle_ages(claims: dict[str, list[tuple[int, Column]]], table: Table, opti
     for bound, date in (("start", "in_service"), ("end", "failure_date")):
         if rank(bound) != _GIVEN and bound in claims and all(_holds_dates(column) for _, column in claims[bound]):
             claims.setdefault(date, claims.pop(bound))
-    if "in_service" in claims and (rank(*_DATE_PARTS) == _GIVEN or "as_of" in options) and rank("time") != _GIVEN:
+    has_dates = "in_service" in claims and "failure_date" in claims
+    dates_asked = rank(*_DATE_PARTS) == _GIVEN or "as_of" in options
+    ages = rank("time", "start", "end")
+    if has_dates and ages != _GIVEN and (dates_asked or ages > (_OWN if "as_of" in claims else _USUAL)):
         drop("time", "start", "end")
     elif rank("time") < rank("start", "end") and rank("time") != _OWN and "start" in claims and "end" in claims:
         drop("start", "end")
     elif rank("time") <= _USUAL:
         drop(*(bound for bound in ("start", "end") if rank(bound) == _LESS_CERTAIN and rank("start") > _USUAL))
-    if "start" in claims and "end" in claims and rank("time") > max(rank("start", "end"), _OWN):
+    if "start" in claims and "end" in claims and rank("time") > rank("start", "end"):
         drop("time")
     if "end" in claims and "start" not in claims and "time" not in claims and "in_service" not in claims:
         claims["time"] = claims.pop("end")
     if "time" in claims or "start" in claims:
+        if has_dates:
+            table.notes.append(f"Ages are not taken from the dates. For that, give {spelled('in_service_column')}.")
         # A failure date is still of use where nothing else tells failures from survivors.
         drop("in_service", "as_of", *(["failure_date"] if "status" in claims or "end" in claims else []))
-    elif "in_service" not in claims or "failure_date" not in claims:
+    elif not has_dates:
         raise DataError(
             f"No column of ages was found among {listed((column.header for column in table.columns), 20) or 'none'}. "
             f"The first row of the table must name its columns. Name the ages with {spelled('time_column')}; or "
@@ -243,6 +260,26 @@ def _settle_by_company(layout: Layout, options: Options) -> None:
         column = parts["candidates"]
         if plain(column.header).startswith("subset") and len(column.distinct) == 1:
             layout.release("candidates")
+
+
+def _check_count(table: Table, layout: Layout) -> None:
+    """A column such as `No` or `N` may number the rows, and one such as `Failures` may count them."""
+    if (count := layout.parts.get("count")) is None:
+        for column in layout.unplaced:
+            if re.fullmatch(_TALLY, plain(column.header)):
+                raise DataError(
+                    f"The column {shown(column.header)} seems to count units. If each row stands for that many, give "
+                    f"{spelled('count_column', column.header)}; failures and survivors then need rows of their own. "
+                    f"Otherwise give {spelled('ignore', column.header)}."
+                )
+    elif _guess(count.header) == ("count", _LESS_CERTAIN) and len(table) > 3:
+        first = [count.value(row) for row in range(min(len(table), 50))]
+        if first == [str(row + 1) for row in range(len(first))]:
+            layout.release("count")
+            table.warnings.append(
+                f"The column {shown(count.header)} runs 1, 2, 3, so it is taken to number the rows. "
+                f"If it counts units, give {spelled('count_column', count.header)}."
+            )
 
 
 def is_surpyval(layout: Layout) -> bool:

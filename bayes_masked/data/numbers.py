@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ..errors import DataError
 from .options import spelled
-from .table import MISSING, Column, Floats, Mask, Table, is_number
+from .table import MISSING, Column, Floats, Mask, Table, is_number, raw_bytes
 
 _OTHER = {".": ",", ",": "."}
 _ABSENT = pa.array(sorted(MISSING | {"*"}), pa.large_string())
@@ -33,55 +33,72 @@ class _Digits:
     def __init__(self, column: Column) -> None:
         self.column = column
         cells = column.cells
-        self.known: Floats = np.full(len(cells), np.nan)
+        # The cells that were numbers already.
+        self.known: Floats | float = np.nan
         self.texts = pa.array([], pa.large_string())
-        # Each row's place in `texts`, or -1 where the cell was a number already.
-        self.codes = np.full(len(cells), -1)
-        # The cells read with a decimal point, if they are all plain numbers or blank.
-        self.plain: Floats | None = None
-        if cells.dtype.kind in "iuf":
-            self.known = cells.to_numpy(np.float64, na_value=np.nan, copy=True)
-        elif cells.dtype.kind == "m":
-            self.known = (cells / pd.Timedelta(days=1)).to_numpy(np.float64, na_value=np.nan)
+        # Each row's place in `texts`, or -1 for a known number. None where `texts` has every row.
+        self.codes: np.ndarray | None = None
+        # The numbers under a decimal mark with which every cell is plain: no thousands, no stray text.
+        self.plain: dict[str, Floats] = {}
+        if cells.dtype.kind in "iufm":
+            numbers = cells / pd.Timedelta(days=1) if cells.dtype.kind == "m" else cells
+            self.plain = dict.fromkeys(_OTHER, numbers.to_numpy(np.float64, na_value=np.nan, copy=True))
+            self.codes = np.full(len(cells), -1)
         elif cells.dtype == object:
-            typed = np.fromiter((is_number(cell) and not abs(cell) > 1e308 for cell in cells), bool, len(cells))
-            self.known[typed] = cells[typed].to_numpy(np.float64)
-            self._sort_texts()
+            typed = np.fromiter(map(is_number, cells.to_numpy()), bool, len(cells))
+            self.known = cells.where(typed).to_numpy(np.float64, na_value=np.nan)
+            self._sort_texts(Column(column.header, cells.mask(typed, "")))
             self.codes = np.where(typed, -1, self.codes)
-            self.texts = pc.if_else(np.bincount(self.codes + 1, minlength=len(self.texts) + 1)[1:] > 0, self.texts, "")
-        else:
-            try:
-                filled = (
-                    pc.if_else(pc.equal(column.text, ""), None, column.text) if column.blank().any() else column.text
-                )
-                self.plain = pc.cast(filled, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
-                self.texts, self.codes = column.text, np.arange(len(cells))
-            except pa.ArrowInvalid:
-                self._sort_texts()
+        elif not self._read_plain():
+            self._sort_texts(column)
 
-    def _sort_texts(self) -> None:
-        texts = self.column.encoded.dictionary
-        if not pc.all(pc.string_is_ascii(texts)).as_py():
+    def _read_plain(self) -> bool:
+        self.texts = self.column.text
+        content = raw_bytes(self.texts)
+        marks = [mark for mark in _OTHER if self.has(mark)]
+        if len(marks) == 2:
+            return False
+        if has_words := content.max(initial=0) > ord("9") or self.has("*"):
+            self.texts = pc.ascii_lower(self.texts)
+        absent = pc.is_in(self.texts, _ABSENT) if has_words else pc.equal(self.texts, "")
+        filled = self.texts.filter(pc.invert(absent)) if absent.true_count else self.texts
+        if marks == [","]:
+            validity, offsets, digits = filled.buffers()
+            digits = pa.py_buffer(digits.to_pybytes().replace(b",", b"."))
+            filled = pa.Array.from_buffers(filled.type, len(filled), [validity, offsets, digits], offset=filled.offset)
+        try:
+            pc.cast(filled[:1000], pa.float64())  # A cast that fails is slow, so try a few first.
+            numbers = pc.cast(filled, pa.float64()).to_numpy()
+        except pa.ArrowInvalid:
+            return False
+        values = np.full(len(absent), np.nan)
+        values[~_mask(absent)] = numbers
+        self.plain = dict.fromkeys(marks or _OTHER, values)
+        return True
+
+    def _sort_texts(self, column: Column) -> None:
+        texts = column.encoded.dictionary
+        if raw_bytes(texts).max(initial=0) > 127:
             texts = pc.utf8_normalize(texts, "NFKC")
             for fancy, usual in (("\N{MINUS SIGN}", "-"), ("\N{RIGHT SINGLE QUOTATION MARK}", "'"), ("∞", "inf")):
                 texts = pc.replace_substring(texts, fancy, usual)
         # Spreadsheets keep a number as text by writing '12 or ="12".
-        self.texts, self.codes = pc.utf8_lower(texts), self.column.codes
-        if pc.any(pc.match_substring_regex(texts, "^['=]")).as_py():
+        self.texts, self.codes = pc.ascii_lower(texts), column.codes
+        if self.has("'") or self.has("="):
             self.texts = pc.replace_substring_regex(self.texts, """^'(.*)$|^="(.*)"$""", r"\1\2")
 
     def rows(self, flags: Mask) -> Mask:
-        return np.append(flags, False)[self.codes]
+        return flags if self.codes is None else np.append(flags, False)[self.codes]
 
     def has(self, mark: str) -> bool:
-        return bool(pc.any(pc.match_substring(self.texts, mark)).as_py())
+        return bool((raw_bytes(self.texts) == ord(mark)).any())
 
     def fits(self, decimal: str, limit: int | None = None) -> Mask:
         return _mask(pc.match_substring_regex(self.texts[:limit], _pattern(decimal)))
 
     def needs(self, decimal: str) -> bool:
         """Whether some cell is a number only with this decimal mark."""
-        if self.plain is not None and decimal == ",":
+        if self.plain and list(self.plain) != [decimal]:
             return False
         return any((self.fits(decimal, limit) & ~self.fits(_OTHER[decimal], limit)).any() for limit in (1000, None))
 
@@ -94,15 +111,16 @@ class _Digits:
 
     def values(self, decimal: str) -> tuple[Floats, Mask]:
         """The numbers, NaN where missing, and the rows that are neither numbers nor missing."""
-        if self.plain is not None and decimal == ".":
-            return self.plain, np.zeros(len(self.plain), bool)
+        if decimal in self.plain:
+            return self.plain[decimal], np.zeros(len(self.column.cells), bool)
         fits = self.fits(decimal)
         texts = pc.if_else(fits, self.texts, None)
         for mark in (_OTHER[decimal], " ", "'"):
             texts = pc.replace_substring(texts, mark, "")
         parsed = pc.cast(pc.replace_substring(texts, ",", "."), pa.float64()).to_numpy(zero_copy_only=False)
-        values = np.where(self.codes < 0, self.known, np.append(parsed, np.nan)[self.codes])
-        return values, self.rows(~fits & ~_mask(pc.is_in(self.texts, _ABSENT)))
+        if self.codes is not None:
+            parsed = np.where(self.codes < 0, self.known, np.append(parsed, np.nan)[self.codes])
+        return parsed, self.rows(~fits & ~_mask(pc.is_in(self.texts, _ABSENT)))
 
 
 class Numbers:
@@ -127,12 +145,13 @@ class Numbers:
             remedy = (
                 f"The decimal mark is taken to be {decimal!r}; correct the cell, or give {spelled('decimal')}."
                 if marked
-                else "Write the number alone, and remove any row of units or totals."
+                else "Write the number alone, and remove any row of units or totals. "
+                f"If the column holds something else, give {spelled('ignore', column.header)}."
             )
             self._table.fail(bad, column, f"this is not a number. {remedy}")
         if column.cells.dtype.kind == "m":
             self._table.notes.append(f"The durations in {column.header!r} are taken in days.")
-        if digits.plain is None and digits.has(_OTHER[decimal]) and digits.fits(decimal).any():
+        if decimal not in digits.plain and digits.has(_OTHER[decimal]):
             self._table.notes.append(f"In {column.header!r}, {_OTHER[decimal]!r} sets off thousands.")
         return values
 
@@ -180,8 +199,8 @@ class Numbers:
     def _likely_mark(self, digits: _Digits) -> str:
         """The mark where no cell shows it. The file's separator is a hint, and without a hint we refuse."""
         table, column = self._table, digits.column
-        comma = digits.plain is None and digits.has(",")
-        if not comma and (table.separator == "," or table.typed):
+        comma = digits.has(",")
+        if not comma and (table.separator == "," or table.typed or not digits.has(".")):
             return "."
         doubtful = digits.either_way()
         if not doubtful.any():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, unknown
+from ..errors import DataError
 from .ages import failed_where, read_ages, split_pairs
 from .causes import carries_cause, failures_from_causes, read_causes
 from .headers import Layout, describe_layout, find_layout
@@ -14,7 +14,7 @@ from .rules import check_ages, read_counts, read_cutoff, read_entry
 from .sources import Source, load_table
 from .status import Kind, Kinds, assume_all_failed, find_status_column, read_status
 from .suspects import any_marked, find_suspect_columns, gather, marked_columns, numbered_columns
-from .table import MISSING, Table, cell_text
+from .table import MISSING, Table, cell_text, listed
 
 _NUMERIC = ("time", "start", "end", "count", "entry", "cutoff")
 
@@ -79,7 +79,7 @@ def _checked(given: dict[str, object]) -> Options:
     }
     for name, choices in CHOICES.items():
         if options.get(name, choices[0]) not in choices:
-            raise DataError(unknown(name.replace("_", " "), options[name], choices).replace("., ,", "'.' and ','"))
+            raise DataError(f"{spelled(name)} takes one of {listed(choices)}, not {options[name]!r}.")
     if len(options.get("set_separator", "|")) != 1 or options.get("set_separator") in ("*", '"', "'"):
         raise DataError(f"{spelled('set_separator')} takes one character, such as | or /, other than * or a quote.")
     if "failed" in options and set(options["failed"].split(",")) & set(options.get("running", ",").split(",")) - {""}:

@@ -17,7 +17,7 @@ FRAME_ATTRS = "bayes_masked"
 # Each suspected component with its number of suspected pieces, None for every piece. () is the whole system.
 type CandidateSet = tuple[tuple[str, int | None], ...]
 
-_NEEDS_QUOTES = re.compile(r"""[|;,*]|^["'(\[{]|^\w+\(.*\)$""")
+_NEEDS_QUOTES = re.compile(r"""[|;,*\[\]{}]|^["'(]|^\w+\(.*\)$""")
 
 
 def set_text(candidates: CandidateSet) -> str:

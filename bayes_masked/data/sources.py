@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from ..errors import DataError
 from .delimited import read_delimited
 from .options import MAX_UNPACKED_BYTES, Options, spelled
-from .table import Column, Mask, Table, check_size, named_columns, shown
+from .table import Column, Mask, Table, check_size, named_columns, raw_bytes, shown
 
 type Source = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
 
@@ -96,25 +96,26 @@ def _skip_filler(table: Table) -> None:
     """Empty rows, comments, and the header again where two files were joined."""
     if not table.columns or not len(table):
         return
-    rest_blank = np.ones(len(table), bool)
-    for column in table.columns[1:]:
-        if rest_blank.any():
-            rest_blank &= column.blank()
-    first = table.columns[0]
-    fillers = {"an empty row": rest_blank & first.blank()}
+    first, *rest = table.columns
+    # Each test narrows down the rows that pass on the first column, which are usually none.
+    empty = first.blank()
+    comment = repeated = np.zeros(len(table), bool)
     if not table.typed:
-        if rest_blank.any():
-            fillers["a comment"] = rest_blank & _matches(first, r"^(#($|[ #])|```)")
-        repeated = np.ones(len(table), bool)
-        for column in table.columns:
-            if repeated.any():
-                repeated &= pc.equal(pc.utf8_ltrim(column.text, "\ufeff"), column.header).to_numpy(zero_copy_only=False)
-        fillers["a repeated header"] = repeated
+        first_bytes = raw_bytes(first.text)
+        if (first_bytes == ord("#")).any() or (first_bytes == ord("`")).any():
+            comment = pc.match_substring_regex(first.text, r"^(#($|[ #])|```)").to_numpy(zero_copy_only=False)
+        repeated = _holds_header(first)
+    for column in rest:
+        if empty.any() or comment.any():
+            empty, comment = empty & column.blank(), comment & column.blank()
+        if repeated.any():
+            repeated = repeated & _holds_header(column)
     lines = table.lines
-    for kind, rows in fillers.items():
+    for kind, rows in {"an empty row": empty, "a comment": comment, "a repeated header": repeated}.items():
         if rows.any():
             table.skip(np.isin(table.lines, lines[rows]), kind)
 
 
-def _matches(column: Column, pattern: str) -> Mask:
-    return pc.match_substring_regex(column.text, pattern).to_numpy(zero_copy_only=False)
+def _holds_header(column: Column) -> Mask:
+    same = pc.or_(pc.equal(column.text, column.header), pc.equal(column.text, "\ufeff" + column.header))
+    return same.to_numpy(zero_copy_only=False)

@@ -37,6 +37,7 @@ _WORDS = {
 }
 _KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split(",")}
 _SURPYVAL = {"0": Kind.FAILED, "1": Kind.RUNNING, "-1": Kind.LEFT, "2": Kind.INTERVAL}
+_NO_STATUS = "the status is missing. Write failed or running, or remove the row if it holds units or totals."
 TRUTH = dict.fromkeys(("1", "true", "yes", "y", "t"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
 
 
@@ -84,11 +85,12 @@ def read_status(table: Table, layout: Layout, options: Options, has_cause: Mask 
         meaning = dict(_SURPYVAL)
         table.notes.append("'c' has SurPyval's codes: 0 failed, 1 running, -1 left- and 2 interval-censored.")
     elif present - {""} and _is_code(present - {""}):
-        table.refuse(column.blank(), column, "the status is missing. Fill it in.")
+        table.refuse(column.blank(), column, _NO_STATUS)
         meaning = _settle_codes(table, column, words, has_cause)
     meaning = _KINDS | meaning
     kinds = column.spread([meaning.get(each, -1) for each in words], np.int8)
     if (kinds < 0).any():
+        table.refuse((kinds < 0) & column.blank(), column, _NO_STATUS)
         table.fail(
             kinds < 0,
             column,
@@ -114,7 +116,7 @@ def _settle_codes(table: Table, column: Column, words: list[str], has_cause: Mas
             if re.fullmatch(pattern, header):
                 by_header = {each for each in present if truth[each] == failure}
     if has_cause is not None and has_cause.any():
-        caused = {words[code] for code in np.flatnonzero(np.bincount(column.codes[has_cause]))}
+        caused = {words[code] for code in np.flatnonzero(column.found_in(has_cause))}
         if present <= truth.keys() and len({truth[each] for each in caused}) == 1:
             by_causes = {each for each in present if truth[each] == truth[min(caused)]}
         elif len(caused) == 1 and len(present) <= 2:

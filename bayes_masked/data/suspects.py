@@ -61,7 +61,9 @@ def find_suspect_columns(table: Table, layout: Layout, failed: Mask | None) -> l
         found = next((each for each in options if len(each) > 1 and any_marked(each).all()), [])
         if failed is None and not found and len(flags) > 1 and any(_is_true_false(column) for column in flags):
             found = flags
-        if found:
+        # Covariates would not mark each of many rows, unless they code one category and mark it just once.
+        marks = sum(any_marked([column]).astype(int) for column in found)
+        if found and (len(table) < 10 or np.min(marks) == 0 or np.max(marks) == 1):
             headers = listed(column.header for column in found)
             table.warnings.append(
                 f"The columns {headers} are taken as one per component. If they are, say so with "

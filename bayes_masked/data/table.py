@@ -46,7 +46,18 @@ def cell_text(cell: object) -> str:
 
 
 def is_number(cell: object) -> bool:
-    return isinstance(cell, int | float | np.integer | np.floating) and not isinstance(cell, bool | np.timedelta64)
+    if isinstance(cell, bool | np.timedelta64):
+        return False
+    return isinstance(cell, float | np.floating | np.integer) or (isinstance(cell, int) and cell.bit_length() < 1000)
+
+
+def raw_bytes(text: pa.Array) -> NDArray[np.uint8]:
+    """All the bytes of an array of texts. A look through these is ten times quicker than one through the cells."""
+    _, offsets, content = text.buffers()
+    if not len(text) or content is None:
+        return np.empty(0, np.uint8)
+    first, last = np.frombuffer(offsets, np.int64)[[text.offset, text.offset + len(text)]]
+    return np.frombuffer(content, np.uint8)[first:last]
 
 
 def shown(text: str) -> str:
@@ -80,7 +91,8 @@ class Column:
     def text(self) -> pa.Array:
         """Every cell as stripped text; a missing one is empty."""
         if isinstance(self.cells.dtype, pd.StringDtype):
-            text = pc.fill_null(pa.array(self.cells, pa.large_string()), "")
+            text = pa.array(self.cells, pa.large_string())
+            text = pc.fill_null(text, "") if text.null_count else text
         elif self.cells.dtype == object:
             text = pa.array([cell_text(cell) for cell in self.cells.to_numpy()], pa.large_string())
         else:
@@ -89,8 +101,9 @@ class Column:
             except (TypeError, NotImplementedError):  # Lists in an Arrow column cannot be hashed.
                 codes, values = np.arange(len(self.cells)), self.cells
             text = pa.array([cell_text(value) for value in values], pa.large_string()).take(codes)
-        text = pc.utf8_trim_whitespace(text)
-        return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+        text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+        # As signed numbers, the bytes of spaces and of all that is not ASCII are at most 32.
+        return pc.utf8_trim_whitespace(text) if raw_bytes(text).view(np.int8).min(initial=127) <= 32 else text
 
     @cached_property
     def encoded(self) -> pa.DictionaryArray:
@@ -102,13 +115,19 @@ class Column:
         return self.encoded.dictionary.to_pylist()
 
     @cached_property
-    def codes(self) -> NDArray[np.int32]:
+    def codes(self) -> NDArray[np.intp]:
         """Each row's place in `distinct`."""
-        return self.encoded.indices.to_numpy()
+        return self.encoded.indices.to_numpy().astype(np.intp)
 
     def spread(self, values: Sequence[object] | np.ndarray, dtype: type) -> np.ndarray:
         """One value per row, from one per distinct text."""
-        return np.asarray(values, dtype=dtype)[self.codes]
+        return np.asarray(values, dtype=dtype).take(self.codes)
+
+    def found_in(self, rows: Mask) -> Mask:
+        """Which distinct texts these rows hold."""
+        found = np.zeros(len(self.distinct), bool)
+        found[self.codes.compress(rows)] = True
+        return found
 
     def has_few_values(self, limit: int) -> bool:
         """Whether there are at most `limit` distinct texts. The first rows usually settle it."""
