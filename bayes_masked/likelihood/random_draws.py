@@ -1,7 +1,8 @@
 """Random ages and causes of system failures, from the same curves as the likelihood.
 
 An age is where the system's cumulative hazard reaches a random level, and its cause is drawn by the rates there.
-Neither step rejects anything, so an unlikely window costs no more than a likely one.
+Neither step rejects anything, so an unlikely window costs no more than a likely one. The usual case, a series of
+families with closed quantiles and no window, takes the shortest of the components' own lives instead.
 """
 
 from weakref import WeakKeyDictionary
@@ -11,6 +12,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from ..errors import ModelError
+from ..model.families import Exponential, LogLogistic, Weibull
 from ..model.system import System
 from ..numerics.evaluate import NumpyFunction
 from .curves import Lives
@@ -20,7 +22,9 @@ _BATCH = 100_000
 _FARTHEST = 1e6
 _TOLERANCE = 1e-13
 _MOST_STEPS = 200
+_CLOSED_QUANTILES = (Exponential, LogLogistic, Weibull)
 _FUNCTIONS: WeakKeyDictionary[System, NumpyFunction] = WeakKeyDictionary()
+_LOG_LIVES: WeakKeyDictionary[System, NumpyFunction] = WeakKeyDictionary()
 
 
 def draw_failures(
@@ -41,18 +45,19 @@ def draw_failures(
     working = np.asarray(working, dtype=float).reshape(len(system.parameters), -1)
     if not np.isfinite(working[_life_rows(system)]).all():
         raise ModelError("Failures cannot be drawn, because a parameter has no finite value. Fix it, or give a prior.")
-    for_age, for_cause = 1 - rng.random((2, units))
+    closed = all(isinstance(system.lives[name], _CLOSED_QUANTILES) for name in system.components)
+    usual = closed and system.root.is_plain_series and not after.any() and np.isinf(until).all()
     age, cause = np.empty(units), np.empty(units, np.int64)
     batch = max(_BATCH // len(system.components), 2000)
     for first in range(0, units, batch):
         part = slice(first, first + batch)
-        curves = _Curves(system, _of(working, part), design[:, part])
         with np.errstate(all="ignore"):
-            low, high = np.log(after[part]), np.log(until[part])
-            log_age, rates = curves.solve(curves.level(for_age[part], low, high), low, high)
+            if usual:
+                log_age, cause[part] = _shortest_lives(system, _of(working, part), design[:, part], rng)
+            else:
+                curves = _Curves(system, _of(working, part), design[:, part])
+                log_age, cause[part] = curves.draw(rng, np.log(after[part]), np.log(until[part]))
             age[part] = np.exp(log_age)
-        totals = rates.cumsum(axis=0)
-        cause[part] = (totals < for_cause[part] * totals[-1]).sum(axis=0)
     return np.clip(age, np.nextafter(after, np.inf), np.minimum(until, np.finfo(float).max)), cause
 
 
@@ -88,6 +93,29 @@ def _function(system: System) -> NumpyFunction:
     return _FUNCTIONS[system]
 
 
+def _shortest_lives(
+    system: System, working: np.ndarray, design: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    if system not in _LOG_LIVES:
+        _LOG_LIVES[system] = _log_lives(system)
+    quantities = np.array([system.quantities.get(name, 1) for name in system.risks])[:, None]
+    levels = np.log(rng.standard_exponential((len(quantities), design.shape[1])) / quantities)
+    log_lives = _LOG_LIVES[system](levels, working, design)[0]
+    return log_lives.min(axis=0), log_lives.argmin(axis=0)
+
+
+def _log_lives(system: System) -> NumpyFunction:
+    """Return the function from each risk's log cumulative hazard to each component's log age."""
+    levels, working, design = pt.dmatrix(), pt.dmatrix(), pt.dmatrix()
+    lives, log_ages = Lives(system, {key: working[row] for row, key in enumerate(system.parameters)}), {}
+    for life, names in lives.by_family.items():
+        own = levels[np.array([system.risks.index(name) for name in names])]
+        shifts = (coefficient * design[place] for place, coefficient in lives.coefficients[life].items())
+        family = sum(shifts, life.log_quantile(own, lives.forms[life]) + lives.locations[life])
+        log_ages |= {name: family[row] for row, name in enumerate(names)}
+    return NumpyFunction([levels, working, design], [pt.stack([log_ages[name] for name in system.components])])
+
+
 class _Curves:
     """The system's log cumulative hazard and its causes' log rates, for some units."""
 
@@ -99,6 +127,13 @@ class _Curves:
 
     def at(self, log_age: np.ndarray, units: np.ndarray) -> list[np.ndarray]:
         return self.function(log_age, _of(self.working, units), self.design[:, units])
+
+    def draw(self, rng: np.random.Generator, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return log ages and causes of failures between two log ages."""
+        for_age, for_cause = 1 - rng.random((2, len(low)))
+        log_age, rates = self.solve(self.level(for_age, low, high), low, high)
+        totals = rates.cumsum(axis=0)
+        return log_age, (totals < for_cause * totals[-1]).sum(axis=0)
 
     def level(self, uniform: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Turn uniform draws into log cumulative hazards at failure, given a failure between two log ages."""

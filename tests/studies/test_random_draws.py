@@ -60,13 +60,23 @@ def test_windows_that_rejection_would_never_reach(entry, cutoff):
     assert stats.binomtest(int(cause.sum()), UNITS, 0.2).pvalue > LEVEL
 
 
-def test_each_unit_has_its_own_parameters_and_covariates():
+@pytest.mark.parametrize("entry", [0, 1e-300])
+def test_each_unit_has_its_own_parameters_and_covariates(entry):
     rng, units = np.random.default_rng(3), 120_000
     system = system_of("ab", covariates="load", reference={"load": 0})
     working, design = rng.normal(0, 1, (6, units)), rng.random((1, units))
-    age, _ = draw_failures(system, working, rng, design, 0, np.inf)
+    age, _ = draw_failures(system, working, rng, design, entry, np.inf)
     shape, log_scale = np.exp(working[::3]), working[1::3] + working[2::3] * design
     assert stats.kstest(np.exp(shape * (np.log(age) - log_scale)).sum(axis=0), "expon").pvalue > LEVEL
+
+
+def test_the_usual_case_agrees_with_the_general_one():
+    system = system_of("abc", family={"a": "loglogistic", "b": "exponential", "c": "loglogistic"}, quantities={"c": 4})
+    rng, working = np.random.default_rng(5), np.log([3, 2, 0.2, 1.5, 9])
+    (age, cause), (other_age, other) = (draw_failures(system, working, rng, NO_DESIGN, e, np.inf) for e in (0, 1e-300))
+    assert stats.chi2_contingency([np.bincount(cause), np.bincount(other)]).pvalue > LEVEL
+    for place in range(3):
+        assert stats.ks_2samp(age[cause == place], other_age[other == place]).pvalue > LEVEL
 
 
 def test_a_missing_estimate_is_refused():
