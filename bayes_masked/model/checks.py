@@ -1,6 +1,7 @@
 """Checks on the plain values that a model is made of, whether they come from Python or from a file."""
 
 import math
+import secrets
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -28,6 +29,13 @@ def whole_number(value: Any, what: str, *, least: int = 1) -> int:
     if number(value, what) < least or value != int(value):
         raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def seed(value: Any) -> int:
+    """Return a seed, making one up if there is none so that it can be recorded."""
+    if value is not None and whole_number(value, "seed", least=0) >= 2**63:
+        raise ModelError(f"seed must be below 2**63, not {value}.")
+    return secrets.randbits(32) if value is None else int(value)
 
 
 def probability(value: Any, what: str = "prob") -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from ..data.records import FAILED, CandidateSet, Data, set_text
 from ..errors import ModelError
@@ -13,6 +14,20 @@ from .priors import OnePrior
 
 SYSTEM = "system"
 TREND = ("masking_slope", "masking_bend")
+_ONE_UNEXPLAINED_FAILURE = Data(
+    start=np.ones(1),
+    end=np.ones(1),
+    status=np.full(1, FAILED, np.int8),
+    count=np.ones(1, np.int64),
+    entry=np.zeros(1),
+    cutoff=np.full(1, np.inf),
+    sets=((),),
+    set_index=np.zeros(1, np.int32),
+    components=(),
+    confirmed=np.full(1, -1, np.int32),
+    covariates=pd.DataFrame(index=range(1)),
+    lines=np.ones(1, np.int64),
+)
 
 
 class Diagnoses:
@@ -66,6 +81,11 @@ class Diagnoses:
             causes = [self._names[j] for j in np.flatnonzero(pieces)] if self.unrestricted else [SYSTEM]
             self.chances += [(cause, f"p({self.text(pieces)})") for cause in causes]
         self._check_masking(data)
+
+    @classmethod
+    def fully_masked(cls, quantities: Mapping[str, int]) -> "Diagnoses":
+        """Return the one diagnosis that says nothing: every piece is a suspect."""
+        return cls(Model(), _ONE_UNEXPLAINED_FAILURE, quantities, anonymous=True)
 
     def pieces(self, candidates: CandidateSet) -> np.ndarray:
         """Return how many pieces of each component a candidate set suspects."""

@@ -1,7 +1,7 @@
 """A PyTensor graph made ready to run many times, in milliseconds rather than the half minute of a compilation."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 
@@ -32,11 +32,11 @@ def quick_graphs() -> AbstractContextManager:
 class Program:
     """Maps points to results, one row each.
 
-    A point is the input vectors end to end, and a result is the outputs flattened. With `gradient`, the single
-    scalar output is followed by its gradient by the first input.
+    `inputs` gives each input vector's length. A point is those vectors end to end, and a result is the outputs
+    flattened. With `gradient`, the single scalar output is followed by its gradient by the first input.
     """
 
-    def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], *, gradient: bool = False) -> None:
+    def __init__(self, inputs: Mapping[Tensor, int], outputs: Sequence[Tensor], *, gradient: bool = False) -> None:
         self.header: np.ndarray | None = None
         self.threads = 1
         try:
@@ -62,14 +62,15 @@ class Program:
         machine.runner().ctypes(points.size, pointer(points), pointer(rest), pointer(first), self.header.ctypes.data)
         return np.column_stack([first, rest])
 
-    def _write_tape(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], gradient: bool) -> None:
+    def _write_tape(self, inputs: Mapping[Tensor, int], outputs: Sequence[Tensor], gradient: bool) -> None:
         tape = Tape()
-        slots = {vector: tape.reserve(vector.type.shape, gradient and vector is inputs[0]) for vector in inputs}
+        first = next(iter(inputs))
+        slots = {vector: tape.reserve((size,), gradient and vector is first) for vector, size in inputs.items()}
         input_count = tape.size
         results = lower(tape, slots, outputs)
         self._code = tape.code(results[0] if gradient else None)
         wanted = [result.index.ravel() for result in results]
-        self._slots = np.concatenate([*wanted, slots[inputs[0]].index + tape.size] if gradient else wanted)
+        self._slots = np.concatenate([*wanted, slots[first].index + tape.size] if gradient else wanted)
         self._indices = np.concatenate([np.zeros(0, np.int64), *tape.indices])
         size = tape.size * (2 if gradient else 1) + 8  # the padding keeps two threads off one cache line
         self.threads = int(np.clip(_MOST_BYTES_FOR_COPIES // (8 * size), 1, cores()))
@@ -96,13 +97,13 @@ class Program:
 
 
 def compile_with_pytensor(
-    inputs: Sequence[Tensor], outputs: Sequence[Tensor], *, gradient: bool
+    inputs: Mapping[Tensor, int], outputs: Sequence[Tensor], *, gradient: bool
 ) -> Callable[[np.ndarray], np.ndarray]:
     """Do a Program's work for one point with PyTensor's own gradient and compiler, which take any operation."""
-    results = [*outputs, pytensor.grad(outputs[0], inputs[0])] if gradient else outputs
+    results = [*outputs, pytensor.grad(outputs[0], next(iter(inputs)))] if gradient else outputs
     flat = pt.concatenate([result.ravel() for result in results])
     function = pytensor.function(list(inputs), flat, on_unused_input="ignore")
-    cuts = np.cumsum([vector.type.shape[0] for vector in inputs])[:-1]
+    cuts = np.cumsum(list(inputs.values()))[:-1]
     lock = threading.Lock()
 
     def run(point: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-type Scale = Literal["identity", "log", "logit"]
+# "working" is for values that are logs already.
+type Scale = Literal["identity", "working", "log", "logit"]
 type Interval = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _NORMAL = NormalDist()
@@ -61,17 +62,17 @@ class Peak:
             above, below = np.split(_forward(values[1 + len(self.rivals) :], scale), 2)
             slopes = np.where(above == below, 0.0, above - below).T / (2 * self.steps)
             margin = _NORMAL.inv_cdf((1 + prob) / 2) * np.sqrt((slopes**2).sum(axis=-1)).T
-            estimate = self.estimate(values, scale)
+            estimate = self.estimate(values, scale, margin)
             centre = _forward(estimate, scale)
             margin = np.where(np.isinf(centre), 0.0, np.where(np.isnan(margin), np.inf, margin))
             lower, upper = _backward(centre - margin, scale), _backward(centre + margin, scale)
         return estimate, np.where(margin == 0, estimate, lower), np.where(margin == 0, estimate, upper)
 
-    def estimate(self, values: np.ndarray, scale: Scale) -> np.ndarray:
+    def estimate(self, values: np.ndarray, scale: Scale, margin: np.ndarray | float = 0.0) -> np.ndarray:
         """Return the value at the maximum, or NaN where a rival gives another. Only the first rows are used."""
         with np.errstate(all="ignore"):
             scaled = _forward(values[: 1 + len(self.rivals)], scale)
-            size = np.maximum(np.abs(scaled[0]) * (scale == "identity"), scale != "identity")
+            size = np.fmax(np.abs(scaled[0]), margin) if scale == "identity" else 1.0
             same = (scaled[1:] == scaled[0]) | (np.abs(scaled[1:] - scaled[0]) <= 1e-3 * size)
         return np.where(same.all(axis=0), values[0], np.nan)
 
@@ -132,8 +133,14 @@ def quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 def _forward(values: np.ndarray, scale: Scale) -> np.ndarray:
     with np.errstate(all="ignore"):
-        return values if scale == "identity" else np.log(values) - (np.log1p(-values) if scale == "logit" else 0)
+        return (
+            values
+            if scale in ("identity", "working")
+            else np.log(values) - (np.log1p(-values) if scale == "logit" else 0)
+        )
 
 
 def _backward(values: np.ndarray, scale: Scale) -> np.ndarray:
-    return values if scale == "identity" else np.exp(values) if scale == "log" else 1 / (1 + np.exp(-values))
+    return (
+        values if scale in ("identity", "working") else np.exp(values) if scale == "log" else 1 / (1 + np.exp(-values))
+    )

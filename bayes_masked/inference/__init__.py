@@ -1,0 +1,1 @@
+"""Fitting: the sampler, the maximum, their intervals, and the comparison of models."""

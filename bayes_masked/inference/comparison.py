@@ -1,0 +1,154 @@
+"""Choose between models of the same records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ModelError
+from ..likelihood.logp import Likelihood
+from ..model.masking import DependentMasking
+from ..model.system import System
+from ..results.fit import Fit
+from .estimate import Estimate
+from .likelihood_ratio import TestResult, ratio_test
+from .maximum import maximum
+from .posterior import Posterior
+
+_VALUES_AT_ONCE = 20_000_000
+_RELIABLE_PARETO_K = 0.7
+
+
+def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Rank named fits to the same records, the best first: MLEs by AIC and BIC, or posteriors by PSIS-LOO.
+
+    LOO leaves out one unit at a time. `unreliable_units` counts those whose Pareto k is above 0.7.
+
+    Models that differ in masking are comparable only by their full likelihoods. MLEs are refitted that way, and
+    posteriors must have been sampled that way, with `DependentMasking(..., full=True)`.
+    """
+    if not isinstance(fits, Mapping) or len(fits) < 1:
+        raise ModelError("Name the fits to compare, as in {'weibull': first, 'lognormal': second}.")
+    comparable = _comparable(list(fits.values()))
+    table = pd.DataFrame({"model": list(fits)})
+    if estimates := [fit for fit in comparable if isinstance(fit, Estimate)]:
+        if not all(np.isfinite(fit.log_likelihood) for fit in estimates):
+            raise ModelError("One of the likelihoods has no maximum, so it has no AIC. Compare posteriors instead.")
+        rows = [(fit._free, fit.log_likelihood, fit.aic, fit.bic) for fit in estimates]
+        table[["parameters", "log_likelihood", "aic", "bic"]] = pd.DataFrame(rows)
+        return table.assign(aic_difference=table["aic"] - table["aic"].min()).sort_values("aic", ignore_index=True)
+    counts = comparable[0].data.count
+    elpd, effective, pareto_k = np.array([_leave_one_out(fit) for fit in comparable]).transpose(1, 0, 2)  # type: ignore[arg-type]
+    gaps = elpd - elpd[np.argmax(elpd @ counts)]
+
+    def standard_error(values: np.ndarray) -> np.ndarray:
+        return np.sqrt((values - np.average(values, axis=1, weights=counts)[:, None]) ** 2 @ counts)
+
+    return table.assign(
+        elpd_loo=elpd @ counts,
+        se=standard_error(elpd),
+        p_loo=effective @ counts,
+        elpd_difference=gaps @ counts,
+        difference_se=standard_error(gaps),
+        unreliable_units=(pareto_k > _RELIABLE_PARETO_K) @ counts,
+    ).sort_values("elpd_loo", ascending=False, ignore_index=True)
+
+
+def likelihood_ratio_test(smaller: Estimate, larger: Estimate) -> TestResult:
+    """Test one MLE against another of which it is a special case: exponential, shared shape, separate shapes."""
+    if not isinstance(smaller, Estimate) or not isinstance(larger, Estimate):
+        raise ModelError("The likelihood-ratio test takes two results of bm.find_mle.")
+    null, alternative = sorted(_comparable([smaller, larger]), key=lambda fit: fit._free)  # type: ignore[attr-defined]
+    assert isinstance(null, Estimate)
+    assert isinstance(alternative, Estimate)
+    if null._free == alternative._free or not _is_nested(null._system, alternative._system):
+        raise ModelError(
+            "Neither model is a special case of the other, so the test does not apply. Use compare_models."
+        )
+    return ratio_test(null, alternative, "the smaller model is adequate")
+
+
+def _comparable(fits: Sequence[Fit]) -> Sequence[Fit]:
+    if {getattr(fit, "method", None) for fit in fits} not in ({"mle"}, {"nuts"}):
+        raise ModelError("Compare results of bm.find_mle with each other, or results of bm.sample with each other.")
+    first = fits[0]
+    columns = ("start", "end", "status", "count", "entry", "cutoff", "set_index", "confirmed")
+    for fit in fits:
+        if fit.data.sets != first.data.sets or not all(
+            np.array_equal(*(getattr(f.data, c) for f in (fit, first))) for c in columns
+        ):
+            raise ModelError("The fits are to different records, so their likelihoods cannot be compared.")
+        if fit.model.misdiagnosis != first.model.misdiagnosis:
+            raise ModelError("Models that differ in misdiagnosis have no common likelihood. Use bm.sensitivity.")
+    diagnoses = [fit._system.diagnoses for fit in fits]
+    known_c = [
+        {n: c for n, c in zip(f._system.components, d.c, strict=True) if c != 1}
+        for f, d in zip(fits, diagnoses, strict=True)
+    ]
+    if all(d.full for d in diagnoses) or all(
+        not d.full and c == known_c[0] for d, c in zip(diagnoses, known_c, strict=True)
+    ):
+        return fits
+    if first.method == "nuts":
+        raise ModelError(
+            "These models differ in masking, and a partial likelihood always favours the larger c. Sample each with the "
+            "full likelihood: DependentMasking(c=..., full=True), or DependentMasking(full=True) for independence."
+        )
+
+    def in_full(fit: Fit) -> Fit:
+        masking = fit.model.masking if isinstance(fit.model.masking, DependentMasking) else DependentMasking()
+        return maximum(fit.data, fit.model.replace(masking=replace(masking, full=True)), "mle")
+
+    return [fit if d.full else in_full(fit) for fit, d in zip(fits, diagnoses, strict=True)]
+
+
+def _leave_one_out(posterior: Posterior) -> np.ndarray:
+    """Return, for one unit of each record, its expected log predictive density, effective parameters and Pareto k."""
+    from arviz_stats.base import array_stats
+
+    likelihood, working = Likelihood.of(posterior._system), posterior._working
+    example, kind = likelihood.distinct_rows()
+    efficiency = min(float(np.nanmean(posterior._arrays["diagnostics"][1])) / len(working), 1.0)
+    parts = []
+    for rows in np.array_split(example, 1 + len(example) * len(working) // _VALUES_AT_ONCE):
+        values = likelihood.rows_at(working, rows).T
+        log_weights, pareto_k = np.full(values.shape, -np.log(len(working))), np.zeros(len(values))
+        varies = np.ptp(values, axis=1) > 1e-12
+        log_weights[varies], pareto_k[varies] = array_stats.psislw(values[varies], r_eff=efficiency)
+        elpd = np.logaddexp.reduce(log_weights + values, axis=1)
+        parts.append([elpd, np.logaddexp.reduce(values, axis=1) - np.log(len(working)) - elpd, pareto_k])
+    return np.concatenate(parts, axis=1)[:, kind]
+
+
+def _is_nested(small: System, large: System) -> bool:
+    if set(small.components) != set(large.components) or small.quantities != large.quantities:
+        return False
+    if not (small.root.is_plain_series and large.root.is_plain_series) and small.root != large.root:
+        return False
+    for name in large.risks:
+        life, wider = small.lives[name], large.lives[name]
+        if life != wider and not (life.name == "exponential" and wider.name in ("weibull", "gamma")):
+            return False
+        if not set(small.coefficients(name)) <= set(large.coefficients(name)):
+            return False
+        if not _known(large, name).items() <= _known(small, name).items():
+            return False
+    for group in large.groups:
+        known = {tuple(_known(small, n).get(form) for form in large.lives[n].forms) for n in group}
+        if not any(set(group) <= set(own) for own in small.groups) and (len(known) > 1 or None in known.pop()):
+            return False
+    shares = large.model.propensities
+    if shares and not shares.strength and shares != small.model.propensities:
+        return False
+    a, b = small.diagnoses, large.diagnoses
+    c = dict(zip(small.components, a.c, strict=True))
+    same_c = all(name in b.latent or c[name] == value for name, value in zip(large.components, b.c, strict=True))
+    return a.trend <= b.trend and (b.unrestricted or (not a.unrestricted and set(a.latent) <= set(b.latent) and same_c))
+
+
+def _known(system: System, name: str) -> dict[str, float]:
+    stated = system.statements[name]
+    given = {**stated.parameters, **{entry.key: entry.value for entry in stated.life}}
+    implied = {"shape": 1.0} if system.lives[name].name == "exponential" else {}
+    return implied | {key: value for key, value in given.items() if isinstance(value, float)}

@@ -1,0 +1,109 @@
+"""The result of `find_mle` and `find_map`."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ModelError
+from ..model import checks
+from ..model.system import System
+from ..numerics.program import quick_graphs
+from ..results.fit import Fit
+from ..results.storage import Record, Stored
+from ..results.uncertainty import Peak, Resamples, Uncertainty
+from .bootstrap import bootstrap
+from .profile import profile_limits
+from .summit import Summit
+
+RESAMPLES = 1000
+
+
+class Estimate(Fit):
+    """A maximum of the likelihood or of the posterior, with its intervals.
+
+    Attributes:
+        log_likelihood: That of all the records at the estimate. It is infinite where the likelihood has no bound.
+    """
+
+    def __init__(
+        self, system: System, record: Record, peak: Peak, log_likelihood: float, free: int, summit: Summit | None = None
+    ) -> None:
+        super().__init__(system, record)
+        self.log_likelihood, self._peak, self._free, self._known_summit = log_likelihood, peak, free, summit
+        self._title = "Maximum likelihood" if record.method == "mle" else "Posterior mode"
+        self._bootstraps: dict[tuple[int, int], Resamples] = {}
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. To compare models of masking, use `bm.compare_models`."""
+        return 2 * self._free - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with the number of units as the sample size."""
+        return self._free * math.log(self.data.units) - 2 * self.log_likelihood
+
+    def summary(
+        self, prob: float = 0.95, method: str = "wald", *, resamples: int = RESAMPLES, seed: int | None = 0
+    ) -> pd.DataFrame:
+        """Return a row for each parameter: component, parameter, estimate, lower and upper.
+
+        Args:
+            prob: The intervals' confidence level.
+            method: `"wald"`, on the log scale of positive parameters; `"profile"`, whose end is 0 or infinite where
+                the profile never closes; or `"bca"`, the bootstrap over units, which adds the column
+                `resamples_without_estimate`.
+            resamples: How many resamples the bootstrap draws.
+            seed: The bootstrap's seed.
+        """
+        checks.known([method], ["wald", "profile", "bca"], "method")
+        if method == "bca":
+            resampled = self._bootstrap(resamples, seed)
+            table = self._parameter_table(resampled, prob)
+            return table.assign(resamples_without_estimate=np.isnan(resampled.draws[:, : len(table)]).sum(axis=0))
+        table = self._parameter_table(self._peak, prob)
+        if method == "profile":
+            with quick_graphs():
+                limits = profile_limits(self._summit(), self._peak, table["estimate"].notna().to_numpy(), prob)
+            table["lower"], table["upper"] = self._system.natural(limits)[:, : len(table)]
+        return table
+
+    def _stored(self) -> Stored:
+        scalars = {"log_likelihood": np.array(self.log_likelihood), "free": np.array(self._free)}
+        return Stored(self._system, self._record, asdict(self._peak) | scalars)
+
+    def _uncertainty(self, method: str | None = None) -> Uncertainty:
+        if method not in (None, "wald", "bca"):
+            raise ModelError(f"The intervals of a prediction are 'wald' or 'bca', not {method!r}.")
+        return self._bootstrap(RESAMPLES, 0) if method == "bca" else self._peak
+
+    def _summit(self) -> Summit:
+        """A loaded fit keeps its answers, but must find its peak again to climb from it."""
+        if self._known_summit is None:
+            from .maximum import maximum
+
+            method = "mle" if self.method == "mle" else "map"
+            self._known_summit = maximum(self.data, self.model, method, self._record.compress)._summit()  # type: ignore[arg-type]
+        return self._known_summit
+
+    def _bootstrap(self, resamples: int, seed: int | None) -> Resamples:
+        key = checks.whole_number(resamples, "resamples", least=20), checks.seed(seed)
+        if key not in self._bootstraps:
+            with quick_graphs():
+                self._bootstraps[key] = result = bootstrap(self._summit(), self._peak, *key)
+            estimated = self.summary()["estimate"].notna().to_numpy()
+            failed = np.isnan(result.draws[:, : len(estimated)][:, estimated]).any(axis=1).sum()
+            if failed:
+                self.warnings.append(
+                    f"{failed} of {resamples} bootstrap resamples had no finite estimate of some parameter. Its BCa "
+                    "interval leaves those out, and so is too narrow if they are many."
+                )
+        return self._bootstraps[key]
+
+    def _notes(self) -> list[str]:
+        return [f"Log-likelihood: {self.log_likelihood:.7g}", *self.priors]
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_known_summit": None}

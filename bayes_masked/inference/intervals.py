@@ -1,0 +1,46 @@
+"""Credible and confidence intervals side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..data.reader import read
+from ..model import checks
+from ..model.model import Model
+from .estimate import RESAMPLES
+from .maximum import find_mle
+
+METHODS = ("posterior", "wald", "profile", "bca")
+
+
+def compare_intervals(
+    data: Any,
+    model: Model | None = None,
+    *,
+    prob: float = 0.95,
+    methods: Sequence[str] = METHODS,
+    resamples: int = RESAMPLES,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Return every parameter's posterior, Wald, profile and BCa intervals in one table.
+
+    The columns are component, parameter, method, estimate, lower and upper. The warnings of both fits are in the
+    table's `attrs["warnings"]`, and `bm.plots.intervals` draws it.
+    """
+    from .sampling import sample  # seconds to import, and the frequentist methods do not need it
+
+    data, prob, methods = read(data), checks.probability(prob), checks.items(methods, "methods")
+    checks.known(methods or [""], METHODS, "method")
+    posterior = sample(data, model, seed=seed) if "posterior" in methods else None
+    mle = find_mle(data, model) if set(methods) != {"posterior"} else None
+    tables = []
+    for method in dict.fromkeys(methods):
+        if method == "posterior" and posterior:
+            tables.append(posterior.summary(prob).assign(method=method))
+        elif mle:
+            tables.append(mle.summary(prob, method, resamples=resamples, seed=seed).assign(method=method))
+    columns = ["component", "parameter", "method", "estimate", "lower", "upper"]
+    table = pd.concat(tables)[columns].sort_index(kind="stable").reset_index(drop=True)
+    table.attrs["warnings"] = list(dict.fromkeys(w for fit in (posterior, mle) if fit for w in fit.warnings))
+    return table

@@ -1,0 +1,43 @@
+"""The likelihood-ratio test between two maxima."""
+
+import math
+from dataclasses import dataclass
+
+from ..errors import ModelError
+from .estimate import Estimate
+
+
+@dataclass(frozen=True)
+class TestResult:
+    """A likelihood-ratio test. A small `p_value` speaks against the `hypothesis`."""
+
+    __test__ = False  # not a test case, whatever pytest makes of the name
+
+    hypothesis: str
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    warnings: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        result = (
+            f"Hypothesis: {self.hypothesis}. Likelihood ratio {self.statistic:.4g} on {self.degrees_of_freedom} "
+            f"degrees of freedom, p = {self.p_value:.3g}."
+        )
+        return "\n".join([result, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def ratio_test(null: Estimate, alternative: Estimate, hypothesis: str) -> TestResult:
+    from scipy.special import chdtrc
+
+    statistic, freedom = 2 * (alternative.log_likelihood - null.log_likelihood), alternative._free - null._free
+    if not math.isfinite(statistic):
+        raise ModelError("One of the likelihoods has no maximum, so there is no ratio to test. See the fits' warnings.")
+    if statistic < -1e-4:
+        raise ModelError(
+            "The smaller model fits better than the larger, so it is no special case of it. Compare by AIC."
+        )
+    statistic, warnings = max(statistic, 0.0), []
+    if any(fit.summary()["estimate"].isna().any() for fit in (null, alternative)):
+        warnings.append("Some parameters have no estimate, so the chi-squared distribution is only a rough guide.")
+    return TestResult(hypothesis, statistic, freedom, float(chdtrc(freedom, statistic)), tuple(warnings))

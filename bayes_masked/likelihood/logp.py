@@ -1,0 +1,162 @@
+"""The log-likelihood, as one PyTensor graph that every method uses."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ..model.system import System
+from ..numerics.evaluate import NumpyFunction
+from ..numerics.logspace import Tensor
+from ..numerics.program import Program, cores, quick_graphs
+from .curves import Lives, Values
+from .quadrature import Mesh, Setting
+from .terms import Kind, Term, distinct, split_records
+from .weights import Weights
+
+_MOST_VALUES_AT_ONCE = 400_000
+_POINTS_WORTH_A_PROGRAM = 30
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The terms of some records, with a mesh for each kind of term that is an integral.
+
+    `design` has the covariates of each pattern. With `vector_parameters` each record is a pattern, and has its own
+    entry in every parameter.
+    """
+
+    system: System
+    terms: list[Term]
+    design: np.ndarray
+    meshes: dict[Kind, Mesh] = field(default_factory=dict)
+    vector_parameters: bool = False
+
+    @classmethod
+    def of(cls, system: System, *, thorough: bool = False, vector_parameters: bool = False) -> Self:
+        """Lay out a system's records. Unless `thorough`, call `refined` before trusting an integral."""
+        design, pattern = system.design.patterns, system.design.pattern
+        if vector_parameters:
+            design, pattern = design[pattern], np.arange(len(pattern))
+        empty = cls(system, [], design, {}, vector_parameters)
+        return empty.with_terms(split_records(system, pattern), thorough=thorough)
+
+    def with_terms(self, terms: list[Term], *, thorough: bool = False) -> Self:
+        meshes = {}
+        for term in terms:
+            if term.kind in (Kind.INTERVAL, Kind.DOOMED):
+                spans = term.take(_spans(term)[0])
+                cutoff = spans.cutoff if term.kind is Kind.DOOMED else None
+                meshes[term.kind] = Mesh.over(spans.start, spans.end, spans.pattern, thorough=thorough, cutoff=cutoff)
+        return replace(self, terms=terms, meshes=meshes)
+
+    def refined(self, probes: np.ndarray, tolerance: float) -> Self:
+        """Return a likelihood whose integrals are accurate at these rows of working values: this one, if they are."""
+        meshes = {kind: mesh.refined(self.system, self.design, probes, tolerance) for kind, mesh in self.meshes.items()}
+        return self if all(meshes[kind] is self.meshes[kind] for kind in meshes) else replace(self, meshes=meshes)
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.terms))
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """For each term and each record, the entry that the record uses, or one past the last if it uses none."""
+        places = np.empty((len(self.terms), len(self.system.data)), np.int64)
+        for place, term in zip(places, self.terms, strict=True):
+            place[:] = len(term)
+            place[term.rows] = term.entries
+        return places
+
+    def distinct_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return one record of each kind that the likelihood can tell apart, and every record's kind."""
+        return distinct(np.zeros(len(self.system.data)), *self.places)
+
+    def entries(self, values: Values) -> list[Tensor]:
+        """Return, for each term, the log-likelihood of its entries, before signs and counts."""
+        setting = Setting(Lives(self.system, values), self.design, self.vector_parameters)
+        weights = Weights(self.system, values)
+        return [self._entries(term, setting, weights) for term in self.terms]
+
+    def total(self, values: Values, counts: Tensor = None) -> Tensor:
+        """Return the log-likelihood. `counts` replaces the counts of all the terms' entries, end to end."""
+        total, first = pt.constant(np.float64(0)), 0
+        for term, entries in zip(self.terms, self.entries(values), strict=True):
+            count = term.count if counts is None else counts[first : first + len(term)]
+            total = total + term.sign * (entries * count).sum()
+            first += len(term)
+        return total
+
+    def by_row(self, values: Values) -> Tensor:
+        """Return the log-likelihood of one unit of each record."""
+        total = pt.zeros(len(self.system.data), dtype="float64")
+        for term, place, entries in zip(self.terms, self.places, self.entries(values), strict=True):
+            total = total + term.sign * pt.concatenate([entries, np.zeros(1)])[place]
+        return total
+
+    def totals_at(self, working: np.ndarray) -> np.ndarray:
+        """Compute the log-likelihood at rows of working values, in chunks that bound the memory."""
+        totals = (term.sign * (values * term.count).sum(axis=1) for term, values in self._chunks(working))
+        return sum(totals, np.zeros(len(working)))
+
+    def entries_at(self, working: np.ndarray) -> np.ndarray:
+        """Compute all the terms' entries, end to end, at rows of working values."""
+        return np.hstack([np.zeros((len(working), 0)), *(values for _, values in self._chunks(working))])
+
+    def rows_at(self, working: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Compute the log-likelihood of one unit of each of some records, at rows of working values."""
+        total = np.zeros((len(working), len(rows)))
+        for term, place in zip(self.terms, self.places[:, rows], strict=True):
+            used = place < len(term)
+            entries, position = np.unique(place[used], return_inverse=True)
+            if entries.size:
+                total[:, used] += term.sign * self.with_terms([term.take(entries)]).entries_at(working)[:, position]
+        return total
+
+    def _chunks(self, working: np.ndarray) -> Iterator[tuple[Term, np.ndarray]]:
+        """Yield parts of the terms with their entries at each row of working values, with integrals refined there."""
+        vector, probes = pt.dvector("working"), extremes(working, 40)
+        with quick_graphs():
+            values = {key: vector[place] for place, key in enumerate(self.system.parameters)}
+            setting, weights = Setting(Lives(self.system, values), self.design), Weights(self.system, values)
+        for term in self.terms:
+            length = max(1, _MOST_VALUES_AT_ONCE // len(self.system.risks) // (40 if term.kind in self.meshes else 1))
+            for first in range(0, len(term), length):
+                part = term.take(slice(first, first + length))
+                with quick_graphs():
+                    entries = self.with_terms([part]).refined(probes, 1e-9)._entries(part, setting, weights)
+                if len(working) > _POINTS_WORTH_A_PROGRAM:
+                    yield part, Program({vector: len(values)}, [entries])(working)
+                else:
+                    function = NumpyFunction([vector], [entries])
+                    with ThreadPoolExecutor(cores() if len(part) == length else 1) as pool:
+                        yield part, np.array([result for (result,) in pool.map(function, working)])
+
+    def _entries(self, term: Term, setting: Setting, weights: Weights) -> Tensor:
+        if term.kind is Kind.WINDOW:
+            return setting.log_window(term.start, term.end, term.pattern, joint=False)
+        if term.kind in self.meshes:
+            log_integrals = self.meshes[term.kind].log_integrals(setting)[:, _spans(term)[1]]
+            return pt.logsumexp(weights.of(term.diagnosis, term.end) + log_integrals, axis=0)
+        log_age = np.log(term.end)
+        curves = setting.at(log_age, term.pattern)
+        if term.kind is Kind.RATE:
+            return pt.logsumexp(weights.of(term.diagnosis, term.end) + curves.log_rates, axis=0) - log_age
+        return -curves.joint_cumulative if term.kind is Kind.SURVIVAL else -curves.withdrawal_cumulative
+
+
+def _spans(term: Term) -> tuple[np.ndarray, np.ndarray]:
+    """Entries that differ only in their suspects share one integral."""
+    return distinct(term.pattern, term.start, term.end, term.cutoff)
+
+
+def extremes(working: np.ndarray, count: int) -> np.ndarray:
+    """Choose the rows that lie farthest out along each parameter, and `count` others."""
+    if len(working) <= count:
+        return working
+    ends = np.concatenate([working.argmin(axis=0), working.argmax(axis=0)])
+    return working[np.unique([*ends[:: 1 + len(ends) // 60], *np.linspace(0, len(working) - 1, count).astype(int)])]

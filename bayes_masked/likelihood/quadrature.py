@@ -1,0 +1,206 @@
+"""The chance that each cause strikes within an interval, by Gauss-Legendre panels in log age.
+
+The panels are constants of the graph, so the result is differentiable. They are split beforehand, in NumPy, until
+they are accurate at given parameter values.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ..model.system import System
+from ..numerics.evaluate import NumpyFunction
+from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_difference, log_failed
+from .curves import Curves, Lives
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_NARROW = 1e-5
+_MOST_SPLITS = 45
+_MOST_VALUES_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Lives, and how an entry's pattern selects its covariates and, if they are vectors, its parameters."""
+
+    lives: Lives
+    design: np.ndarray
+    vector_parameters: bool = False
+
+    def at(self, log_age: np.ndarray, pattern: np.ndarray) -> Curves:
+        design = self.design[pattern].T if self.design.shape[1] else None
+        return self.lives.at(log_age, design, pattern if self.vector_parameters else None)
+
+    def log_window(self, start: np.ndarray, end: np.ndarray, pattern: np.ndarray, *, joint: bool) -> Tensor:
+        """Return log(R(start) - R(end)), exact in both tails. With `joint`, withdrawal counts as failure."""
+
+        def level(ages: np.ndarray) -> Tensor:
+            curves = self.at(np.log(ages), pattern)
+            return curves.joint_log_cumulative if joint else curves.log_cumulative
+
+        upper = level(end)
+        if not start.any():
+            return log_failed(upper)
+        opening = np.where(start > 0, start, end)
+        lower = pt.switch(start > 0, level(opening), upper - 700)
+        log_gain = log_difference(upper, lower)
+        width = np.log1p((end - opening) / opening)
+        if (narrow := (start > 0) & (width < _NARROW)).any():  # the difference would cancel to noise
+            rates = self.at(np.log(opening) + width / 2, pattern).log_total_rates
+            log_rate = pt.logsumexp(rates if joint else rates[: len(self.lives.system.components)], axis=0)
+            log_gain = pt.switch(narrow, log_rate + np.log(np.where(narrow, width, 1.0)), log_gain)
+        return log_failed(log_gain) - pt.switch(start > 0, capped_exp(lower), 0.0)
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Spans (start, end], each cut into panels. A panel runs from `low` to `high` in a variable v from 0 to 1.
+
+    Log age is linear in v. For a span from age 0 it is log(end) - v / (1 - v), which removes the infinite density
+    that a shape below 1 has there.
+    """
+
+    start: np.ndarray
+    end: np.ndarray
+    pattern: np.ndarray
+    span: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    # If given, a unit counts only if it is bound to fail by its span's cutoff.
+    cutoff: np.ndarray | None = None
+
+    @classmethod
+    def over(
+        cls,
+        start: np.ndarray,
+        end: np.ndarray,
+        pattern: np.ndarray,
+        *,
+        thorough: bool,
+        cutoff: np.ndarray | None = None,
+    ) -> Self:
+        """Lay out a few panels to be refined or, if `thorough`, enough for any shape from 0.2 to 20."""
+        if thorough:
+            edges = [_thorough_edges(low, high) for low, high in zip(start, end, strict=True)]
+        else:
+            edges = [np.array([0, 1.0]) if low else np.array([0, 0.5, 0.75, 0.875, 1]) for low in start]
+        span = np.repeat(np.arange(len(start)), [len(cuts) - 1 for cuts in edges])
+        low, high = np.concatenate([cuts[:-1] for cuts in edges]), np.concatenate([cuts[1:] for cuts in edges])
+        return cls(start, end, pattern, span, low, high, cutoff)
+
+    def log_integrals(self, setting: Setting) -> Tensor:
+        """Return the log chance that one piece of each risk (rows) is the first to strike, in each span (columns)."""
+        system = setting.lives.system
+        log_age, log_weight, span = self._nodes()
+        curves = setting.at(log_age, self.pattern[span])
+        limit = None if self.cutoff is None else setting.at(np.log(self.cutoff), self.pattern).log_cumulative[span]
+        integrand = _log_integrand(curves, limit) + log_weight
+        panels = pt.logsumexp(integrand.reshape((len(system.risks), len(_NODES), len(self.span))), axis=1)
+        if len(self.span) > len(self.start):
+            place = np.arange(len(self.span)) - np.searchsorted(self.span, self.span)
+            members = np.full((place.max() + 1, len(self.start)), len(self.span))
+            members[place, self.span] = np.arange(len(self.span))
+            padded = pt.concatenate([panels, np.full((len(system.risks), 1), -np.inf)], axis=1)
+            panels = pt.logsumexp(padded[:, members], axis=1)
+        if self.cutoff is not None:
+            return panels
+        # All risks together have an exact integral, so the quadrature need only share it out.
+        log_quantities = np.log([[system.quantities.get(name, 1)] for name in system.risks])
+        exact = setting.log_window(self.start, self.end, self.pattern, joint=True)
+        return panels - pt.logsumexp(panels + log_quantities, axis=0) + exact
+
+    def refined(self, system: System, design: np.ndarray, probes: np.ndarray, tolerance: float) -> "Mesh":
+        """Split panels until each risk's integral over each span is within a relative tolerance at every probe."""
+        integrand = _Integrand(system, design, probes, self.cutoff is not None)
+        mesh, open_spans = self, np.ones(len(self.start), bool)
+        for _ in range(_MOST_SPLITS):
+            doubtful = np.flatnonzero(open_spans[mesh.span])
+            errors = np.zeros(len(mesh.span))
+            errors[doubtful] = integrand.errors(mesh._with(doubtful))
+            open_spans = np.bincount(mesh.span, errors) > tolerance
+            if not open_spans.any():
+                break
+            mesh = mesh._split(open_spans[mesh.span] & (errors > tolerance / np.bincount(mesh.span)[mesh.span]))
+        return mesh
+
+    def repeated(self, patterns: int) -> "Mesh":
+        """Copy a mesh of one span for each of several patterns."""
+        start, end, low, high = (np.tile(column, patterns) for column in (self.start, self.end, self.low, self.high))
+        return Mesh(start, end, np.arange(patterns), np.repeat(np.arange(patterns), len(self.span)), low, high)
+
+    def _with(self, panels: np.ndarray) -> "Mesh":
+        return replace(self, span=self.span[panels], low=self.low[panels], high=self.high[panels])
+
+    def _split(self, chosen: np.ndarray) -> "Mesh":
+        mesh = self._with(np.repeat(np.arange(len(chosen)), 1 + chosen))
+        second = (np.cumsum(1 + chosen) - 1)[chosen]
+        mesh.high[second - 1] = mesh.low[second] = (self.low + self.high)[chosen] / 2
+        return mesh
+
+    def _nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return every node's log age, log weight and span: all the panels' first nodes, then their second, ..."""
+        start, end, half = self.start[self.span], self.end[self.span], (self.high - self.low) / 2
+        v = self.low + half * (1 + _NODES[:, None])
+        opening = np.where(start > 0, start, end / 2)
+        width = np.log1p((end - opening) / opening)
+        log_age = np.where(start > 0, np.log(opening) + v * width, np.log(end) - v / (1 - v))
+        weight = _WEIGHTS[:, None] * half * np.where(start > 0, width, (1 - v) ** -2)
+        return log_age.ravel(), np.log(weight).ravel(), np.tile(self.span, len(_NODES))
+
+
+def _thorough_edges(start: float, end: float) -> np.ndarray:
+    if not start:
+        depth = np.concatenate([[0, 0.05], np.arange(0.16, 14.1, 0.16), 14.1 * 1.5 ** np.arange(1, 9)])
+        return np.append(depth / (1 + depth), 1.0)
+    even = np.linspace(0, 1, int(np.log(end / start) / 0.16) + 2)
+    # Where little survives to the start, all the density lies just after it.
+    return np.concatenate([[0], even[1] / 3.0 ** np.arange(5, 0, -1), even[1:]])
+
+
+def _log_integrand(curves: Curves, log_cumulative_at_cutoff: Tensor) -> Tensor:
+    integrand = curves.log_rates - curves.joint_cumulative
+    if log_cumulative_at_cutoff is None:
+        return integrand
+    return integrand + log_failed(log_difference(log_cumulative_at_cutoff, curves.log_cumulative))
+
+
+class _Integrand:
+    """The integrand in NumPy, at several sets of working values."""
+
+    def __init__(self, system: System, design: np.ndarray, probes: np.ndarray, with_cutoff: bool) -> None:
+        self.design, self.probes, self.risks = design, probes, len(system.risks)
+        working, covariates, log_age, log_cutoff = pt.dmatrix(), pt.dmatrix(), pt.dvector(), pt.dvector()
+        lives = Lives(system, {key: working[place] for place, key in enumerate(system.parameters)})
+        limit = lives.at(log_cutoff, covariates).log_cumulative if with_cutoff else None
+        integrand = _log_integrand(lives.at(log_age, covariates), limit)
+        self.function = NumpyFunction([working, covariates, log_age, log_cutoff], [as_tensor(integrand)])
+
+    def errors(self, mesh: Mesh) -> np.ndarray:
+        """Return how far each panel is from the sum of its halves, at worst, relative to its span's integral."""
+        halves = mesh._split(np.ones(len(mesh.span), bool))
+        first, place = np.unique(mesh.span, return_index=True, return_inverse=True)[1:]
+        at_once = max(1, _MOST_VALUES_AT_ONCE // (len(halves.span) * len(_NODES) * self.probes.shape[1]))
+        worst = np.zeros(len(mesh.span))
+        for probes in np.array_split(self.probes, -(-len(self.probes) // at_once)):
+            with np.errstate(all="ignore"):
+                whole, parts = self._panels(mesh, probes), self._panels(halves, probes)
+                fine = np.logaddexp(parts[..., ::2], parts[..., 1::2])
+                total = np.logaddexp.reduceat(fine, first, axis=-1)[..., place]
+                error = np.abs(np.exp(np.minimum(whole - total, 5)) - np.exp(fine - total))
+                # A log-likelihood of -1e9 has no sixth decimal to be right in.
+                error = np.where(total > -1e9, error / np.maximum(1, total / -1e4) ** 2, 0.0)
+            worst = np.maximum(worst, np.nan_to_num(error).max(axis=(0, 1)))
+        return worst
+
+    def _panels(self, mesh: Mesh, probes: np.ndarray) -> np.ndarray:
+        log_age, log_weight, span = mesh._nodes()
+        log_cutoff = log_age if mesh.cutoff is None else np.log(mesh.cutoff[span])
+        copies = (np.tile(array, len(probes)) for array in (self.design[mesh.pattern[span]].T, log_age, log_cutoff))
+        (values,) = self.function(np.repeat(probes.T, len(log_age), axis=1), *copies)
+        values = (values.reshape(self.risks, len(probes), -1) + log_weight).reshape(
+            self.risks, len(probes), len(_NODES), -1
+        )
+        top = values.max(axis=2)
+        return top + np.log(np.exp(values - top[:, :, None]).sum(axis=2))

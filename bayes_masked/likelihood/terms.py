@@ -1,0 +1,121 @@
+"""Split records into the terms that their log-likelihoods add up from.
+
+An exact failure is a rate and a survival; a late entry takes a survival away again; a cutoff takes a window away.
+Terms of one kind are evaluated together, and equal entries are merged into counted ones.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+import pandas as pd
+
+from ..data.records import FAILED, RUNNING, WITHDRAWN
+from ..model.statements import WITHDRAWAL
+from ..model.system import System
+
+_SAMPLE = 20_000
+
+
+class Kind(Enum):
+    RATE = auto()  # the hazard of the suspects at `end`
+    SURVIVAL = auto()  # neither failed nor withdrawn by `end`
+    STAY = auto()  # not withdrawn by `end`
+    WINDOW = auto()  # the system fails in (start, end], by any cause
+    INTERVAL = auto()  # one of the suspects strikes first, in (start, end]
+    DOOMED = auto()  # withdrawn in (start, end], and bound to fail by `cutoff`
+
+
+@dataclass(frozen=True)
+class Term:
+    """Entries of one kind. `rows` are the records that use the term, and `entries` the entry that each uses."""
+
+    kind: Kind
+    sign: int
+    start: np.ndarray
+    end: np.ndarray
+    cutoff: np.ndarray
+    diagnosis: np.ndarray
+    pattern: np.ndarray
+    count: np.ndarray
+    rows: np.ndarray | None = None
+    entries: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    @property
+    def columns(self) -> tuple[np.ndarray, ...]:
+        return self.start, self.end, self.cutoff, self.diagnosis, self.pattern, self.count
+
+    def take(self, index: np.ndarray | slice) -> "Term":
+        start, end, cutoff, diagnosis, pattern, count = (column[index] for column in self.columns)
+        return Term(self.kind, self.sign, start, end, cutoff, diagnosis, pattern, count)
+
+    def merged(self) -> "Term":
+        """Merge equal entries, into an order that does not depend on the records'."""
+        if len(self) > 5 * _SAMPLE and len(pd.unique(self.end[:: len(self) // _SAMPLE])) > 0.95 * _SAMPLE:
+            return self  # next to no ties, and a million rows are slow to sort
+        first, entries = distinct(self.diagnosis, self.pattern, self.start, self.end, self.cutoff)
+        return replace(self.take(first), count=np.bincount(entries, self.count), rows=self.rows, entries=entries)
+
+
+def joined(terms: list[Term]) -> Term:
+    start, end, cutoff, diagnosis, pattern, count = map(np.concatenate, zip(*(t.columns for t in terms), strict=True))
+    return Term(terms[0].kind, terms[0].sign, start, end, cutoff, diagnosis, pattern, count)
+
+
+def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return one place of each distinct row, in sorted order, and every row's number among them."""
+    codes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        if len(column) and column.min() < column.max():
+            own, levels = pd.factorize(column, sort=True)
+            codes = pd.factorize(codes * len(levels) + own, sort=True)[0] if codes.any() else own
+    first = np.zeros(codes.max(initial=-1) + 1, np.int64)
+    first[codes] = np.arange(len(codes))
+    return first, codes
+
+
+def split_records(system: System, pattern: np.ndarray) -> list[Term]:
+    """Return the terms of the system's records. `pattern` says which parameters and covariates each record has."""
+    data, diagnoses = system.data, system.diagnoses
+    start, end = np.maximum(data.start, data.entry), np.minimum(data.end, data.cutoff)
+    withdrawing = WITHDRAWAL in system.risks
+    exact, truncated = data.start == data.end, np.isfinite(data.cutoff)
+    failed, withdrawn = data.status == FAILED, (data.status == WITHDRAWN) & withdrawing
+    last_seen = (data.status == RUNNING) | ((data.status == WITHDRAWN) & exact)
+    end = np.where(last_seen, data.cutoff, end)
+    diagnosis = np.where(withdrawn, len(diagnoses.set_of), diagnoses.of_row)
+    # Where every piece is suspected alike, the difference of two reliabilities is the integral.
+    alike = (diagnoses.possible() == np.array(list(system.quantities.values()))).all(axis=1)
+    whole = np.append(alike & (not withdrawing and not diagnoses.full), False)[diagnoses.of_row]
+
+    def term(kind: Kind, sign: int, chosen: np.ndarray, low: np.ndarray, high: np.ndarray | None = None) -> Term:
+        rows = np.flatnonzero(chosen & (data.count > 0))
+        first = low[rows]
+        return Term(
+            kind,
+            sign,
+            first,
+            first if high is None else high[rows],
+            data.cutoff[rows] if kind is Kind.DOOMED else np.broadcast_to(np.inf, rows.shape),
+            diagnosis[rows] if kind in (Kind.RATE, Kind.INTERVAL, Kind.DOOMED) else np.broadcast_to(0, rows.shape),
+            pattern[rows],
+            data.count[rows].astype(float),
+            rows,
+            np.arange(len(rows)),
+        )
+
+    terms = [
+        term(Kind.RATE, 1, exact & (failed | withdrawn), start),
+        term(Kind.SURVIVAL, 1, ((exact & failed) | (last_seen & ~truncated)) & (start > 0), start),
+        term(Kind.WINDOW, 1, (failed & ~exact & whole) | (last_seen & truncated), start, end),
+        term(Kind.INTERVAL, 1, ~exact & ((failed & ~whole) | (withdrawn & ~truncated)), start, end),
+        term(Kind.DOOMED, 1, ~exact & withdrawn & truncated, start, end),
+        term(Kind.STAY, 1, last_seen & truncated & (start > 0) & withdrawing, start),
+        term(Kind.SURVIVAL, -1, ~truncated & (data.entry > 0), data.entry),
+        term(Kind.WINDOW, -1, truncated, data.entry, data.cutoff),
+        term(Kind.STAY, -1, truncated & (data.entry > 0) & withdrawing, data.entry),
+    ]
+    return [term.merged() for term in terms if len(term)]

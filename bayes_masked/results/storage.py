@@ -1,0 +1,161 @@
+"""Saved fits: one netCDF file, with no pickle in it.
+
+Beside ArviZ's own groups there are two. `records` has the data's arrays, and `fit` has the working values with a JSON
+description of everything else. Every array, that description included, carries a checksum.
+"""
+
+import json
+import os
+import secrets
+from dataclasses import asdict, dataclass, field, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.records import Data
+from ..errors import DataError
+from ..model.model import Model
+from ..model.system import System
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+_LIBRARIES = ("bayes-masked", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "xarray")
+_RECORD_TEXTS = ("components", "notes", "warnings")
+
+
+@dataclass
+class Record:
+    """How a fit was made, and what was noticed on the way."""
+
+    method: str
+    warnings: list[str] = field(default_factory=list)
+    priors: list[str] = field(default_factory=list)
+    compression: str = ""
+    compress: bool = True
+    seed: int | None = None
+
+
+@dataclass
+class Stored:
+    system: System
+    record: Record
+    arrays: dict[str, np.ndarray]
+    idata: "xr.DataTree | None" = None
+
+
+def write(path: str | os.PathLike[str], stored: Stored) -> None:
+    """Write beside the path and then rename, so that a failure leaves any earlier file as it was."""
+    import xarray as xr
+
+    data, model = stored.system.data, stored.system.model.to_toml()
+    record_arrays, covariates = _record_arrays(data)
+    description = {
+        "model": model,
+        "record": asdict(stored.record),
+        "parameters": stored.system.parameters,
+        "has_idata": stored.idata is not None,
+        "data": {name: getattr(data, name) for name in (*_RECORD_TEXTS, "sets", "line_word")},
+        "covariates": covariates,
+    }
+    arrays = stored.arrays | {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
+    tree = xr.DataTree() if stored.idata is None else stored.idata.copy()
+    tree["fit"] = xr.Dataset({n: ([f"{n}_{axis}" for axis in range(a.ndim)], a) for n, a in arrays.items()})
+    tree["records"] = xr.Dataset({name: ("row", array) for name, array in record_arrays.items()})
+    tree.attrs = {
+        "bayes_masked_format": FORMAT,
+        "model": model,
+        "seed": str(stored.record.seed),
+        "versions": json.dumps({library: version(library) for library in _LIBRARIES}),
+    }
+    encoding = {
+        node.path: {
+            name: {"fletcher32": True, "zlib": True, "complevel": 1}
+            for name, array in node.data_vars.items()
+            if array.ndim and array.size
+        }
+        for node in tree.subtree
+    }
+    target = Path(path)
+    scratch = target.parent / f".{target.name}.{secrets.token_hex(4)}.part"
+    try:
+        scratch.touch()
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise DataError(f"Cannot write {path}: {error.strerror or error}. Choose another path.") from None
+    finally:
+        if scratch.exists():
+            scratch.unlink()
+
+
+def read(path: str | os.PathLike[str]) -> Stored:
+    import xarray as xr
+
+    if not Path(path).is_file():
+        raise DataError(f"There is no file {path}. Check the path.")
+    damaged = f"{path} is damaged, or is not a fit saved by bayes-masked. Restore it from a copy, or fit again."
+    try:
+        tree = xr.load_datatree(Path(path), engine="h5netcdf")
+        written_as = int(tree.attrs["bayes_masked_format"])
+    except Exception as error:  # HDF5 reports damage through half a dozen kinds of error
+        raise DataError(damaged) from error
+    if written_as > FORMAT:
+        raise DataError(f"{path} has format {written_as}, and this release reads up to {FORMAT}. Upgrade bayes-masked.")
+    try:
+        arrays = {str(name): array.to_numpy() for name, array in tree["fit"].data_vars.items()}
+        description = json.loads(arrays.pop("description").tobytes())
+        system = System(Model.from_toml(description["model"]), _data(tree["records"], description))
+        if system.parameters != [tuple(key) for key in description["parameters"]]:
+            raise ValueError("the parameters are not the model's")
+        idata = tree.drop_nodes(["fit", "records"]) if description["has_idata"] else None
+        return Stored(system, Record(**description["record"]), arrays, idata)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise DataError(damaged) from error
+
+
+def _record_arrays(data: Data) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
+    """Return the arrays of some records. A covariate that is not numbers is stored as codes, with its labels apart."""
+    arrays = {f.name: getattr(data, f.name) for f in fields(data) if isinstance(getattr(data, f.name), np.ndarray)}
+    covariates = []
+    for place, (name, column) in enumerate(data.covariates.items()):
+        entry: dict[str, Any] = {"name": str(name), "dtype": str(column.dtype)}
+        if column.dtype.kind in "iufb":
+            values = (
+                column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
+            )
+        else:
+            values, labels = pd.factorize(column, sort=column.dtype == "category")
+            entry["labels"] = [
+                label if type(label) in (str, int, float, bool) else str(label) for label in labels.tolist()
+            ]
+        arrays[f"covariate_{place}"] = values
+        covariates.append(entry)
+    return arrays, covariates
+
+
+def _data(records: Any, description: dict[str, Any]) -> Data:
+    arrays = {name: array.to_numpy() for name, array in records.data_vars.items()}
+    columns = {}
+    for place, entry in enumerate(description["covariates"]):
+        values = arrays.pop(f"covariate_{place}")
+        if "labels" not in entry:
+            columns[entry["name"]] = pd.Series(values).astype(entry["dtype"])
+        elif entry["dtype"] == "category":
+            columns[entry["name"]] = pd.Series(pd.Categorical.from_codes(values, entry["labels"]))
+        else:
+            columns[entry["name"]] = pd.Series(np.array([*entry["labels"], None], dtype=object)[values])
+    given = description["data"]
+    return Data(
+        **arrays,
+        **{name: tuple(given[name]) for name in _RECORD_TEXTS},
+        sets=tuple(tuple((name, pieces) for name, pieces in candidates) for candidates in given["sets"]),
+        covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(arrays["status"]))),
+        line_word=given["line_word"],
+    )
