@@ -1,0 +1,37 @@
+# Every target sets up the environment it needs. PYTHON=3.13, or the path of a Python, gives that one its own.
+PYTHON =
+PYTEST_ARGS =
+RUN = PYTHON='$(PYTHON)' sh scripts/run.sh
+# The work is shared out by process, and BLAS threads on top of that only fight for the same cores.
+ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
+
+.NOTPARALLEL:
+.PHONY: help demo test lint bench notebooks release-check
+
+help:
+	@echo "make demo           fit Usher's 30 masked failures"
+	@echo "make test           run the tests; PYTHON=3.13 picks a Python, and PYTEST_ARGS='-k weibull' some tests"
+	@echo "make lint           check style, format and types"
+	@echo "make bench          measure speed"
+	@echo "make notebooks      run the notebooks again, in place"
+	@echo "make release-check  install a wheel and a git URL into clean environments, and fit with each"
+
+demo:
+	@$(RUN) bayes-masked fit bayes_masked/data/usher.csv --model models/usher.toml
+
+test:
+	@$(ONE_THREAD) $(RUN) pytest --numprocesses auto --dist loadfile $(PYTEST_ARGS)
+
+lint:
+	@$(RUN) ruff check
+	@$(RUN) ruff format --check
+	@$(RUN) mypy
+
+bench:
+	@$(RUN) python benchmarks/speed.py
+
+notebooks:
+	@$(ONE_THREAD) $(RUN) python scripts/run_notebooks.py
+
+release-check:
+	@$(RUN) sh scripts/release_check.sh

@@ -1,0 +1,74 @@
+"""Run notebooks in place, all of them by default, and keep only the outputs that any machine would give."""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
+
+ROOT = Path(__file__).resolve().parents[1]
+CELL_SECONDS = 1200
+PLACES = {sys.prefix: "<environment>", sys.base_prefix: "<python>", str(ROOT): ".", tempfile.gettempdir(): "<scratch>"}
+PROGRESS = re.compile(r"<progress|class=\"nutpie\"|\.nutpie\b|━{5}|\d+%\|")
+TIMING = re.compile(r"^(CPU times:|Wall time:|Sampling .* took \d).*\n?", re.MULTILINE)
+ADDRESS = re.compile(r" at 0x[0-9a-f]+")
+
+
+def portable(text: str) -> str:
+    for place, name in (PLACES | {str(Path.home()): "~"}).items():
+        if place.count("/") > 1 or name in ("~", "<scratch>"):
+            text = re.sub(rf"(?<![\w/.]){re.escape(place)}(?![\w.-])", name, text)
+    return ADDRESS.sub("", TIMING.sub("", text))
+
+
+def cleaned(output: nbformat.NotebookNode) -> nbformat.NotebookNode | None:
+    """Return an output without paths and timings, or None if it is a log, a progress bar or empty."""
+    if output.get("name") == "stderr":
+        print(output.text, end="", file=sys.stderr)
+        return None
+    holder = output.get("data", output)
+    texts = {kind: text for kind, text in holder.items() if kind.startswith("text")}
+    if any("jupyter.widget" in kind for kind in holder) or any(map(PROGRESS.search, texts.values())):
+        return None
+    holder.update({kind: portable(text) for kind, text in texts.items()})
+    has_picture = any(kind.startswith("image") for kind in holder)
+    is_empty = all(re.fullmatch(r"(<pre[^>]*>\s*</pre>)?\s*", holder[kind]) for kind in texts)
+    return None if texts and is_empty and not has_picture else output
+
+
+def run(path: Path) -> None:
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(
+        notebook,
+        kernel_name="python3",
+        timeout=CELL_SECONDS,
+        record_timing=False,
+        coalesce_streams=True,
+        store_widget_state=False,
+        resources={"metadata": {"path": path.parent}},
+    ).execute()
+    notebook.metadata.language_info = {"name": "python"}
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.metadata.pop("execution", None)
+            cell.outputs = list(filter(None, map(cleaned, cell.outputs)))
+    nbformat.write(notebook, path)
+
+
+def main() -> None:
+    paths = [Path(name) for name in sys.argv[1:]] or sorted((ROOT / "notebooks").glob("*.ipynb"))
+    if not paths:
+        print("There are no notebooks to run.")
+    for path in paths:
+        print(f"Running {path.name}", flush=True)
+        try:
+            run(path)
+        except CellExecutionError as error:
+            sys.exit(f"{path.name} failed, and is left as it was.\n{error}")
+
+
+if __name__ == "__main__":
+    main()
