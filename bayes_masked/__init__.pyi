@@ -28,4 +28,6 @@ from .model.priors import Propensities as Propensities
 from .model.priors import Steps as Steps
 from .studies.measures import Study as Study
 from .studies.runner import study as study
+from .studies.sensitivity import Sensitivity as Sensitivity
+from .studies.sensitivity import sensitivity as sensitivity
 from .studies.simulation import simulate as simulate

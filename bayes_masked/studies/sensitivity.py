@@ -1,0 +1,271 @@
+"""How the answers move with an assumption about diagnosis that the data cannot check."""
+
+import html
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.reader import read
+from ..data.records import Data
+from ..errors import ModelError
+from ..inference.maximum import find_map, find_mle
+from ..inference.sampling import sample
+from ..model import checks
+from ..model.masking import DependentMasking, UnrestrictedMasking
+from ..model.model import Model, as_model
+from ..model.system import System
+from ..results.fit import Fit
+
+_C_GRID = (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10)
+_MISDIAGNOSIS_GRID = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3)
+_TITLES = {"nuts": "Posterior medians", "mle": "Maximum likelihood", "map": "Posterior modes"}
+_FIGURES = re.compile(r"[\d.]+%|\d+\.\d+|^[\d,]+ of [\d,]+")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity:
+    """The result of `sensitivity`. A value that the data rules out has no rows, and a warning says why.
+
+    Attributes:
+        varied: `"c"` or `"misdiagnosis"`, which is also the name of each table's first column.
+        component: The component whose c was varied, or None.
+        table: At each value, the `component`, `parameter`, `estimate`, `lower` and `upper` of a summary.
+        causes: At each value, each `component`'s chance of being the cause of a system failure by `age`, as
+            `estimate`, `lower` and `upper`.
+        age: The oldest age in the records.
+        weakest: For each value, the component with the largest of those chances. It is None where the leaders tie,
+            within Monte Carlo error for a posterior, or have no estimate.
+        switches: The values at which the weakest component changes, located by further fits between the grid's.
+        warnings: Those of the fits, each with the values it applies to.
+        method: `"nuts"`, `"mle"` or `"map"`.
+        prob: The probability within each interval.
+    """
+
+    varied: str
+    component: str | None
+    table: pd.DataFrame
+    causes: pd.DataFrame
+    age: float
+    weakest: dict[float, str | None]
+    switches: list[float]
+    warnings: list[str]
+    method: str
+    prob: float
+
+    def _title(self) -> str:
+        along = f"the c of {self.component}" if self.component else "the chance of a misdiagnosis"
+        return f"{_TITLES[self.method]} with {100 * self.prob:g}% intervals, along {along}"
+
+    def _shown_tables(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        yield self._title(), self.table.set_index(["component", "parameter", self.varied]).pipe(_grouped)
+        chances = self.causes.pivot(index=self.varied, columns="component", values="estimate")
+        chances = chances[self.causes["component"].unique()].rename_axis(columns=None)
+        chances.insert(chances.shape[1], "weakest", [name or "undecided" for name in self.weakest.values()], True)
+        chances.index = chances.index.map("{:g}".format)
+        yield f"Chance of being the cause of a failure by age {self.age:.6g}", chances
+
+    def _conclusion(self) -> str:
+        names = list(dict.fromkeys(filter(None, self.weakest.values())))
+        if self.switches:
+            digits = 2 if self.method == "nuts" else 4
+            values = ", ".join(f"{value:.{digits}g}" for value in self.switches)
+            return f"The weakest component changes at {self.varied} = {values}."
+        if not names:
+            return "No component stands out as the weakest."
+        where = "wherever that can be decided" if None in self.weakest.values() else "at every value"
+        return f"The weakest component is {' or '.join(names)} {where}."
+
+    def __repr__(self) -> str:
+        tables = (
+            f"{title}\n{table.to_string(float_format='{:.4g}'.format)}\n" for title, table in self._shown_tables()
+        )
+        return "\n".join([*(f"Warning: {warning}" for warning in self.warnings), *tables, self._conclusion()])
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings]
+        for title, table in self._shown_tables():
+            parts += [f"<p><strong>{html.escape(title)}</strong></p>", table.to_html(float_format="{:.4g}".format)]
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}<p>{html.escape(self._conclusion())}</p></div>'
+        )
+
+
+def sensitivity(
+    data: Any,
+    model: Model | None = None,
+    *,
+    c: str | Mapping[str, Sequence[float] | None] | None = None,
+    misdiagnosis: Sequence[float] | bool | None = None,
+    method: str = "nuts",
+    prob: float = 0.95,
+    seed: int | None = None,
+) -> Sensitivity:
+    """Fit along a grid of one component's c, or of the chance of a misdiagnosis, and find where the weakest changes.
+
+    The weakest component is the likeliest cause of a system failure by the oldest age in the records, through any of
+    its pieces, at the model's reference covariates.
+
+    Args:
+        data: Records, or anything that `read` takes.
+        model: A `Model` or the path of a model file. All but the varied value stays as it states.
+        c: One component with its values, such as `{"seal": [0.25, 0.5, 1]}`. Its name alone gives values from 0 to 10.
+        misdiagnosis: Chances that a candidate set leaves the true cause out. True gives values from 0 to 0.3.
+        method: `"nuts"` for posteriors; `"mle"` or `"map"` for maxima with Wald intervals.
+        prob: The probability within each interval.
+        seed: Makes posteriors repeatable.
+    """
+    checks.known([method], _TITLES, "method")
+    data, model, prob, seed = read(data), as_model(model), checks.probability(prob), checks.seed(seed)
+    component, grid = _grid(c, misdiagnosis)
+    varied, model_at = "c" if component else "misdiagnosis", partial(_model_at, model, component)
+    # What is wrong at an ordinary value is the model's fault, and not that of a value on the grid.
+    _check_relevance(System(model_at(0.5), data), component)
+    grid, refusals = _allowed(grid, model_at, data, varied)
+    fitter: Any = {"nuts": partial(sample, seed=seed, progress=False), "mle": find_mle, "map": find_map}[method]
+    ages = np.concatenate([data.start, np.minimum(data.end, data.cutoff)[np.isfinite(data.end)]])
+    age = float(ages[np.concatenate([data.count, data.count[np.isfinite(data.end)]]) > 0].max())
+
+    @cache
+    def point(value: float) -> _Point:
+        return _Point.of(fitter(data, model_at(value)), age, prob)
+
+    def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat(tables, keys=grid, names=[varied]).reset_index(varied).reset_index(drop=True)
+
+    decided = [value for value in grid if point(value).weakest]
+    tolerance = 0.02 if method == "nuts" else 1e-6
+    return Sensitivity(
+        varied=varied,
+        component=component,
+        table=stacked([point(value).summary for value in grid]),
+        causes=stacked([point(value).causes.reset_index() for value in grid]),
+        age=age,
+        weakest={value: point(value).weakest for value in grid},
+        switches=[found for low, high in pairwise(decided) for found in _switches(point, low, high, tolerance)],
+        warnings=[*refusals, *_merged({value: point(value).warnings for value in grid}, varied)],
+        method=method,
+        prob=prob,
+    )
+
+
+@dataclass(frozen=True)
+class _Point:
+    """What is kept of the fit at one value."""
+
+    summary: pd.DataFrame
+    causes: pd.DataFrame
+    weakest: str | None
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, fit: Fit, age: float, prob: float) -> "_Point":
+        summary, limits = fit.summary(prob), ["estimate", "lower", "upper"]
+        causes = fit.cause_probabilities((0, age), prob=prob).set_index("component")[limits]
+        ranked = causes.dropna(subset="estimate").sort_values("estimate", ascending=False)
+        # Components with no estimate may hold all that the others leave.
+        rival = max([1 - ranked["estimate"].sum(), *ranked["estimate"].iloc[1:2]])
+        noise = 1e-6
+        if "ess_bulk" in summary:
+            from scipy.special import ndtri
+
+            deviation = (ranked["upper"] - ranked["lower"]).iloc[:2].sum() / (2 * ndtri((1 + prob) / 2))
+            noise += 3 * deviation / np.sqrt(summary["ess_bulk"].min())
+        weakest = ranked.index[0] if len(ranked) and ranked["estimate"].iloc[0] > rival + noise else None
+        return cls(summary[["component", "parameter", *limits]], causes, weakest, fit.warnings)
+
+
+def _grid(c: Any, misdiagnosis: Any) -> tuple[str | None, list[float]]:
+    """Return the component whose c is varied, if any, and the values in rising order."""
+    if (c is None) == (misdiagnosis is None or misdiagnosis is False):
+        raise ModelError("Say what to vary: either c={'seal': [0.25, 0.5, 1]} or misdiagnosis=[0, 0.05, 0.1].")
+    if c is None:
+        component, what, values = None, "misdiagnosis", _MISDIAGNOSIS_GRID if misdiagnosis is True else misdiagnosis
+    else:
+        grids = checks.by_name({c: None} if isinstance(c, str | int) else c, "c", "{'seal': [0.25, 0.5, 1]}")
+        if len(grids) != 1:
+            raise ModelError("Vary the c of one component at a time. The others' go in the model's DependentMasking.")
+        ((component, values),) = grids.items()
+        what, values = f"The c of {component!r}", _C_GRID if values is None else values
+    given = [values] if isinstance(values, Real) else checks.items(values, what)
+    if not given:
+        raise ModelError(f"{what} needs at least one value.")
+    return component, sorted({checks.non_negative(value, what) for value in given})
+
+
+def _model_at(model: Model, component: str | None, value: float) -> Model:
+    if component is None:
+        return model.replace(misdiagnosis=value)
+    if isinstance(model.masking, UnrestrictedMasking):
+        raise ModelError("Unrestricted masking has no c to vary. Leave masking out, or use DependentMasking.")
+    masking = model.masking or DependentMasking()
+    return model.replace(masking=replace(masking, c={**masking.c, component: value}))
+
+
+def _check_relevance(system: System, component: str | None) -> None:
+    if len(system.components) == 1:
+        raise ModelError("With one component, every failure has a known cause, so there is nothing to vary.")
+    diagnoses = system.diagnoses
+    if component and not diagnoses.sets[diagnoses.masked, system.components.index(component)].any():
+        raise ModelError(f"{component!r} is a suspect in no masked failure, so its c changes nothing. Vary another's.")
+
+
+def _allowed(
+    grid: list[float], model_at: Callable[[float], Model], data: Data, varied: str
+) -> tuple[list[float], list[str]]:
+    """Return the values that the records allow, and why they rule out the others."""
+    allowed, refusals = [], []
+    for value, model in {value: model_at(value) for value in grid}.items():
+        try:
+            System(model, data)
+            allowed.append(value)
+        except ModelError as error:
+            refusals.append(f"The data rules out {varied} = {value:g}. {error}")
+    if not allowed:
+        raise ModelError(" ".join(refusals))
+    return allowed, refusals
+
+
+def _switches(point: Callable[[float], _Point], low: float, high: float, tolerance: float) -> list[float]:
+    """Locate the changes of the weakest component between two values at which it is decided."""
+    from scipy.optimize import brentq
+
+    before, after = point(low).weakest, point(high).weakest
+    if before == after:
+        return []
+
+    def lead(value: float) -> float:
+        chances = point(value).causes["estimate"].fillna(0.0)
+        return float(chances[before] - chances[after])
+
+    root = float(brentq(lead, low, high, xtol=tolerance * (high - low) / 100, rtol=tolerance))
+    if point(root).weakest in (None, before, after):
+        return [root]
+    # A third component has the lead where these two cross.
+    return [*_switches(point, low, root, tolerance), *_switches(point, root, high, tolerance)]
+
+
+def _merged(warnings: Mapping[float, list[str]], varied: str) -> Iterator[str]:
+    """Give each warning once, although its figures may differ from one value to the next."""
+    alike: dict[str, dict[float, str]] = {}
+    for value, own in warnings.items():
+        for warning in own:
+            alike.setdefault(_FIGURES.sub("", warning), {})[value] = warning
+    for texts in alike.values():
+        (first, text), others = next(iter(texts.items())), ", ".join(f"{value:g}" for value in list(texts)[1:])
+        if len(texts) == len(warnings) and len(set(texts.values())) == 1:
+            yield text
+        else:
+            yield f"At {varied} = {first:g}{f' (and likewise at {others})' if others else ''}: {text}"
+
+
+def _grouped(table: pd.DataFrame) -> pd.DataFrame:
+    """Bring each parameter's rows together, in a summary's order."""
+    order = table.groupby(level=[0, 1], sort=False).ngroup().to_numpy().argsort(kind="stable")
+    return table.iloc[order].rename(index="{:g}".format, level=2)
