@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..model.system import Key, System
 from ..numerics.evaluate import NumpyFunction
 
 # Curves are computed this many numbers at a time, which keeps them in the processor's cache.
-_BLOCK = 60_000
+_BLOCK = 120_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,11 +82,13 @@ class Assembly:
         return values
 
     @cached_property
-    def function(self) -> NumpyFunction:
+    def functions(self) -> tuple[NumpyFunction, NumpyFunction]:
+        """The log cumulative hazard alone, and with the causes' log rates."""
         values = {key: pt.dvector() for key in self._keys}
         log_age, design = pt.dvector(), pt.dmatrix()
         curves = Lives(self.system, values).at(log_age, design)
-        return NumpyFunction([log_age, design, *values.values()], [curves.log_cumulative, curves.log_total_rates])
+        inputs, outputs = [log_age, design, *values.values()], [curves.log_cumulative, curves.log_total_rates]
+        return NumpyFunction(inputs, outputs[:1]), NumpyFunction(inputs, outputs)
 
 
 class Cases:
@@ -122,14 +124,21 @@ class Cases:
 
     def curves(self, which: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return, for some cases, the log cumulative hazard and a row for each cause of log(age times hazard)."""
-        count = len(self.assembly.components)
-        log_cumulative, log_rates = np.empty(len(which)), np.empty((count, len(which)))
-        for block in blocks(len(which), max(_BLOCK // max(count, 4), 2000)):
-            point, row = np.divmod(which[block], self.shape[1])
-            log_cumulative[block], log_rates[:, block] = self.assembly.function(
-                log_age[block], self._design.take(row, axis=1), *(value[point] for value in self._values.values())
-            )
+        log_cumulative, log_rates = np.empty(len(which)), np.empty((len(self.assembly.components), len(which)))
+        for block, arguments in self._arguments(which, log_age):
+            log_cumulative[block], log_rates[:, block] = self.assembly.functions[1](*arguments)
         return log_cumulative, log_rates
+
+    def log_cumulative(self, which: np.ndarray, log_age: np.ndarray) -> np.ndarray:
+        """Return the first of `curves` alone, which is quicker."""
+        parts = (self.assembly.functions[0](*arguments)[0] for _, arguments in self._arguments(which, log_age))
+        return np.concatenate([np.zeros(0), *parts])
+
+    def _arguments(self, which: np.ndarray, log_age: np.ndarray) -> Iterator[tuple[slice, list[np.ndarray]]]:
+        for block in blocks(len(which), max(_BLOCK // max(len(self.assembly.components), 4), 2000)):
+            point, row = np.divmod(which[block], self.shape[1])
+            values = (value[point] for value in self._values.values())
+            yield block, [log_age[block], self._design.take(row, axis=1), *values]
 
 
 def blocks(length: int, size: int) -> list[slice]:

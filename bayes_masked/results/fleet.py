@@ -2,13 +2,16 @@
 
 import heapq
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from .assembly import Assembly, Cases, blocks
-from .lifetimes import failure_chance, log_cause_shares
+from .lifetimes import failure_chance, failure_chances
 
 _NODES, _TOLERANCE = 6, 1e-7
+# From this many units with the same covariates, one integral over all their ages is quicker than one each.
+_LONG_RUN = 12
 # Past this many pairs of a point and a unit, units with different covariates are pooled into cells.
 _MOST_CASES, _FEWEST_CELLS = 1_200_000, 256
 
@@ -29,11 +32,15 @@ class Fleet:
         corrections = None if self.corrections is None else self.corrections[rows]
         return Fleet(self.ages[rows], self.design[rows], self.counts[rows], corrections)
 
+    def edges(self) -> np.ndarray:
+        """Return where the runs of units with the same covariates begin and end."""
+        return np.concatenate([[0], np.flatnonzero(np.diff(self.design, axis=0).any(axis=1)) + 1, [len(self)]])
+
     def chances(self, assembly: Assembly, points: np.ndarray, horizon: float) -> np.ndarray:
         """Return the chance of failing within the horizon, by point, unit and cause."""
-        cases, ends = Cases(assembly, points, self.design), self.ages + horizon
-        shares = np.exp(log_cause_shares(cases, self.ages, ends))
-        chances = failure_chance(cases, self.ages, ends)[..., None] * shares
+        edges = self.edges()
+        runs = [slice(*edges[place : place + 2]) for place in np.flatnonzero(np.diff(edges) >= _LONG_RUN)]
+        chances = failure_chances(Cases(assembly, points, self.design), self.ages, self.ages + horizon, runs)
         return chances if self.corrections is None else chances * self.corrections
 
     def expected(self, assembly: Assembly, points: np.ndarray, horizon: float) -> np.ndarray:
@@ -53,12 +60,14 @@ def by_pattern(ages: np.ndarray, patterns: np.ndarray, pattern: np.ndarray, coun
 def condensed(fleet: Fleet, assembly: Assembly, points: np.ndarray, horizon: float) -> Fleet:
     """Return fewer units with the same expected failures at each of the points. `fleet` comes from `by_pattern`."""
     most = max(_MOST_CASES // len(points), _FEWEST_CELLS)
-    changes = (np.diff(fleet.design, axis=0) != 0).any(axis=1) | (fleet.ages[:-1] == 0)
-    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(fleet)]])
+    edges = np.union1d(fleet.edges(), np.flatnonzero(fleet.ages == 0) + 1)  # new units have no log age
     if np.minimum(np.diff(edges), 4 * _NODES).sum() > most:
         return _in_cells(fleet, assembly, points, horizon, most)
-    runs = [fleet[start:end] for start, end in zip(edges[:-1], edges[1:], strict=True)]
-    return _joined([panel for run in runs for panel in _in_panels(run, assembly, points, horizon)])
+    runs = [fleet[start:end] for start, end in pairwise(edges)]
+    # The rules are checked at a spread of the points, and at the extremes of every parameter.
+    extremes = [np.nanargmin(points, axis=0), np.nanargmax(points, axis=0)]
+    trials = points[np.union1d(np.arange(0, len(points), 1 + len(points) // 200), extremes)]
+    return _joined([panel for run in runs for panel in _in_panels(run, assembly, trials, horizon)])
 
 
 def _joined(fleets: list[Fleet]) -> Fleet:
@@ -73,12 +82,13 @@ def _in_panels(
         return [run]
     middle = int(np.clip(np.searchsorted(run.ages, np.sqrt(run.ages[0] * run.ages[-1])), 1, len(run) - 1))
     halves = run[:middle], run[middle:]
-    rules = _joined([_gauss_rule(half) for half in halves])
-    coarse, fine = (rule.expected(assembly, points, horizon) for rule in (_gauss_rule(run), rules))
+    rules = _gauss_rule(run), _joined([_gauss_rule(half) for half in halves])
+    coarse, fine = (rule.expected(assembly, points, horizon) for rule in rules)
     allowed = _TOLERANCE * fine + 1e-12 if allowed is None else allowed
     # A wide panel could hide a change in the causes behind a steady total.
-    if run.ages[-1] < 20 * run.ages[0] and not (np.abs(fine - coarse) > allowed).any():
-        return [rules]
+    narrow = run.ages[-1] < 20 * run.ages[0] + horizon / 100
+    if narrow and not (np.abs(fine - coarse) > allowed).any():
+        return [rules[1]]
     return [panel for half in halves for panel in _in_panels(half, assembly, points, horizon, allowed)]
 
 

@@ -54,17 +54,18 @@ def _moments(assembly: Assembly, fleet: Fleet, points: np.ndarray, horizon: floa
     rank = np.arange(len(fleet)) / len(fleet) if whole else 1 - np.cumsum(fleet.counts) / fleet.counts.sum()
     group = np.clip((rank * groups + 1e-9).astype(int), 0, groups - 1)
     means, squares = np.zeros((2, len(points), groups, len(assembly.components) + 1))
-    for rows in blocks(len(fleet), 400_000 // means[:, 0].size):
-        chances = fleet[rows].chances(assembly, points, horizon)
-        chances = np.concatenate([chances, chances.sum(axis=-1, keepdims=True)], axis=-1)
+    for rows in blocks(len(fleet), 2000):
         members = (group[rows] == np.arange(groups)[:, None]) * fleet.counts[rows]
-        means += members @ chances
-        squares += members @ chances**2
+        for some in blocks(len(points), 1_000_000 // (members.shape[1] * means.shape[-1])):
+            chances = fleet[rows].chances(assembly, points[some], horizon)
+            chances = np.dstack([chances, chances.sum(axis=-1)])
+            means[some] += members @ chances
+            squares[some] += members @ chances**2
     return means, squares
 
 
 def _limits(means: np.ndarray, squares: np.ndarray, prob: float) -> np.ndarray:
-    """Simulate the count, with a binomial for each group that has its mean and variance. It is exact for equal units."""
+    """Simulate the count, with a binomial of the same mean and variance for each group: exact for equal units."""
     usable = np.isfinite(means).all(axis=1)
     if not usable.any():
         return np.full(2, np.nan)

@@ -15,7 +15,7 @@ from .quadrature import log_integrals, log_sum
 # From log age, the log cumulative hazard and the causes' log rates, to rows of logs to integrate over log age.
 type _Integrands = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
-_FIRST_EDGES = np.array([-np.inf, -5.0, -3.2, -1.5, 0.0, 1.2, 2.2, np.inf])
+_FIRST_EDGES = np.array([-np.inf, -5.0, -3.2, -2.0, -1.0, 0.0, 0.8, 1.6, 3.0, np.inf])
 # Past this log cumulative hazard a survivor fails at once, too soon for rounded ages to follow.
 _LOG_DOOMED = np.log(1e7)
 
@@ -56,29 +56,56 @@ def mean_remaining_life(cases: Cases, ages: np.ndarray) -> np.ndarray:
     life[brief] = _brief_life(cases, brief, cases.spread(ages)[brief], np.zeros(len(brief)), 1.0)
     last = cases.last[usual]
     body = _integrate(cases, usual, start[usual], last[:, None], lambda age, level, _: (age - np.exp(level))[None])
-    tail = last - np.exp(cases.curves(usual, last)[0]) - np.log(power[usual] - 1)
+    tail = last - np.exp(cases.log_cumulative(usual, last)) - np.log(power[usual] - 1)
     life[usual] = np.exp(np.logaddexp(body[0, :, 0], tail) + np.exp(so_far[usual]))
     return life.reshape(cases.shape)
 
 
 def log_cause_shares(cases: Cases, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Return the log chance of each cause, for a failure between two ages, or at one if they are equal."""
-    start, end = cases.log_ages(starts), cases.log_ages(ends)
-    so_far, logs = cases.curves(cases.all, start)
-    if len(logs) > 1:
-        wide = np.flatnonzero((end - start > 1e-11) & (so_far < _LOG_DOOMED))
-        logs[:, wide] = _integrate(cases, wide, start[wide], end[wide, None], _log_densities)[:, :, 0]
-        return (logs - log_sum(logs)).T.reshape(*cases.shape, -1)
-    return np.where(np.isnan(so_far), np.nan, 0.0).reshape(*cases.shape, 1)
+    return _log_shares(cases, cases.all, starts, ends).T.reshape(*cases.shape, -1)
 
 
 def incidence(cases: Cases, ages: np.ndarray) -> np.ndarray:
-    """Return the chance of having failed of each cause. The rows share their covariates, and so one integral."""
+    """Return the chance of having failed of each cause. The rows must have the same covariates."""
     failed = failure_chance(cases, np.zeros(len(ages)), ages)
-    positive, place = np.unique(np.where(ages > 0, ages, ages.max() or 1.0), return_inverse=True)
-    which = cases.all[:: len(ages)]
-    logs = _integrate(cases, which, cases.first[which], np.tile(np.log(positive), (len(which), 1)), _log_densities)
-    return np.moveaxis(np.exp(logs - log_sum(logs)), 0, -1)[:, place] * failed[..., None]
+    logs = _log_incidence(cases, 0, np.where(ages > 0, ages, ages.max() or 1.0))
+    return np.moveaxis(np.exp(logs - log_sum(logs)), 0, -1) * failed[..., None]
+
+
+def failure_chances(cases: Cases, starts: np.ndarray, ends: np.ndarray, runs: list[slice]) -> np.ndarray:
+    """Split `failure_chance` by cause. Each of the runs is of rows with the same covariates."""
+    chance = failure_chance(cases, starts, ends)
+    shares = np.full((len(cases.assembly.components), *cases.shape), np.nan)
+    for run in runs if len(shares) > 1 else ():
+        # One integral serves a run, except where a difference of two of its values misses the known total.
+        ages = np.concatenate([np.where(starts[run] > 0, starts[run], ends[run]), ends[run]])
+        early, late = np.split(np.exp(_log_incidence(cases, run.start, ages, ends[run].min())), 2, axis=-1)
+        shares[..., run] = np.maximum(late - early * (starts[run] > 0), 0)
+    total = shares.sum(axis=0)
+    missed = np.flatnonzero(~(np.abs(total / (chance * reliability(cases, starts)) - 1) < 1e-7))
+    shares = (shares / total).reshape(len(shares), -1)
+    shares[:, missed] = np.exp(_log_shares(cases, missed, starts, ends))
+    return shares.T.reshape(*cases.shape, -1) * chance[..., None]
+
+
+def _log_shares(cases: Cases, which: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    start, end = cases.log_ages(starts)[which], cases.log_ages(ends)[which]
+    if len(cases.assembly.components) == 1:
+        return np.zeros((1, len(which)))
+    so_far, logs = cases.curves(which, start)
+    wide = np.flatnonzero((end - start > 1e-11) & (so_far < _LOG_DOOMED))
+    logs[:, wide] = _integrate(cases, which[wide], start[wide], end[wide, None], _log_densities)[:, :, 0]
+    return logs - log_sum(logs)
+
+
+def _log_incidence(cases: Cases, row: int, ages: np.ndarray, exact_from: float = 0.0) -> np.ndarray:
+    """Integrate once to all of some positive ages, with one row's covariates, giving logs by cause, point and age."""
+    rising, place = np.unique(ages, return_inverse=True)
+    which = cases.all[row :: cases.shape[1]]
+    stops = np.tile(np.log(rising), (len(which), 1))
+    anchor = int(np.searchsorted(rising, exact_from))
+    return _integrate(cases, which, cases.first[which], stops, _log_densities, anchor).take(place, axis=-1)
 
 
 def _log_densities(log_age: np.ndarray, log_cumulative: np.ndarray, log_rates: np.ndarray) -> np.ndarray:
@@ -87,7 +114,7 @@ def _log_densities(log_age: np.ndarray, log_cumulative: np.ndarray, log_rates: n
 
 
 def _log_cumulative(cases: Cases, ages: np.ndarray) -> np.ndarray:
-    log_cumulative = cases.curves(cases.all, cases.log_ages(ages))[0]
+    log_cumulative = cases.log_cumulative(cases.all, cases.log_ages(ages))
     return np.where(cases.spread(ages == 0) & ~np.isnan(log_cumulative), -np.inf, log_cumulative)
 
 
@@ -125,7 +152,7 @@ def _log_age_at(cases: Cases, which: np.ndarray, target: np.ndarray, tolerance: 
 
 
 def _integrate(
-    cases: Cases, which: np.ndarray, start: np.ndarray, stops: np.ndarray, integrands: _Integrands
+    cases: Cases, which: np.ndarray, start: np.ndarray, stops: np.ndarray, integrands: _Integrands, anchor: int = 0
 ) -> np.ndarray:
     """Integrate over log age from a start to rising stops, giving logs by integrand, case and stop.
 
@@ -137,10 +164,10 @@ def _integrate(
     level, log_rates = cases.curves(which, centre)
     width = np.clip(np.exp(-log_sum(log_rates) - np.logaddexp(0, -level)) * 2, 1e-12, 100)
     lower, upper = (np.arcsinh((x - centre[:, None]) / width[:, None]) for x in (start[:, None], stops))
-    edges = np.sort(np.column_stack([np.clip(_FIRST_EDGES, lower, upper[:, -1:]), upper[:, 0]]), axis=1)
+    edges = np.sort(np.column_stack([np.clip(_FIRST_EDGES, lower, upper[:, -1:]), upper[:, anchor]]), axis=1)
     logs = np.full((len(integrands(centre, level, log_rates)), *stops.shape), np.nan)
     sound = np.flatnonzero(edges[:, -1] > edges[:, 0])
-    for block in blocks(len(sound), min(6000 // len(log_rates), 100_000 // stops.shape[1])):
+    for block in blocks(len(sound), min(12_000 // len(log_rates), 200_000 // stops.shape[1])):
         chosen = sound[block]
 
         def stretched(owner: np.ndarray, place: np.ndarray, chosen: np.ndarray = chosen) -> np.ndarray:
@@ -148,7 +175,7 @@ def _integrate(
             log_age = centre[case] + width[case] * np.sinh(place)
             return integrands(log_age, *cases.curves(which[case], log_age)) + np.log((growth + 1 / growth) / 2)
 
-        logs[:, chosen] = log_integrals(stretched, edges[chosen], upper[chosen])
+        logs[:, chosen] = log_integrals(stretched, edges[chosen], upper[chosen], anchor)
     return logs + np.log(width)[:, None]
 
 

@@ -29,13 +29,14 @@ def log_sum(logs: np.ndarray) -> np.ndarray:
     return np.log(np.exp(logs - top).sum(axis=0)) + top
 
 
-def log_integrals(log_integrands: LogIntegrands, edges: np.ndarray, stops: np.ndarray) -> np.ndarray:
+def log_integrals(log_integrands: LogIntegrands, edges: np.ndarray, stops: np.ndarray, anchor: int = 0) -> np.ndarray:
     """Integrate from each row's first edge to each of its stops, giving logs by integrand, row and stop.
 
     Args:
         log_integrands: The functions, which share their panels.
         edges: For each integral, the rising edges of its first panels. They may repeat, but not all be equal.
-        stops: For each integral, rising upper limits. The first must be an edge, and the last the last edge.
+        stops: For each integral, rising upper limits, of which the last is the last edge.
+        anchor: The first stop whose result needs all its digits, however small it is. It must be an edge.
     """
     owner, place = np.nonzero(~(edges[:, 1:] <= edges[:, :-1]))
     left, right = edges[owner, place], edges[owner, place + 1]
@@ -49,8 +50,8 @@ def log_integrals(log_integrands: LogIntegrands, edges: np.ndarray, stops: np.nd
         before[place + 1, owner] = log_mass.T
         before = np.logaddexp.accumulate(before, axis=0)
         # A panel must be accurate beside the smallest result that it is part of.
-        to_first_stop = np.bincount(owner[right <= stops[owner, 0]], minlength=len(edges))
-        smallest = before[np.maximum(place, to_first_stop[owner]), owner].T
+        to_anchor = np.bincount(owner[right <= stops[owner, anchor]], minlength=len(edges))
+        smallest = before[np.maximum(place, to_anchor[owner]), owner].T
         rounding = 1e-12 * np.abs(smallest)
         split = (log_error - smallest > np.log(_TOLERANCE + rounding)).any(axis=0) & (counts[owner] < _MOST_PANELS)
         if not rounds_left or not split.any():

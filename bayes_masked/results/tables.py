@@ -9,7 +9,7 @@ import pandas as pd
 from .assembly import blocks
 from .uncertainty import Scale, Uncertainty
 
-_MOST_VALUES = 2_000_000
+_MOST_VALUES = 3_000_000
 # Nearer to 0 or 1 than this, rounding would pass for a slope or a ridge on the logit scale.
 _FLOOR, _CEILING = 1e-300, 1 - 1e-12
 
