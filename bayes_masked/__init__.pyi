@@ -1,3 +1,4 @@
+from . import plots as plots
 from .data import datasets as datasets
 from .data.reader import read as read
 from .data.records import Data as Data
@@ -26,6 +27,7 @@ from .model.priors import Between as Between
 from .model.priors import Prior as Prior
 from .model.priors import Propensities as Propensities
 from .model.priors import Steps as Steps
+from .reporting.page import report as report
 from .studies.measures import Study as Study
 from .studies.runner import study as study
 from .studies.sensitivity import Sensitivity as Sensitivity

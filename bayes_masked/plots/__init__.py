@@ -1,0 +1,9 @@
+"""Pictures of a fit or of its records. Each draws a table that can also be asked for.
+
+Every plot returns its Matplotlib Axes, or an array of them if it has panels. Its `ax` is an Axes to draw in, one Axes
+for each panel, or an empty Figure, which is resized to suit. By default it makes a figure with pyplot.
+"""
+
+from .curves import cause_probabilities, hazard, reliability
+
+__all__ = ["cause_probabilities", "hazard", "reliability"]

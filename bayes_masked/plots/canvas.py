@@ -1,0 +1,155 @@
+"""What the plots share: where they are drawn, their colours, their axes, and names kept as text."""
+
+import math
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from ..errors import ModelError
+
+type Place = Axes | Figure | Sequence[Axes] | np.ndarray | None
+type Drawn = Axes | np.ndarray
+
+INK, GREY = "#1a1a1a", "#8a8a8a"
+# Okabe and Ito's colours for colour-blind readers, without their yellow, which is too faint for a line.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ((5, 1.5), (1.2, 1.2), (6, 1.5, 1.2, 1.5), (2.5, 2.5), (9, 2), (4, 1.2, 1, 1.2, 1, 1.2), (1, 3))
+MARKERS = "osD^vPX*"
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+WIDTH, HEIGHT = 5.4, 3.7
+# Matplotlib's ticks overflow on a log axis that nears the limits of floating point.
+FARTHEST = 1e100
+
+
+def line_style(place: int) -> dict[str, Any]:
+    """Tell lines apart by both colour and dashes. No pair repeats among the first 42."""
+    return {"color": COLOURS[place % len(COLOURS)], "linestyle": (0, _DASHES[place % len(_DASHES)])}
+
+
+def label(text: object, width: int = 24) -> str:
+    """Fold a long name onto more lines, so that it leaves room for the plot. Draw it with `AS_TEXT`."""
+    printable = re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", str(text))
+    lines = textwrap.wrap(printable, width)
+    return "\n".join(lines if len(lines) <= 3 else [lines[0], lines[1] + "…", lines[-1]])
+
+
+def values_text(values: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{name} = {value if isinstance(value, str) else f'{value:.6g}'}" for name, value in values.items()
+    )
+
+
+def percent(prob: float) -> str:
+    return f"{100 * prob:.6g}%"
+
+
+def panels(place: Place, count: int, size: tuple[float, float] = (WIDTH, HEIGHT), columns: int = 1) -> list[Axes]:
+    """Return some Axes, making a figure of a size in inches where none was given."""
+    rows = math.ceil(count / columns)
+    if place is None:
+        import matplotlib.pyplot as plt  # it chooses a backend, which a caller with a figure does not need
+
+        place = plt.figure()
+    if isinstance(place, Figure):
+        place.set_size_inches(size)
+        place.set_layout_engine("constrained")
+        axes = [place.add_subplot(rows, columns, number + 1) for number in range(count)]
+    elif isinstance(place, Axes) and count > 1 and (cell := place.get_subplotspec()):
+        figure, grid = place.figure, cell.subgridspec(rows, columns)
+        place.remove()
+        axes = [figure.add_subplot(grid[number]) for number in range(count)]
+    else:
+        axes = list(np.ravel(np.array(place, dtype=object)))
+        if len(axes) != count or not all(isinstance(one, Axes) for one in axes):
+            raise ModelError(f"This plot needs {count} Matplotlib Axes in ax=. Give that many, a Figure, or nothing.")
+    for one in axes:
+        one.spines[["top", "right"]].set_visible(False)
+        one.grid(color="#e6e6e6", linewidth=0.6)
+        one.set_axisbelow(True)
+    return axes
+
+
+def drawn(axes: list[Axes]) -> Drawn:
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+
+
+def title(axes: Axes, text: str, width: int = 52) -> None:
+    axes.set_title(label(text, width), loc="left", fontsize="medium", **AS_TEXT)
+
+
+def remark(axes: Axes, text: str) -> None:
+    """Say why a panel is empty."""
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="#555555", **AS_TEXT)
+
+
+def legend(axes: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], str]], below: float = 3.4) -> None:
+    """Put a legend under the axes, some font sizes down, where it hides nothing."""
+    if not entries:
+        return
+    names = [label(name, 30) for _, name in entries]
+    longest = max(len(line) for name in names for line in name.split("\n"))
+    columns = max(1, min(len(names), 58 // (longest + 7)))
+    handles = [handle for handle, _ in entries]
+    placing: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": below * 1.2}
+    box = axes.legend(handles, names, ncols=columns, frameon=False, fontsize="small", handlelength=2.8, **placing)
+    for text in box.get_texts():
+        text.set(**AS_TEXT)
+
+
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Label the rows 0, 1, ... from the top down."""
+    axes.set_yticks(range(len(names)), [label(name) for name in names], **AS_TEXT)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False, axis="y")
+
+
+def row_height(names: Sequence[str]) -> float:
+    """Return the inches that the tallest of some names needs."""
+    return 0.08 + 0.17 * max((label(name).count("\n") + 1 for name in names), default=1)
+
+
+def number(value: float, _position: object = None) -> str:
+    if 1e-3 <= abs(value) < 1e6 or value == 0:
+        return f"{value:,.6g}"
+    mantissa, exponent = f"{value:.3e}".split("e")
+    return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
+
+
+def log_axis(axis: Axis, low: float, high: float) -> None:
+    """Make an axis logarithmic between two limits, with a few plain labels whether it spans 2% or 100 decades."""
+    low, high = np.clip([low, high], 1 / FARTHEST, FARTHEST)
+    margin = (high / low) ** 0.04 if high > low * (1 + 1e-9) else 1.5
+    axis.axes.set(**{f"{axis.axis_name}scale": "log", f"{axis.axis_name}lim": (low / margin, high * margin)})  # type: ignore[attr-defined]
+    decades = math.log10(high / low * margin**2)
+    if decades < 0.8:
+        axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+    else:
+        subs = (1, 2, 5) if decades < 1.7 else (1, 3) if decades < 2.6 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=7 if len(subs) == 1 else 12))
+    axis.set_major_formatter(ticker.FuncFormatter(number))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def age_axis(axes: Axes, ages: np.ndarray, *, log: bool, ticks: int = 5) -> None:
+    if log:
+        log_axis(axes.xaxis, ages[ages > 0].min(), ages.max())
+    else:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(ticks))
+        axes.xaxis.set_major_formatter(ticker.FuncFormatter(number))
+        axes.margins(x=0.01)
+    axes.set_xlabel("Age")
+
+
+def positive(values: Any) -> np.ndarray:
+    """Return those of some values that a log axis can show."""
+    values = np.ravel(np.asarray(values, dtype=float))
+    return values[(values > 0) & np.isfinite(values)]

@@ -1,0 +1,214 @@
+"""A fit's answers against age."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from ..data.records import FAILED, Data
+from ..errors import ModelError
+from ..model.diagnoses import SYSTEM
+from ..results import questions
+from ..results.answers import Answers, At, Names
+from . import canvas
+from .canvas import Drawn, Place
+
+_MOST_BANDS = 5
+_AGES = 80
+
+
+def reliability(
+    fit: Answers,
+    times: ArrayLike | None = None,
+    component: Names = None,
+    *,
+    prob: float = 0.95,
+    at: At = None,
+    method: str | None = None,
+    ax: Place = None,
+) -> Drawn:
+    """Draw `fit.reliability`: the chance of surviving to each age, with its band.
+
+    Args:
+        fit: A fit, or a redesign of one.
+        times: The ages. By default, those that the data covers.
+        component: A name or a list, which may hold `"system"`. By default, the system and one piece of each component.
+            More than five curves get a panel each, unless `ax` is one Axes, where they are drawn without bands.
+        prob, at, method: As for `fit.reliability`.
+        ax: Where to draw: an Axes, one for each panel, or an empty Figure, which is resized to suit.
+    """
+    ages, log = _ages(fit, times, from_zero=True)
+    table = fit.reliability(ages, _chosen(fit, component), prob=prob, at=at, method=method)
+
+    def scale(axes: Axes) -> None:
+        shown = table[["estimate", "lower"]].to_numpy()
+        drop = 1 - np.nanmin(shown, initial=1.0) or 1.0
+        axes.set_ylim(1 - 1.03 * drop, 1 + 0.03 * drop)
+        axes.ticklabel_format(axis="y", useOffset=False)
+
+    return _curves(table, ax, "Reliability", _heading(fit, prob, at), log, scale)
+
+
+def hazard(
+    fit: Answers,
+    times: ArrayLike | None = None,
+    component: Names = None,
+    *,
+    prob: float = 0.95,
+    at: At = None,
+    method: str | None = None,
+    ax: Place = None,
+) -> Drawn:
+    """Draw `fit.hazard` on a log scale: the failure rate at each age. The arguments are those of `reliability`."""
+    ages, log = _ages(fit, times)
+    table = fit.hazard(ages, _chosen(fit, component), prob=prob, at=at, method=method)
+
+    def scale(axes: Axes) -> None:
+        # A band can span dozens of decades, so the estimates decide what is shown.
+        estimates, limits = canvas.positive(table["estimate"]), canvas.positive(table[["lower", "estimate", "upper"]])
+        if len(estimates):
+            floor = min(canvas.positive(table.groupby("component")["estimate"].max()).min() / 10, estimates.max() / 1e4)
+            low, high = max(limits.min(), estimates.min() / 30, floor), min(limits.max(), estimates.max() * 30)
+            canvas.log_axis(axes.yaxis, low, high)
+
+    return _curves(table, ax, "Failures per unit of age", _heading(fit, prob, at), log, scale)
+
+
+def cause_probabilities(
+    fit: Answers,
+    times: ArrayLike | None = None,
+    candidates: Names = None,
+    *,
+    prob: float = 0.95,
+    at: At = None,
+    method: str | None = None,
+    ax: Place = None,
+) -> Drawn:
+    """Draw `fit.cause_probabilities` over age: the chance that each component caused a failure at that age.
+
+    `candidates` is what diagnosis left open, such as `"pump|seal"`. The other arguments are those of `reliability`.
+    """
+    ages, log = _ages(fit, times)
+    table = fit.cause_probabilities(list(ages), candidates, prob=prob, at=at, method=method)
+
+    def scale(axes: Axes) -> None:
+        top = np.nanmax(table[["estimate", "upper"]].to_numpy(), initial=0.0) or 1.0
+        axes.set_ylim(-0.02 * top, 1.02 * top)
+        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+
+    order = list(fit._assembly.components)
+    return _curves(table, ax, "Chance of being the cause", _heading(fit, prob, at), log, scale, order)
+
+
+def age_range(data: Data) -> tuple[float, float]:
+    """Return the youngest age by which a unit was found failed, and the oldest age in the records."""
+    present = data.count > 0
+    oldest = canvas.positive([data.start[present], data.end[present]]).max(initial=0.0) or 1.0
+    return min(data.end[present & (data.status == FAILED)].min(initial=oldest), oldest / 10), oldest
+
+
+def needs_log_ages(data: Data) -> bool:
+    """Say whether a linear axis would squeeze most of the failures against its left edge."""
+    failed = (data.status == FAILED) & (data.count > 0)
+    early = data.count[failed & (data.end < age_range(data)[1] / 30)].sum()
+    return bool(early > 0.3 * data.failures)
+
+
+def checked(fit: Answers) -> Answers:
+    if not isinstance(fit, Answers):
+        raise ModelError(f"This plot is of a fit, not of a {type(fit).__name__}. Call bm.sample or bm.find_mle first.")
+    return fit
+
+
+def _ages(fit: Answers, times: ArrayLike | None, *, from_zero: bool = False) -> tuple[np.ndarray, bool]:
+    """Return the ages to draw, and whether they suit a log axis."""
+    data = checked(fit)._system.data
+    if times is not None:
+        ages = np.unique(questions.ages(times))
+        if len(ages) < 2:
+            raise ModelError("A curve needs several ages. Give times=np.linspace(0, oldest, 100), or leave it out.")
+        return ages, bool(ages[0] > 0 and np.median(ages) < ages[-1] / 8)
+    youngest, oldest = age_range(data)
+    if needs_log_ages(data):
+        return np.geomspace(youngest / 2, oldest, _AGES), True
+    # Curves bend most near age 0.
+    return oldest * np.linspace(0 if from_zero else 0.05, 1, _AGES) ** 1.5, False
+
+
+def _chosen(fit: Answers, component: Names) -> Names:
+    if component is not None:
+        return component
+    parts = fit._assembly.parts
+    alone = len(parts) == 1 and next(iter(parts.values())).quantity == 1
+    return list(parts) if alone else [*parts, SYSTEM]
+
+
+def _heading(fit: Answers, prob: float, at: At) -> tuple[str, str]:
+    """Return the words for the bands, and for the covariate values."""
+    return f"{canvas.percent(prob)} bands", canvas.values_text(fit._system.design.reference | dict(at or {}))
+
+
+def _curves(
+    table: pd.DataFrame,
+    place: Place,
+    quantity: str,
+    heading: tuple[str, str],
+    log_ages: bool,
+    scale: Callable[[Axes], None],
+    order: list[str] | None = None,
+) -> Drawn:
+    curves = {str(name): rows.drop_duplicates("time") for name, rows in table.groupby("component", sort=False)}
+    ages, order = table["time"].to_numpy(), order or list(curves)
+    if isinstance(place, Axes) or (len(curves) <= _MOST_BANDS and np.size(np.array(place, dtype=object)) == 1):
+        (axes,) = canvas.panels(place, 1)
+        bands, entries = len(curves) <= _MOST_BANDS, []
+        for name, rows in curves.items():
+            style = {"color": canvas.INK, "linewidth": 2} if name == SYSTEM else canvas.line_style(order.index(name))
+            (line,) = axes.plot(rows["time"], rows["estimate"], **style)
+            if bands:
+                band(axes, rows["time"], rows, style["color"])
+            entries.append((line, name if rows["estimate"].notna().any() else f"{name} (no estimate)"))
+        if table["estimate"].isna().all():
+            canvas.remark(axes, "No estimate")
+        canvas.age_axis(axes, ages, log=log_ages)
+        scale(axes)
+        axes.set_ylabel(quantity)
+        canvas.title(axes, "; ".join(filter(None, heading if bands else heading[1:])))
+        canvas.legend(axes, entries)
+        return axes
+
+    columns = 3 if len(curves) <= 9 else 4 if len(curves) <= 32 else 6
+    size = (1.7 * columns + 0.7, (1.1 + canvas.row_height(list(curves))) * math.ceil(len(curves) / columns) + 0.8)
+    every = canvas.panels(place, len(curves), size, columns)
+    own_figure = len(every[0].figure.axes) == len(every) and not isinstance(place, np.ndarray | list | tuple)
+    for number, (axes, (name, rows)) in enumerate(zip(every, curves.items(), strict=True)):
+        colour = canvas.INK if name == SYSTEM else canvas.COLOURS[0]
+        axes.plot(rows["time"], rows["estimate"], color=colour)
+        band(axes, rows["time"], rows, colour)
+        if rows["estimate"].isna().all():
+            canvas.remark(axes, "No estimate")
+        axes.set_xlim(ages.min(), ages.max())
+        canvas.age_axis(axes, ages, log=log_ages, ticks=3)
+        scale(axes)
+        canvas.title(axes, name, 20)
+        axes.tick_params(labelsize="small")
+        if log_ages:
+            axes.xaxis.set_major_locator(ticker.LogLocator(numticks=3))
+        if own_figure:
+            axes.tick_params(labelleft=number % columns == 0, labelbottom=number + columns >= len(every))
+        axes.set(xlabel="" if own_figure else "Age", ylabel="" if own_figure else quantity)
+    if own_figure:
+        figure = every[0].figure
+        figure.supxlabel("Age", fontsize="medium")
+        figure.supylabel(quantity, fontsize="medium")
+        figure.suptitle(canvas.label("; ".join(filter(None, heading)), 60), fontsize="medium", **canvas.AS_TEXT)
+    return canvas.drawn(every)
+
+
+def band(axes: Axes, x: ArrayLike, rows: pd.DataFrame, colour: object) -> None:
+    lower, upper = (rows[limit].clip(-canvas.FARTHEST, canvas.FARTHEST) for limit in ("lower", "upper"))
+    axes.fill_between(x, lower, upper, color=colour, alpha=0.15, linewidth=0)  # type: ignore[arg-type]

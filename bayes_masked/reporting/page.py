@@ -1,0 +1,88 @@
+"""The page, put together and written."""
+
+import os
+import secrets
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from ..errors import DataError, ModelError
+from ..inference.estimate import Estimate
+from ..model import checks
+from ..results.fit import Fit
+from .sections import Sections
+
+_METHODS = {
+    "nuts": "Posterior, with {} credible intervals",
+    "prior": "Prior alone, with {} intervals",
+    "mle": "Maximum likelihood, with {} Wald confidence intervals",
+    "map": "Posterior mode, with {} intervals from a normal approximation",
+}
+
+
+def report(
+    fit: Fit,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    mle: Estimate | None = None,
+    prob: float = 0.95,
+    title: str | None = None,
+) -> str:
+    """Return one self-contained HTML page about a fit, for a colleague to read.
+
+    It gives the warnings first, then the weakest component, lives and causes, checks of the fit, the parameters, what
+    was read, and the model with its assumptions. It has no scripts and loads nothing.
+
+    Args:
+        fit: A posterior or an estimate.
+        path: A file to write the page to, as well.
+        mle: The result of `find_mle` on the same data, to show beside the fit's parameters.
+        prob: The probability within each interval.
+        title: The page's heading.
+    """
+    if not isinstance(fit, Fit):
+        raise ModelError(f"A report is of a fit, not of a {type(fit).__name__}. Call bm.sample or bm.find_mle first.")
+    if mle is not None and not (isinstance(mle, Estimate) and mle.method == "mle" and _same_records(fit, mle)):
+        raise ModelError("mle= must be the result of bm.find_mle on the same data as the fit.")
+    sections = Sections(fit, mle, checks.probability(prob))
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    others = [f"Maximum likelihood: {text}" for text in (mle.warnings if mle else []) if text not in fit.warnings]
+    page = environment.get_template("page.html").render(
+        title="Component reliability report" if title is None else checks.text(title, "title"),
+        records=fit.data._headline(),
+        method=_METHODS[fit.method].format(sections.level),
+        warnings=[*fit.warnings, *others],
+        sections=sections.all(),
+        version=version("bayes-masked"),
+        seed=fit._record.seed,
+    )
+    if path is not None:
+        _write(Path(path), page)
+    return page
+
+
+def _same_records(fit: Fit, other: Fit) -> bool:
+    def ages(one: Fit) -> np.ndarray:
+        return np.sort([one.data.start, one.data.end, one.data.count])
+
+    return fit.data.sets == other.data.sets and np.array_equal(ages(fit), ages(other))
+
+
+def _write(path: Path, page: str) -> None:
+    """Write beside the path and then rename, so that a failure leaves any earlier report as it was."""
+    draft = path.parent / f".{secrets.token_hex(6)}.html"
+    try:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+        draft.replace(path)
+    except OSError as error:
+        if draft.exists():
+            draft.unlink()
+        raise DataError(f"Cannot write the report to {path}: {error.strerror}. Choose another path.") from None

@@ -1,0 +1,218 @@
+"""What the report says, section by section."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import plots
+from ..data.records import counted
+from ..errors import ModelError
+from ..inference.cautions import listed
+from ..inference.estimate import Estimate
+from ..model.diagnoses import SYSTEM
+from ..plots.canvas import percent, values_text
+from ..plots.curves import age_range
+from ..results import causes
+from ..results.assembly import Cases
+from ..results.fit import Fit
+from .assumptions import assumptions
+from .pictures import Picture, picture
+from .tables import Cell, Table, by_column, count, interval_cells, number, plain_cells, share
+
+
+@dataclass
+class Section:
+    """A heading over sentences, tables, pictures and lists, in that order."""
+
+    heading: str
+    lead: str = ""
+    sentences: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    lists: dict[str, list[str]] = field(default_factory=dict)
+
+    def draw(self, name: str, caption: str, plot: Callable[..., object], *given: Any, **options: Any) -> None:
+        """Add a plot, or the reason why this fit has none."""
+        try:
+            self.pictures.append(picture(name, caption, lambda figure: plot(*given, ax=figure, **options)))
+        except ModelError as error:
+            self.sentences.append(f"{name} is not shown. {error}")
+
+
+class Sections:
+    def __init__(self, fit: Fit, mle: Estimate | None, prob: float) -> None:
+        self.fit, self.mle, self.prob, self.level = fit, mle, prob, percent(prob)
+        self.system, self.components = fit._system, list(fit._system.components)
+        self.oldest = age_range(fit.data)[1]
+        self.age = f"{self.oldest:,.6g}" if self.oldest < 1e6 else f"{self.oldest:,.0f}"
+        reference = values_text(self.system.design.reference)
+        self.conditions = f" at {reference}" if reference else ""
+
+    def all(self) -> list[Section]:
+        several = len(self.components) > 1
+        return [
+            self._weakest() if several else self._only_component(),
+            self._lives(),
+            *self._forecast(),
+            self._parameters(),
+            self._records(),
+            self._model(),
+        ]
+
+    @cached_property
+    def _shares(self) -> pd.DataFrame:
+        return self.fit.cause_probabilities((0, self.oldest), prob=self.prob)
+
+    def _weakest(self) -> Section:
+        section, shares = Section("The weakest component"), self._shares
+        order = np.argsort(-shares["estimate"].to_numpy(), kind="stable")
+        section.lead, section.sentences = self._verdict(shares.iloc[order])
+        columns = {
+            "Component": plain_cells(self.components),
+            f"By age {self.age}": interval_cells(shares, share),
+            "Over the whole life": interval_cells(self.fit.cause_probabilities(prob=self.prob), share),
+        }
+        caption = f"Each component's share of the system's failures{self.conditions}, with {self.level} intervals"
+        section.tables = [by_column(caption, {key: [cells[row] for row in order] for key, cells in columns.items()})]
+        caption = "The chance that each component caused a failure at a given age, before any diagnosis."
+        section.draw("Causes by age", caption, plots.cause_probabilities, self.fit, prob=self.prob)
+        return section
+
+    def _verdict(self, ranked: pd.DataFrame) -> tuple[str, list[str]]:
+        """Name the component that causes most failures within the ages seen, and say how sure that is."""
+        if not self.fit.data.failures:
+            return "No unit has failed, so the records cannot say which component is weakest.", []
+        first, second = ranked.iloc[0], ranked.iloc[1]
+        unknown = list(ranked["component"][ranked["estimate"].isna()])
+        if unknown and not first["estimate"] > 1 - ranked["estimate"].sum():
+            reason = f"It has no estimate of the share of {listed(unknown)}."
+            return "This fit cannot say which component is weakest.", [reason]
+        tied = list(ranked["component"][ranked["estimate"] > first["estimate"] - 5e-4])
+        if len(tied) > 1:
+            return f"{listed(tied)} cause the most failures, {share(first['estimate'])} each.", []
+        sentences = [
+            f"It causes {share(first['estimate'])} of the system's failures{self.conditions} up to age {self.age}, the "
+            f"oldest in the records ({self.level} interval {share(first['lower'])} to {share(first['upper'])})."
+        ]
+        if self.fit.method in ("nuts", "prior"):
+            chance = self._chance_of_leading(self.components.index(first["component"]))
+            stated = "over 99%" if chance > 0.99 else f"{chance:.0%}"
+            sentences.append(f"The probability that it causes more of them than any other component is {stated}.")
+            clear = chance >= 0.9
+        else:
+            clear = not (ranked["upper"].iloc[1:] >= first["lower"]).any()
+        if clear:
+            return f"{first['component']} is the weakest component.", sentences
+        if not np.isnan(second["estimate"]):
+            sentences.append(f"Next is {second['component']}, with {share(second['estimate'])}.")
+        return f"{first['component']} appears to be the weakest component, but that is not settled.", sentences
+
+    def _chance_of_leading(self, place: int) -> float:
+        cases = Cases(self.fit._assembly, self.fit._uncertainty().points, self.system.design.row(None)[None])
+        with np.errstate(all="ignore"):
+            shares = causes.probabilities(cases, np.zeros(1), np.array([self.oldest]), 0.0)[:, 0]
+        return float(np.mean(shares.argmax(axis=1) == place))
+
+    def _only_component(self) -> Section:
+        row = self.fit.reliability(self.oldest, prob=self.prob).iloc[0]
+        if np.isnan(row["estimate"]) or (not self.fit.data.failures and self.fit.method == "mle"):
+            return Section("In brief", "This fit has no estimate of the reliability.")
+        return Section(
+            "In brief",
+            f"{share(row['estimate'])} of units{self.conditions} survive to age {self.age}, the oldest in the records.",
+            [f"The {self.level} interval is {share(row['lower'])} to {share(row['upper'])}."],
+        )
+
+    def _lives(self) -> Section:
+        fit, prob, section = self.fit, self.prob, Section("Lives")
+        several_pieces = any(quantity > 1 for quantity in self.system.quantities.values())
+        names = [SYSTEM, *self.components] if len(self.components) > 1 or several_pieces else self.components
+        lives = fit.life([0.1, 0.5], names, prob=prob)
+        beyond = (lives["estimate"] > self.oldest).to_numpy()
+        cells = [
+            Cell(f"{cell.text} †", cell.detail) if far else cell
+            for cell, far in zip(interval_cells(lives), beyond, strict=True)
+        ]
+        columns = {
+            "Component": plain_cells(names),
+            f"Survives to {self.age}": interval_cells(fit.reliability(self.oldest, names, prob=prob), share),
+            "B10 life": cells[0::2],
+            "Median life": cells[1::2],
+        }
+        section.tables = [by_column(f"Reliability and lives{self.conditions}, with {self.level} intervals", columns)]
+        section.sentences = ["Ages are in the unit of the records. A tenth have failed by the B10 life."]
+        if len(names) > 1:
+            section.sentences.append("A component's figures are for one piece of it, on its own.")
+        if beyond.any():
+            section.sentences.append("A life marked † is past the oldest unit, so it rests on the family assumed.")
+        section.draw("Reliability", "The chance of surviving to each age.", plots.reliability, fit, prob=prob)
+        caption = "The failure rate at each age. A rising curve is wear-out, and a falling one is early failure."
+        section.draw("Hazard", caption, plots.hazard, fit, prob=prob)
+        return section
+
+    def _forecast(self) -> Iterator[Section]:
+        data = self.fit.data
+        if not data.survivors or np.isfinite(data.cutoff).any() or self.fit.method == "prior":
+            return
+        horizon = float(f"{self.oldest / 10:.1g}")
+        try:
+            table = self.fit.forecast(horizon, prob=self.prob).iloc[0 if len(self.components) > 1 else -1 :]
+        except ModelError as error:
+            yield Section("Failures to come", sentences=[f"There is no forecast. {error}"])
+            return
+        columns = {"Cause": plain_cells(table["component"]), "Failures": interval_cells(table, count)}
+        sentence = (
+            f"This is for the {counted(data.survivors, 'unit')} still running, if each runs for {horizon:,g} more "
+            "and none is replaced."
+        )
+        caption = f"Expected failures, with {self.level} prediction intervals"
+        yield Section("Failures to come", sentences=[sentence], tables=[by_column(caption, columns)])
+
+    def _parameters(self) -> Section:
+        section, summary = Section("Parameters"), self.fit.summary(self.prob)
+        keys = ["component", "parameter"]
+        columns = {key.capitalize(): plain_cells(summary[key]) for key in keys}
+        columns[self.fit._title.removesuffix("s")] = interval_cells(summary)
+        if self.mle is not None and self.fit.method != "mle":
+            beside = summary[keys].merge(self.mle.summary(self.prob), on=keys, how="left")
+            columns["Maximum likelihood (Wald)"] = interval_cells(beside)
+        section.tables = [by_column(f"Parameters{self.conditions}, with {self.level} intervals", columns, labels=2)]
+        if "r_hat" in summary and summary["r_hat"].notna().any():
+            section.sentences.append(
+                f"The sampler's largest R-hat is {summary['r_hat'].max():.3f}, and its smallest effective sample size "
+                f"is {summary[['ess_bulk', 'ess_tail']].min().min():,.0f}."
+            )
+        if isinstance(self.fit, Estimate):
+            section.sentences.append(f"The log-likelihood is {self.fit.log_likelihood:.7g}.")
+        return section
+
+    def _records(self) -> Section:
+        data = self.fit.data
+        section = Section("What was read", sentences=[f"{data._headline()}."])
+        if len(data.components) > 1:
+            summary = data.summary()
+            columns = {
+                "Component": plain_cells(summary["component"]),
+                "Known cause": plain_cells(map(count, summary["known_cause"])),
+                "One of several suspects": plain_cells(map(count, summary["suspect"])),
+            }
+            section.tables = [by_column("Failures by diagnosis", columns)]
+        remarks = [remark for remark in data._remarks() if not remark.startswith("Warning: ")]
+        section.lists = {"Remarks": [*remarks, *filter(None, [self.fit.compression])]}
+        return section
+
+    def _model(self) -> Section:
+        # The priors that were used are listed in full below, and the formula is not for this reader.
+        facts, label = [], ""
+        for given, text in self.fit.model._description():
+            label = given or label
+            if label not in ("Priors", "A failure"):
+                facts.append((given, text))
+        priors = "Known values" if self.fit.method == "mle" else "Priors"
+        lists = {"Assumptions": list(assumptions(self.system)), priors: self.fit.priors}
+        return Section("The model", facts=facts, lists=lists)
