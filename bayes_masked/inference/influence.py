@@ -1,12 +1,13 @@
 """How much of each answer comes from the prior."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
+from ..likelihood.sources import Unknown
 from ..model.system import System
 from ..results.uncertainty import quantiles
 from .cautions import listed
@@ -14,25 +15,44 @@ from .cautions import listed
 _POWERS = (0.99, 1.01)
 # ArviZ's threshold for a sensitivity that matters.
 _SENSITIVE = 0.05
-# An interval still this fraction of the prior's owes half its precision to the prior.
-_HALF_THE_PRECISION = 0.5**0.5
+# The widths of a posterior, relative to its prior's, from which the prior gives about a third and two thirds of the
+# precision.
+_LITTLE_NARROWED, _HARDLY_NARROWED = 0.55, 0.8
 _SURPRISING = 2.8
 
 
-def narrowing(posterior: np.ndarray, prior: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """Compare rows of working values from a posterior and from its prior, which is None if it is improper.
-
-    Returns the posterior's 80% width over the prior's, and how surprising its median is to the prior, in deviations.
-    """
-    if prior is None:
-        return np.full((2, posterior.shape[1]), np.nan)  # type: ignore[return-value]
-    levels = np.array([0.1, 0.5, 0.9])
-    (low, median, high), (prior_low, _, prior_high) = quantiles(posterior, levels), quantiles(prior, levels)
+def relative_widths(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Return, for each column of draws, the posterior's 80% width over the prior's."""
+    (low, high), (prior_low, prior_high) = (quantiles(draws, np.array([0.1, 0.9])) for draws in (posterior, prior))
     with np.errstate(invalid="ignore", divide="ignore"):
-        ratio = np.where(high > low, (high - low) / (prior_high - prior_low), np.nan)
-    shift = np.array([NormalDist().inv_cdf((below + 0.5) / (len(prior) + 1)) for below in (prior < median).sum(axis=0)])
+        return (high - low) / (prior_high - prior_low)
+
+
+def surprises(system: System, unknowns: list[Unknown], posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Return how far the data lies from each parameter's prior, in standard deviations.
+
+    The draws are of the unknowns, so that a prior is judged in the terms it was stated in.
+    """
+    places = np.array(
+        [
+            np.searchsorted(np.sort(own), np.quantile(draws, [0.16, 0.5, 0.84], method="nearest"))
+            for own, draws in zip(prior.T, posterior.T, strict=True)
+        ]
+    )
+    low, middle, high = np.vectorize(NormalDist().inv_cdf)((places + 0.5) / (len(prior) + 1)).T
     # Weak data moves a posterior only a little, however much it disagrees.
-    return ratio, np.abs(shift) / np.sqrt(np.maximum(1 - ratio**2, 0.15))
+    distances = iter(np.abs(middle) / np.sqrt(np.maximum(1 - ((high - low) / 2) ** 2, 0.15)))
+    found = dict.fromkeys(system.reported, 0.0)
+    for unknown in unknowns:
+        owner, name = unknown.key
+        own = [next(distances) for _ in range(unknown.size)]
+        owners = next((group for group in system.groups if "+".join(group) == owner), ())
+        pairs = zip(system.components, own, strict=True) if name == "propensities" else ((n, own[0]) for n in owners)
+        for component, distance in pairs if name != "sets" else ():
+            keys = [(component, word) for word in (name, name.removeprefix("log_"), system.lives[component].life)]
+            key = next(key for key in keys if key in found)
+            found[key] = max(found[key], distance)
+    return np.array(list(found.values()))
 
 
 def power_scaling(working: np.ndarray, log_density: np.ndarray) -> np.ndarray:
@@ -44,26 +64,21 @@ def power_scaling(working: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     return np.array([float(array_stats.power_scale_sense(c[None], lower, upper, *_POWERS)) for c in working.T])
 
 
-def influence_table(
-    system: System,
-    working: np.ndarray,
-    prior: np.ndarray | None,
-    log_prior: np.ndarray,
-    log_likelihood: np.ndarray,
-    *,
-    screen: bool = False,
-) -> pd.DataFrame:
-    """Judge each free parameter. With `screen`, leave out those that the data has plainly settled, which is quicker."""
+def influence_table(system: System, arrays: Mapping[str, np.ndarray], *, screen: bool) -> pd.DataFrame:
+    """Judge each free parameter from a posterior's arrays. `screen` leaves out those that the data has plainly settled."""
     count = len(system.reported)
-    ratio, surprise = narrowing(working[:, :count], None if prior is None else prior[:, :count])
-    chosen = np.ptp(working[:, :count], axis=0) > 0
-    if screen:
-        chosen &= ~((ratio < _HALF_THE_PRECISION) & (surprise < _SURPRISING))
-    draws, ratio, surprise = working[:, :count][:, chosen], ratio[chosen], surprise[chosen]
-    to_prior, to_data = power_scaling(draws, log_prior), power_scaling(draws, log_likelihood)
+    draws = arrays["draws"].reshape(-1, len(system.parameters))[:, :count]
+    ratio = relative_widths(draws, arrays["prior"][:, :count]) if "prior" in arrays else np.full(count, np.nan)
+    surprising = arrays.get("surprises", np.zeros(count)) >= _SURPRISING
+    chosen = (np.ptp(draws, axis=0) > 0) & (surprising | ~(ratio < _LITTLE_NARROWED) | (not screen))
+    ratio, surprising = ratio[chosen], surprising[chosen]
+    to_prior, to_data = (power_scaling(draws[:, chosen], arrays[n].ravel()) for n in ("log_prior", "log_likelihood"))
     sensitive = to_prior > _SENSITIVE
-    mostly_prior = (ratio >= _HALF_THE_PRECISION) | (np.isnan(ratio) & sensitive & (to_prior > to_data))
-    verdict = np.where(sensitive & (surprise >= _SURPRISING), "conflict", np.where(mostly_prior, "prior", "data"))
+    # A life far beyond the data can come out wider than its prior, just because its shape turned out small.
+    is_life = np.array([key == system.lives[name].life for name, key in system.reported])[chosen]
+    unmoved = (ratio >= _HARDLY_NARROWED) & (~is_life | (to_prior > to_data / 2))
+    mostly_prior = unmoved | (~(ratio < _LITTLE_NARROWED) & sensitive & (to_prior > to_data))
+    verdict = np.where(sensitive & surprising, "conflict", np.where(mostly_prior, "prior", "data"))
     table = pd.DataFrame(system.reported, columns=["component", "parameter"])[chosen].reset_index(drop=True)
     return table.assign(narrowing=1 - ratio, prior_sensitivity=to_prior, data_sensitivity=to_data, verdict=verdict)
 
@@ -74,7 +89,7 @@ def influence_cautions(table: pd.DataFrame) -> Iterator[str]:
         if verdict == "conflict":
             yield (
                 f"The prior conflicts with the data on the {parameters} of {name}, and the answer is a compromise "
-                "between them. Check the prior's units and source, or widen it."
+                "between them. Check the prior's units and source, or state a wider one."
             )
         elif verdict == "prior":
             narrowed = (

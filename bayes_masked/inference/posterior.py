@@ -134,8 +134,7 @@ class Posterior(Fit):
     def _influence(self, *, screen: bool) -> pd.DataFrame:
         from .influence import influence_table  # ArviZ takes seconds to import, and a loaded fit may never need it
 
-        densities = (self._arrays[name].ravel() for name in ("log_prior", "log_likelihood"))
-        return influence_table(self._system, self._working, self._arrays.get("prior"), *densities, screen=screen)
+        return influence_table(self._system, self._arrays, screen=screen)
 
     def _require_data(self, what: str) -> None:
         if self.method == "prior":

@@ -23,7 +23,7 @@ from .cautions import data_cautions
 from .convergence import LEAST_EFFECTIVE_DRAWS, Convergence
 from .descriptions import describe_priors
 from .groups import by_draw, labelled, parameter_group
-from .influence import influence_cautions
+from .influence import influence_cautions, surprises
 from .masking_tests import trend_cautions
 from .nuts import Chains, Settings, run_nuts, someone_is_watching
 from .posterior import Posterior
@@ -114,11 +114,12 @@ def sample_prior(data: Any, model: Model | None = None, *, draws: int = 4000, se
     seed, draws = checks.seed(seed), checks.whole_number(draws, "draws", least=10)
     with quick_graphs():
         target = Target.of(data, model, "nuts")
-        working = _prior_draws(target.parameters, draws, seed)
+        working, count = _prior_draws(target.parameters, draws, seed), len(target.system.parameters)
         if working is not None and target.parameters.mesh:
-            working = _prior_draws(target.refined(extremes(working, 20), 1e-6).parameters, draws, seed)
+            working = _prior_draws(target.refined(extremes(working[:, :count], 20), 1e-6).parameters, draws, seed)
     if working is None:
         raise ModelError("A flat prior has no draws. State a proper prior, or leave it out for the default.")
+    working = working[:, :count]
     record = Record("prior", [], describe_priors(target.system, target.parameters.defaults), seed=seed)
     idata = xr.DataTree.from_dict({"prior": parameter_group(target.system, working[None])})
     return Posterior(target.system, record, idata, {"draws": working[None]})
@@ -193,17 +194,17 @@ def _sample_soundly(
 
 
 def _prior_draws(parameters: Parameters, draws: int, seed: int) -> np.ndarray | None:
-    """Return rows of working values from the prior, or None if it is improper."""
+    """Return rows of working values and then unknowns from the prior, or None if it is improper."""
     source, rng = PriorDraws(), np.random.default_rng(seed)
     try:
         values = build_parameters(parameters.system, parameters.defaults, source, parameters.mesh)
     except ImproperPrior:
         return None
-    program = Program({source.vector: source.size}, list(values.values()))
-    kept = np.zeros((0, len(values)))
+    program = Program({source.vector: source.size}, [*values.values(), *(u.value for u in source.unknowns)])
+    kept = np.zeros((0, len(values) + sum(unknown.size for unknown in source.unknowns)))
     for _ in range(50):  # two priors on one life rule out the draws that put them in the wrong order
         working = program(source.random(rng, draws))
-        if len(kept := np.vstack([kept, working[np.isfinite(working).all(axis=1)]])) >= draws:
+        if len(kept := np.vstack([kept, working[np.isfinite(working[:, : len(values)]).all(axis=1)]])) >= draws:
             return kept[:draws]
     raise ModelError(
         "The priors contradict each other: hardly any values satisfy them all. Check their order and units."
@@ -229,7 +230,8 @@ def _assemble(target: Target, run: Chains, working: np.ndarray, record: Record, 
         "ages": np.array([target.parameters.defaults.of[name].age for name in system.risks]),
     }
     if (prior := _prior_draws(target.parameters, _PRIOR_DRAWS, record.seed or 0)) is not None:
-        arrays["prior"] = prior
+        arrays["prior"], stated = np.split(prior, [len(system.parameters)], axis=1)
+        arrays["surprises"] = surprises(system, unknowns, results[..., 2:].reshape(len(working), -1), stated)
     return Posterior(system, record, xr.DataTree.from_dict({"posterior": group, "sample_stats": statistics}), arrays)
 
 

@@ -85,7 +85,7 @@ def find_summit(target: Target, starts: np.ndarray | None = None) -> Summit:
     strays = target.strays(target.parameters.working(summits.points))
     steep = strays * [_steep_side(target, name) for name, _ in target.parameters.forms] > 0
     # A component that is only a suspect can always put a spike on the oldest failure. That is no estimate of a life.
-    spikes = steep.any(axis=1) & any(term.kind is Kind.RATE for term in target.likelihood.terms)
+    spikes = steep.any(axis=1) & any(term.kind in (Kind.RATE, Kind.DENSITY) for term in target.likelihood.terms)
     proper = [row for row in peaks if not spikes[row]]
     best = (proper or peaks)[0]
     if strays[best].any():

@@ -7,9 +7,8 @@ Gauss quadrature on their empirical distribution, panel by panel, gives that sum
 import numpy as np
 
 from .logp import Likelihood
-from .terms import Term, joined
+from .terms import LEAST_ROWS_TO_SUMMARISE, Term, joined
 
-LEAST_ROWS = 1000
 FINE_PANELS = 32
 _ORDER = 4
 _BINS = 4096
@@ -20,7 +19,7 @@ def compressed(likelihood: Likelihood, panels: int) -> Likelihood:
     """Summarise every long term. If none gets much shorter, return the likelihood itself."""
     terms = []
     for term in likelihood.terms:
-        summary = _summarised(term, panels) if len(term) >= LEAST_ROWS else term
+        summary = _summarised(term, panels) if len(term) >= LEAST_ROWS_TO_SUMMARISE else term
         terms.append(summary if len(summary) < len(term) else term)
     return likelihood.with_terms(terms) if sum(map(len, terms)) < 0.9 * likelihood.size else likelihood
 
@@ -29,7 +28,9 @@ def coarsened(fine: Likelihood, probes: np.ndarray, tolerance: float) -> Likelih
     """Give each group the fewest panels whose error varies by less than its share of a tolerance across the probes."""
     terms = []
     for term in fine.terms:
-        if term.rows is not None and not LEAST_ROWS / 10 < len(term) < LEAST_ROWS:  # short, or beyond summarising
+        if (
+            term.rows is not None and not LEAST_ROWS_TO_SUMMARISE / 10 < len(term) < LEAST_ROWS_TO_SUMMARISE
+        ):  # short, or beyond summarising
             terms.append(term)
             continue
         choices = [*(_summarised(term, panels) for panels in _COARSE_PANELS), term]

@@ -3,6 +3,7 @@
 Everything is in logs. A cause's *rate* is age times the hazard of the system failing through one of its pieces.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ import pytensor.tensor as pt
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
 from ..model.system import Key, System
-from ..numerics.logspace import Tensor, as_tensor, capped_exp, dual, log_cumulative_from_both, log_failed
+from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_cumulative_from_both, log_failed
 
 # Each parameter's working value: all scalars, or all vectors with an entry for each pattern or each age.
 type Values = Mapping[Key, Tensor]
@@ -153,8 +154,7 @@ class Curves:
             return _Part(pt.logsumexp(members, axis=0), log_rates, names)
         log_working, log_down = -capped_exp(members), log_failed(members)
         if block.needed == 1:
-            log_cumulative = dual(pt.logsumexp(dual(members), axis=0))
-            log_critical = _sum_of_others(log_down, len(block.members))
+            log_cumulative, log_critical = _parallel(log_working, log_down, len(block.members))
         else:
             log_cumulative, log_critical = _k_of_n(log_working, log_down, block.needed, len(block.members))
         member_of = np.repeat(np.arange(len(block.members)), [1] * len(leaves) + [len(part.names) for part in inner])
@@ -162,8 +162,13 @@ class Curves:
         return _Part(log_cumulative, log_rates + factor[member_of], names)
 
 
-def _sum_of_others(rows: Tensor, count: int) -> Tensor:
-    return rows[::-1] if count == 2 else rows.sum(axis=0) - rows
+def _parallel(log_working: Tensor, log_down: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """Return a block's log cumulative hazard, and for each member the log chance that all the others are down."""
+    all_down = list(itertools.accumulate(log_down[member] for member in range(count)))
+    # The block works if some member is the first that does. A sum of those chances cannot cancel, as 1 - F would.
+    first_working = pt.concatenate([log_working[:1], log_working[1:] + pt.stack(all_down[:-1])])
+    others_down = log_down[::-1] if count == 2 else all_down[-1] - log_down
+    return log_cumulative_from_both(pt.logsumexp(first_working, axis=0), all_down[-1]), others_down
 
 
 def _k_of_n(log_working: Tensor, log_down: Tensor, needed: int, count: int) -> tuple[Tensor, Tensor]:

@@ -15,7 +15,7 @@ from ..numerics.logspace import Tensor
 from ..numerics.program import Program, cores, quick_graphs
 from .curves import Lives, Values
 from .quadrature import Mesh, Setting
-from .terms import Kind, Term, distinct, split_records
+from .terms import WITH_SUSPECTS, Kind, Term, distinct, split_records
 from .weights import Weights
 
 _MOST_VALUES_AT_ONCE = 400_000
@@ -144,9 +144,10 @@ class Likelihood:
             return pt.logsumexp(weights.of(term.diagnosis, term.end) + log_integrals, axis=0)
         log_age = np.log(term.end)
         curves = setting.at(log_age, term.pattern)
-        if term.kind is Kind.RATE:
-            return pt.logsumexp(weights.of(term.diagnosis, term.end) + curves.log_rates, axis=0) - log_age
-        return -curves.joint_cumulative if term.kind is Kind.SURVIVAL else -curves.withdrawal_cumulative
+        if term.kind not in WITH_SUSPECTS:
+            return -curves.joint_cumulative if term.kind is Kind.SURVIVAL else -curves.withdrawal_cumulative
+        log_hazard = pt.logsumexp(weights.of(term.diagnosis, term.end) + curves.log_rates, axis=0) - log_age
+        return log_hazard if term.kind is Kind.RATE else log_hazard - curves.joint_cumulative
 
 
 def _spans(term: Term) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from ..numerics.optimise import maximise
 from ..numerics.program import Program
 from .curves import Lives
 from .logp import Likelihood
-from .terms import Kind, Term
+from .terms import WITH_SUSPECTS, Kind, Term
 
 _STEEPEST = 9.0
 
@@ -137,7 +137,7 @@ def _identical_pieces(likelihood: Likelihood) -> Likelihood:
     withdrawn = len(likelihood.system.diagnoses.set_of)
 
     def restated(term: Term) -> Term:
-        named = term.kind in (Kind.RATE, Kind.INTERVAL, Kind.DOOMED)
+        named = term.kind in WITH_SUSPECTS
         kind = Kind.WINDOW if term.kind is Kind.INTERVAL and WITHDRAWAL not in system.risks else term.kind
         return replace(term, kind=kind, diagnosis=(named & (term.diagnosis == withdrawn)).astype(int)).merged()
 

@@ -56,6 +56,7 @@ class Source(Protocol):
 class _Vector:
     def __init__(self) -> None:
         self.vector, self.size = pt.dvector("coordinates"), 0
+        self.unknowns: list[Unknown] = []
 
     def _take(self, count: int | None = None) -> Tensor:
         first, self.size = self.size, self.size + (1 if count is None else count)
@@ -71,7 +72,6 @@ class Coordinates(_Vector):
 
     def __init__(self) -> None:
         super().__init__()
-        self.unknowns: list[Unknown] = []
         self._priors: list[Tensor] = []
         self._jacobians: list[Tensor] = []
 
@@ -149,16 +149,21 @@ class PriorDraws(_Vector):
 
     def normal(self, key: Key, mean: Tensor, deviation: Tensor, guide: Guide) -> Tensor:
         self._generators.append(lambda rng, draws: rng.standard_normal(draws))
-        return self._take() * deviation + mean
+        self.unknowns.append(Unknown(key, self._take() * deviation + mean, None))
+        return self.unknowns[-1].value
 
     def stated(self, key: Key, density: Density, guide: Guide) -> Tensor:
         if density.flat:
             raise ImproperPrior(key)
         self._generators.append(lambda rng, draws: density.coordinates_at(rng.random(draws)))
-        return density.from_coordinate(self._take())[0]
+        working = density.from_coordinate(self._take())[0]
+        self.unknowns.append(Unknown(key, density.natural(working), density))
+        return working
 
     def log_shares(self, key: Key, concentration: np.ndarray | None, guess: np.ndarray) -> Tensor:
         assert concentration is not None
+        if len(guess) == 1:
+            return as_tensor(np.zeros(1))
 
         def log_gammas(rng: np.random.Generator, draws: int) -> np.ndarray:
             shape = (draws, len(guess))  # drawn as logs, since a small concentration would underflow
@@ -166,7 +171,9 @@ class PriorDraws(_Vector):
 
         self._generators.append(log_gammas)
         raw = self._take(len(guess))
-        return raw - pt.logsumexp(raw)
+        log_shares = raw - pt.logsumexp(raw)
+        self.unknowns.append(Unknown(key, pt.exp(log_shares), None, len(guess)))
+        return log_shares
 
 
 def _is_number(value: Tensor) -> bool:

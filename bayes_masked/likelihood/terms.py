@@ -14,16 +14,21 @@ from ..data.records import FAILED, RUNNING, WITHDRAWN
 from ..model.statements import WITHDRAWAL
 from ..model.system import System
 
+LEAST_ROWS_TO_SUMMARISE = 1000
 _SAMPLE = 20_000
 
 
 class Kind(Enum):
     RATE = auto()  # the hazard of the suspects at `end`
     SURVIVAL = auto()  # neither failed nor withdrawn by `end`
+    DENSITY = auto()  # both of those
     STAY = auto()  # not withdrawn by `end`
     WINDOW = auto()  # the system fails in (start, end], by any cause
     INTERVAL = auto()  # one of the suspects strikes first, in (start, end]
     DOOMED = auto()  # withdrawn in (start, end], and bound to fail by `cutoff`
+
+
+WITH_SUSPECTS = (Kind.RATE, Kind.DENSITY, Kind.INTERVAL, Kind.DOOMED)
 
 
 @dataclass(frozen=True)
@@ -100,16 +105,19 @@ def split_records(system: System, pattern: np.ndarray) -> list[Term]:
             first,
             first if high is None else high[rows],
             data.cutoff[rows] if kind is Kind.DOOMED else np.broadcast_to(np.inf, rows.shape),
-            diagnosis[rows] if kind in (Kind.RATE, Kind.INTERVAL, Kind.DOOMED) else np.broadcast_to(0, rows.shape),
+            diagnosis[rows] if kind in WITH_SUSPECTS else np.broadcast_to(0, rows.shape),
             pattern[rows],
             data.count[rows].astype(float),
             rows,
             np.arange(len(rows)),
         )
 
+    # Apart, the survivals of all diagnoses can be summarised together. Joined, the curves are evaluated only once.
+    apart = np.count_nonzero(exact & failed) >= LEAST_ROWS_TO_SUMMARISE
     terms = [
-        term(Kind.RATE, 1, exact & (failed | withdrawn), start),
-        term(Kind.SURVIVAL, 1, ((exact & failed) | (last_seen & ~truncated)) & (start > 0), start),
+        term(Kind.DENSITY, 1, exact & failed & (not apart), start),
+        term(Kind.RATE, 1, exact & (withdrawn | (failed & apart)), start),
+        term(Kind.SURVIVAL, 1, ((exact & failed & apart) | (last_seen & ~truncated)) & (start > 0), start),
         term(Kind.WINDOW, 1, (failed & ~exact & whole) | (last_seen & truncated), start, end),
         term(Kind.INTERVAL, 1, ~exact & ((failed & ~whole) | (withdrawn & ~truncated)), start, end),
         term(Kind.DOOMED, 1, ~exact & withdrawn & truncated, start, end),

@@ -41,10 +41,5 @@ def log_cumulative_from_both(log_working: Tensor, log_not_working: Tensor) -> Te
     return pt.switch(log_not_working < log_working, log_cumulative_from_failed(log_not_working), late)
 
 
-def dual(x: Tensor) -> Tensor:
-    """Turn log(-log R) into log(-log F), or back. The first adds in series and the second in parallel."""
-    return log_cumulative_from_both(log_failed(x), -capped_exp(x))
-
-
 def log_difference(larger: Tensor, smaller: Tensor) -> Tensor:
     return larger + pt.log1mexp(pt.clip(smaller - larger, -700.0, -1e-100))

@@ -24,6 +24,7 @@ _MOVES_FIRST_INPUT = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape",
 _PASSES_FIRST_INPUT = {"SpecifyShape", "ScalarFromTensor", "TensorFromScalar", "CheckParameterValue", "Assert"}
 _CHAINED = {"Add": machine.ADD, "Mul": machine.MULTIPLY, "AND": machine.MULTIPLY, "Sub": machine.SUBTRACT}
 _MIRRORED = {"GT": "LT", "GE": "LE"}
+_LIMITS = {"Minimum": [machine.AT_MOST], "Maximum": [machine.AT_LEAST], "Clip": [machine.AT_LEAST, machine.AT_MOST]}
 _STEPWISE = {"LT", "LE", "EQ", "Sign"}
 
 
@@ -111,6 +112,10 @@ def _lower_elementwise(tape: Tape, node: Apply, operands: list[Slots]) -> Slots:
     def select(condition: Slots, chosen: Slots, otherwise: Slots) -> Slots:
         return tape.elementwise(machine.SELECT, chosen, otherwise, condition)
 
+    if kind in _LIMITS and all(limit.index.size == 1 and not limit.active for limit in operands[1:]):
+        for code, limit in zip(_LIMITS[kind], operands[1:], strict=True):
+            first = tape.elementwise(code, first, limit)
+        return first
     if kind in _CHAINED:
         return reduce(lambda left, right: apply(kind, left, right), operands)
     if kind in machine.SCALAR_CODES and not getattr(node.op.scalar_op, "part", 0):
@@ -126,12 +131,8 @@ def _lower_elementwise(tape: Tape, node: Apply, operands: list[Slots]) -> Slots:
             return apply("Mul", first, first)
         case "Reciprocal":
             return apply("TrueDiv", 1.0, first)
-        case "Minimum" if operands[1].index.size == 1 and not operands[1].active:
-            return tape.elementwise(machine.MINIMUM, *operands)
         case "Minimum":
             return select(apply("LT", operands[1], first), operands[1], first)
-        case "Clip" if operands[2].index.size == 1 and not operands[2].active:
-            return tape.elementwise(machine.MINIMUM, apply("Maximum", first, operands[1]), operands[2])
         case "Switch" if node.inputs[0].dtype == "bool":
             return select(*operands)
         case "OR":

@@ -14,18 +14,18 @@ from numba.extending import intrinsic
 
 from .cache import compile_cached
 from .fixed_point import MOST_STEPS, TOLERANCE
-from .special import digamma, erfcx, gamma_log_cumulative, inner
+from .special import digamma, erfcx, exp, gamma_log_cumulative, inner
 
 WIDTH = 15
-(ACCUMULATE, ADD, SUBTRACT, MULTIPLY, EXP, MINIMUM, SELECT, LOGSUMEXP) = range(8)
-(ZERO, GATHER, SCATTER, INVERT, REPEAT) = range(8, 13)
+(ACCUMULATE, ADD, SUBTRACT, MULTIPLY, EXP, AT_MOST, AT_LEAST, SELECT, LOGSUMEXP) = range(9)
+(ZERO, GATHER, SCATTER, INVERT, REPEAT) = range(9, 14)
 
 # These go through `_scalar`, under the names of PyTensor's scalar operations.
 _SCALAR_NAMES = (
     "TrueDiv Log Log1p Expm1 Sqrt Pow Abs Sigmoid Softplus Log1mexp GammaLn Erf Erfc Erfcx Tanh Maximum "
     "GammaLogCumulative LT LE EQ Sign"
 )
-_FIRST_SCALAR = 13
+_FIRST_SCALAR = 14
 SCALAR_CODES = {name: code for code, name in enumerate(_SCALAR_NAMES.split(), start=_FIRST_SCALAR)}
 (_DIVIDE, _LOG, _LOG1P, _EXPM1, _SQRT, _POW, _ABS, _SIGMOID, _SOFTPLUS, _LOG1MEXP, _GAMMALN, _ERF, _ERFC, _ERFCX,
  _TANH, _MAXIMUM, _GAMMA, _LT, _LE, _EQ, _SIGN) = SCALAR_CODES.values()  # fmt: skip
@@ -62,7 +62,8 @@ def _exchange(_: Any, pointer: Any, value: Any) -> Any:
 def _scalar(code: int, a: float, b: float) -> tuple[float, float, float]:
     """Return a function's value and its derivatives by `a` and by `b`."""
     if code == _DIVIDE:
-        return a / b, 1 / b, -a / b / b
+        inverse = 1 / b
+        return a / b, inverse, -a * inverse * inverse
     if code == _LOG:
         return math.log(a), 1 / a, 0.0
     if code == _LOG1P:
@@ -81,7 +82,11 @@ def _scalar(code: int, a: float, b: float) -> tuple[float, float, float]:
         small = math.exp(-abs(a))
         return (a if a > 0 else 0.0) + math.log1p(small), (1.0 if a > 0 else small) / (1 + small), 0.0
     if code == _LOG1MEXP:
-        return math.log1p(-math.exp(a)) if a < -0.7 else math.log(-math.expm1(a)), -1 / math.expm1(-a), 0.0
+        if a < -0.1:
+            small = math.exp(a)
+            return math.log1p(-small) if small < 0.01 else math.log(1 - small), small / (small - 1), 0.0
+        gap = math.expm1(a)
+        return math.log(-gap), (1 + gap) / gap, 0.0
     if code == _GAMMALN:
         return math.lgamma(a), digamma(a), 0.0
     if code == _ERF:
@@ -152,6 +157,14 @@ def _arithmetic(code: int, size: int, out: Any, a: Any, a_step: int, b: Any, b_s
 
 
 @inner
+def _exponentials(size: int, out: Any, a: Any) -> None:
+    for i in range(size):
+        out[i] = a[i]
+    for i in range(size):  # in place, where the compiler need not fear that two arrays overlap
+        out[i] = exp(out[i])
+
+
+@inner
 def _logsumexp(rows: int, size: int, out: Any, a: Any, row_step: int, shares: Any, totals: Any) -> None:
     """Reduce over rows, and keep each element's share of its column for the gradient."""
     for i in range(size):
@@ -162,10 +175,11 @@ def _logsumexp(rows: int, size: int, out: Any, a: Any, row_step: int, shares: An
             out[i] = value if value > out[i] else out[i]
     for row in range(rows):
         for i in range(size):
-            gap = a[row * row_step + i] - out[i]
-            share = 0.0 if gap < -700 else 1.0 if gap == 0 else math.exp(gap)
-            shares[row * size + i] = share
-            totals[i] += share
+            shares[row * size + i] = a[row * row_step + i] - out[i]
+    _exponentials(rows * size, shares, shares)
+    for row in range(rows):
+        for i in range(size):
+            totals[i] += shares[row * size + i]
     for i in range(size):
         if totals[i] != 1:
             out[i] += math.log(totals[i])
@@ -229,13 +243,12 @@ def _execute(code_address: int, length: int, indices: Any, memory: int) -> None:
                 for i in range(size):
                     out[i], c[i], c[rows * size + i] = _scalar(code, a[i * a_step], b[i * b_step])
             elif code == EXP:
+                _exponentials(size, out, a)
+            elif code in (AT_MOST, AT_LEAST):
+                limit, side = b[0], 1.0 if code == AT_MOST else -1.0
                 for i in range(size):
-                    out[i] = math.exp(a[i * a_step])
-            elif code == MINIMUM:
-                limit = b[0]
-                for i in range(size):
-                    value = a[i * a_step]
-                    out[i], c[i] = (limit, 0.0) if value > limit else (value, 1.0)
+                    value = a[i]
+                    out[i], c[i] = (limit, 0.0) if side * value > side * limit else (value, 1.0)
             elif code == SELECT:
                 for i in range(size):
                     out[i] = a[i * a_step] if c[i * c_step] else b[i * b_step]
@@ -263,7 +276,7 @@ def _run(length: int, points: Any, rest: Any, first: Any, header_address: int) -
     """
     header = _integers(header_address)
     workspace = 0
-    while _exchange(_integers(header[CLAIMS] + 64 * workspace), 1):  # each thread needs memory of its own
+    while _exchange(_integers(header[CLAIMS] + 128 * workspace), 1):  # each thread needs memory of its own
         workspace = (workspace + 1) % header[WORKSPACES]
     address = header[MEMORY] + 8 * workspace * header[MEMORY_SIZE]
     memory, slots = _doubles(address), _integers(header[OUTPUT_SLOTS])
@@ -278,7 +291,7 @@ def _run(length: int, points: Any, rest: Any, first: Any, header_address: int) -
         for i in range(others + 1):
             if not math.isfinite(memory[slots[i]]):
                 status = 3
-    _exchange(_integers(header[CLAIMS] + 64 * workspace), 0)
+    _exchange(_integers(header[CLAIMS] + 128 * workspace), 0)
     return status
 
 

@@ -65,19 +65,20 @@ class Program:
     def _write_tape(self, inputs: Mapping[Tensor, int], outputs: Sequence[Tensor], gradient: bool) -> None:
         tape = Tape()
         first = next(iter(inputs))
-        slots = {vector: tape.reserve((size,), gradient and vector is first) for vector, size in inputs.items()}
-        input_count = tape.size
+        slots = {vector: tape.reserve((size,), active=True) for vector, size in inputs.items()}
+        slots = {vector: own if gradient and vector is first else own.inactive() for vector, own in slots.items()}
+        input_count = tape.high
         results = lower(tape, slots, outputs)
         self._code = tape.code(results[0] if gradient else None)
         wanted = [result.index.ravel() for result in results]
         self._slots = np.concatenate([*wanted, slots[first].index + tape.size] if gradient else wanted)
         self._indices = np.concatenate([np.zeros(0, np.int64), *tape.indices])
-        size = tape.size * (2 if gradient else 1) + 8  # the padding keeps two threads off one cache line
+        size = tape.size * (2 if gradient else 1) + 16  # the padding keeps two threads off one cache line
         self.threads = int(np.clip(_MOST_BYTES_FOR_COPIES // (8 * size), 1, cores()))
         self._memory = np.zeros((self.threads, size))
         for offset, values in tape.constants:
-            self._memory[:, offset : offset + values.size] = values
-        self._claims = np.zeros(8 * self.threads, np.int64)
+            self._memory[:, offset - tape.low : offset - tape.low + values.size] = values
+        self._claims = np.zeros(16 * self.threads, np.int64)
         header = {
             machine.CODE: self._code.ctypes.data,
             machine.LENGTH: len(self._code),
@@ -85,7 +86,7 @@ class Program:
             machine.INPUTS: input_count,
             machine.OUTPUTS: len(self._slots),
             machine.OUTPUT_SLOTS: self._slots.ctypes.data,
-            machine.MEMORY: self._memory.ctypes.data,
+            machine.MEMORY: self._memory.ctypes.data - 8 * tape.low,
             machine.MEMORY_SIZE: size,
             machine.WORKSPACES: self.threads,
             machine.CLAIMS: self._claims.ctypes.data,

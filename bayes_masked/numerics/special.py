@@ -8,12 +8,50 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.extending import intrinsic
 
 from .cache import compile_cached
 
 inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
+_inlined = numba.njit(
+    error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, fastmath={"contract"}
+)
+
 _MOST_TERMS = 20_000
+# log(2) in two parts, the first of which times any exponent is exact.
+_LOG_2, _LOG_2_REST = 0.6931471803691238, 1.9082149292705877e-10
+# Adding this rounds a number to a whole one, and leaves that in the lowest bits.
+_ROUNDER = 1.5 * 2.0**52
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+
+
+def _reinterpreted(source: Any, target: Any) -> Any:
+    @intrinsic
+    def cast(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return cast
+
+
+_bits, _from_bits = _reinterpreted(types.float64, types.int64), _reinterpreted(types.int64, types.float64)
+
+
+@_inlined
+def exp(x: float) -> float:
+    """The exponential, without branches or calls, so that a loop over it is vectorised: the C library's is not."""
+    shifted = x * (1 / math.log(2)) + _ROUNDER
+    power = shifted - _ROUNDER
+    r = x - power * _LOG_2 - power * _LOG_2_REST
+    c, square = _EXP_SERIES, r * r
+    odd = (((((c[0] * square + c[2]) * square + c[4]) * square + c[6]) * square + c[8]) * square + c[10]) * square + 1
+    even = (((((c[1] * square + c[3]) * square + c[5]) * square + c[7]) * square + c[9]) * square + c[11]) * square
+    value = (1 + (odd * r + even)) * _from_bits((_bits(shifted) + 1023) << 52)
+    value = 0.0 if x < -708 else value
+    return math.inf if x > 709 else value
 
 
 @inner

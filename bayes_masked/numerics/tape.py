@@ -20,15 +20,23 @@ class Slots:
     index: np.ndarray
     active: bool = False
 
+    @property
+    def first(self) -> int:
+        return self.index.item(0) if self.index.size else 0
+
     def inactive(self) -> "Slots":
         return Slots(self.index)
 
 
 class Tape:
-    """Instructions in the making. A slot's adjoint lies at the same place in a second block of memory."""
+    """Instructions in the making.
+
+    Slots that need a gradient count up from 0 and the others down, so that only the first need their adjoints
+    cleared. A slot's adjoint lies `size` further on.
+    """
 
     def __init__(self) -> None:
-        self.size = 0
+        self.low = self.high = 0
         self.forward: list[tuple[int, ...]] = []
         self.backward: list[tuple[int, ...]] = []
         self.constants: list[tuple[int, np.ndarray]] = []
@@ -36,16 +44,24 @@ class Tape:
         self._index_count = 0
         self._scalars: dict[float, int] = {}
 
+    @property
+    def size(self) -> int:
+        return self.high - self.low
+
     def reserve(self, shape: tuple[int, ...], active: bool = False) -> Slots:
-        offset = self._allocate(math.prod(shape))
-        return Slots(np.arange(offset, self.size).reshape(shape), active)
+        size = math.prod(shape)
+        if active:
+            self.high += size
+        offset = self.high - size if active else self._allocate(size)
+        return Slots(np.arange(offset, offset + size).reshape(shape), active)
 
     def constant(self, value: np.ndarray | float) -> Slots:
         value = np.asarray(value, dtype=float)
         if value.size == 1:
             return Slots(np.full(value.shape, self._number(value.item())[0]))
-        self.constants.append((self.size, value.ravel()))
-        return self.reserve(value.shape)
+        slots = self.reserve(value.shape)
+        self.constants.append((slots.first, value.ravel()))
+        return slots
 
     def elementwise(self, code: int, *operands: Slots) -> Slots:
         """Apply an operation with broadcasting. SELECT takes its condition last, as zeros and ones."""
@@ -55,7 +71,8 @@ class Tape:
         if size == 0:
             return self.reserve(shape)
         grid = (size // columns, columns)
-        views = [self._view(operand, shape, grid) for operand in operands]
+        in_runs = code in (machine.EXP, machine.AT_MOST, machine.AT_LEAST)
+        views = [self._view(operand, shape, grid, in_runs and not place) for place, operand in enumerate(operands)]
         if grid[0] > 1 and all(view[1] == columns * view[2] for view in views):
             grid = (1, size)
         active = [operand.active for operand in operands]
@@ -66,7 +83,7 @@ class Tape:
             return self._allocate(size), grid[1], 1
 
         result = self.reserve(shape, any(active))
-        out = (self.size - size, grid[1], 1)
+        out = (result.first, grid[1], 1)
         a, b, c = [*views, _UNUSED, _UNUSED][:3]
         if code in (machine.ADD, machine.SUBTRACT):
             partials = [self._number(1.0), self._number(1.0 if code == machine.ADD else -1.0)]
@@ -78,7 +95,7 @@ class Tape:
             partials = [c, block()]
             self.forward.append((machine.SUBTRACT, *grid, *partials[1], *self._number(1.0), *c, *_UNUSED))
         else:
-            partials = [block()] if code == machine.MINIMUM else [block(), block()]
+            partials = [block()] if in_runs else [block(), block()][::-1]
             c = partials[0]
         self.forward.append((code, *grid, *out, *a, *b, *c))
         for view, partial, needed in zip(views, partials, active, strict=False):
@@ -91,7 +108,7 @@ class Tape:
         trailing = tuple(axes) == tuple(range(operand.index.ndim - len(axes), operand.index.ndim))
         index, kept = _reduced_first(operand.index, axes)
         result = self.reserve(kept, operand.active)
-        offset, one = self.size - index.shape[1], self._number(1.0)
+        offset, one = result.first, self._number(1.0)
         self._emit(machine.ZERO, index.shape[1], offset)
         if index.size:
             index, out = (index.T, (offset, 1, 0)) if trailing else (index, (offset, 0, 1))
@@ -108,7 +125,7 @@ class Tape:
             return Slots(index.reshape(kept), operand.active)
         view = self._view(Slots(index, operand.active), index.shape, index.shape, contiguous_rows=True)
         result = self.reserve(kept, operand.active)
-        out = (self.size - columns, 0, 1)
+        out = (result.first, 0, 1)
         shares, scratch = (self._allocate(index.size), columns, 1), (self._allocate(columns), 0, 1)
         self.forward.append((machine.LOGSUMEXP, rows, columns, *out, *view, *shares, *scratch))
         if operand.active:
@@ -119,7 +136,7 @@ class Tape:
         """Invert a matrix, without a gradient."""
         work = self.copy(matrix.inactive())
         result = self.reserve(matrix.index.shape)
-        self._emit(machine.INVERT, len(work.index), result.index.item(0), work.index.item(0))
+        self._emit(machine.INVERT, len(work.index), result.first, work.first)
         return result
 
     def begin_loop(self, start: Slots) -> tuple[Slots, int, int]:
@@ -129,8 +146,8 @@ class Tape:
         return state, counter, len(self.forward)
 
     def end_loop(self, state: Slots, counter: int, target: int, proposal: Slots) -> None:
-        source = self.copy(proposal).index.item(0)
-        self._emit(machine.REPEAT, state.index.size, state.index.item(0), source, target, counter)
+        source = self.copy(proposal).first
+        self._emit(machine.REPEAT, state.index.size, state.first, source, target, counter)
 
     def copy(self, operand: Slots) -> Slots:
         """Gather scattered elements into one run."""
@@ -138,9 +155,9 @@ class Tape:
         self.indices.append(operand.index.ravel())
         self._index_count += size
         result = self.reserve(operand.index.shape, operand.active)
-        self._emit(machine.GATHER, size, self.size - size, 0, first)
+        self._emit(machine.GATHER, size, result.first, 0, first)
         if operand.active:
-            self.backward.append((machine.SCATTER, 1, size, *_UNUSED, self.size - size, 0, 1, 0, first, 0, *_UNUSED))
+            self.backward.append((machine.SCATTER, 1, size, *_UNUSED, result.first, 0, 1, 0, first, 0, *_UNUSED))
         return result
 
     def code(self, differentiate: Slots | None) -> np.ndarray:
@@ -148,7 +165,7 @@ class Tape:
         if differentiate is None:
             return np.array(self.forward, dtype=np.int64).reshape(-1, machine.WIDTH)
         one = self._number(1.0)
-        self._emit(machine.ZERO, self.size, self.size)
+        self._emit(machine.ZERO, self.high, self.size)
         seed = (self.size + differentiate.index.item(), 0, 0)
         self.forward.append((machine.ACCUMULATE, 1, 1, *seed, *one, *one, *_UNUSED))
         backward = np.array(self.backward[::-1], dtype=np.int64).reshape(-1, machine.WIDTH)
@@ -156,8 +173,8 @@ class Tape:
         return np.concatenate([np.array(self.forward, dtype=np.int64), backward])
 
     def _allocate(self, size: int) -> int:
-        self.size += size
-        return self.size - size
+        self.low -= size
+        return self.low
 
     def _number(self, value: float) -> _View:
         if value not in self._scalars:
@@ -173,7 +190,7 @@ class Tape:
     ) -> _View:
         """Describe an operand by steps, first gathering it if steps cannot describe it."""
         if operand.index.size == 1:
-            return operand.index.item(), 0, 0
+            return operand.first, 0, 0
         index = np.broadcast_to(operand.index, shape).reshape(grid)
         offset = index.item(0)
         row_step = index.item(1, 0) - offset if grid[0] > 1 else 0
@@ -185,7 +202,7 @@ class Tape:
         source = operand.index if operand.index.size < index.size and not contiguous_rows else index
         gathered = self.copy(Slots(source, operand.active))
         if source is index:
-            return gathered.index.item(0), grid[1], 1
+            return gathered.first, grid[1], 1
         return self._view(gathered, shape, grid) if len(shape) <= 2 else self._spread(gathered, shape, grid)
 
     def _spread(self, operand: Slots, shape: tuple[int, ...], grid: tuple[int, int]) -> _View:
