@@ -87,7 +87,12 @@ def _from_time(
         # Some tools fill the bound of other rows with 0, or with the age itself.
         bounded = np.isfinite(after) & ((kinds == Kind.INTERVAL) | ((after != 0) & (after != time)))
         clash = bounded & (running | (left & (time > 0)))
-        table.refuse(clash, upper, "the status says that this row is not an interval. Clear the cell, or correct it.")
+        table.refuse(
+            clash,
+            upper,
+            "the status says that this row is not an interval. Clear the cell. "
+            f"If rows are spans of observation, give {spelled('entry_column')} and {spelled('time_column')}.",
+        )
         end = np.where(bounded, after, end)
     table.refuse(
         (kinds == Kind.INTERVAL) & ~bounded,

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from ..errors import DataError
 from .records import UNKNOWN_CAUSE, CandidateSet
@@ -23,11 +24,13 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """What two spellings of one component have in common."""
-    return tidy(name).casefold()
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
+@lru_cache(maxsize=4096)
 def natural_key(name: str) -> tuple[list[str | tuple[int, str]], str]:
     """A sort key that puts `fan2` before `fan10`."""
     parts = re.split(r"([0-9]+)", name.casefold())
@@ -87,6 +90,7 @@ def _balanced(text: str) -> bool:
     return True
 
 
+@lru_cache(maxsize=4096)
 def _member(item: str) -> tuple[str, int | None]:
     item = item.strip()
     if quoted := _QUOTED_ITEM.fullmatch(item):

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +33,26 @@ def _is_empty(text: str) -> bool:
 
 def carries_cause(column: Column) -> Mask:
     """The rows that name a component, and so must be failures."""
-    silent = _NO_CAUSE | UNKNOWN_CAUSE
-    return column.spread([not _is_empty(text) and word(text) not in silent for text in column.distinct], bool)
+    keys = ["" if _is_empty(text) else word(text) for text in column.distinct]
+    named = [key not in _NO_CAUSE and key not in UNKNOWN_CAUSE for key in keys]
+    # Some tools write * for a missing value, so it counts as a cause only where it stands out from blanks.
+    return column.spread(named if any(named) or "" not in keys else [key in UNKNOWN_CAUSE for key in keys], bool)
+
+
+def check_variety(column: Column, options: Options) -> None:
+    """Refuse a column of serial numbers or remarks before parsing a million of them."""
+    stop = re.escape(options.get("set_separator", SEPARATORS))
+    texts = column.encoded.dictionary[:5000].to_pylist()
+    parts = {part.casefold() for text in texts for part in re.findall(rf"[^{stop}*\"'()\[\]{{}} ]+", text)}
+    if len(parts) > 10 * MAX_COMPONENTS:
+        _refuse_many(column, parts)
+
+
+def _refuse_many(column: Column, names: set[str]) -> NoReturn:
+    raise DataError(
+        f"The column {shown(column.header)} names more than {MAX_COMPONENTS} components, which is the limit: "
+        f"{listed(sorted(names)[:4])} and so on. Group them, or name the right {spelled('candidates_column')}."
+    )
 
 
 def failures_from_causes(table: Table, column: Column, options: Options) -> Mask:
@@ -141,18 +159,13 @@ def _parse(table: Table, column: Column, failed: Mask, separators: str, options:
             )
         try:
             # What survivors have for "no cause" is the file's blank, and a blank on a failure is the whole system.
-            is_blank = on_others[code] and key in MISSING
+            is_blank = key in MISSING and (on_others[code] or not any(map(str.isalpha, key)))
             sets[code] = () if is_blank else parse_cell(text, separators) or ()
         except DataError as error:
             table.fail(failed & (column.codes == code), column, str(error))
         names.update(name.casefold() for name, _ in sets[code])
-        if len(names) > 2 * MAX_COMPONENTS:
-            break
-    if len(names) > MAX_COMPONENTS:
-        raise DataError(
-            f"The column {shown(column.header)} names more than {MAX_COMPONENTS} components, which is the limit: "
-            f"{listed(sorted(names)[:4])} and so on. Group them, or name the right {spelled('candidates_column')}."
-        )
+        if len(names) > 2 * MAX_COMPONENTS:  # Spellings that are merged later may double the names.
+            _refuse_many(column, names)
     return sets
 
 
@@ -171,7 +184,7 @@ def _spellings(
     for name in sorted(uses, key=lambda name: (-uses[name], name.swapcase())):
         groups.setdefault(re.sub(r"^(\d+)\.0+$", r"\1", name_key(name)) if floats else name_key(name), []).append(name)
     if len(groups) > MAX_COMPONENTS:
-        raise DataError(f"There are {len(groups):,} components, and the limit is {MAX_COMPONENTS}. Group some of them.")
+        raise DataError(f"The data names {len(groups):,}, and the limit is {MAX_COMPONENTS} components. Group some.")
     spelling = {name: key if key.isdigit() else names[0] for key, names in groups.items() for name in names}
     if merged := [f"{shown(name)} as {shown(component)}" for name, component in spelling.items() if name != component]:
         table.notes.append(f"Read {', '.join(merged[:8])}{' and so on' if len(merged) > 8 else ''}.")
@@ -184,7 +197,7 @@ def _remark_on_sets(table: Table, column: Column, sets: dict[int, CandidateSet],
     if any(unsaid):
         rows = failed & column.spread(unsaid, bool)
         table.notes.append(f"The whole system is suspected for the failure with no cause at {table.where_all(rows)}.")
-    if separators != SEPARATORS:
+    if separators != SEPARATORS or not any("," in text or ";" in text for text in texts):
         return
     # "Bearing, outer race" is one name if a part of it is never seen elsewhere.
     homes: dict[str, set[frozenset[str]]] = {}

@@ -15,6 +15,7 @@ _CLOCK = r"(?:[ t]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+
 _ZONE = r" ?(?:z|utc|(?P<zone_hours>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?$"
 _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = rf"^(?:[a-z]+day,? )?{_FIELD}[-/., ]+{_FIELD}[-/., ]+{_FIELD}\.?{_CLOCK}{_ZONE}"
+_ISO = r"(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}(?:[ t][0-9]{2}:[0-9:.]+(?:z|[+-][0-9:]{5})?)?"
 # Spreadsheets count days from 30 December 1899. These are the years 1954 to 2118.
 _SERIALS, _SERIAL_OF_1970 = (20_000, 80_000), 25_569
 
@@ -28,11 +29,18 @@ class _Dates:
         text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
         serial = text.where(text.str.fullmatch(r"[0-9]{5}(\.[0-9]+)?")).astype(float).to_numpy()
         self.is_serial = (serial >= _SERIALS[0]) & (serial < _SERIALS[1])
-        self._fields = text.str.extract(_DATE, flags=re.ASCII)
-        self.days = {
-            order: np.where(self.is_serial, serial - _SERIAL_OF_1970, self._read(order))
-            for order in CHOICES["date_order"]
-        }
+        # ISO dates have one reading, and pandas is quick at a million of them.
+        iso = pd.to_datetime(
+            text.where(text.str.fullmatch(_ISO)).str.upper(), format="ISO8601", utc=True, errors="coerce"
+        )
+        days = np.where(
+            self.is_serial, serial - _SERIAL_OF_1970, (iso - pd.Timestamp(0, unit="s", tz="UTC")) / pd.Timedelta(days=1)
+        )
+        self.days = {order: days.copy() for order in CHOICES["date_order"]}
+        if (rest := np.isnan(days) & ~self.missing).any():
+            self._fields = text[rest].str.extract(_DATE, flags=re.ASCII)
+            for order, readings in self.days.items():
+                readings[rest] = self._read(order)
 
     def _read(self, order: str) -> Floats:
         fields = self._fields

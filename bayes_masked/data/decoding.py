@@ -56,7 +56,7 @@ def _code_page(content: bytes, table: Table) -> str:
     text = content.decode(errors="replace")
     lines = [line for line in content.splitlines() if not line.isascii()][:500]
     mostly_utf8 = 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore"))
-    if mostly_utf8 and any(_decodes(line, "utf-8") for line in lines):
+    if mostly_utf8 and (re.search("[\u00c0-\u00ff]", text) or any(_decodes(line, "utf-8") for line in lines)):
         line = text.partition("\ufffd")[0].count("\n") + 1
         raise DataError(
             f"Line {line} is not UTF-8, although other text in the file is. "
@@ -81,7 +81,9 @@ def _likely_code_pages(sample: bytes) -> list[str]:
     if all(len(run) < 3 for run in runs) and not re.search(
         rb"[\x81-\x9f][\x80-\xff]|(?<!\w)[\xb0-\xff]{2}(?!\w)", sample
     ):
-        return ["cp1252"] if _decodes(sample, "cp1252") else ["cp1250"]
+        # Polish letters would be signs in the middle of a word.
+        is_central = re.search(rb"[\xa3\xa5\xaf\xb3\xb9\xbf][A-Za-z]", sample) or not _decodes(sample, "cp1252")
+        return ["cp1250" if is_central else "cp1252"]
     # Cyrillic words are in small letters, perhaps after a capital.
     if all(re.fullmatch(rb"[\xc0-\xdf\xa8]?[\xe0-\xff\xb8]*", run) for run in runs):
         return ["cp1251"]

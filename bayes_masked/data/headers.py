@@ -200,9 +200,9 @@ def _settle_ages(claims: dict[str, list[tuple[int, Column]]], table: Table, opti
         for part in parts:
             claims.pop(part, None)
 
-    for bound, date in (("start", "in_service"), ("end", "failure_date")):
-        if rank(bound) != _GIVEN and bound in claims and all(_holds_dates(column) for _, column in claims[bound]):
-            claims.setdefault(date, claims.pop(bound))
+    for part, date in (("start", "in_service"), ("end", "failure_date"), ("status", "failure_date")):
+        if rank(part) != _GIVEN and part in claims and all(_holds_dates(column) for _, column in claims[part]):
+            claims.setdefault(date, claims.pop(part))
     has_dates = "in_service" in claims and "failure_date" in claims
     dates_asked = rank(*_DATE_PARTS) == _GIVEN or "as_of" in options
     ages = rank("time", "start", "end")

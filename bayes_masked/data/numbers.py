@@ -47,8 +47,9 @@ class _Digits:
         elif cells.dtype == object:
             typed = np.fromiter(map(is_number, cells.to_numpy()), bool, len(cells))
             self.known = cells.where(typed).to_numpy(np.float64, na_value=np.nan)
-            self._sort_texts(Column(column.header, cells.mask(typed, "")))
-            self.codes = np.where(typed, -1, self.codes)
+            untyped = Column(column.header, cells.mask(typed, ""))
+            self._sort_texts(untyped)
+            self.codes = np.where(typed, -1, untyped.codes)
         elif not self._read_plain():
             self._sort_texts(column)
 

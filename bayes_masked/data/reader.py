@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..errors import DataError
 from .ages import failed_where, read_ages, split_pairs
-from .causes import carries_cause, failures_from_causes, read_causes
+from .causes import carries_cause, check_variety, failures_from_causes, read_causes
 from .headers import Layout, describe_layout, find_layout
 from .numbers import Numbers
 from .options import CHOICES, OPTIONS, Options, spelled
@@ -95,6 +95,8 @@ def _interpret(table: Table, layout: Layout, options: Options, known: list[str])
         raise DataError(f"{spelled('as_of')} needs a column of dates in service. Give {spelled('in_service_column')}.")
     describe_layout(table, layout)
     split_pairs(layout)
+    if "candidates" in parts:
+        check_variety(parts["candidates"], options)
     kinds = _status_column_kinds(table, layout, options)
     shows_survivors = "in_service" in parts or "end" in parts
     if kinds is None and not shows_survivors:

@@ -79,9 +79,12 @@ def _from_parquet(content: bytes) -> Table:
     try:
         file = ParquetFile(pa.BufferReader(content))
         check_size(file.metadata.num_rows, file.metadata.num_columns)
-        return _from_frame(file.read().to_pandas())
-    except (pa.ArrowException, OSError) as error:
+        frame = file.read().to_pandas()
+    except DataError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:  # The last three: pandas' metadata.
         raise DataError(f"The Parquet file cannot be read ({shown(str(error))}). Save it again.") from None
+    return _from_frame(frame)
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:

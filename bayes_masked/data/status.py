@@ -77,8 +77,13 @@ def read_status(table: Table, layout: Layout, options: Options, has_cause: Mask 
     present = set(words)
     meaning = given_words(options)
     if meaning:
+        # Whoever says that 1 is a failure says so of TRUE and yes.
+        by_truth = {TRUTH[each]: kind for each, kind in meaning.items() if each in TRUTH}
+        meaning = {each: by_truth[truth] for each, truth in TRUTH.items() if truth in by_truth} | meaning
         # With one side of a two-valued status defined, the other value is the other side.
         rest = present - meaning.keys() - _KINDS.keys()
+        if "t" in present and "t" in meaning and "f" not in meaning:
+            rest |= present & {"f"}  # Beside T, an F is false.
         if len(rest) == 1 and len(sides := set(meaning.values())) == 1 and (present & meaning.keys() or _is_code(rest)):
             meaning[rest.pop()] = Kind.RUNNING if Kind.FAILED in sides else Kind.FAILED
     elif plain(column.header) == "c" and is_surpyval(layout) and present & _SURPYVAL.keys():

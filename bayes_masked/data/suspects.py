@@ -115,15 +115,11 @@ def gather(table: Table, columns: list[Column]) -> tuple[Column, list[str]]:
         _check_marks(table, columns)
         names = _component_names(columns)
         counted = max(values.max() for values in pieces) > 1
-        sets = [
-            tuple(
-                (name, int(held[row]) if counted else None)
-                for name, held in zip(names, pieces, strict=True)
-                if held[row]
-            )
-            for row in rows
+        written = [set_text(((name, None),)) for name in names]
+        texts = [
+            "|".join(f"{written[at]}*{held[at]}" if counted else written[at] for at in held.nonzero()[0].tolist())
+            for held in np.column_stack([values[rows] for values in pieces])
         ]
-        texts = [set_text(members) if members else "" for members in sets]
         meaning = "the number of its pieces that are suspected" if counted else "whether it is suspected"
         table.notes.append(
             f"Each of the columns {listed(c.header for c in columns)} is a component, and says {meaning}."

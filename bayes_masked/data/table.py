@@ -131,8 +131,11 @@ class Column:
 
     def has_few_values(self, limit: int) -> bool:
         """Whether there are at most `limit` distinct texts. The first rows usually settle it."""
-        head = Column(self.header, self.cells.iloc[:2000])
-        return len(head.distinct) <= limit and len(self.encoded.dictionary) <= limit
+        return self._variety_of_first_rows <= limit and len(self.encoded.dictionary) <= limit
+
+    @cached_property
+    def _variety_of_first_rows(self) -> int:
+        return len(Column(self.header, self.cells.iloc[:2000]).distinct)
 
     def blank(self) -> Mask:
         if self.cells.dtype.kind in "iufbmM":

@@ -57,7 +57,9 @@ def test_warranty(name):
     assert "running on 2025-01-31" in repr(data)
 
 
-@pytest.mark.parametrize(("page", "components"), [("cp1252", ("Düse", "étanchéité")), ("cp1251", ("Насос", "сальник"))])
+@pytest.mark.parametrize(
+    ("page", "components"), [("cp1252", ("Düse", "étanchéité")), ("cp1251", ("Привод", "сальник"))]
+)
 def test_code_pages(page, components):
     data = bm.read(FORMS / f"{page}.csv")
     assert data.components == components

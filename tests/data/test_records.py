@@ -207,3 +207,8 @@ def test_dates_and_durations_in_a_frame():
 
 def test_the_table_of_options_matches_read():
     assert list(inspect.signature(bm.read).parameters) == ["source", *OPTIONS]
+
+
+def test_a_star_among_blanks_settles_the_status_and_a_dash_is_blank(read):
+    assert list(read("time,status,candidates / 5,0,* / 7,1,").status) == [0, 1]
+    assert read("time,status,candidates / 5,failed,- / 7,failed,a").sets == ((), (("a", None),))

@@ -78,6 +78,8 @@ AMBIGUOUS = [
     ("time,status / 5,1 / 7,1", {"failed": "1"}, "status", [0, 0]),
     ("time,Censor / 5,1 / 7,0", {"failed": "0"}, "status", [1, 0]),
     ("time,status / 5,yes / 7,no", {"failed": "yes"}, "status", [0, 1]),
+    ("time,status / 5,TRUE / 7,TRUE", {"failed": "1"}, "status", [0, 0]),
+    ("time,status / 5,T / 7,F", {"failed": "T"}, "status", [0, 1]),
     ("time,status / 5,kaputt / 7,heil", {"running": "heil"}, "status", [0, 1]),
     ("time,censored,cause / 5,1,a / 7,0,", {"failed": "1"}, "status", [0, 1]),
     ("time,cause / 5,1 / 7,0", {"running": "0"}, "status", [0, 1]),
