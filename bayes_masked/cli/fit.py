@@ -1,0 +1,135 @@
+"""Estimate each component's life from a file of failures.
+
+examples:
+  bayes-masked fit returns.csv
+  bayes-masked fit returns.xlsx --family lognormal --report report.html --save fit.nc
+  bayes-masked fit returns.csv --model system.toml --method mle --intervals profile --json
+"""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+import bayes_masked as bm
+
+from . import options, text
+from .files import check_outputs, writing
+from .output import Result, announce
+from .parsing import UsageError, path, whole_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_INTERVALS = {"wald": "Wald", "profile": "profile", "bca": "BCa"}
+_KEYS, _LIMITS = ["component", "parameter"], ["estimate", "lower", "upper"]
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("fitting")
+    group.add_argument(
+        "--method",
+        choices=["nuts", "map", "mle"],
+        help="only the posterior, its mode, or maximum likelihood (by default, the posterior beside the MLE)",
+    )
+    options.add_prob(group)
+    options.add_seed(group)
+    group.add_argument("--draws", metavar="N", type=whole_number(10), help="posterior draws from each chain (1000)")
+    group.add_argument("--chains", metavar="N", type=whole_number(1), help="the number of chains (4)")
+    group.add_argument("--intervals", choices=list(_INTERVALS), help="the intervals of the MLE or the mode (wald)")
+    options.add_resamples(group)
+    group.add_argument("--no-compress", action="store_true", help="use every row of large data, however slow")
+    options.add_model(parser)
+    group = options.add_formats(parser)
+    group.add_argument("--report", metavar="FILE.html", type=path, help="write one page with tables and plots")
+    group.add_argument("--save", metavar="FILE.nc", type=path, help="save the fit, for `bayes-masked predict`")
+    options.add_data(parser)
+
+
+def run(arguments: Namespace) -> Result:
+    if arguments.method == "nuts" and arguments.intervals:
+        raise UsageError("--intervals is for the MLE or the mode, and --method nuts finds neither. Leave one out.")
+    outputs = {"--csv": arguments.csv, "--report": arguments.report, "--save": arguments.save}
+    check_outputs(outputs, [arguments.file, arguments.model])
+    data = options.read_data(arguments)
+    model = options.read_model(arguments, data.components)
+
+    fit, summary = _fit(arguments.method or "nuts", data, model, arguments)
+    mle, beside, warnings = None, None, list(fit.warnings)
+    if arguments.method is None:
+        try:
+            mle, beside = _fit("mle", data, model, arguments)
+            warnings += [f"MLE: {warning}" for warning in mle.warnings if warning not in warnings]
+        except (ValueError, ArithmeticError, RuntimeError) as error:  # the posterior stands without it
+            warnings.append(f"There is no MLE to show beside the posterior: {error}")
+    if arguments.save:
+        fit.save(arguments.save)
+    if arguments.report:
+        announce("Writing the report")
+        with writing(arguments.report):
+            bm.report(fit, arguments.report, mle=mle, prob=arguments.prob)
+
+    peak = mle if fit.method == "nuts" else fit
+    fields = {
+        "method": fit.method,
+        "prob": arguments.prob,
+        "seed": arguments.seed,
+        "intervals": (arguments.intervals or "wald") if peak else None,
+        "data": {name: getattr(data, name) for name in ("units", "failures", "survivors", "withdrawals", "notes")},
+        "priors": fit.priors,
+        "parameters": summary,
+        **({} if arguments.method else {"mle": beside}),
+        "log_likelihood": peak.log_likelihood if peak else None,
+    }
+    if beside is not None:
+        columns = beside.rename(columns={name: f"mle_{name}" for name in beside.columns if name not in _KEYS})
+        summary = summary.merge(columns, how="left", on=_KEYS)
+    paragraphs = [
+        *text.preamble(data, model, warnings),
+        text.listing("Known values" if fit.method == "mle" else "Priors", fit.priors),
+        _estimates(fit.method, summary, arguments),
+        "\n".join(filter(None, [_diagnostics(summary), _log_likelihood(peak), fit.compression])),
+        "\n".join(f"Wrote {path}" for path in outputs.values() if path),
+    ]
+    return Result(paragraphs, summary, fields, warnings)
+
+
+def _fit(method: str, data: bm.Data, model: bm.Model, arguments: Namespace) -> tuple[Any, pd.DataFrame]:
+    compress = not arguments.no_compress
+    if method == "nuts":
+        announce("Sampling the posterior")
+        sizes = options.given(arguments, "draws", "chains")
+        posterior = bm.sample(data, model, seed=arguments.seed, compress=compress, **sizes)
+        return posterior, posterior.summary(arguments.prob)
+    intervals = arguments.intervals or "wald"
+    announce(f"Finding the {'MLE' if method == 'mle' else 'mode'} and its {_INTERVALS[intervals]} intervals")
+    peak = (bm.find_mle if method == "mle" else bm.find_map)(data, model, compress=compress)
+    return peak, peak.summary(arguments.prob, intervals, seed=arguments.seed, **options.given(arguments, "resamples"))
+
+
+def _estimates(method: str, summary: pd.DataFrame, arguments: Namespace) -> str:
+    level, kind = text.percent(arguments.prob), _INTERVALS[arguments.intervals or "wald"]
+    title, header = {
+        "nuts": (f"Posterior medians with {level} credible intervals", "posterior"),
+        "map": (f"Posterior mode with {level} {kind} intervals", "mode"),
+        "mle": (f"Maximum likelihood with {level} {kind} intervals", "MLE"),
+    }[method]
+    columns, headers = [*_KEYS, *_LIMITS], [*_KEYS, header, *_LIMITS[1:]]
+    if "mle_estimate" in summary:
+        title += f", beside the MLE with {kind} intervals"
+        columns += [f"mle_{name}" for name in _LIMITS]
+        headers += ["    MLE", *_LIMITS[1:]]
+    return text.table(title, summary[columns], headers)
+
+
+def _diagnostics(summary: pd.DataFrame) -> str:
+    if "r_hat" not in summary or summary["r_hat"].isna().all():
+        return ""
+    fewest = summary[["ess_bulk", "ess_tail"]].min(axis=None)
+    return f"Sampling: R-hat at most {summary['r_hat'].max():.3f}, and at least {fewest:.0f} effective draws"
+
+
+def _log_likelihood(peak: bm.Estimate | None) -> str:
+    if peak is None:
+        return ""
+    return f"Log-likelihood at the {'MLE' if peak.method == 'mle' else 'mode'}: {peak.log_likelihood:.7g}"

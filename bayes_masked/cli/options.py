@@ -1,0 +1,92 @@
+"""The options that several commands share, and the data and model that they state."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from typing import Any
+
+import bayes_masked as bm
+
+from ..data.options import CHOICES, OPTIONS, flag
+from .parsing import add_pairs, covariate_value, named, path, probability, whole_number
+
+# Fixed, so that the same command always prints the same thing.
+DEFAULT_SEED = 0
+
+
+def add_data(parser: ArgumentParser) -> None:
+    """Add the file and the reader's options. They are many and seldom needed, so add them last."""
+    parser.usage = "%(prog)s FILE [options]"
+    parser.add_argument("file", metavar="FILE", type=path, help="CSV, TSV, xlsx or Parquet; - is standard input")
+    group = parser.add_argument_group("reading the file, where it cannot be worked out")
+    for name, text in OPTIONS.items():
+        metavar = "COLUMN" if name.endswith("_column") else "MARK" if name == "decimal" else "TEXT"
+        help = text[0].lower() + text[1:].removesuffix(".").replace("%", "%%")
+        group.add_argument(flag(name), metavar=metavar, choices=CHOICES.get(name), help=help)
+
+
+def read_data(arguments: Namespace) -> bm.Data:
+    return bm.read(arguments.file, **{name: getattr(arguments, name) for name in OPTIONS})
+
+
+def add_model(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("the model: Weibull components in series unless stated; flags override the file")
+    group.add_argument("--model", metavar="FILE.toml", type=path, help="a model file, for priors and all else")
+    group.add_argument(
+        "--family",
+        metavar="[NAME=]FAMILY",
+        type=lambda text: named(str)(text) if "=" in text else (None, text),
+        action="append",
+        default=[],
+        help="weibull, exponential, lognormal, loglogistic or gamma, for all components or for one; repeatable",
+    )
+    group.add_argument("--structure", metavar="BLOCKS", help="series, parallel, or 'series(psu, parallel(a, b))'")
+    add_pairs(group, "--quantity", "NAME=N", whole_number(1), "how many pieces a component has; repeatable")
+    group.add_argument("--shapes", choices=["separate", "shared", "pooled"], help="whether components share a shape")
+    group.add_argument("--covariates", metavar="FORMULA", help="what scales life, such as 'arrhenius(temp_c)'")
+    add_pairs(group, "--reference", "NAME=VALUE", covariate_value, "where parameters are stated; repeatable")
+
+
+def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
+    model = bm.Model.load(arguments.model) if arguments.model else bm.Model()
+    stated = {name: getattr(arguments, name) for name in ("structure", "shapes", "covariates")}
+    families = dict(arguments.family)
+    family = families.pop(None, model.family)
+    if families:
+        others = family if isinstance(family, dict) else dict.fromkeys([*components, *model.components], family)
+        family = others | families
+    return model.replace(
+        family=family,
+        quantities={**model.quantities, **dict(arguments.quantity)},
+        reference={**model.reference, **dict(arguments.reference)},
+        **{name: value for name, value in stated.items() if value is not None},
+    )
+
+
+def add_prob(group: Any) -> None:
+    group.add_argument("--prob", metavar="P", type=probability, default=0.95, help="the intervals' level (0.95)")
+
+
+def add_seed(group: Any) -> None:
+    help = f"the same seed gives the same output ({DEFAULT_SEED})"
+    group.add_argument("--seed", metavar="N", type=whole_number(0), default=DEFAULT_SEED, help=help)
+
+
+def add_resamples(group: Any) -> None:
+    group.add_argument("--resamples", metavar="N", type=whole_number(20), help="the BCa bootstrap's resamples (1000)")
+
+
+def add_formats(parser: ArgumentParser) -> Any:
+    """Add --json and --csv, and return their group for a command's other outputs."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print JSON in place of text")
+    group.add_argument(
+        "--csv", metavar="FILE", type=path, nargs="?", const="-", help="write the table as CSV; with no FILE, print it"
+    )
+    return group
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of some options that were typed, so that the rest keep the defaults of the function that takes them."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}

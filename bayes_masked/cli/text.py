@@ -1,0 +1,92 @@
+"""Plain text for a terminal. There is no markup, so no name can be mistaken for it."""
+
+from __future__ import annotations
+
+import math
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    import bayes_masked as bm
+
+# Control characters, which a terminal would obey, and the marks that reorder a line.
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_GAP = "  "
+# These repeat what was asked, so they are not rounded as estimates are.
+_ASKED = ("time", "start", "end", "fraction", "cost", "truth")
+
+
+def printable(text: str, stream: Any) -> str:
+    """Spell out control characters, and whatever the stream's encoding lacks."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    visible = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+    return visible.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def percent(prob: float) -> str:
+    return f"{100 * prob:.10g}%"
+
+
+def listing(title: str, lines: Iterable[str]) -> str:
+    """A titled list, or nothing if it is empty. It is folded only for a terminal, so that a log can be searched."""
+    width = min(shutil.get_terminal_size().columns, 120) if sys.__stdout__ and sys.__stdout__.isatty() else sys.maxsize
+    folding = textwrap.TextWrapper(width, "- ", "  ", break_long_words=False, break_on_hyphens=False)
+    items = [folding.fill(line) for line in lines]
+    return "\n".join([title, *items]) if items else ""
+
+
+def preamble(data: bm.Data, model: bm.Model, warnings: Iterable[str]) -> list[str]:
+    """What was read, what was assumed, and what is doubtful: the paragraphs that come before any estimate."""
+    family = model.family
+    if isinstance(family, Mapping):
+        each = dict.fromkeys(data.components, "weibull") | dict(family)
+        lives = ", ".join(f"{name} {getattr(life, 'name', life)}" for name, life in each.items())
+    else:
+        lives = getattr(family, "name", str(family))
+    facts = {
+        "lives": lives,
+        "structure": model.structure,
+        "quantities": ", ".join(f"{name} {pieces}" for name, pieces in model.quantities.items()),
+        "shapes": model.shapes != "separate" and model.shapes,
+        "covariates": model.covariates,
+        "masking": model.masking or "does not depend on the cause",
+        "misdiagnosis": model.misdiagnosis,
+    }
+    return [
+        str(data),
+        listing("Model", (f"{name}: {fact}" for name, fact in facts.items() if fact)),
+        listing("Warnings", (warning for warning in warnings if warning not in data.warnings)),
+    ]
+
+
+def table(title: str, frame: pd.DataFrame, headers: Iterable[str] | None = None) -> str:
+    """Line up a table under its title, with text to the left and numbers to the right."""
+    from rich.cells import cell_len
+
+    columns = []
+    for header, (name, values) in zip(headers or frame.columns, frame.items(), strict=True):
+        # Spelled out before they are measured, so that the columns still line up.
+        cells = [printable(cell, sys.__stdout__) for cell in [header, *(_cell(value, name) for value in values)]]
+        width = max(map(cell_len, cells))
+        padded = ((cell, " " * (width - cell_len(cell))) for cell in cells)
+        columns.append([pad + cell if values.dtype.kind in "iuf" else cell + pad for cell, pad in padded])
+    return "\n".join([title, *(_GAP.join(row).rstrip() for row in zip(*columns, strict=True))])
+
+
+def _cell(value: Any, column: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return "-"
+    if column in _ASKED:
+        return f"{value:.10g}"
+    if 0.9995 <= value < 1:  # a reliability is told by its nines
+        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 15)}f}"
+    is_whole = abs(value) >= 999.95 or value.is_integer()
+    return f"{value:.0f}" if is_whole and abs(value) < 1e7 else f"{value:#.4g}"
