@@ -177,7 +177,7 @@ def plot_others(study: bm.Study, path: Path) -> None:
 
 def main(arguments: argparse.Namespace) -> None:
     arguments.results.parent.mkdir(parents=True, exist_ok=True)
-    options = {name: getattr(arguments, name) for name in ("results", "replicates", "workers", "dask")}
+    options = {name: getattr(arguments, name) for name in ("results", "replicates", "workers", "dask", "retry_failed")}
     studies = {name: bm.study(ROOT / "models" / "studies" / f"{name}.toml", **options) for name in [*SWEEPS, OTHERS]}
     summaries = {name: study.summary(pooled=True) for name, study in studies.items()}
     pooled = pd.concat(summaries.values()).set_index(["scenario", "method", "parameter"])
@@ -202,4 +202,5 @@ def main(arguments: argparse.Namespace) -> None:
 if __name__ == "__main__":
     flags = parser(__doc__)
     flags.add_argument("--results", type=Path, default=ROOT / "build" / "calibration.jsonl", help="where fits are kept")
+    flags.add_argument("--retry-failed", action="store_true", help="run again the fits that raised an error")
     main(flags.parse_args())

@@ -46,16 +46,17 @@ def _answer(scenario: Scenario, replicate: int, method: str, fits: dict[tuple[bo
             fit = bm.sample(data, model, seed=seed, progress=False, cores=1, **settings)
         else:
             fit = bm.find_mle(data, model)
-        # Counted now, so that the number cannot depend on which intervals the fit is asked for.
         fits[bayesian, treatment] = fit, len(fit.warnings)
     fit, warned = fits[bayesian, treatment]
     options = {} if bayesian else {"method": interval, **settings, **({"seed": seed} if interval == "bca" else {})}
+    # An interval may add warnings to the fit, and only its own count against it.
+    before = len(fit.warnings)
     summary = fit.summary(prob=scenario.prob, **options)
     columns = summary.reindex(columns=["component", "parameter", "estimate", "lower", "upper", "r_hat"])
     return {
         "rows": columns.to_numpy().tolist(),
         "divergences": int(fit.idata.sample_stats["diverging"].sum()) if bayesian else 0,
-        "warnings": warned,
+        "warnings": warned + len(fit.warnings) - before,
     }
 
 

@@ -27,6 +27,7 @@ def study(
     replicates: int | None = None,
     workers: int | None = None,
     dask: Any = None,
+    retry_failed: bool = False,
     progress: bool = True,
 ) -> Study:
     """Simulate many data sets in each of some scenarios, and measure how well each method recovers the truth.
@@ -41,6 +42,7 @@ def study(
         replicates: How many data sets each scenario gets, in place of the number that the study states.
         workers: How many processes to use. By default, one for each core.
         dask: A Dask client, or the address of a scheduler, to run on in place of this machine's cores.
+        retry_failed: Run again the fits that `results` records as failed, once their cause has been put right.
         progress: Show a progress bar on standard error.
     """
     if workers is not None:
@@ -53,7 +55,7 @@ def study(
     scenarios = [scenario for scenario, _ in planned]
     with open_journal(None if results is None else Path(results)) as (records, add):
         total = sum(len(methods) for _, _, methods in _tasks(scenarios, []))
-        tasks = list(_tasks(scenarios, records))
+        tasks = list(_tasks(scenarios, [record for record in records if not (retry_failed and "error" in record)]))
         columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
         with (
             Progress(*columns, console=Console(stderr=True), disable=not progress, speed_estimate_period=600) as bar,

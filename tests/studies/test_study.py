@@ -130,6 +130,8 @@ def test_a_failed_replicate_is_recorded(tmp_path):
     assert len(fits_in(tmp_path / "fits.jsonl")) == 4
     assert found.summary(pooled=True).iloc[0][["replicates", "failed", "coverage"]].tolist() == [4, 1, 0]
     assert "c = 0" in repr(found)
+    assert_same(run(plan, results=tmp_path / "fits.jsonl", retry_failed=True), found)
+    assert len(fits_in(tmp_path / "fits.jsonl")) == 8
 
 
 def test_other_files_are_left_alone(tmp_path):
