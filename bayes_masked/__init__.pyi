@@ -28,7 +28,12 @@ from .model.priors import Prior as Prior
 from .model.priors import Propensities as Propensities
 from .model.priors import Steps as Steps
 from .reporting.page import report as report
+from .results.agreement import compare_nonparametric as compare_nonparametric
+from .results.description import masking_pattern as masking_pattern
+from .results.description import nonparametric as nonparametric
+from .results.predictive import predictive_check as predictive_check
 from .studies.measures import Study as Study
+from .studies.planning import plan_confirmations as plan_confirmations
 from .studies.runner import study as study
 from .studies.sensitivity import Sensitivity as Sensitivity
 from .studies.sensitivity import sensitivity as sensitivity
