@@ -41,7 +41,10 @@ class Fleet:
         edges = self.edges()
         runs = [slice(*edges[place : place + 2]) for place in np.flatnonzero(np.diff(edges) >= _LONG_RUN)]
         chances = failure_chances(Cases(assembly, points, self.design), self.ages, self.ages + horizon, runs)
-        return chances if self.corrections is None else chances * self.corrections
+        if self.corrections is None:
+            return chances
+        chances *= self.corrections
+        return chances / np.maximum(chances.sum(axis=-1, keepdims=True), 1)
 
     def expected(self, assembly: Assembly, points: np.ndarray, horizon: float) -> np.ndarray:
         """Return the expected number of failures from any cause at each point, which needs no integral."""

@@ -48,14 +48,12 @@ def failures(assembly: Assembly, fleet: Fleet, uncertainty: Uncertainty, horizon
 def _moments(assembly: Assembly, fleet: Fleet, points: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
     """Sum the units' chances and their squares, by point, group of similar units, and cause with the system last."""
     fleet = condensed(fleet, assembly, points, horizon)
-    # A stand-in may be worth less than a unit, and only whole units can be simulated apart.
-    whole = (fleet.counts % 1 == 0).all()
-    groups = min(len(fleet), _GROUPS if whole else int(np.clip(fleet.counts.sum() // 20, 1, _GROUPS)))
-    rank = np.arange(len(fleet)) / len(fleet) if whole else 1 - np.cumsum(fleet.counts) / fleet.counts.sum()
-    group = np.clip((rank * groups + 1e-9).astype(int), 0, groups - 1)
-    means, squares = np.zeros((2, len(points), groups, len(assembly.components) + 1))
+    # A stand-in need not be worth a whole number of units, but a group must be, so two groups may share one.
+    passed = np.append(0, np.cumsum(fleet.counts))
+    borders = np.unique(passed[np.linspace(0, len(fleet), _GROUPS + 1).astype(int)].round())
+    means, squares = np.zeros((2, len(points), len(borders) - 1, len(assembly.components) + 1))
     for rows in blocks(len(fleet), 2000):
-        members = (group[rows] == np.arange(groups)[:, None]) * fleet.counts[rows]
+        members = np.diff(np.clip(borders[:, None], passed[:-1][rows], passed[1:][rows]), axis=0)
         for some in blocks(len(points), 1_000_000 // (members.shape[1] * means.shape[-1])):
             chances = fleet[rows].chances(assembly, points[some], horizon)
             chances = np.dstack([chances, chances.sum(axis=-1)])
@@ -71,7 +69,7 @@ def _limits(means: np.ndarray, squares: np.ndarray, prob: float) -> np.ndarray:
         return np.full(2, np.nan)
     means, squares = means[usable], squares[usable]
     units = np.where(squares > 1e-200, means**2 / squares, 1.0)
-    units = np.maximum(np.maximum(np.round(units), np.ceil(means - 1e-9)), 1).astype(np.int64)
+    units = np.maximum(np.maximum(np.round(units), np.ceil(means - 1e-4)), 1).astype(np.int64)
     repeats = -(-_FUTURES // len(means))
     random = np.random.default_rng(_SEED)
     # Repeats are last because NumPy sets a binomial up afresh whenever its parameters change.

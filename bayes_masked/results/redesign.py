@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
 from ..errors import ModelError
 from ..model import checks
 from ..model.diagnoses import SYSTEM
@@ -20,7 +22,7 @@ def redesigned(old: Assembly, quantities: Any, structure: Any, remove: Any, life
         original = checks.name(original, "copies")
         checks.known([original], old.parts, "component to copy")
         parts[name] = old.parts[original]
-    if remove not in (None, [], ()):
+    if remove is not None and np.size(remove):
         removed = questions.names(remove, parts, "remove")
         parts = {name: part for name, part in parts.items() if name not in removed}
     if not parts:

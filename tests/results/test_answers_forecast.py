@@ -92,3 +92,9 @@ def test_no_survivors_means_no_failures_and_a_cutoff_is_refused():
     assert not Known(life, {"time": [1.0], "status": "failed"}).forecast(5)[["estimate", "upper"]].any(axis=None)
     with pytest.raises(bm.ModelError, match="cutoff"):
         Known(life, {"time": [1.0], "status": "failed", "cutoff": 9}).forecast(5)
+
+
+def test_no_more_units_fail_than_are_running():
+    records = {"time": np.random.default_rng(9).uniform(1, 900, 5000), "status": "running"}
+    table = Known({"unit": {"shape": 2, "scale": 10}}, records).forecast(1000)
+    assert_allclose(table[["estimate", "lower", "upper"]], 5000)
