@@ -19,7 +19,7 @@ from scipy import stats
 import bayes_masked as bm
 from bayes_masked.studies.workers import as_finished
 
-KINDS = {"exact": ("a", "b", "c"), "interval": ("a", "b", "c"), "latent c": ("a", "b")}
+KINDS = {"exact": ("pump", "seal", "hose"), "interval": ("pump", "seal", "hose"), "latent c": ("pump", "seal")}
 # The mean and standard deviation of each parameter's log.
 PRIORS = {"shape": (0.4, 0.5), "scale": (4.6, 0.6), "c": (0.0, 0.6)}
 UNITS, MASK_CHANCE, CONFIRMED = 40, 0.3, 0.3
@@ -44,7 +44,7 @@ def make_case(kind: str, rng: np.random.Generator) -> tuple[dict[tuple[str, str]
     age, cause = lives.min(axis=1), lives.argmin(axis=1)
     failed, confirmed = age <= INSPECTIONS[-1], np.zeros(UNITS, bool)
     if kind == "latent c":
-        c = truth["b", "c"] = from_prior("c", 1, rng)[0]
+        c = truth["seal", "c"] = from_prior("c", 1, rng)[0]
         # The package's prior for one masked set: its chance is uniform over all that c allows.
         chances = stats.uniform.rvs(random_state=rng) / max(1, c) * np.array([1, c])
         joined = failed & (rng.random(UNITS) < chances[cause])
@@ -74,7 +74,7 @@ def rank_truths(kind: str, replicate: int) -> list[dict]:
     truth, frame = make_case(kind, rng)
     priors = {name: bm.Prior("LogNormal", mu=mu, sigma=sigma) for name, (mu, sigma) in PRIORS.items()}
     c = priors.pop("c")
-    masking = bm.DependentMasking({"b": c}) if kind == "latent c" else None
+    masking = bm.DependentMasking({"seal": c}) if kind == "latent c" else None
     model = bm.Model(components=KINDS[kind], priors=priors, masking=masking)
     seed = int(rng.integers(2**31))
     idata = bm.sample(bm.read(frame), model, seed=seed, draws=DRAWS, chains=CHAINS, progress=False, cores=1).idata
@@ -121,7 +121,7 @@ def plot(ranks: pd.DataFrame, replicates: int) -> Figure:
         for parameter, own in ranks[ranks["kind"] == kind].groupby("parameter"):
             axes.plot(grid, stats.ecdf(own["rank"]).cdf.evaluate(grid) - grid, label=parameter, linewidth=1)
         axes.set(title=kind.capitalize(), xlabel="Rank of the true value", ylim=(-2 * band, 2 * band))
-        axes.legend(ncols=3, fontsize="small", frameon=False, loc="upper center")
+        axes.legend(ncols=2, fontsize="small", frameon=False, loc="upper center")
     figure.axes[0].set_ylabel("Cumulative share, less uniform")
     figure.suptitle(f"A calibrated curve stays within the band with chance {1 - LEVEL:.0%}")
     return figure

@@ -15,6 +15,7 @@ from ..errors import ModelError
 from ..model.families import Exponential, LogLogistic, Weibull
 from ..model.system import System
 from ..numerics.evaluate import NumpyFunction
+from ..numerics.logspace import Tensor
 from .curves import Lives
 
 # Units at a time, times components: few enough for the arrays to stay in the processor's cache.
@@ -107,7 +108,8 @@ def _shortest_lives(
 def _log_lives(system: System) -> NumpyFunction:
     """Return the function from each risk's log cumulative hazard to each component's log age."""
     levels, working, design = pt.dmatrix(), pt.dmatrix(), pt.dmatrix()
-    lives, log_ages = Lives(system, {key: working[row] for row, key in enumerate(system.parameters)}), {}
+    lives = Lives(system, {key: working[row] for row, key in enumerate(system.parameters)})
+    log_ages: dict[str, Tensor] = {}
     for life, names in lives.by_family.items():
         own = levels[np.array([system.risks.index(name) for name in names])]
         shifts = (coefficient * design[place] for place, coefficient in lives.coefficients[life].items())

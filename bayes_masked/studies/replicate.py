@@ -39,6 +39,7 @@ def _answer(scenario: Scenario, replicate: int, method: str, fits: dict[tuple[bo
     interval, _, treatment = method.partition(":")
     bayesian, settings = interval == "posterior", scenario.settings_of(method)
     seed = int(scenario.random(replicate, method).integers(2**31))
+    fit: Any
     if (bayesian, treatment) not in fits:
         data = treated(scenario.records(replicate), treatment)
         model = scenario.fit.replace(masking=None) if treatment else scenario.fit

@@ -79,7 +79,7 @@ class Scenario:
         stated = [self._records_key, _stated(self.fit), method, self.prob, self.settings_of(method)]
         return _digest([*stated, self.release])
 
-    def settings_of(self, method: str) -> dict[str, int]:
+    def settings_of(self, method: str) -> dict[str, Any]:
         return {name: self.settings[name] for name in INTERVALS[method.partition(":")[0]]}
 
     @cached_property
