@@ -4,6 +4,8 @@ A command is a module with `add_arguments(parser)` and `run(arguments) -> Result
 reaches the package through `bm`, whose names load on first use, so that nothing heavy is imported before it is needed.
 """
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -23,6 +25,8 @@ _MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or with the process's own, and return its exit status."""
+    if argv is None:
+        _collect_garbage_seldom()
     try:
         _run(argv)
     except (DataError, ModelError, UsageError) as error:
@@ -38,6 +42,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     return 0
+
+
+def _collect_garbage_seldom() -> None:
+    """Searching the libraries' objects for garbage, as they load and again at exit, takes a tenth of a small fit."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def _run(argv: Sequence[str] | None) -> None:
