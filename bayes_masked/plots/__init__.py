@@ -4,6 +4,20 @@ Every plot returns its Matplotlib Axes, or an array of them if it has panels. It
 for each panel, or an empty Figure, which is resized to suit. By default it makes a figure with pyplot.
 """
 
+from .agreement import predictive_check, probability
+from .assumptions import sensitivity
 from .curves import cause_probabilities, hazard, reliability
+from .masking import masking_pattern
+from .parameters import intervals, prior_posterior
 
-__all__ = ["cause_probabilities", "hazard", "reliability"]
+__all__ = [
+    "cause_probabilities",
+    "hazard",
+    "intervals",
+    "masking_pattern",
+    "predictive_check",
+    "prior_posterior",
+    "probability",
+    "reliability",
+    "sensitivity",
+]

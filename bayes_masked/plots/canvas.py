@@ -3,20 +3,22 @@
 import math
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 
 from ..errors import ModelError
 
 type Place = Axes | Figure | Sequence[Axes] | np.ndarray | None
 type Drawn = Axes | np.ndarray
+type Entries = Sequence[tuple[Any, str]]
 
 INK, GREY = "#1a1a1a", "#8a8a8a"
 # Okabe and Ito's colours for colour-blind readers, without their yellow, which is too faint for a line.
@@ -25,6 +27,7 @@ _DASHES = ((5, 1.5), (1.2, 1.2), (6, 1.5, 1.2, 1.5), (2.5, 2.5), (9, 2), (4, 1.2
 MARKERS = "osD^vPX*"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 WIDTH, HEIGHT = 5.4, 3.7
+MOST_BANDS = 5
 # Matplotlib's ticks overflow on a log axis that nears the limits of floating point.
 FARTHEST = 1e100
 
@@ -39,12 +42,6 @@ def label(text: object, width: int = 24) -> str:
     printable = re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", str(text))
     lines = textwrap.wrap(printable, width)
     return "\n".join(lines if len(lines) <= 3 else [lines[0], lines[1] + "…", lines[-1]])
-
-
-def values_text(values: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{name} = {value if isinstance(value, str) else f'{value:.6g}'}" for name, value in values.items()
-    )
 
 
 def percent(prob: float) -> str:
@@ -90,18 +87,36 @@ def remark(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="#555555", **AS_TEXT)
 
 
-def legend(axes: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], str]], below: float = 3.4) -> None:
-    """Put a legend under the axes, some font sizes down, where it hides nothing."""
-    if not entries:
-        return
-    names = [label(name, 30) for _, name in entries]
+def fills_figure(place: Place) -> bool:
+    """Say whether the figure is the plot's own, and so may be given titles and legends."""
+    return place is None or isinstance(place, Figure)
+
+
+def legend(axes: Axes, entries: Entries) -> None:
+    """Put a legend under the axes and its label, where it hides nothing."""
+    _legend(axes, entries, 58, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.1)
+
+
+def shared_legend(every: list[Axes], entries: Entries, place: Place) -> None:
+    if fills_figure(place):
+        figure = every[0].figure
+        _legend(figure, entries, int(13 * figure.bbox.width / figure.dpi), loc="outside lower center")
+    else:
+        legend(every[-1], entries)
+
+
+def _legend(owner: Any, entries: Entries, characters: int, **placing: Any) -> None:
+    handles, names = [handle for handle, _ in entries], [label(name, 30) for _, name in entries]
     longest = max(len(line) for name in names for line in name.split("\n"))
-    columns = max(1, min(len(names), 58 // (longest + 7)))
-    handles = [handle for handle, _ in entries]
-    placing: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": below * 1.2}
-    box = axes.legend(handles, names, ncols=columns, frameon=False, fontsize="small", handlelength=2.8, **placing)
+    columns = max(1, min(len(names), characters // (longest + 7)))
+    box = owner.legend(handles, names, ncols=columns, frameon=False, fontsize="small", handlelength=2.8, **placing)
     for text in box.get_texts():
         text.set(**AS_TEXT)
+
+
+def band(axes: Axes, x: Any, rows: pd.DataFrame, colour: str) -> Collection:
+    lower, upper = (rows[limit].clip(-FARTHEST, FARTHEST) for limit in ("lower", "upper"))
+    return axes.fill_between(x, lower, upper, facecolor=(colour, 0.11), edgecolor=(colour, 0.45), linewidth=0.5)
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
@@ -124,26 +139,38 @@ def number(value: float, _position: object = None) -> str:
     return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
 
 
-def log_axis(axis: Axis, low: float, high: float) -> None:
+def log_axis(axis: Axis, low: float, high: float, ticks: int = 6) -> None:
     """Make an axis logarithmic between two limits, with a few plain labels whether it spans 2% or 100 decades."""
     low, high = np.clip([low, high], 1 / FARTHEST, FARTHEST)
     margin = (high / low) ** 0.04 if high > low * (1 + 1e-9) else 1.5
     axis.axes.set(**{f"{axis.axis_name}scale": "log", f"{axis.axis_name}lim": (low / margin, high * margin)})  # type: ignore[attr-defined]
     decades = math.log10(high / low * margin**2)
-    if decades < 0.8:
-        axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+    if decades < 0.7:
+        axis.set_major_locator(ticker.MaxNLocator(ticks - 1, steps=[1, 2, 5, 10]))
+    elif decades < ticks:
+        subs = (1, 2, 5) if 3 * decades <= ticks + 1 else (1, 3) if 2 * decades <= ticks + 1 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=12))
     else:
-        subs = (1, 2, 5) if decades < 1.7 else (1, 3) if decades < 2.6 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=7 if len(subs) == 1 else 12))
+        powers = ticker.MaxNLocator(ticks + 1, steps=[1, 2, 3, 5, 10], integer=True).tick_values(*np.log10([low, high]))
+        axis.set_major_locator(ticker.FixedLocator([10.0**power for power in powers]))
     axis.set_major_formatter(ticker.FuncFormatter(number))
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def age_axis(axes: Axes, ages: np.ndarray, *, log: bool, ticks: int = 5) -> None:
+def value_axis(axis: Axis, low: float, high: float, log: bool, ticks: int = 6) -> None:
     if log:
-        log_axis(axes.xaxis, ages[ages > 0].min(), ages.max())
+        log_axis(axis, low, high, ticks)
     else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(ticks))
+        margin = 0.05 * (high - low or abs(high) or 1)
+        axis.axes.set(**{f"{axis.axis_name}lim": (low - margin, high + margin)})  # type: ignore[attr-defined]
+        axis.set_major_locator(ticker.MaxNLocator(ticks))
+
+
+def age_axis(axes: Axes, ages: np.ndarray, *, log: bool, ticks: int = 6) -> None:
+    if log:
+        log_axis(axes.xaxis, ages[ages > 0].min(), ages.max(), ticks)
+    else:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
         axes.xaxis.set_major_formatter(ticker.FuncFormatter(number))
         axes.margins(x=0.01)
     axes.set_xlabel("Age")

@@ -9,16 +9,14 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from ..data.records import FAILED, Data
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..results import questions
+from ..results.ages import age_grid, suits_log_ages
+from ..results.agreement import values_text
 from ..results.answers import Answers, At, Names
 from . import canvas
 from .canvas import Drawn, Place
-
-_MOST_BANDS = 5
-_AGES = 80
 
 
 def reliability(
@@ -104,21 +102,7 @@ def cause_probabilities(
     return _curves(table, ax, "Chance of being the cause", _heading(fit, prob, at), log, scale, order)
 
 
-def age_range(data: Data) -> tuple[float, float]:
-    """Return the youngest age by which a unit was found failed, and the oldest age in the records."""
-    present = data.count > 0
-    oldest = canvas.positive([data.start[present], data.end[present]]).max(initial=0.0) or 1.0
-    return min(data.end[present & (data.status == FAILED)].min(initial=oldest), oldest / 10), oldest
-
-
-def needs_log_ages(data: Data) -> bool:
-    """Say whether a linear axis would squeeze most of the failures against its left edge."""
-    failed = (data.status == FAILED) & (data.count > 0)
-    early = data.count[failed & (data.end < age_range(data)[1] / 30)].sum()
-    return bool(early > 0.3 * data.failures)
-
-
-def checked(fit: Answers) -> Answers:
+def _checked(fit: Answers) -> Answers:
     if not isinstance(fit, Answers):
         raise ModelError(f"This plot is of a fit, not of a {type(fit).__name__}. Call bm.sample or bm.find_mle first.")
     return fit
@@ -126,17 +110,13 @@ def checked(fit: Answers) -> Answers:
 
 def _ages(fit: Answers, times: ArrayLike | None, *, from_zero: bool = False) -> tuple[np.ndarray, bool]:
     """Return the ages to draw, and whether they suit a log axis."""
-    data = checked(fit)._system.data
+    data = _checked(fit)._system.data
     if times is not None:
         ages = np.unique(questions.ages(times))
         if len(ages) < 2:
             raise ModelError("A curve needs several ages. Give times=np.linspace(0, oldest, 100), or leave it out.")
         return ages, bool(ages[0] > 0 and np.median(ages) < ages[-1] / 8)
-    youngest, oldest = age_range(data)
-    if needs_log_ages(data):
-        return np.geomspace(youngest / 2, oldest, _AGES), True
-    # Curves bend most near age 0.
-    return oldest * np.linspace(0 if from_zero else 0.05, 1, _AGES) ** 1.5, False
+    return age_grid(data, from_zero=from_zero), suits_log_ages(data)
 
 
 def _chosen(fit: Answers, component: Names) -> Names:
@@ -149,7 +129,7 @@ def _chosen(fit: Answers, component: Names) -> Names:
 
 def _heading(fit: Answers, prob: float, at: At) -> tuple[str, str]:
     """Return the words for the bands, and for the covariate values."""
-    return f"{canvas.percent(prob)} bands", canvas.values_text(fit._system.design.reference | dict(at or {}))
+    return f"{canvas.percent(prob)} bands", values_text(fit._system.design.reference | dict(at or {}))
 
 
 def _curves(
@@ -163,14 +143,14 @@ def _curves(
 ) -> Drawn:
     curves = {str(name): rows.drop_duplicates("time") for name, rows in table.groupby("component", sort=False)}
     ages, order = table["time"].to_numpy(), order or list(curves)
-    if isinstance(place, Axes) or (len(curves) <= _MOST_BANDS and np.size(np.array(place, dtype=object)) == 1):
+    if isinstance(place, Axes) or (len(curves) <= canvas.MOST_BANDS and np.size(np.array(place, dtype=object)) == 1):
         (axes,) = canvas.panels(place, 1)
-        bands, entries = len(curves) <= _MOST_BANDS, []
+        bands, entries = len(curves) <= canvas.MOST_BANDS, []
         for name, rows in curves.items():
             style = {"color": canvas.INK, "linewidth": 2} if name == SYSTEM else canvas.line_style(order.index(name))
             (line,) = axes.plot(rows["time"], rows["estimate"], **style)
             if bands:
-                band(axes, rows["time"], rows, style["color"])
+                canvas.band(axes, rows["time"], rows, style["color"])
             entries.append((line, name if rows["estimate"].notna().any() else f"{name} (no estimate)"))
         if table["estimate"].isna().all():
             canvas.remark(axes, "No estimate")
@@ -184,11 +164,11 @@ def _curves(
     columns = 3 if len(curves) <= 9 else 4 if len(curves) <= 32 else 6
     size = (1.7 * columns + 0.7, (1.1 + canvas.row_height(list(curves))) * math.ceil(len(curves) / columns) + 0.8)
     every = canvas.panels(place, len(curves), size, columns)
-    own_figure = len(every[0].figure.axes) == len(every) and not isinstance(place, np.ndarray | list | tuple)
+    own_figure = canvas.fills_figure(place)
     for number, (axes, (name, rows)) in enumerate(zip(every, curves.items(), strict=True)):
         colour = canvas.INK if name == SYSTEM else canvas.COLOURS[0]
         axes.plot(rows["time"], rows["estimate"], color=colour)
-        band(axes, rows["time"], rows, colour)
+        canvas.band(axes, rows["time"], rows, colour)
         if rows["estimate"].isna().all():
             canvas.remark(axes, "No estimate")
         axes.set_xlim(ages.min(), ages.max())
@@ -196,8 +176,6 @@ def _curves(
         scale(axes)
         canvas.title(axes, name, 20)
         axes.tick_params(labelsize="small")
-        if log_ages:
-            axes.xaxis.set_major_locator(ticker.LogLocator(numticks=3))
         if own_figure:
             axes.tick_params(labelleft=number % columns == 0, labelbottom=number + columns >= len(every))
         axes.set(xlabel="" if own_figure else "Age", ylabel="" if own_figure else quantity)
@@ -207,8 +185,3 @@ def _curves(
         figure.supylabel(quantity, fontsize="medium")
         figure.suptitle(canvas.label("; ".join(filter(None, heading)), 60), fontsize="medium", **canvas.AS_TEXT)
     return canvas.drawn(every)
-
-
-def band(axes: Axes, x: ArrayLike, rows: pd.DataFrame, colour: object) -> None:
-    lower, upper = (rows[limit].clip(-canvas.FARTHEST, canvas.FARTHEST) for limit in ("lower", "upper"))
-    axes.fill_between(x, lower, upper, color=colour, alpha=0.15, linewidth=0)  # type: ignore[arg-type]

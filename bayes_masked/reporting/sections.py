@@ -14,14 +14,16 @@ from ..errors import ModelError
 from ..inference.cautions import listed
 from ..inference.estimate import Estimate
 from ..model.diagnoses import SYSTEM
-from ..plots.canvas import percent, values_text
-from ..plots.curves import age_range
+from ..plots.agreement import draw_probability
+from ..plots.canvas import percent
 from ..results import causes
+from ..results.ages import oldest_age
+from ..results.agreement import compare_nonparametric, values_text
 from ..results.assembly import Cases
 from ..results.fit import Fit
 from .assumptions import assumptions
 from .pictures import Picture, picture
-from .tables import Cell, Table, by_column, count, interval_cells, number, plain_cells, share
+from .tables import Cell, Table, by_column, count, interval_cells, plain_cells, share
 
 
 @dataclass
@@ -48,7 +50,7 @@ class Sections:
     def __init__(self, fit: Fit, mle: Estimate | None, prob: float) -> None:
         self.fit, self.mle, self.prob, self.level = fit, mle, prob, percent(prob)
         self.system, self.components = fit._system, list(fit._system.components)
-        self.oldest = age_range(fit.data)[1]
+        self.oldest = oldest_age(fit.data)
         self.age = f"{self.oldest:,.6g}" if self.oldest < 1e6 else f"{self.oldest:,.0f}"
         reference = values_text(self.system.design.reference)
         self.conditions = f" at {reference}" if reference else ""
@@ -59,6 +61,7 @@ class Sections:
             self._weakest() if several else self._only_component(),
             self._lives(),
             *self._forecast(),
+            *self._agreement(),
             self._parameters(),
             self._records(),
             self._model(),
@@ -173,6 +176,20 @@ class Sections:
         caption = f"Expected failures, with {self.level} prediction intervals"
         yield Section("Failures to come", sentences=[sentence], tables=[by_column(caption, columns)])
 
+    def _agreement(self) -> Iterator[Section]:
+        if not self.fit.data.failures:
+            return
+        section, table = Section("Does the model fit?"), compare_nonparametric(self.fit, prob=self.prob)
+        caption = "The points come from the records, with no family assumed, and should follow the fitted line."
+        caption = " ".join([caption, *table.attrs["notes"]])
+        section.draw("Probability plot", caption, draw_probability, self.fit, table, None, self.prob)
+        caption = (
+            "Records were simulated from the fit, and censored and inspected as the real ones were. "
+            "The real curve should stay mostly within their band."
+        )
+        section.draw("Predictive check", caption, plots.predictive_check, self.fit, prob=self.prob)
+        yield section
+
     def _parameters(self) -> Section:
         section, summary = Section("Parameters"), self.fit.summary(self.prob)
         keys = ["component", "parameter"]
@@ -189,6 +206,12 @@ class Sections:
             )
         if isinstance(self.fit, Estimate):
             section.sentences.append(f"The log-likelihood is {self.fit.log_likelihood:.7g}.")
+        if self.fit.method == "nuts":
+            caption = (
+                f"Medians, with 50% and {self.level} intervals. Where the two look alike, the answer is the prior's. "
+                "An arrow runs off the axis."
+            )
+            section.draw("Prior and posterior", caption, plots.prior_posterior, self.fit, prob=self.prob)
         return section
 
     def _records(self) -> Section:
@@ -202,6 +225,9 @@ class Sections:
                 "One of several suspects": plain_cells(map(count, summary["suspect"])),
             }
             section.tables = [by_column("Failures by diagnosis", columns)]
+            if self.system.diagnoses.masked.any():
+                caption = "Each column of dots is a set of suspects, under its number of failures."
+                section.draw("The pattern of masking", caption, plots.masking_pattern, data)
         remarks = [remark for remark in data._remarks() if not remark.startswith("Warning: ")]
         section.lists = {"Remarks": [*remarks, *filter(None, [self.fit.compression])]}
         return section
