@@ -9,7 +9,7 @@ __all__ = ["usher"]
 
 
 def usher() -> Data:
-    """Thirty failures of a series system of three components, many of them masked.
+    """Thirty failures of a series system of two components, many of them masked.
 
     From J. S. Usher (1996), "Weibull component reliability-prediction in the presence of masked data",
     IEEE Transactions on Reliability 45(2).

@@ -59,7 +59,10 @@ def power_scaling(working: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     """Return how sensitive each column of draws is to raising a part of the density to a power near 1."""
     if not np.ptp(log_density) > 0 or not working.shape[1]:
         return np.zeros(working.shape[1])
-    log_weights = (array_stats.power_scale_lw(log_density, alpha=power) for power in _POWERS)
+    try:
+        log_weights = [array_stats.power_scale_lw(log_density, alpha=power) for power in _POWERS]
+    except ValueError:  # a density that levels off has no tail to smooth
+        log_weights = [(power - 1) * log_density for power in _POWERS]
     lower, upper = (np.exp(logs - np.logaddexp.reduce(logs))[None] for logs in log_weights)
     return np.array([float(array_stats.power_scale_sense(c[None], lower, upper, *_POWERS)) for c in working.T])
 

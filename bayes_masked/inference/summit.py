@@ -89,7 +89,7 @@ def find_summit(target: Target, starts: np.ndarray | None = None) -> Summit:
     proper = [row for row in peaks if not spikes[row]]
     best = (proper or peaks)[0]
     if strays[best].any():
-        return _beyond_the_wall(target, summits.points[best], summits.values[best], strays[best])
+        return _beyond_the_wall(target, summits.points[best], summits.values[best])
     higher = steep[summits.values > summits.values[best] + _SAME_HEIGHT].any(axis=0)
     return replace(_examined(target, summits, proper), spiked=_owners(target, higher))
 
@@ -102,12 +102,13 @@ def _owners(target: Target, chosen: np.ndarray) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for (name, _), own in zip(target.parameters.forms, chosen, strict=True) if own))
 
 
-def _beyond_the_wall(target: Target, point: np.ndarray, value: float, strays: np.ndarray) -> Summit:
+def _beyond_the_wall(target: Target, point: np.ndarray, value: float) -> Summit:
     """Move the wall far out, to tell a very steep life from one that gets steeper for ever."""
     system, data, defaults = target.system, target.system.data, copy.copy(target.parameters.defaults)
     working = dict(zip(system.parameters, target.parameters.working(point[None])[0], strict=True))
     log_ages = np.log(data.end[np.isfinite(data.end) & (data.end > 0)])
     defaults.anchors = dict(defaults.anchors)
+    strays = replace(target, wall=target.wall - 1.5).strays(np.array([list(working.values())]))[0]
     for name in _owners(target, strays) if log_ages.size and not system.design.columns else ():
         life = system.lives[name]  # a steep life is best described from the age at which it ends
         typical = working[name, life.life] + life.offset([working[name, form] for form in life.forms])
@@ -115,9 +116,9 @@ def _beyond_the_wall(target: Target, point: np.ndarray, value: float, strays: np
     far = replace(target, parameters=replace(target.parameters, defaults=defaults), wall=_FAR_WALL)
     far, summits = climb(far, _same_point(far, point, np.array(list(working.values())))[None])
     summit = _examined(far, summits, [0])
-    ends = far.parameters.working(summit.point[None])
-    stuck = far.strays(ends)[0] != 0
-    runaways = _owners(far, stuck | ((strays != 0) & (not summit.converged)))
+    ends = far.parameters.working(np.vstack([summit.point, summit.rivals]))
+    loose = np.ptp(ends[:, [system.parameters.index(key) for key in far.parameters.forms]], axis=0) > 1e-3
+    runaways = _owners(far, (far.strays(ends)[0] != 0) | ((strays != 0) & (loose | (not summit.converged))))
     unbounded = bool(runaways) and summit.value > value + 1
     return replace(summit, runaways=runaways, unbounded=unbounded, converged=summit.converged or bool(runaways))
 

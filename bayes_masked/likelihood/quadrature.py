@@ -152,9 +152,9 @@ class Mesh:
 
 def _thorough_edges(start: float, end: float) -> np.ndarray:
     if not start:
-        depth = np.concatenate([[0, 0.05], np.arange(0.16, 14.1, 0.16), 14.1 * 1.5 ** np.arange(1, 9)])
+        depth = np.concatenate([[0, 0.05], np.arange(0.12, 14.1, 0.12), 14.1 * 1.5 ** np.arange(1, 9)])
         return np.append(depth / (1 + depth), 1.0)
-    even = np.linspace(0, 1, int(np.log(end / start) / 0.16) + 2)
+    even = np.linspace(0, 1, int(np.log(end / start) / 0.12) + 2)
     # Where little survives to the start, all the density lies just after it.
     return np.concatenate([[0], even[1] / 3.0 ** np.arange(5, 0, -1), even[1:]])
 
