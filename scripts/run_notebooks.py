@@ -8,18 +8,19 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
+from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parents[1]
 CELL_SECONDS = 1200
 PLACES = {sys.prefix: "<environment>", sys.base_prefix: "<python>", str(ROOT): ".", tempfile.gettempdir(): "<scratch>"}
-PROGRESS = re.compile(r"<progress|class=\"nutpie\"|\.nutpie\b|━{5}|\d+%\|")
+PROGRESS = re.compile(r"<progress|class=\"nutpie\"|\.nutpie\b|━{5}|\d+%\||install \"ipywidgets\"")
 TIMING = re.compile(r"^(CPU times:|Wall time:|Sampling .* took \d).*\n?", re.MULTILINE)
 ADDRESS = re.compile(r" at 0x[0-9a-f]+")
 
 
 def portable(text: str) -> str:
     for place, name in (PLACES | {str(Path.home()): "~"}).items():
-        if place.count("/") > 1 or name in ("~", "<scratch>"):
+        if place != "/":
             text = re.sub(rf"(?<![\w/.]){re.escape(place)}(?![\w.-])", name, text)
     return ADDRESS.sub("", TIMING.sub("", text))
 
@@ -41,15 +42,17 @@ def cleaned(output: nbformat.NotebookNode) -> nbformat.NotebookNode | None:
 
 def run(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
-    NotebookClient(
-        notebook,
-        kernel_name="python3",
-        timeout=CELL_SECONDS,
-        record_timing=False,
-        coalesce_streams=True,
-        store_widget_state=False,
-        resources={"metadata": {"path": path.parent}},
-    ).execute()
+    with tempfile.TemporaryDirectory() as sockets:
+        NotebookClient(
+            notebook,
+            kernel_name="python3",
+            timeout=CELL_SECONDS,
+            record_timing=False,
+            coalesce_streams=True,
+            store_widget_state=False,
+            config=Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/kernel"}),  # opens no network port
+            resources={"metadata": {"path": path.parent}},
+        ).execute()
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if cell.cell_type == "code":
