@@ -229,6 +229,14 @@ def _execute(code_address: int, length: int, indices: Any, memory: int) -> None:
         word = _integers(code_address + 8 * WIDTH * position)
         position += 1
         code, rows, size = word[0], word[1], word[2]
+        if code <= MULTIPLY and rows * size == 1:  # most of a prior, and not worth setting a loop up for
+            cells = _doubles(memory)
+            left, right = cells[word[6]], cells[word[9]]
+            if code != ACCUMULATE:
+                cells[word[3]] = left * right if code == MULTIPLY else left + right if code == ADD else left - right
+            elif left != 0:
+                cells[word[3]] += left * right
+            continue
         out_step, a_step, b_step, c_step = word[5], word[8], word[11], word[14]
         for row in range(1 if code == LOGSUMEXP else rows):
             out = _doubles(memory + 8 * (word[3] + row * word[4]))
