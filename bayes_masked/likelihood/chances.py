@@ -31,19 +31,14 @@ def masking_values(system: System, source: Source, *, flat: bool) -> dict[Key, T
         return _unrestricted(system, source, seen, None if flat else system.model.masking.strength)
     log_c = pt.stack([as_tensor(values.get((name, "c"), 0.0)) for name in system.components])[:, None]
     guess = seen[diagnoses.masked] / seen[diagnoses.masked].sum()
-    if flat and not diagnoses.trend:
+    if flat:
         log_chances = _free_chances(system, source, guess, log_c)
     else:
         # The chances are u times shares d, scaled so that the most often masked cause has the chance u. Their prior
         # is then normalised for every c, and says nothing about it.
-        shares = source.log_shares(
-            (SYSTEM, "masked_sets"), None if flat else np.full(len(guess), 1 / len(guess)), guess
-        )
-        if flat:
-            log_most = -pt.softplus(-source.normal((SYSTEM, "most_masked"), 0.0, math.inf, Guide(0.0)))
-        else:
-            uniform = density_of(Prior("Uniform", lower=0, upper=1), "positive")
-            log_most = source.stated((SYSTEM, "most_masked"), uniform, Guide(0.0))
+        shares = source.log_shares((SYSTEM, "masked_sets"), np.full(len(guess), 1 / len(guess)), guess)
+        uniform = density_of(Prior("Uniform", lower=0, upper=1), "positive")
+        log_most = source.stated((SYSTEM, "most_masked"), uniform, Guide(0.0))
         log_chances = log_most + shares - log_loads(system, log_c + shares).max()
     values |= {key: log_chances[place] for place, key in enumerate(diagnoses.chances)}
     for name in TREND if diagnoses.trend else ():
@@ -67,7 +62,8 @@ def _free_chances(system: System, source: Source, guess: np.ndarray, log_c: Tens
 
 
 def _unrestricted(system: System, source: Source, seen: np.ndarray, strength: float | None) -> dict[Key, Tensor]:
-    diagnoses, values = system.diagnoses, {}
+    diagnoses = system.diagnoses
+    values: dict[Key, Tensor] = {}
     for place, name in enumerate(system.components):
         holding = diagnoses.sets[:, place] > 0
         if keys := [key for key in diagnoses.chances if key[0] == name]:

@@ -12,6 +12,8 @@ from ..model.system import System
 from ..numerics.logspace import Tensor, as_tensor
 from .curves import Values
 
+_SHARPNESS = 20.0
+
 
 def log_of(weights: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
@@ -80,9 +82,10 @@ class Weights:
         """The log of the factor on every chance of masking, which keeps the most often masked cause's below 1."""
         ranks = age_ranks(self.system, ages)
         slope, bend = (as_tensor(self.values[SYSTEM, name]) for name in TREND)
-        log_top = self._log_load.max()
-        log_odds = log_top - pt.log1mexp(pt.minimum(log_top, -1e-12)) + slope * ranks + bend * ranks**2
-        return -pt.softplus(-log_odds) - log_top
+        each = self._log_load - pt.log1mexp(pt.minimum(self._log_load, -1e-12))
+        # A plain maximum of the causes' log odds would put a corner in the likelihood at c = 1, where a peak can stick.
+        top = pt.logsumexp(_SHARPNESS * each) / _SHARPNESS
+        return pt.softplus(-top) - pt.softplus(-top - slope * ranks - bend * ranks**2)
 
 
 def log_loads(system: System, log_chances: Tensor) -> Tensor:
