@@ -38,7 +38,7 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
         rows = [(fit._free, fit.log_likelihood, fit.aic, fit.bic) for fit in estimates]
         table[["parameters", "log_likelihood", "aic", "bic"]] = pd.DataFrame(rows)
         return table.assign(aic_difference=table["aic"] - table["aic"].min()).sort_values("aic", ignore_index=True)
-    counts = comparable[0].data.count
+    counts, units = comparable[0].data.count, comparable[0].data.units
     elpd, effective, pareto_k = np.array([_leave_one_out(fit) for fit in comparable]).transpose(1, 0, 2)  # type: ignore[arg-type]
     gaps = elpd - elpd[np.argmax(elpd @ counts)]
 
@@ -47,7 +47,7 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
     return table.assign(
         elpd_loo=elpd @ counts,
-        se=standard_error(elpd),
+        se=standard_error(elpd) * np.sqrt(units / max(units - 1, 1)),  # ArviZ corrects this one, and not the other
         p_loo=effective @ counts,
         elpd_difference=gaps @ counts,
         difference_se=standard_error(gaps),
@@ -86,14 +86,14 @@ def _comparable(fits: Sequence[Fit]) -> Sequence[Fit]:
         {n: c for n, c in zip(f._system.components, d.c, strict=True) if c != 1}
         for f, d in zip(fits, diagnoses, strict=True)
     ]
-    if all(d.full for d in diagnoses) or all(
+    if all(d.full or not d.masked.any() for d in diagnoses) or all(
         not d.full and c == known_c[0] for d, c in zip(diagnoses, known_c, strict=True)
     ):
         return fits
     if first.method == "nuts":
         raise ModelError(
-            "These models differ in masking, and a partial likelihood always favours the larger c. Sample each with the "
-            "full likelihood: DependentMasking(c=..., full=True), or DependentMasking(full=True) for independence."
+            "These models differ in masking, and a partial likelihood always favours the larger c. Sample each with "
+            "the full likelihood: DependentMasking(c=..., full=True), or DependentMasking(full=True) for independence."
         )
 
     def in_full(fit: Fit) -> Fit:
@@ -141,10 +141,20 @@ def _is_nested(small: System, large: System) -> bool:
     shares = large.model.propensities
     if shares and not shares.strength and shares != small.model.propensities:
         return False
-    a, b = small.diagnoses, large.diagnoses
-    c = dict(zip(small.components, a.c, strict=True))
-    same_c = all(name in b.latent or c[name] == value for name, value in zip(large.components, b.c, strict=True))
-    return a.trend <= b.trend and (b.unrestricted or (not a.unrestricted and set(a.latent) <= set(b.latent) and same_c))
+    return _is_masking_nested(small, large)
+
+
+def _is_masking_nested(small: System, large: System) -> bool:
+    narrow, wide = small.diagnoses, large.diagnoses
+    if narrow.trend > wide.trend or narrow.unrestricted > wide.unrestricted:
+        return False
+    for group in () if wide.unrestricted else wide.linked_groups():
+        # Only ratios of c mean anything, so the smaller model must keep the ratios that the larger takes as known.
+        held = [large.components[place] for place in group if large.components[place] not in wide.latent]
+        own, other = (s.diagnoses.c[[s.components.index(name) for name in held]] for s in (small, large))
+        if len(held) > 1 and (set(held) & set(narrow.latent) or not np.allclose(own * other.sum(), other * own.sum())):
+            return False
+    return True
 
 
 def _known(system: System, name: str) -> dict[str, float]:

@@ -27,17 +27,21 @@ class TestResult:
         return "\n".join([result, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
-def ratio_test(null: Estimate, alternative: Estimate, hypothesis: str) -> TestResult:
+def ratio_test(null: Estimate, alternative: Estimate, hypothesis: str, *, idle: int = 0) -> TestResult:
+    """Test a maximum against that of a wider model, of whose further parameters `idle` can have no effect."""
     from scipy.special import chdtrc
 
-    statistic, freedom = 2 * (alternative.log_likelihood - null.log_likelihood), alternative._free - null._free
+    statistic, freedom = 2 * (alternative.log_likelihood - null.log_likelihood), alternative._free - null._free - idle
     if not math.isfinite(statistic):
         raise ModelError("One of the likelihoods has no maximum, so there is no ratio to test. See the fits' warnings.")
     if statistic < -1e-4:
         raise ModelError(
-            "The smaller model fits better than the larger, so it is no special case of it. Compare by AIC."
+            "The smaller model fits better than the larger, whose highest peak must have been missed or be no "
+            "estimate. Compare posteriors instead."
         )
-    statistic, warnings = max(statistic, 0.0), []
+    statistic, warnings = max(statistic, 0.0), list(alternative.warnings)
     if any(fit.summary()["estimate"].isna().any() for fit in (null, alternative)):
         warnings.append("Some parameters have no estimate, so the chi-squared distribution is only a rough guide.")
+    if (null._system.diagnoses.c == 0).sum() > (alternative._system.diagnoses.c == 0).sum():
+        warnings.append("c = 0 is at the edge of its range, where this p-value is too large: about twice, for one c.")
     return TestResult(hypothesis, statistic, freedom, float(chdtrc(freedom, statistic)), tuple(warnings))

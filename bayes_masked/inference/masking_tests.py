@@ -13,39 +13,61 @@ from ..model.masking import DependentMasking
 from ..model.model import Model, as_model
 from ..model.priors import Prior
 from ..model.system import System
+from .cautions import listed
 from .likelihood_ratio import TestResult, ratio_test
 from .maximum import maximum
 
 
 def independent_masking_test(data: Any, model: Model | None = None) -> TestResult:
-    """Test c = 1 for every component, by the ratio of full likelihoods.
+    """Test c = 1, by the ratio of full likelihoods.
 
-    The alternative frees each c that `model` gives a prior or, if it gives none, as many as the data can tell apart.
-    The test has power mainly through confirmed causes.
+    If `model` gives some c a prior, those are tested and its known c are kept. Otherwise the hypothesis is that masking
+    does not depend on the cause at all. The test has power mainly through confirmed causes.
     """
     system = System(as_model(model), read(data))
-    masking = _dependent(system)
-    names = list(system.diagnoses.latent) or _all_but_one_of_each_group(system)
-    free = replace(masking, c=dict.fromkeys(names, Prior("Flat")))
-    alternative = maximum(system.data, system.model.replace(masking=free), "mle")
+    masking, diagnoses = _dependent(system), system.diagnoses
+    suspects = {system.components[place] for group in diagnoses.linked_groups() for place in group}
+    names = [name for name in diagnoses.latent if name in suspects]
+    known = {name: c for name, c in masking.c.items() if name not in diagnoses.latent} if names else {}
+    hypothesis = f"c = 1 for {listed(names)}" if names else "masking does not depend on the cause (c = 1)"
+    free = known | dict.fromkeys(names, Prior("Flat")) if names else _every_free_c(system)
+    alternative = maximum(system.data, system.model.replace(masking=replace(masking, c=free)), "mle")
+    null = maximum(system.data, system.model.replace(masking=replace(masking, c=known)), "mle")
+    result = ratio_test(null, alternative, hypothesis)
     table = alternative.summary()
-    if table.loc[table["parameter"] == "c", "estimate"].isna().all() and not _has_confirmed(system):
+    no_c = table.loc[table["parameter"] == "c", "estimate"].isna().all()
+    if no_c and result.statistic < 1e-4 and not _has_confirmed(system):
         raise ModelError("These data cannot tell c from the lives. Confirm the causes of some masked failures.")
-    null = maximum(system.data, system.model.replace(masking=replace(masking, c={})), "mle")
-    return ratio_test(null, alternative, "masking does not depend on the cause (c = 1)")
+    return replace(result, warnings=(*result.warnings, *trend_cautions(alternative._system)))
 
 
 def masking_trend_test(data: Any, model: Model | None = None) -> TestResult:
     """Test that the chances of masking do not change with age, by the ratio of full likelihoods.
 
-    Both sides have the c of `model`. With a latent c and no confirmed causes, c can soak up much of a trend.
+    Both sides have the c of `model`, or every c free if its masking is unrestricted. With a latent c and no confirmed
+    causes, c can soak up much of a trend.
     """
     system = System(as_model(model), read(data))
+    masking, diagnoses = _dependent(system), system.diagnoses
+    if diagnoses.masked.all():
+        raise ModelError("Every failure is masked, at every age, so there is no trend to test.")
+    ages = np.unique(np.minimum(system.data.end, system.data.cutoff)[diagnoses.of_row >= 0])
+    if len(ages) == 1:
+        raise ModelError("All the failures were found at one age, so there is no trend to test.")
+    masking = replace(masking, c=_every_free_c(system)) if diagnoses.unrestricted else masking
     steady, changing = (
-        maximum(system.data, system.model.replace(masking=replace(_dependent(system), trend=trend)), "mle")
+        maximum(system.data, system.model.replace(masking=replace(masking, trend=trend)), "mle")
         for trend in (False, True)
     )
-    return ratio_test(steady, changing, "the chances of masking do not change with age")
+    # Two ages can show a slope, but no bend.
+    result = ratio_test(steady, changing, "the chances of masking do not change with age", idle=int(len(ages) == 2))
+    if result.p_value > 0.05 or steady._system.diagnoses.latent:
+        return result
+    warning = (
+        "Both sides take c as known. If it is wrong, causes that strike at different ages also move the share of "
+        "masked failures. To tell the two apart, give c a prior and confirm some causes."
+    )
+    return replace(result, warnings=(*result.warnings, warning))
 
 
 def trend_cautions(system: System) -> Iterator[str]:
@@ -70,8 +92,9 @@ def trend_cautions(system: System) -> Iterator[str]:
             pass  # no maximum to test with, so the plain trend stands
     early, late = (np.average(masked[half], weights=counts[half]) for half in (ranks <= 0, ranks > 0))
     yield (
-        f"Masking changes with age: {early:.0%} of the earlier failures are masked, and {late:.0%} of the later. Such a "
-        "trend can pass for a c other than 1 and distort the lives. Model it with DependentMasking(..., trend=True)."
+        f"Masking changes with age: {early:.0%} of the earlier failures are masked, and {late:.0%} of the later. "
+        "Such a trend can pass for a c other than 1 and distort the lives. Model it with "
+        "DependentMasking(..., trend=True)."
     )
 
 
@@ -87,14 +110,9 @@ def _dependent(system: System) -> DependentMasking:
     return replace(masking if isinstance(masking, DependentMasking) else DependentMasking(), full=True)
 
 
-def _all_but_one_of_each_group(system: System) -> list[str]:
-    links = system.diagnoses.sets[system.diagnoses.masked] > 0
-    reached, free = np.zeros(len(system.components), bool), []
-    for first in np.argsort(-links.sum(axis=0), kind="stable"):
-        if not reached[first]:
-            group = np.arange(len(reached)) == first
-            for _ in system.components:
-                group |= links[(links & group).any(axis=1)].any(axis=0)
-            free += [system.components[place] for place in np.flatnonzero(group) if place != first]
-            reached |= group
-    return free
+def _every_free_c(system: System) -> dict[str, Prior]:
+    """Free the c of all but one component of each group: the one in most masked sets, which is the surest base."""
+    diagnoses = system.diagnoses
+    sets = (diagnoses.sets[diagnoses.masked] > 0).sum(axis=0)
+    free = (place for group in diagnoses.linked_groups() for place in np.delete(group, np.argmax(sets[group])))
+    return {system.components[place]: Prior("Flat") for place in free}

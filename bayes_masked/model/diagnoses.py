@@ -127,6 +127,18 @@ class Diagnoses:
         mistaken = self.misdiagnosis * cleared * inside / np.maximum(outside, 1)
         return np.where(outside > 0, (1 - self.misdiagnosis) * weights + mistaken, weights)
 
+    def linked_groups(self) -> list[np.ndarray]:
+        """Return the places of the components that masked sets join into groups, within which c has ratios."""
+        links = self.sets[self.masked] > 0
+        groups, left = [], links.any(axis=0)
+        while left.any():
+            group = np.arange(len(left)) == np.argmax(left)
+            for _ in self._names:
+                group |= links[(links & group).any(axis=1)].any(axis=0)
+            groups.append(np.flatnonzero(group))
+            left &= ~group
+        return groups
+
     def _check_masking(self, data: Data) -> None:
         if self.full and self.misdiagnosis:
             raise ModelError("misdiagnosis cannot be told from unknown masking chances. Use it with known c only.")
