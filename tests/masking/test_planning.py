@@ -1,0 +1,77 @@
+"""The expected narrowing from further confirmed causes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from masking.by_hand import THREE, UNIFORM, counts, dependent, weibull_records
+from scipy import special, stats
+
+import bayes_masked as bm
+
+CONJUGATE = bm.Model("exponential", priors={"rate": bm.Prior("Gamma", alpha=1, beta=1)})
+
+
+def exact_narrowing(first, second, masked, number):
+    """The total rate is Gamma and the first's share is Beta, independently, so the causes found are beta-binomial."""
+    total = stats.gamma(first + second + masked + 2).ppf((np.arange(300) + 0.5) / 300)
+
+    def width(a, b):
+        logs = np.linspace(np.log(special.betaincinv(a, b, 1e-3) * total[0]), np.log(total[-1]), 600)
+        below = special.betainc(a, b, np.minimum(np.exp(logs)[:, None] / total, 1)).mean(axis=1)
+        return np.ptp(np.interp([0.025, 0.975], below, logs))
+
+    found = stats.betabinom(number, first + 1, second + 1)
+    after = sum(found.pmf(k) * width(first + 1 + k, second + 1 + number - k) for k in range(number + 1))
+    return 1 - after / width(first + 1, second + 1)
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return bm.sample(counts(3, 5, 60), CONJUGATE, seed=1)
+
+
+def test_reweighting_matches_the_conjugate_answer(posterior):
+    plan = bm.plan_confirmations(posterior, [0, 5, 20], seed=1).query("component == '1'")
+    assert plan["narrowing"].iloc[0] == 0
+    for row in plan.iloc[1:].itertuples():
+        assert row.mc_error < 0.025
+        assert row.narrowing == pytest.approx(exact_narrowing(3, 5, 60, row.confirmations), abs=4 * row.mc_error)
+
+
+def test_refits_take_over_where_the_draws_are_too_few():
+    few = bm.sample(counts(3, 5, 60), CONJUGATE, seed=1, draws=300, chains=2)
+    row = next(bm.plan_confirmations(few, 60, refits=8, seed=1).itertuples())
+    assert row.refits >= 3
+    assert row.unconverged_refits == 0
+    assert row.mc_error < 0.08
+    assert row.narrowing == pytest.approx(exact_narrowing(3, 5, 60, 60), abs=4 * row.mc_error)
+
+
+def test_confirmations_narrow_a_latent_c_and_fixed_values_are_left_out():
+    data = weibull_records(1, 120, THREE, {"a|b": 0.4, "a|b|c": 0.3}, {"b": 0.4}, confirm=0.1, end=110)
+    fit = bm.sample(data, dependent({"b": UNIFORM}, fixed={"a.shape": 1.2}), seed=1)
+    plan = bm.plan_confirmations(fit, [3, 15], replicates=100, refits=3, seed=1)
+    assert plan.query("component == 'a'")["parameter"].unique().tolist() == ["scale"]
+    fewer, more = plan.query("parameter == 'c'")["narrowing"]
+    assert 0 < fewer < more < 1
+
+
+def test_components_that_the_data_never_names_can_be_found():
+    frame = pd.DataFrame({"time": np.full(8, 1 / 8), "status": "failed"})
+    fit = bm.sample(frame, CONJUGATE.replace(components=["a", "b"]), seed=1)
+    plan = bm.plan_confirmations(fit, refits=3, seed=1).query("component == 'a'")
+    assert plan["confirmations"].tolist() == [1, 2, 4, 8]
+    assert plan["narrowing"].iloc[-1] == pytest.approx(exact_narrowing(0, 0, 8, 8), abs=4 * plan["mc_error"].iloc[-1])
+
+
+@pytest.mark.parametrize(("numbers", "message"), [([61], "Only 60"), ([], "at least one"), ([2.5], "whole number")])
+def test_impossible_numbers_are_refused(posterior, numbers, message):
+    with pytest.raises(bm.ModelError, match=message):
+        bm.plan_confirmations(posterior, numbers)
+
+
+def test_fits_that_leave_nothing_to_plan_are_refused():
+    with pytest.raises(bm.ModelError, match=r"bm\.sample"):
+        bm.plan_confirmations(bm.find_mle(counts(3, 5, 6), CONJUGATE))
+    with pytest.raises(bm.ModelError, match="nothing to take apart"):
+        bm.plan_confirmations(bm.sample(counts(3, 5, 0), CONJUGATE, seed=1, chains=2))
