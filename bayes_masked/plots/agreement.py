@@ -51,7 +51,8 @@ def draw_probability(fit: Fit, table: pd.DataFrame, paper: str | None, prob: flo
         paper = family if family in _PAPERS and not others else "weibull"
     checks.known([paper], _PAPERS, "paper")
     (axes,), (height, fraction) = canvas.panels(ax, 1), _PAPERS[paper]
-    groups, entries = table.attrs["at"], []
+    groups = table.attrs["at"]
+    entries: list[tuple[Any, str]] = []
     shown = table[(table["observed"] > _EDGE) & (table["observed"] < 1 - _EDGE)]
     span = canvas.positive(table["time"]) if len(table) else oldest_age(fit.data) * np.array([0.01, 1])
     ages = np.geomspace(span.min() / 1.3, span.max() * 1.3, 60)
@@ -61,7 +62,10 @@ def draw_probability(fit: Fit, table: pd.DataFrame, paper: str | None, prob: flo
         style = canvas.line_style(place) if len(groups) > 1 else {"color": canvas.COLOURS[0]}
         (line,) = axes.plot(ages, curve["estimate"], **style)
         canvas.band(axes, ages, curve, style["color"])
-        marks = {"marker": canvas.MARKERS[place], "color": style["color"] if len(groups) > 1 else canvas.INK}
+        marks: dict[str, Any] = {
+            "marker": canvas.MARKERS[place],
+            "color": style["color"] if len(groups) > 1 else canvas.INK,
+        }
         (dots,) = axes.plot(
             points["time"], 1 - points["observed"], linestyle="", markersize=4, fillstyle="none", **marks
         )

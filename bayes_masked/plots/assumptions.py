@@ -43,14 +43,14 @@ def sensitivity(
     count, bands = len(groups) + (parameter is None), len(names) <= canvas.MOST_BANDS
     columns = 3 if count == 3 else min(count, 2)
     height = 2.9 * math.ceil(count / columns) + 0.3 + 0.06 * len(names)
-    every = canvas.panels(ax, count, (max(canvas.WIDTH, 3.3 * columns), height), columns)
+    every = canvas.panels(ax, count, (max(canvas.WIDTH, 3.5 * columns), height), columns)
     for axes, rows in zip(every, groups, strict=False):
         canvas.value_axis(axes.yaxis, *view(rows if bands else rows.assign(lower=np.nan, upper=np.nan)))
         axes.set_ylabel(canvas.label(rows["parameter"].iloc[0]), **canvas.AS_TEXT)
         _against(axes, result, rows, order, bands)
     if parameter is None:
         _against(every[-1], result, causes, order, bands)
-        every[-1].set(ylabel=f"Share of failures by age {canvas.number(result.age)}", ylim=(0, None))
+        every[-1].set(ylabel=f"Share of failures\nby age {canvas.number(result.age)}", ylim=(0, None))
         every[-1].yaxis.set_major_formatter(ticker.PercentFormatter(1))
     entries = [(Line2D([], [], **canvas.line_style(order.index(name))), name) for name in names]
     if result.switches:

@@ -12,7 +12,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import Collection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.typing import ColorType
 
 from ..errors import ModelError
 
@@ -93,8 +96,18 @@ def fills_figure(place: Place) -> bool:
 
 
 def legend(axes: Axes, entries: Entries) -> None:
-    """Put a legend under the axes and its label, where it hides nothing."""
-    _legend(axes, entries, 58, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.1)
+    """Put a legend under the axes, where it hides nothing, if the figure's layout will make room for it."""
+    if isinstance(axes.get_figure(root=True).get_layout_engine(), ConstrainedLayoutEngine):  # type: ignore[union-attr]
+        _legend(
+            axes,
+            entries,
+            int(15 * axes.bbox.width / axes.figure.dpi),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4.1,
+        )
+    else:
+        _legend(axes, entries, 50 if len(entries) > 8 else 0, loc="best")
 
 
 def shared_legend(every: list[Axes], entries: Entries, place: Place) -> None:
@@ -114,9 +127,11 @@ def _legend(owner: Any, entries: Entries, characters: int, **placing: Any) -> No
         text.set(**AS_TEXT)
 
 
-def band(axes: Axes, x: Any, rows: pd.DataFrame, colour: str) -> Collection:
+def band(axes: Axes, x: Any, rows: pd.DataFrame, colour: ColorType) -> Collection:
     lower, upper = (rows[limit].clip(-FARTHEST, FARTHEST) for limit in ("lower", "upper"))
-    return axes.fill_between(x, lower, upper, facecolor=(colour, 0.11), edgecolor=(colour, 0.45), linewidth=0.5)
+    return axes.fill_between(
+        x, lower, upper, facecolor=to_rgba(colour, 0.11), edgecolor=to_rgba(colour, 0.45), linewidth=0.5
+    )
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
@@ -161,18 +176,14 @@ def value_axis(axis: Axis, low: float, high: float, log: bool, ticks: int = 6) -
     if log:
         log_axis(axis, low, high, ticks)
     else:
-        margin = 0.05 * (high - low or abs(high) or 1)
+        margin = 0.03 * (high - low or abs(high) or 1)
         axis.axes.set(**{f"{axis.axis_name}lim": (low - margin, high + margin)})  # type: ignore[attr-defined]
-        axis.set_major_locator(ticker.MaxNLocator(ticks))
+        axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_formatter(ticker.FuncFormatter(number))
 
 
 def age_axis(axes: Axes, ages: np.ndarray, *, log: bool, ticks: int = 6) -> None:
-    if log:
-        log_axis(axes.xaxis, ages[ages > 0].min(), ages.max(), ticks)
-    else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
-        axes.xaxis.set_major_formatter(ticker.FuncFormatter(number))
-        axes.margins(x=0.01)
+    value_axis(axes.xaxis, ages[ages > 0].min() if log else ages.min(), ages.max(), log, ticks)
     axes.set_xlabel("Age")
 
 

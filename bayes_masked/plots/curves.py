@@ -48,7 +48,7 @@ def reliability(
         axes.set_ylim(1 - 1.03 * drop, 1 + 0.03 * drop)
         axes.ticklabel_format(axis="y", useOffset=False)
 
-    return _curves(table, ax, "Reliability", _heading(fit, prob, at), log, scale)
+    return _curves(fit, table, ax, "Reliability", _heading(fit, prob, at), log, scale)
 
 
 def hazard(
@@ -72,8 +72,10 @@ def hazard(
             floor = min(canvas.positive(table.groupby("component")["estimate"].max()).min() / 10, estimates.max() / 1e4)
             low, high = max(limits.min(), estimates.min() / 30, floor), min(limits.max(), estimates.max() * 30)
             canvas.log_axis(axes.yaxis, low, high)
+        else:
+            axes.set_yticks([])
 
-    return _curves(table, ax, "Failures per unit of age", _heading(fit, prob, at), log, scale)
+    return _curves(fit, table, ax, "Failures per unit of age", _heading(fit, prob, at), log, scale)
 
 
 def cause_probabilities(
@@ -98,8 +100,7 @@ def cause_probabilities(
         axes.set_ylim(-0.02 * top, 1.02 * top)
         axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
 
-    order = list(fit._assembly.components)
-    return _curves(table, ax, "Chance of being the cause", _heading(fit, prob, at), log, scale, order)
+    return _curves(fit, table, ax, "Chance of being the cause", _heading(fit, prob, at), log, scale)
 
 
 def _checked(fit: Answers) -> Answers:
@@ -133,24 +134,25 @@ def _heading(fit: Answers, prob: float, at: At) -> tuple[str, str]:
 
 
 def _curves(
+    fit: Answers,
     table: pd.DataFrame,
     place: Place,
     quantity: str,
     heading: tuple[str, str],
     log_ages: bool,
     scale: Callable[[Axes], None],
-    order: list[str] | None = None,
 ) -> Drawn:
     curves = {str(name): rows.drop_duplicates("time") for name, rows in table.groupby("component", sort=False)}
-    ages, order = table["time"].to_numpy(), order or list(curves)
+    ages, order = table["time"].to_numpy(), fit._assembly.components
     if isinstance(place, Axes) or (len(curves) <= canvas.MOST_BANDS and np.size(np.array(place, dtype=object)) == 1):
         (axes,) = canvas.panels(place, 1)
         bands, entries = len(curves) <= canvas.MOST_BANDS, []
         for name, rows in curves.items():
             style = {"color": canvas.INK, "linewidth": 2} if name == SYSTEM else canvas.line_style(order.index(name))
+            style |= {"linestyle": "-"} if len(curves) == 1 else {}
             (line,) = axes.plot(rows["time"], rows["estimate"], **style)
             if bands:
-                canvas.band(axes, rows["time"], rows, style["color"])
+                canvas.band(axes, rows["time"], rows, line.get_color())
             entries.append((line, name if rows["estimate"].notna().any() else f"{name} (no estimate)"))
         if table["estimate"].isna().all():
             canvas.remark(axes, "No estimate")
@@ -161,8 +163,8 @@ def _curves(
         canvas.legend(axes, entries)
         return axes
 
-    columns = 3 if len(curves) <= 9 else 4 if len(curves) <= 32 else 6
-    size = (1.7 * columns + 0.7, (1.1 + canvas.row_height(list(curves))) * math.ceil(len(curves) / columns) + 0.8)
+    columns = 3 if len(curves) <= 24 else 5
+    size = (1.7 * columns + 0.7, (1.0 + canvas.row_height(list(curves))) * math.ceil(len(curves) / columns) + 0.8)
     every = canvas.panels(place, len(curves), size, columns)
     own_figure = canvas.fills_figure(place)
     for number, (axes, (name, rows)) in enumerate(zip(every, curves.items(), strict=True)):
@@ -171,7 +173,6 @@ def _curves(
         canvas.band(axes, rows["time"], rows, colour)
         if rows["estimate"].isna().all():
             canvas.remark(axes, "No estimate")
-        axes.set_xlim(ages.min(), ages.max())
         canvas.age_axis(axes, ages, log=log_ages, ticks=3)
         scale(axes)
         canvas.title(axes, name, 20)

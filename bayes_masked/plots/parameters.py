@@ -88,7 +88,7 @@ def _forest(table: pd.DataFrame, parameter: str | Sequence[str] | None, place: P
     groups = [table[table["parameter"] == name] for name in chosen_parameters(table, parameter)]
     names = [list(dict.fromkeys(rows["component"])) for rows in groups]
     methods = list(dict.fromkeys(table["method"]))
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         method: {
             "color": canvas.GREY if method == "prior" else canvas.COLOURS[number % len(canvas.COLOURS)],
             "marker": canvas.MARKERS[number % len(canvas.MARKERS)],

@@ -54,11 +54,18 @@ class Sections:
         self.age = f"{self.oldest:,.6g}" if self.oldest < 1e6 else f"{self.oldest:,.0f}"
         reference = values_text(self.system.design.reference)
         self.conditions = f" at {reference}" if reference else ""
+        self.summary = fit.summary(prob)
+        # Where a maximum runs off to an endless life, its predictions are certainties that the records cannot support.
+        adrift = self.summary["estimate"].isna() & (self.summary["parameter"] != "c")
+        self.unestimated = [name for name in self.components if adrift[self.summary["component"] == name].any()]
+        self.has_answers = bool(fit.data.failures or not self.unestimated)
 
     def all(self) -> list[Section]:
-        several = len(self.components) > 1
+        if not self.has_answers:
+            lead = "No unit has failed, so this fit has no estimate of any life."
+            return [Section("In brief", lead), self._parameters(), self._records(), self._model()]
         return [
-            self._weakest() if several else self._only_component(),
+            self._weakest() if len(self.components) > 1 else self._only_component(),
             self._lives(),
             *self._forecast(),
             *self._agreement(),
@@ -123,7 +130,7 @@ class Sections:
 
     def _only_component(self) -> Section:
         row = self.fit.reliability(self.oldest, prob=self.prob).iloc[0]
-        if np.isnan(row["estimate"]) or (not self.fit.data.failures and self.fit.method == "mle"):
+        if np.isnan(row["estimate"]):
             return Section("In brief", "This fit has no estimate of the reliability.")
         return Section(
             "In brief",
@@ -135,10 +142,11 @@ class Sections:
         fit, prob, section = self.fit, self.prob, Section("Lives")
         several_pieces = any(quantity > 1 for quantity in self.system.quantities.values())
         names = [SYSTEM, *self.components] if len(self.components) > 1 or several_pieces else self.components
+        names = [name for name in names if name not in self.unestimated] or [SYSTEM]
         lives = fit.life([0.1, 0.5], names, prob=prob)
         beyond = (lives["estimate"] > self.oldest).to_numpy()
         cells = [
-            Cell(f"{cell.text} †", cell.detail) if far else cell
+            Cell(f"{cell.text}\N{NO-BREAK SPACE}†", cell.detail) if far else cell
             for cell, far in zip(interval_cells(lives), beyond, strict=True)
         ]
         columns = {
@@ -151,11 +159,16 @@ class Sections:
         section.sentences = ["Ages are in the unit of the records. A tenth have failed by the B10 life."]
         if len(names) > 1:
             section.sentences.append("A component's figures are for one piece of it, on its own.")
+        if self.unestimated:
+            section.sentences.append(f"There is no estimate of the life of {listed(self.unestimated)}.")
+        shown = sorted(names, key=lambda name: name == SYSTEM)
         if beyond.any():
             section.sentences.append("A life marked † is past the oldest unit, so it rests on the family assumed.")
-        section.draw("Reliability", "The chance of surviving to each age.", plots.reliability, fit, prob=prob)
+        section.draw(
+            "Reliability", "The chance of surviving to each age.", plots.reliability, fit, None, shown, prob=prob
+        )
         caption = "The failure rate at each age. A rising curve is wear-out, and a falling one is early failure."
-        section.draw("Hazard", caption, plots.hazard, fit, prob=prob)
+        section.draw("Hazard", caption, plots.hazard, fit, None, shown, prob=prob)
         return section
 
     def _forecast(self) -> Iterator[Section]:
@@ -191,7 +204,7 @@ class Sections:
         yield section
 
     def _parameters(self) -> Section:
-        section, summary = Section("Parameters"), self.fit.summary(self.prob)
+        section, summary = Section("Parameters"), self.summary
         keys = ["component", "parameter"]
         columns = {key.capitalize(): plain_cells(summary[key]) for key in keys}
         columns[self.fit._title.removesuffix("s")] = interval_cells(summary)
@@ -221,12 +234,12 @@ class Sections:
             summary = data.summary()
             columns = {
                 "Component": plain_cells(summary["component"]),
-                "Known cause": plain_cells(map(count, summary["known_cause"])),
+                "Known or confirmed cause": plain_cells(map(count, summary["known_cause"])),
                 "One of several suspects": plain_cells(map(count, summary["suspect"])),
             }
             section.tables = [by_column("Failures by diagnosis", columns)]
             if self.system.diagnoses.masked.any():
-                caption = "Each column of dots is a set of suspects, under its number of failures."
+                caption = "Each column of dots is a set of suspects, under its number of failures, confirmed or not."
                 section.draw("The pattern of masking", caption, plots.masking_pattern, data)
         remarks = [remark for remark in data._remarks() if not remark.startswith("Warning: ")]
         section.lists = {"Remarks": [*remarks, *filter(None, [self.fit.compression])]}

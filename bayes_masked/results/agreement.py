@@ -47,7 +47,7 @@ def compare_nonparametric(fit: Fit, *, prob: float = 0.95, at: At = None) -> pd.
     elif design.columns:
         own = fit.data.covariates[list(design.reference)]
         members = [spans[patterns == pattern] for pattern in np.unique(patterns)]
-        groups = [(own.iloc[one.record[:1]].to_dict("records")[0], one) for one in members]  # type: ignore[misc]
+        groups = [(own.iloc[one.record[:1]].to_dict("records")[0], one) for one in members]
     tables, adjusted = [], False
     for values, members_of_group in groups:
         parts = list(_unbroken(members_of_group))

@@ -92,7 +92,9 @@ def test_the_predictive_band_is_as_wide_as_repeating_the_study(watch):
 @pytest.mark.parametrize("watch", ["censored", "inspected"])
 def test_the_predictive_check_tells_a_wrong_family_from_the_right_one(watch):
     data = bm.simulate(None, TRUTH, 400, seed=4, **WATCHES[watch])
-    right, wrong = (bm.predictive_check(bm.find_mle(data, bm.Model(name))) for name in ("weibull", "exponential"))
+    right, wrong = (
+        bm.predictive_check(bm.find_mle(data, bm.Model(name)), replicates=80) for name in ("weibull", "exponential")
+    )
     assert outside(right) < 0.2
     assert outside(wrong) > 0.5
 
