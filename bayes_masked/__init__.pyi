@@ -7,6 +7,7 @@ from .errors import ModelError as ModelError
 from .inference.comparison import compare_models as compare_models
 from .inference.comparison import likelihood_ratio_test as likelihood_ratio_test
 from .inference.estimate import Estimate as Estimate
+from .inference.imlep import imlep as imlep
 from .inference.intervals import compare_intervals as compare_intervals
 from .inference.loading import load as load
 from .inference.masking_tests import independent_masking_test as independent_masking_test

@@ -90,7 +90,7 @@ def weibulls(parameters, works=in_series):
 
 def weibull_cost(frame):
     """Minus the log-likelihood of Weibulls in series, as a function of each one's log shape and log scale."""
-    ages, suspects = frame[["time"]].to_numpy(), frame["candidates"].str.get_dummies("|").to_numpy()
+    ages, suspects = frame[["time"]].to_numpy(), frame["candidates"].str.get_dummies("|").filter(regex=".").to_numpy()
 
     def cost(point):
         shape, scale = np.exp(point[::2]), np.exp(point[1::2])

@@ -71,15 +71,16 @@ def peak_cautions(summit: Summit, missing: Sequence[Key]) -> Iterator[str]:
     if len(summit.drops) and summit.drops[0] < _CLOSE_PEAK:
         first, second = summit.target.parameters.working(np.array([summit.point, summit.others[0]]))
         moved = [key[0] for key, gap in zip(system.reported, abs(first - second), strict=False) if gap > 0.1]
-        yield (
-            f"The likelihood has more than one peak. Another, only {summit.drops[0]:.2g} lower in log-likelihood, gives "
-            f"other lives for {listed(list(dict.fromkeys(moved)) or ['the components'])}. The estimates are for the "
-            "highest, and Wald intervals ignore the other. Use a posterior."
-        )
+        if moved:
+            yield (
+                f"The likelihood has more than one peak. Another, only {summit.drops[0]:.2g} lower in log-likelihood, "
+                f"gives other lives for {listed(list(dict.fromkeys(moved)))}. The estimates are for the highest, and "
+                "Wald intervals ignore the other. Use a posterior."
+            )
     if summit.spiked:
         yield (
-            f"The likelihood rises higher still if {listed(summit.spiked)} is taken to fail only at the age of the oldest "
-            "failures it is suspected of. That is no estimate of a life, so the highest ordinary peak is reported."
+            f"The likelihood rises higher still if {listed(summit.spiked)} is taken to fail only at the age of the "
+            "oldest failures it is suspected of. That is no life, so the highest ordinary peak is reported."
         )
 
 
@@ -92,6 +93,8 @@ def _reason(summit: Summit, name: str, missing: Sequence[Key]) -> str:
         return "it is never suspected, so the likelihood keeps rising as its life grows"
     if name in summit.runaways:
         return "its failures are too few or too alike in age, so the likelihood keeps rising as its shape runs away"
+    if [parameter for owner, parameter in missing if owner == name] == ["c"]:
+        return "the likelihood keeps rising as c goes to 0 or grows without limit, or does not depend on it"
     if any(parameter == "c" for _, parameter in missing):
         return "the data cannot tell c from the lives, and a whole ridge of values fits equally well"
     if any(name in group for group in inseparable_groups(system)):

@@ -56,9 +56,9 @@ class Convergence:
 
         if self.divergences:
             yield (
-                f"{self.divergences} of {draws:,} draws diverged, even with safer settings: the sampler could not follow "
-                "part of the posterior, so the intervals may be too narrow. Give rarely failing components tighter "
-                "priors, or share or pool the shapes."
+                f"{self.divergences} of {draws:,} draws diverged, even with safer settings: the sampler could not "
+                "follow part of the posterior, so the intervals may be too narrow. Give rarely failing components "
+                "tighter priors, or share or pool the shapes."
             )
         if self.unmixed.any():
             yield (

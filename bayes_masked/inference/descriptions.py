@@ -55,7 +55,8 @@ def _own_lines(system: System, name: str, default: Default, flat: bool) -> list[
             )
     if not stated.life and not (system.model.propensities and name in system.components):
         lines.append(
-            f"{_level_name(life)} at age {default.age:.6g} ~ Normal({default.level:.3g}, {default.level_deviation:.3g}) (default)"
+            f"{_level_name(life)} at age {default.age:.6g} "
+            f"~ Normal({default.level:.3g}, {default.level_deviation:.3g}) (default)"
         )
     if any(column not in given for column in system.coefficients(name)):
         lines.append(f"coefficients ~ Normal(0, {COEFFICIENT_DEVIATION:g}) per standard deviation (default)")

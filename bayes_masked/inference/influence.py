@@ -68,20 +68,28 @@ def power_scaling(working: np.ndarray, log_density: np.ndarray) -> np.ndarray:
 
 
 def influence_table(system: System, arrays: Mapping[str, np.ndarray], *, screen: bool) -> pd.DataFrame:
-    """Judge each free parameter from a posterior's arrays. `screen` leaves out those that the data has plainly settled."""
+    """Judge each free parameter from a posterior's arrays. `screen` skips those that the data has plainly settled."""
     count = len(system.reported)
     draws = arrays["draws"].reshape(-1, len(system.parameters))[:, :count]
     ratio = relative_widths(draws, arrays["prior"][:, :count]) if "prior" in arrays else np.full(count, np.nan)
     surprising = arrays.get("surprises", np.zeros(count)) >= _SURPRISING
-    chosen = (np.ptp(draws, axis=0) > 0) & (surprising | ~(ratio < _LITTLE_NARROWED) | (not screen))
-    ratio, surprising = ratio[chosen], surprising[chosen]
+    owners = np.array([name for name, _ in system.reported])
+    chosen = (np.ptp(draws, axis=0) > 0) & (
+        np.isin(owners, owners[surprising]) | ~(ratio < _LITTLE_NARROWED) | (not screen)
+    )
+    ratio, surprising, owners = ratio[chosen], surprising[chosen], owners[chosen]
     to_prior, to_data = (power_scaling(draws[:, chosen], arrays[n].ravel()) for n in ("log_prior", "log_likelihood"))
     sensitive = to_prior > _SENSITIVE
     # A life far beyond the data can come out wider than its prior, just because its shape turned out small.
     is_life = np.array([key == system.lives[name].life for name, key in system.reported])[chosen]
     unmoved = (ratio >= _HARDLY_NARROWED) & (~is_life | (to_prior > to_data / 2))
     mostly_prior = unmoved | (~(ratio < _LITTLE_NARROWED) & sensitive & (to_prior > to_data))
-    verdict = np.where(sensitive & surprising, "conflict", np.where(mostly_prior, "prior", "data"))
+    # The lives that move with c make it look sensitive to the data, even where the data cannot tell it.
+    mostly_prior |= np.array([key == "c" for _, key in system.reported])[chosen] & (ratio >= _LITTLE_NARROWED)
+    # A prior on a B-life may be met by bending the shape, so any parameter of its component can show the strain.
+    verdict = np.where(
+        surprising & np.isin(owners, owners[sensitive]), "conflict", np.where(mostly_prior, "prior", "data")
+    )
     table = pd.DataFrame(system.reported, columns=["component", "parameter"])[chosen].reset_index(drop=True)
     return table.assign(narrowing=1 - ratio, prior_sensitivity=to_prior, data_sensitivity=to_data, verdict=verdict)
 
@@ -95,12 +103,9 @@ def influence_cautions(table: pd.DataFrame) -> Iterator[str]:
                 "between them. Check the prior's units and source, or state a wider one."
             )
         elif verdict == "prior":
-            narrowed = (
-                f", and narrowed it by only {max(rows['narrowing'].min(), 0):.0%}"
-                if rows["narrowing"].notna().all()
-                else ""
-            )
+            least = rows["narrowing"].clip(lower=0).min(skipna=False)
+            narrowed = "" if np.isnan(least) else f", and narrowed it by only {least:.0%}"
             yield (
-                f"The answer for the {parameters} of {name} comes mostly from the prior: the data cannot tell much about "
-                f"it{narrowed}. Check that the prior is what you believe."
+                f"The answer for the {parameters} of {name} comes mostly from the prior: the data cannot tell much "
+                f"about it{narrowed}. Check that the prior is what you believe."
             )

@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 import nutpie
+import pyarrow
 from nutpie.compile_pymc import CompiledPyMCModel
 from nutpie.compiled_pyfunc import from_pyfunc
 from nutpie.sample import in_notebook
+from rich.console import Console
+from rich.progress import Progress
 
 from ..numerics import machine
 from ..numerics.program import Program
@@ -36,7 +39,6 @@ class Settings:
     cores: int
     progress: bool
     thin: int = 1
-    adaptation: str = "diag"
 
 
 @dataclass(frozen=True)
@@ -53,33 +55,40 @@ def someone_is_watching() -> bool:
 
 def run_nuts(program: Program, size: int, start: Callable[[int], np.ndarray], settings: Settings) -> Chains:
     """Sample the density whose value and gradient a program gives. `start` maps a seed to a chain's first point."""
-    sampler = nutpie.sample(
-        _native(program, size, start) if program.header is not None else _through_python(program, size, start),
-        draws=settings.draws * settings.thin,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=min(settings.cores, program.threads),
-        seed=settings.seed,
-        target_accept=settings.target_accept,
-        adaptation=settings.adaptation,
-        progress_bar=settings.progress,
-        return_raw_trace=True,
-        blocking=False,
-    )
-    try:
-        draws, statistics = sampler.wait().get_arrow_trace()
-    except BaseException:  # an interrupted run must not pass for a finished one
-        sampler.cancel()
-        raise
+    length = settings.tune + settings.draws * settings.thin
+    # nutpie's own bar suits a notebook, but is wider than most terminals.
+    on_terminal = settings.progress and not in_notebook()
+    with Progress(console=Console(stderr=True), transient=True, disable=not on_terminal) as bar:
+        task = bar.add_task(f"Sampling {settings.chains} chains", total=settings.chains * length)
+
+        def show(chains: list[Any]) -> None:
+            bar.update(task, completed=sum(chain.finished_draws for chain in chains))
+
+        sampler = nutpie.sample(
+            _native(program, size, start) if program.header is not None else _through_python(program, size, start),
+            draws=settings.draws * settings.thin,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=min(settings.cores, program.threads),
+            seed=settings.seed,
+            target_accept=settings.target_accept,
+            progress_bar=settings.progress and not on_terminal,
+            progress_callback=show if on_terminal else None,
+            return_raw_trace=True,
+            blocking=False,
+        )
+        try:
+            draws, statistics = sampler.wait().get_arrow_trace()
+        except BaseException:  # an interrupted run must not pass for a finished one
+            sampler.cancel()
+            raise
 
     def column(batches: Any, name: str) -> np.ndarray:
-        import pyarrow
-
         arrays = [pyarrow.array(batch.column(name)) for batch in batches]
         values = np.array(
             [(a.flatten() if hasattr(a, "flatten") else a).to_numpy(zero_copy_only=False) for a in arrays]
         )
-        kept = values.reshape(settings.chains, settings.tune + settings.draws * settings.thin, -1)[:, settings.tune :]
+        kept = values.reshape(settings.chains, length, -1)[:, settings.tune :]
         return kept.reshape(settings.chains, settings.draws, settings.thin, -1)
 
     # A divergence counts even if its draw is thinned away.

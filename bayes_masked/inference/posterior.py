@@ -93,8 +93,8 @@ class Posterior(Fit):
                 covariance = np.atleast_2d(np.cov(draws)) * widen**2
                 reference = system.design.reference if system.coefficients(name) else {}
                 priors[name] = EarlierFit(
-                    life.name, float(age), (*own, "level"), draws.mean(axis=1), covariance, reference
-                )  # type: ignore[arg-type]
+                    life.name, float(age), (*own, "level"), draws.mean(axis=1).tolist(), covariance.tolist(), reference
+                )
         return priors
 
     def add_groups(self, *groups: str) -> xr.DataTree:
@@ -118,8 +118,8 @@ class Posterior(Fit):
         system, shape = self._system, self._arrays["draws"].shape[:2]
         if self.data.units * len(self._working) > MOST_GROUP_VALUES:
             raise ModelError(
-                f"{self.data.units:,} units by {len(self._working):,} draws is above the limit of {MOST_GROUP_VALUES:,} "
-                "values for a group. bm.compare_models gives LOO from counted rows at any size."
+                f"{self.data.units:,} units by {len(self._working):,} draws is above a group's limit of "
+                f"{MOST_GROUP_VALUES:,} values. bm.compare_models gives LOO from counted rows at any size."
             )
         dims, outcome = (f"{OBSERVED}_unit", f"{OBSERVED}_outcome"), {f"{OBSERVED}_outcome": ["age", "cause"]}
         if group == "log_likelihood":

@@ -133,7 +133,8 @@ class _Peaks:
         strengths, axes = np.linalg.eigh(summits.curvature[rows])
         strengths = np.maximum(np.abs(strengths), 0.5)
         log_mass = summits.values[rows] - np.log(strengths).sum(axis=1) / 2
-        self.points, self.directions = [], []
+        self.points: list[np.ndarray] = []
+        self.directions: list[np.ndarray] = []
         for place in np.argsort(-log_mass):
             point = summits.points[rows[place]]
             if log_mass[place] > log_mass.max() - 4 and (not self.points or self._distances(point).min() > 2):
@@ -238,6 +239,6 @@ def _assemble(target: Target, run: Chains, working: np.ndarray, record: Record, 
 def _improper_cautions(posterior: Posterior) -> Iterator[str]:
     if "prior" not in posterior._arrays:
         yield (
-            "A flat prior can leave the posterior improper, and its draws then mean nothing: a scale's likelihood falls "
-            "too slowly for it whenever the shape may be small. State a proper prior, or leave it out for the default."
+            "A flat prior can leave the posterior improper, and its draws then mean nothing: a scale's likelihood "
+            "falls too slowly whenever the shape may be small. State a proper prior, or leave it out for the default."
         )

@@ -1,5 +1,6 @@
 """A stated prior as a density over the values that its parameter can take."""
 
+import inspect
 import math
 from functools import lru_cache
 from statistics import NormalDist
@@ -9,6 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..errors import ModelError, unknown
+from ..model import checks
 from ..model.priors import Between, OnePrior, Prior, Steps
 from ..numerics.evaluate import NumpyFunction, evaluate
 from ..numerics.logspace import Tensor, as_tensor
@@ -150,15 +152,15 @@ def pymc_arguments(prior: Prior) -> tuple[Any, dict[str, Any]]:
     """Return a prior's PyMC class and the arguments to call it with."""
     import pymc
 
-    base = pymc.distributions.distribution.Distribution
     choices = [*pymc.distributions.continuous.__all__, "Truncated", "Mixture", "NormalMixture"]
-    if prior.distribution not in choices and not (prior.distribution == "Lognormal"):
-        known = isinstance(getattr(pymc, prior.distribution, None), type) and issubclass(
-            getattr(pymc, prior.distribution), base
-        )
-        if known:
+    kind = getattr(pymc, prior.distribution, None)
+    if getattr(kind, "__name__", None) not in choices:
+        if hasattr(kind, "dist"):
             raise ModelError(f"{prior.distribution} is not a continuous distribution of one variable. Choose another.")
         raise ModelError(unknown("distribution", prior.distribution, choices))
+    # PyMC would swallow a misspelt argument, and use its default for the one that was meant.
+    named = [p.name for p in inspect.signature(kind.dist).parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]  # type: ignore[union-attr]
+    checks.known(dict(prior.arguments), named, f"argument of {prior.distribution}:")
 
     def convert(value: Any) -> Any:
         if isinstance(value, Prior):
@@ -167,7 +169,7 @@ def pymc_arguments(prior: Prior) -> tuple[Any, dict[str, Any]]:
             return [convert(entry) for entry in value]
         return np.asarray(value, dtype=float)
 
-    return getattr(pymc, prior.distribution), {key: convert(value) for key, value in prior.arguments}
+    return kind, {key: convert(value) for key, value in prior.arguments}
 
 
 def _distribution(prior: Prior) -> Tensor:

@@ -36,7 +36,7 @@ class MaskedFailures:
     draws are ages at failure, within each unit's entry and cutoff, with their true causes.
     """
 
-    def __new__(  # type: ignore[misc]
+    def __new__(
         cls, name: str, data: Any, model: Model | None = None, parameters: Mapping[str, Any] | None = None
     ) -> Tensor:
         system = System(as_model(model), read(data))
@@ -96,9 +96,8 @@ def _logp(
     assert system is not None
     by_record, rows = working.ndim == 2, unit_rows(system)
     values = {key: working[place] for place, key in enumerate(system.parameters)}
-    if by_record:  # the chances of masking belong to the diagnosis, not to a record
-        lives = {key for key in system.reported if key[1] != "c"}
-        values = {key: value if key in lives else value[0] for key, value in values.items()}
+    if by_record:
+        values |= {key: values[key][0] for key in system.masking_parameters}
     likelihood = Likelihood.of(system, thorough=True, vector_parameters=by_record)
     recorded = likelihood.by_row(values)[rows]
     if isinstance(outcome, Constant) and np.array_equal(outcome.data, observations(system)):

@@ -46,7 +46,7 @@ class Likelihood:
         return empty.with_terms(split_records(system, pattern), thorough=thorough)
 
     def with_terms(self, terms: list[Term], *, thorough: bool = False) -> Self:
-        meshes = {}
+        meshes: dict[Kind, Mesh] = {}
         for term in terms:
             if term.kind in (Kind.INTERVAL, Kind.DOOMED):
                 spans = term.take(_spans(term)[0])
@@ -69,7 +69,7 @@ class Likelihood:
         places = np.empty((len(self.terms), len(self.system.data)), np.int64)
         for place, term in zip(places, self.terms, strict=True):
             place[:] = len(term)
-            place[term.rows] = term.entries
+            place[term.rows] = np.asarray(term.entries)
         return places
 
     def distinct_rows(self) -> tuple[np.ndarray, np.ndarray]:

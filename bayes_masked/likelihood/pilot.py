@@ -109,12 +109,13 @@ def _warnings(system: System, has_shape: bool, has_level: bool) -> tuple[str, ..
     if not system.data.failures:
         return (
             "There are no failures, so the data only shows that lives are long. The default priors are centred on a "
-            "shape of 1 and on half a failure by the largest age, and the answer rests on them. State priors of your own.",
+            "shape of 1 and on half a failure by the largest age, and the answer rests on them. "
+            "State priors of your own.",
         )
     if not has_shape:
         return (
-            "The failures are too few, or too alike in age, to show how the hazard changes with age. The default priors "
-            "are centred on a shape of 1, and the shapes rest on them. State or fix the shapes if you know them.",
+            "The failures are too few, or too alike in age, to show how the hazard changes with age. The default "
+            "priors are centred on a shape of 1, and the shapes rest on them. State or fix them if you can.",
         )
     if not has_level:
         return (

@@ -48,7 +48,7 @@ def to_pymc(data: Any, model: Model | None = None) -> pm.Model:
 
 
 class _RandomVariables:
-    """A source of unknowns that makes PyMC variables. A first pass has shown which can share one, and where to start."""
+    """A source that makes PyMC variables. A first pass has shown which unknowns can share one, and their starts."""
 
     def __init__(self, system: System, survey: Coordinates) -> None:
         self.priors = {unknown.key: unknown.prior for unknown in survey.unknowns}

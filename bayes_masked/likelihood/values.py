@@ -49,6 +49,10 @@ def _given(system: System, parameters: Any) -> dict[Key, Any]:
         for parameter, given in checks.by_name(own, f"The parameters of {name!r}", "{'shape': 2}").items():
             key = name, parameter
             value = _checked(given, key, len(system.data))
+            if key in system.masking_parameters and value.ndim:
+                raise ModelError(
+                    f"The {parameter} of {name!r} belongs to the diagnosis, so it takes one value for all rows."
+                )
             if key in system.parameters:
                 positive = system.is_positive(key)
                 if isinstance(value, Variable):

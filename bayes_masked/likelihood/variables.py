@@ -46,12 +46,12 @@ def unknown_variables(system: System, unknowns: Sequence[Unknown]) -> list[Varia
     for unknown in unknowns:
         owner, name = unknown.key
         alone = unknown.prior is None or owner in (SYSTEM, WITHDRAWAL)
-        kind = unknown.key if alone else unknown.prior if isinstance(unknown.prior, Density) else "normal"
+        kind: object = unknown.key if alone else unknown.prior if isinstance(unknown.prior, Density) else "normal"
         grouped.setdefault((name, kind), []).append(unknown.key)
     taken = {variable.name: variable for variable in parameter_variables(system)}
     variables = []
-    for (name, kind), keys in grouped.items():
-        owners = None if isinstance(kind, tuple) else tuple(owner for owner, _ in keys)
+    for (name, group), keys in grouped.items():
+        owners = None if group == keys[0] else tuple(owner for owner, _ in keys)
         name = _safe(name if owners or keys[0][0] == SYSTEM else f"{keys[0][0]}_{name}")
         while taken.setdefault(name, Variable(name, tuple(keys), owners)).keys != tuple(keys):
             name = f"stated_{name}"

@@ -111,6 +111,8 @@ class Design:
             for name in frame.columns
         }
         self.reference.update({name: self._value(name, value) for name, value in reference.items()})
+        for name, levels in self._levels.items():  # coefficients compare each level with the reference's
+            levels.insert(0, levels.pop(levels.index(str(self.reference[name]))))
         self.reference_is_stated = len(reference) == len(frame.columns)
         encoded = {text: formula.encode(frame, self._levels) for text, formula in self._formulas.items()}
         self.columns_of = {component: tuple(encoded[text].columns) for component, text in formulas.items()}
@@ -159,7 +161,7 @@ class Design:
         for name in names:
             column = data.covariates[name].reset_index(drop=True)
             for row in np.flatnonzero(column.isna() | column.eq("")):
-                raise DataError(f"{data.where(row)}, column {name!r}: the covariate is empty. Fill it in.")
+                raise DataError(f"{data.where(int(row))}, column {name!r}: the covariate is empty. Fill it in.")
             if name not in categories and column.dtype.kind in "iuf":
                 columns[name] = column.astype(float)
                 continue

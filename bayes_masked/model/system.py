@@ -1,6 +1,7 @@
 """A model applied to some records: its components, its parameters, and every name checked."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -42,8 +43,8 @@ class System:
         self.components = _components(model, data)
         self.root = parse_structure(model.structure, self.components)
         self.quantities = {name: model.quantities.get(name, 1) for name in self.components}
-        self._check_structure()
-        families = _for_each(model.family, self.components)
+        self.check_structure()
+        families: Mapping[str, Any] = _for_each(model.family, self.components)
         self.lives: dict[str, Life] = {name: life_of(families.get(name, "weibull")) for name in self.components}
         if ((data.status == WITHDRAWN) & (data.end > data.start) & (data.count > 0)).any():
             self.lives[WITHDRAWAL] = life_of(model.withdrawal)
@@ -62,6 +63,7 @@ class System:
             raise ModelError("A covariate has the same name as a parameter of the model. Rename its column.")
         trend = [(SYSTEM, name) for name in TREND] if self.diagnoses.trend else []
         self.parameters: list[Key] = [*self.reported, *self.diagnoses.chances, *trend]
+        self.masking_parameters = [*((name, "c") for name in self.diagnoses.latent), *self.diagnoses.chances, *trend]
         self._check_statements()
 
     def coefficients(self, name: str) -> tuple[str, ...]:
@@ -76,7 +78,8 @@ class System:
         with np.errstate(over="ignore"):
             return np.where([self.is_positive(key) for key in self.parameters], np.exp(working), working)
 
-    def _check_structure(self) -> None:
+    def check_structure(self) -> None:
+        """Refuse a structure that leaves a component out, or holds a quantity where it is ambiguous."""
         placed = set(self.root.names())
         if missing := [name for name in self.components if name not in placed]:
             raise ModelError(

@@ -52,7 +52,7 @@ def redesigned(old: Assembly, quantities: Any, structure: Any, remove: Any, life
             "in remove=."
         )
     new = Assembly(old.fitted, root, parts)
-    new.system._check_structure()
+    new.system.check_structure()
     return new
 
 

@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _LIBRARIES = ("bayes-masked", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "xarray")
-_RECORD_TEXTS = ("components", "notes", "warnings")
 
 
 @dataclass
@@ -59,7 +58,7 @@ def write(path: str | os.PathLike[str], stored: Stored) -> None:
         "record": asdict(stored.record),
         "parameters": stored.system.parameters,
         "has_idata": stored.idata is not None,
-        "data": {name: getattr(data, name) for name in (*_RECORD_TEXTS, "sets", "line_word")},
+        "data": {name: getattr(data, name) for name in ("components", "notes", "warnings", "sets", "line_word")},
         "covariates": covariates,
     }
     arrays = stored.arrays | {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
@@ -154,7 +153,9 @@ def _data(records: Any, description: dict[str, Any]) -> Data:
     given = description["data"]
     return Data(
         **arrays,
-        **{name: tuple(given[name]) for name in _RECORD_TEXTS},
+        components=tuple(given["components"]),
+        notes=tuple(given["notes"]),
+        warnings=tuple(given["warnings"]),
         sets=tuple(tuple((name, pieces) for name, pieces in candidates) for candidates in given["sets"]),
         covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(arrays["status"]))),
         line_word=given["line_word"],

@@ -57,8 +57,10 @@ def study(
         total = sum(len(methods) for _, _, methods in _tasks(scenarios, []))
         tasks = list(_tasks(scenarios, [record for record in records if not (retry_failed and "error" in record)]))
         columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
+        # In a notebook Rich would want ipywidgets, so it is told to write as it does to a terminal.
+        console = Console(stderr=True, force_jupyter=False, force_terminal=Console().is_jupyter or None)
         with (
-            Progress(*columns, console=Console(stderr=True), disable=not progress, speed_estimate_period=600) as bar,
+            Progress(*columns, console=console, disable=not progress, speed_estimate_period=600) as bar,
             closing(as_finished(run_replicate, tasks, workers, dask)) as finished,
         ):
             fits = bar.add_task("Fits", total=total, completed=total - sum(len(methods) for _, _, methods in tasks))

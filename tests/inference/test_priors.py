@@ -35,6 +35,7 @@ STATEMENTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy", "ignore::RuntimeWarning:numpy")  # SciPy, on wild draws
 @pytest.mark.parametrize("family", oracle.FAMILIES)
 @pytest.mark.parametrize("key", STATEMENTS)
 def test_between_puts_its_probability_between_its_limits(family, key):
@@ -214,7 +215,7 @@ def test_eight_failures_cannot_settle_six_parameters():
         ({"shape": bm.Prior("Lognormul", mu=0)}, "Did you mean"),
         ({"shape": bm.Prior("Poisson", mu=2)}, "not a continuous"),
         ({"shape": bm.Prior("Gamma", alpha=2)}, "PyMC refuses"),
-        ({"shape": bm.Prior("LogNormal", mu=0, sd=2)}, "PyMC refuses"),
+        ({"shape": bm.Prior("LogNormal", mu=0, sd=2)}, "Unknown argument"),
         ({"shape": bm.Prior("Normal", mu=2, sigma=-1)}, "not a valid prior"),
         ({"shape": bm.Prior("Uniform", lower=-3, upper=-1)}, "allows no value"),
         ({"shape": bm.Prior("Normal", mu=[1, 2], sigma=1)}, "several values"),

@@ -91,6 +91,15 @@ def test_logp_of_other_outcomes_and_of_parameters_by_record():
     assert evaluate(pm.logp(variable, np.array([[50, 0], [450.0, 7], [200, -1]])))[0][:2].tolist() == [-np.inf] * 2
 
 
+def test_c_cannot_differ_by_record():
+    frame = table("time status candidates", (3, "failed", "a|b"), (5, "failed", "a"))
+    parameters = {"a": {"rate": 1}, "b": {"rate": 1, "c": [0.5, 0.9]}, "system": {"p(a|b)": 0.3}}
+    with pytest.raises(bm.ModelError, match="one value for all rows"):
+        bm.MaskedFailures.dist(
+            frame, bm.Model("exponential", masking=bm.DependentMasking({"b": bm.Between(1, 2)})), parameters
+        )
+
+
 def test_draws_are_ages_and_true_causes_within_the_truncation():
     frame = table("time status candidates entry cutoff count", (300, "failed", "a|b", 100, 700, 3000))
     age, cause = pm.draw(bm.MaskedFailures.dist(frame, bm.Model(), LIVES), random_seed=1).T

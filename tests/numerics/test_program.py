@@ -14,7 +14,7 @@ UNCOMPILED = pytensor.Mode("py", "fast_compile")
 GRID = np.linspace(0.2, 1.9, 12).reshape(3, 4)
 GRAPHS = {
     **{
-        name: lambda x, f=getattr(pt, name): f(x[:3, None] * GRID)
+        name: lambda x, name=name: getattr(pt, name)(x[:3, None] * GRID)
         for name in ("exp", "log", "log1p", "expm1", "sqrt", "sigmoid", "softplus", "gammaln", "erf", "erfc", "tanh")
     },
     "erfcx": lambda x: pt.erfcx(x[0] * np.array([-3, 0.1, 5, 24, 40, 1e4])),
