@@ -1,5 +1,6 @@
 """How much of each answer comes from the prior."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 
@@ -60,8 +61,9 @@ def power_scaling(working: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     if not np.ptp(log_density) > 0 or not working.shape[1]:
         return np.zeros(working.shape[1])
     try:
-        log_weights = [array_stats.power_scale_lw(log_density, alpha=power) for power in _POWERS]
-    except ValueError:  # a density that levels off has no tail to smooth
+        with warnings.catch_warnings(action="error", category=UserWarning):
+            log_weights = [array_stats.power_scale_lw(log_density, alpha=power) for power in _POWERS]
+    except (ValueError, UserWarning):  # too few draws, or a density that levels off: there is no tail to smooth
         log_weights = [(power - 1) * log_density for power in _POWERS]
     lower, upper = (np.exp(logs - np.logaddexp.reduce(logs))[None] for logs in log_weights)
     return np.array([float(array_stats.power_scale_sense(c[None], lower, upper, *_POWERS)) for c in working.T])

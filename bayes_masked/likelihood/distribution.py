@@ -1,6 +1,6 @@
 """The likelihood as a PyMC distribution."""
 
-import itertools
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +21,8 @@ from .outcomes import AS_RECORDED, SURVIVOR, observations, random_outcomes, unit
 from .quadrature import Setting
 from .values import working_values
 
-_serial_numbers = itertools.count()
+# Random draws are made in NumPy on purpose, so PyTensor's notice that numba cannot compile them helps nobody.
+warnings.filterwarnings("ignore", "Numba will use object mode to run _MaskedFailuresRV")
 
 
 class MaskedFailures:
@@ -60,22 +61,17 @@ def observe(name: str, system: System, values: Values) -> Tensor:
 class _MaskedFailuresRV(RandomVariable):
     """Its one parameter is the working values, with a column for each record if they differ by record."""
 
-    __props__ = (*RandomVariable.__props__, "serial_number")
+    __props__ = (*RandomVariable.__props__, "system")
     _print_name = ("MaskedFailures", "\\operatorname{MaskedFailures}")
 
-    def __init__(self, system: System | None = None, serial_number: int = 0, **properties: Any) -> None:
+    def __init__(self, system: System, **properties: Any) -> None:
         super().__init__(**properties)
-        self.serial_number = serial_number
         self.system = system
-
-    def _props_dict(self) -> dict[str, Any]:  # PyTensor copies an operation by passing these to its class
-        return {**super()._props_dict(), "system": self.system}
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple[int]:
         return (2,)
 
     def rng_fn(self, rng: np.random.Generator, working: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
-        assert self.system is not None
         if tuple(size) != (self.system.data.units,):
             raise ModelError("MaskedFailures has one row for each unit, and cannot be resized. Use pm.draw(draws=).")
         return random_outcomes(self.system, working[0], rng)
@@ -84,7 +80,7 @@ class _MaskedFailuresRV(RandomVariable):
 def _random_variable(system: System, values: Values) -> Tensor:
     working = pt.stack([values[key] for key in system.parameters])
     signature = "(p)->(o)" if working.ndim == 1 else "(p,r)->(o)"
-    op = _MaskedFailuresRV(system, next(_serial_numbers), name="masked_failures", signature=signature, dtype="float64")
+    op = _MaskedFailuresRV(system, name="masked_failures", signature=signature, dtype="float64")
     return op(working, size=(system.data.units,), rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
 
 
@@ -93,7 +89,6 @@ def _logp(
     op: _MaskedFailuresRV, outcomes: list[Tensor], rng: Tensor, size: Tensor, working: Tensor, **_: Any
 ) -> Tensor:
     system, (outcome,), working = op.system, outcomes, working[0]
-    assert system is not None
     by_record, rows = working.ndim == 2, unit_rows(system)
     values = {key: working[place] for place, key in enumerate(system.parameters)}
     if by_record:

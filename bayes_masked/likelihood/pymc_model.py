@@ -42,7 +42,9 @@ def to_pymc(data: Any, model: Model | None = None) -> pm.Model:
         for variable in parameter_variables(system):
             if variable.name not in pymc_model.named_vars:
                 natural = [pt.exp(values[key]) if system.is_positive(key) else values[key] for key in variable.keys]
-                pm.Deterministic(variable.name, pt.stack(natural) if variable.labels else natural[0], _dims(variable))
+                pm.Deterministic(
+                    variable.name, pt.stack(natural) if variable.labels else natural[0], dims=_dims(variable)
+                )
         observe(OBSERVED, system, values)
     return pymc_model
 

@@ -52,6 +52,9 @@ class Formula:
             if factors:
                 self.terms.append([factor.expr for factor in factors])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self.text,)
+
     def _add(self, text: str, is_column: bool) -> None:
         if is_column:
             self.factors[text] = text

@@ -33,7 +33,10 @@ KNOWLEDGE = {
 )
 def test_pymc_finds_the_same_maximum(model, ours):
     data = bm.datasets.usher()
-    found, expected = pm.find_MAP(model=bm.to_pymc(data, model), progressbar=False), estimates(ours(data, model))
+    found, expected = (
+        pm.find_MAP(model=bm.to_pymc(data, model), progressbar=False, jitter=False, return_inferencedata=False),
+        estimates(ours(data, model)),
+    )
     for parameter in ("shape", "scale"):
         np.testing.assert_allclose(found[parameter], expected[:, parameter], rtol=1e-3)
 
