@@ -128,7 +128,6 @@ def in_full(summary: pd.DataFrame) -> str:
                 "Missing or open": f"{row['missing'] + row['open']:.1%}",
                 "Converged": f"{row['converged']:.1%}",
                 "Divergent": f"{row['divergent']:.1%}" if row["method"] == "posterior" else "",
-                "Warned": f"{row['warned']:.1%}",
             }
             for _, row in summary.iterrows()
         ]

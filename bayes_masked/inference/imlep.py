@@ -57,7 +57,8 @@ def imlep(data: Any, model: Model | None = None, *, tolerance: float = 1e-7, max
     with quick_graphs():
         best = maximum(read(data), as_model(model), "mle", compress=False)
         target, system = best._summit().target, best._system
-        point, blocks = _from_known_causes(target), _blocks(target)
+        point = _from_known_causes(target)
+        blocks = [target.parameters.coordinates_of([name]) for name in system.risks]
         path = [point]
         for _ in range(max_iterations):
             for block in blocks:
@@ -108,13 +109,6 @@ def _from_known_causes(target: Target) -> np.ndarray:
     if summit.target.parameters is not target.parameters or len(summit.rivals):
         raise ModelError("The known-cause failures are too alike in age to give IMLEP a start. Use find_mle.")
     return summit.point
-
-
-def _blocks(target: Target) -> list[np.ndarray]:
-    """Say which coordinates belong to each risk. A shared shape belongs to all that share it."""
-    moves = target.parameters.working(np.vstack([np.zeros(target.size), 0.1 * np.eye(target.size)]))
-    owners = np.array([name for name, _ in target.system.parameters])
-    return [(moves[1:] != moves[0])[:, owners == name].any(axis=1) for name in target.system.risks]
 
 
 def _best_within(target: Target, point: np.ndarray, block: np.ndarray) -> np.ndarray:

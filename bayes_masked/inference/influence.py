@@ -29,10 +29,11 @@ def relative_widths(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
         return (high - low) / (prior_high - prior_low)
 
 
-def surprises(system: System, unknowns: list[Unknown], posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """Return how far the data lies from each parameter's prior, in standard deviations.
+def movements(system: System, unknowns: list[Unknown], posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Say how the data moved each parameter's prior, from draws of the unknowns: so in the terms it was stated in.
 
-    The draws are of the unknowns, so that a prior is judged in the terms it was stated in.
+    The first row is the posterior's width over the prior's. The second is how far the data lies from what the prior
+    expected, in standard deviations.
     """
     places = np.array(
         [
@@ -41,19 +42,20 @@ def surprises(system: System, unknowns: list[Unknown], posterior: np.ndarray, pr
         ]
     )
     low, middle, high = np.vectorize(NormalDist().inv_cdf)((places + 0.5) / (len(prior) + 1)).T
+    widths = (high - low) / 2
     # Weak data moves a posterior only a little, however much it disagrees.
-    distances = iter(np.abs(middle) / np.sqrt(np.maximum(1 - ((high - low) / 2) ** 2, 0.15)))
-    found = dict.fromkeys(system.reported, 0.0)
+    measures = iter(np.column_stack([widths, np.abs(middle) / np.sqrt(np.maximum(1 - widths**2, 0.15))]))
+    found = dict.fromkeys(system.reported, np.zeros(2))
     for unknown in unknowns:
         owner, name = unknown.key
-        own = [next(distances) for _ in range(unknown.size)]
+        own = [next(measures) for _ in range(unknown.size)]
         owners = next((group for group in system.groups if "+".join(group) == owner), ())
         pairs = zip(system.components, own, strict=True) if name == "propensities" else ((n, own[0]) for n in owners)
-        for component, distance in pairs if name != "sets" else ():
+        for component, measure in pairs if name != "sets" else ():
             keys = [(component, word) for word in (name, name.removeprefix("log_"), system.lives[component].life)]
             key = next(key for key in keys if key in found)
-            found[key] = max(found[key], distance)
-    return np.array(list(found.values()))
+            found[key] = np.maximum(found[key], measure)
+    return np.array(list(found.values())).T
 
 
 def power_scaling(working: np.ndarray, log_density: np.ndarray) -> np.ndarray:
@@ -74,24 +76,18 @@ def influence_table(system: System, arrays: Mapping[str, np.ndarray], *, screen:
     count = len(system.reported)
     draws = arrays["draws"].reshape(-1, len(system.parameters))[:, :count]
     ratio = relative_widths(draws, arrays["prior"][:, :count]) if "prior" in arrays else np.full(count, np.nan)
-    surprising = arrays.get("surprises", np.zeros(count)) >= _SURPRISING
-    owners = np.array([name for name, _ in system.reported])
-    chosen = (np.ptp(draws, axis=0) > 0) & (
-        np.isin(owners, owners[surprising]) | ~(ratio < _LITTLE_NARROWED) | (not screen)
-    )
-    ratio, surprising, owners = ratio[chosen], surprising[chosen], owners[chosen]
+    width, distance = arrays.get("movements", np.array([ratio, np.zeros(count)]))
+    owners, names = np.array(system.reported).T
+    doubtful = ~(width < _LITTLE_NARROWED) | (distance >= _SURPRISING)
+    chosen = (np.ptp(draws, axis=0) > 0) & (np.isin(owners, owners[doubtful]) | (not screen))
+    ratio, width, distance, owners, names = (column[chosen] for column in (ratio, width, distance, owners, names))
     to_prior, to_data = (power_scaling(draws[:, chosen], arrays[n].ravel()) for n in ("log_prior", "log_likelihood"))
-    sensitive = to_prior > _SENSITIVE
-    # A life far beyond the data can come out wider than its prior, just because its shape turned out small.
-    is_life = np.array([key == system.lives[name].life for name, key in system.reported])[chosen]
-    unmoved = (ratio >= _HARDLY_NARROWED) & (~is_life | (to_prior > to_data / 2))
-    mostly_prior = unmoved | (~(ratio < _LITTLE_NARROWED) & sensitive & (to_prior > to_data))
+    # Any parameter of a component can show the strain: a prior on a B-life may be met by bending the shape.
+    sensitive = np.isin(owners, owners[to_prior > _SENSITIVE])
     # The lives that move with c make it look sensitive to the data, even where the data cannot tell it.
-    mostly_prior |= np.array([key == "c" for _, key in system.reported])[chosen] & (ratio >= _LITTLE_NARROWED)
-    # A prior on a B-life may be met by bending the shape, so any parameter of its component can show the strain.
-    verdict = np.where(
-        surprising & np.isin(owners, owners[sensitive]), "conflict", np.where(mostly_prior, "prior", "data")
-    )
+    led_by_prior = (names == "c") | np.isin(owners, owners[to_prior > np.maximum(_SENSITIVE, 0.8 * to_data)])
+    mostly_prior = (width >= _HARDLY_NARROWED) | (~(width < _LITTLE_NARROWED) & led_by_prior)
+    verdict = np.where(sensitive & (distance >= _SURPRISING), "conflict", np.where(mostly_prior, "prior", "data"))
     table = pd.DataFrame(system.reported, columns=["component", "parameter"])[chosen].reset_index(drop=True)
     return table.assign(narrowing=1 - ratio, prior_sensitivity=to_prior, data_sensitivity=to_data, verdict=verdict)
 

@@ -1,5 +1,6 @@
 """The likelihood-ratio test between two maxima."""
 
+import html
 import math
 from dataclasses import dataclass
 
@@ -22,9 +23,12 @@ class TestResult:
     def __str__(self) -> str:
         result = (
             f"Hypothesis: {self.hypothesis}. Likelihood ratio {self.statistic:.4g} on {self.degrees_of_freedom} "
-            f"degrees of freedom, p = {self.p_value:.3g}."
+            f"degree{'' if self.degrees_of_freedom == 1 else 's'} of freedom, p = {self.p_value:.3g}."
         )
         return "\n".join([result, *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return "".join(f'<p class="tex2jax_ignore">{html.escape(line)}</p>' for line in str(self).splitlines())
 
 
 def ratio_test(null: Estimate, alternative: Estimate, hypothesis: str, *, idle: int = 0) -> TestResult:

@@ -1,7 +1,6 @@
 """The MAP step, and the MLE as that step under flat priors."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,20 +95,15 @@ def _with_trend_check(estimate: Estimate) -> Estimate:
 
 def _peak(summit: Summit) -> Peak:
     working, system = summit.target.parameters.working, summit.target.system
+    best, nearby = working(scattered(summit.point, 2, 1e-3))
     steps = 0.01 / np.maximum(np.abs(summit.directions).max(axis=1, initial=0), 1.0)
-    offsets = summit.directions * steps[:, None]
-    best = working(summit.point[None])[0]
-    rivals = working(summit.rivals)
-    if summit.runaways:
-        adrift = [
-            name in summit.runaways and _is_free(summit, place) for place, (name, _) in enumerate(system.parameters)
-        ]
-        rivals = np.vstack([rivals, best + 0.1 * np.array(adrift)])
+    above, below = (working(summit.point + side * steps[:, None] * summit.directions) for side in (1, -1))
+    rivals, owners = working(summit.rivals), np.array([name for name, _ in system.parameters])
+    loose = (np.abs(rivals - best) > 1e-3).any(axis=0)
+    # A component that explains no failure may keep a trace of a shape, but the curvature gives it no interval.
+    vanished = np.isin(owners, owners[loose]) & (np.abs(above - below) < 1e-3 * np.abs(nearby - best)).all(axis=0)
+    if (adrift := (np.isin(owners, summit.runaways) | (vanished & ~loose)) & (nearby != best)).any():
+        rivals, loose = np.vstack([rivals, best + 0.1 * adrift]), loose | adrift
+    moderate = np.where(loose, working(np.zeros((int(loose.any()), len(summit.point)))), best)
     draws = working(scattered(summit.point, _WALD_DRAWS + 1, summit.directions)[1:])
-    peak = Peak(best, rivals, working(summit.point + offsets), working(summit.point - offsets), steps, draws)
-    return replace(peak, draws=draws[np.isfinite(draws).all(axis=1)])
-
-
-def _is_free(summit: Summit, place: int) -> bool:
-    nearby = summit.target.parameters.working(scattered(summit.point, 2, 1e-3))
-    return bool(nearby[0, place] != nearby[1, place])
+    return Peak(best, rivals, above, below, steps, draws[np.isfinite(draws).all(axis=1)], moderate)

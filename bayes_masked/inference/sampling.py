@@ -23,7 +23,7 @@ from .cautions import data_cautions
 from .convergence import LEAST_EFFECTIVE_DRAWS, Convergence
 from .descriptions import describe_priors
 from .groups import by_draw, labelled, parameter_group
-from .influence import influence_cautions, surprises
+from .influence import influence_cautions, movements
 from .masking_tests import trend_cautions
 from .nuts import Chains, Settings, run_nuts, someone_is_watching
 from .posterior import Posterior
@@ -232,7 +232,7 @@ def _assemble(target: Target, run: Chains, working: np.ndarray, record: Record, 
     }
     if (prior := _prior_draws(target.parameters, _PRIOR_DRAWS, record.seed or 0)) is not None:
         arrays["prior"], stated = np.split(prior, [len(system.parameters)], axis=1)
-        arrays["surprises"] = surprises(system, unknowns, results[..., 2:].reshape(len(working), -1), stated)
+        arrays["movements"] = movements(system, unknowns, results[..., 2:].reshape(len(working), -1), stated)
     return Posterior(system, record, xr.DataTree.from_dict({"posterior": group, "sample_stats": statistics}), arrays)
 
 

@@ -115,7 +115,10 @@ def _beyond_the_wall(target: Target, point: np.ndarray, value: float) -> Summit:
         defaults.anchors[name] = float(np.exp(log_ages[np.argmin(np.abs(log_ages - typical))]))
     far = replace(target, parameters=replace(target.parameters, defaults=defaults), wall=_FAR_WALL)
     far, summits = climb(far, _same_point(far, point, np.array(list(working.values())))[None])
-    summit = _examined(far, summits, [0])
+    # With the steep lives in place, the other components may have several peaks of their own.
+    held = far.parameters.coordinates_of(_owners(far, strays))
+    far, summits = climb(far, np.vstack([summits.points, np.where(held, summits.points[0], starting_points(far)[:8])]))
+    summit = _examined(far, summits, distinct_peaks(summits))
     ends = far.parameters.working(np.vstack([summit.point, summit.rivals]))
     loose = np.ptp(ends[:, [system.parameters.index(key) for key in far.parameters.forms]], axis=0) > 1e-3
     runaways = _owners(far, (far.strays(ends)[0] != 0) | ((strays != 0) & (loose | (not summit.converged))))

@@ -1,5 +1,6 @@
 """The density that a fit climbs or samples, ready to run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -57,6 +58,12 @@ class Parameters:
     def working(self) -> Program:
         """Maps coordinates to working values."""
         return Program(self.inputs, list(self.values.values()))
+
+    def coordinates_of(self, names: Sequence[str]) -> np.ndarray:
+        """Say which coordinates move the parameters of some risks."""
+        size = self.coordinates.size
+        here, *moved = self.working(np.vstack([np.zeros(size), 0.1 * np.eye(size)]))
+        return (np.array(moved) != here)[:, [name in names for name, _ in self.system.parameters]].any(axis=1)
 
     @cached_property
     def forms(self) -> dict[Key, float]:

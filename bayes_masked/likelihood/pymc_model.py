@@ -64,7 +64,7 @@ class _RandomVariables:
         return self._member(key, pm.Normal, {"mu": as_tensor(mean), "sigma": as_tensor(deviation)})
 
     def stated(self, key: Key, density: Density, guide: Guide) -> Tensor:
-        value = self._member(key, *_distribution_of(density), start=density.flat or density.cut)
+        value = self._member(key, *_distribution_of(density), start=density.flat)
         return density.working(value)
 
     def log_shares(self, key: Key, concentration: np.ndarray | None, guess: np.ndarray) -> Tensor:

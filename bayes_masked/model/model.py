@@ -166,7 +166,9 @@ class Model:
             "Structure": [self.structure],
             "Components": [", ".join(self.components)],
             "Quantities": [", ".join(listed(self.quantities))],
-            "Shapes": listed(self.shapes, " share one: ") if isinstance(self.shapes, Mapping) else [self.shapes],
+            "Shapes": [f"{group} share one: {', '.join(names)}" for group, names in self.shapes.items()]
+            if isinstance(self.shapes, Mapping)
+            else [self.shapes],
             "Log life ~": formulas,
             "Reference": [", ".join(listed(self.reference))],
             "Masking": [self.masking or "does not depend on the cause"],

@@ -47,7 +47,11 @@ class Program:
     def __call__(self, points: np.ndarray) -> np.ndarray:
         points = np.ascontiguousarray(points, dtype=float)
         if self.header is None:
-            return np.array([self._compiled(point) for point in points])
+            return (
+                np.array([self._compiled(point) for point in points])
+                if len(points)
+                else self(np.zeros((1, points.shape[1])))[:0]
+            )
         if points.ndim != 2 or points.shape[1] != self.header[machine.INPUTS]:
             raise ValueError(f"Expected rows of {self.header[machine.INPUTS]} values, not shape {points.shape}.")
         threads = min(self.threads, len(points), len(points) * self._memory.shape[1] // _WORK_WORTH_A_THREAD)

@@ -4,7 +4,7 @@ Each kind of uncertainty names some `points`, rows of working values in the orde
 function at every point, and `summarise` does the rest.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Literal
 
@@ -15,6 +15,7 @@ type Scale = Literal["identity", "working", "log", "logit"]
 type Interval = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _NORMAL = NormalDist()
+_SATURATED = 27.0  # the log odds at which a chance is within 1e-12 of 0 or 1
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Peak:
         above, below: A small step to either side along each independent direction of the approximation.
         steps: The length of those steps, in standard deviations.
         draws: Random points from the approximation, for prediction intervals of counts.
+        moderate: If there are rivals, one more point: `best` with ordinary values where they differ. A life that has
+            run away gives a reliability that rounds to 1 at all the rivals alike, but not here.
     """
 
     best: np.ndarray
@@ -51,15 +54,21 @@ class Peak:
     below: np.ndarray
     steps: np.ndarray
     draws: np.ndarray
+    moderate: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def contenders(self) -> np.ndarray:
+        """The points that decide whether there is an estimate."""
+        return np.concatenate([self.best[None], self.rivals, self.moderate.reshape(-1, len(self.best))])
 
     @property
     def points(self) -> np.ndarray:
-        return np.concatenate([self.best[None], self.rivals, self.above, self.below])
+        return np.concatenate([self.contenders, self.above, self.below])
 
     def summarise(self, values: np.ndarray, prob: float, scale: Scale = "identity", *, mean: bool = False) -> Interval:
         """Give the value at the maximum, with a Wald interval on the scale that keeps it within its range."""
         with np.errstate(all="ignore"):
-            above, below = np.split(_forward(values[1 + len(self.rivals) :], scale), 2)
+            above, below = np.split(_forward(values[len(self.contenders) :], scale), 2)
             slopes = np.where(above == below, 0.0, above - below).T / (2 * self.steps)
             margin = _NORMAL.inv_cdf((1 + prob) / 2) * np.sqrt((slopes**2).sum(axis=-1)).T
             estimate = self.estimate(values, scale, margin)
@@ -74,7 +83,9 @@ class Peak:
             scaled = _forward(values[: 1 + len(self.rivals)], scale)
             size = np.fmax(np.abs(scaled[0]), margin) if scale == "identity" else 1.0
             same = (scaled[1:] == scaled[0]) | (np.abs(scaled[1:] - scaled[0]) <= 1e-3 * size)
-        return np.where(same.all(axis=0), values[0], np.nan)
+        at_limit = np.abs(scaled[0]) >= (_SATURATED if scale == "logit" else np.inf)
+        rounded = at_limit & (values[1 + len(self.rivals) : len(self.contenders)] != values[0]).any(axis=0)
+        return np.where(same.all(axis=0) & ~rounded, values[0], np.nan)
 
 
 @dataclass(frozen=True)
@@ -88,12 +99,12 @@ class Resamples:
 
     @property
     def points(self) -> np.ndarray:
-        return np.concatenate([self.peak.best[None], self.peak.rivals, self.draws, self.jackknife])
+        return np.concatenate([self.peak.contenders, self.draws, self.jackknife])
 
     def summarise(self, values: np.ndarray, prob: float, scale: Scale = "identity", *, mean: bool = False) -> Interval:
         """Give the value at the maximum, with Efron's bias-corrected and accelerated interval."""
         estimate = self.peak.estimate(values, scale)
-        columns = values.reshape(len(values), -1)[1 + len(self.peak.rivals) :].T
+        columns = values.reshape(len(values), -1)[len(self.peak.contenders) :].T
         limits = [
             self._limits(best, column[: len(self.draws)], _forward(column[len(self.draws) :], scale), prob)
             for best, column in zip(estimate.ravel(), columns, strict=True)

@@ -1,5 +1,6 @@
 """What a study found: each method's bias, coverage and score, with their Monte Carlo errors."""
 
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -64,6 +65,10 @@ class Study:
         ]
         table = self.summary(pooled=True)[[*shown, "converged"]].to_string(index=False, float_format="{:.3f}".format)
         return "\n".join([table, *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        table = self.summary(pooled=True).loc[:, :"score"].to_html(index=False, float_format="{:.3f}".format)
+        return table + "".join(f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in self.warnings)
 
 
 def shortfalls(replicates: pd.DataFrame) -> list[str]:

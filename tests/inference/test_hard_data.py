@@ -40,6 +40,8 @@ def test_no_maximum_gives_nan_with_the_reason_and_the_posterior_says_what_rests_
     fit = bm.find_mle(frame)
     for method in ("wald", "profile", "bca"):
         assert fit.summary(method=method, resamples=20)[["estimate", "lower", "upper"]].isna().all(axis=None)
+    assert fit.reliability([1e-3, 20])["estimate"].isna().all()
+    assert fit.reliability(0)["estimate"][0] == 1
     assert any("unit" in warning and reason in warning for warning in fit.warnings)
     posterior = bm.sample(frame, seed=1)
     assert np.isfinite(posterior.summary()[["estimate", "lower", "upper"]]).all(axis=None)
@@ -104,6 +106,13 @@ def test_two_equal_peaks_give_no_estimate_and_name_the_inseparable():
     assert estimates(fit).isna().all()
     assert any("a and b are inseparable" in warning for warning in fit.warnings)
     assert fit.reliability([50])["estimate"].notna().all()
+
+
+def test_an_inseparable_pair_beside_a_runaway_gets_no_life():
+    rows = [*((age, "failed", "a|b") for age in (10, 20, 35, 50, 70)), (90, "failed", "c")]
+    summary = bm.find_mle(table("time status candidates", *rows)).summary()
+    assert summary.loc[summary["parameter"] == "scale", "estimate"].isna().all()
+    assert not (summary["upper"] / summary["lower"] < 1.5).any()
 
 
 def test_the_higher_of_two_peaks_is_found_whichever_way_round_and_the_other_is_mentioned():

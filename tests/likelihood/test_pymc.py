@@ -12,7 +12,6 @@ from scipy import stats
 import bayes_masked as bm
 from bayes_masked.numerics.evaluate import evaluate
 
-UNCOMPILED = pytensor.Mode("py", None)
 LIVES = {"a": {"shape": 0.8, "scale": 900.0}, "b": {"shape": 3.0, "scale": 600.0}}
 KNOWLEDGE = {
     "1.shape": bm.Prior("Normal", mu=2, sigma=1),
@@ -55,13 +54,16 @@ def test_pymc_finds_the_same_maximum(model, ours):
 def test_the_posterior_is_the_pymc_models(model):
     data = bm.datasets.usher()
     posterior, pymc_model = bm.sample(data, model, seed=1, draws=20, chains=1, tune=50), bm.to_pymc(data, model)
-    untransformed = pm.model.transform.conditioning.remove_value_transforms(pymc_model)
-    outputs = [untransformed.varlogp_nojac, untransformed.observedlogp]
-    function = pytensor.function(untransformed.value_vars, outputs, mode=UNCOMPILED, on_unused_input="ignore")
-    draws = posterior.idata.posterior.isel(chain=0)
-    priors, likelihoods = np.array(
-        [function(*(draws[v.name].values[i] for v in untransformed.value_vars)) for i in range(5)]
-    ).T
+    options = {"model": pymc_model, "extend_inferencedata": False, "progressbar": False}
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+        priors, likelihoods = (
+            sum(
+                array.values[0].reshape(5, -1).sum(axis=1)
+                for array in compute(first_draws, **options).data_vars.values()
+            )
+            for first_draws in [posterior.idata.isel(draw=slice(5))]
+            for compute in (pm.stats.compute_log_prior, pm.compute_log_likelihood)
+        )
     np.testing.assert_allclose(likelihoods, posterior._arrays["log_likelihood"][0, :5], atol=1e-4)
     assert np.ptp(priors - posterior._arrays["log_prior"][0, :5]) < 1e-8
 

@@ -30,6 +30,7 @@ GRAPHS = {
 
 
 @pytest.mark.parametrize("name", GRAPHS)
+@pytensor.config.change_flags(cxx="")  # or it spends minutes in the C compiler
 def test_machine_agrees_with_pytensor(name):
     x, point = pt.dvector(), np.array([0.9, 1.3, 0.7, 1.6, 1.1])
     values = GRAPHS[name](x)

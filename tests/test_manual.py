@@ -1,0 +1,48 @@
+"""The code in the README and the manual runs, and what they point to exists."""
+
+import re
+import runpy
+import shutil
+
+import matplotlib
+import pytest
+from reference import FILES, ROOT
+
+import bayes_masked as bm
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    shutil.copytree(ROOT / "models", tmp_path / "models")
+    shutil.copytree(FILES, tmp_path / "tests" / "files")
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), namespace)
+    assert namespace["bm"] is bm
+
+
+@pytest.mark.parametrize("name", ["models.md", "priors.md", "masking.md"])
+def test_model_files_in_the_manual_load(name):
+    models = [bm.Model.from_toml(block) for block in blocks(ROOT / "docs" / name, "toml")]
+    assert models
+    assert bm.Model() not in models
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_reference_is_up_to_date():
+    script = runpy.run_path(str(ROOT / "scripts" / "write_reference.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run scripts/write_reference.py"
