@@ -6,6 +6,7 @@ Gauss quadrature on their empirical distribution, panel by panel, gives that sum
 
 import numpy as np
 
+from ..numerics.gauss import gauss_rules
 from .logp import Likelihood
 from .terms import LEAST_ROWS_TO_SUMMARISE, Term, joined
 
@@ -76,28 +77,9 @@ def _summarised(term: Term, panels: int) -> Term:
         cells, cell = np.unique(cell, return_inverse=True)
     else:
         cells = np.arange(cell.max() + 1)
-    nodes, weights = _gauss_rules(position, term.count, cell, len(cells))
-    kept = weights > 1e-12
+    nodes, weights = gauss_rules(position, term.count, cell, len(cells), _ORDER)
+    kept = weights > 0
     diagnosis, pattern = np.divmod(np.broadcast_to(cells[:, None] // panels, kept.shape)[kept], patterns)
-    end = np.exp(low + width * np.clip(nodes[kept], 0, 1))
+    end = np.exp(low + width * nodes[kept])
     start = end if term.start[0] else np.zeros_like(end)
     return Term(term.kind, term.sign, start, end, np.full_like(end, np.inf), diagnosis, pattern, weights[kept])
-
-
-def _gauss_rules(x: np.ndarray, counts: np.ndarray, cell: np.ndarray, cells: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return each cell's Gauss nodes and weights, by Stieltjes's recurrence and Golub and Welsch's eigenproblem."""
-    jacobi = np.zeros((cells, _ORDER, _ORDER))
-    total = norm = np.bincount(cell, counts, cells)
-    older, newer, squares, ratio = np.ones(1), np.ones(1), counts, np.zeros(cells)
-    for degree in range(_ORDER):
-        jacobi[:, degree, degree] = centre = np.bincount(cell, squares * x, cells) / np.where(norm > 0, norm, np.inf)
-        if degree == _ORDER - 1:
-            break
-        older, newer = newer, (x - centre[cell]) * newer - (ratio[cell] * older if degree else 0.0)
-        squares = newer * newer * counts
-        previous, norm = norm, np.bincount(cell, squares, cells)
-        ratio = norm / np.where(previous > 0, previous, np.inf)
-        norm[ratio < 1e-20] = ratio[ratio < 1e-20] = 0  # the cell has no more distinct ages than this
-        jacobi[:, degree + 1, degree] = np.sqrt(ratio)
-    nodes, vectors = np.linalg.eigh(jacobi)
-    return nodes, total[:, None] * vectors[:, 0, :] ** 2

@@ -59,8 +59,10 @@ class Term:
 
     def merged(self) -> "Term":
         """Merge equal entries, into an order that does not depend on the records'."""
-        if len(self) > 5 * _SAMPLE and len(pd.unique(self.end[:: len(self) // _SAMPLE])) > 0.95 * _SAMPLE:
-            return self  # next to no ties, and a million rows are slow to sort
+        if len(self) > 5 * _SAMPLE:
+            repeats = np.unique(self.end[:: len(self) // _SAMPLE], return_counts=True)[1]
+            if (repeats == 1).sum() > max(_SAMPLE / 3, 50 * (repeats == 2).sum()):
+                return self  # so many distinct ages are slow to sort, and merging would gain little
         first, entries = distinct(self.diagnosis, self.pattern, self.start, self.end, self.cutoff)
         return replace(self.take(first), count=np.bincount(entries, self.count), rows=self.rows, entries=entries)
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..numerics.gauss import gauss_rules
 from .assembly import Assembly, Cases, blocks
 from .lifetimes import failure_chance, failure_chances
 
@@ -96,22 +97,14 @@ def _in_panels(
 
 
 def _gauss_rule(run: Fleet) -> Fleet:
-    """Find the ages and counts that match the first moments of log age, by Lanczos's recurrence."""
+    """Find the ages and counts that match the first moments of log age."""
     if len(run) <= _NODES:
         return run
-    log_ages = np.log(run.ages)
-    offsets, total = log_ages - log_ages[0], run.counts.sum()
-    previous, vector, diagonal, beside = np.zeros(len(run)), np.sqrt(run.counts / total), [], [0.0]
-    for _ in range(_NODES):
-        product = offsets * vector
-        diagonal.append(product @ vector)
-        product -= diagonal[-1] * vector + beside[-1] * previous
-        beside.append(float(np.linalg.norm(product)))
-        if beside[-1] <= 1e-7 * offsets[-1]:  # the ages are so clustered that fewer nodes are exact
-            break
-        previous, vector = vector, product / beside[-1]
-    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
-    return Fleet(run.ages[0] * np.exp(nodes), run.design[: len(nodes)], total * vectors[0] ** 2)
+    offsets = np.log(run.ages / run.ages[0])
+    width = max(offsets[-1], 1e-300)
+    nodes, counts = gauss_rules(offsets / width, run.counts, np.zeros(len(run), int), 1, _NODES)
+    ages = run.ages[0] * np.exp(width * nodes[counts > 0])
+    return Fleet(ages, run.design[: len(ages)], counts[counts > 0])
 
 
 def _in_cells(fleet: Fleet, assembly: Assembly, points: np.ndarray, horizon: float, cells: int) -> Fleet:
