@@ -26,6 +26,7 @@ type Method = Literal["nuts", "map", "mle"]
 
 # How far, in logs, a form parameter may stray from the whole system's before a maximum is said to run away.
 WALL = 4.5
+_QUICK_TO_CLIMB = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,10 @@ class Target:
         defaults = Defaults(summary)
         mesh = propensity_mesh(system, defaults)
         parameters = Parameters(system, defaults, mesh, method == "mle")
-        target = cls(method, parameters, records, summary if checks.flag(compress, "compress") else records)
+        worthwhile = method == "nuts" or records.size > _QUICK_TO_CLIMB
+        target = cls(
+            method, parameters, records, summary if checks.flag(compress, "compress") and worthwhile else records
+        )
         if not mesh and not target.likelihood.meshes:
             return target
         rough = replace(parameters, mesh=None) if mesh else parameters

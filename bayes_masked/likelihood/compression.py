@@ -11,6 +11,7 @@ from .logp import Likelihood
 from .terms import LEAST_ROWS_TO_SUMMARISE, Term, joined
 
 FINE_PANELS = 32
+_FEW = 100
 _ORDER = 4
 _BINS = 4096
 _COARSE_PANELS = (1, 2, 3, 4, 6, 9, 14, 22)
@@ -29,9 +30,7 @@ def coarsened(fine: Likelihood, probes: np.ndarray, tolerance: float) -> Likelih
     """Give each group the fewest panels whose error varies by less than its share of a tolerance across the probes."""
     terms = []
     for term in fine.terms:
-        if (
-            term.rows is not None and not LEAST_ROWS_TO_SUMMARISE / 10 < len(term) < LEAST_ROWS_TO_SUMMARISE
-        ):  # short, or beyond summarising
+        if len(term) < _FEW or len(_summarised(term, 1)) > len(term) / 2:
             terms.append(term)
             continue
         choices = [*(_summarised(term, panels) for panels in _COARSE_PANELS), term]

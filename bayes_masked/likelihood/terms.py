@@ -14,7 +14,7 @@ from ..data.records import FAILED, RUNNING, WITHDRAWN
 from ..model.statements import WITHDRAWAL
 from ..model.system import System
 
-LEAST_ROWS_TO_SUMMARISE = 1000
+LEAST_ROWS_TO_SUMMARISE = 300
 _SAMPLE = 20_000
 
 

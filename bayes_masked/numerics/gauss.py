@@ -3,7 +3,9 @@
 import numpy as np
 
 
-def gauss_rules(x: np.ndarray, counts: np.ndarray, cell: np.ndarray, cells: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+def gauss_rules(
+    x: np.ndarray, counts: np.ndarray, cell: np.ndarray, cells: int, order: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the nodes and weights of each cell's rule, a row each. `x` lies in [0, 1], and `cell` says whose it is.
 
     A cell with fewer distinct values than `order` gets them back, and weights of 0 for the rest. The method is
