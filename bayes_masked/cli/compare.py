@@ -35,7 +35,7 @@ def run(arguments: Namespace) -> Result:
     table = bm.compare_intervals(data, model, **options.given(arguments, "prob", "seed", "methods", "resamples"))
     if arguments.plot:
         save_plot(lambda: bm.plots.intervals(table), arguments.plot)
-    warnings = table.attrs["warnings"]
+    warnings, table = table.attrs["warnings"], table.drop(columns="warnings")
     title = f"Estimates with {text.percent(arguments.prob)} intervals"
     fields = {"prob": arguments.prob, "seed": arguments.seed, "parameters": table}
     return Result([*text.preamble(data, model, warnings), text.table(title, table)], table, fields, warnings)

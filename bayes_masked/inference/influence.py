@@ -92,18 +92,21 @@ def influence_table(system: System, arrays: Mapping[str, np.ndarray], *, screen:
     return table.assign(narrowing=1 - ratio, prior_sensitivity=to_prior, data_sensitivity=to_data, verdict=verdict)
 
 
-def influence_cautions(table: pd.DataFrame) -> Iterator[str]:
-    for (name, verdict), rows in table.groupby(["component", "verdict"], sort=False):
-        parameters = listed(list(rows["parameter"]))
+def influence_cautions(system: System, table: pd.DataFrame) -> Iterator[str]:
+    """Word the verdicts, with one sentence for all the components that have the same."""
+    owners: dict[tuple[str, str], list[str]] = {}
+    for (name, verdict), rows in table[table["verdict"] != "data"].groupby(["component", "verdict"], sort=False):
+        shared_out = system.model.propensities and name in system.components
+        words = ["propensity" if shared_out and key == system.lives[name].life else key for key in rows["parameter"]]
+        owners.setdefault((verdict, listed(words)), []).append(name)
+    for (verdict, parameters), names in owners.items():
         if verdict == "conflict":
             yield (
-                f"The prior conflicts with the data on the {parameters} of {name}, and the answer is a compromise "
-                "between them. Check the prior's units and source, or state a wider one."
+                f"The prior conflicts with the data on the {parameters} of {listed(names)}, and the answer is a "
+                "compromise between them. Check the prior's units and source, or state a wider one."
             )
-        elif verdict == "prior":
-            least = rows["narrowing"].clip(lower=0).min(skipna=False)
-            narrowed = "" if np.isnan(least) else f", and narrowed it by only {least:.0%}"
+        else:
             yield (
-                f"The answer for the {parameters} of {name} comes mostly from the prior: the data cannot tell much "
-                f"about it{narrowed}. Check that the prior is what you believe."
+                f"The answer for the {parameters} of {listed(names)} comes mostly from the prior: the data cannot "
+                "tell much about it. Check that the prior is what you believe."
             )

@@ -25,8 +25,8 @@ def compare_intervals(
 ) -> pd.DataFrame:
     """Return every parameter's posterior, Wald, profile and BCa intervals in one table.
 
-    The columns are component, parameter, method, estimate, lower and upper. The warnings of both fits are in the
-    table's `attrs["warnings"]`, and `bm.plots.intervals` draws it.
+    The columns are component, parameter, method, estimate, lower, upper, and the number of warnings of that
+    row's fit. The warnings themselves are in the table's `attrs["warnings"]`. `bm.plots.intervals` draws it.
     """
     from .sampling import sample  # seconds to import, and the frequentist methods do not need it
 
@@ -37,10 +37,11 @@ def compare_intervals(
     tables = []
     for method in dict.fromkeys(methods):
         if method == "posterior" and posterior:
-            tables.append(posterior.summary(prob).assign(method=method))
+            tables.append(posterior.summary(prob).assign(method=method, warnings=len(posterior.warnings)))
         elif mle:
-            tables.append(mle.summary(prob, method, resamples=resamples, seed=seed).assign(method=method))
-    columns = ["component", "parameter", "method", "estimate", "lower", "upper"]
+            summary = mle.summary(prob, method, resamples=resamples, seed=seed)
+            tables.append(summary.assign(method=method, warnings=len(mle.warnings)))
+    columns = ["component", "parameter", "method", "estimate", "lower", "upper", "warnings"]
     table = pd.concat(tables)[columns].sort_index(kind="stable").reset_index(drop=True)
     table.attrs["warnings"] = list(dict.fromkeys(w for fit in (posterior, mle) if fit for w in fit.warnings))
     return table

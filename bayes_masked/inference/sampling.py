@@ -101,7 +101,7 @@ def sample(
         *_improper_cautions(posterior),
         *data_cautions(system, defaults, with_priors=True),
         *trend_cautions(system),
-        *influence_cautions(posterior._influence(screen=True)),
+        *influence_cautions(system, posterior._influence(screen=True)),
     ]
     return posterior
 

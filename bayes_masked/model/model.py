@@ -157,9 +157,9 @@ class Model:
         else:
             families = [lives(self.family)]
         if self.structure == "series":
-            record = "sum over its candidates j of w_j h_j(t), times the product of all R_j(t)^Q_j"
+            record = "the hazard of its suspected pieces at t, times the product of every piece's R(t)"
         else:
-            record = "sum over its candidates j of w_j f_j(t), times the chance that j is critical at t"
+            record = "the sum, over its suspected pieces, of the density at t times the chance of being critical"
         formulas = listed(self.covariates, ": ") if isinstance(self.covariates, Mapping) else [self.covariates]
         sections: dict[str, Sequence[Any]] = {
             "Lives": families,

@@ -16,6 +16,11 @@ from .answers import Answers
 from .uncertainty import Uncertainty
 
 
+def four_digits(value: float) -> str:
+    """Write a number for a table, without an exponent where plain digits are easier to compare."""
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
 class Fit(Answers):
     """A model fitted to records."""
 
@@ -92,13 +97,13 @@ class Fit(Answers):
         return self.priors
 
     def __repr__(self) -> str:
-        table = self.summary().to_string(index=False, float_format=lambda value: f"{value:.4g}")
+        table = self.summary().to_string(index=False, float_format=four_digits)
         warnings = (f"Warning: {warning}" for warning in self.warnings)
         return "\n".join([*warnings, f"{self._title}, with 95% intervals", table, *self._notes()])
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings)
-        table = self.summary().to_html(index=False, float_format=lambda value: f"{value:.4g}")
+        table = self.summary().to_html(index=False, float_format=four_digits)
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._notes())
         return (
             f'<div class="tex2jax_ignore mathjax_ignore">{warnings}<p><strong>{self._title}</strong>, with 95% '

@@ -21,7 +21,7 @@ from ..model import checks
 from ..model.masking import DependentMasking, UnrestrictedMasking
 from ..model.model import Model, as_model
 from ..model.system import System
-from ..results.fit import Fit
+from ..results.fit import Fit, four_digits
 
 _C_GRID = (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10)
 _MISDIAGNOSIS_GRID = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3)
@@ -83,15 +83,13 @@ class Sensitivity:
         return f"The weakest component is {' or '.join(names)} {where}."
 
     def __repr__(self) -> str:
-        tables = (
-            f"{title}\n{table.to_string(float_format='{:.4g}'.format)}\n" for title, table in self._shown_tables()
-        )
+        tables = (f"{title}\n{table.to_string(float_format=four_digits)}\n" for title, table in self._shown_tables())
         return "\n".join([*(f"Warning: {warning}" for warning in self.warnings), *tables, self._conclusion()])
 
     def _repr_html_(self) -> str:
         parts = [f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings]
         for title, table in self._shown_tables():
-            parts += [f"<p><strong>{html.escape(title)}</strong></p>", table.to_html(float_format="{:.4g}".format)]
+            parts += [f"<p><strong>{html.escape(title)}</strong></p>", table.to_html(float_format=four_digits)]
         return (
             f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}<p>{html.escape(self._conclusion())}</p></div>'
         )
