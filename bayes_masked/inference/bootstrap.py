@@ -10,6 +10,7 @@ from ..numerics.optimise import maximise
 from ..numerics.program import Program
 from ..results.uncertainty import Peak, Resamples
 from .summit import Summit, is_flat
+from .target import NEAR_WALL
 
 _MOST_REFITS_FOR_JACKKNIFE = 500
 _MOST_JACKKNIFE_POINTS = 4000
@@ -37,7 +38,11 @@ def bootstrap(summit: Summit, peak: Peak, resamples: int, seed: int) -> Resample
             slopes = (working(summits.points[row] + 1e-4 * axes[row].T[flat[row]]) - values[row]) / 1e-4
             values[row, (np.abs(slopes) > 0.03 * _units(summit)).any(axis=0)] = np.nan
         owners = np.array([[key[0] == name for key in target.system.parameters] for name, _ in target.parameters.forms])
-        adrift = (target.strays(working(summits.points)) != 0) @ owners.reshape(-1, values.shape[1]).astype(bool)
+        unsettled = (flat.any(axis=1) | ~summits.converged)[:, None]
+        near, beyond = (
+            replace(target, wall=target.wall - gap).strays(working(summits.points)) for gap in (NEAR_WALL, 0)
+        )
+        adrift = (np.where(unsettled, near, beyond) != 0) @ owners.reshape(-1, values.shape[1]).astype(bool)
         values[adrift | (~summits.converged & ~adrift.any(axis=1) & ~flat.any(axis=1))[:, None]] = np.nan
         return values
 

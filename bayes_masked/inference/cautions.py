@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..likelihood.defaults import Defaults
+from ..likelihood.densities import Density
 from ..model.system import Key, System
+from ..numerics.evaluate import NumpyFunction
 from .summit import Summit
 
 _CLOSE_PEAK = 1.92  # the drop in log-likelihood at the edge of a 95% interval
@@ -66,6 +68,11 @@ def peak_cautions(summit: Summit, missing: Sequence[Key]) -> Iterator[str]:
             f"There is no {what} of the {parameters} of {name}: {_reason(summit, name, missing)}. "
             "A posterior under proper priors (bm.sample) still gives an answer."
         )
+    if edges := _at_an_edge(summit):
+        yield (
+            f"The mode of {listed(edges)} lies on an edge of its prior, where the curvature gives no interval. The "
+            "other intervals take it as known, and are too narrow. Use a posterior (bm.sample)."
+        )
     if not summit.converged:
         yield "The search for the maximum did not settle, so treat these estimates as rough. Use a posterior instead."
     if len(summit.drops) and summit.drops[0] < _CLOSE_PEAK:
@@ -82,6 +89,17 @@ def peak_cautions(summit: Summit, missing: Sequence[Key]) -> Iterator[str]:
             f"The likelihood rises higher still if {listed(summit.spiked)} is taken to fail only at the age of the "
             "oldest failures it is suspected of. That is no life, so the highest ordinary peak is reported."
         )
+
+
+def _at_an_edge(summit: Summit) -> list[str]:
+    coordinates, edges = summit.target.parameters.coordinates, []
+    for unknown in coordinates.unknowns:
+        if isinstance(density := unknown.prior, Density) and not density.is_unbounded:
+            (value,) = NumpyFunction([coordinates.vector], [unknown.value])(summit.point)
+            width = density.high - density.low
+            if min(value - density.low, density.high - value) < 1e-6 * (width if np.isfinite(width) else abs(value)):
+                edges.append(f"the {unknown.key[1]} of {unknown.key[0]}")
+    return edges
 
 
 def _reason(summit: Summit, name: str, missing: Sequence[Key]) -> str:

@@ -159,6 +159,6 @@ def _is_masking_nested(small: System, large: System) -> bool:
 
 def _known(system: System, name: str) -> dict[str, float]:
     stated = system.statements[name]
-    given = {**stated.parameters, **{entry.key: entry.value for entry in stated.life}}
+    given = stated.by_key
     implied = {"shape": 1.0} if system.lives[name].name == "exponential" else {}
     return implied | {key: value for key, value in given.items() if isinstance(value, float)}

@@ -2,7 +2,7 @@
 
 import math
 
-from ..likelihood.defaults import COEFFICIENT_DEVIATION, Default, Defaults
+from ..likelihood.defaults import COEFFICIENT_DEVIATION, LEVEL_DEVIATION, Default, Defaults
 from ..model.families import Life
 from ..model.system import System
 from .cautions import listed
@@ -23,6 +23,9 @@ def describe_priors(system: System, defaults: Defaults, *, flat: bool = False) -
     propensities = system.model.propensities
     if propensities and not (flat and propensities.strength):
         lines.append(f"Propensities among failures by age {propensities.age or defaults.age:.6g}: {propensities}")
+    if propensities and not flat:
+        level = f"Normal({defaults.pilot.system_level:.3g}, {LEVEL_DEVIATION:g})"
+        lines.append(f"system: log cumulative hazard at age {defaults.age:.6g} ~ {level} (default)")
     if any("(default)" in line for line in lines):
         lines.append(f"Default priors take their centres from these data. The reference age is {defaults.age:.6g}.")
     if system.design.columns:
@@ -36,7 +39,7 @@ def describe_priors(system: System, defaults: Defaults, *, flat: bool = False) -
 
 def _own_lines(system: System, name: str, default: Default, flat: bool) -> list[str]:
     life, stated = system.lives[name], system.statements[name]
-    given = {**stated.parameters, **{entry.key: entry.value for entry in stated.life}}
+    given = stated.by_key
     if name in system.diagnoses.latent:
         given["c"] = system.diagnoses.latent[name]
     known = [f"{key} = {value:.6g}" for key, value in given.items() if isinstance(value, float)]
@@ -48,14 +51,15 @@ def _own_lines(system: System, name: str, default: Default, flat: bool) -> list[
     for form, centre in zip(life.forms, default.forms, strict=True):
         if form not in given and len(stated.life) < 2:
             low, high = (math.exp(centre + side * _Z90 * default.form_deviation) for side in (-1, 1))
-            pooled = ", for the centre of the pool" * (system.model.shapes == "pooled" and name in system.components)
+            pooled = ", for the centre of the pool" * (name in system.pool(life, form))
             lines.append(
                 f"log {form} ~ Normal({centre:.3g}, {default.form_deviation:.3g}){pooled}, "
                 f"so 90% between {low:.3g} and {high:.3g} (default)"
             )
+    at_centre = ", at the failures' mean covariates," * bool(system.coefficients(name))
     if not stated.life and not (system.model.propensities and name in system.components):
         lines.append(
-            f"{_level_name(life)} at age {default.age:.6g} "
+            f"{_level_name(life)} at age {default.age:.6g}{at_centre} "
             f"~ Normal({default.level:.3g}, {default.level_deviation:.3g}) (default)"
         )
     if any(column not in given for column in system.coefficients(name)):

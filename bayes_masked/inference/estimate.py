@@ -15,6 +15,7 @@ from ..results.storage import Record, Stored
 from ..results.uncertainty import Peak, Resamples, Uncertainty
 from .bootstrap import bootstrap
 from .profile import profile_limits
+from .step_priors import step_priors
 from .summit import Summit
 
 RESAMPLES = 1000
@@ -64,6 +65,10 @@ class Estimate(Fit):
             table = self._parameter_table(resampled, prob)
             return table.assign(resamples_without_estimate=np.isnan(resampled.draws[:, : len(table)]).sum(axis=0))
         table = self._parameter_table(self._peak, prob)
+        if self.method == "map" and method == "wald":  # at the edge of a prior, the curvature gives no interval
+            known = [isinstance(self._system.statements[n].by_key.get(key), float) for n, key in self._system.reported]
+            collapsed = np.isclose(table["lower"], table["upper"], rtol=1e-4, atol=0) & ~np.array(known)
+            table.loc[collapsed, ["lower", "upper"]] = np.nan
         if method == "profile":
             with quick_graphs():
                 limits = profile_limits(self._summit(), self._peak, table["estimate"].notna().to_numpy(), prob)
@@ -81,6 +86,8 @@ class Estimate(Fit):
 
     def _summit(self) -> Summit:
         """A loaded fit keeps its answers, but must find its peak again to climb from it."""
+        if self.method == "map" and step_priors(self._system):
+            raise ModelError("Profiles and the bootstrap cannot cross the cliffs of a step prior. Use bm.sample.")
         if self._known_summit is None:
             from .maximum import maximum
 

@@ -60,8 +60,6 @@ def log_likelihood(data: Any, model: Model | None, parameters: Mapping[str, Mapp
 def maximum(data: Any, model: Model | None, method: Method, compress: bool = True) -> Estimate:
     with quick_graphs():
         first = Target.of(data, model, method, compress=compress)
-        if not first.size:
-            raise ModelError("Every parameter is fixed, so there is nothing to fit. Use bm.log_likelihood.")
         search = best_steps if method == "map" else find_summit
         for target in compressions(first, None):
             summit = search(target)
@@ -103,7 +101,9 @@ def _peak(summit: Summit) -> Peak:
     # A component that explains no failure may keep a trace of a shape, but the curvature gives it no interval.
     vanished = np.isin(owners, owners[loose]) & (np.abs(above - below) < 1e-3 * np.abs(nearby - best)).all(axis=0)
     if (adrift := (np.isin(owners, summit.runaways) | (vanished & ~loose)) & (nearby != best)).any():
-        rivals, loose = np.vstack([rivals, best + 0.1 * adrift]), loose | adrift
+        deviations = np.linalg.norm((above - below) / steps[:, None], axis=0)
+        sizes = np.where([system.is_positive(key) for key in system.parameters], 1, 1 + np.abs(best) + deviations)
+        rivals, loose = np.vstack([rivals, best + 0.1 * sizes * adrift]), loose | adrift
     moderate = np.where(loose, working(np.zeros((int(loose.any()), len(summit.point)))), best)
     draws = working(scattered(summit.point, _WALD_DRAWS + 1, summit.directions)[1:])
     return Peak(best, rivals, above, below, steps, draws[np.isfinite(draws).all(axis=1)], moderate)

@@ -73,7 +73,8 @@ class Posterior(Fit):
         """Return this fit as priors for the next product generation, by component, to go in `Model(priors=)`.
 
         Each keeps the correlation between its component's parameters. `widen` multiplies the uncertainty, for parts
-        that are similar but not the same.
+        that are similar but not the same. Fixed values are not carried over, and a component whose life was fixed is
+        left out.
         """
         self._require_data("as_prior")
         system, priors, widen = self._system, {}, checks.number(widen, "widen", above=0)
@@ -88,12 +89,17 @@ class Posterior(Fit):
             at_one, per_log_age = evaluate(level_at(life, forms, 1.0, as_tensor(location)), 1 / life.spread(forms))
             if np.ptp(per_log_age) > 0:
                 age = np.exp(np.clip(-np.cov(at_one, per_log_age)[0, 1] / per_log_age.var(ddof=1), -600, 600))
-            if np.ptp(location) > 0:
+            if not any(isinstance(entry.value, float) for entry in system.statements[name].life):
                 draws = np.array([*own.values(), at_one + np.log(age) * per_log_age])
                 covariance = np.atleast_2d(np.cov(draws)) * widen**2
                 reference = system.design.reference if system.coefficients(name) else {}
                 priors[name] = EarlierFit(
-                    life.name, float(age), (*own, "level"), draws.mean(axis=1).tolist(), covariance.tolist(), reference
+                    life.name,
+                    float(age),
+                    (*own, "life_level"),
+                    draws.mean(axis=1).tolist(),
+                    covariance.tolist(),
+                    reference,
                 )
         return priors
 

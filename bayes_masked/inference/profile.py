@@ -4,6 +4,7 @@ A stiff spring pulls one parameter towards a value while the rest climb. Whereve
 parameter's exact profile, so nothing needs reparametrising.
 """
 
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..numerics.optimise import maximise
 from ..numerics.program import Program
 from ..results.uncertainty import Peak
 from .summit import Summit
-from .target import Target, scattered
+from .target import FAR_WALL, Target, scattered
 
 _STIFFNESS = 30.0
 _MOST_STEPS = 80
@@ -31,13 +32,19 @@ def profile_limits(summit: Summit, peak: Peak, estimated: np.ndarray, prob: floa
         return limits
     place, side = np.tile(places, 2), np.repeat([-1.0, 1.0], len(places))
     target = summit.target
-    for _ in range(4):
+    for _ in range(5):
         search = _Search(target, summit, place, side, peak.best[place], deviations[place])
         ends = search.run(NormalDist().inv_cdf((1 + prob) / 2))
-        finer = target.refined(target.parameters.working(search.points[np.isfinite(ends)]), 1e-6)
-        if finer is target:
+        closing = target.parameters.working(search.points)
+        # A life can grow for ever as its shape shrinks. Such an end was closed by the wall, not by the likelihood.
+        walled = np.isfinite(ends) & (replace(target, wall=target.wall - 0.1).strays(closing) < 0).any(axis=1)
+        ends[walled] = np.inf * side[walled]
+        better = target.refined(closing[np.isfinite(ends)], 1e-6)
+        if walled.any() and target.wall < FAR_WALL:
+            better = replace(better, wall=FAR_WALL)
+        if better is target:
             break
-        target = finer
+        target = better
     limits[:, places] = ends.reshape(2, -1)
     return limits
 

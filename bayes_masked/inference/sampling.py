@@ -75,8 +75,6 @@ def sample(
     )
     with quick_graphs():
         first = Target.of(data, model, "nuts", compress=compress)
-        if not first.size:
-            raise ModelError("Every parameter is fixed, so there is nothing to sample. Use bm.log_likelihood.")
         first, summits = climb(first, starting_points(first), tolerance=1e-4)
         peaks = _Peaks(summits)
         probes = first.parameters.working(peaks.around(24, 2.0))
@@ -114,13 +112,18 @@ def sample_prior(data: Any, model: Model | None = None, *, draws: int = 4000, se
     seed, draws = checks.seed(seed), checks.whole_number(draws, "draws", least=10)
     with quick_graphs():
         target = Target.of(data, model, "nuts")
-        working, count = _prior_draws(target.parameters, draws, seed), len(target.system.parameters)
+        (working, lost), count = _prior_draws(target.parameters, draws, seed), len(target.system.parameters)
         if working is not None and target.parameters.mesh:
-            working = _prior_draws(target.refined(extremes(working[:, :count], 20), 1e-6).parameters, draws, seed)
+            working, lost = _prior_draws(target.refined(extremes(working[:, :count], 20), 1e-6).parameters, draws, seed)
     if working is None:
         raise ModelError("A flat prior has no draws. State a proper prior, or leave it out for the default.")
     working = working[:, :count]
     record = Record("prior", [], describe_priors(target.system, target.parameters.defaults), seed=seed)
+    if lost > 0.01:
+        record.warnings.append(
+            f"For {lost:.0%} of the draws no lives were found that satisfy all the priors together. They are left out, "
+            "so the prior is somewhat narrower than stated."
+        )
     idata = xr.DataTree.from_dict({"prior": parameter_group(target.system, working[None])})
     return Posterior(target.system, record, idata, {"draws": working[None]})
 
@@ -194,19 +197,19 @@ def _sample_soundly(
         )
 
 
-def _prior_draws(parameters: Parameters, draws: int, seed: int) -> np.ndarray | None:
-    """Return rows of working values and then unknowns from the prior, or None if it is improper."""
+def _prior_draws(parameters: Parameters, draws: int, seed: int) -> tuple[np.ndarray | None, float]:
+    """Return prior draws of working values and then unknowns, or None if it is improper, and the share lost."""
     source, rng = PriorDraws(), np.random.default_rng(seed)
     try:
         values = build_parameters(parameters.system, parameters.defaults, source, parameters.mesh)
     except ImproperPrior:
-        return None
+        return None, 0.0
     program = Program({source.vector: source.size}, [*values.values(), *(u.value for u in source.unknowns)])
     kept = np.zeros((0, len(values) + sum(unknown.size for unknown in source.unknowns)))
-    for _ in range(50):  # two priors on one life rule out the draws that put them in the wrong order
+    for attempt in range(1, 51):  # two priors on one life rule out the draws that put them in the wrong order
         working = program(source.random(rng, draws))
         if len(kept := np.vstack([kept, working[np.isfinite(working[:, : len(values)]).all(axis=1)]])) >= draws:
-            return kept[:draws]
+            return kept[:draws], 1 - len(kept) / (attempt * draws)
     raise ModelError(
         "The priors contradict each other: hardly any values satisfy them all. Check their order and units."
     )
@@ -230,7 +233,7 @@ def _assemble(target: Target, run: Chains, working: np.ndarray, record: Record, 
         "diagnostics": np.array([convergence.r_hat, convergence.ess_bulk, convergence.ess_tail]),
         "ages": np.array([target.parameters.defaults.of[name].age for name in system.risks]),
     }
-    if (prior := _prior_draws(target.parameters, _PRIOR_DRAWS, record.seed or 0)) is not None:
+    if (prior := _prior_draws(target.parameters, _PRIOR_DRAWS, record.seed or 0)[0]) is not None:
         arrays["prior"], stated = np.split(prior, [len(system.parameters)], axis=1)
         arrays["movements"] = movements(system, unknowns, results[..., 2:].reshape(len(working), -1), stated)
     return Posterior(system, record, xr.DataTree.from_dict({"posterior": group, "sample_stats": statistics}), arrays)

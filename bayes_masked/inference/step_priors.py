@@ -17,7 +17,7 @@ type _Slot = tuple[tuple[str, ...], str]
 
 def best_steps(target: Target) -> Summit:
     """Confine each parameter with a step prior to one step, and move them one by one to the steps that are best."""
-    priors = _step_priors(target.system)
+    priors = step_priors(target.system)
     if not priors:
         return find_summit(target)
     steps = {slot: step_shares(prior) for slot, prior in priors.items()}
@@ -38,7 +38,7 @@ def best_steps(target: Target) -> Summit:
     return tried[tuple(choice.values())][1]
 
 
-def _step_priors(system: System) -> dict[_Slot, Steps]:
+def step_priors(system: System) -> dict[_Slot, Steps]:
     """Find every step prior, by the components that share the parameter and its name."""
     found: dict[_Slot, Any] = {((name,), "c"): prior for name, prior in system.diagnoses.latent.items()}
     for group in system.groups:

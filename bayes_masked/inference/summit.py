@@ -8,9 +8,8 @@ import numpy as np
 from ..errors import ModelError
 from ..likelihood.terms import Kind
 from ..numerics.optimise import Summits, curvature_at, maximise
-from .target import Target, scattered
+from .target import FAR_WALL, NEAR_WALL, Target, scattered
 
-_FAR_WALL = 11.0
 _MOST_REFINEMENTS = 6
 _SAME_HEIGHT = 1e-5
 
@@ -83,7 +82,7 @@ def find_summit(target: Target, starts: np.ndarray | None = None) -> Summit:
     target, summits = climb(target, starting_points(target) if starts is None else starts)
     peaks = distinct_peaks(summits)
     strays = target.strays(target.parameters.working(summits.points))
-    steep = strays * [_steep_side(target, name) for name, _ in target.parameters.forms] > 0
+    steep = strays > 0
     # A component that is only a suspect can always put a spike on the oldest failure. That is no estimate of a life.
     spikes = steep.any(axis=1) & any(term.kind in (Kind.RATE, Kind.DENSITY) for term in target.likelihood.terms)
     proper = [row for row in peaks if not spikes[row]]
@@ -92,10 +91,6 @@ def find_summit(target: Target, starts: np.ndarray | None = None) -> Summit:
         return _beyond_the_wall(target, summits.points[best], summits.values[best])
     higher = steep[summits.values > summits.values[best] + _SAME_HEIGHT].any(axis=0)
     return replace(_examined(target, summits, proper), spiked=_owners(target, higher))
-
-
-def _steep_side(target: Target, name: str) -> int:
-    return -getattr(target.system.lives[name], "form_sign", -1)
 
 
 def _owners(target: Target, chosen: np.ndarray) -> tuple[str, ...]:
@@ -108,12 +103,12 @@ def _beyond_the_wall(target: Target, point: np.ndarray, value: float) -> Summit:
     working = dict(zip(system.parameters, target.parameters.working(point[None])[0], strict=True))
     log_ages = np.log(data.end[np.isfinite(data.end) & (data.end > 0)])
     defaults.anchors = dict(defaults.anchors)
-    strays = replace(target, wall=target.wall - 1.5).strays(np.array([list(working.values())]))[0]
+    strays = replace(target, wall=target.wall - NEAR_WALL).strays(np.array([list(working.values())]))[0]
     for name in _owners(target, strays) if log_ages.size and not system.design.columns else ():
         life = system.lives[name]  # a steep life is best described from the age at which it ends
         typical = working[name, life.life] + life.offset([working[name, form] for form in life.forms])
         defaults.anchors[name] = float(np.exp(log_ages[np.argmin(np.abs(log_ages - typical))]))
-    far = replace(target, parameters=replace(target.parameters, defaults=defaults), wall=_FAR_WALL)
+    far = replace(target, parameters=replace(target.parameters, defaults=defaults), wall=FAR_WALL)
     far, summits = climb(far, _same_point(far, point, np.array(list(working.values())))[None])
     # With the steep lives in place, the other components may have several peaks of their own.
     held = far.parameters.coordinates_of(_owners(far, strays))

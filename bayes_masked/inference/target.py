@@ -9,6 +9,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..data.reader import read
+from ..errors import ModelError
 from ..likelihood.compression import FINE_PANELS, compressed
 from ..likelihood.defaults import Defaults
 from ..likelihood.logp import Likelihood
@@ -26,6 +27,9 @@ type Method = Literal["nuts", "map", "mle"]
 
 # How far, in logs, a form parameter may stray from the whole system's before a maximum is said to run away.
 WALL = 4.5
+FAR_WALL = 11.0
+# A climb that ends this near a wall may have been on its way there.
+NEAR_WALL = 1.5
 _QUICK_TO_CLIMB = 5000
 
 
@@ -99,9 +103,11 @@ class Target:
         target = cls(
             method, parameters, records, summary if checks.flag(compress, "compress") and worthwhile else records
         )
+        rough = replace(parameters, mesh=None) if mesh else parameters
+        if not rough.coordinates.size:
+            raise ModelError("Every parameter is fixed, so there is nothing to fit. Use bm.log_likelihood.")
         if not mesh and not target.likelihood.meshes:
             return target
-        rough = replace(parameters, mesh=None) if mesh else parameters
         return target.refined(rough.working(scattered(np.zeros(rough.coordinates.size), 8, 0.5)), 1e-6)
 
     @property
@@ -138,10 +144,11 @@ class Target:
         return Program(self.parameters.inputs, [self.log_likelihood + self.log_prior], gradient=True)
 
     def strays(self, working: np.ndarray) -> np.ndarray:
-        """For each row of working values and each form parameter, say which wall it is beyond: -1, 1 or neither."""
+        """For each row of working values and each form parameter, give 1 beyond the steep wall, -1 beyond the other."""
         forms = self.parameters.forms
         distance = working[:, [self.system.parameters.index(key) for key in forms]] - np.array(list(forms.values()))
-        return np.sign(distance) * (np.abs(distance) >= self.wall)
+        steeper = [-self.system.lives[name].form_sign for name, _ in forms]
+        return np.sign(distance) * steeper * (np.abs(distance) >= self.wall)
 
     def refined(self, probes: np.ndarray, tolerance: float) -> Self:
         """Return a target whose integrals are accurate at these rows of working values: this one, if they are."""

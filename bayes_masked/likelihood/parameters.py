@@ -56,11 +56,11 @@ class _Builder:
         label = "+".join(group)
         for form, centre in zip(life.forms, default.forms, strict=True) if len(stated.life) < 2 else ():
             guide = Guide(centre, 1.0, sum(self.defaults.failures[name] for name in group))
-            if leader in (pool := self._pool_members(life, form)):
+            if leader in (pool := [] if self.flat else self.system.pool(life, form)):
                 value = self.source.normal((label, f"log_{form}"), *self._pool(life, form, pool, centre), guide)
             elif form in stated.parameters:
                 value = self._stated((label, form), stated.parameters[form], "positive", guide)
-            elif stated.earlier:
+            elif stated.earlier and form in stated.earlier.names:
                 value = self._from_earlier(leader, form, stated.earlier, guide)
             else:
                 value = self._default((label, f"log_{form}"), centre, default.form_deviation, guide)
@@ -93,9 +93,9 @@ class _Builder:
             guide = Guide(guess, 1.0, self.defaults.failures[name] * default.slope**2)
             if earlier := stated.earlier:
                 guide = Guide(level_at(life, forms, earlier.age, self._guess(name, forms)), 1.0, guide.failures)
-                location = location_at(life, forms, earlier.age, self._from_earlier(name, "level", earlier, guide))
+                location = location_at(life, forms, earlier.age, self._from_earlier(name, "life_level", earlier, guide))
             else:
-                level = self._default((name, "level"), default.level, default.level_deviation, guide)
+                level = self._default((name, "life_level"), default.level, default.level_deviation, guide)
                 age = self.defaults.anchors[name] if self.flat else default.age
                 location = self._at_reference(name, location_at(life, forms, age, level))
         self._set_location(name, location)
@@ -109,7 +109,7 @@ class _Builder:
             log_shares = self.source.log_shares((SYSTEM, "propensities"), propensities.strength * shares, shares)
         centre = self.defaults.pilot.system_level
         total = self._default(
-            (SYSTEM, "level"), centre, LEVEL_DEVIATION, Guide(centre, 1.0, self.system.data.failures + 1)
+            (SYSTEM, "life_level"), centre, LEVEL_DEVIATION, Guide(centre, 1.0, self.system.data.failures + 1)
         )
         known = {key: as_tensor(value) for key, value in self.values.items() if key[0] in names}
         locations = solve_locations(self.system, self.defaults, known, log_shares, total, mesh)
@@ -184,21 +184,6 @@ class _Builder:
         deviation = float(deviations[own] * math.sqrt(1 - slopes @ correlation[given, own]))
         logged = parameter in self.system.lives[name].forms
         return self.source.normal((name, "log_" * logged + parameter), centre, deviation, guide)
-
-    def _pool_members(self, life: Life, form: str) -> list[str]:
-        """Return the components that pool a form parameter: those of its family that have no say of their own."""
-        model = self.system.model
-        if model.shapes != "pooled" or self.flat or form in model.fixed:
-            return []
-        members = [
-            name
-            for name in self.system.components
-            if self.system.lives[name] == life
-            and f"{name}.{form}" not in {*model.priors, *model.fixed}
-            and not self.statements[name].earlier
-            and len(self.statements[name].life) < 2
-        ]
-        return members if len(members) > 1 else []
 
     def _pool(self, life: Life, form: str, members: list[str], typical: float) -> tuple[Tensor, Tensor]:
         """Return a pool's centre and scatter. A prior stated for all components is the prior of the centre."""

@@ -48,7 +48,11 @@ def fit_pilot(likelihood: Likelihood) -> PilotFit:
     system, design = likelihood.system, likelihood.system.design
     pieces = _identical_pieces(likelihood)
     failures, withdrawals = _events(system, FAILED), _events(system, WITHDRAWN)
-    ages = [_upper_quartile(*failures[:2]) if failures[0].size else max(float(system.data.start.max()), 0.0) or 1.0]
+    ages = [
+        _upper_quartile(*failures[:2])
+        if failures[0].size
+        else float(system.data.start[system.data.count > 0].max()) or 1.0
+    ]
     ages += [_upper_quartile(*withdrawals[:2])] if WITHDRAWAL in system.risks else []
     columns, risks = len(design.columns), len(ages)
 

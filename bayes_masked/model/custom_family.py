@@ -78,12 +78,6 @@ class Family(Life):
                 "Check its sign, and that it is the log of the reliability."
             )
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Family) and (self.name, self.log_survival) == (other.name, other.log_survival)
-
-    def __hash__(self) -> int:
-        return hash((self.name, self.log_survival))
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Family, (self.name, self.log_survival)
 

@@ -25,6 +25,8 @@ class Life:
     life = "scale"
     # The log of the stretch is this times the life parameter's working value: its log, or `mu` as it is.
     life_sign = 1
+    # Whether a larger form parameter spreads life more widely (1) or less (-1).
+    form_sign = -1
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -59,15 +61,18 @@ class Life:
         x = quartiles[1] + width * np.sinh(steps)
         return pt.logsumexp(x - capped_exp(self.curves(x, *forms)[0]) + np.log(np.cosh(steps) / 40)) + pt.log(width)
 
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
     def __repr__(self) -> str:
         return repr(self.name)
 
 
 class LocationScale(Life):
     """A family whose log life is a standard variable times a spread."""
-
-    # The log of the spread is this times the log of the form parameter.
-    form_sign = -1
 
     def standard(self, z: Tensor) -> tuple[Tensor, Tensor]:
         """Return the standard variable's log cumulative hazard and log hazard."""

@@ -90,7 +90,7 @@ class Steps:
 class EarlierFit:
     """What an earlier fit knew of one component, as `Posterior.as_prior` gives it.
 
-    It is a multivariate normal over `names`: the logs of the form parameters, any coefficients, and last `level`,
+    It is a multivariate normal over `names`: the logs of the form parameters, any coefficients, and last `life_level`,
     the standardised log of `age`. For a Weibull that is the log cumulative hazard there. In these coordinates the
     curved ridge between shape and scale is straight, so a normal keeps it.
     """
@@ -108,7 +108,7 @@ class EarlierFit:
 
         names = tuple(checks.text(name, "A name of an earlier fit") for name in checks.items(self.names, "names"))
         mean, covariance = numbers(self.mean), tuple(map(numbers, checks.items(self.covariance, "covariance")))
-        sized = names[-1:] == ("level",) and {len(mean), len(covariance), *map(len, covariance)} == {len(names)}
+        sized = names[-1:] == ("life_level",) and {len(mean), len(covariance), *map(len, covariance)} == {len(names)}
         if not sized or not np.linalg.eigvalsh(np.array(covariance)).min() > 0:
             raise ModelError("This earlier fit is incomplete or damaged. Make it again with posterior.as_prior().")
         cleaned = {

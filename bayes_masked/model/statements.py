@@ -37,6 +37,10 @@ class Statements:
     life: list[LifeStatement] = field(default_factory=list)
     earlier: EarlierFit | None = None
 
+    @property
+    def by_key(self) -> dict[str, OnePrior | float]:
+        return {**self.parameters, **{entry.key: entry.value for entry in self.life}}
+
 
 def sort_statements(
     priors: Mapping[str, OnePrior | EarlierFit],

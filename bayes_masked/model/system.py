@@ -19,6 +19,7 @@ from .structure import Block, parse_structure
 type Key = tuple[str, str]
 
 MOST_COMPONENTS = 200
+_TAKEN_NAMES = ("c", "mean", "life_level", "chain", "draw", "records")
 
 
 class System:
@@ -59,8 +60,9 @@ class System:
             for name, life in self.lives.items()
             for parameter in (*life.parameters, *self.coefficients(name), *["c"] * (name in self.diagnoses.latent))
         ]
-        if len(set(self.reported)) < len(self.reported):
-            raise ModelError("A covariate has the same name as a parameter of the model. Rename its column.")
+        taken = {word for life in self.lives.values() for key in life.parameters for word in (key, f"log_{key}")}
+        for column in {*taken, *_TAKEN_NAMES}.intersection(self.design.columns):
+            raise ModelError(f"{column!r} names something else in a fit. Write I({column}), or rename the column.")
         trend = [(SYSTEM, name) for name in TREND] if self.diagnoses.trend else []
         self.parameters: list[Key] = [*self.reported, *self.diagnoses.chances, *trend]
         self.masking_parameters = [*((name, "c") for name in self.diagnoses.latent), *self.diagnoses.chances, *trend]
@@ -68,6 +70,19 @@ class System:
 
     def coefficients(self, name: str) -> tuple[str, ...]:
         return self.design.columns_of.get(name, ())
+
+    def pool(self, life: Life, form: str) -> list[str]:
+        """Return the components that pool a form parameter: those of its family that have no say of their own."""
+        model = self.model
+        members = [
+            name
+            for name in self.components
+            if self.lives[name] == life
+            and f"{name}.{form}" not in {*model.priors, *model.fixed}
+            and not self.statements[name].earlier
+            and len(self.statements[name].life) < 2
+        ]
+        return members if model.shapes == "pooled" and form not in model.fixed and len(members) > 1 else []
 
     def is_positive(self, key: Key) -> bool:
         name, parameter = key
@@ -113,6 +128,11 @@ class System:
             for form in self.lives[group[0]].forms if len(group) > 1 else ():
                 if any(len(self.statements[name].life) > 1 for name in group):
                     raise ModelError(f"Two priors on a life settle its {form}, so it cannot be shared. Keep one.")
+                fits = (self.statements[name].earlier for name in group)
+                if len({round(fit.mean[fit.names.index(form)], 9) for fit in fits if fit and form in fit.names}) > 1:
+                    raise ModelError(
+                        f"{', '.join(group)} share one {form}, but not in the earlier fit. Share it in both."
+                    )
                 keys = [f"{name}.{form}" for name in group]
                 stated = {**self.model.priors, **self.model.fixed}
                 if len(own := {stated[key] for key in keys if key in stated}) > 1:
@@ -127,6 +147,11 @@ class System:
             raise ModelError(f"The propensities need a share for every component. Add {', '.join(missing)}.")
         if propensities and self.design.columns and not self.design.reference_is_stated:
             raise ModelError(self._needs_reference("Propensities"))
+        if propensities and any(1 < block.needed < len(block.members) for block in self.root.blocks()):
+            raise ModelError(
+                "In a k-of-n block a member is seldom the cause if it is either much weaker or much stronger than the "
+                "rest, so propensities do not settle the lives. State priors on the lives instead."
+            )
         for name in self.components:
             stated = self.statements[name]
             if (stated.life or stated.earlier) and propensities:

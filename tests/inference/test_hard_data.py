@@ -130,3 +130,19 @@ def test_the_higher_of_two_peaks_is_found_whichever_way_round_and_the_other_is_m
 def test_a_posterior_with_separate_peaks_says_so():
     warnings = bm.sample(bathtub([(45.0, "failed", "a")]), seed=1).warnings
     assert any("several explanations" in warning for warning in warnings)
+
+
+def two_inspections(*counts):
+    return table("start end", (0, 100), (100, None), (0, 200), (200, None)).assign(count=counts)
+
+
+@pytest.mark.parametrize(("family", "life"), [("weibull", "scale"), ("lognormal", "mu"), ("loglogistic", "scale")])
+def test_a_life_that_grows_as_the_shape_shrinks_is_not_stopped_at_the_search_limit(family, life):
+    assert estimates(bm.find_mle(two_inspections(4, 6, 2, 8), bm.Model(family))).isna().all()
+    fit = bm.find_mle(two_inspections(2, 8, 4, 6), bm.Model(family))
+    assert estimates(fit, "upper", method="profile")["unit", life] == np.inf
+
+
+def test_a_row_of_no_units_changes_nothing():
+    frame = table("time status count", (100, "running", 30), (9000, "running", 0))
+    pd.testing.assert_frame_equal(bm.find_map(frame).summary(), bm.find_map(frame[:1]).summary())

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import oracle
 import pandas as pd
@@ -160,3 +162,9 @@ def test_all_four_intervals_in_one_table(usher):
     assert both["method"].tolist() == ["posterior", "wald", "profile", "bca"] * 4
     np.testing.assert_allclose(both.loc[both["method"] == "wald", "upper"], usher.summary(0.9)["upper"])
     assert ((both["lower"] < both["estimate"]) & (both["estimate"] < both["upper"])).all()
+
+
+def test_a_pickled_fit_is_as_good_as_the_original(usher):
+    shared = pickle.loads(pickle.dumps(bm.find_mle(bm.datasets.usher(), bm.Model(shapes="shared"))))
+    assert bm.likelihood_ratio_test(shared, usher).degrees_of_freedom == 1
+    assert shared.summary(method="profile").notna().all(axis=None)

@@ -227,3 +227,23 @@ def test_eight_failures_cannot_settle_six_parameters():
 def test_unusable_priors_are_refused(priors, message):
     with pytest.raises(bm.ModelError, match=message):
         bm.sample(FEW, bm.Model(priors=priors), seed=1)
+
+
+def test_a_mode_on_the_edge_of_a_prior_has_no_interval_and_says_so():
+    fit = bm.find_map(bm.datasets.usher(), bm.Model(priors={"1.shape": bm.Prior("Uniform", lower=0.5, upper=1.5)}))
+    assert fit.summary().iloc[0, 2:].tolist() == pytest.approx([1.5, np.nan, np.nan], nan_ok=True)
+    assert "edge of its prior" in fit.warnings[0]
+
+
+def test_an_earlier_fit_with_other_shapes_than_the_new_models():
+    data = bm.datasets.usher()
+    fixed, separate = (bm.sample(data, model, seed=1, draws=100) for model in (bm.Model(fixed={"shape": 2}), None))
+    assert estimates(bm.find_map(data, bm.Model(priors=fixed.as_prior()))).notna().all()
+    with pytest.raises(bm.ModelError, match="not in the earlier fit"):
+        bm.find_map(data, bm.Model(priors=separate.as_prior(), shapes="shared"))
+
+
+def test_propensities_that_do_not_settle_the_lives_are_refused():
+    model = bm.Model(structure="k_of_n(2, a, b, c)", propensities=bm.Propensities({"a": 0.6, "b": 0.2, "c": 0.2}))
+    with pytest.raises(bm.ModelError, match="k-of-n"):
+        bm.find_mle(FEW, model)

@@ -201,3 +201,11 @@ def test_any_model_file_gives_a_model_or_a_model_error(text):
         model = bm.Model.from_toml(text)
         assert bm.Model.from_toml(model.to_toml()) == model
         System(model, DATA)
+
+
+@pytest.mark.parametrize("name", ["log_shape", "scale", "draw"])
+def test_a_covariate_cannot_take_a_name_that_a_fit_uses(name):
+    data = bm.read(table("time status", (1, "failed"), (2, "failed")).assign(**{name: [3, 4]}))
+    with pytest.raises(bm.ModelError, match="names something else"):
+        System(bm.Model(covariates=name), data)
+    assert System(bm.Model(covariates=f"I({name})"), data).coefficients("unit") == (f"I({name})",)
