@@ -20,7 +20,7 @@ _NAMES = "exp log log1p expm1 sqrt erf erfc sigmoid softplus log1mexp gammaln ta
 _FUNCTIONS = {name: getattr(pt, name) for name in _NAMES.split()}
 _INFIX = {"Add": " + ", "Sub": " - ", "Mul": " * ", "TrueDiv": " / ", "Pow": " ** "}
 _TEMPLATES = {"Neg": "(-{})", "Sqr": "({} ** 2)", "Reciprocal": "(1 / {})", "Cast": "{}"}
-_RESERVED = {"c", "mu", "mean", "level"}
+_RESERVED = {"c", "mu", "mean", "life_level"}
 
 
 class Family(Life):

@@ -168,3 +168,29 @@ def test_a_pickled_fit_is_as_good_as_the_original(usher):
     shared = pickle.loads(pickle.dumps(bm.find_mle(bm.datasets.usher(), bm.Model(shapes="shared"))))
     assert bm.likelihood_ratio_test(shared, usher).degrees_of_freedom == 1
     assert shared.summary(method="profile").notna().all(axis=None)
+
+
+def test_bca_of_masked_data_agrees_with_scipys_bootstrap_of_its_own_fits(usher):
+    frame = bm.datasets.usher().to_frame().replace({"candidates": {"*": "1|2"}})
+    ages, suspects = frame[["time"]].to_numpy(), frame["candidates"].str.get_dummies("|").to_numpy()
+
+    start = np.log(estimates(usher).to_numpy())
+
+    def second_shape(rows):
+        def cost(point):
+            cumulative = (ages[rows] / np.exp(point[1::2])) ** np.exp(point[::2])
+            return cumulative.sum() - np.log((suspects[rows] * np.exp(point[::2]) * cumulative).sum(axis=1)).sum()
+
+        with np.errstate(all="ignore"):
+            return optimize.minimize(cost, start, method="L-BFGS-B").x[2]
+
+    theirs = stats.bootstrap(
+        (np.arange(30),), second_shape, n_resamples=800, confidence_level=0.8, vectorized=False, rng=1
+    )
+    ours = usher.summary(0.8, "bca", resamples=4000).iloc[2]
+    draws = theirs.bootstrap_distribution
+    for limit, expected in zip((ours.lower, ours.upper), theirs.confidence_interval, strict=True):
+        # The bias correction is itself estimated, which about doubles the variance of a limit.
+        assert np.log(limit) == pytest.approx(
+            expected, abs=4 * oracle.quantile_error(draws, (draws < expected).mean(), 330)
+        )
