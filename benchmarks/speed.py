@@ -65,7 +65,7 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
 
 
 def process(folder: Path, *arguments: str) -> tuple[float, Any]:
-    """Run Python with caches of its own, which start empty. Return its time and the JSON that it prints."""
+    """Run Python with its caches in a folder. Return its time and the JSON that it prints."""
     caches = {"BAYES_MASKED_CACHE": str(folder / "ours"), "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}"}
     start = time.perf_counter()
     run = subprocess.run([sys.executable, *arguments], env=os.environ | caches, capture_output=True, check=True)
@@ -97,9 +97,13 @@ def limit(work: str, ours: str, theirs: str, ratio: float, most: float) -> Row:
     return {"Work": work, "Ours": ours, "Baseline": theirs, "Ratio": f"{ratio:.2f} of it", "Target": verdict}
 
 
-def whole_process(folder: Path) -> Iterator[Row]:
+def first_run(folder: Path) -> Iterator[Row]:
+    folder = Path(tempfile.mkdtemp(dir=folder))
     ours, theirs = command(folder, 90)[0], baseline(folder, "pymc", 90)[0]
     yield limit("First run ever, 90 units", f"{ours:.1f} s", f"PyMC {theirs:.1f} s", ours / theirs, 1)
+
+
+def whole_process(folder: Path) -> Iterator[Row]:
     names = {"pymc": "PyMC", "numpyro": "NumPyro"} if importlib.util.find_spec("numpyro") else {"pymc": "PyMC"}
     for units, targets, repeats in [(90, {"pymc": 2, "numpyro": 1.5}, 3), (10_000, {"pymc": 6, "numpyro": 6}, 1)]:
         run = statistics.median_low(command(folder, units) for _ in range(3))
@@ -176,7 +180,7 @@ def growth(_: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (whole_process, in_process, growth)}
+    parts = {part.__name__: part for part in (first_run, whole_process, in_process, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     with tempfile.TemporaryDirectory() as folder:
