@@ -159,7 +159,11 @@ def pymc_arguments(prior: Prior) -> tuple[Any, dict[str, Any]]:
             raise ModelError(f"{prior.distribution} is not a continuous distribution of one variable. Choose another.")
         raise ModelError(unknown("distribution", prior.distribution, choices))
     # PyMC would swallow a misspelt argument, and use its default for the one that was meant.
-    named = [p.name for p in inspect.signature(kind.dist).parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]  # type: ignore[union-attr]
+    named = [
+        p.name
+        for p in inspect.signature(kind.dist).parameters.values()
+        if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+    ]  # type: ignore[union-attr]
     checks.known(dict(prior.arguments), named, f"argument of {prior.distribution}:")
 
     def convert(value: Any) -> Any:
