@@ -153,7 +153,7 @@ def pymc_arguments(prior: Prior) -> tuple[Any, dict[str, Any]]:
     import pymc
 
     choices = [*pymc.distributions.continuous.__all__, "Truncated", "Mixture", "NormalMixture"]
-    kind = getattr(pymc, prior.distribution, None)
+    kind: Any = getattr(pymc, prior.distribution, None)
     if getattr(kind, "__name__", None) not in choices:
         if hasattr(kind, "dist"):
             raise ModelError(f"{prior.distribution} is not a continuous distribution of one variable. Choose another.")
@@ -163,7 +163,7 @@ def pymc_arguments(prior: Prior) -> tuple[Any, dict[str, Any]]:
         p.name
         for p in inspect.signature(kind.dist).parameters.values()
         if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
-    ]  # type: ignore[union-attr]
+    ]
     checks.known(dict(prior.arguments), named, f"argument of {prior.distribution}:")
 
     def convert(value: Any) -> Any:
