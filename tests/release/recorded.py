@@ -1,10 +1,16 @@
-"""Results as plain JSON values, and their comparison with what the first release gave."""
+"""The fits that the first release saved, and the comparison of today's results with those that it gave."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
+from reference import FILES
+
+import bayes_masked as bm
+
+FOLDER = FILES / "format_1" / "features"
 
 # Of each class that states a model, the fields that the release had.
 FIELDS = {
@@ -18,6 +24,11 @@ FIELDS = {
     "Steps": "edges weights",
     "UnrestrictedMasking": "strength",
 }
+
+
+@cache
+def saved(name):
+    return bm.load(FOLDER / f"{name}.nc")
 
 
 def plain(value):

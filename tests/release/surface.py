@@ -10,12 +10,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
-from reference import FILES
+from release.recorded import FOLDER, saved
 
 import bayes_masked as bm
 from bayes_masked.cli import main
 
-SAVED = FILES / "format_1" / "features"
 TRUTH = {"pump": {"shape": 2.2, "scale": 1100}, "seal": {"shape": 1.1, "scale": 1400}}
 STUDY = """
 replicates = 2
@@ -26,11 +25,6 @@ mask_chance = 0.2
 pump = { shape = 2.2, scale = 1100 }
 seal = { shape = 1.1, scale = 1400 }
 """
-
-
-@cache
-def saved(name):
-    return bm.load(SAVED / f"{name}.nc")
 
 
 @cache
@@ -189,8 +183,8 @@ def json_keys():
         runs = {
             "fit": ["fit", records, "--draws", 100, "--chains", 2],
             "fit, mle": ["fit", records, "--method", "mle"],
-            "predict": ["predict", SAVED / "default_priors.nc"],
-            "predict, every question": ["predict", SAVED / "default_priors.nc", *questions.split()],
+            "predict": ["predict", FOLDER / "default_priors.nc"],
+            "predict, every question": ["predict", FOLDER / "default_priors.nc", *questions.split()],
             "compare": ["compare", records, "--methods", "wald"],
             "sensitivity": ["sensitivity", records, "--c", "seal", "--grid", 1, 1.1, "--method", "mle"],
             "study": ["study", study, "--workers", 1, "--results", Path(folder, "results.jsonl")],

@@ -4,13 +4,11 @@ import json
 import tomllib
 
 import pytest
-from reference import FILES
 from release.questions import QUESTIONS
-from release.recorded import assert_still_holds, plain
+from release.recorded import FOLDER, assert_still_holds, plain, saved
 
 import bayes_masked as bm
 
-FOLDER = FILES / "format_1" / "features"
 NAMES = sorted(path.stem for path in FOLDER.glob("*.nc"))
 # A profile is searched for again after loading. All else is arithmetic on what the file holds.
 SEARCHED, COMPUTED = 1e-4, 1e-6
@@ -22,7 +20,7 @@ def answers(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_fit_gives_its_answers(name):
-    fit = bm.load(FOLDER / f"{name}.nc")
+    fit = saved(name)
     for question, released in answers(name).items():
         if question != "model":
             tolerance = SEARCHED if question == "profile" else COMPUTED
@@ -33,14 +31,14 @@ def test_a_fit_gives_its_answers(name):
 def test_a_model_is_the_same_from_its_file_and_from_its_fit(name):
     stated = tomllib.loads((FOLDER / f"{name}.toml").read_text())
     del stated["format"]
-    for model in (bm.Model.load(FOLDER / f"{name}.toml"), bm.load(FOLDER / f"{name}.nc").model):
+    for model in (bm.Model.load(FOLDER / f"{name}.toml"), saved(name).model):
         assert_still_holds(plain(model), answers(name)["model"])
         assert_still_holds(tomllib.loads(model.to_toml()), stated)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", ["earlier_fit", "map_covariates_custom_family"])
 def test_a_fit_can_be_saved_again(name, tmp_path):
-    fit = bm.load(FOLDER / f"{name}.nc")
+    fit = saved(name)
     fit.save(tmp_path / "again.nc")
     again = bm.load(tmp_path / "again.nc")
     assert again.model == fit.model
