@@ -11,7 +11,7 @@ ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_M
 help:
 	@echo "make demo           fit Usher's 30 masked failures"
 	@echo "make test           run the tests; PYTHON=3.13 picks a Python, and PYTEST_ARGS='-k weibull' some tests"
-	@echo "make lint           check style, format and types"
+	@echo "make lint           check style, format, types and imports"
 	@echo "make bench          measure speed"
 	@echo "make notebooks      run the notebooks again, in place"
 	@echo "make release-check  install a wheel and a git URL into clean environments, and fit with each"
@@ -26,6 +26,7 @@ lint:
 	@$(RUN) ruff check
 	@$(RUN) ruff format --check
 	@$(RUN) mypy
+	@$(RUN) lint-imports --no-cache
 
 bench:
 	@$(RUN) python benchmarks/speed.py

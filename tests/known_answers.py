@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import stats
 
 import bayes_masked as bm
-from bayes_masked.model.system import System
+from bayes_masked.model.resolved import ResolvedModel
 from bayes_masked.results.answers import Answers
-from bayes_masked.results.uncertainty import Draws
+from bayes_masked.results.state import FitMetadata, FitState, Sample
 
 
 class Known(Answers):
@@ -17,15 +17,13 @@ class Known(Answers):
         records = (
             {"time": [1.0], "status": "failed", "candidates": "|".join(parameters)} if records is None else records
         )
-        self._system = System(bm.Model(**model), bm.read(pd.DataFrame(records)))
+        resolved = ResolvedModel.of(bm.read(pd.DataFrame(records)), bm.Model(**model))
         columns = [
-            (np.log if self._system.is_positive(key) else np.asarray)(parameters[key[0]][key[1]])
-            for key in self._system.parameters
+            (np.log if resolved.is_positive(key) else np.asarray)(parameters[key[0]][key[1]])
+            for key in resolved.parameters
         ]
-        self.uncertainty = Draws(np.column_stack(np.broadcast_arrays(*columns)).astype(float))
-
-    def _uncertainty(self, method=None):
-        return self.uncertainty
+        draws = np.column_stack(np.broadcast_arrays(*columns)).astype(float)
+        super().__init__(FitState(resolved, FitMetadata("prior"), Sample(draws[None])))
 
 
 def estimates(table):

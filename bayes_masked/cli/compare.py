@@ -9,6 +9,7 @@ from argparse import ArgumentParser, Namespace
 
 import bayes_masked as bm
 
+from ..text import percent
 from . import options, text
 from .figures import add_plot, save_plot
 from .files import check_outputs
@@ -36,6 +37,6 @@ def run(arguments: Namespace) -> Result:
     if arguments.plot:
         save_plot(lambda: bm.plots.intervals(table), arguments.plot)
     warnings, table = table.attrs["warnings"], table.drop(columns="warnings")
-    title = f"Estimates with {text.percent(arguments.prob)} intervals"
+    title = f"Estimates with {percent(arguments.prob)} intervals"
     fields = {"prob": arguments.prob, "seed": arguments.seed, "parameters": table}
     return Result([*text.preamble(data, model, warnings), text.table(title, table)], table, fields, warnings)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import bayes_masked as bm
 
+from ..text import percent
 from . import options, text
 from .files import check_outputs, writing
 from .output import Result, announce
@@ -108,7 +109,7 @@ def _fit(method: str, data: bm.Data, model: bm.Model, arguments: Namespace) -> t
 
 
 def _estimates(method: str, summary: pd.DataFrame, arguments: Namespace) -> str:
-    level, kind = text.percent(arguments.prob), _INTERVALS[arguments.intervals or "wald"]
+    level, kind = percent(arguments.prob), _INTERVALS[arguments.intervals or "wald"]
     title, header = {
         "nuts": (f"Posterior medians with {level} credible intervals", "posterior"),
         "map": (f"Posterior mode with {level} {kind} intervals", "mode"),

@@ -9,6 +9,7 @@ from typing import Any
 import bayes_masked as bm
 
 from ..data.options import CHOICES, OPTIONS, flag
+from ..model.family_names import FAMILY_NAMES
 from .parsing import add_pairs, covariate_value, named, path, probability, whole_number
 
 # Fixed, so that the same command always prints the same thing.
@@ -39,7 +40,7 @@ def add_model(parser: ArgumentParser) -> None:
         type=lambda text: named(str)(text) if "=" in text else (None, text),
         action="append",
         default=[],
-        help="weibull, exponential, lognormal, loglogistic or gamma, for all components or for one; repeatable",
+        help=f"one of {', '.join(FAMILY_NAMES)}, for all components or for one; repeatable",
     )
     group.add_argument("--structure", metavar="BLOCKS", help="series, parallel, or 'series(psu, parallel(a, b))'")
     add_pairs(group, "--quantity", "NAME=N", whole_number(1), "how many pieces a component has; repeatable")

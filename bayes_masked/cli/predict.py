@@ -16,6 +16,7 @@ from typing import Any
 import bayes_masked as bm
 
 from ..data.options import flag
+from ..text import percent
 from . import options, text
 from .files import check_outputs
 from .output import Result
@@ -99,7 +100,7 @@ def run(arguments: Namespace) -> Result:
         answers[question] = getattr(design, question)(*([_alike(values)] if values else []), **own, **common)
         conditions = [f"{name} = {value}" for name, value in arguments.at]
         conditions += [f"given {own['candidates']}"] if "candidates" in own else []
-        title = ", ".join([title, *conditions, f"with {text.percent(arguments.prob)} intervals"])
+        title = ", ".join([title, *conditions, f"with {percent(arguments.prob)} intervals"])
         paragraphs.append(text.table(title, answers[question]))
     table = pd.concat(answers, names=["question", None]).reset_index("question").reset_index(drop=True)
     fields = {"method": fit.method, "prob": arguments.prob, **answers}

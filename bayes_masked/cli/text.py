@@ -10,6 +10,9 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from ..model.family_names import DEFAULT_FAMILY
+from ..text import four_digits
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -29,10 +32,6 @@ def printable(text: str, stream: Any) -> str:
     return visible.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def percent(prob: float) -> str:
-    return f"{100 * prob:.10g}%"
-
-
 def listing(title: str, lines: Iterable[str]) -> str:
     """A titled list, or nothing if it is empty. It is folded only for a terminal, so that a log can be searched."""
     width = min(shutil.get_terminal_size().columns, 120) if sys.__stdout__ and sys.__stdout__.isatty() else sys.maxsize
@@ -45,7 +44,7 @@ def preamble(data: bm.Data, model: bm.Model, warnings: Iterable[str]) -> list[st
     """What was read, what was assumed, and what is doubtful: the paragraphs that come before any estimate."""
     family = model.family
     if isinstance(family, Mapping):
-        each = dict.fromkeys(data.components, "weibull") | dict(family)
+        each = dict.fromkeys(data.components, DEFAULT_FAMILY) | dict(family)
         lives = ", ".join(f"{name} {getattr(life, 'name', life)}" for name, life in each.items())
     else:
         lives = getattr(family, "name", str(family))
@@ -84,9 +83,4 @@ def _cell(value: Any, column: Any) -> str:
         return str(value)
     if math.isnan(value):
         return "-"
-    if column in _ASKED:
-        return f"{value:.10g}"
-    if 0.9995 <= value < 1:  # a reliability is told by its nines
-        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 15)}f}"
-    is_whole = abs(value) >= 999.95 or value.is_integer()
-    return f"{value:.0f}" if is_whole and abs(value) < 1e7 else f"{value:#.4g}"
+    return f"{value:.10g}" if column in _ASKED else four_digits(value)

@@ -4,23 +4,27 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from .ages import failed_where, read_ages, split_pairs
-from .causes import carries_cause, check_variety, failures_from_causes, read_causes
-from .headers import Layout, describe_layout, find_layout
-from .numbers import Numbers
+from .columns.ages import failed_where, read_ages, split_pairs
+from .columns.causes import carries_cause, check_variety, failures_from_causes, read_causes
+from .columns.headers import Layout, describe_layout, find_layout
+from .columns.numbers import Numbers
+from .columns.rules import check_ages, read_counts, read_cutoff, read_entry
+from .columns.status import Kind, Kinds, assume_all_failed, find_status_column, read_status
+from .columns.suspects import any_marked, find_suspect_columns, gather, marked_columns, numbered_columns
+from .formats.sources import Source, load_table
+from .formats.table import MISSING, Table, cell_text, first_few
 from .options import CHOICES, OPTIONS, Options, spelled
 from .records import FAILED, FRAME_ATTRS, Data
-from .rules import check_ages, read_counts, read_cutoff, read_entry
-from .sources import Source, load_table
-from .status import Kind, Kinds, assume_all_failed, find_status_column, read_status
-from .suspects import any_marked, find_suspect_columns, gather, marked_columns, numbered_columns
-from .table import MISSING, Table, cell_text, listed
 
 _NUMERIC = ("time", "start", "end", "count", "entry", "cutoff")
 
 
+# What every function that takes records accepts.
+type DataLike = Source | Data
+
+
 def read(
-    source: Source | Data,
+    source: DataLike,
     *,
     time_column: str | None = None,
     status_column: str | None = None,
@@ -79,7 +83,7 @@ def _checked(given: dict[str, object]) -> Options:
     }
     for name, choices in CHOICES.items():
         if options.get(name, choices[0]) not in choices:
-            raise DataError(f"{spelled(name)} takes one of {listed(choices)}, not {options[name]!r}.")
+            raise DataError(f"{spelled(name)} takes one of {first_few(choices)}, not {options[name]!r}.")
     if len(options.get("set_separator", "|")) != 1 or options.get("set_separator") in ("*", '"', "'"):
         raise DataError(f"{spelled('set_separator')} takes one character, such as | or /, other than * or a quote.")
     if "failed" in options and set(options["failed"].split(",")) & set(options.get("running", ",").split(",")) - {""}:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..text import counted
+
 FAILED, RUNNING, WITHDRAWN = 0, 1, 2
 STATUS_NAMES = ("failed", "running", "withdrawn")
 UNKNOWN_CAUSE = frozenset({"*", "?", "??", "???", "unknown", "unk", "undetermined", "masked"})
@@ -29,11 +31,6 @@ def _quoted(name: str) -> str:
     if _NEEDS_QUOTES.search(name) or name.casefold() in UNKNOWN_CAUSE or name.count("(") != name.count(")"):
         return '"' + name.replace('"', '""') + '"'
     return name
-
-
-def counted(number: int, noun: str) -> str:
-    """A number with its noun: `1 row`, `2,000 rows`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,38 +153,56 @@ class Data:
         }
         return frame
 
-    def _headline(self) -> str:
-        parts = [counted(self.failures, "failure"), counted(self.survivors, "survivor")]
-        if self.withdrawals:
-            parts.append(counted(self.withdrawals, "withdrawal"))
-        return f"{counted(self.units, 'unit')} in {counted(len(self), 'row')}: {', '.join(parts)}"
-
     def _remarks(self) -> list[str]:
-        failed = self.status == FAILED
-        kinds = {
-            "Left-censored failures": failed & (self.start == 0),
-            "Interval-censored failures": failed & (self.start > 0) & (self.start < self.end),
-            "Confirmed causes": self.confirmed >= 0,
-            "Units that entered late": self.entry > 0,
-            "Units with a cutoff": np.isfinite(self.cutoff),
-        }
-        remarks = [f"{kind}: {self.count[rows].sum():,}" for kind, rows in kinds.items() if rows.any()]
-        if len(self.covariates.columns):
-            remarks.append(f"Other columns, used only as covariates: {', '.join(map(str, self.covariates.columns))}")
-        return [*remarks, *(f"Note: {note}" for note in self.notes), *(f"Warning: {text}" for text in self.warnings)]
+        return [*remarks(self), *(f"Warning: {text}" for text in self.warnings)]
 
     def _shown_summary(self) -> pd.DataFrame:
         return self.summary().rename(columns={"known_cause": "known cause"})
 
     def __repr__(self) -> str:
         table = [self._shown_summary().to_string(index=False)] if self.components else []
-        return "\n".join([self._headline(), *table, *self._remarks()])
+        return "\n".join([headline(self), *table, *self._remarks()])
 
     def _repr_html_(self) -> str:
         table = self._shown_summary().to_html(index=False) if self.components else ""
-        remarks = "".join(f"<li>{escape(remark)}</li>" for remark in self._remarks())
+        items = "".join(f"<li>{escape(remark)}</li>" for remark in self._remarks())
         # The classes keep a notebook from typesetting a name between dollar signs.
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><strong>{self._headline()}</strong></p>{table}<ul>{remarks}</ul></div>"
+            f"<p><strong>{headline(self)}</strong></p>{table}<ul>{items}</ul></div>"
         )
+
+
+def same_records(first: Data, second: Data, *, in_order: bool = True) -> bool:
+    """Say whether two sets of records have the same ages, counts and diagnoses. Covariates may differ."""
+
+    def rows(data: Data) -> np.ndarray:
+        table = np.array([data.start, data.end, data.status, data.count, data.entry, data.cutoff, data.set_index])
+        names = sorted({*first.components, *second.components})
+        confirmed = np.array([*map(names.index, data.components), -1])[data.confirmed]
+        table = np.vstack([table, confirmed])
+        return table if in_order else table[:, np.lexsort(table)]
+
+    return first.sets == second.sets and np.array_equal(rows(first), rows(second))
+
+
+def headline(data: Data) -> str:
+    parts = [counted(data.failures, "failure"), counted(data.survivors, "survivor")]
+    if data.withdrawals:
+        parts.append(counted(data.withdrawals, "withdrawal"))
+    return f"{counted(data.units, 'unit')} in {counted(len(data), 'row')}: {', '.join(parts)}"
+
+
+def remarks(data: Data) -> list[str]:
+    failed = data.status == FAILED
+    kinds = {
+        "Left-censored failures": failed & (data.start == 0),
+        "Interval-censored failures": failed & (data.start > 0) & (data.start < data.end),
+        "Confirmed causes": data.confirmed >= 0,
+        "Units that entered late": data.entry > 0,
+        "Units with a cutoff": np.isfinite(data.cutoff),
+    }
+    lines = [f"{kind}: {data.count[rows].sum():,}" for kind, rows in kinds.items() if rows.any()]
+    if len(data.covariates.columns):
+        lines.append(f"Other columns, used only as covariates: {', '.join(map(str, data.covariates.columns))}")
+    return [*lines, *(f"Note: {note}" for note in data.notes)]

@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..data.records import same_records
 from ..errors import ModelError
 from ..likelihood.logp import Likelihood
 from ..model.masking import DependentMasking
-from ..model.system import System
+from ..model.resolved import ResolvedModel
 from ..results.fit import Fit
-from .estimate import Estimate
-from .likelihood_ratio import TestResult, ratio_test
-from .maximum import maximum
-from .posterior import Posterior
+from ..results.state import state_of
+from .mcmc.posterior import Posterior
+from .mle.estimate import Estimate
+from .mle.likelihood_ratio import TestResult, ratio_test
+from .mle.maximum import maximum
 
 _VALUES_AT_ONCE = 20_000_000
 _RELIABLE_PARETO_K = 0.7
@@ -35,7 +37,7 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
     if estimates := [fit for fit in comparable if isinstance(fit, Estimate)]:
         if not all(np.isfinite(fit.log_likelihood) for fit in estimates):
             raise ModelError("One of the likelihoods has no maximum, so it has no AIC. Compare posteriors instead.")
-        rows = [(fit._free, fit.log_likelihood, fit.aic, fit.bic) for fit in estimates]
+        rows = [(state_of(fit).result.free_parameters, fit.log_likelihood, fit.aic, fit.bic) for fit in estimates]
         table[["parameters", "log_likelihood", "aic", "bic"]] = pd.DataFrame(rows)
         return table.assign(aic_difference=table["aic"] - table["aic"].min()).sort_values("aic", ignore_index=True)
     counts, units = comparable[0].data.count, comparable[0].data.units
@@ -59,10 +61,11 @@ def likelihood_ratio_test(smaller: Estimate, larger: Estimate) -> TestResult:
     """Test one MLE against another of which it is a special case: exponential, shared shape, separate shapes."""
     if not isinstance(smaller, Estimate) or not isinstance(larger, Estimate):
         raise ModelError("The likelihood-ratio test takes two results of bm.find_mle.")
-    null, alternative = sorted(_comparable([smaller, larger]), key=lambda fit: fit._free)  # type: ignore[attr-defined]
-    assert isinstance(null, Estimate)
-    assert isinstance(alternative, Estimate)
-    if null._free == alternative._free or not _is_nested(null._system, alternative._system):
+    estimates = [fit for fit in _comparable([smaller, larger]) if isinstance(fit, Estimate)]
+    null, alternative = sorted(estimates, key=lambda fit: state_of(fit).result.free_parameters)
+    if state_of(null).result.free_parameters == state_of(alternative).result.free_parameters or not _is_nested(
+        state_of(null).resolved, state_of(alternative).resolved
+    ):
         raise ModelError(
             "Neither model is a special case of the other, so the test does not apply. Use compare_models."
         )
@@ -73,17 +76,14 @@ def _comparable(fits: Sequence[Fit]) -> Sequence[Fit]:
     if {getattr(fit, "method", None) for fit in fits} not in ({"mle"}, {"nuts"}):
         raise ModelError("Compare results of bm.find_mle with each other, or results of bm.sample with each other.")
     first = fits[0]
-    columns = ("start", "end", "status", "count", "entry", "cutoff", "set_index", "confirmed")
     for fit in fits:
-        if fit.data.sets != first.data.sets or not all(
-            np.array_equal(*(getattr(f.data, c) for f in (fit, first))) for c in columns
-        ):
+        if not same_records(fit.data, first.data):
             raise ModelError("The fits are to different records, so their likelihoods cannot be compared.")
         if fit.model.misdiagnosis != first.model.misdiagnosis:
             raise ModelError("Models that differ in misdiagnosis have no common likelihood. Use bm.sensitivity.")
-    diagnoses = [fit._system.diagnoses for fit in fits]
+    diagnoses = [state_of(fit).resolved.diagnoses for fit in fits]
     known_c = [
-        {n: c for n, c in zip(f._system.components, d.c, strict=True) if c != 1}
+        {n: c for n, c in zip(state_of(f).resolved.components, d.c, strict=True) if c != 1}
         for f, d in zip(fits, diagnoses, strict=True)
     ]
     if all(d.full or not d.masked.any() for d in diagnoses) or all(
@@ -107,35 +107,37 @@ def _leave_one_out(posterior: Posterior) -> np.ndarray:
     """Return, for one unit of each record, its expected log predictive density, effective parameters and Pareto k."""
     from arviz_stats.base import array_stats
 
-    likelihood, working = Likelihood.of(posterior._system), posterior._working
+    likelihood, unconstrained = Likelihood.of(state_of(posterior).resolved), state_of(posterior).uncertainty.points
     example, kind = likelihood.distinct_rows()
-    efficiency = min(float(np.nanmean(posterior._arrays["diagnostics"][1])) / len(working), 1.0)
+    diagnostics = state_of(posterior).result.diagnostics
+    assert diagnostics is not None
+    efficiency = min(float(np.nanmean(diagnostics[1])) / len(unconstrained), 1.0)
     parts = []
-    for rows in np.array_split(example, 1 + len(example) * len(working) // _VALUES_AT_ONCE):
-        values = likelihood.rows_at(working, rows).T
-        log_weights, pareto_k = np.full(values.shape, -np.log(len(working))), np.zeros(len(values))
+    for rows in np.array_split(example, 1 + len(example) * len(unconstrained) // _VALUES_AT_ONCE):
+        values = likelihood.rows_at(unconstrained, rows).T
+        log_weights, pareto_k = np.full(values.shape, -np.log(len(unconstrained))), np.zeros(len(values))
         varies = np.ptp(values, axis=1) > 1e-12
         log_weights[varies], pareto_k[varies] = array_stats.psislw(values[varies], r_eff=efficiency)
         elpd = np.logaddexp.reduce(log_weights + values, axis=1)
-        parts.append([elpd, np.logaddexp.reduce(values, axis=1) - np.log(len(working)) - elpd, pareto_k])
+        parts.append([elpd, np.logaddexp.reduce(values, axis=1) - np.log(len(unconstrained)) - elpd, pareto_k])
     return np.concatenate(parts, axis=1)[:, kind]
 
 
-def _is_nested(small: System, large: System) -> bool:
+def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
     if set(small.components) != set(large.components) or small.quantities != large.quantities:
         return False
     if not (small.root.is_plain_series and large.root.is_plain_series) and small.root != large.root:
         return False
     for name in large.risks:
-        life, wider = small.lives[name], large.lives[name]
-        if life != wider and not (life.name == "exponential" and wider.name in ("weibull", "gamma")):
+        family, wider = small.families[name], large.families[name]
+        if family != wider and not (family.name == "exponential" and wider.name in ("weibull", "gamma")):
             return False
         if not set(small.coefficients(name)) <= set(large.coefficients(name)):
             return False
         if not _known(large, name).items() <= _known(small, name).items():
             return False
     for group in large.groups:
-        known = {tuple(_known(small, n).get(form) for form in large.lives[n].forms) for n in group}
+        known = {tuple(_known(small, n).get(shape) for shape in large.families[n].shapes) for n in group}
         if not any(set(group) <= set(own) for own in small.groups) and (len(known) > 1 or None in known.pop()):
             return False
     shares = large.model.propensities
@@ -144,7 +146,7 @@ def _is_nested(small: System, large: System) -> bool:
     return _is_masking_nested(small, large)
 
 
-def _is_masking_nested(small: System, large: System) -> bool:
+def _is_masking_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
     narrow, wide = small.diagnoses, large.diagnoses
     if narrow.trend > wide.trend or narrow.unrestricted > wide.unrestricted:
         return False
@@ -157,8 +159,8 @@ def _is_masking_nested(small: System, large: System) -> bool:
     return True
 
 
-def _known(system: System, name: str) -> dict[str, float]:
-    stated = system.statements[name]
+def _known(resolved: ResolvedModel, name: str) -> dict[str, float]:
+    stated = resolved.statements[name]
     given = stated.by_key
-    implied = {"shape": 1.0} if system.lives[name].name == "exponential" else {}
+    implied = {"shape": 1.0} if resolved.families[name].name == "exponential" else {}
     return implied | {key: value for key, value in given.items() if isinstance(value, float)}

@@ -1,22 +1,21 @@
 """Credible and confidence intervals side by side."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
-from ..data.reader import read
-from ..model import checks
-from ..model.model import Model
-from .estimate import RESAMPLES
-from .maximum import find_mle
+from .. import checks
+from ..data.reader import DataLike, read
+from ..model.model import ModelLike
+from .mle.estimate import RESAMPLES
+from .mle.fitting import find_mle
 
 METHODS = ("posterior", "wald", "profile", "bca")
 
 
 def compare_intervals(
-    data: Any,
-    model: Model | None = None,
+    data: DataLike,
+    model: ModelLike = None,
     *,
     prob: float = 0.95,
     methods: Sequence[str] = METHODS,
@@ -28,7 +27,7 @@ def compare_intervals(
     The columns are component, parameter, method, estimate, lower, upper, and the number of warnings of that
     row's fit. The warnings themselves are in the table's `attrs["warnings"]`. `bm.plots.intervals` draws it.
     """
-    from .sampling import sample  # seconds to import, and the frequentist methods do not need it
+    from .mcmc.sampling import sample  # seconds to import, and the frequentist methods do not need it
 
     data, prob, methods = read(data), checks.probability(prob), checks.items(methods, "methods")
     checks.known(methods or [""], METHODS, "method")

@@ -1,1 +1,1 @@
-"""The PyTensor log-likelihood, the priors, the PyMC distribution and the PyMC model."""
+"""The PyTensor log-likelihood, random draws from it, and the PyMC distribution."""

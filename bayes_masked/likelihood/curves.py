@@ -11,39 +11,50 @@ from functools import cached_property
 import numpy as np
 import pytensor.tensor as pt
 
+from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
-from ..model.system import Key, System
 from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_cumulative_from_both, log_failed
 
-# Each parameter's working value: all scalars, or all vectors with an entry for each pattern or each age.
+# Each parameter's unconstrained value: all scalars, or all vectors with an entry for each pattern or each age.
 type Values = Mapping[Key, Tensor]
 
 
 class Lives:
     """The parameters of every risk, stacked by family so that one operation serves all its components."""
 
-    def __init__(self, system: System, values: Values) -> None:
-        self.system = system
+    def __init__(self, resolved: ResolvedModel, values: Values) -> None:
+        self.resolved = resolved
         self.by_family = {
-            life: [name for name in system.risks if system.lives[name] == life]
-            for life in dict.fromkeys(system.lives.values())
+            family: [name for name in resolved.risks if resolved.families[name] == family]
+            for family in dict.fromkeys(resolved.families.values())
         }
-        self.forms, self.locations, self.coefficients = {}, {}, {}
-        for life, names in self.by_family.items():
-            self.forms[life] = [_column([values[name, form] for name in names]) for form in life.forms]
-            locations = _column([values[name, life.life] for name in names])
-            self.locations[life] = locations if life.life_sign > 0 else -locations
-            zero = pt.zeros_like(values[names[0], life.life]) if system.design.columns else None
-            self.coefficients[life] = {
+        self.shapes, self.locations, self.coefficients = {}, {}, {}
+        for family, names in self.by_family.items():
+            self.shapes[family] = [_column([values[name, shape] for name in names]) for shape in family.shapes]
+            locations = _column([values[name, family.scale] for name in names])
+            self.locations[family] = family.location(locations)
+            zero = pt.zeros_like(values[names[0], family.scale]) if resolved.design.columns else None
+            self.coefficients[family] = {
                 place: _column(
-                    [values[name, column] if column in system.coefficients(name) else zero for name in names]
+                    [values[name, column] if column in resolved.coefficients(name) else zero for name in names]
                 )
-                for place, column in enumerate(system.design.columns)
-                if any(column in system.coefficients(name) for name in names)
+                for place, column in enumerate(resolved.design.columns)
+                if any(column in resolved.coefficients(name) for name in names)
             }
 
-    def at(self, log_age: Tensor, design: Tensor = None, entries: np.ndarray | None = None) -> "Curves":
+    def break_log_ages(self, design: Tensor) -> list[Tensor]:
+        """Return the log ages at which some risk's hazard has a corner or a jump, as matrices by risk and entry."""
+        return [
+            sum(
+                (slope * design[place] for place, slope in self.coefficients[family].items()),
+                self.locations[family] + x,
+            )
+            for family in self.by_family
+            for x in family.break_points(self.shapes[family])
+        ]
+
+    def at(self, log_age: Tensor, design: Tensor | None = None, entries: np.ndarray | None = None) -> "Curves":
         """Evaluate at a vector of log ages.
 
         `design` has a row for each covariate column, with one entry or one for each age; None is the reference.
@@ -54,16 +65,17 @@ class Lives:
             return parameter if entries is None else parameter[:, entries]
 
         parts = []
-        for life in self.by_family:
-            x = as_tensor(log_age) - chosen(self.locations[life])
-            for place, coefficient in self.coefficients[life].items() if design is not None else ():
-                x = x - chosen(coefficient) * design[place]
-            parts.append(life.curves(x, *map(chosen, self.forms[life])))
+        for family in self.by_family:
+            x = as_tensor(log_age) - chosen(self.locations[family])
+            if design is not None:
+                for place, coefficient in self.coefficients[family].items():
+                    x = x - chosen(coefficient) * design[place]
+            parts.append(family.curves(x, *map(chosen, self.shapes[family])))
         order = [name for names in self.by_family.values() for name in names]
         log_cumulative, log_rate = (
-            _in_order(list(group), order, self.system.risks) for group in zip(*parts, strict=True)
+            _in_order(list(group), order, self.resolved.risks) for group in zip(*parts, strict=True)
         )
-        return Curves(self.system, log_cumulative, log_rate)
+        return Curves(self.resolved, log_cumulative, log_rate)
 
 
 def _column(values: Sequence[Tensor]) -> Tensor:
@@ -91,10 +103,10 @@ class Curves:
     Withdrawal, where there is any, is the last row. It is no part of the system.
     """
 
-    def __init__(self, system: System, piece_log_cumulative: Tensor, piece_log_rate: Tensor) -> None:
-        self.system = system
+    def __init__(self, resolved: ResolvedModel, piece_log_cumulative: Tensor, piece_log_rate: Tensor) -> None:
+        self.resolved = resolved
         self.piece_log_cumulative, self.piece_log_rate = piece_log_cumulative, piece_log_rate
-        self._quantities = np.array([system.quantities.get(name, 1) for name in system.risks], dtype=float)[:, None]
+        self._quantities = np.array([resolved.quantities.get(name, 1) for name in resolved.risks], dtype=float)[:, None]
 
     @cached_property
     def log_cumulative(self) -> Tensor:
@@ -108,27 +120,27 @@ class Curves:
     @cached_property
     def joint_cumulative(self) -> Tensor:
         """Minus the log of the chance that a unit has neither failed nor been withdrawn."""
-        if self.system.root.is_plain_series:
+        if self.resolved.root.is_plain_series:
             pieces = capped_exp(self.piece_log_cumulative)
             return (pieces if (self._quantities == 1).all() else pieces * self._quantities).sum(axis=0)
         cumulative = capped_exp(self.log_cumulative)
-        return cumulative + self.withdrawal_cumulative if WITHDRAWAL in self.system.risks else cumulative
+        return cumulative + self.withdrawal_cumulative if WITHDRAWAL in self.resolved.risks else cumulative
 
     @cached_property
     def joint_log_cumulative(self) -> Tensor:
-        if WITHDRAWAL not in self.system.risks:
+        if WITHDRAWAL not in self.resolved.risks:
             return self.log_cumulative
         return pt.logaddexp(self.log_cumulative, self.piece_log_cumulative[-1])
 
     @cached_property
     def log_rates(self) -> Tensor:
         """Each risk's rate for one piece. In series it is the piece's own."""
-        if self.system.root.is_plain_series:
+        if self.resolved.root.is_plain_series:
             return self.piece_log_rate
         matrices, names = [self._root.log_rates], self._root.names
-        if WITHDRAWAL in self.system.risks:
+        if WITHDRAWAL in self.resolved.risks:
             matrices, names = [*matrices, self.piece_log_rate[-1:]], [*names, WITHDRAWAL]
-        return _in_order(matrices, names, self.system.risks)
+        return _in_order(matrices, names, self.resolved.risks)
 
     @cached_property
     def log_total_rates(self) -> Tensor:
@@ -137,12 +149,12 @@ class Curves:
 
     @cached_property
     def _root(self) -> _Part:
-        return self._block(self.system.root)
+        return self._block(self.resolved.root)
 
     def _block(self, block: Block) -> _Part:
         leaves = [member for member in block.members if isinstance(member, str)]
         inner = [self._block(member) for member in block.members if isinstance(member, Block)]
-        rows = np.array([self.system.risks.index(name) for name in leaves], dtype=int)
+        rows = np.array([self.resolved.risks.index(name) for name in leaves], dtype=int)
         levels, rates = [part.log_cumulative[None] for part in inner], [part.log_rates for part in inner]
         if leaves:
             own, quantities = self.piece_log_cumulative[rows], self._quantities[rows]

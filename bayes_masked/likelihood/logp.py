@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 import pytensor.tensor as pt
 
-from ..model.system import System
+from ..model.resolved import ResolvedModel
+from ..numerics.backend.program import Program, cores, quick_graphs
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor
-from ..numerics.program import Program, cores, quick_graphs
 from .curves import Lives, Values
 from .quadrature import Mesh, Setting
 from .terms import WITH_SUSPECTS, Kind, Term, distinct, split_records
@@ -30,33 +30,35 @@ class Likelihood:
     entry in every parameter.
     """
 
-    system: System
+    resolved: ResolvedModel
     terms: list[Term]
     design: np.ndarray
     meshes: dict[Kind, Mesh] = field(default_factory=dict)
     vector_parameters: bool = False
 
     @classmethod
-    def of(cls, system: System, *, thorough: bool = False, vector_parameters: bool = False) -> Self:
+    def of(cls, resolved: ResolvedModel, *, thorough: bool = False, vector_parameters: bool = False) -> Self:
         """Lay out a system's records. Unless `thorough`, call `refined` before trusting an integral."""
-        design, pattern = system.design.patterns, system.design.pattern
+        design, pattern = resolved.design.patterns, resolved.design.pattern
         if vector_parameters:
             design, pattern = design[pattern], np.arange(len(pattern))
-        empty = cls(system, [], design, {}, vector_parameters)
-        return empty.with_terms(split_records(system, pattern), thorough=thorough)
+        empty = cls(resolved, [], design, {}, vector_parameters)
+        return empty.with_terms(split_records(resolved, pattern), thorough=thorough)
 
     def with_terms(self, terms: list[Term], *, thorough: bool = False) -> Self:
         meshes: dict[Kind, Mesh] = {}
         for term in terms:
-            if term.kind in (Kind.INTERVAL, Kind.DOOMED):
+            if term.kind in (Kind.INTERVAL, Kind.TRUNCATED_WITHDRAWAL):
                 spans = term.take(_spans(term)[0])
-                cutoff = spans.cutoff if term.kind is Kind.DOOMED else None
+                cutoff = spans.cutoff if term.kind is Kind.TRUNCATED_WITHDRAWAL else None
                 meshes[term.kind] = Mesh.over(spans.start, spans.end, spans.pattern, thorough=thorough, cutoff=cutoff)
         return replace(self, terms=terms, meshes=meshes)
 
     def refined(self, probes: np.ndarray, tolerance: float) -> Self:
-        """Return a likelihood whose integrals are accurate at these rows of working values: this one, if they are."""
-        meshes = {kind: mesh.refined(self.system, self.design, probes, tolerance) for kind, mesh in self.meshes.items()}
+        """Return a likelihood whose integrals are accurate at these unconstrained values: this one, if they are."""
+        meshes = {
+            kind: mesh.refined(self.resolved, self.design, probes, tolerance) for kind, mesh in self.meshes.items()
+        }
         return self if all(meshes[kind] is self.meshes[kind] for kind in meshes) else replace(self, meshes=meshes)
 
     @property
@@ -66,7 +68,7 @@ class Likelihood:
     @cached_property
     def places(self) -> np.ndarray:
         """For each term and each record, the entry that the record uses, or one past the last if it uses none."""
-        places = np.empty((len(self.terms), len(self.system.data)), np.int64)
+        places = np.empty((len(self.terms), len(self.resolved.data)), np.int64)
         for place, term in zip(places, self.terms, strict=True):
             place[:] = len(term)
             place[term.rows] = np.asarray(term.entries)
@@ -74,15 +76,15 @@ class Likelihood:
 
     def distinct_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """Return one record of each kind that the likelihood can tell apart, and every record's kind."""
-        return distinct(np.zeros(len(self.system.data)), *self.places)
+        return distinct(np.zeros(len(self.resolved.data)), *self.places)
 
     def entries(self, values: Values) -> list[Tensor]:
         """Return, for each term, the log-likelihood of its entries, before signs and counts."""
-        setting = Setting(Lives(self.system, values), self.design, self.vector_parameters)
-        weights = Weights(self.system, values)
-        return [self._entries(term, setting, weights) for term in self.terms]
+        setting = Setting(Lives(self.resolved, values), self.design, self.vector_parameters)
+        weights = Weights(self.resolved, values)
+        return [self.entries_of(term, setting, weights) for term in self.terms]
 
-    def total(self, values: Values, counts: Tensor = None) -> Tensor:
+    def total(self, values: Values, counts: Tensor | None = None) -> Tensor:
         """Return the log-likelihood. `counts` replaces the counts of all the terms' entries, end to end."""
         total, first = pt.constant(np.float64(0)), 0
         for term, entries in zip(self.terms, self.entries(values), strict=True):
@@ -93,50 +95,52 @@ class Likelihood:
 
     def by_row(self, values: Values) -> Tensor:
         """Return the log-likelihood of one unit of each record."""
-        total = pt.zeros(len(self.system.data), dtype="float64")
+        total = pt.zeros(len(self.resolved.data), dtype="float64")
         for term, place, entries in zip(self.terms, self.places, self.entries(values), strict=True):
             total = total + term.sign * pt.concatenate([entries, np.zeros(1)])[place]
         return total
 
-    def totals_at(self, working: np.ndarray) -> np.ndarray:
-        """Compute the log-likelihood at rows of working values, in chunks that bound the memory."""
-        totals = (term.sign * (values * term.count).sum(axis=1) for term, values in self._chunks(working))
-        return sum(totals, np.zeros(len(working)))
+    def totals_at(self, unconstrained: np.ndarray) -> np.ndarray:
+        """Compute the log-likelihood at rows of unconstrained values, in chunks that bound the memory."""
+        totals = (term.sign * (values * term.count).sum(axis=1) for term, values in self._chunks(unconstrained))
+        return sum(totals, np.zeros(len(unconstrained)))
 
-    def entries_at(self, working: np.ndarray) -> np.ndarray:
-        """Compute all the terms' entries, end to end, at rows of working values."""
-        return np.hstack([np.zeros((len(working), 0)), *(values for _, values in self._chunks(working))])
+    def entries_at(self, unconstrained: np.ndarray) -> np.ndarray:
+        """Compute all the terms' entries, end to end, at rows of unconstrained values."""
+        return np.hstack([np.zeros((len(unconstrained), 0)), *(values for _, values in self._chunks(unconstrained))])
 
-    def rows_at(self, working: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Compute the log-likelihood of one unit of each of some records, at rows of working values."""
-        total = np.zeros((len(working), len(rows)))
+    def rows_at(self, unconstrained: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Compute the log-likelihood of one unit of each of some records, at rows of unconstrained values."""
+        total = np.zeros((len(unconstrained), len(rows)))
         for term, place in zip(self.terms, self.places[:, rows], strict=True):
             used = place < len(term)
             entries, position = np.unique(place[used], return_inverse=True)
             if entries.size:
-                total[:, used] += term.sign * self.with_terms([term.take(entries)]).entries_at(working)[:, position]
+                total[:, used] += (
+                    term.sign * self.with_terms([term.take(entries)]).entries_at(unconstrained)[:, position]
+                )
         return total
 
-    def _chunks(self, working: np.ndarray) -> Iterator[tuple[Term, np.ndarray]]:
-        """Yield parts of the terms with their entries at each row of working values, with integrals refined there."""
-        vector, probes = pt.dvector("working"), extremes(working, 40)
+    def _chunks(self, unconstrained: np.ndarray) -> Iterator[tuple[Term, np.ndarray]]:
+        """Yield parts of the terms with their entries at each point, with integrals refined there."""
+        vector, probes = pt.dvector("unconstrained"), extremes(unconstrained, 40)
         with quick_graphs():
-            values = {key: vector[place] for place, key in enumerate(self.system.parameters)}
-            setting, weights = Setting(Lives(self.system, values), self.design), Weights(self.system, values)
+            values = {key: vector[place] for place, key in enumerate(self.resolved.parameters)}
+            setting, weights = Setting(Lives(self.resolved, values), self.design), Weights(self.resolved, values)
         for term in self.terms:
-            length = max(1, _MOST_VALUES_AT_ONCE // len(self.system.risks) // (40 if term.kind in self.meshes else 1))
+            length = max(1, _MOST_VALUES_AT_ONCE // len(self.resolved.risks) // (40 if term.kind in self.meshes else 1))
             for first in range(0, len(term), length):
                 part = term.take(slice(first, first + length))
                 with quick_graphs():
-                    entries = self.with_terms([part]).refined(probes, 1e-9)._entries(part, setting, weights)
-                if len(working) > _POINTS_WORTH_A_PROGRAM:
-                    yield part, Program({vector: len(values)}, [entries])(working)
+                    entries = self.with_terms([part]).refined(probes, 1e-9).entries_of(part, setting, weights)
+                if len(unconstrained) > _POINTS_WORTH_A_PROGRAM:
+                    yield part, Program({vector: len(values)}, [entries])(unconstrained)
                 else:
                     function = NumpyFunction([vector], [entries])
                     with ThreadPoolExecutor(cores() if len(part) == length else 1) as pool:
-                        yield part, np.array([result for (result,) in pool.map(function, working)])
+                        yield part, np.array([result for (result,) in pool.map(function, unconstrained)])
 
-    def _entries(self, term: Term, setting: Setting, weights: Weights) -> Tensor:
+    def entries_of(self, term: Term, setting: Setting, weights: Weights) -> Tensor:
         if term.kind is Kind.WINDOW:
             return setting.log_window(term.start, term.end, term.pattern, joint=False)
         if term.kind in self.meshes:
@@ -155,9 +159,11 @@ def _spans(term: Term) -> tuple[np.ndarray, np.ndarray]:
     return distinct(term.pattern, term.start, term.end, term.cutoff)
 
 
-def extremes(working: np.ndarray, count: int) -> np.ndarray:
+def extremes(unconstrained: np.ndarray, count: int) -> np.ndarray:
     """Choose the rows that lie farthest out along each parameter, and `count` others."""
-    if len(working) <= count:
-        return working
-    ends = np.concatenate([working.argmin(axis=0), working.argmax(axis=0)])
-    return working[np.unique([*ends[:: 1 + len(ends) // 60], *np.linspace(0, len(working) - 1, count).astype(int)])]
+    if len(unconstrained) <= count:
+        return unconstrained
+    ends = np.concatenate([unconstrained.argmin(axis=0), unconstrained.argmax(axis=0)])
+    return unconstrained[
+        np.unique([*ends[:: 1 + len(ends) // 60], *np.linspace(0, len(unconstrained) - 1, count).astype(int)])
+    ]

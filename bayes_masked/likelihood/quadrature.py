@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 import pytensor.tensor as pt
 
-from ..model.system import System
-from ..numerics.evaluate import NumpyFunction
+from ..model.resolved import ResolvedModel
+from ..numerics.evaluate import NumpyFunction, evaluate
 from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_difference, log_failed
 from .curves import Curves, Lives
 
@@ -49,7 +49,7 @@ class Setting:
         width = np.log1p((end - opening) / opening)
         if (narrow := (start > 0) & (width < _NARROW)).any():  # the difference would cancel to noise
             rates = self.at(np.log(opening) + width / 2, pattern).log_total_rates
-            log_rate = pt.logsumexp(rates if joint else rates[: len(self.lives.system.components)], axis=0)
+            log_rate = pt.logsumexp(rates if joint else rates[: len(self.lives.resolved.components)], axis=0)
             log_gain = pt.switch(narrow, log_rate + np.log(np.where(narrow, width, 1.0)), log_gain)
         return log_failed(log_gain) - pt.switch(start > 0, capped_exp(lower), 0.0)
 
@@ -92,37 +92,39 @@ class Mesh:
 
     def log_integrals(self, setting: Setting) -> Tensor:
         """Return the log chance that one piece of each risk (rows) is the first to strike, in each span (columns)."""
-        system = setting.lives.system
-        log_age, log_weight, span = self._nodes()
+        resolved = setting.lives.resolved
+        log_age, log_weight, span = self.nodes()
         curves = setting.at(log_age, self.pattern[span])
         limit = None if self.cutoff is None else setting.at(np.log(self.cutoff), self.pattern).log_cumulative[span]
         integrand = _log_integrand(curves, limit) + log_weight
-        panels = pt.logsumexp(integrand.reshape((len(system.risks), len(_NODES), len(self.span))), axis=1)
+        panels = pt.logsumexp(integrand.reshape((len(resolved.risks), len(_NODES), len(self.span))), axis=1)
         if len(self.span) > len(self.start):
             place = np.arange(len(self.span)) - np.searchsorted(self.span, self.span)
             members = np.full((place.max() + 1, len(self.start)), len(self.span))
             members[place, self.span] = np.arange(len(self.span))
-            padded = pt.concatenate([panels, np.full((len(system.risks), 1), -np.inf)], axis=1)
+            padded = pt.concatenate([panels, np.full((len(resolved.risks), 1), -np.inf)], axis=1)
             panels = pt.logsumexp(padded[:, members], axis=1)
         if self.cutoff is not None:
             return panels
         # All risks together have an exact integral, so the quadrature need only share it out.
-        log_quantities = np.log([[system.quantities.get(name, 1)] for name in system.risks])
+        log_quantities = np.log([[resolved.quantities.get(name, 1)] for name in resolved.risks])
         exact = setting.log_window(self.start, self.end, self.pattern, joint=True)
         return panels - pt.logsumexp(panels + log_quantities, axis=0) + exact
 
-    def refined(self, system: System, design: np.ndarray, probes: np.ndarray, tolerance: float) -> "Mesh":
+    def refined(self, resolved: ResolvedModel, design: np.ndarray, probes: np.ndarray, tolerance: float) -> "Mesh":
         """Split panels until each risk's integral over each span is within a relative tolerance at every probe."""
-        integrand = _Integrand(system, design, probes, self.cutoff is not None)
+        integrand = _Integrand(resolved, design, probes, self.cutoff is not None)
+        breaks = self._places_of(_break_log_ages(resolved, probes[0], design[self.pattern]))
         mesh, open_spans = self, np.ones(len(self.start), bool)
         for _ in range(_MOST_SPLITS):
             doubtful = np.flatnonzero(open_spans[mesh.span])
             errors = np.zeros(len(mesh.span))
-            errors[doubtful] = integrand.errors(mesh._with(doubtful))
+            errors[doubtful] = integrand.errors(mesh.with_panels(doubtful))
             open_spans = np.bincount(mesh.span, errors) > tolerance
             if not open_spans.any():
                 break
-            mesh = mesh._split(open_spans[mesh.span] & (errors > tolerance / np.bincount(mesh.span)[mesh.span]))
+            chosen = open_spans[mesh.span] & (errors > tolerance / np.bincount(mesh.span)[mesh.span])
+            mesh = mesh.split(chosen, breaks)
         return mesh
 
     def repeated(self, patterns: int) -> "Mesh":
@@ -130,16 +132,29 @@ class Mesh:
         start, end, low, high = (np.tile(column, patterns) for column in (self.start, self.end, self.low, self.high))
         return Mesh(start, end, np.arange(patterns), np.repeat(np.arange(patterns), len(self.span)), low, high)
 
-    def _with(self, panels: np.ndarray) -> "Mesh":
+    def with_panels(self, panels: np.ndarray) -> "Mesh":
         return replace(self, span=self.span[panels], low=self.low[panels], high=self.high[panels])
 
-    def _split(self, chosen: np.ndarray) -> "Mesh":
-        mesh = self._with(np.repeat(np.arange(len(chosen)), 1 + chosen))
+    def _places_of(self, log_ages: np.ndarray) -> np.ndarray:
+        """Turn log ages, with a column for each span, into values of v."""
+        depth = np.log(self.end) - log_ages
+        with np.errstate(all="ignore"):
+            return np.where(self.start > 0, 1 - depth / np.log(self.end / self.start), depth / (1 + np.abs(depth)))
+
+    def split(self, chosen: np.ndarray, breaks: np.ndarray | None = None) -> "Mesh":
+        """Cut some panels in two: at the break nearest the middle, or with none inside, at the middle."""
+        low, high = self.low[chosen], self.high[chosen]
+        cuts = (low + high) / 2
+        if breaks is not None and len(breaks):
+            own = breaks[:, self.span[chosen]]
+            nearest = np.take_along_axis(own, np.abs(own - cuts).argmin(axis=0)[None], axis=0)[0]
+            cuts = np.where(np.abs(nearest - cuts) < 0.4999 * (high - low), nearest, cuts)
+        mesh = self.with_panels(np.repeat(np.arange(len(chosen)), 1 + chosen))
         second = (np.cumsum(1 + chosen) - 1)[chosen]
-        mesh.high[second - 1] = mesh.low[second] = (self.low + self.high)[chosen] / 2
+        mesh.high[second - 1] = mesh.low[second] = cuts
         return mesh
 
-    def _nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return every node's log age, log weight and span: all the panels' first nodes, then their second, ..."""
         start, end, half = self.start[self.span], self.end[self.span], (self.high - self.low) / 2
         v = self.low + half * (1 + _NODES[:, None])
@@ -148,6 +163,15 @@ class Mesh:
         log_age = np.where(start > 0, np.log(opening) + v * width, np.log(end) - v / (1 - v))
         weight = _WEIGHTS[:, None] * half * np.where(start > 0, width, (1 - v) ** -2)
         return log_age.ravel(), np.log(weight).ravel(), np.tile(self.span, len(_NODES))
+
+
+def _break_log_ages(resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Return the log ages of all the risks' break points (rows), for each row of a design (columns)."""
+    lives = Lives(
+        resolved, {key: as_tensor(value) for key, value in zip(resolved.parameters, unconstrained, strict=False)}
+    )
+    each = evaluate(*lives.break_log_ages(as_tensor(design.T)))
+    return np.vstack([np.zeros((0, len(design))), *(ages + np.zeros(len(design)) for ages in each)])
 
 
 def _thorough_edges(start: float, end: float) -> np.ndarray:
@@ -167,19 +191,19 @@ def _log_integrand(curves: Curves, log_cumulative_at_cutoff: Tensor) -> Tensor:
 
 
 class _Integrand:
-    """The integrand in NumPy, at several sets of working values."""
+    """The integrand in NumPy, at several sets of unconstrained values."""
 
-    def __init__(self, system: System, design: np.ndarray, probes: np.ndarray, with_cutoff: bool) -> None:
-        self.design, self.probes, self.risks = design, probes, len(system.risks)
-        working, covariates, log_age, log_cutoff = pt.dmatrix(), pt.dmatrix(), pt.dvector(), pt.dvector()
-        lives = Lives(system, {key: working[place] for place, key in enumerate(system.parameters)})
+    def __init__(self, resolved: ResolvedModel, design: np.ndarray, probes: np.ndarray, with_cutoff: bool) -> None:
+        self.design, self.probes, self.risks = design, probes, len(resolved.risks)
+        unconstrained, covariates, log_age, log_cutoff = pt.dmatrix(), pt.dmatrix(), pt.dvector(), pt.dvector()
+        lives = Lives(resolved, {key: unconstrained[place] for place, key in enumerate(resolved.parameters)})
         limit = lives.at(log_cutoff, covariates).log_cumulative if with_cutoff else None
         integrand = _log_integrand(lives.at(log_age, covariates), limit)
-        self.function = NumpyFunction([working, covariates, log_age, log_cutoff], [as_tensor(integrand)])
+        self.function = NumpyFunction([unconstrained, covariates, log_age, log_cutoff], [as_tensor(integrand)])
 
     def errors(self, mesh: Mesh) -> np.ndarray:
         """Return how far each panel is from the sum of its halves, at worst, relative to its span's integral."""
-        halves = mesh._split(np.ones(len(mesh.span), bool))
+        halves = mesh.split(np.ones(len(mesh.span), bool))
         first, place = np.unique(mesh.span, return_index=True, return_inverse=True)[1:]
         at_once = max(1, _MOST_VALUES_AT_ONCE // (len(halves.span) * len(_NODES) * self.probes.shape[1]))
         worst = np.zeros(len(mesh.span))
@@ -195,7 +219,7 @@ class _Integrand:
         return worst
 
     def _panels(self, mesh: Mesh, probes: np.ndarray) -> np.ndarray:
-        log_age, log_weight, span = mesh._nodes()
+        log_age, log_weight, span = mesh.nodes()
         log_cutoff = log_age if mesh.cutoff is None else np.log(mesh.cutoff[span])
         copies = (np.tile(array, len(probes)) for array in (self.design[mesh.pattern[span]].T, log_age, log_cutoff))
         (values,) = self.function(np.repeat(probes.T, len(log_age), axis=1), *copies)

@@ -12,8 +12,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from ..errors import ModelError
-from ..model.families import Exponential, LogLogistic, Weibull
-from ..model.system import System
+from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor
 from .curves import Lives
@@ -23,14 +22,13 @@ _BATCH = 100_000
 _FARTHEST = 1e6
 _TOLERANCE = 1e-13
 _MOST_STEPS = 200
-_CLOSED_QUANTILES = (Exponential, LogLogistic, Weibull)
-_FUNCTIONS: WeakKeyDictionary[System, NumpyFunction] = WeakKeyDictionary()
-_LOG_LIVES: WeakKeyDictionary[System, NumpyFunction] = WeakKeyDictionary()
+_FUNCTIONS: WeakKeyDictionary[ResolvedModel, NumpyFunction] = WeakKeyDictionary()
+_LOG_LIVES: WeakKeyDictionary[ResolvedModel, NumpyFunction] = WeakKeyDictionary()
 
 
 def draw_failures(
-    system: System,
-    working: np.ndarray,
+    resolved: ResolvedModel,
+    unconstrained: np.ndarray,
     rng: np.random.Generator,
     design: np.ndarray,
     entry: ArrayLike,
@@ -38,97 +36,105 @@ def draw_failures(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each unit's age at failure, given that it lies in (entry, cutoff], and its cause's place in `components`.
 
-    `working` holds the working values of `system.parameters`, with or without a second axis of units. `design` has a
+    `unconstrained` holds the values of `resolved.parameters`, with or without a second axis of units. `design` has a
     row for each covariate column and a column for each unit. Withdrawal plays no part.
     """
     units = design.shape[1]
     after, until = (np.broadcast_to(np.asarray(limit, dtype=float), units) for limit in (entry, cutoff))
-    working = np.asarray(working, dtype=float).reshape(len(system.parameters), -1)
-    if not np.isfinite(working[_life_rows(system)]).all():
+    unconstrained = np.asarray(unconstrained, dtype=float).reshape(len(resolved.parameters), -1)
+    if not np.isfinite(unconstrained[_life_rows(resolved)]).all():
         raise ModelError("Failures cannot be drawn, because a parameter has no finite value. Fix it, or give a prior.")
-    closed = all(isinstance(system.lives[name], _CLOSED_QUANTILES) for name in system.components)
-    usual = closed and system.root.is_plain_series and not after.any() and np.isinf(until).all()
+    closed = all(resolved.families[name].has_closed_quantile for name in resolved.components)
+    usual = closed and resolved.root.is_plain_series and not after.any() and np.isinf(until).all()
     age, cause = np.empty(units), np.empty(units, np.int64)
-    batch = max(_BATCH // len(system.components), 2000)
+    batch = max(_BATCH // len(resolved.components), 2000)
     for first in range(0, units, batch):
         part = slice(first, first + batch)
         with np.errstate(all="ignore"):
             if usual:
-                log_age, cause[part] = _shortest_lives(system, _of(working, part), design[:, part], rng)
+                log_age, cause[part] = _shortest_lives(resolved, _of(unconstrained, part), design[:, part], rng)
             else:
-                curves = _Curves(system, _of(working, part), design[:, part])
+                curves = _Curves(resolved, _of(unconstrained, part), design[:, part])
                 log_age, cause[part] = curves.draw(rng, np.log(after[part]), np.log(until[part]))
             age[part] = np.exp(log_age)
     return np.clip(age, np.nextafter(after, np.inf), np.minimum(until, np.finfo(float).max)), cause
 
 
-def log_quantiles(system: System, working: np.ndarray, design: np.ndarray, fraction: float) -> np.ndarray:
+def log_quantiles(
+    resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray, fraction: float
+) -> np.ndarray:
     """Return, for each column of the design, the log age by which a fraction of systems have failed."""
     level, unbounded = np.full((2, design.shape[1]), [[np.log(-np.log1p(-fraction))], [np.inf]])
     with np.errstate(all="ignore"):
-        return _Curves(system, working[:, None], design).solve(level, -unbounded, unbounded)[0]
+        return _Curves(resolved, unconstrained[:, None], design).solve(level, -unbounded, unbounded)[0]
 
 
-def fraction_failed(system: System, working: np.ndarray, design: np.ndarray, log_age: float) -> np.ndarray:
+def fraction_failed(
+    resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray, log_age: float
+) -> np.ndarray:
     """Return, for each column of the design, the chance that a system has failed by a log age."""
-    log_cumulative = _function(system)(np.full(design.shape[1], log_age), working[:, None], design)[0]
+    log_cumulative = _function(resolved)(np.full(design.shape[1], log_age), unconstrained[:, None], design)[0]
     return -np.expm1(-np.exp(np.minimum(log_cumulative, 50)))
 
 
-def _life_rows(system: System) -> list[int]:
+def _life_rows(resolved: ResolvedModel) -> list[int]:
     """Return the places of the parameters that the components' lives depend on."""
-    used = {name: (*system.lives[name].parameters, *system.coefficients(name)) for name in system.components}
-    return [row for row, (name, parameter) in enumerate(system.parameters) if parameter in used.get(name, ())]
+    used = {name: (*resolved.families[name].parameters, *resolved.coefficients(name)) for name in resolved.components}
+    return [row for row, (name, parameter) in enumerate(resolved.parameters) if parameter in used.get(name, ())]
 
 
 def _of(matrix: np.ndarray, units: slice | np.ndarray) -> np.ndarray:
     return matrix if matrix.shape[1] == 1 else matrix[:, units]
 
 
-def _function(system: System) -> NumpyFunction:
-    if system not in _FUNCTIONS:
-        log_age, working, design = pt.dvector(), pt.dmatrix(), pt.dmatrix()
-        curves = Lives(system, {key: working[row] for row, key in enumerate(system.parameters)}).at(log_age, design)
-        outputs = [curves.log_cumulative, curves.log_total_rates[: len(system.components)]]
-        _FUNCTIONS[system] = NumpyFunction([log_age, working, design], outputs)
-    return _FUNCTIONS[system]
+def _function(resolved: ResolvedModel) -> NumpyFunction:
+    if resolved not in _FUNCTIONS:
+        log_age, unconstrained, design = pt.dvector(), pt.dmatrix(), pt.dmatrix()
+        curves = Lives(resolved, {key: unconstrained[row] for row, key in enumerate(resolved.parameters)}).at(
+            log_age, design
+        )
+        outputs = [curves.log_cumulative, curves.log_total_rates[: len(resolved.components)]]
+        _FUNCTIONS[resolved] = NumpyFunction([log_age, unconstrained, design], outputs)
+    return _FUNCTIONS[resolved]
 
 
 def _shortest_lives(
-    system: System, working: np.ndarray, design: np.ndarray, rng: np.random.Generator
+    resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    if system not in _LOG_LIVES:
-        _LOG_LIVES[system] = _log_lives(system)
-    quantities = np.array([system.quantities.get(name, 1) for name in system.risks])[:, None]
+    if resolved not in _LOG_LIVES:
+        _LOG_LIVES[resolved] = _log_lives(resolved)
+    quantities = np.array([resolved.quantities.get(name, 1) for name in resolved.risks])[:, None]
     levels = np.log(rng.standard_exponential((len(quantities), design.shape[1])) / quantities)
-    log_lives = _LOG_LIVES[system](levels, working, design)[0]
+    log_lives = _LOG_LIVES[resolved](levels, unconstrained, design)[0]
     return log_lives.min(axis=0), log_lives.argmin(axis=0)
 
 
-def _log_lives(system: System) -> NumpyFunction:
+def _log_lives(resolved: ResolvedModel) -> NumpyFunction:
     """Return the function from each risk's log cumulative hazard to each component's log age."""
-    levels, working, design = pt.dmatrix(), pt.dmatrix(), pt.dmatrix()
-    lives = Lives(system, {key: working[row] for row, key in enumerate(system.parameters)})
+    levels, unconstrained, design = pt.dmatrix(), pt.dmatrix(), pt.dmatrix()
+    lives = Lives(resolved, {key: unconstrained[row] for row, key in enumerate(resolved.parameters)})
     log_ages: dict[str, Tensor] = {}
-    for life, names in lives.by_family.items():
-        own = levels[np.array([system.risks.index(name) for name in names])]
-        shifts = (coefficient * design[place] for place, coefficient in lives.coefficients[life].items())
-        family = sum(shifts, life.log_quantile(own, lives.forms[life]) + lives.locations[life])
-        log_ages |= {name: family[row] for row, name in enumerate(names)}
-    return NumpyFunction([levels, working, design], [pt.stack([log_ages[name] for name in system.components])])
+    for family, names in lives.by_family.items():
+        own = levels[np.array([resolved.risks.index(name) for name in names])]
+        shifts = (coefficient * design[place] for place, coefficient in lives.coefficients[family].items())
+        stacked = sum(shifts, family.log_quantile(own, lives.shapes[family]) + lives.locations[family])
+        log_ages |= {name: stacked[row] for row, name in enumerate(names)}
+    return NumpyFunction([levels, unconstrained, design], [pt.stack([log_ages[name] for name in resolved.components])])
 
 
 class _Curves:
     """The system's log cumulative hazard and its causes' log rates, for some units."""
 
-    def __init__(self, system: System, working: np.ndarray, design: np.ndarray) -> None:
-        self.function, self.working, self.design = _function(system), working, design
-        lives = [(name, system.lives[name]) for name in system.components]
-        stretches = [life.life_sign * working[system.parameters.index((name, life.life))] for name, life in lives]
+    def __init__(self, resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray) -> None:
+        self.function, self.unconstrained, self.design = _function(resolved), unconstrained, design
+        lives = [(name, resolved.families[name]) for name in resolved.components]
+        stretches = [
+            family.location(unconstrained[resolved.parameters.index((name, family.scale))]) for name, family in lives
+        ]
         self.first_guess, self.causes = np.min(stretches, axis=0), len(lives)
 
     def at(self, log_age: np.ndarray, units: np.ndarray) -> list[np.ndarray]:
-        return self.function(log_age, _of(self.working, units), self.design[:, units])
+        return self.function(log_age, _of(self.unconstrained, units), self.design[:, units])
 
     def draw(self, rng: np.random.Generator, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return log ages and causes of failures between two log ages."""

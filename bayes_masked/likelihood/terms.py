@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..data.records import FAILED, RUNNING, WITHDRAWN
+from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
-from ..model.system import System
 
 LEAST_ROWS_TO_SUMMARISE = 300
 _SAMPLE = 20_000
@@ -25,10 +25,10 @@ class Kind(Enum):
     STAY = auto()  # not withdrawn by `end`
     WINDOW = auto()  # the system fails in (start, end], by any cause
     INTERVAL = auto()  # one of the suspects strikes first, in (start, end]
-    DOOMED = auto()  # withdrawn in (start, end], and bound to fail by `cutoff`
+    TRUNCATED_WITHDRAWAL = auto()  # withdrawn in (start, end], and bound to fail by `cutoff`
 
 
-WITH_SUSPECTS = (Kind.RATE, Kind.DENSITY, Kind.INTERVAL, Kind.DOOMED)
+WITH_SUSPECTS = (Kind.RATE, Kind.DENSITY, Kind.INTERVAL, Kind.TRUNCATED_WITHDRAWAL)
 
 
 @dataclass(frozen=True)
@@ -84,18 +84,18 @@ def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return first, codes
 
 
-def split_records(system: System, pattern: np.ndarray) -> list[Term]:
+def split_records(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
     """Return the terms of the system's records. `pattern` says which parameters and covariates each record has."""
-    data, diagnoses = system.data, system.diagnoses
+    data, diagnoses = resolved.data, resolved.diagnoses
     start, end = np.maximum(data.start, data.entry), np.minimum(data.end, data.cutoff)
-    withdrawing = WITHDRAWAL in system.risks
+    withdrawing = WITHDRAWAL in resolved.risks
     exact, truncated = data.start == data.end, np.isfinite(data.cutoff)
     failed, withdrawn = data.status == FAILED, (data.status == WITHDRAWN) & withdrawing
     last_seen = (data.status == RUNNING) | ((data.status == WITHDRAWN) & exact)
     end = np.where(last_seen, data.cutoff, end)
     diagnosis = np.where(withdrawn, len(diagnoses.set_of), diagnoses.of_row)
     # Where every piece is suspected alike, the difference of two reliabilities is the integral.
-    alike = (diagnoses.possible() == np.array(list(system.quantities.values()))).all(axis=1)
+    alike = (diagnoses.possible() == np.array(list(resolved.quantities.values()))).all(axis=1)
     whole = np.append(alike & (not withdrawing and not diagnoses.full), False)[diagnoses.of_row]
 
     def term(kind: Kind, sign: int, chosen: np.ndarray, low: np.ndarray, high: np.ndarray | None = None) -> Term:
@@ -106,7 +106,7 @@ def split_records(system: System, pattern: np.ndarray) -> list[Term]:
             sign,
             first,
             first if high is None else high[rows],
-            data.cutoff[rows] if kind is Kind.DOOMED else np.broadcast_to(np.inf, rows.shape),
+            data.cutoff[rows] if kind is Kind.TRUNCATED_WITHDRAWAL else np.broadcast_to(np.inf, rows.shape),
             diagnosis[rows] if kind in WITH_SUSPECTS else np.broadcast_to(0, rows.shape),
             pattern[rows],
             data.count[rows].astype(float),
@@ -122,7 +122,7 @@ def split_records(system: System, pattern: np.ndarray) -> list[Term]:
         term(Kind.SURVIVAL, 1, ((exact & failed & apart) | (last_seen & ~truncated)) & (start > 0), start),
         term(Kind.WINDOW, 1, (failed & ~exact & whole) | (last_seen & truncated), start, end),
         term(Kind.INTERVAL, 1, ~exact & ((failed & ~whole) | (withdrawn & ~truncated)), start, end),
-        term(Kind.DOOMED, 1, ~exact & withdrawn & truncated, start, end),
+        term(Kind.TRUNCATED_WITHDRAWAL, 1, ~exact & withdrawn & truncated, start, end),
         term(Kind.STAY, 1, last_seen & truncated & (start > 0) & withdrawing, start),
         term(Kind.SURVIVAL, -1, ~truncated & (data.entry > 0), data.entry),
         term(Kind.WINDOW, -1, truncated, data.entry, data.cutoff),

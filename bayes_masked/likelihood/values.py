@@ -1,71 +1,73 @@
-"""From parameters as users give them, by component and name, to the working values that graphs take."""
+"""From parameters as users give them, by component and name, to the unconstrained values that graphs take."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 
+from .. import checks
 from ..errors import ModelError, unknown
-from ..model import checks
-from ..model.families import Life, LocationScale
+from ..model.families import LifeFamily, LocationScale
+from ..model.ranges import Range
+from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement
-from ..model.system import Key, System
 from ..numerics.evaluate import evaluate
-from ..numerics.logspace import Tensor, as_tensor
+from ..numerics.logspace import Tensor, TensorLike, as_tensor
+from .life_points import LifePoint, Point, line_through
 
 # Loose enough for a value copied from a printed summary.
 _SAME = 1e-5
 
 
-def working_values(system: System, parameters: Mapping[Any, Mapping[str, Any]]) -> dict[Key, Tensor]:
-    """Check a mapping such as `{"pump": {"shape": 2.0, "scale": 3e4}}`, and return every parameter's working value.
+def unconstrained_values(resolved: ResolvedModel, parameters: Mapping[Any, Mapping[str, Any]]) -> dict[Key, Tensor]:
+    """Check a mapping such as `{"pump": {"shape": 2.0, "scale": 3e4}}`, and return all the unconstrained values.
 
     A value is a number or a tensor, either one for all rows or one for each. If any has one for each row, all that
     are returned do. What the model fixes may be left out, and a shared shape need be given only once.
     """
-    if system.design.columns and not system.design.reference_is_stated:
+    if resolved.design.columns and not resolved.design.reference_is_stated:
         raise ModelError(
-            f"Parameters depend on the covariates. Say where they apply with reference={system.design.reference}."
+            f"Parameters depend on the covariates. Say where they apply with reference={resolved.design.reference}."
         )
     try:
-        values = _complete(system, _given(system, parameters))
+        values = _complete(resolved, _given(resolved, parameters))
     except ModelError as error:
-        raise ModelError(f"{error} {_needed(system)}") from None
-    tensors = {key: as_tensor(values[key]) for key in system.parameters}
+        raise ModelError(f"{error} {_needed(resolved)}") from None
+    tensors = {key: as_tensor(values[key]) for key in resolved.parameters}
     if any(tensor.ndim for tensor in tensors.values()):
-        return {key: tensor + np.zeros(len(system.data)) for key, tensor in tensors.items()}
+        return {key: tensor + np.zeros(len(resolved.data)) for key, tensor in tensors.items()}
     return tensors
 
 
-def _given(system: System, parameters: Any) -> dict[Key, Any]:
-    """Return the working values of what was given: arrays for numbers, and tensors for the rest."""
-    owners = list(dict.fromkeys(name for name, _ in system.parameters))
+def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
+    """Return the unconstrained values of what was given: arrays for numbers, and tensors for the rest."""
+    owners = list(dict.fromkeys(name for name, _ in resolved.parameters))
     values: dict[Key, Any] = {}
-    tensors: dict[tuple[Tensor, bool], Tensor] = {}
+    tensors: dict[tuple[Tensor, Range], Tensor] = {}
     for name, own in checks.by_name(parameters, "parameters", "{'pump': {'shape': 2, 'scale': 3e4}}").items():
         checks.known([name], owners, "component in parameters:")
         for parameter, given in checks.by_name(own, f"The parameters of {name!r}", "{'shape': 2}").items():
             key = name, parameter
-            value = _checked(given, key, len(system.data))
-            if key in system.masking_parameters and value.ndim:
+            value = _checked(given, key, len(resolved.data))
+            if key in resolved.masking_parameters and value.ndim:
                 raise ModelError(
                     f"The {parameter} of {name!r} belongs to the diagnosis, so it takes one value for all rows."
                 )
-            if key in system.parameters:
-                positive = system.is_positive(key)
+            if key in resolved.parameters:
+                allowed = resolved.range_of(key)
                 if isinstance(value, Variable):
                     # One tensor given twice must stay one, which is how a shared shape is recognised.
-                    values[key] = tensors.setdefault((given, positive), pt.log(value) if positive else value)
-                elif positive and (value <= 0).any():
-                    raise ModelError(f"The {parameter} of {name!r} must be above 0, not {value.min():g}.")
+                    values[key] = tensors.setdefault((given, allowed), allowed.unconstrained(value))
                 else:
-                    values[key] = np.log(value) if positive else value
-            elif parameter == "c" and name in system.components:
-                _check_same(key, value, system.diagnoses.c[system.components.index(name)], "the model's masking")
+                    for extreme in (value.min(), value.max()):
+                        what = f"The {parameter} of {name!r}"
+                        checks.number(float(extreme), what, above=allowed.low, below=allowed.high)
+                    values[key] = allowed.unconstrained(value)
+            elif parameter == "c" and name in resolved.components:
+                _check_same(key, value, resolved.diagnoses.c[resolved.components.index(name)], "the model's masking")
             else:
-                choices = [other for owner, other in system.parameters if owner == name]
+                choices = [other for owner, other in resolved.parameters if owner == name]
                 raise ModelError(unknown(f"parameter of {name}:", parameter, choices))
     return values
 
@@ -88,29 +90,28 @@ def _checked(value: Any, key: Key, rows: int) -> Any:
     return value
 
 
-def _complete(system: System, values: dict[Key, Any]) -> dict[Key, Any]:
+def _complete(resolved: ResolvedModel, values: dict[Key, Any]) -> dict[Key, Any]:
     def settle(key: Key, value: Any, source: str) -> None:
         if key in values:
             _check_same(key, values[key], value, source)
         values[key] = value
 
-    for name, life in system.lives.items():
-        for parameter, stated in system.statements[name].parameters.items():
+    for name, family in resolved.families.items():
+        for parameter, stated in resolved.statements[name].parameters.items():
             if isinstance(stated, float):
                 key = name, parameter
-                settle(key, np.log(stated) if system.is_positive(key) else stated, "the model's fixed value")
-        if len(known := _known_lives(system, name)) == 2:
-            settle((name, life.forms[0]), _form_from(life, known, name), "the model's fixed lives")
-    for group in system.groups:
-        for form in system.lives[group[0]].forms:
-            source = next((name for name in group if (name, form) in values), None)
-            for name in group if source else ():
-                settle((name, form), values[str(source), form], f"that of {source!r}, which it shares")
-    for name, life in system.lives.items():
-        if (known := _known_lives(system, name)) and all((name, form) in values for form in life.forms):
-            forms = [values[name, form] for form in life.forms]
-            settle((name, life.life), _life_from(life, known[0], forms), f"the model's fixed {known[0].key}")
-    if missing := [f"{name}.{parameter}" for name, parameter in _free(system) if (name, parameter) not in values]:
+                settle(key, resolved.range_of(key).unconstrained(stated), "the model's fixed value")
+        if len(known := _known_lives(resolved, name)) == 2:
+            settle((name, next(iter(family.shapes))), _shape_from(family, known, name), "the model's fixed lives")
+    for name, family in resolved.families.items():
+        for shape in family.shapes:
+            if source := next((other for other in resolved.sharing(name, shape) if (other, shape) in values), None):
+                settle((name, shape), values[source, shape], f"that of {source!r}, which it shares")
+    for name, family in resolved.families.items():
+        if (known := _known_lives(resolved, name)) and all((name, shape) in values for shape in family.shapes):
+            shapes = [values[name, shape] for shape in family.shapes]
+            settle((name, family.scale), _scale_from(family, known[0], shapes), f"the model's fixed {known[0].key}")
+    if missing := [f"{name}.{parameter}" for name, parameter in _free(resolved) if (name, parameter) not in values]:
         raise ModelError(f"The parameters lack {', '.join(missing)}.")
     return values
 
@@ -124,69 +125,57 @@ def _check_same(key: Key, given: Any, required: Any, source: str) -> None:
         raise ModelError(f"The {key[1]} of {key[0]!r} contradicts {source}. Leave it out, or change the model.")
 
 
-def _known_lives(system: System, name: str) -> list[LifeStatement]:
-    return [statement for statement in system.statements[name].life if isinstance(statement.value, float)]
+def _known_lives(resolved: ResolvedModel, name: str) -> list[LifeStatement]:
+    return [statement for statement in resolved.statements[name].life if isinstance(statement.value, float)]
 
 
-def _point(life: Life, known: LifeStatement) -> tuple[float, Tensor | None]:
-    """Return the log age that a fixed life is about, and the log cumulative hazard there if it states one."""
-    value: Any = known.value
-    if known.age:
-        return np.log(known.age), as_tensor(np.log(-np.log(value)))
-    if known.fraction:
-        return np.log(value), as_tensor(np.log(-np.log1p(-known.fraction)))
-    return (value if known.key == "mu" else np.log(value) * (1 if known.key == "mean" else life.life_sign)), None
+def _fixed_point(family: LifeFamily, known: LifeStatement, shapes: list[TensorLike]) -> Point:
+    assert isinstance(known.value, float)
+    return LifePoint(family, known, [as_tensor(shape) for shape in shapes]).given(
+        known.range.unconstrained(known.value)
+    )
 
 
-def _life_from(life: Life, known: LifeStatement, forms: list[Any]) -> Any:
-    """Return the life parameter's working value that gives a fixed life, with these form parameters."""
-    log_age, log_cumulative = _point(life, known)
-    if known.key == life.life:
-        return life.life_sign * log_age
-    tensors = [as_tensor(form) for form in forms]
-    if log_cumulative is not None:
-        x = life.log_quantile(log_cumulative, tensors)
-    elif any(tensor.ndim for tensor in tensors):
-        x = pt.vectorize(lambda *each: life.log_mean(each), f"{','.join(['()'] * len(tensors))}->()")(*tensors)
-    else:
-        x = life.log_mean(tensors)
-    value = life.life_sign * (as_tensor(log_age) - x)
-    if any(isinstance(form, Variable) for form in forms):
+def _scale_from(family: LifeFamily, known: LifeStatement, shapes: list[TensorLike]) -> TensorLike:
+    """Return the scale parameter's unconstrained value that gives a fixed life, with these shape parameters."""
+    log_age, x = _fixed_point(family, known, shapes)
+    value = family.location(log_age - x)
+    if known.key != family.scale and any(isinstance(shape, Variable) for shape in shapes):
         return value
     if not np.isfinite(number := evaluate(value)[0]).all():
-        raise ModelError(f"No {life.name} life with this {' and '.join(life.forms)} has the fixed {known.key}.")
+        raise ModelError(f"No {family.name} life with this {' and '.join(family.shapes)} has the fixed {known.key}.")
     return number
 
 
-def _form_from(life: Life, known: list[LifeStatement], name: str) -> float:
-    """Return the form parameter's working value that passes through two fixed lives."""
-    assert isinstance(life, LocationScale)
-    log_ages, levels = zip(*(_point(life, statement) for statement in known), strict=True)
-    z = [0.0 if level is None else float(evaluate(life.standard_quantile(level))[0]) for level in levels]
-    if not (log_ages[1] - log_ages[0]) * (z[1] - z[0]) > 0:
+def _shape_from(family: LifeFamily, known: list[LifeStatement], name: str) -> float:
+    """Return the shape parameter's unconstrained value that passes through two fixed lives."""
+    assert isinstance(family, LocationScale)
+    points = [_fixed_point(family, statement, [0.0]) for statement in known]
+    (shape,) = evaluate(line_through(family, points, as_tensor(0.0))[0])
+    if not np.isfinite(shape):
         raise ModelError(f"The fixed {known[0].key} and {known[1].key} of {name!r} contradict each other.")
-    return life.form_sign * np.log((log_ages[1] - log_ages[0]) / (z[1] - z[0]))
+    return float(shape)
 
 
-def fixed_parameters(system: System) -> set[Key]:
+def fixed_parameters(resolved: ResolvedModel) -> set[Key]:
     """Return the parameters that the model fixes, by their own values or through fixed lives."""
     settled: set[Key] = set()
-    for name, life in system.lives.items():
-        settled |= {(name, key) for key, value in system.statements[name].parameters.items() if type(value) is float}
-        settled |= {(name, key) for key in (life.life, *life.forms)[: len(_known_lives(system, name))]}
+    for name, family in resolved.families.items():
+        settled |= {(name, key) for key, value in resolved.statements[name].parameters.items() if type(value) is float}
+        settled |= {(name, key) for key in (family.scale, *family.shapes)[: len(_known_lives(resolved, name))]}
     return settled
 
 
-def _free(system: System) -> list[Key]:
+def _free(resolved: ResolvedModel) -> list[Key]:
     """Return the parameters that must be given, with a shared one under the first component that has it."""
-    settled = fixed_parameters(system)
-    for group in system.groups:
-        settled |= {(name, form) for name in group[1:] for form in system.lives[name].forms}
-    return [key for key in system.parameters if key not in settled]
+    settled = fixed_parameters(resolved)
+    for name, family in resolved.families.items():
+        settled |= {(name, shape) for shape in family.shapes if resolved.sharing(name, shape)[0] != name}
+    return [key for key in resolved.parameters if key not in settled]
 
 
-def _needed(system: System) -> str:
+def _needed(resolved: ResolvedModel) -> str:
     by_owner: dict[str, list[str]] = {}
-    for name, parameter in _free(system):
+    for name, parameter in _free(resolved):
         by_owner.setdefault(name, []).append(parameter)
     return f"Needed: {'; '.join(f'{name}: {", ".join(own)}' for name, own in by_owner.items()) or 'none'}."

@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 
 from ..data.records import FAILED
 from ..model.diagnoses import SYSTEM, TREND
+from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
-from ..model.system import System
 from ..numerics.logspace import Tensor, as_tensor
 from .curves import Values
 
@@ -20,9 +20,9 @@ def log_of(weights: np.ndarray) -> np.ndarray:
         return np.log(weights)
 
 
-def age_ranks(system: System, ages: np.ndarray) -> np.ndarray:
+def age_ranks(resolved: ResolvedModel, ages: np.ndarray) -> np.ndarray:
     """Map the ages at which failures were found smoothly onto (-1, 1), spread about evenly as the data's are."""
-    data = system.data
+    data = resolved.data
     failed = (data.status == FAILED) & (data.count > 0)
     found = np.log(np.minimum(data.end, data.cutoff)[failed])
     centre = np.average(found, weights=data.count[failed])
@@ -33,15 +33,15 @@ def age_ranks(system: System, ages: np.ndarray) -> np.ndarray:
 class Weights:
     """Log weights with a row for each risk. The diagnosis after the data's last stands for a withdrawal."""
 
-    def __init__(self, system: System, values: Values) -> None:
-        self.system, self.values, self.diagnoses = system, values, system.diagnoses
+    def __init__(self, resolved: ResolvedModel, values: Values) -> None:
+        self.resolved, self.values, self.diagnoses = resolved, values, resolved.diagnoses
         self._masked_sets = self.diagnoses.sets[self.diagnoses.masked]
-        self._quantities = np.array(list(system.quantities.values()), dtype=float)
+        self._quantities = np.array(list(resolved.quantities.values()), dtype=float)
 
     def of(self, diagnosis: np.ndarray, ages: np.ndarray) -> Tensor:
         """Return a column for each of some diagnoses, made at the given ages."""
-        diagnoses, count = self.diagnoses, len(self.system.components)
-        known = np.zeros((len(self.system.risks), len(diagnoses.set_of) + 1))
+        diagnoses, count = self.diagnoses, len(self.resolved.components)
+        known = np.zeros((len(self.resolved.risks), len(diagnoses.set_of) + 1))
         known[:count, :-1] = diagnoses.possible().T
         known[count:, -1] = 1
         if not diagnoses.full or not len(self._masked_sets):
@@ -57,14 +57,14 @@ class Weights:
         alone = pt.switch(named, pt.log1mexp(pt.switch(named, log_load[:, None] + shift, -1.0)), 0.0)
         table = pt.concatenate([log_chances, np.zeros((count, 2))], axis=1)
         chances = table[:, columns] + shift * as_tensor(columns < masked) + alone
-        if WITHDRAWAL in self.system.risks:
+        if WITHDRAWAL in self.resolved.risks:
             chances = pt.concatenate([chances, np.zeros((1, len(diagnosis)))])
         return log_of(known)[:, diagnosis] + chances
 
     @cached_property
     def _log_chances(self) -> Tensor:
         """For each cause and masked set, the log of P(set | cause), less the known c and the share of its pieces."""
-        diagnoses, names = self.diagnoses, self.system.components
+        diagnoses, names = self.diagnoses, self.resolved.components
         chances = pt.stack([as_tensor(self.values[key]) for key in diagnoses.chances])
         if diagnoses.unrestricted:
             suspected = self._masked_sets > 0
@@ -76,11 +76,11 @@ class Weights:
     @cached_property
     def _log_load(self) -> Tensor:
         """The log of each cause's chance of being masked at all."""
-        return log_loads(self.system, self._log_chances)
+        return log_loads(self.resolved, self._log_chances)
 
     def _log_trend(self, ages: np.ndarray) -> Tensor:
         """The log of the factor on every chance of masking, which keeps the most often masked cause's below 1."""
-        ranks = age_ranks(self.system, ages)
+        ranks = age_ranks(self.resolved, ages)
         slope, bend = (as_tensor(self.values[SYSTEM, name]) for name in TREND)
         each = self._log_load - pt.log1mexp(pt.minimum(self._log_load, -1e-12))
         # A plain maximum of the causes' log odds would put a corner in the likelihood at c = 1, where a peak can stick.
@@ -88,8 +88,8 @@ class Weights:
         return pt.softplus(-top) - pt.softplus(-top - slope * ranks - bend * ranks**2)
 
 
-def log_loads(system: System, log_chances: Tensor) -> Tensor:
+def log_loads(resolved: ResolvedModel, log_chances: Tensor) -> Tensor:
     """Sum chances, given for each cause and masked set, over the sets, weighed by known c and shares of pieces."""
-    diagnoses = system.diagnoses
-    shares = diagnoses.sets[diagnoses.masked] / np.array(list(system.quantities.values())) * diagnoses.c
+    diagnoses = resolved.diagnoses
+    shares = diagnoses.sets[diagnoses.masked] / np.array(list(resolved.quantities.values())) * diagnoses.c
     return pt.logsumexp(log_chances + np.maximum(log_of(shares.T), -700.0), axis=1)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import checks
 from ..data.records import FAILED, Data
 from ..errors import DataError, ModelError
-from . import checks
 from .expression import Expression
 
 _KELVIN_PER_EV = 11604.518

@@ -1,13 +1,14 @@
 """The candidate sets of some records, resolved against a model's components and masking."""
 
+import copy
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from .. import checks
 from ..data.records import FAILED, CandidateSet, Data, set_text
 from ..errors import ModelError
-from . import checks
 from .masking import DependentMasking, UnrestrictedMasking
 from .model import Model
 from .priors import OnePrior
@@ -86,6 +87,16 @@ class Diagnoses:
     def fully_masked(cls, quantities: Mapping[str, int]) -> "Diagnoses":
         """Return the one diagnosis that says nothing: every piece is a suspect."""
         return cls(Model(), _ONE_UNEXPLAINED_FAILURE, quantities, anonymous=True)
+
+    @property
+    def has_confirmed_masked(self) -> bool:
+        """Whether any masked failure was taken apart to find its cause."""
+        return bool((self.masked[self.set_of] & (self.confirmed >= 0)).any())
+
+    def with_prior_on_c(self, name: str, prior: OnePrior) -> "Diagnoses":
+        changed = copy.copy(self)
+        changed.latent = self.latent | {name: prior}
+        return changed
 
     def pieces(self, candidates: CandidateSet) -> np.ndarray:
         """Return how many pieces of each component a candidate set suspects."""

@@ -9,9 +9,9 @@ from typing import Any
 
 import tomli_w
 
+from .. import checks
 from ..errors import ModelError
-from . import checks
-from .custom_family import Family
+from .families.custom import Family
 from .masking import DependentMasking, UnrestrictedMasking
 from .priors import Between, EarlierFit, Prior, Propensities, Steps
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
-from . import checks
+from .. import checks
 from .priors import ONE_PRIOR, OnePrior
 
 

@@ -8,11 +8,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from .. import checks
 from ..errors import ModelError
-from . import checks, files
+from . import files
 from .covariates import Formula
-from .custom_family import Family
-from .families import FAMILIES, Life
+from .families import FAMILIES, LifeFamily
+from .families.custom import Family
 from .masking import DependentMasking, UnrestrictedMasking
 from .priors import ONE_PRIOR, EarlierFit, OnePrior, Propensities
 from .structure import parse_structure
@@ -137,50 +138,52 @@ class Model:
         return f"Model({', '.join(f'{key}={value!r}' for key, value in self._stated().items())})"
 
     def __str__(self) -> str:
-        return "\n".join(f"{label:<14}{text}" for label, text in self._description())
+        return "\n".join(f"{label:<14}{text}" for label, text in description(self))
 
     def _repr_html_(self) -> str:
         cell = '<{0} style="text-align: left">{1}</{0}>'.format
-        rows = (cell("th", label) + cell("td", html.escape(text)) for label, text in self._description())
+        rows = (cell("th", label) + cell("td", html.escape(text)) for label, text in description(self))
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
 
-    def _description(self) -> Iterator[tuple[str, str]]:
-        def lives(family: str | Family) -> str:
-            life = life_of(family)
-            return f"{life.name}, R(t) = {life.survival_text}"
 
-        def listed(values: Mapping[str, Any], sign: str = " = ") -> list[str]:
-            return [f"{key}{sign}{value}" for key, value in values.items()]
+def description(model: Model) -> Iterator[tuple[str, str]]:
+    """Yield the rows of a printed model: a label, which is empty on a section's later rows, and a line."""
 
-        if isinstance(self.family, Mapping):
-            families = [*listed({n: lives(f) for n, f in self.family.items()}, ": "), f"others: {lives('weibull')}"]
-        else:
-            families = [lives(self.family)]
-        if self.structure == "series":
-            record = "the hazard of its suspected pieces at t, times the product of every piece's R(t)"
-        else:
-            record = "the sum, over its suspected pieces, of the density at t times the chance of being critical"
-        formulas = listed(self.covariates, ": ") if isinstance(self.covariates, Mapping) else [self.covariates]
-        sections: dict[str, Sequence[Any]] = {
-            "Lives": families,
-            "Structure": [self.structure],
-            "Components": [", ".join(self.components)],
-            "Quantities": [", ".join(listed(self.quantities))],
-            "Shapes": [f"{group} share one: {', '.join(names)}" for group, names in self.shapes.items()]
-            if isinstance(self.shapes, Mapping)
-            else [self.shapes],
-            "Log life ~": formulas,
-            "Reference": [", ".join(listed(self.reference))],
-            "Masking": [self.masking or "does not depend on the cause"],
-            "Misdiagnosis": [self.misdiagnosis],
-            "A failure": [record],
-            "Fixed": listed(self.fixed),
-            "Propensities": [self.propensities],
-            "Priors": listed(self.priors, " ~ ") or ["defaults, centred on the data"],
-        }
-        for label, lines in sections.items():
-            for place, line in enumerate(filter(None, lines)):
-                yield "" if place else label, str(line)
+    def lives(family: str | Family) -> str:
+        return f"{family_of(family).name}, R(t) = {family_of(family).survival_text}"
+
+    def pairs(values: Mapping[str, Any], sign: str = " = ") -> list[str]:
+        return [f"{key}{sign}{value}" for key, value in values.items()]
+
+    if isinstance(model.family, Mapping):
+        families = [*pairs({n: lives(f) for n, f in model.family.items()}, ": "), f"others: {lives('weibull')}"]
+    else:
+        families = [lives(model.family)]
+    if model.structure == "series":
+        record = "the hazard of its suspected pieces at t, times the product of every piece's R(t)"
+    else:
+        record = "the sum, over its suspected pieces, of the density at t times the chance of being critical"
+    formulas = pairs(model.covariates, ": ") if isinstance(model.covariates, Mapping) else [model.covariates]
+    sections: dict[str, Sequence[Any]] = {
+        "Lives": families,
+        "Structure": [model.structure],
+        "Components": [", ".join(model.components)],
+        "Quantities": [", ".join(pairs(model.quantities))],
+        "Shapes": [f"{group} share one: {', '.join(names)}" for group, names in model.shapes.items()]
+        if isinstance(model.shapes, Mapping)
+        else [model.shapes],
+        "Log life ~": formulas,
+        "Reference": [", ".join(pairs(model.reference))],
+        "Masking": [model.masking or "does not depend on the cause"],
+        "Misdiagnosis": [model.misdiagnosis],
+        "A failure": [record],
+        "Fixed": pairs(model.fixed),
+        "Propensities": [model.propensities],
+        "Priors": pairs(model.priors, " ~ ") or ["defaults, centred on the data"],
+    }
+    for label, lines in sections.items():
+        for place, line in enumerate(filter(None, lines)):
+            yield "" if place else label, str(line)
 
 
 def model_from_table(table: Mapping[str, Any]) -> Model:
@@ -188,7 +191,10 @@ def model_from_table(table: Mapping[str, Any]) -> Model:
     return Model(**files.decode(table, [entry.name for entry in dataclasses.fields(Model)]))
 
 
-def as_model(model: Model | str | os.PathLike[str] | None) -> Model:
+type ModelLike = Model | str | os.PathLike[str] | None
+
+
+def as_model(model: ModelLike) -> Model:
     """Take what the public functions accept as a model: a Model, the path of a model file, or None."""
     if isinstance(model, (str, os.PathLike)):
         return Model.load(model)
@@ -197,7 +203,7 @@ def as_model(model: Model | str | os.PathLike[str] | None) -> Model:
     return _DEFAULT if model is None else model
 
 
-def life_of(family: str | Family) -> Life:
+def family_of(family: str | Family) -> LifeFamily:
     return family if isinstance(family, Family) else FAMILIES[family]
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..errors import ModelError
-from . import checks
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -90,7 +90,7 @@ class Steps:
 class EarlierFit:
     """What an earlier fit knew of one component, as `Posterior.as_prior` gives it.
 
-    It is a multivariate normal over `names`: the logs of the form parameters, any coefficients, and last `life_level`,
+    It is a multivariate normal over `names`: the logs of the shape parameters, any coefficients, and last `life_level`,
     the standardised log of `age`. For a Weibull that is the log cumulative hazard there. In these coordinates the
     curved ridge between shape and scale is straight, so a normal keeps it.
     """

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from ..errors import ModelError, unknown
@@ -111,3 +111,20 @@ def _k_of_n(arguments: list[Block | str]) -> Block:
             "for example k_of_n(2, a, b, c)."
         )
     return Block(int(first), tuple(members))
+
+
+def check_structure(root: Block, quantities: Mapping[str, int]) -> None:
+    """Refuse a structure that leaves a component out, or holds a quantity where it is ambiguous."""
+    placed = set(root.names())
+    if missing := [name for name in quantities if name not in placed]:
+        raise ModelError(
+            f"The structure leaves out {', '.join(map(repr, missing))}, which the data or the model names. "
+            f"Add it, or correct its spelling. The structure is {root}."
+        )
+    for block in root.blocks():
+        for member in block.members:
+            if not block.is_series and isinstance(member, str) and quantities[member] > 1:
+                raise ModelError(
+                    f"{member!r} has a quantity inside a redundant block, which could mean pieces that back each "
+                    f"other up or pieces in series. Name each piece, or write series({member}) in the structure."
+                )

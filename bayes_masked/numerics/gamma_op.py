@@ -7,8 +7,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.scalar.basic import BinaryScalarOp
 from pytensor.tensor.elemwise import Elemwise
 
-from . import special
-from .cache import cache_folder
+from .backend import special
+from .backend.cache import cache_folder
 from .logspace import Tensor
 
 

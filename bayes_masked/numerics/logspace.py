@@ -3,20 +3,20 @@
 Each switch clips the argument of its unused branch, because PyTensor differentiates both.
 """
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
 
-type Tensor = Any
+type Tensor = pt.TensorVariable
+type TensorLike = Tensor | np.ndarray | float
 
 LOG_HUGE = 690.0
 _NEGLIGIBLE = -36.0
 
 
-def as_tensor(value: Any) -> Tensor:
+def as_tensor(value: TensorLike) -> Tensor:
     """Make a float64 tensor. Left to itself PyTensor stores 0.5 in single precision, and takes its log there."""
-    return value.astype("float64") if hasattr(value, "owner") else pt.constant(np.asarray(value, dtype=float))
+    return value.astype("float64") if isinstance(value, Variable) else pt.constant(np.asarray(value, dtype=float))
 
 
 def capped_exp(x: Tensor) -> Tensor:

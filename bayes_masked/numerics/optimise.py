@@ -17,7 +17,7 @@ _MOST_VALUES_AT_ONCE = 4_000_000
 
 
 @dataclass
-class Summits:
+class OptimiserResults:
     """Where each climb ended. `curvature` is the negative Hessian there."""
 
     points: np.ndarray
@@ -34,7 +34,7 @@ def maximise(
     curvature: np.ndarray | None = None,
     tolerance: float = 1e-12,
     restarts: int = 30,
-) -> Summits:
+) -> OptimiserResults:
     """Maximise a function that maps rows of (point, settings) to rows of (value, gradient).
 
     `curvature` is a first guess for every start. `tolerance` is twice the height that may be left to climb.
@@ -58,7 +58,7 @@ def maximise(
             rows, before = rows[going], climb.values.copy()
             climb.advance(rows, inverse[going], tolerance)
             stalled = climb.values - before <= tolerance
-    return Summits(climb.points, climb.values, curvatures, remaining < max(1e-6, tolerance))
+    return OptimiserResults(climb.points, climb.values, curvatures, remaining < max(1e-6, tolerance))
 
 
 def curvature_at(objective: Objective, point: np.ndarray) -> np.ndarray:

@@ -7,23 +7,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
-from scipy import special
 
-from ..model import checks
-from ..results import predictive
+from .. import checks
+from ..diagnostics import predictive
+from ..diagnostics.agreement import compare_nonparametric
+from ..model.families import FAMILIES
 from ..results.ages import oldest_age, suits_log_ages
-from ..results.agreement import compare_nonparametric
 from ..results.answers import At
 from ..results.fit import Fit
+from ..results.state import state_of
+from ..text import percent
 from . import canvas
 from .canvas import Place
 
-# From the fraction failed to the height on each family's paper, and back.
-_PAPERS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "weibull": (lambda failed: np.log(-np.log1p(-failed)), lambda height: -np.expm1(-np.exp(np.minimum(height, 50)))),
-    "lognormal": (special.ndtri, special.ndtr),
-    "loglogistic": (special.logit, special.expit),
-}
+_PAPERS = {name: family.paper for name, family in FAMILIES.items() if family.paper}
 _EDGE = 1e-13
 # In the order in which they are given a place, where there is room.
 _TICKS = (0.5, 0.1, *(10.0**-power for power in range(2, 13)), 0.9, 0.99, 0.999, 0.9999, 0.3, 0.7)
@@ -47,10 +44,10 @@ def probability(fit: Fit, *, paper: str | None = None, prob: float = 0.95, at: A
 
 def draw_probability(fit: Fit, table: pd.DataFrame, paper: str | None, prob: float, ax: Place) -> Axes:
     if paper is None:
-        family, *others = {fit._system.lives[name].name for name in fit._system.components}
+        family, *others = {state_of(fit).resolved.families[name].name for name in state_of(fit).resolved.components}
         paper = family if family in _PAPERS and not others else "weibull"
     checks.known([paper], _PAPERS, "paper")
-    (axes,), (height, fraction) = canvas.panels(ax, 1), _PAPERS[paper]
+    (axes,), height, fraction = canvas.panels(ax, 1), _PAPERS[paper].height, _PAPERS[paper].fraction
     groups = table.attrs["at"]
     entries: list[tuple[Any, str]] = []
     shown = table[(table["observed"] > _EDGE) & (table["observed"] < 1 - _EDGE)]
@@ -82,12 +79,14 @@ def draw_probability(fit: Fit, table: pd.DataFrame, paper: str | None, prob: flo
     axes.set_yscale("function", functions=(lambda failed: height(np.clip(failed, _EDGE, 1 - _EDGE)), fraction))
     axes.set_ylim(*fraction(np.array([low - margin, high + margin])))
     ticks = _ticks(height, low - margin, high + margin)
-    axes.set_yticks(ticks, [canvas.percent(tick) for tick in ticks])
+    axes.set_yticks(ticks, [percent(tick) for tick in ticks])
     canvas.age_axis(axes, ages, log=True)
     axes.set_xlim(ages[0], ages[-1])
     axes.set_ylabel("Systems failed")
-    moved = f"; ages moved to {next(iter(groups))}" if len(groups) == 1 and fit._system.design.columns else ""
-    canvas.title(axes, f"{paper.capitalize()} paper, {canvas.percent(prob)} band{moved}")
+    moved = (
+        f"; ages moved to {next(iter(groups))}" if len(groups) == 1 and state_of(fit).resolved.design.columns else ""
+    )
+    canvas.title(axes, f"{paper.capitalize()} paper, {percent(prob)} band{moved}")
     canvas.legend(axes, entries)
     return axes
 
@@ -124,5 +123,5 @@ def predictive_check(
     axes.set_ylabel("Nonparametric reliability")
     sampled = f", for a sample of {units:,} units" if units < 0.95 * fit.data.units else ""
     canvas.title(axes, f"Records against {replicates} simulations{sampled}")
-    canvas.legend(axes, [(observed, "Records"), ((band, median), f"Simulated, {canvas.percent(prob)} band")])
+    canvas.legend(axes, [(observed, "Records"), ((band, median), f"Simulated, {percent(prob)} band")])
     return axes

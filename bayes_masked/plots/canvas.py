@@ -47,10 +47,6 @@ def label(text: object, width: int = 24) -> str:
     return "\n".join(lines if len(lines) <= 3 else [lines[0], lines[1] + "…", lines[-1]])
 
 
-def percent(prob: float) -> str:
-    return f"{100 * prob:.6g}%"
-
-
 def panels(place: Place, count: int, size: tuple[float, float] = (WIDTH, HEIGHT), columns: int = 1) -> list[Axes]:
     """Return some Axes, making a figure of a size in inches where none was given."""
     rows = math.ceil(count / columns)

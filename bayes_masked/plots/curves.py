@@ -13,8 +13,9 @@ from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..results import questions
 from ..results.ages import age_grid, suits_log_ages
-from ..results.agreement import values_text
 from ..results.answers import Answers, At, Names
+from ..results.state import state_of
+from ..text import percent, values_text
 from . import canvas
 from .canvas import Drawn, Place
 
@@ -111,7 +112,7 @@ def _checked(fit: Answers) -> Answers:
 
 def _ages(fit: Answers, times: ArrayLike | None, *, from_zero: bool = False) -> tuple[np.ndarray, bool]:
     """Return the ages to draw, and whether they suit a log axis."""
-    data = _checked(fit)._system.data
+    data = state_of(_checked(fit)).resolved.data
     if times is not None:
         ages = np.unique(questions.ages(times))
         if len(ages) < 2:
@@ -123,14 +124,14 @@ def _ages(fit: Answers, times: ArrayLike | None, *, from_zero: bool = False) -> 
 def _chosen(fit: Answers, component: Names) -> Names:
     if component is not None:
         return component
-    parts = fit._assembly.parts
+    parts = state_of(fit).assembly.parts
     alone = len(parts) == 1 and next(iter(parts.values())).quantity == 1
     return list(parts) if alone else [*parts, SYSTEM]
 
 
 def _heading(fit: Answers, prob: float, at: At) -> tuple[str, str]:
     """Return the words for the bands, and for the covariate values."""
-    return f"{canvas.percent(prob)} bands", values_text(fit._system.design.reference | dict(at or {}))
+    return f"{percent(prob)} bands", values_text(state_of(fit).resolved.design.reference | dict(at or {}))
 
 
 def _curves(
@@ -143,7 +144,7 @@ def _curves(
     scale: Callable[[Axes], None],
 ) -> Drawn:
     curves = {str(name): rows.drop_duplicates("time") for name, rows in table.groupby("component", sort=False)}
-    ages, order = table["time"].to_numpy(), fit._assembly.components
+    ages, order = table["time"].to_numpy(), state_of(fit).assembly.components
     if isinstance(place, Axes) or (len(curves) <= canvas.MOST_BANDS and np.size(np.array(place, dtype=object)) == 1):
         (axes,) = canvas.panels(place, 1)
         bands, entries = len(curves) <= canvas.MOST_BANDS, []

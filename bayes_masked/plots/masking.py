@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..data.reader import read
-from ..model import checks
-from ..results import description
+from .. import checks
+from ..data.reader import DataLike, read
+from ..diagnostics import nonparametric_curves
 from ..results.fit import Fit
 from . import canvas
 from .canvas import Place
 
 
-def masking_pattern(data: Any, *, most: int = 15, ax: Place = None) -> Axes:
+def masking_pattern(data: DataLike, *, most: int = 15, ax: Place = None) -> Axes:
     """Draw `bm.masking_pattern`: a column for each candidate set, with its suspects as dots and its failures as a bar.
 
     Sets that differ only in the number of suspected pieces share a column.
@@ -26,7 +26,7 @@ def masking_pattern(data: Any, *, most: int = 15, ax: Place = None) -> Axes:
     data, most = data.data if isinstance(data, Fit) else read(data), checks.whole_number(most, "most")
     names = list(data.components)
     failures: dict[tuple[int, ...], int] = {}
-    for _, rows in description.masking_pattern(data).groupby("candidates", sort=False):
+    for _, rows in nonparametric_curves.masking_pattern(data).groupby("candidates", sort=False):
         suspects = tuple(sorted(names.index(name) for name in rows["component"]))
         failures[suspects] = failures.get(suspects, 0) + int(rows["failures"].iloc[0])
     masked = sorted((suspects for suspects in failures if len(suspects) > 1), key=lambda key: -failures[key])

@@ -9,14 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from .. import checks
 from ..errors import ModelError
-from ..model import checks
 from ..results import questions
 from . import canvas
 from .canvas import Drawn, Place
 
 if TYPE_CHECKING:
-    from ..inference.posterior import Posterior
+    from ..inference.mcmc.posterior import Posterior
 
 _LIMITS = ["estimate", "lower", "upper"]
 _POSITIVE = ("shape", "scale", "rate", "sigma", "c")
@@ -59,7 +59,7 @@ def prior_posterior(
 
 def chosen_parameters(table: pd.DataFrame, parameter: str | Sequence[str] | None) -> list[str]:
     every = list(dict.fromkeys(table["parameter"]))
-    names = every if parameter is None else list(dict.fromkeys(questions.listed(parameter, "parameters")))
+    names = every if parameter is None else list(dict.fromkeys(questions.one_or_several(parameter, "parameters")))
     checks.known(names, every, "parameter")
     return names
 

@@ -5,33 +5,33 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.masking import DependentMasking
-from ..model.system import System
+from ..model.resolved import ResolvedModel
 
 
-def assumptions(system: System) -> Iterator[str]:
+def assumptions(resolved: ResolvedModel) -> Iterator[str]:
     """Yield the assumptions that apply to this model and these records."""
-    model, data = system.model, system.data
-    if len(system.components) > 1:
+    model, data = resolved.model, resolved.data
+    if len(resolved.components) > 1:
         yield "Components fail independently: none loads, shields or damages another, and no one event fails several."
-        if system.root.is_plain_series:
+        if resolved.root.is_plain_series:
             yield "The system fails when its first component does."
         else:
             yield "Redundant components all age from the start, and are not repaired while the system works."
     yield "Each life follows its family at every age. Past the oldest unit, only the family speaks."
     yield "When a unit was inspected, or ceased to be watched, says nothing of how near it was to failing."
-    if system.diagnoses.masked.any():
+    if resolved.diagnoses.masked.any():
         if model.masking is None:
             yield "A set of suspects is as likely to be reported whichever of them was the cause."
         elif isinstance(model.masking, DependentMasking):
             yield "Some causes are masked more readily than others, in the ratios c, which are the same at every age."
         else:
             yield "Each cause has its own chances of each set of suspects, which are the same at every age."
-    if len(system.components) > 1:
+    if len(resolved.components) > 1:
         wrong = f", except in {100 * model.misdiagnosis:g}% of diagnoses" if model.misdiagnosis else ""
         yield f"The true cause is among the suspects{wrong}."
     if (data.confirmed >= 0).any():
         yield "Failures were picked for confirmation without regard to their cause."
-    if system.design.columns:
+    if resolved.design.columns:
         yield "Covariates are constant through a unit's life, and stretch or shrink it without changing its shape."
     else:
         yield "All units are alike in make and in use."

@@ -6,12 +6,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
-import numpy as np
 
+from .. import checks
+from ..data.records import headline, same_records
 from ..errors import DataError, ModelError
-from ..inference.estimate import Estimate
-from ..model import checks
+from ..inference.mle.estimate import Estimate
 from ..results.fit import Fit
+from ..results.state import state_of
 from .sections import Sections
 
 _METHODS = {
@@ -44,7 +45,9 @@ def report(
     """
     if not isinstance(fit, Fit):
         raise ModelError(f"A report is of a fit, not of a {type(fit).__name__}. Call bm.sample or bm.find_mle first.")
-    if mle is not None and not (isinstance(mle, Estimate) and mle.method == "mle" and _same_records(fit, mle)):
+    if mle is not None and not (
+        isinstance(mle, Estimate) and mle.method == "mle" and same_records(fit.data, mle.data, in_order=False)
+    ):
         raise ModelError("mle= must be the result of bm.find_mle on the same data as the fit.")
     sections = Sections(fit, mle, checks.probability(prob))
     environment = jinja2.Environment(
@@ -57,23 +60,16 @@ def report(
     others = [f"Maximum likelihood: {text}" for text in (mle.warnings if mle else []) if text not in fit.warnings]
     page = environment.get_template("page.html").render(
         title="Component reliability report" if title is None else checks.text(title, "title"),
-        records=fit.data._headline(),
+        records=headline(fit.data),
         method=_METHODS[fit.method].format(sections.level),
         warnings=[*fit.warnings, *others],
         sections=sections.all(),
         version=version("bayes-masked"),
-        seed=fit._record.seed,
+        seed=state_of(fit).metadata.seed,
     )
     if path is not None:
         _write(Path(path), page)
     return page
-
-
-def _same_records(fit: Fit, other: Fit) -> bool:
-    def ages(one: Fit) -> np.ndarray:
-        return np.sort([one.data.start, one.data.end, one.data.count])
-
-    return fit.data.sets == other.data.sets and np.array_equal(ages(fit), ages(other))
 
 
 def _write(path: Path, page: str) -> None:

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..data.records import counted
+from ..data.records import headline, remarks
+from ..diagnostics.agreement import compare_nonparametric
 from ..errors import ModelError
-from ..inference.cautions import listed
-from ..inference.estimate import Estimate
+from ..inference.mle.estimate import Estimate
 from ..model.diagnoses import SYSTEM
+from ..model.model import description
 from ..plots.agreement import draw_probability
-from ..plots.canvas import percent
-from ..results import causes
 from ..results.ages import oldest_age
-from ..results.agreement import compare_nonparametric, values_text
-from ..results.assembly import Cases
 from ..results.fit import Fit
+from ..results.ranking import Ranking, chance_of_leading
+from ..results.state import state_of
+from ..text import counted, listed, percent, values_text
 from .assumptions import assumptions
 from .pictures import Picture, picture
 from .tables import Cell, Table, by_column, count, interval_cells, plain_cells, share
@@ -49,10 +49,10 @@ class Section:
 class Sections:
     def __init__(self, fit: Fit, mle: Estimate | None, prob: float) -> None:
         self.fit, self.mle, self.prob, self.level = fit, mle, prob, percent(prob)
-        self.system, self.components = fit._system, list(fit._system.components)
+        self.resolved, self.components = state_of(fit).resolved, list(state_of(fit).resolved.components)
         self.oldest = oldest_age(fit.data)
         self.age = f"{self.oldest:,.6g}" if self.oldest < 1e6 else f"{self.oldest:,.0f}"
-        reference = values_text(self.system.design.reference)
+        reference = values_text(self.resolved.design.reference)
         self.conditions = f" at {reference}" if reference else ""
         self.summary = fit.summary(prob)
         # Where a maximum runs off to an endless life, its predictions are certainties that the records cannot support.
@@ -75,11 +75,11 @@ class Sections:
         ]
 
     @cached_property
-    def _shares(self) -> pd.DataFrame:
-        return self.fit.cause_probabilities((0, self.oldest), prob=self.prob)
+    def _ranking(self) -> Ranking:
+        return Ranking.of(self.fit, self.prob)
 
     def _weakest(self) -> Section:
-        section, shares = Section("The weakest component"), self._shares
+        section, shares = Section("The weakest component"), self._ranking.shares
         order = np.argsort(-shares["estimate"].to_numpy(), kind="stable")
         section.lead, section.sentences = self._verdict(shares.iloc[order])
         columns = {
@@ -98,19 +98,19 @@ class Sections:
         if not self.fit.data.failures:
             return "No unit has failed, so the records cannot say which component is weakest.", []
         first, second = ranked.iloc[0], ranked.iloc[1]
-        unknown = list(ranked["component"][ranked["estimate"].isna()])
-        if unknown and not first["estimate"] > 1 - ranked["estimate"].sum():
+        leaders = self._ranking.leaders
+        if not leaders:
+            unknown = list(ranked["component"][ranked["estimate"].isna()])
             reason = f"It has no estimate of the share of {listed(unknown)}."
             return "This fit cannot say which component is weakest.", [reason]
-        tied = list(ranked["component"][ranked["estimate"] > first["estimate"] - 5e-4])
-        if len(tied) > 1:
-            return f"{listed(tied)} cause the most failures, {share(first['estimate'])} each.", []
+        if len(leaders) > 1:
+            return f"{listed(leaders)} cause the most failures, about {share(first['estimate'])} each.", []
         sentences = [
             f"It causes {share(first['estimate'])} of the system's failures{self.conditions} up to age {self.age}, the "
             f"oldest in the records ({self.level} interval {share(first['lower'])} to {share(first['upper'])})."
         ]
         if self.fit.method in ("nuts", "prior"):
-            chance = self._chance_of_leading(self.components.index(first["component"]))
+            chance = chance_of_leading(self.fit, first["component"])
             stated = "over 99%" if chance > 0.99 else f"{chance:.0%}"
             sentences.append(f"The probability that it causes more of them than any other component is {stated}.")
             clear = chance >= 0.9
@@ -121,12 +121,6 @@ class Sections:
         if not np.isnan(second["estimate"]):
             sentences.append(f"Next is {second['component']}, with {share(second['estimate'])}.")
         return f"{first['component']} appears to be the weakest component, but that is not settled.", sentences
-
-    def _chance_of_leading(self, place: int) -> float:
-        cases = Cases(self.fit._assembly, self.fit._uncertainty().points, self.system.design.row(None)[None])
-        with np.errstate(all="ignore"):
-            shares = causes.probabilities(cases, np.zeros(1), np.array([self.oldest]), 0.0)[:, 0]
-        return float(np.mean(shares.argmax(axis=1) == place))
 
     def _only_component(self) -> Section:
         row = self.fit.reliability(self.oldest, prob=self.prob).iloc[0]
@@ -140,7 +134,7 @@ class Sections:
 
     def _lives(self) -> Section:
         fit, prob, section = self.fit, self.prob, Section("Lives")
-        several_pieces = any(quantity > 1 for quantity in self.system.quantities.values())
+        several_pieces = any(quantity > 1 for quantity in self.resolved.quantities.values())
         names = [SYSTEM, *self.components] if len(self.components) > 1 or several_pieces else self.components
         names = [name for name in names if name not in self.unestimated] or [SYSTEM]
         lives = fit.life([0.1, 0.5], names, prob=prob)
@@ -207,7 +201,7 @@ class Sections:
         section, summary = Section("Parameters"), self.summary
         keys = ["component", "parameter"]
         columns = {key.capitalize(): plain_cells(summary[key]) for key in keys}
-        columns[self.fit._title.removesuffix("s")] = interval_cells(summary)
+        columns[state_of(self.fit).metadata.title.removesuffix("s")] = interval_cells(summary)
         if self.mle is not None and self.fit.method != "mle":
             beside = summary[keys].merge(self.mle.summary(self.prob), on=keys, how="left")
             columns["Maximum likelihood (Wald)"] = interval_cells(beside)
@@ -229,7 +223,7 @@ class Sections:
 
     def _records(self) -> Section:
         data = self.fit.data
-        section = Section("What was read", sentences=[f"{data._headline()}."])
+        section = Section("What was read", sentences=[f"{headline(data)}."])
         if len(data.components) > 1:
             summary = data.summary()
             columns = {
@@ -238,20 +232,19 @@ class Sections:
                 "One of several suspects": plain_cells(map(count, summary["suspect"])),
             }
             section.tables = [by_column("Failures by diagnosis", columns)]
-            if self.system.diagnoses.masked.any():
+            if self.resolved.diagnoses.masked.any():
                 caption = "Each column of dots is a set of suspects, under its number of failures, confirmed or not."
                 section.draw("The pattern of masking", caption, plots.masking_pattern, data)
-        remarks = [remark for remark in data._remarks() if not remark.startswith("Warning: ")]
-        section.lists = {"Remarks": [*remarks, *filter(None, [self.fit.compression])]}
+        section.lists = {"Remarks": [*remarks(data), *filter(None, [self.fit.compression])]}
         return section
 
     def _model(self) -> Section:
         # The priors that were used are listed in full below, and the formula is not for this reader.
         facts, label = [], ""
-        for given, text in self.fit.model._description():
+        for given, text in description(self.fit.model):
             label = given or label
             if label not in ("Priors", "A failure"):
                 facts.append((given, text))
         priors = "Known values" if self.fit.method == "mle" else "Priors"
-        lists = {"Assumptions": list(assumptions(self.system)), priors: self.fit.priors}
+        lists = {"Assumptions": list(assumptions(self.resolved)), priors: self.fit.priors}
         return Section("The model", facts=facts, lists=lists)

@@ -1,20 +1,21 @@
 """The questions that any fit answers."""
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import checks
 from ..errors import ModelError
-from ..model import checks
 from ..model.diagnoses import SYSTEM
-from ..model.system import System
+from ..model.resolved import ResolvedModel
 from . import causes, forecast, lifetimes, questions
 from .assembly import Assembly, Cases
 from .redesign import redesigned
+from .state import AnyState
 from .tables import Summariser, table
 from .uncertainty import Scale, Uncertainty
 
@@ -38,14 +39,21 @@ class Answers:
     **one piece** of it, on its own, whatever its quantity and its place in the structure.
     """
 
-    _system: System
+    def __init__(self, state: AnyState) -> None:
+        self._state = state
 
     def _uncertainty(self, method: str | None = None) -> Uncertainty:
-        raise NotImplementedError
+        if method is not None:
+            raise ModelError(f"method={method!r} is for an MLE. A posterior's intervals come from its draws.")
+        return self._state.uncertainty
 
-    @cached_property
+    @property
+    def _resolved(self) -> ResolvedModel:
+        return self._state.resolved
+
+    @property
     def _assembly(self) -> Assembly:
-        return Assembly.as_fitted(self._system)
+        return self._state.assembly
 
     def reliability(
         self, times: ArrayLike, component: Names = None, *, prob: float = 0.95, at: At = None, method: str | None = None
@@ -113,7 +121,7 @@ class Answers:
         """
         ages, every = questions.ages(times), (*self._assembly.components, SYSTEM)
         names = list(every[:-1]) if component is None else questions.names(component, every, "component")
-        row = self._system.design.row(at)
+        row = self._resolved.design.row(at)
 
         def quantity(points: np.ndarray, rows: slice) -> np.ndarray:
             each = lifetimes.incidence(Cases(self._assembly, points, np.tile(row, (len(ages[rows]), 1))), ages[rows])
@@ -139,13 +147,13 @@ class Answers:
             candidates: What diagnosis left open, as in a file (`"pump|seal"`) or as a list of names. The answer
                 then follows the model's masking. None is a failure that has not been diagnosed.
         """
-        assembly, row = self._assembly, self._system.design.row(at)
+        assembly, row = self._assembly, self._resolved.design.row(at)
         starts, ends, columns = questions.periods(time)
         pieces, listed = None, np.ones(len(assembly.components), bool)
         if candidates is not None:
             pieces = assembly.diagnoses.pieces(questions.candidate_set(candidates, assembly.components))
             listed = causes.suspects(assembly, pieces[None])[0]
-            if self._system.diagnoses.trend and np.isinf(ends).any() and listed.sum() > 1:
+            if self._resolved.diagnoses.trend and np.isinf(ends).any() and listed.sum() > 1:
                 raise ModelError("Masking changes with age in this model, so say when the failure was found, in time=.")
 
         def quantity(points: np.ndarray, rows: slice) -> np.ndarray:
@@ -238,7 +246,8 @@ class Answers:
             copies: New components that are the same part as a fitted one, such as `{"spare_pump": "pump"}`.
                 They fail independently, and need a place in `structure`.
         """
-        return _Redesign(self, redesigned(self._assembly, quantities, structure, remove, life_factor, copies))
+        assembly = redesigned(self._assembly, quantities, structure, remove, life_factor, copies)
+        return _Redesign(replace(self._state, redesign=assembly), self._uncertainty)
 
     def _as_built(self, question: str) -> Assembly:
         """Return the assembly that the records are of."""
@@ -258,7 +267,7 @@ class Answers:
         summarise: Summariser,
     ) -> pd.DataFrame:
         """Tabulate a function of cases and the columns, for the system or for one piece of each named component."""
-        choices, row = (*self._assembly.components, SYSTEM), self._system.design.row(at)
+        choices, row = (*self._assembly.components, SYSTEM), self._resolved.design.row(at)
         names = [SYSTEM] if component is None else questions.names(component, choices, "component")
 
         def limits(assembly: Assembly) -> np.ndarray:
@@ -273,11 +282,12 @@ class Answers:
 
 
 class _Redesign(Answers):
-    def __init__(self, fit: Answers, assembly: Assembly) -> None:
-        self._fit, self._system, self._assembly = fit, fit._system, assembly
+    def __init__(self, state: AnyState, uncertainty_of_fit: Callable[[str | None], Uncertainty]) -> None:
+        super().__init__(state)
+        self._uncertainty_of_fit = uncertainty_of_fit
 
     def _uncertainty(self, method: str | None = None) -> Uncertainty:
-        return self._fit._uncertainty(method)
+        return self._uncertainty_of_fit(method)
 
     def _as_built(self, question: str) -> Assembly:
         raise ModelError(

@@ -1,6 +1,5 @@
 """Fitted components put together, as built or in a new design, and their curves as arrays."""
 
-import copy
 import dataclasses
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -9,11 +8,11 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..likelihood.curves import Lives
-from ..model.custom_family import Family
 from ..model.diagnoses import Diagnoses
+from ..model.families.custom import Family
 from ..model.masking import DependentMasking
+from ..model.resolved import Key, ResolvedModel
 from ..model.structure import Block
-from ..model.system import Key, System
 from ..numerics.evaluate import NumpyFunction
 
 # Curves are computed this many numbers at a time, which keeps them in the processor's cache.
@@ -32,25 +31,26 @@ class Part:
 class Assembly:
     """Parts in a structure. Withdrawal is never one of them."""
 
-    def __init__(self, fitted: System, root: Block, parts: Mapping[str, Part]) -> None:
+    def __init__(self, fitted: ResolvedModel, root: Block, parts: Mapping[str, Part]) -> None:
         self.fitted, self.root, self.parts = fitted, root, dict(parts)
         self.components = tuple(parts)
-        self.system = system = copy.copy(fitted)
-        system.root, system.components, system.risks = root, self.components, self.components
-        system.quantities = {name: part.quantity for name, part in parts.items()}
-        system.lives = {name: fitted.lives[part.source] for name, part in parts.items()}
-        system.design = copy.copy(fitted.design)
-        system.design.columns_of = {name: fitted.coefficients(part.source) for name, part in parts.items()}
+        self.resolved = resolved = dataclasses.replace(
+            fitted,
+            root=root,
+            quantities={name: part.quantity for name, part in parts.items()},
+            families={name: fitted.families[part.source] for name, part in parts.items()},
+            columns_of={name: fitted.coefficients(part.source) for name, part in parts.items()},
+        )
         self._keys = [
             (name, parameter)
-            for name, life in system.lives.items()
-            for parameter in (*life.parameters, *system.coefficients(name))
+            for name, family in resolved.families.items()
+            for parameter in (*family.parameters, *resolved.coefficients(name))
         ]
         self._pieces: dict[str, Assembly] = {}
 
     @classmethod
-    def as_fitted(cls, system: System) -> "Assembly":
-        return cls(system, system.root, {name: Part(name, number) for name, number in system.quantities.items()})
+    def as_fitted(cls, resolved: ResolvedModel) -> "Assembly":
+        return cls(resolved, resolved.root, {name: Part(name, number) for name, number in resolved.quantities.items()})
 
     def piece(self, name: str) -> "Assembly":
         """Return one piece of a component, on its own."""
@@ -67,7 +67,7 @@ class Assembly:
             c = {name: model.masking.c.get(part.source, 1.0) for name, part in self.parts.items()}
             model = model.replace(masking=DependentMasking(c))
         return Diagnoses(
-            model, dataclasses.replace(data, count=np.zeros_like(data.count)), self.system.quantities, True
+            model, dataclasses.replace(data, count=np.zeros_like(data.count)), self.resolved.quantities, True
         )
 
     def place(self, key: Key) -> int:
@@ -75,10 +75,10 @@ class Assembly:
         return self.fitted.parameters.index((self.parts[key[0]].source, key[1]))
 
     def values(self, points: np.ndarray) -> dict[Key, np.ndarray]:
-        """Pick the parts' working values out of some points of the fit, and stretch their lives."""
+        """Pick the parts' unconstrained values out of some points of the fit, and stretch their lives."""
         values = {key: points[:, self.place(key)].astype(float) for key in self._keys}
-        for name, life in self.system.lives.items():
-            values[name, life.life] += life.life_sign * np.log(self.parts[name].life_factor)
+        for name, family in self.resolved.families.items():
+            values[name, family.scale] += family.location(np.log(self.parts[name].life_factor))
         return values
 
     @cached_property
@@ -86,7 +86,7 @@ class Assembly:
         """The log cumulative hazard alone, and with the causes' log rates."""
         values = {key: pt.dvector() for key in self._keys}
         log_age, design = pt.dvector(), pt.dmatrix()
-        curves = Lives(self.system, values).at(log_age, design)
+        curves = Lives(self.resolved, values).at(log_age, design)
         inputs, outputs = [log_age, design, *values.values()], [curves.log_cumulative, curves.log_total_rates]
         return NumpyFunction(inputs, outputs[:1]), NumpyFunction(inputs, outputs)
 
@@ -105,10 +105,10 @@ class Cases:
         self.shape = (len(points), len(design))
         self.all = np.arange(len(points) * len(design))
         self._values = assembly.values(points)
-        lives = assembly.system.lives
-        locations = {name: life.life_sign * self._values[name, life.life] for name, life in lives.items()}
+        families = assembly.resolved.families
+        locations = {name: family.location(self._values[name, family.scale]) for name, family in families.items()}
         # A custom family's formula is evaluated as written, so only where age over scale is a floating-point number.
-        custom = [locations[name] for name, life in lives.items() if isinstance(life, Family)]
+        custom = [locations[name] for name, family in families.items() if isinstance(family, Family)]
         self.typical = np.repeat(np.min(custom or list(locations.values()), axis=0), len(design))
         reach = 550.0 if custom else 1e6
         self.first, self.last = self.typical - reach, self.typical + reach

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import checks
 from ..errors import ModelError
-from ..model import checks
 from . import questions
 from .assembly import Assembly, Cases
 from .lifetimes import log_cause_shares
@@ -22,7 +22,7 @@ def suspects(assembly: Assembly, sets: np.ndarray) -> np.ndarray:
 def log_weights(assembly: Assembly, pieces: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return, by point and cause, the log chance of a candidate set given the cause, up to a common factor."""
     diagnoses, names = assembly.diagnoses, assembly.components
-    known = diagnoses.known_weights(pieces[None])[0] / list(assembly.system.quantities.values())
+    known = diagnoses.known_weights(pieces[None])[0] / list(assembly.resolved.quantities.values())
     if not known.any():
         raise ModelError(
             f"No failure is ever diagnosed as {diagnoses.text(pieces)}, because each of those components has c = 0. "

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.structure import Block
+from ..numerics.logspace import as_tensor
 from .assembly import Assembly, Cases, blocks
 from .quadrature import log_integrals, log_sum
 
@@ -17,7 +18,7 @@ type _Integrands = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 _FIRST_EDGES = np.array([-np.inf, -5.0, -3.2, -2.0, -1.0, 0.0, 0.8, 1.6, 3.0, np.inf])
 # Past this log cumulative hazard a survivor fails at once, too soon for rounded ages to follow.
-_LOG_DOOMED = np.log(1e7)
+_LOG_FAILS_AT_ONCE = np.log(1e7)
 
 
 def reliability(cases: Cases, ages: np.ndarray) -> np.ndarray:
@@ -41,7 +42,7 @@ def failure_chance(cases: Cases, starts: np.ndarray, ends: np.ndarray) -> np.nda
 def remaining_life(cases: Cases, ages: np.ndarray, fractions: np.ndarray) -> np.ndarray:
     """Return how much longer it takes for a fraction of the survivors to an age to fail."""
     so_far, log_added = _log_cumulative(cases, ages), cases.spread(np.log(-np.log1p(-fractions)))
-    life = np.exp(_log_age_at(cases, cases.all, np.logaddexp(so_far, log_added))) - cases.spread(ages)
+    life = np.exp(log_age_at(cases, cases.all, np.logaddexp(so_far, log_added))) - cases.spread(ages)
     brief = np.flatnonzero(log_added - so_far < -11)
     life[brief] = _brief_life(cases, brief, cases.spread(ages)[brief], log_added[brief], 0.5)
     return life.reshape(cases.shape)
@@ -94,7 +95,7 @@ def _log_shares(cases: Cases, which: np.ndarray, starts: np.ndarray, ends: np.nd
     if len(cases.assembly.components) == 1:
         return np.zeros((1, len(which)))
     so_far, logs = cases.curves(which, start)
-    wide = np.flatnonzero((end - start > 1e-11) & (so_far < _LOG_DOOMED))
+    wide = np.flatnonzero((end - start > 1e-11) & (so_far < _LOG_FAILS_AT_ONCE))
     logs[:, wide] = _integrate(cases, which[wide], start[wide], end[wide, None], _log_densities)[:, :, 0]
     return logs - log_sum(logs)
 
@@ -128,7 +129,7 @@ def _brief_life(cases: Cases, which: np.ndarray, ages: np.ndarray, log_added: np
     return np.exp(log_added - _log_hazard(cases, which, np.log(ages + lead * rough)))
 
 
-def _log_age_at(cases: Cases, which: np.ndarray, target: np.ndarray, tolerance: float = 1e-12) -> np.ndarray:
+def log_age_at(cases: Cases, which: np.ndarray, target: np.ndarray, tolerance: float = 1e-12) -> np.ndarray:
     """Solve for the log cumulative hazard, by Newton's method where it makes headway and by bisection elsewhere."""
     origin = cases.typical[which]
     log_age, low, high = origin.copy(), cases.first[which], cases.last[which]
@@ -160,7 +161,7 @@ def _integrate(
     """
     centre = start.copy()
     new = np.flatnonzero(start <= cases.first[which])
-    centre[new] = np.minimum(_log_age_at(cases, which[new], np.zeros(len(new)), 0.1), stops[new, -1])
+    centre[new] = np.minimum(log_age_at(cases, which[new], np.zeros(len(new)), 0.1), stops[new, -1])
     level, log_rates = cases.curves(which, centre)
     width = np.clip(np.exp(-log_sum(log_rates) - np.logaddexp(0, -level)) * 2, 1e-12, 100)
     lower, upper = (np.arcsinh((x - centre[:, None]) / width[:, None]) for x in (start[:, None], stops))
@@ -185,9 +186,12 @@ def _tail_power(assembly: Assembly, member: Block | str, points: np.ndarray) -> 
         powers = np.array([_tail_power(assembly, inner, points) for inner in member.members])
         longest_lived = np.sort(powers, axis=0)[: member.needed].sum(axis=0)
         return np.where(np.isnan(powers).any(axis=0), np.nan, longest_lived)
+    family = assembly.resolved.families[member]
+    if family.log_ever_failing([as_tensor(0.0)] * len(family.shapes)) is not None:
+        return np.zeros(len(points))
     # The power is the limit of age times hazard: take it at the last rung where the family's formula still holds.
     rungs = np.array([*2.0 ** np.arange(-2, 10), 1e6])
-    cases = Cases(assembly.piece(member), points, np.zeros((len(rungs), len(assembly.system.design.columns))))
+    cases = Cases(assembly.piece(member), points, np.zeros((len(rungs), len(assembly.resolved.design.columns))))
     level, (log_rate,) = cases.curves(cases.all, cases.typical + cases.spread(rungs))
     holds = ((level < 690) & (log_rate > -690)).reshape(cases.shape)
     rung = len(rungs) - 1 - holds[:, ::-1].argmax(axis=1)

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..data.candidates import parse_set
 from ..data.records import CandidateSet
 from ..errors import DataError, ModelError
-from ..model import checks
-from ..model.system import System
+from ..model.resolved import ResolvedModel
 
 _MOST_COMBINATIONS = 2000
 
 
-def listed(value: Any, what: str) -> list[Any]:
+def one_or_several(value: Any, what: str) -> list[Any]:
     """Take one value or several as a list."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     single = isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
@@ -25,15 +25,15 @@ def listed(value: Any, what: str) -> list[Any]:
 
 
 def ages(value: Any, what: str = "An age") -> np.ndarray:
-    return np.array([checks.non_negative(age, what) for age in listed(value, "ages")])
+    return np.array([checks.non_negative(age, what) for age in one_or_several(value, "ages")])
 
 
 def fractions(value: Any) -> np.ndarray:
-    return np.array([checks.probability(entry, "The fraction failed") for entry in listed(value, "fractions")])
+    return np.array([checks.probability(entry, "The fraction failed") for entry in one_or_several(value, "fractions")])
 
 
 def names(value: Any, choices: Iterable[str], what: str) -> list[str]:
-    given = [checks.name(name, what) for name in listed(value, "components")]
+    given = [checks.name(name, what) for name in one_or_several(value, "components")]
     checks.known(given, choices, "component")
     return given
 
@@ -42,7 +42,9 @@ def periods(time: Any) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """Read when a failure happened, as starts and ends, with the columns that say so in a table."""
     if time is None:
         return np.zeros(1), np.full(1, np.inf), {}
-    given = [time] if isinstance(time, tuple) and len(time) == 2 and np.ndim(time[0]) == 0 else listed(time, "ages")
+    given = (
+        [time] if isinstance(time, tuple) and len(time) == 2 and np.ndim(time[0]) == 0 else one_or_several(time, "ages")
+    )
     if not all(isinstance(entry, tuple | list) for entry in given):
         exact = ages(given)
         return exact, exact, {"time": exact}
@@ -70,16 +72,16 @@ def candidate_set(candidates: Any, components: tuple[str, ...]) -> CandidateSet:
         raise ModelError(f"candidates={candidates!r}: {error}") from None
 
 
-def covariates_of(system: System, rows: np.ndarray, at: Any) -> tuple[np.ndarray, np.ndarray]:
+def covariates_of(resolved: ResolvedModel, rows: np.ndarray, at: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct rows of the design for some records, and each record's place among them.
 
     The records keep their own value of any covariate that `at` does not give.
     """
-    design = system.design
+    design = resolved.design
     everywhere, given = design.row(at), checks.by_name(at, "at", "")
     if not given:
         return design.patterns, design.pattern[rows]
-    own = system.data.covariates.iloc[rows][[name for name in design.reference if name not in given]]
+    own = resolved.data.covariates.iloc[rows][[name for name in design.reference if name not in given]]
     if own.empty:
         return everywhere[None], np.zeros(len(rows), int)
     distinct = own.drop_duplicates()

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..errors import ModelError
-from ..model import checks
 from ..model.diagnoses import SYSTEM
 from ..model.statements import WITHDRAWAL
-from ..model.structure import Block, parse_structure
+from ..model.structure import Block, check_structure, parse_structure
 from . import questions
 from .assembly import Assembly
 
@@ -52,7 +52,7 @@ def redesigned(old: Assembly, quantities: Any, structure: Any, remove: Any, life
             "in remove=."
         )
     new = Assembly(old.fitted, root, parts)
-    new.system.check_structure()
+    check_structure(root, new.resolved.quantities)
     return new
 
 

@@ -1,13 +1,13 @@
 """Saved fits: one netCDF file, with no pickle in it.
 
-Beside ArviZ's own groups there are two. `records` has the data's arrays, and `fit` has the working values with a JSON
-description of everything else. Every array, that description included, carries a checksum.
+Beside ArviZ's own groups there are two. `records` has the data's arrays, and `fit` has the unconstrained values with
+a JSON description of everything else. Every array, that description included, carries a checksum.
 """
 
 import json
 import os
 import secrets
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,9 @@ import pandas as pd
 from ..data.records import Data
 from ..errors import DataError
 from ..model.model import Model
-from ..model.system import System
+from ..model.resolved import ResolvedModel
+from .state import AnyState, FitMetadata, FitState, Maximum, Sample
+from .uncertainty import NormalApproximation
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,48 +29,75 @@ FORMAT = 1
 _LIBRARIES = ("bayes-masked", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "xarray")
 
 
-@dataclass
-class Record:
-    """How a fit was made, and what was noticed on the way."""
+# What each thing is called in a file, and then in the code. The left-hand names are the format: never change one.
+_METADATA = {
+    "method": "method",
+    "warnings": "warnings",
+    "priors": "priors",
+    "compression": "compression",
+    "compress": "compress",
+    "seed": "seed",
+}
+_SAMPLE = {
+    "draws": "draws",
+    "log_prior": "log_prior",
+    "log_likelihood": "log_likelihood",
+    "diagnostics": "diagnostics",
+    "ages": "reference_ages",
+    "prior": "prior",
+    "movements": "movements",
+}
+_APPROXIMATION = {
+    "best": "best",
+    "rivals": "rivals",
+    "above": "above",
+    "below": "below",
+    "steps": "steps",
+    "draws": "draws",
+    "moderate": "moderate",
+}
+_RECORD_ARRAYS = {
+    "start": "start",
+    "end": "end",
+    "status": "status",
+    "count": "count",
+    "entry": "entry",
+    "cutoff": "cutoff",
+    "set_index": "set_index",
+    "confirmed": "confirmed",
+    "lines": "lines",
+}
+_RECORD_TEXT = {
+    "components": "components",
+    "notes": "notes",
+    "warnings": "warnings",
+    "sets": "sets",
+    "line_word": "line_word",
+}
 
-    method: str
-    warnings: list[str] = field(default_factory=list)
-    priors: list[str] = field(default_factory=list)
-    compression: str = ""
-    compress: bool = True
-    seed: int | None = None
 
-
-@dataclass
-class Stored:
-    system: System
-    record: Record
-    arrays: dict[str, np.ndarray]
-    idata: "xr.DataTree | None" = None
-
-
-def write(path: str | os.PathLike[str], stored: Stored) -> None:
+def write(path: str | os.PathLike[str], state: AnyState, idata: "xr.DataTree | None") -> None:
     """Write beside the path and then rename, so that a failure leaves any earlier file as it was."""
     import xarray as xr
 
-    data, model = stored.system.data, stored.system.model.to_toml()
+    data, model = state.resolved.data, state.resolved.model.to_toml()
     record_arrays, covariates = _record_arrays(data)
     description = {
         "model": model,
-        "record": asdict(stored.record),
-        "parameters": stored.system.parameters,
-        "has_idata": stored.idata is not None,
-        "data": {name: getattr(data, name) for name in ("components", "notes", "warnings", "sets", "line_word")},
+        "record": _by_stored_name(state.metadata, _METADATA),
+        "parameters": state.resolved.parameters,
+        "has_idata": idata is not None,
+        "data": _by_stored_name(data, _RECORD_TEXT),
         "covariates": covariates,
     }
-    arrays = stored.arrays | {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
-    tree = xr.DataTree() if stored.idata is None else stored.idata.copy()
+    arrays = _result_arrays(state.result) | {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
+    tree = xr.DataTree() if idata is None else idata.copy()
     tree["fit"] = xr.Dataset({n: ([f"{n}_{axis}" for axis in range(a.ndim)], a) for n, a in arrays.items()})
     tree["records"] = xr.Dataset({name: ("row", array) for name, array in record_arrays.items()})
     tree.attrs = {
         "bayes_masked_format": FORMAT,
         "model": model,
-        "seed": str(stored.record.seed),
+        "seed": str(state.metadata.seed),
         "versions": json.dumps({library: version(library) for library in _LIBRARIES}),
     }
     encoding = {
@@ -94,7 +123,7 @@ def write(path: str | os.PathLike[str], stored: Stored) -> None:
             scratch.unlink()
 
 
-def read(path: str | os.PathLike[str]) -> Stored:
+def read(path: str | os.PathLike[str]) -> "tuple[AnyState, xr.DataTree | None]":
     import xarray as xr
 
     if not Path(path).is_file():
@@ -110,18 +139,39 @@ def read(path: str | os.PathLike[str]) -> Stored:
     try:
         arrays = {str(name): array.to_numpy() for name, array in tree["fit"].data_vars.items()}
         description = json.loads(arrays.pop("description").tobytes())
-        system = System(Model.from_toml(description["model"]), _data(tree["records"], description))
-        if system.parameters != [tuple(key) for key in description["parameters"]]:
+        resolved = ResolvedModel.of(_data(tree["records"], description), Model.from_toml(description["model"]))
+        if resolved.parameters != [tuple(key) for key in description["parameters"]]:
             raise ValueError("the parameters are not the model's")
-        idata = tree.drop_nodes(["fit", "records"]) if description["has_idata"] else None
-        return Stored(system, Record(**description["record"]), arrays, idata)
+        metadata = FitMetadata(**_by_field(description["record"], _METADATA))
+        if description["has_idata"]:
+            sample = Sample(**_by_field(arrays, _SAMPLE))
+            return FitState(resolved, metadata, sample), tree.drop_nodes(["fit", "records"])
+        approximation = NormalApproximation(**_by_field(arrays, _APPROXIMATION))
+        maximum = Maximum(approximation, float(arrays["log_likelihood"]), int(arrays["free"]))
+        return FitState(resolved, metadata, maximum), None
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise DataError(damaged) from error
 
 
+def _by_stored_name(value: object, names: Mapping[str, str]) -> dict[str, Any]:
+    return {stored: getattr(value, field) for stored, field in names.items()}
+
+
+def _by_field(stored: Mapping[Any, Any], names: Mapping[str, str]) -> dict[str, Any]:
+    return {field: stored[name] for name, field in names.items() if name in stored}
+
+
+def _result_arrays(result: Sample | Maximum) -> dict[str, np.ndarray]:
+    if isinstance(result, Sample):
+        arrays = _by_stored_name(result, _SAMPLE)
+        return {name: array for name, array in arrays.items() if array is not None and array.size}
+    scalars = {"log_likelihood": np.array(result.log_likelihood), "free": np.array(result.free_parameters)}
+    return _by_stored_name(result.uncertainty, _APPROXIMATION) | scalars
+
+
 def _record_arrays(data: Data) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
     """Return the arrays of some records. A covariate that is not numbers is stored as codes, with its labels apart."""
-    arrays = {f.name: getattr(data, f.name) for f in fields(data) if isinstance(getattr(data, f.name), np.ndarray)}
+    arrays = _by_stored_name(data, _RECORD_ARRAYS)
     covariates = []
     for place, (name, column) in enumerate(data.covariates.items()):
         entry: dict[str, Any] = {"name": str(name), "dtype": str(column.dtype)}
@@ -139,7 +189,7 @@ def _record_arrays(data: Data) -> tuple[dict[str, np.ndarray], list[dict[str, An
     return arrays, covariates
 
 
-def _data(records: Any, description: dict[str, Any]) -> Data:
+def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) -> Data:
     arrays = {name: array.to_numpy() for name, array in records.data_vars.items()}
     columns = {}
     for place, entry in enumerate(description["covariates"]):
@@ -152,7 +202,7 @@ def _data(records: Any, description: dict[str, Any]) -> Data:
             columns[entry["name"]] = pd.Series(np.array([*entry["labels"], None], dtype=object)[values])
     given = description["data"]
     return Data(
-        **arrays,
+        **_by_field(arrays, _RECORD_ARRAYS),
         components=tuple(given["components"]),
         notes=tuple(given["notes"]),
         warnings=tuple(given["warnings"]),

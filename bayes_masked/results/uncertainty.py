@@ -1,7 +1,7 @@
 """How a fit turns any function of the parameters into an estimate with an interval.
 
-Each kind of uncertainty names some `points`, rows of working values in the order of `System.parameters`. Compute the
-function at every point, and `summarise` does the rest.
+Each kind of uncertainty names some `points`, rows of unconstrained values in the order of the model's parameters.
+Compute the function at every point, and `summarise` does the rest.
 """
 
 from dataclasses import dataclass, field
@@ -10,8 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-# "working" is for values that are logs already.
-type Scale = Literal["identity", "working", "log", "logit"]
+# "unconstrained" is for values that are logs already.
+type Scale = Literal["identity", "unconstrained", "log", "logit"]
 type Interval = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _NORMAL = NormalDist()
@@ -35,7 +35,7 @@ class Draws:
 
 
 @dataclass(frozen=True)
-class Peak:
+class NormalApproximation:
     """A maximum, with the normal approximation around it.
 
     Attributes:
@@ -92,19 +92,19 @@ class Peak:
 class Resamples:
     """A maximum with its bootstrap: the estimates from resamples, and from leaving out one unit of each row."""
 
-    peak: Peak
+    approximation: NormalApproximation
     draws: np.ndarray
     jackknife: np.ndarray
     jackknife_counts: np.ndarray
 
     @property
     def points(self) -> np.ndarray:
-        return np.concatenate([self.peak.contenders, self.draws, self.jackknife])
+        return np.concatenate([self.approximation.contenders, self.draws, self.jackknife])
 
     def summarise(self, values: np.ndarray, prob: float, scale: Scale = "identity", *, mean: bool = False) -> Interval:
         """Give the value at the maximum, with Efron's bias-corrected and accelerated interval."""
-        estimate = self.peak.estimate(values, scale)
-        columns = values.reshape(len(values), -1)[len(self.peak.contenders) :].T
+        estimate = self.approximation.estimate(values, scale)
+        columns = values.reshape(len(values), -1)[len(self.approximation.contenders) :].T
         limits = [
             self._limits(best, column[: len(self.draws)], _forward(column[len(self.draws) :], scale), prob)
             for best, column in zip(estimate.ravel(), columns, strict=True)
@@ -128,7 +128,7 @@ class Resamples:
         return quantiles(resampled, np.array([_NORMAL.cdf(z) for z in adjusted]))
 
 
-type Uncertainty = Draws | Peak | Resamples
+type Uncertainty = Draws | NormalApproximation | Resamples
 
 
 def quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -146,12 +146,16 @@ def _forward(values: np.ndarray, scale: Scale) -> np.ndarray:
     with np.errstate(all="ignore"):
         return (
             values
-            if scale in ("identity", "working")
+            if scale in ("identity", "unconstrained")
             else np.log(values) - (np.log1p(-values) if scale == "logit" else 0)
         )
 
 
 def _backward(values: np.ndarray, scale: Scale) -> np.ndarray:
     return (
-        values if scale in ("identity", "working") else np.exp(values) if scale == "log" else 1 / (1 + np.exp(-values))
+        values
+        if scale in ("identity", "unconstrained")
+        else np.exp(values)
+        if scale == "log"
+        else 1 / (1 + np.exp(-values))
     )

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..errors import ModelError
-from ..model import checks
 
 # One value for all, a list to deal out, or a distribution such as {"uniform": [0, 500]}.
 type PerUnit = float | str | Sequence[Any] | Mapping[str, Any]

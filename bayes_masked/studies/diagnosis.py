@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import checks
 from ..data.candidates import parse_set
 from ..data.records import CandidateSet
 from ..errors import DataError, ModelError
-from ..model import checks
 from ..model.diagnoses import SYSTEM, TREND
 from ..model.masking import DependentMasking
 from ..model.model import Model
-from ..model.system import System
+from ..model.resolved import ResolvedModel
 
 type Blocks = Sequence[str | Sequence[str]] | Mapping[str, float]
 
@@ -38,16 +38,16 @@ class Diagnosis:
 
     def __init__(
         self,
-        system: System,
+        resolved: ResolvedModel,
         model: Model,
         parameters: Mapping[str, Mapping[str, Any]],
         mask_chance: float | None,
         blocks: Blocks | None,
         trend: Sequence[Sequence[float]] | None,
     ) -> None:
-        self._system, self._misdiagnosis = system, model.misdiagnosis
-        self._quantities = np.array(list(system.quantities.values()))
-        self._c = np.array([true_c(name, model, parameters.get(name, {})) for name in system.components])
+        self._resolved, self._misdiagnosis = resolved, model.misdiagnosis
+        self._quantities = np.array(list(resolved.quantities.values()))
+        self._c = np.array([true_c(name, model, parameters.get(name, {})) for name in resolved.components])
         self._trend = _trend(trend)
         self._p = 0.0 if mask_chance is None else chance(mask_chance, "mask_chance")
         stated = self._stated_sets(parameters)
@@ -70,7 +70,7 @@ class Diagnosis:
             )
         if (top := self._loads.max() * self._trend[1].max()) > 1 + _ROUNDING:
             raise ModelError(
-                f"A failure of {system.components[self._loads.argmax()]!r} would be masked with chance {top:.3g}, "
+                f"A failure of {resolved.components[self._loads.argmax()]!r} would be masked with chance {top:.3g}, "
                 "which is above 1. Lower the chances of masking, its c or mask_trend."
             )
 
@@ -132,7 +132,7 @@ class Diagnosis:
     def _by_cause(self, pieces: np.ndarray, p: float, owner: str) -> np.ndarray:
         """Return the chance of one set, given each cause."""
         if owner != SYSTEM:
-            return p * (np.array(self._system.components) == owner)
+            return p * (np.array(self._resolved.components) == owner)
         return p * pieces / self._quantities * (self._c if np.count_nonzero(pieces) > 1 else 1)
 
     def _stated_sets(self, parameters: Mapping[str, Mapping[str, Any]]) -> list[tuple[np.ndarray, float, str]]:
@@ -143,10 +143,10 @@ class Diagnosis:
                     raise ModelError(f"{name} is measured on the ages of one data set. Simulate with mask_trend.")
                 if match := _CHANCE_KEY.fullmatch(name):
                     pieces = self._pieces(match[1])
-                    if owner != SYSTEM and owner not in np.array(self._system.components)[pieces > 0]:
+                    if owner != SYSTEM and owner not in np.array(self._resolved.components)[pieces > 0]:
                         raise ModelError(f"{name} is given for {owner!r}, which is not in that set. Move or remove it.")
                     stated.append((pieces, chance(value, f"{name} of {owner!r}"), owner))
-                elif owner not in self._system.components:
+                elif owner not in self._resolved.components:
                     raise ModelError(f"{owner!r} is no component, and has no {name}. Remove it.")
         return stated
 
@@ -172,22 +172,22 @@ class Diagnosis:
                 candidates = tuple((checks.name(name, "mask_blocks"), None) for name in checks.items(block, "A block"))
         except DataError as error:
             raise ModelError(f"The block {block!r}: {error}") from None
-        return self._system.diagnoses.pieces(candidates).astype(np.int32)
+        return self._resolved.diagnoses.pieces(candidates).astype(np.int32)
 
 
-def distinct_sets(system: System, pieces: np.ndarray) -> tuple[tuple[CandidateSet, ...], np.ndarray]:
+def distinct_sets(resolved: ResolvedModel, pieces: np.ndarray) -> tuple[tuple[CandidateSet, ...], np.ndarray]:
     """Return the distinct sets in the reader's order, and each failure's place among them."""
     codes = np.zeros(pieces.shape[1], np.int64)
-    for row, quantity in zip(pieces, system.quantities.values(), strict=True):
+    for row, quantity in zip(pieces, resolved.quantities.values(), strict=True):
         codes = pd.factorize(codes * (quantity + 1) + row)[0]
     example = np.zeros(codes.max(initial=-1) + 1, np.int64)
     example[codes] = np.arange(len(codes))
-    whole = list(system.quantities.values())
+    whole = list(resolved.quantities.values())
     placed = [
         tuple((at, n % whole[at]) for at, n in enumerate(column) if n) for column in pieces[:, example].T.tolist()
     ]
     order = sorted(range(len(placed)), key=placed.__getitem__)
-    sets = tuple(tuple((system.components[at], n or None) for at, n in placed[code]) for code in order)
+    sets = tuple(tuple((resolved.components[at], n or None) for at, n in placed[code]) for code in order)
     return (((),) if sets == ((("unit", None),),) and len(whole) == 1 else sets), np.argsort(order)[codes]
 
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .. import checks
 from ..data.records import FAILED, RUNNING, WITHDRAWN
 from ..errors import ModelError
-from ..model import checks
 
 
 class Schedule:

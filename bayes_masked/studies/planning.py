@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import checks
 from ..data.records import Data
 from ..errors import ModelError
-from ..inference.posterior import Posterior
-from ..inference.sampling import sample
+from ..inference.mcmc.posterior import Posterior
+from ..inference.mcmc.sampling import sample
 from ..likelihood.logp import Likelihood
-from ..model import checks
-from ..model.system import System
+from ..model.resolved import ResolvedModel
 from ..results.assembly import blocks
+from ..results.state import state_of
 
 _MOST_CONFIRMATIONS = 100_000
 _LEAST_POOL = 1000
@@ -60,12 +61,12 @@ def plan_confirmations(
         checks.whole_number(replicates, "replicates", least=10),
         checks.whole_number(refits, "refits", least=3),
     )
-    system, working = posterior._system, posterior._working
-    unresolved = _unresolved(system)
+    resolved, unconstrained = state_of(posterior).resolved, state_of(posterior).uncertainty.points
+    unresolved = _unresolved(resolved)
     numbers = _numbers(numbers, int(unresolved.sum()))
-    outcomes = _Outcomes(system, working, unresolved, numbers, replicates, rng)
-    free = np.flatnonzero(np.ptp(working[:, : len(system.reported)], axis=0) > 0)
-    keys = pd.DataFrame([system.reported[place] for place in free], columns=["component", "parameter"])
+    outcomes = _Outcomes(resolved, unconstrained, unresolved, numbers, replicates, rng)
+    free = np.flatnonzero(np.ptp(unconstrained[:, : len(resolved.reported)], axis=0) > 0)
+    keys = pd.DataFrame([resolved.reported[place] for place in free], columns=["component", "parameter"])
     tables = []
     for number, log_weights in zip(numbers, outcomes.log_weights, strict=True):
         weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
@@ -75,10 +76,10 @@ def plan_confirmations(
         widths, unconverged = np.empty((len(chosen), len(free))), 0
         for place, replicate in enumerate(chosen):
             records, own_seed = outcomes.records(replicate, number), int(rng.integers(2**32))
-            fit = sample(records, system.model, chains=2, seed=own_seed, progress=False)
-            widths[place] = _widths(fit._working[:, free], prob)[0]
+            fit = sample(records, resolved.model, chains=2, seed=own_seed, progress=False)
+            widths[place] = _widths(state_of(fit).uncertainty.points[:, free], prob)[0]
             unconverged += bool((fit.summary()["r_hat"] > 1.05).any())
-        narrowing, error = _expected(working[:, free], log_weights[enough], widths, replicates, prob)
+        narrowing, error = _expected(unconstrained[:, free], log_weights[enough], widths, replicates, prob)
         table = keys.assign(narrowing=narrowing, mc_error=error, refits=len(chosen), unconverged_refits=unconverged)
         table.insert(0, "confirmations", number)
         tables.append(table)
@@ -94,43 +95,45 @@ class _Outcomes:
 
     def __init__(
         self,
-        system: System,
-        working: np.ndarray,
+        resolved: ResolvedModel,
+        unconstrained: np.ndarray,
         unresolved: np.ndarray,
         numbers: list[int],
         replicates: int,
         rng: np.random.Generator,
     ) -> None:
-        self._data, count = _naming_all(system), len(system.components)
+        self._data, count = _naming_all(resolved), len(resolved.components)
         # Units picked at random from a random pool are picked at random from all, and the pool bounds the work.
         total = int(unresolved.sum())
         pool = rng.choice(total, min(total, max(*numbers, _LEAST_POOL)), replace=False)
         self._rows = np.searchsorted(np.cumsum(unresolved), np.sort(pool), side="right")
         self._turns = rng.permuted(np.tile(np.arange(len(pool), dtype=np.int32), (replicates, 1)), axis=1)
         self._causes = np.empty(self._turns.shape, np.int16)
-        self.log_weights = np.zeros((len(numbers), replicates, len(working)))
-        truths = rng.integers(len(working), size=replicates)
-        likelihoods = list(self._likelihoods(system, unresolved > 0))
-        for units in blocks(len(pool), _VALUES_AT_ONCE // (count * max(len(working), replicates))):
+        self.log_weights = np.zeros((len(numbers), replicates, len(unconstrained)))
+        truths = rng.integers(len(unconstrained), size=replicates)
+        likelihoods = list(self._likelihoods(resolved, unresolved > 0))
+        for units in blocks(len(pool), _VALUES_AT_ONCE // (count * max(len(unconstrained), replicates))):
             rows, row = np.unique(self._rows[units], return_inverse=True)
-            logs = np.full((len(working), len(rows), count), -np.inf)
+            logs = np.full((len(unconstrained), len(rows), count), -np.inf)
             for cause, suspected, likelihood in likelihoods:
-                logs[:, suspected[rows], cause] = likelihood.rows_at(working, rows[suspected[rows]])
+                logs[:, suspected[rows], cause] = likelihood.rows_at(unconstrained, rows[suspected[rows]])
             logs -= np.logaddexp.reduce(logs, axis=2, keepdims=True)
             by_unit = logs[truths][:, row]
             self._causes[:, units] = causes = (by_unit + rng.gumbel(size=by_unit.shape)).argmax(axis=2)
             cells = (np.arange(replicates)[:, None] * len(rows) + row) * count + causes
-            logs = np.maximum(logs, -700.0).reshape(len(working), -1)
+            logs = np.maximum(logs, -700.0).reshape(len(unconstrained), -1)
             for log_weights, number in zip(self.log_weights, numbers, strict=True):
                 found = np.bincount(cells[self._turns[:, units] < number], minlength=replicates * logs.shape[1])
                 log_weights += found.reshape(replicates, -1) @ logs.T
 
-    def _likelihoods(self, system: System, unresolved: np.ndarray) -> Iterator[tuple[int, np.ndarray, Likelihood]]:
+    def _likelihoods(
+        self, resolved: ResolvedModel, unresolved: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray, Likelihood]]:
         """Yield each cause, the records it may be behind, and their likelihood had it been confirmed in them all."""
-        for cause, possible in enumerate(system.diagnoses.possible().T > 0):
-            if (suspected := unresolved & possible[system.diagnoses.of_row]).any():
+        for cause, possible in enumerate(resolved.diagnoses.possible().T > 0):
+            if (suspected := unresolved & possible[resolved.diagnoses.of_row]).any():
                 data = replace(self._data, confirmed=np.where(suspected, cause, self._data.confirmed))
-                yield cause, suspected, Likelihood.of(System(system.model, data))
+                yield cause, suspected, Likelihood.of(ResolvedModel.of(data, resolved.model))
 
     def records(self, replicate: int, number: int) -> Data:
         """Return the records as they would be after a replicate's first confirmations."""
@@ -151,26 +154,26 @@ class _Outcomes:
         )
 
 
-def _naming_all(system: System) -> Data:
+def _naming_all(resolved: ResolvedModel) -> Data:
     """Return the records with all the model's components, so that one they never name can be confirmed."""
-    data = system.data
-    named = set(data.components) <= set(system.components)
+    data = resolved.data
+    named = set(data.components) <= set(resolved.components)
     confirmed = data.confirmed if named else np.full_like(data.confirmed, -1)
     sets = data.sets if named else ((),) * len(data.sets)
-    return replace(data, components=system.components, sets=sets, confirmed=confirmed)
+    return replace(data, components=resolved.components, sets=sets, confirmed=confirmed)
 
 
-def _unresolved(system: System) -> np.ndarray:
+def _unresolved(resolved: ResolvedModel) -> np.ndarray:
     """Return how many units of each record failed of a cause that is still open."""
-    if system.model.misdiagnosis:
+    if resolved.model.misdiagnosis:
         raise ModelError(
             "Under misdiagnosis a teardown may find a cause outside the candidates, which records cannot hold. "
             "Plan with a model that has no misdiagnosis."
         )
-    is_open = np.append((system.diagnoses.possible() > 0).sum(axis=1) > 1, False)
+    is_open = np.append((resolved.diagnoses.possible() > 0).sum(axis=1) > 1, False)
     if not is_open.any():
         raise ModelError("The cause of every failure is known, so there is nothing to take apart.")
-    return system.data.count * is_open[system.diagnoses.of_row]
+    return resolved.data.count * is_open[resolved.diagnoses.of_row]
 
 
 def _numbers(given: Any, unresolved: int) -> list[int]:

@@ -28,7 +28,7 @@ def run_replicate(scenario: Scenario, replicate: int, methods: Sequence[str]) ->
             with warnings.catch_warnings(action="ignore"):
                 record |= _answer(scenario, replicate, method, fits)
         except (MemoryError, OSError, ImportError):
-            raise  # the machine's fault, which must not count against the method
+            raise  # the interpreter's fault, which must not count against the method
         except Exception as error:
             record |= {"error": f"{type(error).__name__}: {error}", "rows": []}
         records.append(record | {"seconds": round(time.perf_counter() - started, 3)})

@@ -11,8 +11,8 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from .. import checks
 from ..errors import ModelError
-from ..model import checks
 from .journal import open_journal
 from .measures import Study, shortfalls
 from .replicate import Record, run_replicate

@@ -16,12 +16,14 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..data.records import FAILED, RUNNING, Data
 from ..errors import DataError, ModelError
 from ..likelihood.values import fixed_parameters
-from ..model import checks, files
-from ..model.model import Model, as_model, life_of, model_from_table
-from ..model.system import System
+from ..model import files
+from ..model.family_names import DEFAULT_FAMILY
+from ..model.model import Model, as_model, family_of, model_from_table
+from ..model.resolved import ResolvedModel
 from .simulation import simulate, true_values
 
 INTERVALS = {"posterior": ("draws", "chains"), "wald": (), "profile": (), "bca": ("resamples",)}
@@ -90,19 +92,19 @@ class Scenario:
         """Return the fitted parameters that have a true value. Making one data set checks the scenario too."""
         data = self.records(0)
         truth = true_values(self.model, self.options["parameters"], data)
-        system = System(self.fit, as_survivors(data, data.status == FAILED))
+        resolved = ResolvedModel.of(as_survivors(data, data.status == FAILED), self.fit)
         if self.fit.covariates and self.model.covariates and self.fit.reference != self.model.reference:
             raise ModelError(f"fit must state its parameters where model does, at reference={self.model.reference}.")
-        families, fixed = self.model.family, fixed_parameters(system)
+        families, fixed = self.model.family, fixed_parameters(resolved)
         alike = [
             name
-            for name in system.components
-            if system.lives[name]
-            == life_of(families.get(name, "weibull") if isinstance(families, Mapping) else families)
+            for name in resolved.components
+            if resolved.families[name]
+            == family_of(families.get(name, DEFAULT_FAMILY) if isinstance(families, Mapping) else families)
         ]
         targets = [
-            Target(*key, truth[key], system.is_positive(key) and truth[key] > 0)
-            for key in system.reported
+            Target(*key, truth[key], resolved.is_positive(key) and truth[key] > 0)
+            for key in resolved.reported
             if key in truth and key not in fixed and (key[0] in alike or key[1] == "c")
         ]
         if not targets:

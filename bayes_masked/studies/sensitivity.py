@@ -9,19 +9,21 @@ from itertools import pairwise
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..data.reader import read
+from .. import checks
+from ..data.reader import DataLike, read
 from ..data.records import Data
 from ..errors import ModelError
-from ..inference.maximum import find_map, find_mle
-from ..inference.sampling import sample
-from ..model import checks
+from ..inference.mcmc.sampling import sample
+from ..inference.mle.fitting import find_map, find_mle
 from ..model.masking import DependentMasking, UnrestrictedMasking
-from ..model.model import Model, as_model
-from ..model.system import System
-from ..results.fit import Fit, four_digits
+from ..model.model import Model, ModelLike, as_model
+from ..model.resolved import ResolvedModel
+from ..results.ages import oldest_age
+from ..results.fit import Fit
+from ..results.ranking import Ranking
+from ..text import four_digits
 
 _C_GRID = (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10)
 _MISDIAGNOSIS_GRID = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3)
@@ -96,8 +98,8 @@ class Sensitivity:
 
 
 def sensitivity(
-    data: Any,
-    model: Model | None = None,
+    data: DataLike,
+    model: ModelLike = None,
     *,
     c: str | Mapping[str, Sequence[float] | None] | None = None,
     misdiagnosis: Sequence[float] | bool | None = None,
@@ -124,15 +126,13 @@ def sensitivity(
     component, grid = _grid(c, misdiagnosis)
     varied, model_at = "c" if component else "misdiagnosis", partial(_model_at, model, component)
     # What is wrong at an ordinary value is the model's fault, and not that of a value on the grid.
-    _check_relevance(System(model_at(0.5), data), component)
+    _check_relevance(ResolvedModel.of(data, model_at(0.5)), component)
     grid, refusals = _allowed(grid, model_at, data, varied)
     fitter: Any = {"nuts": partial(sample, seed=seed, progress=False), "mle": find_mle, "map": find_map}[method]
-    ages = np.concatenate([data.start, np.minimum(data.end, data.cutoff)[np.isfinite(data.end)]])
-    age = float(ages[np.concatenate([data.count, data.count[np.isfinite(data.end)]]) > 0].max())
 
     @cache
     def point(value: float) -> _Point:
-        return _Point.of(fitter(data, model_at(value)), age, prob)
+        return _Point.of(fitter(data, model_at(value)), prob)
 
     def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(tables, keys=grid, names=[varied]).reset_index(varied).reset_index(drop=True)
@@ -144,7 +144,7 @@ def sensitivity(
         component=component,
         table=stacked([point(value).summary for value in grid]),
         causes=stacked([point(value).causes.reset_index() for value in grid]),
-        age=age,
+        age=oldest_age(data),
         weakest={value: point(value).weakest for value in grid},
         switches=[found for low, high in pairwise(decided) for found in _switches(point, low, high, tolerance)],
         warnings=[*refusals, *_merged({value: point(value).warnings for value in grid}, varied)],
@@ -163,20 +163,10 @@ class _Point:
     warnings: list[str]
 
     @classmethod
-    def of(cls, fit: Fit, age: float, prob: float) -> "_Point":
-        summary, limits = fit.summary(prob), ["estimate", "lower", "upper"]
-        causes = fit.cause_probabilities((0, age), prob=prob).set_index("component")[limits]
-        ranked = causes.dropna(subset="estimate").sort_values("estimate", ascending=False)
-        # Components with no estimate may hold all that the others leave.
-        rival = max([1 - ranked["estimate"].sum(), *ranked["estimate"].iloc[1:2]])
-        noise = 1e-6
-        if "ess_bulk" in summary:
-            from scipy.special import ndtri
-
-            deviation = (ranked["upper"] - ranked["lower"]).iloc[:2].sum() / (2 * ndtri((1 + prob) / 2))
-            noise += 3 * deviation / np.sqrt(summary["ess_bulk"].min())
-        weakest = ranked.index[0] if len(ranked) and ranked["estimate"].iloc[0] > rival + noise else None
-        return cls(summary[["component", "parameter", *limits]], causes, weakest, fit.warnings)
+    def of(cls, fit: Fit, prob: float) -> "_Point":
+        ranking, limits = Ranking.of(fit, prob), ["estimate", "lower", "upper"]
+        summary = fit.summary(prob)[["component", "parameter", *limits]]
+        return cls(summary, ranking.shares.set_index("component")[limits], ranking.weakest, fit.warnings)
 
 
 def _grid(c: Any, misdiagnosis: Any) -> tuple[str | None, list[float]]:
@@ -206,11 +196,11 @@ def _model_at(model: Model, component: str | None, value: float) -> Model:
     return model.replace(masking=replace(masking, c={**masking.c, component: value}))
 
 
-def _check_relevance(system: System, component: str | None) -> None:
-    if len(system.components) == 1:
+def _check_relevance(resolved: ResolvedModel, component: str | None) -> None:
+    if len(resolved.components) == 1:
         raise ModelError("With one component, every failure has a known cause, so there is nothing to vary.")
-    diagnoses = system.diagnoses
-    if component and not diagnoses.sets[diagnoses.masked, system.components.index(component)].any():
+    diagnoses = resolved.diagnoses
+    if component and not diagnoses.sets[diagnoses.masked, resolved.components.index(component)].any():
         raise ModelError(f"{component!r} is a suspect in no masked failure, so its c changes nothing. Vary another's.")
 
 
@@ -221,7 +211,7 @@ def _allowed(
     allowed, refusals = [], []
     for value, model in {value: model_at(value) for value in grid}.items():
         try:
-            System(model, data)
+            ResolvedModel.of(data, model)
             allowed.append(value)
         except ModelError as error:
             refusals.append(f"The data rules out {varied} = {value:g}. {error}")

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import checks
 from ..data.candidates import natural_key
 from ..data.options import MAX_ROWS
 from ..data.records import FAILED, RUNNING, WITHDRAWN, Data
 from ..errors import ModelError
 from ..likelihood.random_draws import draw_failures, fraction_failed, log_quantiles
-from ..likelihood.values import working_values
-from ..model import checks
+from ..likelihood.values import unconstrained_values
 from ..model.diagnoses import SYSTEM
 from ..model.masking import DependentMasking
 from ..model.model import Model, as_model
+from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..model.structure import parse_structure
-from ..model.system import Key, System
 from ..numerics.evaluate import evaluate
 from .conditions import Dealer, PerUnit
 from .diagnosis import Blocks, Diagnosis, chance, distinct_sets, is_masking_parameter, true_c
@@ -79,8 +79,8 @@ def simulate(
     checks.number(units, "units", below=MAX_ROWS + 1)
     for_conditions, for_lives, for_leaving, for_masking, for_confirming = _generator(seed).spawn(5)
     blank = _blank_records(model, truth, units, Dealer(units, for_conditions), covariates, entry, cutoff, censor_age)
-    system, working = _resolve(model, truth, blank)
-    diagnosis = Diagnosis(system, model, _masking_part(truth), mask_chance, mask_blocks, mask_trend)
+    resolved, unconstrained = _resolve(model, truth, blank)
+    diagnosis = Diagnosis(resolved, model, _masking_part(truth), mask_chance, mask_blocks, mask_trend)
     confirm, schedule = chance(confirm, "confirm"), Schedule(inspections)
     if censor_failures is not None:
         censor_failures = checks.whole_number(censor_failures, "censor_failures")
@@ -88,15 +88,17 @@ def simulate(
 
     censor = blank.start
     if censor_quantile is not None and chance(censor_quantile, "censor_quantile") < 1:
-        censor = np.minimum(censor, _quantile(system, working, checks.probability(censor_quantile, "censor_quantile")))
+        censor = np.minimum(
+            censor, _quantile(resolved, unconstrained, checks.probability(censor_quantile, "censor_quantile"))
+        )
     if censor_random is not None:
         mean = checks.number(censor_random, "censor_random", above=0)
         censor = np.minimum(censor, blank.entry + for_leaving.exponential(mean, units))
     if (np.minimum(censor, schedule.last) <= blank.entry).all():
         raise ModelError("Every unit is censored by its entry, so none is observed. Censor later.")
-    design = system.design.patterns[system.design.pattern].T
-    failure, cause = draw_failures(system, working, for_lives, design, blank.entry, blank.cutoff)
-    withdrawal = _withdrawals(system, working, for_leaving)
+    design = resolved.design.patterns[resolved.design.pattern].T
+    failure, cause = draw_failures(resolved, unconstrained, for_lives, design, blank.entry, blank.cutoff)
+    withdrawal = _withdrawals(resolved, unconstrained, for_leaving)
     start, end, status = observe(failure, withdrawal, censor, blank.entry, blank.cutoff, schedule, censor_failures)
 
     failed = status == FAILED
@@ -105,9 +107,9 @@ def simulate(
     opened = (np.count_nonzero(pieces, axis=0) > 1) & (for_confirming.random(len(cause)) < confirm)
     # Taking a unit apart overturns a wrong diagnosis, and records cannot hold a cause outside its set.
     overturned = opened & mistaken
-    pieces[:, overturned] = np.diag(list(system.quantities.values()))[:, cause[overturned]]
+    pieces[:, overturned] = np.diag(list(resolved.quantities.values()))[:, cause[overturned]]
     set_index, confirmed = np.full((2, units), -1, np.int32)
-    sets, set_index[failed] = distinct_sets(system, pieces)
+    sets, set_index[failed] = distinct_sets(resolved, pieces)
     confirmed[failed] = np.where(opened, cause, -1)
     return dataclasses.replace(
         blank, start=start, end=end, status=status, sets=sets, set_index=set_index, confirmed=confirmed
@@ -118,9 +120,9 @@ def true_values(model: Model, parameters: Mapping[Any, Mapping[str, Any]], data:
     """Return every parameter behind some simulated records, with those that are fixed or shared filled in."""
     truth = _by_component(parameters)
     blank = _unobserved(len(data), data.components, WITHDRAWAL in truth, data.covariates)
-    system, working = _resolve(model, truth, blank)
-    c = {(name, "c"): true_c(name, model, truth.get(name, {})) for name in system.components}
-    return dict(zip(system.parameters, system.natural(working).tolist(), strict=True)) | c
+    resolved, unconstrained = _resolve(model, truth, blank)
+    c = {(name, "c"): true_c(name, model, truth.get(name, {})) for name in resolved.components}
+    return dict(zip(resolved.parameters, resolved.natural(unconstrained).tolist(), strict=True)) | c
 
 
 def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:
@@ -185,38 +187,40 @@ def _unobserved(units: int, components: tuple[str, ...], withdrawals: bool, cova
     )
 
 
-def _resolve(model: Model, truth: Mapping[str, Mapping[str, Any]], blank: Data) -> tuple[System, np.ndarray]:
-    """Return the system without its priors and masking, and its working values."""
+def _resolve(model: Model, truth: Mapping[str, Mapping[str, Any]], blank: Data) -> tuple[ResolvedModel, np.ndarray]:
+    """Return the system without its priors and masking, and its unconstrained values."""
     unobserved = dataclasses.replace(blank, start=np.zeros(len(blank)))
-    system = System(model.replace(priors={}, propensities=None, masking=None), unobserved)
+    resolved = ResolvedModel.of(unobserved, model.replace(priors={}, propensities=None, masking=None))
     if isinstance(model.masking, DependentMasking):
-        checks.known(model.masking.c, system.components, "component in masking:")
+        checks.known(model.masking.c, resolved.components, "component in masking:")
     lives = _masking_part(truth, wanted=False)
     for name, own in lives.items():
         for parameter, value in own.items():
             checks.number(value, f"The {parameter} of {name!r}")
-    return system, np.array(evaluate(*working_values(system, lives).values()))
+    return resolved, np.array(evaluate(*unconstrained_values(resolved, lives).values()))
 
 
-def _quantile(system: System, working: np.ndarray, fraction: float) -> float:
+def _quantile(resolved: ResolvedModel, unconstrained: np.ndarray, fraction: float) -> float:
     """Return the age by which a fraction of the units is expected to have failed, over all their covariates."""
-    design = system.design.patterns.T
-    each = log_quantiles(system, working, design, fraction)
+    design = resolved.design.patterns.T
+    each = log_quantiles(resolved, unconstrained, design, fraction)
     if np.ptp(each) < 1e-9:
         return float(np.exp(each[0]))
     from scipy.optimize import brentq  # slow to import, and needed only with covariates
 
     def excess(log_age: float) -> float:
-        return fraction_failed(system, working, design, log_age)[system.design.pattern].mean() - fraction
+        return fraction_failed(resolved, unconstrained, design, log_age)[resolved.design.pattern].mean() - fraction
 
     return float(np.exp(brentq(excess, each.min(), each.max())))
 
 
-def _withdrawals(system: System, working: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _withdrawals(resolved: ResolvedModel, unconstrained: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw the ages of withdrawal, as the failures of a system of one component."""
-    data = system.data
-    if WITHDRAWAL not in system.risks:
+    data = resolved.data
+    if WITHDRAWAL not in resolved.risks:
         return np.full(len(data), np.inf)
-    alone = System(Model(system.model.withdrawal), _unobserved(1, ("unit",), False, pd.DataFrame(index=[0])))
-    own = working[[system.parameters.index((WITHDRAWAL, parameter)) for _, parameter in alone.parameters]]
+    alone = ResolvedModel.of(
+        _unobserved(1, ("unit",), False, pd.DataFrame(index=[0])), Model(resolved.model.withdrawal)
+    )
+    own = unconstrained[[resolved.parameters.index((WITHDRAWAL, parameter)) for _, parameter in alone.parameters]]
     return draw_failures(alone, own, rng, np.zeros((0, len(data))), data.entry, np.inf)[0]

@@ -6,6 +6,7 @@ import pytest
 import bayes_masked as bm
 from bayes_masked.inference import verification
 from bayes_masked.likelihood import compression
+from bayes_masked.results.state import state_of
 
 UNITS = 6000
 
@@ -44,7 +45,7 @@ def test_the_error_of_a_summary_varies_by_less_than_a_hundredth(kind, shapes):
     draws, errors = posterior.idata.posterior.isel(chain=0), []
     for draw in [*draws["shape"].argmax("draw").values, *draws["scale"].argmin("draw").values]:
         parameters = {n: {key: float(draws[key][draw, i]) for key in ("shape", "scale")} for i, n in enumerate("abc")}
-        errors.append(bm.log_likelihood(data, None, parameters) - posterior._arrays["log_likelihood"][0, draw])
+        errors.append(bm.log_likelihood(data, None, parameters) - state_of(posterior).result.log_likelihood[0, draw])
     assert np.ptp(errors) < 0.01
 
 

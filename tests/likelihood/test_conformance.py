@@ -11,9 +11,9 @@ from scipy import stats
 import bayes_masked as bm
 from bayes_masked.likelihood.logp import Likelihood
 from bayes_masked.likelihood.outcomes import random_outcomes
-from bayes_masked.likelihood.values import working_values
+from bayes_masked.likelihood.values import unconstrained_values
 from bayes_masked.model.families import FAMILIES
-from bayes_masked.model.system import System
+from bayes_masked.model.resolved import ResolvedModel
 from bayes_masked.numerics.evaluate import evaluate
 
 MIXED = dict(zip("abcd", ["gamma", "lognormal", "exponential", "loglogistic"], strict=True))
@@ -32,12 +32,16 @@ def build(mix, structure, factors):
         for name, family in MIXES[mix].items()
     }
     lives = {name: oracle.distribution(family, parameters[name]) for name, family in MIXES[mix].items()}
-    return bm.Model(MIXES[mix], structure=structure), parameters, oracle.System(lives, oracle.STRUCTURES.get(structure))
+    return (
+        bm.Model(MIXES[mix], structure=structure),
+        parameters,
+        oracle.System(lives, oracle.STRUCTURES.get(structure)),
+    )
 
 
 def working(frame, model, parameters):
-    system = System(model, bm.read(frame))
-    return system, np.array(evaluate(*working_values(system, parameters).values()))
+    system = ResolvedModel.of(bm.read(frame), model)
+    return system, np.array(evaluate(*unconstrained_values(system, parameters).values()))
 
 
 def chances(frame, model, parameters):

@@ -9,8 +9,8 @@ from scipy import special, stats
 import bayes_masked as bm
 from bayes_masked.likelihood.logp import Likelihood
 from bayes_masked.model.families import FAMILIES
-from bayes_masked.model.system import System
-from bayes_masked.numerics.program import Program
+from bayes_masked.model.resolved import ResolvedModel
+from bayes_masked.numerics.backend.program import Program
 
 LIVES = {"a": {"shape": 0.7, "scale": 900.0}, "b": {"shape": 3.0, "scale": 600.0}}
 MODEL = bm.Model(components=["a", "b"])
@@ -46,7 +46,7 @@ def test_a_masked_interval_is_right_to_a_millionth(shapes, start, end):
     assert bm.log_likelihood(frame, MODEL, parameters) == pytest.approx(exact, abs=1e-7)
     # The PyMC distribution cannot know its parameters in advance, and must be as good without refining.
     x = pt.dvector()
-    system = System(MODEL, bm.read(frame))
+    system = ResolvedModel.of(bm.read(frame), MODEL)
     total = Likelihood.of(system, thorough=True).total({key: x[i] for i, key in enumerate(system.parameters)})
     assert Program({x: 4}, [total])(np.log(lives).reshape(1, 4))[0, 0] == pytest.approx(exact, abs=1e-6)
 
@@ -109,7 +109,7 @@ def test_gradients_match_differences_and_stay_finite(family, structure):
     ages = np.geomspace(1e-6, 1e6, 7)
     rows = [row for t in ages for row in [(t, t, "a|b"), (t, t, "c"), (t, None, ""), (t, 2 * t, "b|c"), (0, t, "a")]]
     system, x = (
-        System(bm.Model(family, structure=structure), bm.read(table("start end candidates", *rows))),
+        ResolvedModel.of(bm.read(table("start end candidates", *rows)), bm.Model(family, structure=structure)),
         pt.dvector(),
     )
     size = len(system.parameters)

@@ -19,6 +19,7 @@ from reference import SEEDS
 from scipy import optimize, stats
 
 import bayes_masked as bm
+from bayes_masked.results.state import state_of
 
 LIN_GUESS = SEEDS["lin_guess"]
 GAMMA_RATES = {"rate": bm.Prior("Gamma", alpha=1, beta=1)}
@@ -152,7 +153,9 @@ def test_the_prior_of_the_chances_says_nothing_about_c():
     log_c = np.log(prior.idata["prior"]["c"].to_numpy().ravel())
     assert stats.kstest(log_c, stats.norm(0, 1.5).cdf).pvalue > 0.001
     ab, bc, abc = (
-        np.exp(prior._working[:, prior._system.parameters.index(("system", f"p({text})"))])
+        np.exp(
+            state_of(prior).uncertainty.points[:, state_of(prior).resolved.parameters.index(("system", f"p({text})"))]
+        )
         for text in ("a|b", "b|c", "a|b|c")
     )
     most = np.max([ab + abc, np.exp(log_c) * (ab + bc + abc), bc + abc], axis=0)

@@ -17,7 +17,7 @@ from scipy import integrate, stats
 
 import bayes_masked as bm
 from bayes_masked.likelihood.logp import Likelihood
-from bayes_masked.model.system import System
+from bayes_masked.model.resolved import ResolvedModel
 
 CHANCES = {"a|b": 0.3, "b|c": 0.15, "a|b|c": 0.2}
 RATES = {"1": {"rate": 2.0}, "2": {"rate": 5.0}}
@@ -102,7 +102,7 @@ def test_with_a_trend_the_chances_of_all_diagnoses_still_add_to_one():
     values = stated(THREE, CHANCES)
     values["system"] |= {"masking_slope": 1.5, "masking_bend": -0.7}
     model = dependent({"b": 0.5, "c": 1.4}, trend=True)
-    system = System(model, bm.read(base))
+    system = ResolvedModel.of(bm.read(base), model)
     working = [
         np.log(values[n][key]) if system.is_positive((n, key)) else values[n][key] for n, key in system.parameters
     ]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from oracle import table
 
 import bayes_masked as bm
+from bayes_masked.model.resolved import ResolvedModel
 from bayes_masked.model.structure import parse_structure
-from bayes_masked.model.system import System
 
 EVERYTHING = bm.Model(
     {"pump": "lognormal", "v1.2": bm.Family("gompertz", "-shape * expm1(age / scale)")},
@@ -47,7 +47,7 @@ def test_a_model_round_trips_hashes_and_prints(tmp_path):
         assert {copy: 1}[EVERYTHING] == 1
     assert EVERYTHING.replace(quantities={"pump": 3}) != EVERYTHING
     assert "R(t) = 1 - Phi((log t - mu) / sigma)" in str(EVERYTHING)
-    assert ("pump", "C(lot)[T.y]") in System(EVERYTHING, DATA).parameters
+    assert ("pump", "C(lot)[T.y]") in ResolvedModel.of(DATA, EVERYTHING).parameters
     assert "<b>" not in bm.Model(components=["<b>"])._repr_html_()
 
 
@@ -107,7 +107,7 @@ def test_reading_data_and_stating_a_model_import_no_sampler():
 )
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(bm.ModelError, match=message):
-        System(bm.Model(**arguments), DATA)
+        ResolvedModel.of(DATA, bm.Model(**arguments))
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_users_text_is_never_run(tmp_path):
         lambda: bm.Model(bm.Family("mine", f"-age / scale + {code}")),
     ):
         with pytest.raises(bm.ModelError):
-            System(make(), DATA)
+            ResolvedModel.of(DATA, make())
     assert not list(tmp_path.iterdir())
 
 
@@ -157,7 +157,7 @@ def test_a_family_must_be_a_log_survival_with_a_scale(log_survival, message):
 def test_a_word_among_numbers_does_not_make_categories():
     frame = table("time status load", (1, "failed", "3"), (2, "failed", "4"), (3, "failed", "5"), (4, "failed", "hgih"))
     with pytest.raises(bm.DataError, match="row 4, column 'load': 'hgih'"):
-        System(bm.Model(covariates="load"), bm.read(frame))
+        ResolvedModel.of(bm.read(frame), bm.Model(covariates="load"))
 
 
 def soup(*words):
@@ -183,7 +183,7 @@ toml_values = st.recursive(
 @given(soup("series(", "parallel(", "k_of_n(", ")", ",", "2", "pump", "seal", "'", '"', " "))
 def test_any_structure_text_gives_a_structure_or_a_model_error(text):
     with contextlib.suppress(bm.ModelError):
-        root = System(bm.Model(structure=text), DATA).root
+        root = ResolvedModel.of(DATA, bm.Model(structure=text)).root
         assert parse_structure(str(root)) == root
 
 
@@ -191,7 +191,7 @@ def test_any_structure_text_gives_a_structure_or_a_model_error(text):
 @given(soup("temp_c", "lot", "+", "-", ":", "*", "/", "**", "2", "(", ")", "C(", "log(", "I(", "`", "~", "{", "}", "."))
 def test_any_formula_gives_a_design_or_a_clear_error(text):
     with contextlib.suppress(bm.ModelError, bm.DataError):
-        assert len(System(bm.Model(covariates=text), DATA).design.pattern) == len(DATA)
+        assert len(ResolvedModel.of(DATA, bm.Model(covariates=text)).design.pattern) == len(DATA)
 
 
 @settings(any_text, max_examples=1000)
@@ -200,12 +200,12 @@ def test_any_model_file_gives_a_model_or_a_model_error(text):
     with contextlib.suppress(bm.ModelError):
         model = bm.Model.from_toml(text)
         assert bm.Model.from_toml(model.to_toml()) == model
-        System(model, DATA)
+        ResolvedModel.of(DATA, model)
 
 
 @pytest.mark.parametrize("name", ["log_shape", "scale", "draw"])
 def test_a_covariate_cannot_take_a_name_that_a_fit_uses(name):
     data = bm.read(table("time status", (1, "failed"), (2, "failed")).assign(**{name: [3, 4]}))
     with pytest.raises(bm.ModelError, match="names something else"):
-        System(bm.Model(covariates=name), data)
-    assert System(bm.Model(covariates=f"I({name})"), data).coefficients("unit") == (f"I({name})",)
+        ResolvedModel.of(data, bm.Model(covariates=name))
+    assert ResolvedModel.of(data, bm.Model(covariates=f"I({name})")).coefficients("unit") == (f"I({name})",)

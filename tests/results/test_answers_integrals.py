@@ -9,6 +9,7 @@ from scipy import special
 import bayes_masked as bm
 from bayes_masked.results import lifetimes
 from bayes_masked.results.assembly import Cases
+from bayes_masked.results.state import state_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -17,7 +18,7 @@ WRITTEN_WEIBULL = bm.Family("written", "-(age / scale) ** shape")
 
 
 def at_every_draw(fit, function, *arguments):
-    cases = Cases(fit._assembly, fit.uncertainty.points, np.zeros((len(arguments[0]), 0)))
+    cases = Cases(state_of(fit).assembly, state_of(fit).uncertainty.points, np.zeros((len(arguments[0]), 0)))
     return function(cases, *(np.array(argument, dtype=float) for argument in arguments))
 
 
@@ -69,7 +70,7 @@ def test_wild_draws_of_a_nested_system(first):
     drawn = {name: wild(random) for name in names}
     lognormal = {"mu": np.log(drawn["fan_a"]["scale"]), "sigma": 1 / drawn["fan_a"]["shape"]}
     fit = Known(drawn | {"fan_a": lognormal}, **NESTED_MODEL | {"family": families})
-    order = [fit._system.components.index(name) for name in names]
+    order = [state_of(fit).resolved.components.index(name) for name in names]
     incidence = at_every_draw(fit, lifetimes.incidence, ages)[..., order]
     shares = np.exp(at_every_draw(fit, lifetimes.log_cause_shares, [0], [np.inf]))[:, 0, order]
     means = at_every_draw(fit, lifetimes.mean_remaining_life, [0])[:, 0]

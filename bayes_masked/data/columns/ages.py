@@ -1,0 +1,201 @@
+"""Each row's interval (start, end], from a time, from bounds or from dates."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError
+from ..formats.table import Column, Floats, Mask, Table
+from ..options import Options, spelled
+from .dates import read_as_of, read_dates
+from .headers import INSPECTED_HEADER, Layout, is_surpyval, plain
+from .numbers import Numbers
+from .status import Kind, Kinds
+
+
+class Ages(NamedTuple):
+    """The intervals and kinds, with the columns to blame for a bad start and a bad end."""
+
+    start: Floats
+    end: Floats
+    kinds: Kinds
+    start_column: Column
+    end_column: Column
+
+
+def failed_where(rows: Mask) -> Kinds:
+    return np.where(rows, Kind.FAILED, Kind.RUNNING).astype(np.int8)
+
+
+def split_pairs(layout: Layout) -> None:
+    """SurPyval holds an interval as [4, 6] in its column of ages. Make two columns of that."""
+    column = layout.parts.get("time")
+    if column is None or "end" in layout.parts or not is_surpyval(layout) or column.cells.dtype.kind in "iuf":
+        return
+    text = column.text.to_pandas()
+    pairs = text.str.extract(r"^[\[(]\s*([^\s,;]+)[\s,;]+([^\s,;]+)\s*[\])]$")
+    if pairs[0].notna().any():
+        layout.parts["time"] = Column(column.header, pairs[0].fillna(text))
+        layout.parts["end"] = Column(column.header, pairs[1].fillna(""))
+
+
+def read_ages(table: Table, layout: Layout, numbers: Numbers, kinds: Kinds | None, options: Options) -> Ages:
+    """`kinds` is None where there is no status column and the ages themselves show who survived."""
+    parts = layout.parts
+    if "in_service" in parts:
+        return _from_dates(table, parts, kinds, options)
+    time, start, end = (parts.get(part) for part in ("time", "start", "end"))
+    if start and end and (time or not re.fullmatch(INSPECTED_HEADER, plain(start.header)) or kinds is None):
+        return _from_bounds(table, numbers, start, end, time, kinds)
+    time, end = (time, end) if time else (end, None)
+    if time is None or (start and not re.fullmatch(INSPECTED_HEADER, plain(start.header))):
+        assert start is not None
+        raise DataError(
+            f"The column {start.header!r} has no end column beside it. Name that with {spelled('end_column')}. If it "
+            f"holds the ages at which units came under observation, give {spelled('entry_column', start.header)}; "
+            f"if it is neither, {spelled('ignore', start.header)}."
+        )
+    if kinds is None:
+        assert end is not None
+        raise DataError(
+            f"There are columns {time.header!r} and {end.header!r}, but no status to say how they go together. For "
+            f"intervals give {spelled('start_column', time.header)}; otherwise {spelled('ignore', end.header)}."
+        )
+    return _from_time(table, numbers, time, start, end, kinds)
+
+
+def _from_time(
+    table: Table, numbers: Numbers, column: Column, inspected: Column | None, upper: Column | None, kinds: Kinds
+) -> Ages:
+    """One age a row, perhaps with the last inspection before it (Weibull++) or an upper bound after it (R)."""
+    time = numbers.read(column)
+    table.refuse(np.isnan(time), column, "the age is missing. Give the age at failure or at last sight.")
+    table.refuse(np.isinf(time), column, "the age is not finite. For a survivor, give its age when last seen.")
+    table.refuse(time < 0, column, "the age is negative. Ages count from the unit's start in service.")
+    running, left = kinds == Kind.RUNNING, kinds == Kind.LEFT
+    start, end = np.where(left, 0.0, time), np.where(running, np.inf, time)
+    bounded = np.zeros(len(table), bool)
+    if inspected:
+        before = numbers.read(inspected)
+        table.refuse(before > time, inspected, f"this is after the age in {column.header!r}. Correct one of them.")
+        bounded = ~np.isnan(before) & ~running
+        start = np.where(bounded, before, start)
+    if upper:
+        after = numbers.read(upper)
+        # Some tools fill the bound of other rows with 0, or with the age itself.
+        bounded = np.isfinite(after) & ((kinds == Kind.INTERVAL) | ((after != 0) & (after != time)))
+        clash = bounded & (running | (left & (time > 0)))
+        table.refuse(
+            clash,
+            upper,
+            "the status says that this row is not an interval. Clear the cell. "
+            f"If rows are spans of observation, give {spelled('entry_column')} and {spelled('time_column')}.",
+        )
+        end = np.where(bounded, after, end)
+    table.refuse(
+        (kinds == Kind.INTERVAL) & ~bounded,
+        upper or column,
+        f"an interval needs two ages. Give both, in start and end columns or with {spelled('end_column')}.",
+    )
+    return Ages(start, end, kinds, inspected or column, upper or column)
+
+
+def _from_bounds(
+    table: Table, numbers: Numbers, lower: Column, upper: Column, exact: Column | None, kinds: Kinds | None
+) -> Ages:
+    start, end = numbers.read(lower), numbers.read(upper)
+    table.refuse(end == -np.inf, upper, "the age is negative. Leave the end blank for a survivor.")
+    table.refuse(start == np.inf, lower, "the age is not finite. Give the age at which the unit last worked.")
+    no_start, no_end = ~np.isfinite(start), ~np.isfinite(end)
+    if exact:
+        time = numbers.read(exact)
+        given, alone = ~np.isnan(time), ~np.isnan(time) & no_start & no_end
+        table.refuse(
+            given & ~alone & ~((time == start) & (no_end | (time == end))),
+            exact,
+            f"this row also has {lower.header!r} and {upper.header!r}, which say something else. Give one or the "
+            f"other, or leave columns out with {spelled('ignore')}.",
+        )
+        table.refuse(np.isinf(time) | (time < 0), exact, "an age is finite and not negative. Correct it.")
+        if kinds is not None:
+            alone |= given & (kinds == Kind.FAILED)
+        start, end = np.where(alone, time, start), np.where(alone, time, end)
+        no_start, no_end = no_start & ~alone, no_end & ~alone
+    table.refuse(
+        no_start & no_end,
+        lower,
+        "the row has neither a start nor an end. Give one, or remove a row of units or totals.",
+    )
+    if kinds is None:
+        kinds = failed_where(~no_end)
+    running, left = kinds == Kind.RUNNING, kinds == Kind.LEFT
+    table.refuse(
+        running & ~no_start & ~no_end & (start != end),
+        upper,
+        "a survivor has one age, and this row has two. Leave its end blank, or mark it failed or withdrawn. If rows "
+        f"are spans of observation, give {spelled('entry_column', lower.header)} "
+        f"and {spelled('time_column', upper.header)}.",
+    )
+    table.refuse(
+        ~running & no_end,
+        upper,
+        "the status says that the unit is no longer running, but there is no end. Give the age by which it had "
+        "gone (equal to the start if that is exact), or mark it running.",
+    )
+    table.refuse(
+        left & ~no_start & (start != 0) & (start != end),
+        lower,
+        "a left-censored failure starts at 0. Correct the status.",
+    )
+    if (unsaid := no_start & ~running & ~left).any():
+        # Where other rows write 0 for this, a blank may just be a value that went missing.
+        (table.warnings if (start[~running] == 0).any() else table.notes).append(
+            f"A missing start is taken as 0, which is left-censored, at {table.where_all(unsaid)}."
+        )
+    start = np.where(running & no_start, end, np.where(no_start | left, 0.0, start))
+    return Ages(start, np.where(running, np.inf, end), kinds, lower, upper)
+
+
+def _from_dates(table: Table, parts: dict[str, Column], kinds: Kinds | None, options: Options) -> Ages:
+    began, ended, seen = parts["in_service"], parts["failure_date"], parts.get("as_of")
+    (first, last, *rest), order = read_dates(
+        table, [began, ended, *([seen] if seen else [])], options.get("date_order")
+    )
+    table.refuse(np.isnan(first), began, "the date in service is missing. Fill it in.")
+    as_of = rest[0] if seen else np.full(len(table), np.nan)
+    if not seen and "as_of" in options:
+        as_of[:] = read_as_of(options["as_of"], order)
+    undated = np.isnan(last)
+    if kinds is None:
+        kinds = failed_where(~undated)
+    running = kinds == Kind.RUNNING
+    table.refuse(undated & ~running, ended, "the unit is no longer running, but has no date. Fill it in.")
+    table.refuse(kinds == Kind.INTERVAL, ended, "an interval needs two ages. Give start and end columns, as ages.")
+    if "failure" in plain(ended.header).replace("failed", "failure"):
+        table.refuse(running & ~undated, ended, "the status says running, yet there is a failure date. Correct one.")
+    table.refuse(
+        undated & np.isnan(as_of),
+        seen or ended,
+        f"this unit has not failed, so its age needs the date on which the data was taken. Give {spelled('as_of')}.",
+    )
+    table.refuse(first > as_of, began, "this is after the as-of date. Correct it, or remove units not yet in service.")
+    table.refuse(np.floor(last) > as_of, ended, "this is after the as-of date. Correct it, or give a later as-of date.")
+    table.refuse(last < first, ended, "this is before the unit went into service. Correct one of the dates.")
+    table.refuse(
+        ~running & (last == first),
+        ended,
+        "the unit failed on the day it went into service, at age 0. Add the time of day, or remove the row if the "
+        "unit was dead on arrival.",
+    )
+    age = np.where(undated, as_of, last) - first
+    survivors = ""
+    if undated.any():
+        survivors = f"; units with no failure date were running on {'their as-of date' if seen else _day(as_of[0])}"
+    table.notes.append(f"Ages are in days from {began.header!r}{survivors}.")
+    return Ages(np.where(kinds == Kind.LEFT, 0.0, age), np.where(running, np.inf, age), kinds, ended, ended)
+
+
+def _day(days: float) -> str:
+    return str(pd.Timestamp(int(days), unit="D").date())

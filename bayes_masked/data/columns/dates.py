@@ -1,0 +1,117 @@
+"""Calendar dates. Day and month are never guessed."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError
+from ..formats.table import MISSING, Column, Floats, Table
+from ..options import CHOICES, spelled
+
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = r"(?:[ t]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
+_ZONE = r" ?(?:z|utc|(?P<zone_hours>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?$"
+_FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
+_DATE = rf"^(?:[a-z]+day,? )?{_FIELD}[-/., ]+{_FIELD}[-/., ]+{_FIELD}\.?{_CLOCK}{_ZONE}"
+_ISO = r"(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}(?:[ t][0-9]{2}:[0-9:.]+(?:z|[+-][0-9:]{5})?)?"
+# Spreadsheets count days from 30 December 1899. These are the years 1954 to 2118.
+_SERIALS, _SERIAL_OF_1970 = (20_000, 80_000), 25_569
+
+
+class _Dates:
+    """Distinct texts, as days from 1970 under each order of day, month and year."""
+
+    def __init__(self, texts: Sequence[str]) -> None:
+        text = pd.Series(texts, dtype="str").str.normalize("NFKC").str.lower()
+        self.missing = text.isin(MISSING | {"*"}).to_numpy()
+        text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
+        serial = text.where(text.str.fullmatch(r"[0-9]{5}(\.[0-9]+)?")).astype(float).to_numpy()
+        self.is_serial = (serial >= _SERIALS[0]) & (serial < _SERIALS[1])
+        # ISO dates have one reading, and pandas is quick at a million of them.
+        iso = pd.to_datetime(
+            text.where(text.str.fullmatch(_ISO)).str.upper(), format="ISO8601", utc=True, errors="coerce"
+        )
+        days = np.where(
+            self.is_serial, serial - _SERIAL_OF_1970, (iso - pd.Timestamp(0, unit="s", tz="UTC")) / pd.Timedelta(days=1)
+        )
+        self.days = {order: days.copy() for order in CHOICES["date_order"]}
+        if (rest := np.isnan(days) & ~self.missing).any():
+            self._fields = text[rest].str.extract(_DATE, flags=re.ASCII)
+            for order, readings in self.days.items():
+                readings[rest] = self._read(order)
+
+    def _read(self, order: str) -> Floats:
+        fields = self._fields
+        first, second, third = (fields[place].fillna("") for place in range(3))
+        # A year in full, or a month by name, shows its own place.
+        year_first = (first.str.len() == 4) & first.str.isdigit()
+        if order == "ymd":
+            year_first |= (third.str.len() < 4) & first.str.isdigit()
+        month_first = ~year_first & (first.str.isalpha() | (~second.str.isalpha() & (order == "mdy")))
+        year_text = first.where(year_first, third)
+        year = pd.to_numeric(year_text.where(year_text.str.len().isin([2, 4])), errors="coerce")
+        year = year.where(year >= 100, year + np.where(year < 69, 2000, 1900))
+        names = {name[:size]: at for at, name in enumerate(_MONTHS.split(), start=1) for size in (3, 4, 9)}
+        month_text = first.where(month_first, second)
+        month = pd.to_numeric(month_text, errors="coerce").fillna(month_text.map(names))
+        day = pd.to_numeric(third.where(year_first, second.where(month_first, first)), errors="coerce")
+        valid = (year >= 1800) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
+        if order == "ymd":
+            valid &= year_first | first.str.isalpha() | second.str.isalpha()
+        months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
+        opening, closing = (
+            np.stack([months, months + 1]).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+        )
+        days = opening + day.to_numpy(float) - 1
+        return np.where(valid & (days < closing), days + self._time_of_day(), np.nan)
+
+    def _time_of_day(self) -> Floats:
+        fields = self._fields
+        hour, minute, second, zone_hours, zone_minutes = (
+            fields[name].astype(float).fillna(0) for name in ("hour", "minute", "second", "zone_hours", "zone_minutes")
+        )
+        valid = (hour <= 24) & (minute < 60) & (second < 61)
+        hour = hour.where(fields["half"].isna(), hour % 12 + 12 * (fields["half"] == "pm"))
+        zone = zone_hours + np.copysign(zone_minutes, zone_hours) / 60
+        return np.where(valid, (hour - zone + minute / 60 + second / 3600) / 24, np.nan)
+
+    def unreadable(self, order: str) -> np.ndarray:
+        return np.isnan(self.days[order]) & ~self.missing
+
+
+def read_dates(table: Table, columns: Sequence[Column], order: str | None) -> tuple[list[Floats], str | None]:
+    """Each column as days from 1970, NaN where blank; and the order of day and month, if that is known."""
+    dates = [_Dates(column.distinct) for column in columns]
+    orders = [order] if order else list(CHOICES["date_order"])
+    misfits = {each: sum(int(found.unreadable(each).sum()) for found in dates) for each in orders}
+    orders = [each for each in orders if misfits[each] == min(misfits.values())]
+    # Nobody writes the year first in two digits with slashes unless nothing else fits or they say so.
+    if len(orders) > 1 and not any(re.match(r"\d\d-\d", text) for column in columns for text in column.distinct):
+        orders = [each for each in orders if each != "ymd"]
+    for column, found in zip(columns, dates, strict=True):
+        problem = f"this is not a date{f' in the order {orders[0]}' if len(orders) == 1 else ''}."
+        table.refuse(column.spread(found.unreadable(orders[0]), bool), column, f"{problem} Write it as 2025-06-30.")
+    for column, found in zip(columns, dates, strict=True):
+        for other in orders[1:]:
+            differs = (found.days[orders[0]] != found.days[other]) & ~found.missing
+            choices = " or ".join(spelled("date_order", each) for each in orders)
+            table.refuse(column.spread(differs, bool), column, f"the dates fit more than one order. Give {choices}.")
+        if found.is_serial.any():
+            table.notes.append(f"The numbers in {column.header!r} are read as a spreadsheet's dates, from 1900.")
+    settled = orders[0] if len(orders) == 1 else None
+    if settled and not order:
+        table.notes.append(f"Dates are in the order {settled}, the only one that fits them all.")
+    return [column.spread(found.days[orders[0]], float) for column, found in zip(columns, dates, strict=True)], settled
+
+
+def read_as_of(text: str, order: str | None) -> float:
+    """The as-of date that an option gives, in the file's order unless it shows its own."""
+    readings = {each: days[0] for each, days in _Dates([text.strip()]).days.items() if not np.isnan(days[0])}
+    if order in readings:
+        return float(readings[order])
+    if len(set(readings.values())) != 1:
+        problem = "could be more than one date" if readings else "is neither a date nor a column"
+        raise DataError(f"{spelled('as_of', text)} {problem}. Write it as 2025-06-30.")
+    return float(next(iter(readings.values())))

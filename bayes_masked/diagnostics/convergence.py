@@ -1,0 +1,74 @@
+"""Whether the chains can be believed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from ..model.resolved import ResolvedModel
+from ..text import listed
+
+MOST_R_HAT = 1.01
+LEAST_EFFECTIVE_DRAWS = 400
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """Rank-based diagnostics for each parameter, NaN for one that is fixed, and the number of divergences."""
+
+    r_hat: np.ndarray
+    ess_bulk: np.ndarray
+    ess_tail: np.ndarray
+    divergences: int
+
+    @classmethod
+    def of(cls, unconstrained: np.ndarray, diverging: np.ndarray) -> "Convergence":
+        """Diagnose unconstrained values, given by chain, draw and parameter."""
+        free = np.ptp(unconstrained, axis=(0, 1)) > 0
+        draws, columns = np.moveaxis(unconstrained[..., free], -1, 0), np.full((3, len(free)), np.nan)
+        # One chain's halves stand in for two chains.
+        several = draws if len(unconstrained) > 1 else draws[..., : draws.shape[-1] // 2 * 2].reshape(len(draws), 2, -1)
+        with np.errstate(all="ignore"):
+            columns[:, free] = (
+                np.nan_to_num(array_stats.rhat(several), nan=np.inf),
+                np.nan_to_num(array_stats.ess(draws)),
+                np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95))),
+            )
+        return cls(*columns, int(diverging.sum()))  # type: ignore[call-arg]
+
+    @property
+    def unmixed(self) -> np.ndarray:
+        return self.r_hat > MOST_R_HAT
+
+    @property
+    def scarce(self) -> np.ndarray:
+        return np.minimum(self.ess_bulk, self.ess_tail) < LEAST_EFFECTIVE_DRAWS
+
+    @property
+    def is_sound(self) -> bool:
+        return not (self.divergences or self.unmixed.any() or self.scarce.any())
+
+    def warnings(self, resolved: ResolvedModel, draws: int) -> Iterator[str]:
+        def named(chosen: np.ndarray) -> str:
+            keys = [f"the {key} of {name}" for (name, key), bad in zip(resolved.parameters, chosen, strict=True) if bad]
+            return listed(keys if len(keys) < 5 else [*keys[:3], f"{len(keys) - 3} more parameters"])
+
+        if self.divergences:
+            yield (
+                f"{self.divergences} of {draws:,} draws diverged, even with safer settings: the sampler could not "
+                "follow part of the posterior, so the intervals may be too narrow. Give rarely failing components "
+                "tighter priors, or share or pool the shapes."
+            )
+        if self.unmixed.any():
+            yield (
+                f"The chains disagree about {named(self.unmixed)} (R-hat up to {np.nanmax(self.r_hat):.3f}, where "
+                f"{MOST_R_HAT} is the limit), so do not rely on those numbers. Take more draws. If that does not help, "
+                "the data allow several explanations: add prior knowledge or confirmed causes."
+            )
+        if self.scarce.any():
+            least = np.nanmin(np.minimum(self.ess_bulk, self.ess_tail))
+            yield (
+                f"The draws of {named(self.scarce)} are worth only {least:.0f} independent ones (the effective sample "
+                f"size should be {LEAST_EFFECTIVE_DRAWS}), so the ends of the intervals are rough. Take more draws."
+            )

@@ -1,0 +1,46 @@
+"""Climb a log density from several starts, as both the sampler and the search for a mode begin by doing."""
+
+import numpy as np
+
+from ..errors import ModelError
+from ..numerics.optimise import OptimiserResults, maximise
+from .log_density import LogDensity, scattered
+
+_MOST_REFINEMENTS = 6
+
+
+def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> tuple[LogDensity, OptimiserResults]:
+    """Climb from each start, refining the integrals until they are accurate where the climbs end."""
+    for _ in range(_MOST_REFINEMENTS):
+        climbs = maximise(density.program, starts, tolerance=tolerance)
+        if not np.isfinite(climbs.values).any():
+            raise ModelError(
+                "No parameter values were found that both the model and the data allow. Check that the priors and "
+                "fixed values agree with each other (a B10 below a B50) and are in the data's unit of age."
+            )
+        ends = climbs.points[distinct_modes(climbs)]
+        finer = density.refined(density.parameters.unconstrained(ends), 1e-8 if density.method != "nuts" else 1e-6)
+        if finer is density:
+            break
+        density, starts = finer, ends
+    else:
+        climbs = maximise(density.program, starts, tolerance=tolerance)
+        climbs.converged[:] = False
+    return density, climbs
+
+
+def distinct_modes(climbs: OptimiserResults) -> list[int]:
+    """Return the climbs that ended in different places, the highest first."""
+    kept: list[int] = []
+    for row in np.argsort(-climbs.values, kind="stable"):
+        apart = np.abs(climbs.points[kept] - climbs.points[row]).max(axis=1, initial=0) > 0.01
+        if np.isfinite(climbs.values[row]) and apart.all():
+            kept.append(int(row))
+    return kept
+
+
+def starting_points(density: LogDensity) -> np.ndarray:
+    """Masked failures can be shared out in several ways, and each way may be a peak. Known causes leave only one."""
+    open_causes = ((density.resolved.diagnoses.possible() > 0).sum(axis=1) > 1).any()
+    count = (8 if density.method == "nuts" else 24) if open_causes else 4
+    return scattered(np.zeros(density.size), min(count, max(3, 600 // density.size)), 1.0)

@@ -1,0 +1,174 @@
+"""The density that a fit climbs or samples, ready to run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+import pytensor.tensor as pt
+
+from .. import checks
+from ..data.reader import DataLike
+from ..errors import ModelError
+from ..likelihood.compression import FINE_PANELS, compressed
+from ..likelihood.logp import Likelihood
+from ..likelihood.quadrature import Mesh
+from ..model.model import ModelLike
+from ..model.resolved import Key, ResolvedModel
+from ..numerics.backend.program import Program
+from ..numerics.logspace import Tensor
+from ..priors.defaults import Defaults
+from ..priors.parameters import build_parameters
+from ..priors.propensities import propensity_mesh
+from ..priors.sources import Coordinates
+
+type Method = Literal["nuts", "map", "mle"]
+
+# How far, in logs, a shape parameter may stray from the whole system's before a maximum is said to run away.
+SHAPE_BOUND = 4.5
+FAR_BOUND = 11.0
+# A climb that ends this near a bound may have been on its way there.
+NEAR_BOUND = 1.5
+_QUICK_TO_CLIMB = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Every parameter as a function of the coordinates. `mesh` serves the propensities, if they must be solved for."""
+
+    resolved: ResolvedModel
+    defaults: Defaults
+    mesh: Mesh | None
+    flat: bool
+
+    @cached_property
+    def _built(self) -> tuple[Coordinates, dict[Key, Tensor]]:
+        coordinates = Coordinates()
+        return coordinates, build_parameters(self.resolved, self.defaults, coordinates, self.mesh, flat=self.flat)
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self._built[0]
+
+    @property
+    def values(self) -> dict[Key, Tensor]:
+        return self._built[1]
+
+    @property
+    def inputs(self) -> dict[Tensor, int]:
+        return {self.coordinates.vector: self.coordinates.size}
+
+    @cached_property
+    def unconstrained(self) -> Program:
+        """Maps coordinates to unconstrained values."""
+        return Program(self.inputs, list(self.values.values()))
+
+    def coordinates_of(self, names: Sequence[str]) -> np.ndarray:
+        """Say which coordinates move the parameters of some risks."""
+        size = self.coordinates.size
+        here, *moved = self.unconstrained(np.vstack([np.zeros(size), 0.1 * np.eye(size)]))
+        return (np.array(moved) != here)[:, [name in names for name, _ in self.resolved.parameters]].any(axis=1)
+
+    @cached_property
+    def shapes(self) -> dict[Key, float]:
+        """The typical log value of each shape parameter that is not known."""
+        return {
+            (name, shape): typical
+            for name, family in self.resolved.families.items()
+            for shape, typical in zip(family.shapes, self.defaults.of[name].shapes, strict=True)
+            if not isinstance(self.resolved.statements[name].parameters.get(shape), float)
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class LogDensity:
+    """`likelihood` is what runs, and may be a compression of `records`, the likelihood of all the data."""
+
+    method: Method
+    parameters: Parameters
+    records: Likelihood
+    likelihood: Likelihood
+    bound: float = SHAPE_BOUND
+
+    @classmethod
+    def of(cls, data: DataLike, model: ModelLike, method: Method, *, compress: bool = True) -> Self:
+        resolved = ResolvedModel.of(data, model)
+        records = Likelihood.of(resolved)
+        summary = compressed(records, FINE_PANELS)
+        defaults = Defaults(summary)
+        mesh = propensity_mesh(resolved, defaults)
+        parameters = Parameters(resolved, defaults, mesh, method == "mle")
+        worthwhile = method == "nuts" or records.size > _QUICK_TO_CLIMB
+        density = cls(
+            method, parameters, records, summary if checks.flag(compress, "compress") and worthwhile else records
+        )
+        rough = replace(parameters, mesh=None) if mesh else parameters
+        if not rough.coordinates.size:
+            raise ModelError("Every parameter is fixed, so there is nothing to fit. Use bm.log_likelihood.")
+        if not mesh and not density.likelihood.meshes:
+            return density
+        return density.refined(rough.unconstrained(scattered(np.zeros(rough.coordinates.size), 8, 0.5)), 1e-6)
+
+    @property
+    def resolved(self) -> ResolvedModel:
+        return self.parameters.resolved
+
+    @property
+    def size(self) -> int:
+        return self.parameters.coordinates.size
+
+    @property
+    def is_compressed(self) -> bool:
+        return self.likelihood.terms is not self.records.terms
+
+    @cached_property
+    def log_likelihood(self) -> Tensor:
+        return self.likelihood.total(self.parameters.values)
+
+    @cached_property
+    def log_prior(self) -> Tensor:
+        """All of the density but the likelihood. For a maximum that includes the bounds on the shape parameters."""
+        coordinates, shapes = self.parameters.coordinates, self.parameters.shapes
+        if self.method == "nuts":
+            return coordinates.log_prior + coordinates.log_jacobian
+        if not shapes:
+            return coordinates.log_prior
+        strayed = abs(pt.stack([self.parameters.values[key] for key in shapes]) - np.array(list(shapes.values())))
+        beyond = pt.sqr(pt.maximum(strayed - self.bound, 0.0)).sum()
+        return coordinates.log_prior - beyond * float(10 * (self.resolved.data.failures + 1))
+
+    @cached_property
+    def program(self) -> Program:
+        """Maps coordinates to the log density and its gradient."""
+        return Program(self.parameters.inputs, [self.log_likelihood + self.log_prior], gradient=True)
+
+    def strays(self, unconstrained: np.ndarray) -> np.ndarray:
+        """For each row and each shape parameter, give 1 beyond the steep bound and -1 beyond the other."""
+        shapes = self.parameters.shapes
+        distance = unconstrained[:, [self.resolved.parameters.index(key) for key in shapes]] - np.array(
+            list(shapes.values())
+        )
+        steeper = [self.resolved.families[name].shapes[shape].sign for name, shape in shapes]
+        return np.sign(distance) * steeper * (np.abs(distance) >= self.bound)
+
+    def refined(self, probes: np.ndarray, tolerance: float) -> Self:
+        """Return a density whose integrals are accurate at these unconstrained values: this one, if they are."""
+        probes = probes[np.isfinite(probes).all(axis=1)]
+        if not len(probes):
+            return self
+        parameters, likelihood = self.parameters, self.likelihood.refined(probes, tolerance)
+        if mesh := parameters.mesh:
+            reference = np.zeros((1, len(self.resolved.design.columns)))
+            finer = mesh.refined(self.resolved.without_withdrawal(), reference, probes, tolerance)
+            parameters = parameters if finer is mesh else replace(parameters, mesh=finer)
+        if parameters is self.parameters and likelihood is self.likelihood:
+            return self
+        return replace(self, parameters=parameters, likelihood=likelihood)
+
+
+def scattered(centre: np.ndarray, count: int, spread: float | np.ndarray) -> np.ndarray:
+    """Return a point and others around it, always the same. `spread` is a deviation, or directions as rows."""
+    noise = np.random.default_rng(0).standard_normal((count, len(spread) if np.ndim(spread) else len(centre)))  # type: ignore[arg-type]
+    noise[0] = 0
+    return centre + np.dot(noise, spread)

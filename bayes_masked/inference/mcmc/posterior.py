@@ -1,0 +1,157 @@
+"""The result of `sample` and `sample_prior`."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ... import checks
+from ...errors import ModelError
+from ...likelihood.logp import Likelihood
+from ...likelihood.outcomes import OBSERVED, observations, random_outcomes, unit_rows
+from ...model.priors import EarlierFit
+from ...model.resolved import ResolvedModel
+from ...numerics.evaluate import evaluate
+from ...numerics.logspace import as_tensor
+from ...priors.defaults import level_at
+from ...results.fit import Fit
+from ...results.state import FitMetadata, FitState, Sample
+from .groups import by_draw, parameter_group
+
+_GROUPS = ("log_likelihood", "posterior_predictive", "prior", "log_prior")
+MOST_GROUP_VALUES = 100_000_000
+FLAT_PRIOR = "A flat prior has no draws. State a proper prior, or leave it out for the default."
+
+
+class Posterior(Fit):
+    """Draws from a posterior, or from a prior alone.
+
+    Attributes:
+        idata: The draws as an xarray `DataTree` for ArviZ. Each parameter has a dimension of its own, such as
+            `shape_component`. The free variables of `to_pymc`'s model are there too.
+    """
+
+    _state: FitState[Sample]
+
+    def __init__(self, state: FitState[Sample], idata: xr.DataTree) -> None:
+        super().__init__(state)
+        self.idata = idata
+
+    @property
+    def _unconstrained(self) -> np.ndarray:
+        return self._state.uncertainty.points
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that gives these draws again."""
+        return self._state.metadata.seed
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Return a row for each parameter: its median, its equal-tailed interval, then rank-based diagnostics."""
+        table = super().summary(prob)
+        if (diagnostics := self._state.result.diagnostics) is not None:
+            table["r_hat"], table["ess_bulk"], table["ess_tail"] = diagnostics[:, : len(table)]
+        return table
+
+    def prior(self) -> "Posterior":
+        """Return draws from this posterior's prior, which answer the same questions."""
+        self._require_data("prior")
+        if (draws := self._state.result.prior) is None:
+            raise ModelError(FLAT_PRIOR)
+        return from_prior_draws(self._resolved, FitMetadata("prior", [], self.priors, seed=self.seed), draws)
+
+    def prior_influence(self) -> pd.DataFrame:
+        """Say, for each parameter, how much of the answer is the prior's.
+
+        `narrowing` is the fraction of the prior's 80% interval that the data removed, on the log scale of a positive
+        parameter. `prior_sensitivity` and `data_sensitivity` are ArviZ's power-scaling measures. `verdict` is "data",
+        "prior" where the answer comes mostly from the prior, or "conflict".
+        """
+        # ArviZ takes seconds to import, and a loaded fit may never need it.
+        from ...diagnostics.prior_sensitivity import influence_table
+
+        self._require_data("prior_influence")
+        return influence_table(self._resolved, self._state.result, screen=False)
+
+    def as_prior(self, *, widen: float = 1.0) -> dict[str, EarlierFit]:
+        """Return this fit as priors for the next product generation, by component, to go in `Model(priors=)`.
+
+        Each keeps the correlation between its component's parameters. `widen` multiplies the uncertainty, for parts
+        that are similar but not the same. Fixed values are not carried over, and a component whose life was fixed is
+        left out.
+        """
+        self._require_data("as_prior")
+        resolved, priors, widen = self._resolved, {}, checks.number(widen, "widen", above=0)
+        columns = dict(zip(resolved.parameters, self._unconstrained.T, strict=True))
+        for name, age in zip(resolved.components, self._state.result.reference_ages, strict=False):
+            family = resolved.families[name]
+            shapes = [as_tensor(columns[name, shape]) for shape in family.shapes]
+            own = {key: columns[name, key] for key in (*family.shapes, *resolved.coefficients(name))}
+            own = {key: draws for key, draws in own.items() if np.ptp(draws) > 0}
+            location = family.location(columns[name, family.scale])
+            # The age at which the level is least tied to the shape, so that a normal fits best.
+            at_one, per_log_age = evaluate(
+                level_at(family, shapes, 1.0, as_tensor(location)), 1 / family.spread(shapes)
+            )
+            if np.ptp(per_log_age) > 0:
+                age = np.exp(np.clip(-np.cov(at_one, per_log_age)[0, 1] / per_log_age.var(ddof=1), -600, 600))
+            if not any(isinstance(entry.value, float) for entry in resolved.statements[name].life):
+                draws = np.array([*own.values(), at_one + np.log(age) * per_log_age])
+                covariance = np.atleast_2d(np.cov(draws)) * widen**2
+                reference = resolved.design.reference if resolved.coefficients(name) else {}
+                priors[name] = EarlierFit(
+                    family.name,
+                    float(age),
+                    (*own, "life_level"),
+                    draws.mean(axis=1).tolist(),
+                    covariance.tolist(),
+                    reference,
+                )
+        return priors
+
+    def add_groups(self, *groups: str) -> xr.DataTree:
+        """Add groups to `idata`, and return it. With no names, add all four.
+
+        `"log_likelihood"` is for `az.loo`, and `"posterior_predictive"` has an age and a true cause for each unit;
+        both have one entry per unit. `"prior"` has draws from the prior, and `"log_prior"` is for power-scaling.
+        """
+        self._require_data("add_groups")
+        checks.known(groups, _GROUPS, "group")
+        for group in groups or _GROUPS:
+            if group == "prior":
+                self.idata[group] = self.prior().idata[group].to_dataset()
+            elif group == "log_prior":
+                self.idata[group] = by_draw({"priors": (("chain", "draw"), self._state.result.log_prior)})
+            else:
+                self._add_by_unit(group)
+        return self.idata
+
+    def _add_by_unit(self, group: str) -> None:
+        resolved, shape = self._resolved, self._state.result.draws.shape[:2]
+        if self.data.units * len(self._unconstrained) > MOST_GROUP_VALUES:
+            raise ModelError(
+                f"{self.data.units:,} units by {len(self._unconstrained):,} draws is above a group's limit of "
+                f"{MOST_GROUP_VALUES:,} values. bm.compare_models gives LOO from counted rows at any size."
+            )
+        dims, outcome = (f"{OBSERVED}_unit", f"{OBSERVED}_outcome"), {f"{OBSERVED}_outcome": ["age", "cause"]}
+        if group == "log_likelihood":
+            values = Likelihood.of(resolved).rows_at(self._unconstrained, np.arange(len(self.data)))[
+                :, unit_rows(resolved)
+            ]
+            self.idata[group] = by_draw({OBSERVED: (("chain", "draw", dims[0]), values.reshape(*shape, -1))})
+        else:
+            rng = np.random.default_rng([self.seed or 0, 1])
+            values = np.array([random_outcomes(resolved, point, rng) for point in self._unconstrained])
+            self.idata[group] = by_draw({OBSERVED: (("chain", "draw", *dims), values.reshape(*shape, -1, 2))}, outcome)
+        self.idata["observed_data"] = xr.Dataset({OBSERVED: (dims, observations(resolved))}, outcome)
+
+    def _require_data(self, what: str) -> None:
+        if self.method == "prior":
+            raise ModelError(f"These draws are from the prior alone. Call {what} on the result of bm.sample.")
+
+    def _arviz_groups(self) -> xr.DataTree:
+        return self.idata
+
+
+def from_prior_draws(resolved: ResolvedModel, metadata: FitMetadata, draws: np.ndarray) -> Posterior:
+    idata = xr.DataTree.from_dict({"prior": parameter_group(resolved, draws[None])})
+    return Posterior(FitState(resolved, metadata, Sample(draws[None])), idata)

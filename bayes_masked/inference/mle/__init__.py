@@ -1,0 +1,1 @@
+"""Maxima of the likelihood or of the posterior, with their intervals and tests."""

@@ -1,0 +1,114 @@
+"""The result of `find_mle` and `find_map`."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ... import checks
+from ...errors import ModelError
+from ...numerics.backend.program import quick_graphs
+from ...results.fit import Fit
+from ...results.state import FitState, Maximum
+from ...results.uncertainty import Resamples, Uncertainty
+from ..log_density import LogDensity, Method
+from .bootstrap import bootstrap
+from .modes import Mode
+from .profile import profile_limits
+from .search import search
+from .step_priors import step_priors
+
+RESAMPLES = 1000
+
+
+class Estimate(Fit):
+    """A maximum of the likelihood or of the posterior, with its intervals.
+
+    Attributes:
+        log_likelihood: That of all the records at the estimate. It is infinite where the likelihood has no bound.
+    """
+
+    _state: FitState[Maximum]
+
+    def __init__(self, state: FitState[Maximum], mode: Mode | None = None) -> None:
+        super().__init__(state)
+        self.log_likelihood, self._known_mode = state.result.log_likelihood, mode
+        self._bootstraps: dict[tuple[int, int], Resamples] = {}
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. To compare models of masking, use `bm.compare_models`."""
+        return 2 * self._state.result.free_parameters - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with the number of units as the sample size."""
+        return self._state.result.free_parameters * math.log(self.data.units) - 2 * self.log_likelihood
+
+    def summary(
+        self, prob: float = 0.95, method: str = "wald", *, resamples: int = RESAMPLES, seed: int | None = 0
+    ) -> pd.DataFrame:
+        """Return a row for each parameter: component, parameter, estimate, lower and upper.
+
+        Args:
+            prob: The intervals' confidence level.
+            method: `"wald"`, on the log scale of positive parameters; `"profile"`, whose end is 0 or infinite where
+                the profile never closes; or `"bca"`, the bootstrap over units, which adds the column
+                `resamples_without_estimate`.
+            resamples: How many resamples the bootstrap draws.
+            seed: The bootstrap's seed.
+        """
+        checks.known([method], ["wald", "profile", "bca"], "method")
+        if method == "bca":
+            resampled = self._bootstrap(resamples, seed)
+            table = self._parameter_table(resampled, prob)
+            return table.assign(resamples_without_estimate=np.isnan(resampled.draws[:, : len(table)]).sum(axis=0))
+        table = self._parameter_table(self._state.result.uncertainty, prob)
+        if self.method == "map" and method == "wald":  # at the edge of a prior, the curvature gives no interval
+            known = [
+                isinstance(self._resolved.statements[n].by_key.get(key), float) for n, key in self._resolved.reported
+            ]
+            collapsed = np.isclose(table["lower"], table["upper"], rtol=1e-4, atol=0) & ~np.array(known)
+            table.loc[collapsed, ["lower", "upper"]] = np.nan
+        if method == "profile":
+            with quick_graphs():
+                limits = profile_limits(
+                    self._mode(), self._state.result.uncertainty, table["estimate"].notna().to_numpy(), prob
+                )
+            table["lower"], table["upper"] = self._resolved.natural(limits)[:, : len(table)]
+        return table
+
+    def _uncertainty(self, method: str | None = None) -> Uncertainty:
+        if method not in (None, "wald", "bca"):
+            raise ModelError(f"The intervals of a prediction are 'wald' or 'bca', not {method!r}.")
+        return self._bootstrap(RESAMPLES, 0) if method == "bca" else self._state.result.uncertainty
+
+    def _mode(self) -> Mode:
+        """A loaded fit keeps its answers, but must find its mode again to climb from it."""
+        if self.method == "map" and step_priors(self._resolved):
+            raise ModelError("Profiles and the bootstrap cannot cross the cliffs of a step prior. Use bm.sample.")
+        if self._known_mode is None:
+            method: Method = "mle" if self.method == "mle" else "map"
+            density = LogDensity.of(self.data, self.model, method, compress=self._state.metadata.compress)
+            self._known_mode = search(density).mode
+        return self._known_mode
+
+    def _bootstrap(self, resamples: int, seed: int | None) -> Resamples:
+        key = checks.whole_number(resamples, "resamples", least=20), checks.seed(seed)
+        if key not in self._bootstraps:
+            with quick_graphs():
+                self._bootstraps[key] = result = bootstrap(self._mode(), self._state.result.uncertainty, *key)
+            estimated = self.summary()["estimate"].notna().to_numpy()
+            failed = np.isnan(result.draws[:, : len(estimated)][:, estimated]).any(axis=1).sum()
+            if failed:
+                self.warnings.append(
+                    f"{failed} of {resamples} bootstrap resamples had no finite estimate of some parameter. Its BCa "
+                    "interval leaves those out, and so is too narrow if they are many."
+                )
+        return self._bootstraps[key]
+
+    def _notes(self) -> list[str]:
+        return [f"Log-likelihood: {self.log_likelihood:.7g}", *self.priors]
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_known_summit": None}

@@ -1,0 +1,126 @@
+"""Usher's (1996) iterative maximum-likelihood procedure: one component at a time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ... import checks
+from ...data.reader import DataLike
+from ...data.records import FAILED, RUNNING
+from ...errors import ModelError
+from ...likelihood.logp import Likelihood
+from ...model.model import ModelLike
+from ...model.resolved import ResolvedModel
+from ...numerics.backend.program import quick_graphs
+from ...numerics.optimise import maximise
+from ...text import listed
+from ..log_density import LogDensity
+from .maximum import as_estimate
+from .modes import find_mode
+from .search import search
+
+
+@dataclass(frozen=True, repr=False)
+class ImlepResult:
+    """Where the procedure went.
+
+    Attributes:
+        path: A row for each iteration and parameter: iteration, component, parameter, estimate and log_likelihood.
+        warnings: Why the last iteration should not be taken for the MLE. Empty when it is the MLE.
+    """
+
+    path: pd.DataFrame
+    warnings: list[str]
+
+    def summary(self) -> pd.DataFrame:
+        """Return the last iteration's estimates."""
+        last = self.path[self.path["iteration"] == self.path["iteration"].max()]
+        return last[["component", "parameter", "estimate"]].reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        steps = self.path.pivot_table(
+            "estimate", ["iteration", "log_likelihood"], ["component", "parameter"], sort=False
+        )
+        return "\n".join([*(f"Warning: {warning}" for warning in self.warnings), steps.to_string(max_rows=12)])
+
+
+def imlep(
+    data: DataLike, model: ModelLike = None, *, tolerance: float = 1e-7, max_iterations: int = 1000
+) -> ImlepResult:
+    """Find the MLE as Usher does, and return the path taken.
+
+    Iteration 0 fits each component to the failures known to be its own, with all other units as survivors. Each later
+    iteration maximises the whole likelihood over one component after another, using the others' newest values. It ends
+    when no parameter changes by more than the relative `tolerance`. `find_mle` is quicker, and gives intervals.
+    """
+    checks.number(tolerance, "tolerance", above=0)
+    checks.whole_number(max_iterations, "max_iterations")
+    with quick_graphs():
+        start = LogDensity.of(data, model, "mle", compress=False)
+        found = search(start)
+        best, density, resolved = as_estimate(start, found, compress=False), found.mode.density, start.resolved
+        point = _from_known_causes(density)
+        blocks = [density.parameters.coordinates_of([name]) for name in resolved.risks]
+        path = [point]
+        for _ in range(max_iterations):
+            for block in blocks:
+                point = _best_within(density, point, block)
+            path.append(point)
+            if settled := np.abs(path[-1] - path[-2]).max() < tolerance:
+                break
+        unconstrained = density.parameters.unconstrained(np.array(path))
+        heights = density.records.totals_at(unconstrained)
+    warnings = list(best.warnings)
+    if not settled:
+        warnings.append(
+            f"The procedure had not settled after {max_iterations} iterations. Allow more, or use find_mle."
+        )
+    elif heights[-1] < best.log_likelihood - 1e-4:
+        warnings.append("The procedure ended on a lower peak than the highest. Use find_mle.")
+    keys = pd.DataFrame(resolved.reported, columns=["component", "parameter"])
+    table = pd.DataFrame({"iteration": range(len(path))}).merge(keys, how="cross")
+    table["estimate"] = resolved.natural(unconstrained)[:, : len(keys)].ravel()
+    return ImlepResult(table.assign(log_likelihood=np.repeat(heights, len(keys))), warnings)
+
+
+def _from_known_causes(density: LogDensity) -> np.ndarray:
+    resolved, data = density.resolved, density.resolved.data
+    if resolved.diagnoses.full or (resolved.model.propensities and not resolved.model.propensities.strength):
+        raise ModelError("Unknown masking chances and known propensities tie the components together. Use find_mle.")
+    possible = resolved.diagnoses.possible() > 0
+    alone = possible.sum(axis=1) == 1
+    known = resolved.diagnoses.failures[alone] @ possible[alone]
+    needed = [min(2, len(resolved.families[name].parameters)) for name in resolved.components]
+    if scarce := [
+        f"{name} has {n:g}" for name, n, least in zip(resolved.components, known, needed, strict=True) if n < least
+    ]:
+        raise ModelError(
+            "IMLEP starts by fitting each component to the failures known to be its own, which takes at least two "
+            f"known-cause failures (one for an exponential), and {listed(scarce)}. Use find_mle or a posterior, which "
+            "need no such start."
+        )
+    masked = (data.status == FAILED) & ~np.append(alone, True)[resolved.diagnoses.of_row]
+    censored = replace(
+        data,
+        status=np.where(masked, RUNNING, data.status).astype(np.int8),
+        start=np.where(masked, np.clip(data.start, data.entry, np.nextafter(data.cutoff, 0)), data.start),
+        end=np.where(masked, np.inf, data.end),
+    )
+    simple = ResolvedModel.of(censored, resolved.model.replace(reference=resolved.design.reference))
+    mode = find_mode(replace(density, likelihood=Likelihood.of(simple)), np.zeros((1, density.size)))
+    if mode.density.parameters is not density.parameters or len(mode.rivals):
+        raise ModelError("The known-cause failures are too alike in age to give IMLEP a start. Use find_mle.")
+    return mode.point
+
+
+def _best_within(density: LogDensity, point: np.ndarray, block: np.ndarray) -> np.ndarray:
+    def whole(parts: np.ndarray) -> np.ndarray:
+        points = np.tile(point, (len(parts), 1))
+        points[:, block] = parts
+        return points
+
+    def objective(parts: np.ndarray) -> np.ndarray:
+        return density.program(whole(parts))[:, np.append(True, block)]
+
+    return whole(maximise(objective, point[None, block], tolerance=1e-16).points)[0] if block.any() else point

@@ -1,0 +1,55 @@
+"""The likelihood-ratio test between two maxima."""
+
+import html
+import math
+from dataclasses import dataclass
+
+from ...errors import ModelError
+from ...results.state import state_of
+from .estimate import Estimate
+
+
+@dataclass(frozen=True)
+class TestResult:
+    """A likelihood-ratio test. A small `p_value` speaks against the `hypothesis`."""
+
+    __test__ = False  # not a test case, whatever pytest makes of the name
+
+    hypothesis: str
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    warnings: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        result = (
+            f"Hypothesis: {self.hypothesis}. Likelihood ratio {self.statistic:.4g} on {self.degrees_of_freedom} "
+            f"degree{'' if self.degrees_of_freedom == 1 else 's'} of freedom, p = {self.p_value:.3g}."
+        )
+        return "\n".join([result, *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return "".join(f'<p class="tex2jax_ignore">{html.escape(line)}</p>' for line in str(self).splitlines())
+
+
+def ratio_test(null: Estimate, alternative: Estimate, hypothesis: str, *, idle: int = 0) -> TestResult:
+    """Test a maximum against that of a wider model, of whose further parameters `idle` can have no effect."""
+    from scipy.special import chdtrc
+
+    statistic, freedom = (
+        2 * (alternative.log_likelihood - null.log_likelihood),
+        state_of(alternative).result.free_parameters - state_of(null).result.free_parameters - idle,
+    )
+    if not math.isfinite(statistic):
+        raise ModelError("One of the likelihoods has no maximum, so there is no ratio to test. See the fits' warnings.")
+    if statistic < -1e-4:
+        raise ModelError(
+            "The smaller model fits better than the larger, whose highest peak must have been missed or be no "
+            "estimate. Compare posteriors instead."
+        )
+    statistic, warnings = max(statistic, 0.0), list(alternative.warnings)
+    if any(fit.summary()["estimate"].isna().any() for fit in (null, alternative)):
+        warnings.append("Some parameters have no estimate, so the chi-squared distribution is only a rough guide.")
+    if (state_of(null).resolved.diagnoses.c == 0).sum() > (state_of(alternative).resolved.diagnoses.c == 0).sum():
+        warnings.append("c = 0 is at the edge of its range, where this p-value is too large: about twice, for one c.")
+    return TestResult(hypothesis, statistic, freedom, float(chdtrc(freedom, statistic)), tuple(warnings))

@@ -1,0 +1,78 @@
+"""The words for a missing estimate, and for any doubt about a mode."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...diagnostics.data_warnings import inseparable_groups
+from ...model.resolved import Key
+from ...numerics.evaluate import NumpyFunction
+from ...priors.stated import Density
+from ...text import listed
+from .modes import Mode
+
+_CLOSE_MODE = 1.92  # the drop in log-likelihood at the edge of a 95% interval
+
+
+def mode_warnings(mode: Mode, missing: Sequence[Key]) -> Iterator[str]:
+    """Explain each estimate that is missing, and any doubt about those that are not."""
+    resolved = mode.density.resolved
+    what = "maximum-likelihood estimate" if mode.density.method == "mle" else "posterior mode"
+    for name in dict.fromkeys(name for name, _ in missing):
+        parameters = listed([parameter for owner, parameter in missing if owner == name])
+        yield (
+            f"There is no {what} of the {parameters} of {name}: {_reason(mode, name, missing)}. "
+            "A posterior under proper priors (bm.sample) still gives an answer."
+        )
+    if edges := _at_an_edge(mode):
+        yield (
+            f"The mode of {listed(edges)} lies on an edge of its prior, where the curvature gives no interval. The "
+            "other intervals take it as known, and are too narrow. Use a posterior (bm.sample)."
+        )
+    if not mode.converged:
+        yield "The search for the maximum did not settle, so treat these estimates as rough. Use a posterior instead."
+    if len(mode.drops) and mode.drops[0] < _CLOSE_MODE:
+        first, second = mode.density.parameters.unconstrained(np.array([mode.point, mode.others[0]]))
+        moved = [key[0] for key, gap in zip(resolved.reported, abs(first - second), strict=False) if gap > 0.1]
+        if moved:
+            yield (
+                f"The likelihood has more than one peak. Another, only {mode.drops[0]:.2g} lower in log-likelihood, "
+                f"gives other lives for {listed(list(dict.fromkeys(moved)))}. The estimates are for the highest, and "
+                "Wald intervals ignore the other. Use a posterior."
+            )
+    if mode.spiked:
+        yield (
+            f"The likelihood rises higher still if {listed(mode.spiked)} is taken to fail only at the age of the "
+            "oldest failures it is suspected of. That is no life, so the highest ordinary peak is reported."
+        )
+
+
+def _at_an_edge(mode: Mode) -> list[str]:
+    coordinates, edges = mode.density.parameters.coordinates, []
+    for unknown in coordinates.unknowns:
+        if isinstance(density := unknown.prior, Density) and not density.is_unbounded:
+            (value,) = NumpyFunction([coordinates.vector], [unknown.value])(mode.point)
+            width = density.high - density.low
+            if min(value - density.low, density.high - value) < 1e-6 * (width if np.isfinite(width) else abs(value)):
+                edges.append(f"the {unknown.key[1]} of {unknown.key[0]}")
+    return edges
+
+
+def _reason(mode: Mode, name: str, missing: Sequence[Key]) -> str:
+    resolved, possible = mode.density.resolved, mode.density.resolved.diagnoses.possible()
+    suspected = possible[:, resolved.components.index(name)] > 0 if name in resolved.components else np.ones(1, bool)
+    if not resolved.data.failures:
+        return "there are no failures, so the likelihood keeps rising as its life grows"
+    if not suspected.any():
+        return "it is never suspected, so the likelihood keeps rising as its life grows"
+    if name in mode.runaways:
+        return "its failures are too few or too alike in age, so the likelihood keeps rising as its shape runs away"
+    if [parameter for owner, parameter in missing if owner == name] == ["c"]:
+        return "the likelihood keeps rising as c goes to 0 or grows without limit, or does not depend on it"
+    if any(parameter == "c" for _, parameter in missing):
+        return "the data cannot tell c from the lives, and a whole ridge of values fits equally well"
+    if any(name in group for group in inseparable_groups(resolved)):
+        return "the data cannot tell it from the components that it is always suspected with"
+    if name in resolved.components and not ((possible[suspected] > 0).sum(axis=1) == 1).any():
+        return "it is never the only suspect, and the others explain its failures at least as well"
+    return "the likelihood has no peak there, because ever more extreme values, or a ridge of them, fit as well"

@@ -1,0 +1,61 @@
+"""The MAP under step priors, whose cliffs no climb can cross: one step at a time."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...model.priors import Prior, Steps
+from ...model.resolved import ResolvedModel
+from ...priors.stated import step_shares
+from ..log_density import LogDensity
+from .modes import Mode, find_mode
+
+type _Slot = tuple[tuple[str, ...], str]
+
+
+def best_steps(density: LogDensity) -> Mode:
+    """Confine each parameter with a step prior to one step, and move them one by one to the steps that are best."""
+    priors = step_priors(density.resolved)
+    if not priors:
+        return find_mode(density)
+    steps = {slot: step_shares(prior) for slot, prior in priors.items()}
+    tried: dict[tuple[int, ...], tuple[float, Mode]] = {}
+
+    def height(choice: dict[_Slot, int]) -> float:
+        if (key := tuple(choice.values())) not in tried:
+            resolved = _confined(density.resolved, {s: (steps[s][0][i], steps[s][1][i]) for s, i in choice.items()})
+            mode = find_mode(replace(density, parameters=replace(density.parameters, resolved=resolved)))
+            tried[key] = mode.value + sum(np.log(steps[slot][2][i]) for slot, i in choice.items()), mode
+        return tried[key][0]
+
+    choice, previous = {slot: int(np.argmax(shares)) for slot, (_, _, shares) in steps.items()}, None
+    while choice != previous:
+        previous = choice
+        for slot in steps:
+            choice = max([choice, *(choice | {slot: i} for i in range(len(steps[slot][2])))], key=height)
+    return tried[tuple(choice.values())][1]
+
+
+def step_priors(resolved: ResolvedModel) -> dict[_Slot, Steps]:
+    """Find every step prior, by the components that share the parameter and its name."""
+    found: dict[_Slot, Any] = {((name,), "c"): prior for name, prior in resolved.diagnoses.latent.items()}
+    for group in resolved.groups:
+        for name in group:
+            stated = resolved.statements[name]
+            found |= {((name,), entry.key): entry.value for entry in stated.life}
+            for key, prior in stated.parameters.items():
+                found[resolved.sharing(name, key), key] = prior
+    return {slot: prior for slot, prior in found.items() if isinstance(prior, Steps)}
+
+
+def _confined(resolved: ResolvedModel, limits: dict[_Slot, tuple[float, float]]) -> ResolvedModel:
+    statements, diagnoses = dict(resolved.statements), resolved.diagnoses
+    for (names, key), (low, high) in limits.items():
+        prior = Prior("Uniform", lower=low, upper=high)
+        for name in names:
+            if key == "c":
+                diagnoses = diagnoses.with_prior_on_c(name, prior)
+            else:
+                statements[name] = statements[name].with_prior(key, prior)
+    return replace(resolved, statements=statements, diagnoses=diagnoses)

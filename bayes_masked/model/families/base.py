@@ -1,0 +1,142 @@
+"""What a family of life distributions declares, and all that follows from its curves.
+
+A family has one *scale parameter*, which stretches age, and any number of *shape parameters*, which do not. The log of
+the stretch is the *location*. Curves take `x`, the log age less the location, and the shapes' unconstrained values.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ...numerics.fixed_point import solve_increasing
+from ...numerics.logspace import Tensor, TensorLike, as_tensor, capped_exp, log_failed
+from ..ranges import POSITIVE, Range
+
+type Shapes = Sequence[Tensor]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The scale parameter. The location is `sign` times its unconstrained value."""
+
+    name: str = "scale"
+    range: Range = POSITIVE
+    sign: int = 1
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A shape parameter.
+
+    Attributes:
+        sign: 1 if a larger value makes lives more alike, and -1 if it spreads them.
+        default: The mean and deviation of a normal default prior on its unconstrained value. With None the default
+            follows the data: the first such shape is matched to the pilot fit's slope, and any others centre on 1.
+        shareable: Whether `Model(shapes=)` shares or pools it.
+    """
+
+    name: str = "shape"
+    range: Range = POSITIVE
+    sign: int = 1
+    default: tuple[float, float] | None = None
+    shareable: bool = True
+
+    @property
+    def unconstrained_name(self) -> str:
+        """What `idata` and the PyMC model call its unconstrained value."""
+        return {"POSITIVE": "log_", "FRACTION": "logit_"}.get(self.range.name, "") + self.name
+
+
+@dataclass(frozen=True)
+class Paper:
+    """Probability paper: from the fraction failed to the height at which a family is a straight line, and back."""
+
+    height: Callable[[np.ndarray], np.ndarray]
+    fraction: Callable[[np.ndarray], np.ndarray]
+
+
+class LifeFamily:
+    """A subclass gives its `name`, `survival_text`, `declared` parameters and `curves`. The rest have defaults."""
+
+    name: str
+    survival_text: str
+    # In the order of a summary's rows, which saved fits depend on.
+    declared: tuple[Shape | Scale, ...] = (Shape(), Scale())
+    paper: Paper | None = None
+    # Whether `log_quantile` is a formula, and so quick enough to draw lives from.
+    has_closed_quantile = False
+
+    def curves(self, x: Tensor, *shapes: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the log cumulative hazard, and the log of age times hazard."""
+        raise NotImplementedError
+
+    def break_points(self, shapes: Shapes) -> Sequence[TensorLike]:
+        """Return the `x` at which the hazard has a corner or a jump, so that integrals can be cut there."""
+        return ()
+
+    def log_ever_failing(self, shapes: Shapes) -> Tensor | None:
+        """Return the log of the fraction of pieces that ever fail, or None if they all do."""
+        return None
+
+    def spread(self, shapes: Shapes) -> Tensor:
+        """Return about how widely log life is spread. This and `offset` only choose coordinates."""
+        return as_tensor(1.0)
+
+    def offset(self, shapes: Shapes) -> TensorLike:
+        """Return about where log life is centred."""
+        return 0.0
+
+    def log_quantile(self, log_cumulative: Tensor, shapes: Shapes) -> Tensor:
+        """Return the `x` at which the log cumulative hazard has this value: infinite if it never does."""
+
+        def curve(x: Tensor, *shapes: Tensor) -> tuple[Tensor, Tensor]:
+            value, log_rate = self.curves(x, *shapes)
+            return value, log_rate - value
+
+        x, log_ever = solve_increasing(curve, log_cumulative, *shapes), self.log_ever_failing(shapes)
+        return x if log_ever is None else pt.switch(log_failed(log_cumulative) < log_ever, x, np.inf)
+
+    def log_mean(self, shapes: Shapes) -> Tensor:
+        """Return the log of the mean of exp(x), by a trapezoid rule laid out from the quartiles."""
+        if self.log_ever_failing(shapes) is not None:
+            return as_tensor(np.inf)
+        levels = as_tensor(np.log(-np.log([0.75, 0.5, 0.25])))
+        quartiles = self.log_quantile(levels, shapes)
+        width, steps = quartiles[2] - quartiles[0], np.arange(-300, 220) / 40
+        x = quartiles[1] + width * np.sinh(steps)
+        return pt.logsumexp(x - capped_exp(self.curves(x, *shapes)[0]) + np.log(np.cosh(steps) / 40)) + pt.log(width)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.declared)
+
+    @property
+    def shapes(self) -> dict[str, Shape]:
+        return {parameter.name: parameter for parameter in self.declared if isinstance(parameter, Shape)}
+
+    @property
+    def scale(self) -> str:
+        """The name of the scale parameter."""
+        return self._scale.name
+
+    def range_of(self, name: str) -> Range:
+        return self.declared[self.parameters.index(name)].range
+
+    def location[T: TensorLike](self, unconstrained_scale: T) -> T:
+        """Turn the scale parameter's unconstrained value into the location, or back."""
+        return unconstrained_scale if self._scale.sign > 0 else -unconstrained_scale  # type: ignore[return-value]
+
+    @property
+    def _scale(self) -> Scale:
+        return next(parameter for parameter in self.declared if isinstance(parameter, Scale))
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        return repr(self.name)

@@ -1,0 +1,256 @@
+"""A model applied to some records: its components, its parameters, and every name checked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .. import checks
+from ..data.reader import DataLike, read
+from ..data.records import WITHDRAWN, Data
+from ..errors import DataError, ModelError
+from .covariates import Design
+from .diagnoses import SYSTEM, TREND, Diagnoses
+from .families import LifeFamily
+from .family_names import DEFAULT_FAMILY
+from .masking import DependentMasking
+from .model import Model, ModelLike, as_model, family_of
+from .ranges import POSITIVE, REAL, Range
+from .statements import WITHDRAWAL, Statements, sort_statements
+from .structure import Block, check_structure, parse_structure
+
+type Key = tuple[str, str]
+
+MOST_COMPONENTS = 200
+_TAKEN_NAMES = ("c", "mean", "life_level", "chain", "draw", "records")
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedModel:
+    """What the other floors need to know of a model and its records. `dataclasses.replace` gives a variant of it.
+
+    Attributes:
+        root: The structure.
+        quantities: Each component's number of pieces.
+        families: Each risk's family.
+        columns_of: The names of each component's coefficients.
+        groups: The components that share their shape parameters. Every risk is in exactly one group.
+    """
+
+    model: Model
+    data: Data
+    root: Block
+    quantities: Mapping[str, int]
+    families: Mapping[str, LifeFamily]
+    design: Design
+    columns_of: Mapping[str, tuple[str, ...]]
+    diagnoses: Diagnoses
+    statements: Mapping[str, Statements]
+    groups: Sequence[tuple[str, ...]]
+
+    @classmethod
+    def of(cls, records: DataLike, stated: ModelLike) -> Self:
+        """Read some records and a model, as the public functions take them, and check each against the other."""
+        model, data = as_model(stated), read(records)
+        if not data.units:
+            raise DataError("There are no units to fit: every count is 0.")
+        components = _components(model, data)
+        root = parse_structure(model.structure, components)
+        quantities = {name: model.quantities.get(name, 1) for name in components}
+        check_structure(root, quantities)
+        chosen: Mapping[str, Any] = _for_each(model.family, components)
+        families = {name: family_of(chosen.get(name, DEFAULT_FAMILY)) for name in components}
+        if ((data.status == WITHDRAWN) & (data.end > data.start) & (data.count > 0)).any():
+            families[WITHDRAWAL] = family_of(model.withdrawal)
+        design = Design(_for_each(model.covariates, components), model.reference, data)
+        anonymous = data.components == ("unit",) and "unit" not in components
+        diagnoses = Diagnoses(model, data, quantities, anonymous)
+        statements = sort_statements(model.priors, model.fixed, families, design.columns_of)
+        groups = _groups(model, components, families, statements)
+        resolved = cls(
+            model, data, root, quantities, families, design, design.columns_of, diagnoses, statements, groups
+        )
+        resolved._check_names()
+        resolved._check_statements()
+        return resolved
+
+    @cached_property
+    def components(self) -> tuple[str, ...]:
+        return tuple(self.quantities)
+
+    @cached_property
+    def risks(self) -> tuple[str, ...]:
+        """The components, then `withdrawal` if units were withdrawn at unknown ages."""
+        return tuple(self.families)
+
+    @cached_property
+    def reported(self) -> list[Key]:
+        """The (component, parameter) keys of a summary's rows."""
+        return [
+            (name, parameter)
+            for name, family in self.families.items()
+            for parameter in (*family.parameters, *self.coefficients(name), *["c"] * (name in self.diagnoses.latent))
+        ]
+
+    @cached_property
+    def masking_parameters(self) -> list[Key]:
+        trend = [(SYSTEM, name) for name in TREND] if self.diagnoses.trend else []
+        return [*((name, "c") for name in self.diagnoses.latent), *self.diagnoses.chances, *trend]
+
+    @cached_property
+    def parameters(self) -> list[Key]:
+        """The reported keys, then those of the chances of masking. Saved fits depend on this order."""
+        return list(dict.fromkeys([*self.reported, *self.masking_parameters]))
+
+    def sharing(self, name: str, parameter: str) -> tuple[str, ...]:
+        """Return the risks that have one value of a parameter with this risk, itself included."""
+        shape = self.families[name].shapes.get(parameter)
+        return next(group for group in self.groups if name in group) if shape and shape.shareable else (name,)
+
+    def range_of(self, key: Key) -> Range:
+        name, parameter = key
+        if name in self.families and parameter in self.families[name].parameters:
+            return self.families[name].range_of(parameter)
+        return REAL if parameter in (*TREND, *self.coefficients(name)) else POSITIVE
+
+    def is_positive(self, key: Key) -> bool:
+        return self.range_of(key) is POSITIVE
+
+    def coefficients(self, name: str) -> tuple[str, ...]:
+        return self.columns_of.get(name, ())
+
+    def pool(self, family: LifeFamily, shape: str) -> list[str]:
+        """Return the components that pool a shape parameter: those of its family that have no say of their own."""
+        model = self.model
+        members = [
+            name
+            for name in self.components
+            if self.families[name] == family
+            and f"{name}.{shape}" not in {*model.priors, *model.fixed}
+            and not self.statements[name].earlier
+            and len(self.statements[name].life) < 2
+        ]
+        return (
+            members
+            if model.shapes == "pooled"
+            and family.shapes[shape].shareable
+            and shape not in model.fixed
+            and len(members) > 1
+            else []
+        )
+
+    def natural(self, unconstrained: np.ndarray) -> np.ndarray:
+        """Turn unconstrained values, with the parameters along the last axis, into the parameters themselves."""
+        columns = (self.range_of(key).natural(unconstrained[..., place]) for place, key in enumerate(self.parameters))
+        return np.stack(list(columns), axis=-1)
+
+    def without_withdrawal(self) -> Self:
+        return replace(self, families={name: self.families[name] for name in self.components})
+
+    def _check_names(self) -> None:
+        families = self.families.values()
+        taken = {word for family in families for key in family.parameters for word in (key, f"log_{key}")}
+        taken |= {shape.unconstrained_name for family in families for shape in family.shapes.values()}
+        for column in {*taken, *_TAKEN_NAMES}.intersection(self.design.columns):
+            raise ModelError(f"{column!r} names something else in a fit. Write I({column}), or rename the column.")
+
+    def _check_statements(self) -> None:
+        propensities = self.model.propensities
+        if propensities and (missing := [name for name in self.components if name not in propensities.shares]):
+            raise ModelError(f"The propensities need a share for every component. Add {', '.join(missing)}.")
+        if propensities and self.design.columns and not self.design.reference_is_stated:
+            raise ModelError(self._needs_reference("Propensities"))
+        if propensities and any(1 < block.needed < len(block.members) for block in self.root.blocks()):
+            raise ModelError(
+                "In a k-of-n block a member is seldom the cause if it is either much weaker or much stronger than the "
+                "rest, so propensities do not settle the lives. State priors on the lives instead."
+            )
+        for name in self.components:
+            stated = self.statements[name]
+            if (stated.life or stated.earlier) and propensities:
+                raise ModelError(
+                    f"Propensities already settle how long each component lives relative to the others, so they and "
+                    f"the prior on the life of {name!r} over-determine it. Keep one."
+                )
+            informative = [entry for entry in stated.life if "Flat" not in getattr(entry.value, "distribution", "")]
+            if (informative or stated.earlier) and self.coefficients(name) and not self.design.reference_is_stated:
+                raise ModelError(self._needs_reference(f"Statements on the life of {name!r}"))
+            earlier = stated.earlier.reference if stated.earlier else {}
+            if any(self.design.reference.get(variable) != value for variable, value in earlier.items()):
+                raise ModelError(f"The earlier fit for {name!r} is stated at {dict(earlier)}. Use that reference.")
+
+    def _needs_reference(self, what: str) -> str:
+        return f"{what} depend on the covariates. Say where they apply with reference={self.design.reference}."
+
+
+def _for_each[T](value: T | Mapping[str, T] | None, components: tuple[str, ...]) -> Mapping[str, T]:
+    if value is None:
+        return {}
+    return value if isinstance(value, Mapping) else dict.fromkeys(components, value)
+
+
+def _components(model: Model, data: Data) -> tuple[str, ...]:
+    root: Block = parse_structure(model.structure)
+    declared = [*model.components, *root.names()]
+    mentions = {
+        "family": model.family,
+        "quantities": model.quantities,
+        "covariates": model.covariates,
+        "propensities": model.propensities.shares if model.propensities else {},
+        "masking": model.masking.c if isinstance(model.masking, DependentMasking) else {},
+    }
+    mentioned = {what: list(names) for what, names in mentions.items() if isinstance(names, Mapping)}
+    named = data.components
+    if named in ((), ("unit",)) and (declared or mentioned["propensities"]) and "unit" not in declared:
+        named, declared = (), declared or mentioned["propensities"]
+    elif not named:
+        declared = declared or [name for names in mentioned.values() for name in names]
+    components = tuple(dict.fromkeys([*named, *declared])) or ("unit",)
+    spellings: dict[str, str] = {}
+    for name in components:
+        if name.casefold() in (SYSTEM, WITHDRAWAL):
+            raise ModelError(f"{name!r} is a reserved name. Call the component something else.")
+        if spellings.setdefault(name.casefold(), name) != name:
+            raise ModelError(f"{name!r} and {spellings[name.casefold()]!r} differ only in case. Use one spelling.")
+    if len(components) > MOST_COMPONENTS:
+        raise ModelError(f"There are {len(components)} components; the limit is {MOST_COMPONENTS}. Group some.")
+    for what, names in mentioned.items():
+        checks.known(names, components, f"component in {what}:", "List one that the data never names in components=.")
+    return components
+
+
+def _groups(
+    model: Model, components: tuple[str, ...], families: Mapping[str, LifeFamily], statements: dict[str, Statements]
+) -> list[tuple[str, ...]]:
+    """Return who shares shapes with whom, and give every member of a group what is stated of its shapes."""
+    shapes = model.shapes
+    if isinstance(shapes, Mapping):
+        groups = [tuple(group) for group in shapes.values() if group]
+    elif shapes == "shared":
+        distinct = dict.fromkeys(families[name] for name in components)
+        groups = [tuple(name for name in components if families[name] == family) for family in distinct]
+    else:
+        groups = []
+    grouped = [name for group in groups for name in group]
+    checks.known(grouped, components, "component in shapes:")
+    if len(set(grouped)) < len(grouped):
+        raise ModelError("A component is in two groups of shapes. Keep it in one.")
+    for group in groups:
+        if len({families[name] for name in group}) > 1:
+            raise ModelError(f"{', '.join(group)} cannot share a shape, because their families differ.")
+        shared = [name for name, shape in families[group[0]].shapes.items() if shape.shareable]
+        for shape in shared if len(group) > 1 else ():
+            if any(len(statements[name].life) > 1 for name in group):
+                raise ModelError(f"Two priors on a life settle its {shape}, so it cannot be shared. Keep one.")
+            fits = (statements[name].earlier for name in group)
+            if len({round(fit.mean[fit.names.index(shape)], 9) for fit in fits if fit and shape in fit.names}) > 1:
+                raise ModelError(f"{', '.join(group)} share one {shape}, but not in the earlier fit. Share it in both.")
+            keys = [f"{name}.{shape}" for name in group]
+            stated = {**model.priors, **model.fixed}
+            if len(own := {stated[key] for key in keys if key in stated}) > 1:
+                raise ModelError(f"{', '.join(group)} share one {shape} but have different priors on it. Keep one.")
+            for name in group if own else ():
+                statements[name].parameters[shape] = next(iter(own))  # type: ignore[assignment]
+    return [*groups, *((name,) for name in families if name not in grouped)]

@@ -1,0 +1,214 @@
+"""Build every parameter from unknowns, each in the terms that its prior was stated in."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ..errors import ModelError
+from ..likelihood.life_points import LifePoint, Point, line_through
+from ..likelihood.quadrature import Mesh
+from ..model.diagnoses import SYSTEM
+from ..model.families import LifeFamily, LocationScale, Shape, Shapes
+from ..model.priors import EarlierFit, OnePrior
+from ..model.ranges import REAL, Range
+from ..model.resolved import Key, ResolvedModel
+from ..model.statements import LifeStatement, Statements
+from ..numerics.logspace import Tensor, as_tensor
+from .defaults import COEFFICIENT_DEVIATION, LEVEL_DEVIATION, Defaults, level_at, location_at
+from .masking import masking_values
+from .propensities import solve_locations
+from .sources import Guide, Source
+from .stated import density_of
+
+# Pooled log shapes scatter about their centre with a deviation whose log is normal: 0.11 to 0.8, with chance 0.9.
+POOL_SCATTER, POOL_SCATTER_DEVIATION = 0.3, 0.6
+
+
+def build_parameters(
+    resolved: ResolvedModel, defaults: Defaults, source: Source, mesh: Mesh | None, *, flat: bool = False
+) -> dict[Key, Tensor]:
+    """Return each parameter's unconstrained value. `flat` drops all that is uncertain and keeps all that is known."""
+    builder = _Builder(resolved, defaults, source, flat)
+    for group in resolved.groups:
+        builder.add_shapes(group)
+    for name in resolved.components:
+        builder.add_coefficients(name)
+    propensities = resolved.model.propensities
+    solved = propensities is not None and not (flat and propensities.strength)
+    if solved:
+        builder.add_lives_from_propensities(mesh)
+    for name in resolved.risks[len(resolved.components) if solved else 0 :]:
+        builder.add_life(name)
+    values = builder.values | masking_values(resolved, source, flat=flat)
+    return {key: as_tensor(values[key]) for key in resolved.parameters}
+
+
+class _Builder:
+    def __init__(self, resolved: ResolvedModel, defaults: Defaults, source: Source, flat: bool) -> None:
+        self.resolved, self.defaults, self.source, self.flat = resolved, defaults, source, flat
+        self.statements = {name: _known(s) if flat else s for name, s in resolved.statements.items()}
+        self.values: dict[Key, Tensor] = {}
+        self._pools: dict[tuple[LifeFamily, Shape], tuple[Tensor, Tensor]] = {}
+
+    def add_shapes(self, group: Sequence[str]) -> None:
+        for name, shape in self.resolved.families[group[0]].shapes.items():
+            for owners in dict.fromkeys(self.resolved.sharing(member, name) for member in group):
+                leader = next((member for member in owners if self.statements[member].earlier), owners[0])
+                if len(self.statements[leader].life) < 2:
+                    value = self._shape(owners, leader, shape)
+                    self.values |= {(member, name): value for member in owners}
+
+    def _shape(self, owners: Sequence[str], leader: str, shape: Shape) -> Tensor:
+        family, default, stated = self.resolved.families[leader], self.defaults.of[leader], self.statements[leader]
+        label, centre = "+".join(owners), default.shapes[list(family.shapes).index(shape.name)]
+        guide = Guide(centre, 1.0, sum(self.defaults.failures[name] for name in owners))
+        if leader in (pool := [] if self.flat else self.resolved.pool(family, shape.name)):
+            return self.source.normal(
+                (label, shape.unconstrained_name), *self._pool(family, shape, pool, centre), guide
+            )
+        if shape.name in stated.parameters:
+            return self._stated((label, shape.name), stated.parameters[shape.name], shape.range, guide)
+        if stated.earlier and shape.name in stated.earlier.names:
+            return self._from_earlier(leader, shape.name, stated.earlier, guide)
+        return self._default((label, shape.unconstrained_name), centre, default.deviation_of(shape), guide)
+
+    def add_coefficients(self, name: str) -> None:
+        design, stated = self.resolved.design, self.statements[name]
+        for column in self.resolved.coefficients(name):
+            place = design.columns.index(column)
+            unit = 1 / float(design.deviation[place])
+            guide = Guide(float(self.defaults.pilot.coefficients[place]), unit, self.defaults.failures[name])
+            if column in stated.parameters:
+                value = self._stated((name, column), stated.parameters[column], REAL, guide)
+            elif stated.earlier and column in stated.earlier.names:
+                value = self._from_earlier(name, column, stated.earlier, guide)
+            else:
+                value = self._default((name, column), 0.0, COEFFICIENT_DEVIATION * unit, guide)
+            self.values[name, column] = value
+
+    def add_life(self, name: str) -> None:
+        family, default, stated = self.resolved.families[name], self.defaults.of[name], self.statements[name]
+        if len(stated.life) == 2:
+            location = self._from_two_statements(name, *stated.life)
+        elif stated.life:
+            shapes = self._shapes(name)
+            log_age, x = self._point(name, stated.life[0], shapes)
+            location = log_age - x
+        else:
+            shapes, guess = self._shapes(name), self.defaults.guesses[name]
+            guide = Guide(guess, 1.0, self.defaults.failures[name] * default.slope**2)
+            if earlier := stated.earlier:
+                guide = Guide(level_at(family, shapes, earlier.age, self._guess(name, shapes)), 1.0, guide.failures)
+                location = location_at(
+                    family, shapes, earlier.age, self._from_earlier(name, "life_level", earlier, guide)
+                )
+            else:
+                level = self._default((name, "life_level"), default.level, default.level_deviation, guide)
+                age = self.defaults.anchors[name] if self.flat else default.age
+                location = self._at_reference(name, location_at(family, shapes, age, level))
+        self._set_location(name, location)
+
+    def add_lives_from_propensities(self, mesh: Mesh | None) -> None:
+        propensities, names = self.resolved.model.propensities, self.resolved.components
+        assert propensities is not None
+        shares = np.array([propensities.shares[name] for name in names]) / sum(propensities.shares.values())
+        log_shares = as_tensor(np.log(shares))
+        if propensities.strength:
+            log_shares = self.source.log_shares((SYSTEM, "propensities"), propensities.strength * shares, shares)
+        centre = self.defaults.pilot.system_level
+        total = self._default(
+            (SYSTEM, "life_level"), centre, LEVEL_DEVIATION, Guide(centre, 1.0, self.resolved.data.failures + 1)
+        )
+        known = {key: as_tensor(value) for key, value in self.values.items() if key[0] in names}
+        locations = solve_locations(self.resolved, self.defaults, known, log_shares, total, mesh)
+        for name, location in zip(names, locations, strict=True):
+            self._set_location(name, location)
+
+    def _set_location(self, name: str, location: Tensor) -> None:
+        family = self.resolved.families[name]
+        self.values[name, family.scale] = family.location(location)
+
+    def _shapes(self, name: str) -> Shapes:
+        return [as_tensor(self.values[name, shape]) for shape in self.resolved.families[name].shapes]
+
+    def _at_reference(self, name: str, location: Tensor) -> Tensor:
+        """Move a location from the covariates' centre to the reference."""
+        design = self.resolved.design
+        for column in self.resolved.coefficients(name):
+            location = location - self.values[name, column] * design.centre[design.columns.index(column)]
+        return location
+
+    def _guess(self, name: str, shapes: Shapes) -> Tensor:
+        location = location_at(
+            self.resolved.families[name], shapes, self.defaults.anchors[name], self.defaults.guesses[name]
+        )
+        return self._at_reference(name, location)
+
+    def _default(self, label: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
+        return self.source.normal(label, mean, math.inf if self.flat else deviation, guide)
+
+    def _stated(self, label: Key, statement: OnePrior | float, domain: Range, guide: Guide) -> Tensor:
+        if isinstance(statement, float):
+            return as_tensor(domain.unconstrained(statement))
+        try:
+            return self.source.stated(label, density_of(statement, domain), guide)
+        except ModelError as error:
+            raise ModelError(f"The prior for {'.'.join(label)}: {error}") from None
+
+    def _point(self, name: str, statement: LifeStatement, shapes: Shapes) -> Point:
+        family = self.resolved.families[name]
+        point, guide = LifePoint(family, statement, shapes), Guide(0.0)
+        if not statement.age:
+            guide = Guide(
+                point.value_at(self._guess(name, shapes)), family.spread(shapes), self.defaults.failures[name]
+            )
+        return point.given(self._stated((name, statement.key), statement.value, statement.range, guide))
+
+    def _from_two_statements(self, name: str, *statements: LifeStatement) -> Tensor:
+        family = self.resolved.families[name]
+        assert isinstance(family, LocationScale)
+        (shape,), typical = family.shapes, as_tensor(self.defaults.of[name].shapes[0])
+        points = [self._point(name, entry, [typical]) for entry in statements]
+        self.values[name, shape], location = line_through(family, points, typical)
+        return location
+
+    def _from_earlier(self, name: str, parameter: str, earlier: EarlierFit, guide: Guide) -> Tensor:
+        """Take one parameter from the earlier fit's normal, given those already taken."""
+        mean, covariance, own = np.array(earlier.mean), np.array(earlier.covariance), earlier.names.index(parameter)
+        given = [place for place, other in enumerate(earlier.names) if (name, other) in self.values]
+        deviations = np.sqrt(covariance.diagonal())
+        correlation = covariance / np.outer(deviations, deviations)
+        slopes = np.linalg.solve(correlation[np.ix_(given, given)], correlation[given, own])
+        centre = float(mean[own])
+        for place, slope in zip(given, slopes * deviations[own] / deviations[given], strict=True):
+            centre = centre + (self.values[name, earlier.names[place]] - mean[place]) * slope
+        deviation = float(deviations[own] * math.sqrt(1 - slopes @ correlation[given, own]))
+        shape = self.resolved.families[name].shapes.get(parameter)
+        return self.source.normal((name, shape.unconstrained_name if shape else parameter), centre, deviation, guide)
+
+    def _pool(self, family: LifeFamily, shape: Shape, members: list[str], typical: float) -> tuple[Tensor, Tensor]:
+        """Return a pool's centre and scatter. A prior stated for all components is the prior of the centre."""
+        if (family, shape) not in self._pools:
+            label, middle = f"pooled_{family.name}", math.log(POOL_SCATTER)
+            scatter = pt.exp(
+                self.source.normal(
+                    (label, f"{shape.unconstrained_name}_scatter"), middle, POOL_SCATTER_DEVIATION, Guide(middle)
+                )
+            )
+            precision = sum(1 / (scatter**2 + 1 / self.defaults.failures[name]) for name in members)
+            guide = Guide(typical, precision**-0.5)
+            if prior := self.statements[members[0]].parameters.get(shape.name):
+                centre = self._stated((label, shape.name), prior, shape.range, guide)
+            else:
+                centre = self._default(
+                    (label, shape.unconstrained_name), typical, self.defaults.of[members[0]].deviation_of(shape), guide
+                )
+            self._pools[family, shape] = centre, scatter
+        return self._pools[family, shape]
+
+
+def _known(statements: Statements) -> Statements:
+    parameters = {key: value for key, value in statements.parameters.items() if isinstance(value, float)}
+    return Statements(dict(parameters), [entry for entry in statements.life if isinstance(entry.value, float)])

@@ -1,0 +1,64 @@
+"""How parameters and unknowns are named and grouped, alike in the PyMC model and in a posterior's `idata`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..model.diagnoses import SYSTEM
+from ..model.resolved import Key, ResolvedModel
+from ..model.statements import WITHDRAWAL
+from .sources import Unknown
+from .stated import Density
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Some keys under one name. With `labels` it has a dimension of its own, and without, it is its one key."""
+
+    name: str
+    keys: tuple[Key, ...]
+    labels: tuple[str, ...] | None
+
+    @property
+    def dimension(self) -> str:
+        return f"{self.name}_component"
+
+
+def parameter_variables(resolved: ResolvedModel) -> list[Variable]:
+    """Group the parameters by name, keeping withdrawal and the chances of masking apart from the components."""
+    grouped: dict[str, list[Key]] = {}
+    apart = []
+    for key in resolved.parameters:
+        if key in resolved.diagnoses.chances:
+            continue
+        if key[0] in (WITHDRAWAL, SYSTEM):
+            apart.append(Variable(_safe(key[1] if key[0] == SYSTEM else "_".join(key)), (key,), None))
+        else:
+            grouped.setdefault(_safe(key[1]), []).append(key)
+    if chances := resolved.diagnoses.chances:
+        labels = tuple(name if owner == SYSTEM else f"{name} given {owner}" for owner, name in chances)
+        apart.append(Variable("masking_chance", tuple(chances), labels))
+    return [*(Variable(name, tuple(keys), tuple(key[0] for key in keys)) for name, keys in grouped.items()), *apart]
+
+
+def unknown_variables(resolved: ResolvedModel, unknowns: Sequence[Unknown]) -> list[Variable]:
+    """Group the unknowns that have one name and one kind of prior. These are the PyMC model's free variables."""
+    grouped: dict[tuple[str, object], list[Key]] = {}
+    for unknown in unknowns:
+        owner, name = unknown.key
+        alone = unknown.prior is None or owner in (SYSTEM, WITHDRAWAL)
+        kind: object = unknown.key if alone else unknown.prior if isinstance(unknown.prior, Density) else "normal"
+        grouped.setdefault((name, kind), []).append(unknown.key)
+    taken = {variable.name: variable for variable in parameter_variables(resolved)}
+    variables = []
+    for (name, group), keys in grouped.items():
+        owners = None if group == keys[0] else tuple(owner for owner, _ in keys)
+        name = _safe(name if owners or keys[0][0] == SYSTEM else f"{keys[0][0]}_{name}")
+        while taken.setdefault(name, Variable(name, tuple(keys), owners)).keys != tuple(keys):
+            name = f"stated_{name}"
+        variables.append(taken[name])
+    return variables
+
+
+def _safe(name: str) -> str:
+    """A slash would start a group in netCDF, and a double colon a nested model in PyMC."""
+    return name.replace("/", "_per_").replace("::", ":")

@@ -1,0 +1,65 @@
+"""Which component is the weakest: the likeliest cause of a system failure by the oldest age in the records."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from . import causes
+from .ages import oldest_age
+from .assembly import Cases
+from .fit import Fit
+from .state import Sample, state_of
+
+# Shares that differ by less than this are equal but for the rounding of a search or an integral.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Each component's share of the failures up to `age`.
+
+    Attributes:
+        shares: As `cause_probabilities` gives them, in the components' order.
+        leaders: The component with the largest share, and any that the fit cannot put below it for numerical noise.
+            It is empty if those with no estimate could hold more.
+    """
+
+    age: float
+    shares: pd.DataFrame
+    leaders: list[str]
+
+    @classmethod
+    def of(cls, fit: Fit, prob: float) -> "Ranking":
+        age = oldest_age(fit.data)
+        shares = fit.cause_probabilities((0, age), prob=prob)
+        ranked = shares.dropna(subset="estimate").sort_values("estimate", ascending=False, kind="stable")
+        if ranked.empty:
+            return cls(age, shares, [])
+        floor = ranked["estimate"].iloc[0] - _ROUNDING - _monte_carlo_noise(fit, ranked.iloc[:2], prob)
+        unaccounted = 1 - ranked["estimate"].sum() if len(ranked) < len(shares) else -np.inf
+        return cls(age, shares, list(ranked["component"][ranked["estimate"] >= floor]) if unaccounted < floor else [])
+
+    @property
+    def weakest(self) -> str | None:
+        return self.leaders[0] if len(self.leaders) == 1 else None
+
+
+def chance_of_leading(fit: Fit, component: str) -> float:
+    """Return the share of a posterior's draws in which a component is the weakest."""
+    state = state_of(fit)
+    cases = Cases(state.assembly, state.uncertainty.points, state.resolved.design.row(None)[None])
+    with np.errstate(all="ignore"):
+        shares = causes.probabilities(cases, np.zeros(1), np.array([oldest_age(fit.data)]), 0.0)[:, 0]
+    return float(np.mean(shares.argmax(axis=1) == state.assembly.components.index(component)))
+
+
+def _monte_carlo_noise(fit: Fit, top_two: pd.DataFrame, prob: float) -> float:
+    """Return three standard errors of the difference between two posterior means, at most."""
+    result = state_of(fit).result
+    if not isinstance(result, Sample):
+        return 0.0
+    effective = len(result.uncertainty.points) if result.diagnostics is None else np.nanmin(result.diagnostics[1])
+    deviation = (top_two["upper"] - top_two["lower"]).sum() / (2 * NormalDist().inv_cdf((1 + prob) / 2))
+    return float(3 * deviation / np.sqrt(effective))

@@ -1,0 +1,32 @@
+"""Wording and number formats that several floors share."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+
+def listed(names: Sequence[str]) -> str:
+    """Join names as a sentence would: `a, b and c`."""
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun: `1 row`, `2,000 rows`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def four_digits(value: float) -> str:
+    """Write a number for a table, without an exponent where plain digits are easier to compare."""
+    if 0.9995 <= value < 1:  # a reliability is told by its nines
+        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 15)}f}"
+    is_whole = abs(value) >= 999.95 or float(value).is_integer()
+    return f"{value:.0f}" if is_whole and abs(value) < 1e7 else f"{value:#.4g}"
+
+
+def percent(prob: float) -> str:
+    return f"{100 * prob:.10g}%"
+
+
+def values_text(values: Mapping[str, object]) -> str:
+    return ", ".join(
+        f"{name} = {f'{value:.6g}' if isinstance(value, float) else value}" for name, value in values.items()
+    )

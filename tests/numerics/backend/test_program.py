@@ -1,0 +1,97 @@
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from scipy import integrate, special, stats
+
+from bayes_masked.numerics.backend.program import Program
+from bayes_masked.numerics.backend.special import gamma_log_cumulative_arrays
+from bayes_masked.numerics.evaluate import NumpyFunction
+from bayes_masked.numerics.fixed_point import solve_increasing
+from bayes_masked.numerics.optimise import maximise
+
+UNCOMPILED = pytensor.Mode("py", "fast_compile")
+GRID = np.linspace(0.2, 1.9, 12).reshape(3, 4)
+GRAPHS = {
+    **{
+        name: lambda x, name=name: getattr(pt, name)(x[:3, None] * GRID)
+        for name in ("exp", "log", "log1p", "expm1", "sqrt", "sigmoid", "softplus", "gammaln", "erf", "erfc", "tanh")
+    },
+    "erfcx": lambda x: pt.erfcx(x[0] * np.array([-3, 0.1, 5, 24, 40, 1e4])),
+    "log1mexp": lambda x: pt.log1mexp(-x[0] * np.array([1e-12, 0.05, 0.5, 3, 30])),
+    "arithmetic": lambda x: (x[0] - GRID) / x[:4] ** x[1] + pt.sqr(-x[2]) * pt.reciprocal(x[3]) + abs(x[0] - GRID),
+    "limits": lambda x: pt.clip(x[0] * GRID, 0.5, 1.2) + pt.maximum(x[:4], x[1] * GRID) + pt.minimum(GRID, x[2]),
+    "conditions": lambda x: pt.switch(((x[0] > GRID) | (GRID >= 1.5)) & ~pt.eq(GRID, 0.2), x[1], x[:4] * GRID),
+    "sums": lambda x: (x[:4] * GRID).sum(axis=0) * (x[:3, None] * GRID).sum(axis=1)[:, None] + x.max(),
+    "logsumexp": lambda x: pt.logsumexp(pt.stack([x[:4] * GRID, x[1] + GRID, -np.inf * GRID]), axis=(0, 2)),
+    "moves": lambda x: pt.concatenate([(x[:4] * GRID).T[::-1], x[np.array([[4, 0, 0]])]]).reshape((3, 5)) * x,
+    "three axes": lambda x: pt.logaddexp(x[:2, None, None] * GRID, x[2:5, None]).sum(axis=1),
+}
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+@pytensor.config.change_flags(cxx="")  # or it spends minutes in the C compiler
+def test_machine_agrees_with_pytensor(name):
+    x, point = pt.dvector(), np.array([0.9, 1.3, 0.7, 1.6, 1.1])
+    values = GRAPHS[name](x)
+    total = pt.sqr(values).sum()
+    reference = pytensor.function([x], [values, total, pt.grad(total, x)], mode=UNCOMPILED)(point)
+    program = Program({x: 5}, [total], gradient=True)
+    assert program.header is not None
+    np.testing.assert_allclose(program(np.array([2 * point, point]))[1], [reference[1], *reference[2]], rtol=1e-8)
+    np.testing.assert_allclose(Program({x: 5}, [values])(point[None])[0], reference[0].ravel(), rtol=1e-13)
+    np.testing.assert_allclose(NumpyFunction([x], [values])(point)[0], reference[0], rtol=1e-13)
+
+
+def test_exponential_is_right_to_the_last_digits_over_its_whole_range():
+    x, points = pt.dvector(), np.concatenate([np.linspace(-707, 708, 20001), [-np.inf, -800, 800, np.inf, np.nan]])
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose(Program({x: len(points)}, [pt.exp(x)])(points[None])[0], np.exp(points), rtol=5e-16)
+
+
+def test_an_operation_the_machine_lacks_goes_to_pytensor():
+    x = pt.dvector()
+    program = Program({x: 1}, [pt.arctan(x[0])], gradient=True)
+    assert program.header is None
+    np.testing.assert_allclose(program(np.array([[2.0]])), [[np.arctan(2), 0.2]])
+
+
+def test_a_solved_equation_has_its_implicit_derivative():
+    x = pt.dvector()
+    root = solve_increasing(lambda y, k: (k * y + y**3, pt.log(k + 3 * y**2)), x[0], x[1])
+    np.testing.assert_allclose(Program({x: 2}, [root], gradient=True)(np.array([[10.0, 1.0]])), [[2, 1 / 13, -2 / 13]])
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.7, 1.0, 3.0, 50.0, 4000.0])
+def test_gamma_cumulative_hazard_and_its_derivatives(shape):
+    life = stats.gamma(shape)
+    x = np.concatenate([life.ppf([1e-12, 1e-4, 0.3]), life.isf([0.4, 1e-3, 1e-200])])
+
+    def exact(shape, x):
+        lower, upper = special.gammainc(shape, x), special.gammaincc(shape, x)
+        return np.log(-np.where(lower < 0.5, np.log1p(-np.minimum(lower, 0.5)), np.log(upper)))
+
+    value, by_shape, by_log_x = gamma_log_cumulative_arrays(shape, np.log(x))
+    step = 1e-6
+    np.testing.assert_allclose(value, exact(shape, x), atol=1e-10)
+    np.testing.assert_allclose(
+        by_shape * shape, (exact(shape * (1 + step), x) - exact(shape * (1 - step), x)) / 2 / step, rtol=1e-6
+    )
+    np.testing.assert_allclose(
+        by_log_x, (exact(shape, x * (1 + step)) - exact(shape, x * (1 - step))) / 2 / step, rtol=1e-6
+    )
+
+
+def test_gamma_keeps_the_tail_that_underflows():
+    rest = integrate.quad(lambda u: (1 + u / 5000) ** 1.5 * np.exp(-u), 0, np.inf)[0]
+    log_survival = 1.5 * np.log(5000) - 5000 + np.log(rest) - special.gammaln(2.5)
+    assert -np.exp(gamma_log_cumulative_arrays(2.5, np.log(5000))[0]) == pytest.approx(log_survival, rel=1e-13)
+
+
+def test_climbs_many_curved_valleys_at_once():
+    x, goal = pt.dvector(), pt.dvector()
+    program = Program({x: 2, goal: 1}, [-100 * (x[1] - x[0] ** 2) ** 2 - (goal[0] - x[0]) ** 2], gradient=True)
+    goals = np.linspace(-2, 2, 9)[:, None]
+    summits = maximise(program, np.tile([-1.2, 1.0], (9, 1)), goals)
+    assert summits.converged.all()
+    np.testing.assert_allclose(summits.points, np.hstack([goals, goals**2]), atol=1e-5)
