@@ -6,8 +6,9 @@ import pandas as pd
 from ..errors import DataError
 from .columns.ages import failed_where, read_ages, split_pairs
 from .columns.causes import carries_cause, check_variety, failures_from_causes, read_causes
-from .columns.headers import Layout, describe_layout, find_layout
+from .columns.headers import RecordHeaders
 from .columns.numbers import Numbers
+from .columns.roles import Roles, describe_roles, find_roles
 from .columns.rules import check_ages, read_counts, read_cutoff, read_entry
 from .columns.status import Kind, Kinds, assume_all_failed, find_status_column, read_status
 from .columns.suspects import any_marked, find_suspect_columns, gather, marked_columns, numbered_columns
@@ -62,11 +63,11 @@ def read(
         return source
     options = _checked({name: arguments[name] for name in OPTIONS if arguments[name] is not None})
     carried = source.attrs.get(FRAME_ATTRS, {}) if isinstance(source, pd.DataFrame) else {}
-    table = load_table(source, options)
-    layout = find_layout(table, options, carried.get("covariates", ()))
+    table = load_table(source, options, RecordHeaders(options))
+    roles = find_roles(table, options, carried.get("covariates", ()))
     if not len(table):
         raise DataError("There are headers but no rows. Add a row for each unit, or for each group of like units.")
-    return _interpret(table, layout, options, carried.get("never_suspected", []))
+    return _interpret(table, roles, options, carried.get("never_suspected", []))
 
 
 if read.__doc__:
@@ -91,36 +92,36 @@ def _checked(given: dict[str, object]) -> Options:
     return options
 
 
-def _interpret(table: Table, layout: Layout, options: Options, known: list[str]) -> Data:
-    parts = layout.parts
-    if "status" not in parts:
-        find_status_column(layout, options)
-    if "as_of" in options and "in_service" not in parts:
+def _interpret(table: Table, roles: Roles, options: Options, known: list[str]) -> Data:
+    by_role = roles.by_role
+    if "status" not in by_role:
+        find_status_column(roles, options)
+    if "as_of" in options and "in_service" not in by_role:
         raise DataError(f"{spelled('as_of')} needs a column of dates in service. Give {spelled('in_service_column')}.")
-    describe_layout(table, layout)
-    split_pairs(layout)
-    if "candidates" in parts:
-        check_variety(parts["candidates"], options)
-    kinds = _status_column_kinds(table, layout, options)
-    shows_survivors = "in_service" in parts or "end" in parts
+    describe_roles(table, roles)
+    split_pairs(roles)
+    if "candidates" in by_role:
+        check_variety(by_role["candidates"], options)
+    kinds = _status_column_kinds(table, roles, options)
+    shows_survivors = "in_service" in by_role or "end" in by_role
     if kinds is None and not shows_survivors:
-        kinds = _implied_kinds(table, layout, options)
-    numeric = [parts[part] for part in _NUMERIC if part in parts]
-    numbers = Numbers(table, numeric, [*layout.unplaced, *layout.ignored], options.get("decimal"))
-    ages = read_ages(table, layout, numbers, kinds, options)
+        kinds = _implied_kinds(table, roles, options)
+    numeric = [by_role[role] for role in _NUMERIC if role in by_role]
+    numbers = Numbers(table, numeric, [*roles.unplaced, *roles.ignored], options.get("decimal"))
+    ages = read_ages(table, roles, numbers, kinds, options)
     check_ages(table, ages)
-    count = read_counts(table, numbers, parts.get("count"))
-    entry = read_entry(table, numbers, parts.get("entry"), ages)
-    cutoff = read_cutoff(table, numbers, parts.get("cutoff"), ages, entry, count)
+    count = read_counts(table, numbers, by_role.get("count"))
+    entry = read_entry(table, numbers, by_role.get("entry"), ages)
+    cutoff = read_cutoff(table, numbers, by_role.get("cutoff"), ages, entry, count)
     status = np.where(ages.kinds >= Kind.LEFT, np.int8(FAILED), ages.kinds)
-    candidates = parts.get("candidates")
+    candidates = by_role.get("candidates")
     if candidates is None:
-        layout.suspects = layout.suspects or find_suspect_columns(table, layout, status == FAILED)
-        if layout.suspects:
-            candidates, known = gather(table, layout.suspects)
+        roles.suspects = roles.suspects or find_suspect_columns(table, roles, status == FAILED)
+        if roles.suspects:
+            candidates, known = gather(table, roles.suspects)
             options = {name: value for name, value in options.items() if name != "set_separator"}
-    causes = read_causes(table, candidates, parts.get("confirmed"), status == FAILED, known, options)
-    covariates = _covariates(table, layout, numbers)
+    causes = read_causes(table, candidates, by_role.get("confirmed"), status == FAILED, known, options)
+    covariates = _covariates(table, roles, numbers)
     return Data(
         start=ages.start + 0.0,  # No negative zeros.
         end=ages.end,
@@ -137,36 +138,36 @@ def _interpret(table: Table, layout: Layout, options: Options, known: list[str])
     )
 
 
-def _status_column_kinds(table: Table, layout: Layout, options: Options) -> Kinds | None:
-    if "status" not in layout.parts:
+def _status_column_kinds(table: Table, roles: Roles, options: Options) -> Kinds | None:
+    if "status" not in roles.by_role:
         return None
-    candidates = layout.parts.get("candidates")
-    if candidates is layout.parts["status"]:
+    candidates = roles.by_role.get("candidates")
+    if candidates is roles.by_role["status"]:
         return failed_where(failures_from_causes(table, candidates, options))
     if candidates:
-        return read_status(table, layout, options, carries_cause(candidates))
-    suspects = layout.suspects or numbered_columns(layout) or marked_columns(layout)
-    return read_status(table, layout, options, any_marked(suspects) if suspects else None)
+        return read_status(table, roles, options, carries_cause(candidates))
+    suspects = roles.suspects or numbered_columns(roles) or marked_columns(roles)
+    return read_status(table, roles, options, any_marked(suspects) if suspects else None)
 
 
-def _implied_kinds(table: Table, layout: Layout, options: Options) -> Kinds:
+def _implied_kinds(table: Table, roles: Roles, options: Options) -> Kinds:
     """Who failed, where neither a status column nor the ages say."""
-    if dates := layout.parts.get("failure_date"):
+    if dates := roles.by_role.get("failure_date"):
         table.notes.append(f"There is no status column, so rows with no date in {dates.header!r} are survivors.")
         return failed_where(dates.spread([text.casefold() not in MISSING for text in dates.distinct], bool))
-    if candidates := layout.parts.get("candidates"):
+    if candidates := roles.by_role.get("candidates"):
         return failed_where(failures_from_causes(table, candidates, options))
-    layout.suspects = layout.suspects or find_suspect_columns(table, layout, None)
-    if layout.suspects:
+    roles.suspects = roles.suspects or find_suspect_columns(table, roles, None)
+    if roles.suspects:
         table.notes.append("There is no status column, so rows that suspect no component are survivors.")
-        return failed_where(any_marked(layout.suspects))
-    return assume_all_failed(table, layout)
+        return failed_where(any_marked(roles.suspects))
+    return assume_all_failed(table, roles)
 
 
-def _covariates(table: Table, layout: Layout, numbers: Numbers) -> pd.DataFrame:
+def _covariates(table: Table, roles: Roles, numbers: Numbers) -> pd.DataFrame:
     columns: dict[str, pd.Series] = {}
     for column in table.columns:
-        if column in layout.ignored or (column in layout.unplaced and column not in layout.suspects):
+        if column in roles.ignored or (column in roles.unplaced and column not in roles.suspects):
             name = column.header
             while name in columns:
                 name += "_again"

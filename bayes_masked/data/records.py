@@ -52,7 +52,7 @@ class Data:
         covariates: Every other column.
         lines: The row's line in its file, or its place in a DataFrame, from 1.
         notes: What was inferred while reading.
-        warnings: Doubts about the records. Every fit repeats them.
+        warnings: What may be wrong with the records or their reading. Every fit repeats them.
         line_word: What messages call an entry of `lines`: "line" or "row".
     """
 

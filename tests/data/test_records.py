@@ -1,4 +1,4 @@
-"""What the records hold, say and doubt."""
+"""What the records hold, say and warn of."""
 
 import inspect
 from math import inf
@@ -124,7 +124,7 @@ def test_spellings_are_merged_under_the_commonest(read):
 
 
 @pytest.mark.parametrize(
-    ("causes", "doubt"),
+    ("causes", "warned"),
     [
         (["bearing", "baering"], "'baering' and 'bearing'"),
         (["power supply", "power_supply"], "different components"),
@@ -140,20 +140,20 @@ def test_spellings_are_merged_under_the_commonest(read):
         (["NA", "pump"], "write *"),
     ],
 )
-def test_doubtful_names_are_pointed_out(causes, doubt):
+def test_suspicious_names_are_pointed_out(causes, warned):
     (warning,) = bm.read(pd.DataFrame({"time": 1, "status": "failed", "candidates": causes})).warnings
-    assert doubt in warning
+    assert warned in warning
 
 
 @pytest.mark.parametrize(
     "causes", [["fan_a", "fan_b"], ["Mode1", "Mode2"], ["seal", "seat"], ["inner", "outer"], list(range(1, 25))]
 )
-def test_distinct_names_raise_no_doubt(causes):
+def test_distinct_names_raise_no_warning(causes):
     assert bm.read(pd.DataFrame({"time": 1, "candidates": causes})).warnings == ()
 
 
 @pytest.mark.parametrize(
-    ("text", "doubt"),
+    ("text", "warned"),
     [
         ("time,status,cutoff / 5,failed,9 / 7,running,9", "taken to fail by its cutoff"),
         ("time,status,cuont / 5,failed,9", "--count-column"),
@@ -165,9 +165,9 @@ def test_distinct_names_raise_no_doubt(causes):
         ("time,status,a,b / 5,failed,1,0 / 7,failed,1,1", "one per component"),
     ],
 )
-def test_other_doubts(read, text, doubt):
+def test_other_warnings(read, text, warned):
     (warning,) = read(text).warnings
-    assert doubt in warning
+    assert warned in warning
 
 
 def test_covariates_are_not_taken_for_components(read):

@@ -10,8 +10,9 @@ from ...errors import DataError
 from ..formats.table import Column, Floats, Mask, Table
 from ..options import Options, spelled
 from .dates import read_as_of, read_dates
-from .headers import INSPECTED_HEADER, Layout, is_surpyval, plain
+from .headers import INSPECTED_HEADER, plain
 from .numbers import Numbers
+from .roles import Roles, is_surpyval
 from .status import Kind, Kinds
 
 
@@ -29,24 +30,24 @@ def failed_where(rows: Mask) -> Kinds:
     return np.where(rows, Kind.FAILED, Kind.RUNNING).astype(np.int8)
 
 
-def split_pairs(layout: Layout) -> None:
+def split_pairs(roles: Roles) -> None:
     """SurPyval holds an interval as [4, 6] in its column of ages. Make two columns of that."""
-    column = layout.parts.get("time")
-    if column is None or "end" in layout.parts or not is_surpyval(layout) or column.cells.dtype.kind in "iuf":
+    column = roles.by_role.get("time")
+    if column is None or "end" in roles.by_role or not is_surpyval(roles) or column.cells.dtype.kind in "iuf":
         return
     text = column.text.to_pandas()
     pairs = text.str.extract(r"^[\[(]\s*([^\s,;]+)[\s,;]+([^\s,;]+)\s*[\])]$")
     if pairs[0].notna().any():
-        layout.parts["time"] = Column(column.header, pairs[0].fillna(text))
-        layout.parts["end"] = Column(column.header, pairs[1].fillna(""))
+        roles.by_role["time"] = Column(column.header, pairs[0].fillna(text))
+        roles.by_role["end"] = Column(column.header, pairs[1].fillna(""))
 
 
-def read_ages(table: Table, layout: Layout, numbers: Numbers, kinds: Kinds | None, options: Options) -> Ages:
+def read_ages(table: Table, roles: Roles, numbers: Numbers, kinds: Kinds | None, options: Options) -> Ages:
     """`kinds` is None where there is no status column and the ages themselves show who survived."""
-    parts = layout.parts
-    if "in_service" in parts:
-        return _from_dates(table, parts, kinds, options)
-    time, start, end = (parts.get(part) for part in ("time", "start", "end"))
+    by_role = roles.by_role
+    if "in_service" in by_role:
+        return _from_dates(table, by_role, kinds, options)
+    time, start, end = (by_role.get(role) for role in ("time", "start", "end"))
     if start and end and (time or not re.fullmatch(INSPECTED_HEADER, plain(start.header)) or kinds is None):
         return _from_bounds(table, numbers, start, end, time, kinds)
     time, end = (time, end) if time else (end, None)
@@ -158,8 +159,8 @@ def _from_bounds(
     return Ages(start, np.where(running, np.inf, end), kinds, lower, upper)
 
 
-def _from_dates(table: Table, parts: dict[str, Column], kinds: Kinds | None, options: Options) -> Ages:
-    began, ended, seen = parts["in_service"], parts["failure_date"], parts.get("as_of")
+def _from_dates(table: Table, by_role: dict[str, Column], kinds: Kinds | None, options: Options) -> Ages:
+    began, ended, seen = by_role["in_service"], by_role["failure_date"], by_role.get("as_of")
     (first, last, *rest), order = read_dates(
         table, [began, ended, *([seen] if seen else [])], options.get("date_order")
     )

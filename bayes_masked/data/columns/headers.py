@@ -1,20 +1,17 @@
-"""Which column plays which part, and which row of a file is the header."""
+"""The role that a header suggests for its column."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
+from enum import IntEnum
 from functools import lru_cache
+from typing import NamedTuple
 
-from ...errors import DataError, unknown
 from ..candidates import name_key
-from ..formats.table import Column, Table, first_few, shown
-from ..options import OPTIONS, Options, spelled
+from ..options import Options
 
 OWN_COLUMNS = ("time", "status", "candidates", "start", "end", "count", "entry", "cutoff", "confirmed")
-# How far down a file the header may be.
-HEADER_SEARCH = 100
 
 _UNIT = (
     r"(?:hours?|hrs?|h|days?|weeks?|months?|years?|yrs?|minutes?|mins?|seconds?|secs?|s|[km]?cycles?|kilocycles"
@@ -27,7 +24,7 @@ _AGE = r"(?:time|age)"
 _FAIL = r"(?:failure|failed|fail|fault)"
 _UNITS = r"(?:units|items|systems|devices|parts|cases|obs|observations)"
 _IN_SERVICE = r"(?:in ?service|install(?:ation|ed)?|commission(?:ing|ed)?|put in(?:to)? service|service start)"
-_TALLY = (
+TALLY_HEADER = (
     r"failures|suspensions|survivors|returns"
     r"|(?:number|no|num|n|qty|units)(?: of)? (?:failed|failures|failing|suspended|suspensions|censored|survivors)"
 )
@@ -35,7 +32,7 @@ FAILED_HEADER = rf"(?:is |has )?(?:{_FAIL}|event|delta|observed|event observed|d
 RUNNING_HEADER = r"(?:is |still |right |is right )?(?:censored|suspended|suspension|survived|survivor|running|alive)"
 INSPECTED_HEADER = rf"last (?:inspect(?:ed|ion)|seen working|good|ok)(?: {_AGE})?{_IN_UNIT}"
 
-# For each part, the usual headers and then the less certain ones, as `plain` writes them.
+# For each role, the usual headers and then the less certain ones, as `plain` writes them.
 _ALIASES = {
     "time": (
         rf"(?:(?:{_FAIL}|event|survival|operating|running|run|service|state end|unit) )?(?:times?|ages?){_IN_UNIT}"
@@ -84,226 +81,65 @@ _ALIASES = {
     ),
     "as_of": (r"as ?of(?: date)?|(?:analysis|censor|censoring|data freeze) date|last seen(?: date)?", ""),
 }
-_GIVEN, _OWN, _USUAL, _LESS_CERTAIN = range(4)
-_DATE_PARTS = ("in_service", "failure_date", "as_of")
+ROLES = tuple(_ALIASES)
+
+
+class Rank(IntEnum):
+    """How firm a column's claim to a role is. The lowest wins."""
+
+    GIVEN = 0  # The user named the column.
+    OWN = 1  # The header is the role's own name.
+    USUAL = 2
+    WEAK = 3
+    NONE = 4
+
+
+class Guess(NamedTuple):
+    role: str
+    rank: Rank
 
 
 def plain(header: str) -> str:
     """A header in lower-case words, without punctuation or a remark in brackets: `Age (km)` gives `age`."""
     header = unicodedata.normalize("NFKC", header[:200])
-    header = re.sub(r"(?<=\S)\s*(?:\([^()]*\)|\[[^\[\]]*\])", " ", header)
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header).casefold()))
+    without_remark = re.sub(r"(?<=\S)\s*(?:\([^()]*\)|\[[^\[\]]*\])", " ", header)
+    camel_case_split = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", without_remark)
+    return " ".join(re.findall(r"[^\W_]+", camel_case_split.casefold()))
 
 
 @lru_cache(maxsize=4096)
-def _guess(header: str) -> tuple[str, int] | None:
-    """The part that a header suggests, and how firmly."""
+def guess_role(header: str) -> Guess | None:
+    """The role that a header suggests, and how firmly."""
     if name_key(header) in OWN_COLUMNS:
-        return name_key(header), _OWN
-    if re.search(r"\b[kmg]?hz\b|%", header, re.IGNORECASE):
-        return None
+        return Guess(name_key(header), Rank.OWN)
+    is_rate_or_share = re.search(r"\b[kmg]?hz\b|%", header, re.IGNORECASE)
     words = plain(header)
-    for rank in (_USUAL, _LESS_CERTAIN):
-        for part, patterns in _ALIASES.items():
-            if words and re.fullmatch(patterns[rank - _USUAL], words):
-                return part, rank
-    return (words, _USUAL) if words in OWN_COLUMNS else None
+    if is_rate_or_share or not words:
+        return None
+    for role, (usual, _) in _ALIASES.items():
+        if re.fullmatch(usual, words):
+            return Guess(role, Rank.USUAL)
+    for role, (_, weak) in _ALIASES.items():
+        if re.fullmatch(weak, words):
+            return Guess(role, Rank.WEAK)
+    return Guess(words, Rank.USUAL) if words in OWN_COLUMNS else None
 
 
-def names_causes(header: str) -> bool:
-    return (guess := _guess(header)) is not None and guess[0] == "candidates"
+@dataclass(frozen=True)
+class RecordHeaders:
+    """Tells a file's format which of its rows is the header of a table of records."""
 
+    options: Options
 
-def header_score(cells: Sequence[str], options: Options) -> int:
-    """How much a row looks like the header: the number of parts it names, or 0 if it names no age."""
-    keys = {name_key(cell) for cell in cells}
-    parts = {guess[0] for cell in cells if (guess := _guess(cell))}
-    parts |= {part for part in _ALIASES if name_key(options.get(f"{part}_column", "")) in keys - {""}}
-    return len(parts) if parts & {"time", "start", "end", "in_service"} else 0
+    def score(self, cells: Sequence[str]) -> int:
+        """The number of roles that a row names, or 0 if it names no age."""
+        keys = {name_key(cell) for cell in cells} - {""}
+        guessed = {guess.role for cell in cells if (guess := guess_role(cell))}
+        given = {role for role in ROLES if name_key(self.options.get(f"{role}_column", "")) in keys}
+        roles = guessed | given
+        return len(roles) if roles & {"time", "start", "end", "in_service"} else 0
 
-
-@dataclass(eq=False)
-class Layout:
-    """The columns that have a part, and those that have none."""
-
-    parts: dict[str, Column]
-    # One column per component, or several columns of names, when the user listed them.
-    suspects: list[Column]
-    ignored: list[Column]
-    unplaced: list[Column]
-
-    def place(self, part: str, column: Column) -> None:
-        self.parts[part] = column
-        self.unplaced.remove(column)
-
-    def release(self, part: str) -> None:
-        if part in self.parts:
-            self.ignored.append(self.parts.pop(part))
-
-
-def find_layout(table: Table, options: Options, covariates: Sequence[str] = ()) -> Layout:
-    """Give each part its column: the one the user named, or else the one whose header fits best."""
-    ignored = _named(table, options["ignore"]) if "ignore" in options else []
-    ignored += [column for column in table.columns if column.header in covariates]
-    claims: dict[str, list[tuple[int, Column]]] = {}
-    suspects: list[Column] = []
-    for part in _ALIASES:
-        if (option := f"{part}_column") in options:
-            columns = _named(table, options[option])
-            if len(columns) == 1:
-                claims[part] = [(_GIVEN, columns[0])]
-            elif part == "candidates":
-                suspects = columns
-            else:
-                raise DataError(f"{spelled(option)} fits {first_few(c.header for c in columns)}. It takes one column.")
-    as_of = name_key(options.get("as_of", ""))
-    if dates := [(_GIVEN, column) for column in table.columns if name_key(column.header) == as_of]:
-        claims["as_of"] = dates
-    taken = [*ignored, *suspects, *(claim[0][1] for claim in claims.values())]
-    for column in table.columns:
-        if column not in taken and (guess := _guess(column.header)):
-            claims.setdefault(guess[0], []).append((guess[1], column))
-    if suspects:
-        claims.pop("candidates", None)
-    _settle_ages(claims, table, options)
-    parts = {part: _best(part, claim, table) for part, claim in claims.items()}
-    taken += parts.values()
-    layout = Layout(parts, suspects, ignored, [column for column in table.columns if column not in taken])
-    _settle_by_company(layout, options)
-    if "count_column" not in options:
-        _check_count(table, layout)
-    return layout
-
-
-def _named(table: Table, names: str) -> list[Column]:
-    """The columns that an option names. A header may itself hold a comma."""
-
-    def matching(name: str) -> list[Column]:
-        exact = [column for column in table.columns if column.header == name.strip()]
-        return exact or [column for column in table.columns if name_key(column.header) == name_key(name)]
-
-    if whole := matching(names):
-        return whole
-    for name in names.split(","):
-        if not matching(name):
-            raise DataError(unknown("column", name.strip(), (column.header for column in table.columns)))
-    return list(dict.fromkeys(column for name in names.split(",") for column in matching(name)))
-
-
-def _settle_ages(claims: dict[str, list[tuple[int, Column]]], table: Table, options: Options) -> None:
-    """Ages come from a time, from bounds or from dates. Drop the claims of the sources that lose."""
-
-    def rank(*parts: str) -> int:
-        return min((rank for part in parts for rank, _ in claims.get(part, [])), default=_LESS_CERTAIN + 1)
-
-    def drop(*parts: str) -> None:
-        for part in parts:
-            claims.pop(part, None)
-
-    for part, date in (("start", "in_service"), ("end", "failure_date"), ("status", "failure_date")):
-        if rank(part) != _GIVEN and part in claims and all(_holds_dates(column) for _, column in claims[part]):
-            claims.setdefault(date, claims.pop(part))
-    has_dates = "in_service" in claims and "failure_date" in claims
-    dates_asked = rank(*_DATE_PARTS) == _GIVEN or "as_of" in options
-    ages = rank("time", "start", "end")
-    if has_dates and ages != _GIVEN and (dates_asked or ages > (_OWN if "as_of" in claims else _USUAL)):
-        drop("time", "start", "end")
-    elif rank("time") < rank("start", "end") and rank("time") != _OWN and "start" in claims and "end" in claims:
-        drop("start", "end")
-    elif rank("time") <= _USUAL:
-        drop(*(bound for bound in ("start", "end") if rank(bound) == _LESS_CERTAIN and rank("start") > _USUAL))
-    if "start" in claims and "end" in claims and rank("time") > rank("start", "end"):
-        drop("time")
-    if "end" in claims and "start" not in claims and "time" not in claims and "in_service" not in claims:
-        claims["time"] = claims.pop("end")
-    if "time" in claims or "start" in claims:
-        if has_dates:
-            table.notes.append(f"Ages are not taken from the dates. For that, give {spelled('in_service_column')}.")
-        # A failure date is still of use where nothing else tells failures from survivors.
-        drop("in_service", "as_of", *(["failure_date"] if "status" in claims or "end" in claims else []))
-    elif not has_dates:
-        raise DataError(
-            f"No column of ages was found among {first_few((column.header for column in table.columns), 20) or 'none'}."
-            f" The first row of the table must name its columns. Name the ages with {spelled('time_column')}; or "
-            f"{spelled('start_column')} and {spelled('end_column')}; or, for dates, {spelled('in_service_column')} "
-            f"and {spelled('failure_date_column')}."
-        )
-
-
-def _holds_dates(column: Column) -> bool:
-    texts = Column(column.header, column.cells.iloc[:2000]).distinct
-    return any(re.match(r"\d{1,4}([-/.])\w{1,3}\1\d{1,2}(?:\d\d)?(?:[ T]|$)", text) for text in texts)
-
-
-def _best(part: str, claim: list[tuple[int, Column]], table: Table) -> Column:
-    firmest = min(rank for rank, _ in claim)
-    columns = [column for rank, column in claim if rank == firmest]
-    if len(columns) > 1:
-        headers = [column.header for column in columns]
-        option = f"{part}_column" if f"{part}_column" in OPTIONS else part
-        remedy = f"Choose one with {spelled(option)}" if len(set(headers)) > 1 else "Rename or remove all but one"
-        raise DataError(
-            f"The columns {first_few(headers)} could each be the {part.replace('_', ' ')} column. {remedy}."
-        )
-    return columns[0]
-
-
-def _settle_by_company(layout: Layout, options: Options) -> None:
-    """Headers whose meaning depends on the others."""
-    parts = layout.parts
-    if "status" not in parts and is_surpyval(layout):
-        for column in [column for column in layout.unplaced if plain(column.header) == "c"][:1]:
-            layout.place("status", column)
-    has_causes = "candidates" in parts or layout.suspects
-    if not has_causes and "confirmed" in parts and plain(parts["confirmed"].header) == "root cause":
-        parts["candidates"] = parts.pop("confirmed")
-    if "candidates" in parts and "candidates_column" not in options:
-        # Weibull++ fills its subset column with one label until the user gives the rows modes.
-        column = parts["candidates"]
-        if plain(column.header).startswith("subset") and len(column.distinct) == 1:
-            layout.release("candidates")
-
-
-def _check_count(table: Table, layout: Layout) -> None:
-    """A column such as `No` or `N` may number the rows, and one such as `Failures` may count them."""
-    if (count := layout.parts.get("count")) is None:
-        for column in layout.unplaced:
-            if re.fullmatch(_TALLY, plain(column.header)):
-                raise DataError(
-                    f"The column {shown(column.header)} seems to count units. If each row stands for that many, give "
-                    f"{spelled('count_column', column.header)}; failures and survivors then need rows of their own. "
-                    f"Otherwise give {spelled('ignore', column.header)}."
-                )
-    elif _guess(count.header) == ("count", _LESS_CERTAIN) and len(table) > 3:
-        first = [count.value(row) for row in range(min(len(table), 50))]
-        if first == [str(row + 1) for row in range(len(first))]:
-            layout.release("count")
-            table.warnings.append(
-                f"The column {shown(count.header)} runs 1, 2, 3, so it is taken to number the rows. "
-                f"If it counts units, give {spelled('count_column', count.header)}."
-            )
-
-
-def is_surpyval(layout: Layout) -> bool:
-    return any(plain(layout.parts[part].header) in ("x", "xl") for part in ("time", "start") if part in layout.parts)
-
-
-def describe_layout(table: Table, layout: Layout) -> None:
-    """Note the headers that were interpreted, and doubt those that just missed."""
-    renamed = [
-        f"{shown(column.header)} as {part.replace('_', ' ')}"
-        for part, column in layout.parts.items()
-        if name_key(column.header) != part
-    ]
-    if renamed:
-        table.notes.append(f"Read the columns {', '.join(renamed)}.")
-    absent = [
-        part for part in ("status", "candidates", "count", "cutoff", "confirmed", "entry") if part not in layout.parts
-    ]
-    for column in layout.unplaced:
-        if plain(column.header) not in ("country", "county"):
-            for part in get_close_matches(plain(column.header), absent, n=1, cutoff=0.8):
-                table.warnings.append(
-                    f"The column {shown(column.header)} is not used. If it is the {part} column, "
-                    f"give {spelled(f'{part}_column', column.header)}."
-                )
+    def is_often_blank(self, header: str) -> bool:
+        """Survivors have no cause."""
+        guess = guess_role(header)
+        return guess is not None and guess.role == "candidates"

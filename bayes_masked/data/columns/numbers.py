@@ -203,8 +203,8 @@ class Numbers:
         comma = digits.has(",")
         if not comma and (table.separator == "," or table.typed or not digits.has(".")):
             return "."
-        doubtful = digits.either_way()
-        if not doubtful.any():
+        ambiguous = digits.either_way()
+        if not ambiguous.any():
             return "."
         # Among whole numbers such as 950, 1.234 is probably 1234.
         among_integers = digits.has_bare_integers()
@@ -215,10 +215,10 @@ class Numbers:
         remedy = f"Give the decimal mark: {spelled('decimal', '.')} or {spelled('decimal', ',')}."
         if comma and table.separator in (",", ";") and not among_integers and not digits.has("."):
             decimal = "." if table.separator == "," else ","
-            row = int(doubtful.argmax())
+            row = int(ambiguous.argmax())
             table.warnings.append(
                 f"In {column.header!r}, {column.value(row)!r} was read as {digits.values(decimal)[0][row]:g}, "
                 f"but nothing in the file says whether its comma is a decimal mark. {remedy}"
             )
             return decimal
-        table.fail(doubtful, column, f"the mark in this number may be a decimal mark or set off thousands. {remedy}")
+        table.fail(ambiguous, column, f"the mark in this number may be a decimal mark or set off thousands. {remedy}")

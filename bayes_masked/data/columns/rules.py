@@ -75,10 +75,11 @@ def read_cutoff(
     )
     late = (ages.start > cutoff) | ((ages.start == cutoff) & (ages.start < ages.end))
     table.refuse(late, column, f"the unit failed after its cutoff. {meaning}")
-    doomed = running & np.isfinite(cutoff) & (count > 0)
-    if doomed.any():
+    truncated = running & np.isfinite(cutoff) & (count > 0)
+    if truncated.any():
+        units = counted(int(count[truncated].sum()), "unit")
         table.warnings.append(
-            f"Each survivor with a cutoff is taken to fail by its cutoff: {counted(int(count[doomed].sum()), 'unit')}, "
-            f"at {table.where_all(doomed)}. {meaning}"
+            f"Each survivor with a cutoff is taken to fail by its cutoff: {units}, "
+            f"at {table.where_all(truncated)}. {meaning}"
         )
     return cutoff

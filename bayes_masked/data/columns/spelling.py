@@ -1,4 +1,4 @@
-"""Doubts about components' names: those that may be a slip for another, or for a set."""
+"""Warnings about components' names: those that may be a slip for another, or for a set."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ..candidates import name_key
 from ..formats.table import Column, Mask, Table, first_few
 from ..options import Options, spelled
-from .headers import FAILED_HEADER, RUNNING_HEADER, Layout, is_surpyval, plain
+from .headers import FAILED_HEADER, RUNNING_HEADER, plain
+from .roles import Roles, is_surpyval
 
 
 class Kind(IntEnum):
@@ -55,11 +56,11 @@ def given_words(options: Options) -> dict[str, Kind]:
     return {word(text): kind for option, kind in choices if option in options for text in options[option].split(",")}
 
 
-def find_status_column(layout: Layout, options: Options) -> None:
+def find_status_column(roles: Roles, options: Options) -> None:
     """Where no header names the status, take the one column that holds nothing but status words."""
     given = given_words(options)
     found = []
-    for column in layout.unplaced:
+    for column in roles.unplaced:
         if column.has_few_values(20):
             words = {word(text) for text in column.distinct}
             kinds = {_KINDS.get(each) for each in words}
@@ -67,12 +68,12 @@ def find_status_column(layout: Layout, options: Options) -> None:
             if (None not in kinds and has_both) or (words & given.keys() and len(words - given.keys()) <= 1):
                 found.append(column)
     if len(found) == 1:
-        layout.place("status", found[0])
+        roles.place("status", found[0])
 
 
-def read_status(table: Table, layout: Layout, options: Options, has_cause: Mask | None) -> Kinds:
+def read_status(table: Table, roles: Roles, options: Options, has_cause: Mask | None) -> Kinds:
     """Each row's kind, from the status column. `has_cause` marks the rows that carry a cause, if any can."""
-    column = layout.parts["status"]
+    column = roles.by_role["status"]
     words = [word(text) for text in column.distinct]
     present = set(words)
     meaning = given_words(options)
@@ -86,7 +87,7 @@ def read_status(table: Table, layout: Layout, options: Options, has_cause: Mask 
             rest |= present & {"f"}  # Beside T, an F is false.
         if len(rest) == 1 and len(sides := set(meaning.values())) == 1 and (present & meaning.keys() or _is_code(rest)):
             meaning[rest.pop()] = Kind.RUNNING if Kind.FAILED in sides else Kind.FAILED
-    elif plain(column.header) == "c" and is_surpyval(layout) and present & _SURPYVAL.keys():
+    elif plain(column.header) == "c" and is_surpyval(roles) and present & _SURPYVAL.keys():
         meaning = dict(_SURPYVAL)
         table.notes.append("'c' has SurPyval's codes: 0 failed, 1 running, -1 left- and 2 interval-censored.")
     elif present - {""} and _is_code(present - {""}):
@@ -144,9 +145,9 @@ def _settle_codes(table: Table, column: Column, words: list[str], has_cause: Mas
     return meaning
 
 
-def assume_all_failed(table: Table, layout: Layout) -> Kinds:
+def assume_all_failed(table: Table, roles: Roles) -> Kinds:
     """With no sign of a survivor every row is a failure, unless some column may be a status that we missed."""
-    for column in layout.unplaced:
+    for column in roles.unplaced:
         if column.has_few_values(4):
             words = {word(text) for text in column.distinct} - {""}
             if len(words) == 2 and (words <= TRUTH.keys() or words == {"t", "f"}):
@@ -158,8 +159,8 @@ def assume_all_failed(table: Table, layout: Layout) -> Kinds:
                     f"If every unit failed, give {spelled('ignore', column.header)}.",
                 )
     remark = "There is no status column, so every row is taken as a failure."
-    if layout.unplaced:
-        headers = first_few(column.header for column in layout.unplaced)
+    if roles.unplaced:
+        headers = first_few(column.header for column in roles.unplaced)
         table.warnings.append(f"{remark} If the status is in {headers}, give {spelled('status_column')}.")
     else:
         table.notes.append(remark)

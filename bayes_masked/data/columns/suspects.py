@@ -10,7 +10,8 @@ from ..candidates import checked_name, name_key
 from ..formats.table import MISSING, Column, Mask, Table, first_few
 from ..options import spelled
 from ..records import set_text
-from .headers import Layout, plain
+from .headers import plain
+from .roles import Roles
 from .status import TRUTH, word
 
 _MARKS = TRUTH | dict.fromkeys(MISSING | {"f"}, False) | dict.fromkeys(("x", "✓", "✔"), True)
@@ -27,18 +28,18 @@ def _pieces(column: Column) -> np.ndarray | None:
     return column.spread([_MARKS[each] if each in _MARKS else int(each) for each in words], np.int16)
 
 
-def numbered_columns(layout: Layout) -> list[Column]:
+def numbered_columns(roles: Roles) -> list[Column]:
     """Columns such as x1, x2, x3, whose headers alone suggest suspects."""
-    columns = [column for column in layout.unplaced if _NUMBERED.fullmatch(plain(column.header))]
+    columns = [column for column in roles.unplaced if _NUMBERED.fullmatch(plain(column.header))]
     marks = [column for column in columns if _pieces(column) is not None]
     names = [column for column in columns if re.match(r"candidate|suspect|cause", plain(column.header))]
     found = names if any(column not in marks for column in names) else marks
     return found if len(found) > 1 else []
 
 
-def marked_columns(layout: Layout) -> list[Column]:
+def marked_columns(roles: Roles) -> list[Column]:
     """The columns that hold only true and false, or failing those, only small numbers with zeros among them."""
-    pieces = {column: values for column in layout.unplaced if (values := _pieces(column)) is not None}
+    pieces = {column: values for column in roles.unplaced if (values := _pieces(column)) is not None}
     found = [column for column, values in pieces.items() if not values.all() and not column.blank().all()]
     return found if len(found) > 1 else []
 
@@ -49,14 +50,14 @@ def any_marked(columns: list[Column]) -> Mask:
     return np.logical_or.reduce(marks)
 
 
-def find_suspect_columns(table: Table, layout: Layout, failed: Mask | None) -> list[Column]:
+def find_suspect_columns(table: Table, roles: Roles, failed: Mask | None) -> list[Column]:
     """The columns that behave as one per component: blank for survivors, and marked somewhere for failures."""
-    numbered = numbered_columns(layout)
+    numbered = numbered_columns(roles)
     if failed is None or failed.all():
         if numbered:
             return numbered
-        flags = [column for column in layout.unplaced if _is_flag(column)]
-        counts = [*flags, *(column for column in marked_columns(layout) if column not in flags)]
+        flags = [column for column in roles.unplaced if _is_flag(column)]
+        counts = [*flags, *(column for column in marked_columns(roles) if column not in flags)]
         options = [flags] if failed is None else [flags, counts]
         found = next((each for each in options if len(each) > 1 and any_marked(each).all()), [])
         if failed is None and not found and len(flags) > 1 and any(_is_true_false(column) for column in flags):
@@ -69,10 +70,10 @@ def find_suspect_columns(table: Table, layout: Layout, failed: Mask | None) -> l
                 f"The columns {headers} are taken as one per component. If they are, say so with "
                 f"{spelled('candidates_column')}; if they are covariates, with {spelled('ignore')}."
             )
-        return [column for column in layout.unplaced if column in found]
+        return [column for column in roles.unplaced if column in found]
     if numbered and (_agrees(numbered, failed) or all(map(_is_true_false, numbered))):
         return numbered
-    marked = marked_columns(layout)
+    marked = marked_columns(roles)
     quiet = [column for column in marked if not any_marked([column])[~failed].any()]
     if len(quiet) > 1 and _agrees(quiet, failed):
         return quiet

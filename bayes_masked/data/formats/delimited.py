@@ -12,17 +12,16 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ...errors import DataError
-from ..columns.headers import HEADER_SEARCH, header_score, names_causes
 from ..options import MAX_ROWS, Options, spelled
 from .decoding import as_utf8
-from .table import Table, check_size, first_few, named_columns
+from .table import HEADER_SEARCH, KnownHeaders, Table, check_size, first_few, named_columns
 
 _SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces"}
 # Stands in for the separator of a file that has one column.
 _NO_SEPARATOR = "\x1f"
 
 
-def read_delimited(content: bytes, options: Options) -> Table:
+def read_delimited(content: bytes, options: Options, known: KnownHeaders) -> Table:
     """The table in a CSV, a TSV or the like."""
     table = Table([], np.empty(0, np.int64), "line")
     content = as_utf8(content, options.get("encoding"), table)
@@ -36,7 +35,7 @@ def read_delimited(content: bytes, options: Options) -> Table:
     if line_count > MAX_ROWS + HEADER_SEARCH:
         check_size(line_count - 1)
     head = content[: min(size, 1_000_000)].decode(errors="ignore").split("\n", HEADER_SEARCH + 5)[: HEADER_SEARCH + 5]
-    separator, first = _find_header(head, options)
+    separator, first = _find_header(head, options, known)
     last, headers = next(_rows("\n".join(head[first:]), separator, first + 1))[1:]
     check_size(0, len(headers))
     note_title(table, [line.strip(" \t,;") for line in head[:first]])
@@ -47,7 +46,7 @@ def read_delimited(content: bytes, options: Options) -> Table:
     is_quick = separator != " " and not (b'"' in content and f'{separator} "'.encode() in content)
     cells = _regular_cells(body, separator, len(headers), line_count - last) if is_quick and headers else None
     if cells is None:
-        cells = _irregular_cells(str(body, "utf-8", "replace"), separator, headers, last + 1, table)
+        cells = _irregular_cells(str(body, "utf-8", "replace"), separator, headers, last + 1, table, known)
     else:
         table.lines = np.arange(last + 1, line_count + 1)
     table.columns, table.separator = named_columns(headers, cells), separator
@@ -64,7 +63,7 @@ def note_title(table: Table, above: list[str]) -> None:
         table.warnings.append("Some rows above the header look like records. They were not read; move them below it.")
 
 
-def _find_header(head: list[str], options: Options) -> tuple[str, int]:
+def _find_header(head: list[str], options: Options, known: KnownHeaders) -> tuple[str, int]:
     """The separator and the line, from 0, that together name the most columns we know."""
     separators = [*_SEPARATORS, _NO_SEPARATOR]
     if "separator" in options:
@@ -81,7 +80,7 @@ def _find_header(head: list[str], options: Options) -> tuple[str, int]:
             # Spaces also split a title, or a header such as "Failure time", which the rows below then belie.
             fits = max(below) >= max(2, len(cells) - 1 if separator == " " else 2)
             if len(separators) == 1 or separator == _NO_SEPARATOR or (len(cells) > 1 and fits):
-                quality = (header_score(cells, options), len(cells) > 1, len(cells) in below)
+                quality = (known.score(cells), len(cells) > 1, len(cells) in below)
                 if quality > best:
                     best, choice = quality, (separator, filled[place])
     return choice
@@ -117,7 +116,9 @@ def _regular_cells(body: memoryview, separator: str, width: int, line_count: int
     return [column.to_pandas() for column in table.columns] if table.num_rows == line_count else None
 
 
-def _irregular_cells(body: str, separator: str, headers: list[str], first_line: int, table: Table) -> list[pd.Series]:
+def _irregular_cells(
+    body: str, separator: str, headers: list[str], first_line: int, table: Table, known: KnownHeaders
+) -> list[pd.Series]:
     """The columns of a file with short rows, long rows or line breaks in its cells."""
     width = len(headers)
     columns: list[list[str]] = [[] for _ in headers]
@@ -132,7 +133,7 @@ def _irregular_cells(body: str, separator: str, headers: list[str], first_line: 
         if len(cells) < width:
             if len(cells) > 1 and any(cells):
                 short.append(line)
-                if separator == " " and not (len(cells) == width - 1 and names_causes(headers[-1])):
+                if separator == " " and not (len(cells) == width - 1 and known.is_often_blank(headers[-1])):
                     raise DataError(
                         f"Line {line} has {len(cells)} cells where the header has {width}, and spaces cannot show "
                         "which are blank. Write - in each blank cell, or separate the columns with commas."

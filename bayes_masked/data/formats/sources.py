@@ -16,22 +16,22 @@ import pyarrow.compute as pc
 from ...errors import DataError
 from ..options import MAX_UNPACKED_BYTES, Options, spelled
 from .delimited import read_delimited
-from .table import Column, Mask, Table, check_size, named_columns, raw_bytes, shown
+from .table import Column, KnownHeaders, Mask, Table, check_size, named_columns, raw_bytes, shown
 
 type Source = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
 
 _ZIP, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
 
 
-def load_table(source: Source, options: Options) -> Table:
+def load_table(source: Source, options: Options, known: KnownHeaders) -> Table:
     """The source's table, without the rows that hold no record. A file's content decides its format, not its name."""
-    table = _from_frame(source) if isinstance(source, pd.DataFrame) else _from_file(source, options)
+    table = _from_frame(source) if isinstance(source, pd.DataFrame) else _from_file(source, options, known)
     _skip_filler(table)
     check_size(len(table))
     return table
 
 
-def _from_file(source: Source, options: Options) -> Table:
+def _from_file(source: Source, options: Options, known: KnownHeaders) -> Table:
     content = _content(source)
     if isinstance(content, str):
         content, options = content.encode(errors="replace"), options | {"encoding": "utf-8"}
@@ -40,10 +40,10 @@ def _from_file(source: Source, options: Options) -> Table:
     if content.startswith((_ZIP, _OLD_EXCEL)):
         from .workbook import read_workbook
 
-        return read_workbook(content, options)
+        return read_workbook(content, options, known)
     if "sheet" in options:
         raise DataError(f"The file is not a workbook, so it has no sheets. Leave out {spelled('sheet')}.")
-    return _from_parquet(content) if content.startswith(_PARQUET) else read_delimited(content, options)
+    return _from_parquet(content) if content.startswith(_PARQUET) else read_delimited(content, options, known)
 
 
 def _content(source: Source) -> bytes | str:

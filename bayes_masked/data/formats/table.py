@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, Protocol
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,20 @@ type Floats = NDArray[np.float64]
 # How tools write a missing value. Any of these may also be a component's name.
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "nil", "<na>", "\\n", "-", "--", "."})
 MISSING |= {"\N{EN DASH}", "\N{EM DASH}"}
+
+
+# How far down a file the header may be.
+HEADER_SEARCH = 100
+
+
+class KnownHeaders(Protocol):
+    """What a format is told of the table that is wanted, so that it can find the header among titles and remarks."""
+
+    def score(self, cells: Sequence[str]) -> int:
+        """How much a row looks like the header, from 0 for not at all."""
+
+    def is_often_blank(self, header: str) -> bool:
+        """Whether a row that stops short of this last column is to be expected."""
 
 
 def cell_text(cell: object) -> str:

@@ -13,10 +13,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from ...errors import DataError, unknown
 from ..candidates import name_key
-from ..columns.headers import HEADER_SEARCH, header_score
 from ..options import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES, Options, spelled
 from .delimited import note_title
-from .table import Table, cell_text, check_size, first_few, named_columns, shown
+from .table import HEADER_SEARCH, KnownHeaders, Table, cell_text, check_size, first_few, named_columns, shown
 
 type Rows = list[list[object]]
 
@@ -26,7 +25,7 @@ _ERROR_CELL = re.compile(_CELL + rb"""[^>]*\bt="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<
 _UNCALCULATED_CELL = re.compile(_CELL + rb"""(?![^>]*t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>""")
 
 
-def read_workbook(content: bytes, options: Options) -> Table:
+def read_workbook(content: bytes, options: Options, known: KnownHeaders) -> Table:
     """The table on the chosen sheet, or on the only sheet that has one."""
     try:
         archive = _checked_archive(content) if content.startswith(b"PK") else None
@@ -40,7 +39,7 @@ def read_workbook(content: bytes, options: Options) -> Table:
         ) from None
     if not sheets:
         raise DataError(f"There is nothing on the sheet {first_few(wanted)}. Choose another with {spelled('sheet')}.")
-    headers = {name: _find_header(rows, options) for name, rows in sheets.items()}
+    headers = {name: _find_header(rows, known) for name, rows in sheets.items()}
     likely = [name for name, (score, _) in headers.items() if score] or list(sheets)
     if len(likely) > 1:
         raise DataError(
@@ -64,10 +63,10 @@ def _chosen(names: list[str], sheet: str) -> str:
     raise DataError(unknown("sheet", sheet, names))
 
 
-def _find_header(rows: Rows, options: Options) -> tuple[int, int]:
+def _find_header(rows: Rows, known: KnownHeaders) -> tuple[int, int]:
     """The score and the place of the row that looks most like a header."""
     texts = [[cell_text(cell) for cell in row if cell != ""] for row in rows[:HEADER_SEARCH]]
-    qualities = [(header_score(cells, options), len(cells) > 1, len(cells) > 0) for cells in texts]
+    qualities = [(known.score(cells), len(cells) > 1, len(cells) > 0) for cells in texts]
     best = max(qualities)
     return best[0], qualities.index(best)
 
