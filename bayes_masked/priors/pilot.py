@@ -7,20 +7,23 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..data.records import FAILED, WITHDRAWN
-from ..likelihood.curves import Lives
+from ..likelihood.curves import Lives, Values
 from ..likelihood.logp import Likelihood
 from ..likelihood.terms import WITH_SUSPECTS, Kind, Term
 from ..model.diagnoses import Diagnoses
 from ..model.families import FAMILIES
-from ..model.resolved import Key, ResolvedModel
+from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
 from ..numerics.backend.program import Program
 from ..numerics.evaluate import NumpyFunction
-from ..numerics.logspace import Tensor
+from ..numerics.logspace import Tensor, TensorLike
 from ..numerics.optimise import maximise
 
+# In logs. Failures all at one age would steepen the shape for ever.
 _STEEPEST = 9.0
+# Within these, a value is taken not to have moved when its weak prior went.
+_SAME_LOG_SHAPE, _SAME_LEVEL = 0.7, 2.0
 
 
 @dataclass(frozen=True)
@@ -45,67 +48,125 @@ class PilotFit:
 
 def fit_pilot(likelihood: Likelihood) -> PilotFit:
     resolved, design = likelihood.resolved, likelihood.resolved.design
-    pieces = _identical_pieces(likelihood)
-    failures, withdrawals = _events(resolved, FAILED), _events(resolved, WITHDRAWN)
-    ages = [
-        _upper_quartile(*failures[:2])
-        if failures[0].size
-        else float(resolved.data.start[resolved.data.count > 0].max()) or 1.0
-    ]
-    ages += [_upper_quartile(*withdrawals[:2])] if WITHDRAWAL in resolved.risks else []
-    columns, risks = len(design.columns), len(ages)
+    failures = _Events.of(resolved, FAILED)
+    events = [failures, *([_Events.of(resolved, WITHDRAWN)] if WITHDRAWAL in resolved.risks else [])]
+    problem = _Problem(_identical_pieces(likelihood), events)
+    weak, free, held = problem.solve()
 
-    # The unknowns: each risk's log shape, each risk's level, and the coefficients in standard deviations.
-    unknowns, weights = pt.dvector(), pt.dvector()
-    log_shapes, levels, slopes = unknowns[:risks], unknowns[risks : 2 * risks], unknowns[2 * risks :]
-    coefficients = slopes / design.deviation
-    log_scales = np.log(ages) - levels * pt.exp(-log_shapes)
-    values: dict[Key, Tensor] = {}
-    for place, names in enumerate([pieces.resolved.components, (WITHDRAWAL,)][:risks]):
-        shift = (coefficients * design.centre).sum() if columns and not place else 0.0
-        own = {"shape": log_shapes[place], "scale": log_scales[place] - shift}
-        own |= {column: coefficients[index] for index, column in enumerate(design.columns)}
-        values |= {(name, parameter): value for name in names for parameter, value in own.items()}
-    system_level = Lives(pieces.resolved, values).at(np.log(ages[:1]), design.centre[:, None]).log_cumulative[0]
-    crude = np.log([max(events[1].sum(), 0.5) / resolved.data.units for events in (failures, withdrawals)][:risks])
-    # Three fits: under weak priors, under almost none, and with the shapes held at 1.
-    objective = (
-        pieces.total(values)
-        - weights[0] * pt.sqr(log_shapes).sum() / 2
-        - weights[1] * pt.sqr(levels - crude).sum() / 2
-        - pt.sqr(slopes).sum() / 8
-        - 1e3 * resolved.data.units * pt.sqr(pt.maximum(abs(log_shapes) - _STEEPEST, 0.0)).sum()
-        + (0.0 if failures[0].size else system_level / 2)
-    )
-    size = 2 * risks + columns
-    start = np.concatenate([np.zeros(risks), crude, np.zeros(columns)])
-    settings = np.array([[1 / 9, 1 / 25], [1e-6, 1e-6], [1e6 * resolved.data.units, 1 / 25]])
-    program = Program({unknowns: size, weights: 2}, [objective], gradient=True)
-    climbs = maximise(program, np.tile(start, (3, 1)), settings, restarts=8)
-    weak, free, held = climbs.points
-    variances = np.abs(np.diagonal(np.linalg.pinv(climbs.curvature, rtol=0, hermitian=True), axis1=1, axis2=2))
-
-    def pilot(place: int) -> tuple[Pilot, bool]:
-        level = risks + place
-        exists = abs(weak[place] - free[place]) < 0.7 and abs(free[place]) < _STEEPEST and variances[0, place] < 4
-        if exists and (place or failures[0].size):
-            return Pilot(ages[place], weak[place], weak[level], variances[0, place], variances[0, level]), True
-        return Pilot(ages[place], 0.0, held[level], 0.0, min(variances[2, level], 2.0)), False
-
-    piece, exists = pilot(0)
-    best = weak.copy() if exists else np.concatenate([np.zeros(risks), held[risks:]])
-    fitted = best[2 * risks :] / design.deviation
-    if columns and failures[0].size:  # an age typical of failures at the covariates' centre, not at their extremes
-        age = _upper_quartile(
-            failures[0] * np.exp((design.centre - design.patterns[failures[2]]) @ fitted), failures[1]
-        )
-        best[risks] += math.exp(piece.log_shape) * math.log(age / piece.age)
-        piece = replace(piece, age=age, level=best[risks])
-    level = float(NumpyFunction([unknowns], [system_level])(best)[0])
-    warnings = _warnings(resolved, exists, abs(weak[risks] - free[risks]) < 2)
+    piece, has_shape = _pilot_of(0, problem.ages[0], weak, free, held, has_events=failures.any)
+    best = weak if has_shape else replace(held, log_shapes=np.zeros(len(events)))
+    coefficients = problem.coefficients(best.slopes)
+    if design.columns and failures.any:  # an age typical of failures at the covariates' centre, not at their extremes
+        moved = failures.ages * np.exp((design.centre - design.patterns[failures.patterns]) @ coefficients)
+        age = _upper_quartile(moved, failures.counts)
+        level = piece.level + math.exp(piece.log_shape) * math.log(age / piece.age)
+        piece, best = replace(piece, age=age, level=level), replace(best, levels=np.append(level, best.levels[1:]))
     if resolved.root.is_plain_series:
         piece = replace(piece, level=piece.level - math.log(sum(resolved.quantities.values())))
-    return PilotFit(piece, pilot(1)[0] if risks > 1 else None, fitted, level, warnings)
+    withdrawal = _pilot_of(1, problem.ages[1], weak, free, held, has_events=True)[0] if len(events) > 1 else None
+    has_level = abs(weak.levels[0] - free.levels[0]) < _SAME_LEVEL
+    warnings = _warnings(resolved, has_shape, has_level)
+    return PilotFit(piece, withdrawal, coefficients, problem.system_level_at(best), warnings)
+
+
+@dataclass(frozen=True)
+class _Events:
+    """The ages, counts and covariate patterns of failures or of withdrawals, taking an interval's middle."""
+
+    ages: np.ndarray
+    counts: np.ndarray
+    patterns: np.ndarray
+
+    @classmethod
+    def of(cls, resolved: ResolvedModel, status: int) -> "_Events":
+        data = resolved.data
+        rows = np.flatnonzero((data.status == status) & (data.count > 0))
+        ages = (np.maximum(data.start, data.entry)[rows] + np.minimum(data.end, data.cutoff)[rows]) / 2
+        return cls(ages, data.count[rows], resolved.design.pattern[rows])
+
+    @property
+    def any(self) -> bool:
+        return bool(self.ages.size)
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """One fit: a log shape and a level for failure and for any withdrawal, and the standardised coefficients."""
+
+    log_shapes: np.ndarray
+    levels: np.ndarray
+    slopes: np.ndarray
+    shape_variances: np.ndarray
+    level_variances: np.ndarray
+
+
+class _Problem:
+    """The likelihood of identical pieces, with normal penalties whose precisions are left open."""
+
+    def __init__(self, pieces: Likelihood, events: list[_Events]) -> None:
+        resolved, design = pieces.resolved, pieces.resolved.design
+        self.data, self.design, self.risks = resolved.data, design, len(events)
+        last_seen = float(self.data.start[self.data.count > 0].max()) or 1.0
+        self.ages = [_upper_quartile(own.ages, own.counts) if own.any else last_seen for own in events]
+        self.crude_levels = np.log([max(own.counts.sum(), 0.5) / self.data.units for own in events])
+
+        self.unknowns, self.precisions = pt.dvector(), pt.dvector()
+        log_shapes, levels, slopes = self._parts(self.unknowns)
+        values = self._values(resolved, log_shapes, levels, self.coefficients(slopes))
+        self.system_level = Lives(resolved, values).at(np.log(self.ages[:1]), design.centre[:, None]).log_cumulative[0]
+        too_steep = pt.maximum(abs(log_shapes) - _STEEPEST, 0.0)
+        half_a_failure = 0.0 if events[0].any else self.system_level / 2
+        self.objective = (
+            pieces.total(values)
+            - self.precisions[0] * pt.sqr(log_shapes).sum() / 2
+            - self.precisions[1] * pt.sqr(levels - self.crude_levels).sum() / 2
+            - pt.sqr(slopes).sum() / 8
+            - 1e3 * self.data.units * pt.sqr(too_steep).sum()
+            + half_a_failure
+        )
+
+    def coefficients[T: TensorLike](self, slopes: T) -> T:
+        return slopes / self.design.deviation  # type: ignore[return-value]
+
+    def solve(self) -> list[_Solution]:
+        """Fit three times: under weak priors, under almost none, and with the shapes held at 1."""
+        precisions = np.array([[1 / 9, 1 / 25], [1e-6, 1e-6], [1e6 * self.data.units, 1 / 25]])
+        start = np.concatenate([np.zeros(self.risks), self.crude_levels, np.zeros(len(self.design.columns))])
+        program = Program({self.unknowns: len(start), self.precisions: 2}, [self.objective], gradient=True)
+        climbs = maximise(program, np.tile(start, (3, 1)), precisions, restarts=8)
+        covariances = np.linalg.pinv(climbs.curvature, rtol=0, hermitian=True)
+        return [
+            _Solution(*self._parts(point), *self._parts(np.abs(covariance.diagonal()))[:2])
+            for point, covariance in zip(climbs.points, covariances, strict=True)
+        ]
+
+    def system_level_at(self, solution: _Solution) -> float:
+        point = np.concatenate([solution.log_shapes, solution.levels, solution.slopes])
+        return float(NumpyFunction([self.unknowns], [self.system_level])(point)[0])
+
+    def _parts(self, vector: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        return vector[: self.risks], vector[self.risks : 2 * self.risks], vector[2 * self.risks :]
+
+    def _values(self, resolved: ResolvedModel, log_shapes: Tensor, levels: Tensor, coefficients: Tensor) -> Values:
+        log_scales = np.log(self.ages) - levels * pt.exp(-log_shapes)
+        to_reference = (coefficients * self.design.centre).sum() if self.design.columns else 0.0
+        piece = {"shape": log_shapes[0], "scale": log_scales[0] - to_reference}
+        piece |= {column: coefficients[place] for place, column in enumerate(self.design.columns)}
+        values = {(name, parameter): value for name in resolved.components for parameter, value in piece.items()}
+        if self.risks > 1:
+            values |= {(WITHDRAWAL, "shape"): log_shapes[1], (WITHDRAWAL, "scale"): log_scales[1]}
+        return values
+
+
+def _pilot_of(
+    risk: int, age: float, weak: _Solution, free: _Solution, held: _Solution, *, has_events: bool
+) -> tuple[Pilot, bool]:
+    """Return a risk's pilot, and whether the data shows its shape: whether that stays put when its prior goes."""
+    stays_put = abs(weak.log_shapes[risk] - free.log_shapes[risk]) < _SAME_LOG_SHAPE
+    if has_events and stays_put and abs(free.log_shapes[risk]) < _STEEPEST and weak.shape_variances[risk] < 4:
+        variances = weak.shape_variances[risk], weak.level_variances[risk]
+        return Pilot(age, weak.log_shapes[risk], weak.levels[risk], *variances), True
+    return Pilot(age, 0.0, held.levels[risk], 0.0, min(held.level_variances[risk], 2.0)), False
 
 
 def _warnings(resolved: ResolvedModel, has_shape: bool, has_level: bool) -> tuple[str, ...]:
@@ -150,14 +211,6 @@ def _identical_pieces(likelihood: Likelihood) -> Likelihood:
         return replace(term, kind=kind, diagnosis=(named & (term.diagnosis == withdrawn)).astype(int)).merged()
 
     return replace(likelihood, resolved=resolved).with_terms([restated(term) for term in likelihood.terms])
-
-
-def _events(resolved: ResolvedModel, status: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the ages, counts and covariate patterns of failures or withdrawals, taking an interval's middle."""
-    data = resolved.data
-    rows = np.flatnonzero((data.status == status) & (data.count > 0))
-    ages = (np.maximum(data.start, data.entry)[rows] + np.minimum(data.end, data.cutoff)[rows]) / 2
-    return ages, data.count[rows], resolved.design.pattern[rows]
 
 
 def _upper_quartile(ages: np.ndarray, counts: np.ndarray) -> float:
