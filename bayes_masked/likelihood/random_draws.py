@@ -15,13 +15,13 @@ from ..errors import ModelError
 from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor
+from ..numerics.newton import solve_rising
 from .curves import Lives
 
 # Units at a time, times components: few enough for the arrays to stay in the processor's cache.
 _BATCH = 100_000
 _FARTHEST = 1e6
 _TOLERANCE = 1e-13
-_MOST_STEPS = 200
 _FUNCTIONS: WeakKeyDictionary[ResolvedModel, NumpyFunction] = WeakKeyDictionary()
 _LOG_LIVES: WeakKeyDictionary[ResolvedModel, NumpyFunction] = WeakKeyDictionary()
 
@@ -155,35 +155,22 @@ class _Curves:
         return np.logaddexp(before, np.where(log_window < -36, np.log(uniform) + log_window, moderate))
 
     def solve(self, level: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the log ages at which the levels are reached, and the causes' relative rates there.
+        """Return the log ages at which the levels are reached, and the causes' relative rates there."""
+        rates = np.empty((self.causes, len(level)))
 
-        It is Newton's method, which halves the bracket instead whenever a step leaves it or gains too little.
-        """
-        roots, rates = np.empty(len(level)), np.empty((self.causes, len(level)))
-        low, high = np.maximum(low, -_FARTHEST), np.minimum(high, _FARTHEST)
-        x, units, last_miss = np.clip(self.first_guess, low, high), np.arange(len(level)), np.full(len(level), np.inf)
-        for steps_left in reversed(range(_MOST_STEPS)):
-            value, log_rates = self.at(x, units)
+        def curves(units: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            value, log_rates = self.at(log_age, units)
             top = log_rates.max(axis=0)
-            relative, miss = np.exp(log_rates - top), value - level
-            newton = x - miss * np.exp(value - top) / relative.sum(axis=0)
-            low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
-            close = np.abs(miss) <= _TOLERANCE * (1 + np.abs(level))
-            done = close | (high - low <= 1e-15 * (1 + np.abs(x))) | (not steps_left)
-            if done.any():
-                if np.isnan(miss[done]).any() or np.isnan(relative[:, done]).any():
-                    raise ModelError("Failures cannot be drawn: the hazard is not a number at these parameters.")
-                roots[units[done]] = np.where((low <= newton) & (newton <= high), newton, x)[done]
-                rates[:, units[done]] = relative[:, done]
-                if done.all():
-                    break
-                units, level, low, high, newton, miss, last_miss = (
-                    array[~done] for array in (units, level, low, high, newton, miss, last_miss)
-                )
-            x = newton
-            if (poor := ~((low < x) & (x < high) & (np.abs(miss) < 0.7 * last_miss))).any():
-                # Halving asinh(x) narrows a bracket of any width in a few steps.
-                middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
-                x = np.where(poor, np.where(high - low > 1, middle, (low + high) / 2), x)
-            last_miss = np.where(poor, np.inf, np.abs(miss))
+            # A custom formula may overflow far past the root. That is an error only if the search ends there.
+            overflowed = np.isnan(value)
+            relative = np.exp(log_rates - top)
+            relative[:, overflowed] = np.nan
+            rates[:, units] = relative  # a unit's last evaluation is at its root, so none more is needed
+            return np.where(overflowed, np.inf, value), np.exp(value - top) / relative.sum(axis=0)
+
+        low, high = np.maximum(low, -_FARTHEST), np.minimum(high, _FARTHEST)
+        start = np.clip(self.first_guess, low, high)
+        roots = solve_rising(curves, level, start, low, high, _TOLERANCE * (1 + np.abs(level)))
+        if np.isnan(roots).any() or np.isnan(rates).any():
+            raise ModelError("Failures cannot be drawn: the hazard is not a number at these parameters.")
         return roots, rates

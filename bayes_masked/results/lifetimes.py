@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model.structure import Block
 from ..numerics.logspace import as_tensor
+from ..numerics.newton import solve_rising
 from .assembly import Assembly, Cases, blocks
 from .quadrature import log_integrals, log_sum
 
@@ -130,26 +131,13 @@ def _brief_life(cases: Cases, which: np.ndarray, ages: np.ndarray, log_added: np
 
 
 def log_age_at(cases: Cases, which: np.ndarray, target: np.ndarray, tolerance: float = 1e-12) -> np.ndarray:
-    """Solve for the log cumulative hazard, by Newton's method where it makes headway and by bisection elsewhere."""
-    origin = cases.typical[which]
-    log_age, low, high = origin.copy(), cases.first[which], cases.last[which]
-    last_miss, active = np.full(len(which), np.inf), np.arange(len(which))
-    for _ in range(200):
-        here = log_age[active]
-        level, log_rates = cases.curves(which[active], here)
-        miss = level - target[active]
-        low[active], high[active] = np.where(miss < 0, here, low[active]), np.where(miss < 0, high[active], here)
-        below, above, centre = low[active], high[active], origin[active]
-        newton = here - miss * np.exp(level - log_sum(log_rates))
-        halfway = centre + np.sinh((np.arcsinh(below - centre) + np.arcsinh(above - centre)) / 2)
-        trusted = (below < newton) & (newton < above) & (np.abs(miss) < 0.7 * last_miss[active])
-        done = (np.abs(miss) <= tolerance) | (above - below <= 1e-15 * (1 + np.abs(here)))
-        log_age[active] = np.where(np.isnan(miss), np.nan, np.where(trusted, newton, np.where(done, here, halfway)))
-        last_miss[active] = np.where(trusted, np.abs(miss), np.inf)
-        active = active[~done & ~np.isnan(miss)]
-        if not len(active):
-            break
-    return log_age
+    """Return the log age at which each of some cases reaches a log cumulative hazard."""
+
+    def curves(active: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        level, log_rates = cases.curves(which[active], log_age)
+        return level, np.exp(level - log_sum(log_rates))
+
+    return solve_rising(curves, target, cases.typical[which], cases.first[which], cases.last[which], tolerance)
 
 
 def _integrate(
