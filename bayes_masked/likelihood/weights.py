@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..data.records import FAILED
-from ..model.diagnoses import SYSTEM, TREND
+from ..model.diagnoses import SYSTEM, TREND, correct_weights
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..numerics.logspace import Tensor, as_tensor
@@ -36,7 +36,6 @@ class Weights:
     def __init__(self, resolved: ResolvedModel, values: Values) -> None:
         self.resolved, self.values, self.diagnoses = resolved, values, resolved.diagnoses
         self._masked_sets = self.diagnoses.sets[self.diagnoses.masked]
-        self._quantities = np.array(list(resolved.quantities.values()), dtype=float)
 
     def of(self, diagnosis: np.ndarray, ages: np.ndarray) -> Tensor:
         """Return a column for each of some diagnoses, made at the given ages."""
@@ -64,14 +63,20 @@ class Weights:
     @cached_property
     def _log_chances(self) -> Tensor:
         """For each cause and masked set, the log of P(set | cause), less the known c and the share of its pieces."""
-        diagnoses, names = self.diagnoses, self.resolved.components
+        diagnoses, count = self.diagnoses, len(self.resolved.components)
         chances = pt.stack([as_tensor(self.values[key]) for key in diagnoses.chances])
+        by_set = [diagnoses.fitted_weights(pieces) for pieces in self._masked_sets]
         if diagnoses.unrestricted:
-            suspected = self._masked_sets > 0
-            places = np.maximum(np.cumsum(suspected).reshape(suspected.shape) - 1, 0)
-            return chances[places.T] - np.log(np.where(suspected, self._masked_sets / self._quantities, 1)).T
-        log_c = [as_tensor(self.values[name, "c"] if name in diagnoses.latent else 0.0) for name in names]
-        return pt.stack(log_c)[:, None] + chances
+            # Each suspect has its own chance of each set. The other cells count for nothing, whatever they pick.
+            place_of = {key: place for place, key in enumerate(diagnoses.chances)}
+            places, offsets = np.zeros((count, len(by_set)), np.int64), np.zeros((count, len(by_set)))
+            for column, weights in enumerate(by_set):
+                for cause, key, offset in weights:
+                    places[cause, column], offsets[cause, column] = place_of[key], offset
+            return chances[places] + offsets
+        # Each set has one chance, and a cause has the same factor on it in every set.
+        log_c = {cause: as_tensor(self.values[key]) + offset for weights in by_set for cause, key, offset in weights}
+        return pt.stack([log_c.get(cause, as_tensor(0.0)) for cause in range(count)])[:, None] + chances
 
     @cached_property
     def _log_load(self) -> Tensor:
@@ -83,7 +88,7 @@ class Weights:
         ranks = age_ranks(self.resolved, ages)
         slope, bend = (as_tensor(self.values[SYSTEM, name]) for name in TREND)
         each = self._log_load - pt.log1mexp(pt.minimum(self._log_load, -1e-12))
-        # A plain maximum of the causes' log odds would put a corner in the likelihood at c = 1, where a peak can stick.
+        # A plain maximum of the causes' log odds would put a corner in the likelihood at c = 1, where a mode can stick.
         top = pt.logsumexp(_SHARPNESS * each) / _SHARPNESS
         return pt.softplus(-top) - pt.softplus(-top - slope * ranks - bend * ranks**2)
 
@@ -91,5 +96,6 @@ class Weights:
 def log_loads(resolved: ResolvedModel, log_chances: Tensor) -> Tensor:
     """Sum chances, given for each cause and masked set, over the sets, weighed by known c and shares of pieces."""
     diagnoses = resolved.diagnoses
-    shares = diagnoses.sets[diagnoses.masked] / np.array(list(resolved.quantities.values())) * diagnoses.c
+    quantities = np.array(list(resolved.quantities.values()))
+    shares = correct_weights(diagnoses.sets[diagnoses.masked] / quantities, diagnoses.c)
     return pt.logsumexp(log_chances + np.maximum(log_of(shares.T), -700.0), axis=1)

@@ -1,7 +1,12 @@
-"""The candidate sets of some records, resolved against a model's components and masking."""
+"""The candidate sets of some records, resolved against a model's components and masking.
+
+This is the one statement of the weight that a candidate set gives each cause. It is the product of `known_weights`
+and `fitted_weights`, and of factors common to all the suspects, which only the likelihood needs.
+"""
 
 import copy
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +34,27 @@ _ONE_UNEXPLAINED_FAILURE = Data(
     covariates=pd.DataFrame(index=range(1)),
     lines=np.ones(1, np.int64),
 )
+
+
+class FittedWeight(NamedTuple):
+    """A factor on one cause's weight. Its log is the unconstrained value of the parameter `key`, plus `offset`."""
+
+    cause: int
+    key: tuple[str, str]
+    offset: float = 0.0
+
+
+def correct_weights(sets: np.ndarray, c: np.ndarray) -> np.ndarray:
+    """Weigh the causes that a set, or each row of sets, names: by their pieces and, if it is masked, by their c."""
+    masked = (sets > 0).sum(axis=-1, keepdims=True) > 1
+    return sets * np.where(masked, c, 1.0)
+
+
+def mistaken_weights(sets: np.ndarray, quantities: np.ndarray, misdiagnosis: float = 1.0) -> np.ndarray:
+    """Weigh the causes that each row of sets clears, by sharing the suspects' weight among the cleared pieces."""
+    cleared = quantities - sets
+    inside, outside = sets.sum(axis=1, keepdims=True), cleared.sum(axis=1, keepdims=True)
+    return misdiagnosis * cleared * inside / np.maximum(outside, 1)
 
 
 class Diagnoses:
@@ -80,7 +106,7 @@ class Diagnoses:
         self.chances: list[tuple[str, str]] = []
         for pieces in self.sets[self.masked] if self.full else []:
             causes = [self._names[j] for j in np.flatnonzero(pieces)] if self.unrestricted else [SYSTEM]
-            self.chances += [(cause, f"p({self.text(pieces)})") for cause in causes]
+            self.chances += [(cause, self._chance_name(pieces)) for cause in causes]
         self._check_masking(data)
 
     @classmethod
@@ -122,21 +148,32 @@ class Diagnoses:
     def possible(self) -> np.ndarray:
         """Return, for each diagnosis, the weight of each cause before any parameter is known."""
         weights = self.known_weights(self.sets)[self.set_of]
-        for row in np.flatnonzero(self.confirmed >= 0):
-            cause, index = self.confirmed[row], self.set_of[row]
-            weights[row] = 0
-            weights[row, cause] = self.sets[index, cause] * (self.c[cause] if self.masked[index] else 1)
+        rows = np.flatnonzero(self.confirmed >= 0)
+        causes = self.confirmed[rows]
+        weights[rows] = 0
+        weights[rows, causes] = correct_weights(self.sets, self.c)[self.set_of[rows], causes]
         return weights
 
     def known_weights(self, sets: np.ndarray) -> np.ndarray:
         """Weigh the causes for each of some sets by their pieces, the known c and the chance of a misdiagnosis."""
-        weights = sets * np.where((sets > 0).sum(axis=1, keepdims=True) > 1, self.c, 1.0)
+        correct = correct_weights(sets, self.c)
         if not self.misdiagnosis:
-            return weights
-        cleared = self._quantities - sets
-        inside, outside = sets.sum(axis=1, keepdims=True), cleared.sum(axis=1, keepdims=True)
-        mistaken = self.misdiagnosis * cleared * inside / np.maximum(outside, 1)
-        return np.where(outside > 0, (1 - self.misdiagnosis) * weights + mistaken, weights)
+            return correct
+        mistaken = mistaken_weights(sets, self._quantities, self.misdiagnosis)
+        clears_any = (sets < self._quantities).any(axis=1, keepdims=True)
+        return np.where(clears_any, (1 - self.misdiagnosis) * correct + mistaken, correct)
+
+    def fitted_weights(self, pieces: np.ndarray) -> list[FittedWeight]:
+        """Return the factors on one set's `known_weights` that depend on parameters and differ between its suspects."""
+        suspects = {int(cause): self._names[cause] for cause in np.flatnonzero(pieces)}
+        if len(suspects) < 2:
+            return []
+        if self.unrestricted:
+            # The parameter is the whole chance of the set, so it takes the place of the share of pieces.
+            log_shares = {cause: np.log(pieces[cause] / self._quantities[cause]) for cause in suspects}
+            chance = self._chance_name(pieces)
+            return [FittedWeight(cause, (name, chance), -log_shares[cause]) for cause, name in suspects.items()]
+        return [FittedWeight(cause, (name, "c")) for cause, name in suspects.items() if name in self.latent]
 
     def linked_groups(self) -> list[np.ndarray]:
         """Return the places of the components that masked sets join into groups, within which c has ratios."""
@@ -149,6 +186,9 @@ class Diagnoses:
             groups.append(np.flatnonzero(group))
             left &= ~group
         return groups
+
+    def _chance_name(self, pieces: np.ndarray) -> str:
+        return f"p({self.text(pieces)})"
 
     def _check_masking(self, data: Data) -> None:
         if self.full and self.misdiagnosis:

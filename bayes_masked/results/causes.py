@@ -1,6 +1,6 @@
 """Which component did it: the weight that a diagnosis gives each cause, and the order in which to look."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ def suspects(assembly: Assembly, sets: np.ndarray) -> np.ndarray:
 
 def log_weights(assembly: Assembly, pieces: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return, by point and cause, the log chance of a candidate set given the cause, up to a common factor."""
-    diagnoses, names = assembly.diagnoses, assembly.components
+    diagnoses = assembly.diagnoses
     known = diagnoses.known_weights(pieces[None])[0] / list(assembly.resolved.quantities.values())
     if not known.any():
         raise ModelError(
@@ -29,18 +29,15 @@ def log_weights(assembly: Assembly, pieces: np.ndarray, points: np.ndarray) -> n
             "Ask about another set, or leave candidates out."
         )
     logs = np.tile(np.log(known), (len(points), 1))
-    for cause in np.flatnonzero(pieces) if np.count_nonzero(pieces) > 1 else ():
-        if names[cause] in diagnoses.latent:
-            logs[:, cause] += points[:, assembly.place((names[cause], "c"))]
-        elif diagnoses.unrestricted:
-            chance = f"p({diagnoses.text(pieces)})"
-            if (assembly.parts[names[cause]].source, chance) not in assembly.fitted.parameters:
-                fitted = assembly.fitted.diagnoses
-                raise ModelError(
-                    f"Unrestricted masking says nothing of {diagnoses.text(pieces)}, which is not in the data. Ask "
-                    f"about one of these sets, or none: {', '.join(map(fitted.text, fitted.sets[fitted.masked]))}."
-                )
-            logs[:, cause] = points[:, assembly.place((names[cause], chance))]
+    for cause, (name, parameter), offset in diagnoses.fitted_weights(pieces):
+        if (assembly.parts[name].source, parameter) not in assembly.fitted.parameters:
+            fitted = assembly.fitted.diagnoses
+            raise ModelError(
+                f"Unrestricted masking says nothing of {diagnoses.text(pieces)}, which is not in the data. Ask "
+                f"about one of these sets, or none: {', '.join(map(fitted.text, fitted.sets[fitted.masked]))}."
+            )
+        logs[:, cause] += offset
+        logs[:, cause] += points[:, assembly.place((name, parameter))]
     return logs
 
 
@@ -51,7 +48,7 @@ def probabilities(cases: Cases, starts: np.ndarray, ends: np.ndarray, weights: n
     return np.moveaxis(np.exp(logs - log_sum(logs)), 0, -1)
 
 
-def of_masked_rows(assembly: Assembly, at: Any, summarise: Summariser) -> pd.DataFrame:
+def of_masked_rows(assembly: Assembly, at: Mapping[str, object] | None, summarise: Summariser) -> pd.DataFrame:
     """Tabulate the suspects of each failure whose diagnosis left more than one cause open."""
     data, diagnoses, count = assembly.fitted.data, assembly.fitted.diagnoses, len(assembly.components)
     listed = suspects(assembly, diagnoses.sets)
@@ -81,7 +78,9 @@ def of_masked_rows(assembly: Assembly, at: Any, summarise: Summariser) -> pd.Dat
     return pd.DataFrame(labels | dict(zip(("estimate", "lower", "upper"), limits[:, row, cause], strict=True)))
 
 
-def inspection_costs(costs: Any, suspected: list[str], components: tuple[str, ...]) -> np.ndarray:
+def inspection_costs(
+    costs: Mapping[str, float] | None, suspected: list[str], components: tuple[str, ...]
+) -> np.ndarray:
     if costs is None:
         return np.ones(len(suspected))
     given = checks.by_name(costs, "costs", "{'pump': 3, 'seal': 1}")

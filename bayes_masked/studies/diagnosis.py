@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from .. import checks
 from ..data.candidates import parse_set
 from ..data.records import CandidateSet
 from ..errors import DataError, ModelError
-from ..model.diagnoses import SYSTEM, TREND
+from ..model.diagnoses import SYSTEM, TREND, correct_weights, mistaken_weights
 from ..model.masking import DependentMasking
 from ..model.model import Model
 from ..model.resolved import ResolvedModel
@@ -26,7 +25,7 @@ def is_masking_parameter(name: str) -> bool:
     return name in ("c", *TREND) or bool(_CHANCE_KEY.fullmatch(name))
 
 
-def chance(value: Any, what: str) -> float:
+def chance(value: float, what: str) -> float:
     """Return a probability, which may be 0 or 1."""
     if not 0 <= checks.number(value, what) <= 1:
         raise ModelError(f"{what} is a chance, and must be from 0 to 1, not {value!r}.")
@@ -40,7 +39,7 @@ class Diagnosis:
         self,
         resolved: ResolvedModel,
         model: Model,
-        parameters: Mapping[str, Mapping[str, Any]],
+        parameters: Mapping[str, Mapping[str, float]],
         mask_chance: float | None,
         blocks: Blocks | None,
         trend: Sequence[Sequence[float]] | None,
@@ -124,18 +123,16 @@ class Diagnosis:
         sets = np.column_stack([self._sets, np.diag(self._quantities)])
         alone = np.maximum(1 - self._loads[:, None] * factor, _ROUNDING)
         chances = np.concatenate([self._set_chances[:, None] * factor, alone])
-        inside = sets.sum(axis=0)
-        per_cleared = inside / np.maximum(self._quantities.sum() - inside, 1)
-        weights = chances * ((self._quantities[:, None] - sets) * per_cleared)[cause].T
+        weights = chances * mistaken_weights(sets.T, self._quantities)[:, cause]
         return sets[:, _choose(rng, weights)]
 
     def _by_cause(self, pieces: np.ndarray, p: float, owner: str) -> np.ndarray:
         """Return the chance of one set, given each cause."""
         if owner != SYSTEM:
             return p * (np.array(self._resolved.components) == owner)
-        return p * pieces / self._quantities * (self._c if np.count_nonzero(pieces) > 1 else 1)
+        return correct_weights(p * pieces / self._quantities, self._c)
 
-    def _stated_sets(self, parameters: Mapping[str, Mapping[str, Any]]) -> list[tuple[np.ndarray, float, str]]:
+    def _stated_sets(self, parameters: Mapping[str, Mapping[str, float]]) -> list[tuple[np.ndarray, float, str]]:
         stated = []
         for owner, own in parameters.items():
             for name, value in own.items():
@@ -163,7 +160,7 @@ class Diagnosis:
             raise ModelError("mask_blocks is empty. List blocks, such as ['pump|seal'], or leave it out.")
         return [(self._pieces(block), p, SYSTEM) for block, p in chances]
 
-    def _pieces(self, block: Any) -> np.ndarray:
+    def _pieces(self, block: str | Sequence[str]) -> np.ndarray:
         candidates: CandidateSet
         try:
             if isinstance(block, str):
@@ -197,7 +194,7 @@ def _choose(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
     return (totals < (1 - rng.random(weights.shape[1])) * totals[-1]).sum(axis=0)
 
 
-def true_c(name: str, model: Model, own: Mapping[str, Any]) -> float:
+def true_c(name: str, model: Model, own: Mapping[str, float]) -> float:
     stated = model.masking.c.get(name) if isinstance(model.masking, DependentMasking) else None
     if "c" in own:
         c = checks.non_negative(own["c"], f"The c of {name!r}")
