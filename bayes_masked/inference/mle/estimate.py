@@ -111,4 +111,4 @@ class Estimate(Fit):
         return [f"Log-likelihood: {self.log_likelihood:.7g}", *self.priors]
 
     def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_known_summit": None}
+        return self.__dict__ | {"_known_mode": None}

@@ -170,6 +170,10 @@ def test_a_pickled_fit_is_as_good_as_the_original(usher):
     assert shared.summary(method="profile").notna().all(axis=None)
 
 
+def test_a_pickled_fit_leaves_its_graphs_behind(usher):
+    assert b"pytensor.tensor" not in pickle.dumps(usher)
+
+
 def test_bca_of_masked_data_agrees_with_scipys_bootstrap_of_its_own_fits(usher):
     frame = bm.datasets.usher().to_frame().replace({"candidates": {"*": "1|2"}})
     ages, suspects = frame[["time"]].to_numpy(), frame["candidates"].str.get_dummies("|").to_numpy()
