@@ -6,7 +6,12 @@ from ..errors import ModelError
 from ..numerics.optimise import OptimiserResults, maximise
 from .log_density import LogDensity, scattered
 
+# Climbs whose coordinates all end within this of each other found the same mode.
+SAME_POINT = 0.01
+
 _MOST_REFINEMENTS = 6
+# A climb's work grows with the coordinates, so a large model gets fewer starts.
+_MOST_COORDINATES_IN_ALL, _LEAST_STARTS = 600, 3
 
 
 def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> tuple[LogDensity, OptimiserResults]:
@@ -33,14 +38,15 @@ def distinct_modes(climbs: OptimiserResults) -> list[int]:
     """Return the climbs that ended in different places, the highest first."""
     kept: list[int] = []
     for row in np.argsort(-climbs.values, kind="stable"):
-        apart = np.abs(climbs.points[kept] - climbs.points[row]).max(axis=1, initial=0) > 0.01
+        apart = np.abs(climbs.points[kept] - climbs.points[row]).max(axis=1, initial=0) > SAME_POINT
         if np.isfinite(climbs.values[row]) and apart.all():
             kept.append(int(row))
     return kept
 
 
 def starting_points(density: LogDensity) -> np.ndarray:
-    """Masked failures can be shared out in several ways, and each way may be a peak. Known causes leave only one."""
+    """Masked failures can be shared out in several ways, and each way may be a mode. Known causes leave only one."""
     open_causes = ((density.resolved.diagnoses.possible() > 0).sum(axis=1) > 1).any()
     count = (8 if density.method == "nuts" else 24) if open_causes else 4
-    return scattered(np.zeros(density.size), min(count, max(3, 600 // density.size)), 1.0)
+    affordable = max(_LEAST_STARTS, _MOST_COORDINATES_IN_ALL // density.size)
+    return scattered(np.zeros(density.size), min(count, affordable), 1.0)

@@ -1,4 +1,8 @@
-"""The bootstrap over units, and the jackknife that BCa intervals need."""
+"""The bootstrap over units, and the jackknife that BCa intervals need.
+
+Units with the same record are of one *kind*. A resample is a count of each kind, so it changes only the weights of
+the likelihood's entries, and one program refits them all.
+"""
 
 from dataclasses import replace
 
@@ -7,7 +11,7 @@ import pytensor.tensor as pt
 
 from ...likelihood.logp import Likelihood, extremes
 from ...numerics.backend.program import Program
-from ...numerics.optimise import maximise
+from ...numerics.optimise import OptimiserResults, maximise
 from ...results.uncertainty import NormalApproximation, Resamples
 from ..log_density import NEAR_BOUND
 from .modes import Mode, is_flat
@@ -15,69 +19,108 @@ from .modes import Mode, is_flat
 _MOST_REFITS_FOR_JACKKNIFE = 500
 _MOST_JACKKNIFE_POINTS = 4000
 _MOST_COUNTS_AT_ONCE = 5_000_000
+# Resamples land about where the normal approximation's draws do, so the integrals are checked at its extremes.
+_PROBES, _INTEGRAL_TOLERANCE = 20, 1e-6
+# A parameter is undetermined if a unit step in a flat direction moves it by this share of its natural step.
+_LEAST_FLAT_SLOPE = 0.03
+_DIFFERENCE_STEP = 1e-4
 
 
 def bootstrap(mode: Mode, approximation: NormalApproximation, resamples: int, seed: int) -> Resamples:
     """Refit resamples of the units. A parameter that a resample does not determine is NaN in it."""
-    density = mode.density
-    density = replace(density, likelihood=density.records).refined(extremes(approximation.draws, 20), 1e-6)
-    entries, units = _kinds_of_unit(density.likelihood)
-    counts, size = pt.dvector("counts"), density.likelihood.size
-    objective = density.likelihood.total(density.parameters.values, counts) + density.log_prior
-    program = Program({**density.parameters.inputs, counts: size}, [objective], gradient=True)
-    unconstrained = density.parameters.unconstrained
+    refitter, rng = _Refitter(mode, approximation), np.random.default_rng(seed)
+    units, total = refitter.units, int(refitter.units.sum())
+    at_once = max(1, _MOST_COUNTS_AT_ONCE // refitter.density.likelihood.size)
+    batches = (min(at_once, resamples - first) for first in range(0, resamples, at_once))
+    draws = np.concatenate([refitter.refit(rng.multinomial(total, units / total, size=batch)) for batch in batches])
+    return Resamples(approximation, draws, *_jackknife(refitter, rng))
 
-    def refit(weights: np.ndarray) -> np.ndarray:
-        tallies = np.array([np.bincount(entries.ravel(), np.tile(row, len(entries)), size + 1) for row in weights])
-        starts = np.tile(mode.point, (len(weights), 1))
-        climbs = maximise(program, starts, tallies[:, :size], curvature=mode.curvature, tolerance=1e-8, restarts=5)
-        values = unconstrained(climbs.points)
+
+class _Refitter:
+    """Fits to other counts of the same kinds of unit, from all the records and never a compression of them."""
+
+    def __init__(self, mode: Mode, approximation: NormalApproximation) -> None:
+        self.mode, self.approximation = mode, approximation
+        uncompressed = replace(mode.density, likelihood=mode.density.records)
+        self.density = density = uncompressed.refined(extremes(approximation.draws, _PROBES), _INTEGRAL_TOLERANCE)
+        self.entries, self.units = _kinds_of_unit(density.likelihood)
+        counts = pt.dvector("counts")
+        objective = density.likelihood.total(density.parameters.values, counts) + density.log_prior
+        inputs = {**density.parameters.inputs, counts: density.likelihood.size}
+        self.program = Program(inputs, [objective], gradient=True)
+
+    def refit(self, units: np.ndarray) -> np.ndarray:
+        """Return the unconstrained values at the mode, for each row of counts of the kinds."""
+        size, terms = self.density.likelihood.size, len(self.entries)
+        counts = np.array([np.bincount(self.entries.ravel(), np.tile(row, terms), size + 1)[:size] for row in units])
+        starts = np.tile(self.mode.point, (len(units), 1))
+        climbs = maximise(self.program, starts, counts, curvature=self.mode.curvature, tolerance=1e-8, restarts=5)
+        values = self.density.parameters.unconstrained(climbs.points)
+        return np.where(self._undetermined(climbs, values), np.nan, values)
+
+    def without_one(self, kinds: np.ndarray) -> np.ndarray:
+        """Return the unconstrained values without one unit of each of some kinds, by one Newton step from the mode."""
+        likelihood, approximation = self.density.likelihood, self.approximation
+        signs = np.concatenate([np.full(len(term), term.sign) for term in likelihood.terms])
+        above, below = likelihood.entries_at(approximation.above), likelihood.entries_at(approximation.below)
+        entry_scores = (above - below) * signs / (2 * approximation.steps[:, None])
+        entry_scores = np.pad(entry_scores, [(0, 0), (0, 1)])  # for the entry that stands for none
+        unit_scores = entry_scores[:, self.entries[:, kinds]].sum(axis=1).T
+        # Along the mode's directions the curvature is 1, so the score is the step.
+        return self.density.parameters.unconstrained(self.mode.point - unit_scores @ self.mode.directions)
+
+    def _undetermined(self, climbs: OptimiserResults, values: np.ndarray) -> np.ndarray:
+        """Say, by climb and parameter, which values are no estimates."""
         strengths, axes = np.linalg.eigh(climbs.curvature)
         flat = is_flat(strengths)
-        for row in np.flatnonzero(flat.any(axis=1)):
-            slopes = (unconstrained(climbs.points[row] + 1e-4 * axes[row].T[flat[row]]) - values[row]) / 1e-4
-            values[row, (np.abs(slopes) > 0.03 * _units(mode)).any(axis=0)] = np.nan
-        owners = np.array(
-            [[key[0] == name for key in density.resolved.parameters] for name, _ in density.parameters.shapes]
-        )
-        unsettled = (flat.any(axis=1) | ~climbs.converged)[:, None]
-        near, beyond = (
-            replace(density, bound=density.bound - gap).strays(unconstrained(climbs.points)) for gap in (NEAR_BOUND, 0)
-        )
-        adrift = (np.where(unsettled, near, beyond) != 0) @ owners.reshape(-1, values.shape[1]).astype(bool)
-        values[adrift | (~climbs.converged & ~adrift.any(axis=1) & ~flat.any(axis=1))[:, None]] = np.nan
-        return values
+        on_ridge = flat.any(axis=1)
+        undetermined = self._of_runaways(values, on_ridge | ~climbs.converged)
+        # If neither a ridge nor a runaway explains why a climb failed, none of its values can be trusted.
+        undetermined[~climbs.converged & ~on_ridge & ~undetermined.any(axis=1)] = True
+        least_slopes = _LEAST_FLAT_SLOPE * _natural_steps(self.mode)
+        for row in np.flatnonzero(on_ridge):
+            along_ridge = climbs.points[row] + _DIFFERENCE_STEP * axes[row].T[flat[row]]
+            slopes = (self.density.parameters.unconstrained(along_ridge) - values[row]) / _DIFFERENCE_STEP
+            undetermined[row] |= (np.abs(slopes) > least_slopes).any(axis=0)
+        return undetermined
 
-    rng, total = np.random.default_rng(seed), int(units.sum())
-    at_once = max(1, _MOST_COUNTS_AT_ONCE // size)
-    batches = (min(at_once, resamples - first) for first in range(0, resamples, at_once))
-    draws = np.concatenate([refit(rng.multinomial(total, units / total, size=batch)) for batch in batches])
-    if len(units) <= _MOST_REFITS_FOR_JACKKNIFE:
-        return Resamples(approximation, draws, refit(units - np.eye(len(units))), units)
+    def _of_runaways(self, values: np.ndarray, unsettled: np.ndarray) -> np.ndarray:
+        """Mark every parameter of a risk whose shape passed its bound, or came near it in a climb that is unsettled."""
+        density = self.density
+        near_bound = replace(density, bound=density.bound - NEAR_BOUND).strays(values)
+        ran_away = np.where(unsettled[:, None], near_bound, density.strays(values)) != 0
+        owners = [name for name, _ in density.resolved.parameters]
+        same_risk = np.array([[owner == name for owner in owners] for name, _ in density.parameters.shapes], bool)
+        return ran_away @ same_risk.reshape(-1, len(owners))
+
+
+def _jackknife(refitter: _Refitter, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return estimates that each leave one unit out, and how many units each of them stands for."""
+    units = refitter.units
+    kinds, total = np.arange(len(units)), int(units.sum())
+    if len(kinds) <= _MOST_REFITS_FOR_JACKKNIFE:
+        return refitter.refit(units - np.eye(len(kinds))), units
     # With this many units, one Newton step is as good as a refit.
-    signs = np.concatenate([*(np.full(len(term), term.sign) for term in density.likelihood.terms)])
-    above, below = (density.likelihood.entries_at(points) for points in (approximation.above, approximation.below))
-    scores = np.pad((above - below) * signs / (2 * approximation.steps[:, None]), [(0, 0), (0, 1)])
-    chosen = np.arange(len(units))
-    if len(units) > _MOST_JACKKNIFE_POINTS:
-        chosen = rng.choice(chosen, _MOST_JACKKNIFE_POINTS, p=units / total)
-        units = np.full(len(units), total / _MOST_JACKKNIFE_POINTS)
-    moves = scores[:, entries[:, chosen]].sum(axis=1).T @ mode.directions
-    return Resamples(approximation, draws, unconstrained(mode.point - moves), units[chosen])
+    if len(kinds) <= _MOST_JACKKNIFE_POINTS:
+        return refitter.without_one(kinds), units
+    chosen = rng.choice(kinds, _MOST_JACKKNIFE_POINTS, p=units / total)
+    return refitter.without_one(chosen), np.full(len(chosen), total / len(chosen))
 
 
 def _kinds_of_unit(likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
-    """Return, for each distinct record, its entry in every term, and how many units there are of it.
+    """Return each kind's entry in every term, by term and kind, and how many units there are of each kind.
 
     Entries are numbered across all terms, and one past the last stands for none.
     """
     example, kind = likelihood.distinct_rows()
-    units, lengths = np.bincount(kind, likelihood.resolved.data.count), np.array([[len(t)] for t in likelihood.terms])
+    units = np.bincount(kind, likelihood.resolved.data.count)
+    lengths = np.array([[len(term)] for term in likelihood.terms])
+    first_entries = np.cumsum(lengths, axis=0) - lengths
     places = likelihood.places[:, example[units > 0]]
-    return np.where(places < lengths, places + np.cumsum(lengths, axis=0) - lengths, likelihood.size), units[units > 0]
+    return np.where(places < lengths, first_entries + places, likelihood.size), units[units > 0]
 
 
-def _units(mode: Mode) -> np.ndarray:
+def _natural_steps(mode: Mode) -> np.ndarray:
     """Return a natural step in each unconstrained value: 1, or one standard deviation's worth of coefficient."""
     resolved = mode.density.resolved
     deviations = dict(zip(resolved.design.columns, resolved.design.deviation, strict=True))

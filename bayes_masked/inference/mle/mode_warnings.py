@@ -1,4 +1,4 @@
-"""The words for a missing estimate, and for any doubt about a mode."""
+"""The warnings of a mode: why an estimate is missing, or may not be trusted."""
 
 from collections.abc import Iterator, Sequence
 
@@ -15,7 +15,7 @@ _CLOSE_MODE = 1.92  # the drop in log-likelihood at the edge of a 95% interval
 
 
 def mode_warnings(mode: Mode, missing: Sequence[Key]) -> Iterator[str]:
-    """Explain each estimate that is missing, and any doubt about those that are not."""
+    """Explain each estimate that is missing, and warn of those that may not be trusted."""
     resolved = mode.density.resolved
     what = "maximum-likelihood estimate" if mode.density.method == "mle" else "posterior mode"
     for name in dict.fromkeys(name for name, _ in missing):

@@ -1,4 +1,4 @@
-"""Find a density's highest proper peak, and find out which parameters it leaves undetermined."""
+"""Find a log density's highest proper mode, and find out which parameters it leaves undetermined."""
 
 import copy
 from dataclasses import dataclass, replace
@@ -7,23 +7,34 @@ import numpy as np
 
 from ...likelihood.terms import Kind
 from ...numerics.optimise import OptimiserResults, curvature_at, maximise
-from ..climbing import climb, distinct_modes, starting_points
+from ..climbing import SAME_POINT, climb, distinct_modes, starting_points
 from ..log_density import FAR_BOUND, NEAR_BOUND, LogDensity, scattered
 
+# Unconstrained values that differ by more than this, between points that fit equally well, have no estimate.
+SAME_VALUE = 1e-3
+
 _SAME_HEIGHT = 1e-5
+_ROUNDING = 1e-14  # of a log density, for its size
+_UNBOUNDED_GAIN = 1.0  # a log density that gains this much when the bounds move out is taken to have no limit
+_STARTS_BEYOND_BOUND = 8
+_STEPS_ALONG_RIDGE = 3
+_DIFFERENCE_STEP = 1e-6
+# A curvature is flat if it allows a standard deviation of about 30, or is lost in the noise of the largest.
+_FLAT, _CURVATURE_NOISE = 1e-3, 1e-8
 
 
 @dataclass(frozen=True)
 class Mode:
-    """A peak, in its density's coordinates.
+    """A local maximum, in its log density's coordinates.
 
     Attributes:
+        value, curvature: The log density at `point`, and its negative Hessian.
         directions: Rows that each span one standard deviation of the normal approximation.
         rivals: Other points that are as high.
-        others: Lower peaks, the highest first, and `drops`, how much lower each is.
+        others: Lower modes, the highest first, and `drops`, how much lower each is.
         runaways: The risks whose shape parameter has no end to its climb.
         unbounded: Whether the density grows without limit along that climb.
-        spiked: Risks that can raise the density above this peak, by a spike on a single age.
+        spiked: Risks that can raise the density above this mode, by a spike on a single age.
     """
 
     density: LogDensity
@@ -41,79 +52,118 @@ class Mode:
 
 
 def find_mode(density: LogDensity, starts: np.ndarray | None = None) -> Mode:
+    """Climb from several starts, and return the highest mode that is not a spike, if there is one."""
     density, climbs = climb(density, starting_points(density) if starts is None else starts)
     modes = distinct_modes(climbs)
     strays = density.strays(density.parameters.unconstrained(climbs.points))
-    steep = strays > 0
+    too_steep = strays > 0
     # A component that is only a suspect can always put a spike on the oldest failure. That is no estimate of a life.
-    spikes = steep.any(axis=1) & any(term.kind in (Kind.RATE, Kind.DENSITY) for term in density.likelihood.terms)
+    has_exact_ages = any(term.kind in (Kind.RATE, Kind.DENSITY) for term in density.likelihood.terms)
+    spikes = too_steep.any(axis=1) & has_exact_ages
     proper = [row for row in modes if not spikes[row]]
     best = (proper or modes)[0]
     if strays[best].any():
         return _beyond_the_bound(density, climbs.points[best], climbs.values[best])
-    higher = steep[climbs.values > climbs.values[best] + _SAME_HEIGHT].any(axis=0)
-    return replace(_examined(density, climbs, proper), spiked=_owners(density, higher))
+    higher = climbs.values > climbs.values[best] + _SAME_HEIGHT
+    return replace(_examined(density, climbs, proper), spiked=_owners(density, too_steep[higher].any(axis=0)))
 
 
 def _owners(density: LogDensity, chosen: np.ndarray) -> tuple[str, ...]:
+    """Return the risks that some of the shape parameters belong to."""
     return tuple(dict.fromkeys(name for (name, _), own in zip(density.parameters.shapes, chosen, strict=True) if own))
 
 
 def _beyond_the_bound(density: LogDensity, point: np.ndarray, value: float) -> Mode:
     """Move the bound far out, to tell a very steep life from one that gets steeper for ever."""
-    resolved, data, defaults = density.resolved, density.resolved.data, copy.copy(density.parameters.defaults)
-    unconstrained = dict(zip(resolved.parameters, density.parameters.unconstrained(point[None])[0], strict=True))
-    log_ages = np.log(data.end[np.isfinite(data.end) & (data.end > 0)])
-    defaults.anchors = dict(defaults.anchors)
-    strays = replace(density, bound=density.bound - NEAR_BOUND).strays(np.array([list(unconstrained.values())]))[0]
-    for name in _owners(density, strays) if log_ages.size and not resolved.design.columns else ():
-        family = resolved.families[name]  # a steep life is best described from the age at which it ends
-        typical = unconstrained[name, family.scale] + family.offset(
-            [unconstrained[name, shape] for shape in family.shapes]
-        )
-        defaults.anchors[name] = float(np.exp(log_ages[np.argmin(np.abs(log_ages - typical))]))
-    far = replace(density, parameters=replace(density.parameters, defaults=defaults), bound=FAR_BOUND)
-    far, climbs = climb(far, _same_point(far, point, np.array(list(unconstrained.values())))[None])
-    # With the steep lives in place, the other components may have several peaks of their own.
-    held = far.parameters.coordinates_of(_owners(far, strays))
-    far, climbs = climb(far, np.vstack([climbs.points, np.where(held, climbs.points[0], starting_points(far)[:8])]))
+    unconstrained = density.parameters.unconstrained(point[None])[0]
+    near_bound = replace(density, bound=density.bound - NEAR_BOUND).strays(unconstrained[None])[0] != 0
+    extreme_risks = _owners(density, near_bound)
+    far = replace(_anchored_at_ends(density, extreme_risks, unconstrained), bound=FAR_BOUND)
+    far, climbs = climb(far, _same_point(far, point, unconstrained)[None])
+    # With the steep lives in place, the other components may have several modes of their own.
+    held = far.parameters.coordinates_of(extreme_risks)
+    other_starts = np.where(held, climbs.points[0], starting_points(far)[:_STARTS_BEYOND_BOUND])
+    far, climbs = climb(far, np.vstack([climbs.points, other_starts]))
     mode = _examined(far, climbs, distinct_modes(climbs))
-    ends = far.parameters.unconstrained(np.vstack([mode.point, mode.rivals]))
-    loose = np.ptp(ends[:, [resolved.parameters.index(key) for key in far.parameters.shapes]], axis=0) > 1e-3
-    runaways = _owners(far, (far.strays(ends)[0] != 0) | ((strays != 0) & (loose | (not mode.converged))))
-    unbounded = bool(runaways) and mode.value > value + 1
+    runaways = _runaways(mode, near_bound)
+    unbounded = bool(runaways) and mode.value > value + _UNBOUNDED_GAIN
     return replace(mode, runaways=runaways, unbounded=unbounded, converged=mode.converged or bool(runaways))
+
+
+def _anchored_at_ends(density: LogDensity, risks: tuple[str, ...], unconstrained: np.ndarray) -> LogDensity:
+    """Anchor some risks at the observed age nearest to where each life ends, which describes a steep life best."""
+    resolved, ages = density.resolved, density.resolved.data.end
+    values = dict(zip(resolved.parameters, unconstrained, strict=True))
+    log_ages = np.log(ages[np.isfinite(ages) & (ages > 0)])
+    defaults = copy.copy(density.parameters.defaults)
+    defaults.anchors = dict(defaults.anchors)
+    if log_ages.size and not resolved.design.columns:  # with covariates, a life ends at no one age
+        for name in risks:
+            family = resolved.families[name]
+            log_life = values[name, family.scale] + family.offset([values[name, shape] for shape in family.shapes])
+            defaults.anchors[name] = float(np.exp(log_ages[np.argmin(np.abs(log_ages - log_life))]))
+    return replace(density, parameters=replace(density.parameters, defaults=defaults))
 
 
 def _same_point(density: LogDensity, point: np.ndarray, unconstrained: np.ndarray) -> np.ndarray:
     """Find the coordinates of some unconstrained values. Only levels differ, and the values are linear in those."""
-    here, *stepped = density.parameters.unconstrained(np.vstack([point, point + 1e-6 * np.eye(len(point))]))
-    return point + np.linalg.lstsq(((np.array(stepped) - here) / 1e-6).T, unconstrained - here)[0]
+    neighbours = point + _DIFFERENCE_STEP * np.eye(len(point))
+    here, *stepped = density.parameters.unconstrained(np.vstack([point, neighbours]))
+    jacobian = ((np.array(stepped) - here) / _DIFFERENCE_STEP).T
+    return point + np.linalg.lstsq(jacobian, unconstrained - here)[0]
+
+
+def _runaways(mode: Mode, was_near_bound: np.ndarray) -> tuple[str, ...]:
+    """Return the risks with a shape that reached even the far bound, or that left for it and settled nowhere."""
+    density = mode.density
+    equally_high = density.parameters.unconstrained(np.vstack([mode.point, mode.rivals]))
+    shapes = [density.resolved.parameters.index(key) for key in density.parameters.shapes]
+    unsettled = (np.ptp(equally_high[:, shapes], axis=0) > SAME_VALUE) | (not mode.converged)
+    at_far_bound = density.strays(equally_high)[0] != 0
+    return _owners(density, at_far_bound | (was_near_bound & unsettled))
 
 
 def _examined(density: LogDensity, climbs: OptimiserResults, modes: list[int]) -> Mode:
-    point, value, converged = climbs.points[modes[0]], climbs.values[modes[0]], climbs.converged[modes[0]]
+    """Describe the first of some climbs' modes: its curvature, its rivals and the modes below it."""
+    points, values, converged = climbs.points[modes], climbs.values[modes], climbs.converged[modes]
+    point, value = points[0], values[0]
     curvature = curvature_at(density.program, point)
     strengths, axes = np.linalg.eigh(curvature)
     flat = is_flat(strengths)
-    drops = value - climbs.values[modes]
-    tolerance = _SAME_HEIGHT + 1e-14 * abs(value)
-    rivals = climbs.points[modes][drops < tolerance][1:]
-    if flat.any() or not converged:
-        # Step off along the flat directions and climb again. What does not come back has no estimate.
-        steps = scattered(np.zeros(len(point)), 4, axes[:, flat].T)[1:] if flat.any() else np.zeros((1, len(point)))
-        steps /= 2 * np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-9)
-        again = maximise(density.program, point + np.vstack([steps, -steps]))
-        moved = (again.values > value - tolerance) & (np.abs(again.points - point).max(axis=1) > 0.01)
-        rivals = np.vstack([rivals, again.points[moved]])
-        flat = flat if moved.any() else strengths <= 0
-    directions = (axes[:, ~flat] / np.sqrt(strengths[~flat])).T
-    lower = (drops >= tolerance) & climbs.converged[modes]
+    drops, tolerance = value - values, _SAME_HEIGHT + _ROUNDING * abs(value)
+    rivals = points[drops < tolerance][1:]
+    if flat.any() or not converged[0]:
+        on_ridge = _along_ridge(density, point, axes[:, flat].T, value - tolerance)
+        rivals = np.vstack([rivals, on_ridge])
+        if not len(on_ridge):  # every climb came back, so a slight curvature is real
+            flat = strengths <= 0
+    lower = (drops >= tolerance) & converged
     return Mode(
-        density, point, value, curvature, directions, rivals, climbs.points[modes][lower], drops[lower], converged
+        density=density,
+        point=point,
+        value=value,
+        curvature=curvature,
+        directions=(axes[:, ~flat] / np.sqrt(strengths[~flat])).T,
+        rivals=rivals,
+        others=points[lower],
+        drops=drops[lower],
+        converged=converged[0],
     )
+
+
+def _along_ridge(density: LogDensity, point: np.ndarray, flat_axes: np.ndarray, least_value: float) -> np.ndarray:
+    """Step half a unit off along the flat axes, both ways, and climb again. Return the ends that stay away and high.
+
+    With no flat axis, this only carries on from the point.
+    """
+    origin = np.zeros(len(point))
+    steps = scattered(origin, _STEPS_ALONG_RIDGE + 1, flat_axes)[1:] if len(flat_axes) else origin[None]
+    steps = steps / (2 * np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-9))
+    again = maximise(density.program, point + np.vstack([steps, -steps]))
+    stayed_away = np.abs(again.points - point).max(axis=1) > SAME_POINT
+    return again.points[stayed_away & (again.values > least_value)]
 
 
 def is_flat(strengths: np.ndarray) -> np.ndarray:
     """Say which eigenvalues of a curvature may be 0, given the noise that the largest leaves in them."""
-    return strengths < 1e-3 + 1e-8 * strengths.max(axis=-1, keepdims=True)
+    return strengths < _FLAT + _CURVATURE_NOISE * strengths.max(axis=-1, keepdims=True)

@@ -7,10 +7,18 @@ import numpy as np
 from ...results.uncertainty import NormalApproximation
 from ..log_density import LogDensity, scattered
 from ..verification import TOLERANCE, compression_error, compression_note, compressions
-from .modes import Mode, find_mode
+from .modes import SAME_VALUE, Mode, find_mode
 from .step_priors import best_steps
 
 _WALD_DRAWS = 2000
+# Slopes are taken over this share of a standard deviation, and over no more than this in any coordinate.
+_SLOPE_STEP = 0.01
+# A step in every coordinate at once, which moves each parameter that is not fixed.
+_NUDGE = 1e-3
+# A parameter has no interval if the approximation's steps move it by less than this share of what the nudge does.
+_UNMOVED = 1e-3
+# How far a made-up rival lies from the mode, for the parameter's size: well beyond what counts as the same value.
+_RIVAL_STEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,18 +43,40 @@ def search(first: LogDensity) -> Found:
 
 
 def _approximation(mode: Mode) -> NormalApproximation:
-    unconstrained, resolved = mode.density.parameters.unconstrained, mode.density.resolved
-    best, nearby = unconstrained(scattered(mode.point, 2, 1e-3))
-    steps = 0.01 / np.maximum(np.abs(mode.directions).max(axis=1, initial=0), 1.0)
+    """Turn a mode in coordinates into a normal approximation in unconstrained values."""
+    unconstrained = mode.density.parameters.unconstrained
+    best, nudged = unconstrained(scattered(mode.point, 2, _NUDGE))
+    steps = _SLOPE_STEP / np.maximum(np.abs(mode.directions).max(axis=1, initial=0), 1.0)
     above, below = (unconstrained(mode.point + side * steps[:, None] * mode.directions) for side in (1, -1))
-    rivals, owners = unconstrained(mode.rivals), np.array([name for name, _ in resolved.parameters])
-    loose = (np.abs(rivals - best) > 1e-3).any(axis=0)
-    # A component that explains no failure may keep a trace of a shape, but the curvature gives it no interval.
-    vanished = np.isin(owners, owners[loose]) & (np.abs(above - below) < 1e-3 * np.abs(nearby - best)).all(axis=0)
-    if (adrift := (np.isin(owners, mode.runaways) | (vanished & ~loose)) & (nearby != best)).any():
+    rivals = unconstrained(mode.rivals)
+    undetermined = (np.abs(rivals - best) > SAME_VALUE).any(axis=0)
+    adrift = _adrift(mode, undetermined, above - below, nudged - best)
+    if adrift.any():
+        # Only a rival marks a parameter as having no estimate, so make one up that differs in just these.
+        resolved = mode.density.resolved
+        is_log = [resolved.is_positive(key) for key in resolved.parameters]
         deviations = np.linalg.norm((above - below) / steps[:, None], axis=0)
-        sizes = np.where([resolved.is_positive(key) for key in resolved.parameters], 1, 1 + np.abs(best) + deviations)
-        rivals, loose = np.vstack([rivals, best + 0.1 * sizes * adrift]), loose | adrift
-    moderate = np.where(loose, unconstrained(np.zeros((int(loose.any()), len(mode.point)))), best)
+        sizes = np.where(is_log, 1, 1 + np.abs(best) + deviations)
+        rivals = np.vstack([rivals, best + _RIVAL_STEP * sizes * adrift])
+        undetermined |= adrift
+    # The origin of the coordinates has ordinary values. Where all is determined, no such point is needed.
+    origin = np.zeros((1 if undetermined.any() else 0, len(mode.point)))
+    moderate = np.where(undetermined, unconstrained(origin), best)
     draws = unconstrained(scattered(mode.point, _WALD_DRAWS + 1, mode.directions)[1:])
     return NormalApproximation(best, rivals, above, below, steps, draws[np.isfinite(draws).all(axis=1)], moderate)
+
+
+def _adrift(mode: Mode, undetermined: np.ndarray, by_steps: np.ndarray, by_nudge: np.ndarray) -> np.ndarray:
+    """Say which parameters have no estimate, whether or not the mode's rivals show it.
+
+    Args:
+        mode: The mode, whose runaways have no estimate of any free parameter.
+        undetermined: The parameters that its rivals differ in.
+        by_steps: How much each parameter changes across each of the approximation's directions.
+        by_nudge: How much each changes when all coordinates do: 0 if it is fixed.
+    """
+    owners = np.array([name for name, _ in mode.density.resolved.parameters])
+    # A component that explains no failure may keep a trace of a shape, but the curvature gives it no interval.
+    without_interval = (np.abs(by_steps) < _UNMOVED * np.abs(by_nudge)).all(axis=0)
+    vanished = np.isin(owners, owners[undetermined]) & without_interval & ~undetermined
+    return (np.isin(owners, mode.runaways) | vanished) & (by_nudge != 0)

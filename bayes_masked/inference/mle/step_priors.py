@@ -1,11 +1,10 @@
 """The MAP under step priors, whose cliffs no climb can cross: one step at a time."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ...model.priors import Prior, Steps
+from ...model.priors import OnePrior, Prior, Steps
 from ...model.resolved import ResolvedModel
 from ...priors.stated import step_shares
 from ..log_density import LogDensity
@@ -39,7 +38,7 @@ def best_steps(density: LogDensity) -> Mode:
 
 def step_priors(resolved: ResolvedModel) -> dict[_Slot, Steps]:
     """Find every step prior, by the components that share the parameter and its name."""
-    found: dict[_Slot, Any] = {((name,), "c"): prior for name, prior in resolved.diagnoses.latent.items()}
+    found: dict[_Slot, OnePrior | float] = {((name,), "c"): prior for name, prior in resolved.diagnoses.latent.items()}
     for group in resolved.groups:
         for name in group:
             stated = resolved.statements[name]
