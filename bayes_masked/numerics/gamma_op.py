@@ -1,14 +1,15 @@
 """The gamma's log cumulative hazard as a PyTensor operation, since PyTensor's own loses the far tail."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.scalar.basic import BinaryScalarOp
 from pytensor.tensor.elemwise import Elemwise
 
-from .backend import special
-from .backend.cache import cache_folder
+from .backend.program import gamma_log_cumulative_arrays, gamma_log_cumulative_for_numba
 from .logspace import Tensor
 
 
@@ -18,7 +19,7 @@ class GammaLogCumulative(BinaryScalarOp):
     def __init__(self, part: int) -> None:
         self.part, self.name = part, f"gamma_log_cumulative_{part}"
 
-    def resolve_dtypes(self, input_dtypes: Sequence[Any]) -> tuple[tuple[str, ...], tuple[str]]:
+    def resolve_dtypes(self, input_dtypes: Sequence[str]) -> tuple[tuple[str, ...], tuple[str]]:
         return ("float64", "float64"), ("float64",)
 
     def __eq__(self, other: object) -> bool:
@@ -27,10 +28,12 @@ class GammaLogCumulative(BinaryScalarOp):
     def __hash__(self) -> int:
         return hash((GammaLogCumulative, self.part))
 
-    def impl(self, shape: Any, log_x: Any) -> Any:
-        return special.gamma_log_cumulative_arrays(shape, log_x)[self.part]
+    def impl(self, shape: ArrayLike, log_x: ArrayLike) -> np.ndarray:
+        return gamma_log_cumulative_arrays(shape, log_x)[self.part]
 
-    def pullback(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list:
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
         shape, log_x = inputs
         if self.part == 0:
             return [cotangents[0] * GammaLogCumulative(part)(shape, log_x) for part in (1, 2)]
@@ -42,14 +45,15 @@ class GammaLogCumulative(BinaryScalarOp):
 
 
 @register_funcify_and_cache_key(GammaLogCumulative)
-def _for_numba(op: GammaLogCumulative, node: Any, **_: Any) -> tuple[Callable[..., float], str]:
-    part, all_parts = op.part, special.gamma_log_cumulative
+def _for_numba(op: GammaLogCumulative, node: Apply, **_: object) -> tuple[Callable[..., float], str]:
+    part = op.part
+    all_parts, version = gamma_log_cumulative_for_numba()
 
     @numba_njit
     def one_part(shape: float, log_x: float) -> float:
         return all_parts(float(shape), float(log_x))[part]
 
-    return one_part, f"{op.name}_{cache_folder().name}"
+    return one_part, f"{op.name}_{version}"
 
 
 gamma_log_cumulative = Elemwise(GammaLogCumulative(0))

@@ -1,21 +1,19 @@
 """Run nutpie's NUTS on a Program."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import nutpie
 import pyarrow
 from nutpie.compile_pymc import CompiledPyMCModel
 from nutpie.compiled_pyfunc import from_pyfunc
-from nutpie.sample import in_notebook
+from nutpie.sample import CompiledModel, in_notebook
 from rich.console import Console
 from rich.progress import Progress
 
-from ...numerics.backend import interpreter
-from ...numerics.backend.program import Program
+from ...numerics.backend.program import Callbacks, Program
 
 _STATISTICS = {
     "diverging": "diverging",
@@ -56,16 +54,18 @@ def someone_is_watching() -> bool:
 def run_nuts(program: Program, size: int, start: Callable[[int], np.ndarray], settings: Settings) -> Chains:
     """Sample the density whose value and gradient a program gives. `start` maps a seed to a chain's first point."""
     length = settings.tune + settings.draws * settings.thin
+    callbacks = program.callbacks()
+    model = _native(callbacks, size, start) if callbacks else _through_python(program, size, start)
     # nutpie's own bar suits a notebook, but is wider than most terminals.
     on_terminal = settings.progress and not in_notebook()
     with Progress(console=Console(stderr=True), transient=True, disable=not on_terminal) as bar:
         task = bar.add_task(f"Sampling {settings.chains} chains", total=settings.chains * length)
 
-        def show(chains: list[Any]) -> None:
+        def show(chains: list[nutpie.ChainProgress]) -> None:
             bar.update(task, completed=sum(chain.finished_draws for chain in chains))
 
         sampler = nutpie.sample(
-            _native(program, size, start) if program.header is not None else _through_python(program, size, start),
+            model,
             draws=settings.draws * settings.thin,
             tune=settings.tune,
             chains=settings.chains,
@@ -83,28 +83,29 @@ def run_nuts(program: Program, size: int, start: Callable[[int], np.ndarray], se
             sampler.cancel()
             raise
 
-    def column(batches: Any, name: str) -> np.ndarray:
+    def column(batches: Sequence[pyarrow.RecordBatch], name: str) -> np.ndarray:
         arrays = [pyarrow.array(batch.column(name)) for batch in batches]
-        values = np.array(
-            [(a.flatten() if hasattr(a, "flatten") else a).to_numpy(zero_copy_only=False) for a in arrays]
-        )
+        flat = [array.flatten() if hasattr(array, "flatten") else array for array in arrays]
+        values = np.array([array.to_numpy(zero_copy_only=False) for array in flat])
         kept = values.reshape(settings.chains, length, -1)[:, settings.tune :]
         return kept.reshape(settings.chains, settings.draws, settings.thin, -1)
 
-    # A divergence counts even if its draw is thinned away.
-    gathered = {new: column(statistics, old)[..., 0] for old, new in _STATISTICS.items()}
-    kept = {name: v.any(axis=2) if v.dtype == bool else v[:, :, -1] for name, v in gathered.items()}
-    return Chains(column(draws, "point")[:, :, -1], kept)
+    def thinned(values: np.ndarray) -> np.ndarray:
+        # A divergence counts even if its draw is thinned away.
+        return values.any(axis=2) if values.dtype == bool else values[:, :, -1]
+
+    kept = {ours: thinned(column(statistics, theirs)[..., 0]) for theirs, ours in _STATISTICS.items()}
+    return Chains(thinned(column(draws, "point")), kept)
 
 
-def _native(program: Program, size: int, start: Callable[[int], np.ndarray]) -> Any:
+def _native(callbacks: Callbacks, size: int, start: Callable[[int], np.ndarray]) -> CompiledModel:
     """Hand nutpie the interpreter itself, so that chains run in parallel and never enter Python."""
     return CompiledPyMCModel(
-        compiled_logp_func=interpreter.runner(),
-        compiled_expand_func=interpreter.copier(),
+        compiled_logp_func=callbacks.density,
+        compiled_expand_func=callbacks.record_draw,
         initial_point_func=start,
-        user_data=program.header,
-        logp_func=program,  # keeps the tape's memory alive
+        user_data=callbacks.user_data,
+        logp_func=callbacks,  # keeps the tape's memory alive
         expand_func=None,
         shared_data={},
         shared_var_keys={},
@@ -117,7 +118,7 @@ def _native(program: Program, size: int, start: Callable[[int], np.ndarray]) -> 
     )
 
 
-def _through_python(program: Program, size: int, start: Callable[[int], np.ndarray]) -> Any:
+def _through_python(program: Program, size: int, start: Callable[[int], np.ndarray]) -> CompiledModel:
     def density(point: np.ndarray) -> tuple[float, np.ndarray]:
         (result,) = program(point[None])
         return float(result[0]), result[1:].copy()

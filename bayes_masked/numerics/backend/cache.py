@@ -6,37 +6,43 @@ import platform
 import shutil
 import threading
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import filelock
 import llvmlite
 import numba
 import numpy as np
 import platformdirs
+from numba.core.ccallback import CFunc
+from numba.core.typing import Signature
 
-_SOURCES = ("../fixed_point.py", "interpreter.py", "special.py")
+# Machine code holds copies of the constants that it reads, and some of those come from outside the backend.
+_NUMERICS = Path(__file__).parents[1]
 _LOCK_SECONDS = 120
 _numba_config_lock = threading.Lock()
 
 
-def cache_folder() -> Path:
-    """Name the folder for this code on these libraries, so that an upgrade of either never meets an old entry."""
+@cache
+def code_version() -> str:
+    """Name this code on these libraries, so that an upgrade of either never meets an old entry."""
     digest = hashlib.sha256()
-    for source in _SOURCES:
-        digest.update((Path(__file__).parent / source).read_bytes())
+    for source in sorted(_NUMERICS.rglob("*.py")):
+        digest.update(source.relative_to(_NUMERICS).as_posix().encode())
+        digest.update(source.read_bytes())
     versions = (numba.__version__, llvmlite.__version__, np.__version__, platform.python_version())
     digest.update(repr(versions).encode())
-    root = os.environ.get("BAYES_MASKED_CACHE") or platformdirs.user_cache_dir("bayes-masked")
-    return Path(root) / digest.hexdigest()[:20]
+    return digest.hexdigest()[:20]
 
 
-def compile_cached(function: Callable[..., Any], signature: Any) -> Any:
+def compile_cached(function: Callable[..., int | None], signature: Signature) -> CFunc:
     """Compile a function to a C callback, or load it if the cache holds an intact copy."""
-    folder = cache_folder() / function.__name__
+    root = os.environ.get("BAYES_MASKED_CACHE") or platformdirs.user_cache_dir("bayes-masked")
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder = Path(root) / code_version() / function.__name__
+        folder.parent.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(folder.with_suffix(".lock"), timeout=_LOCK_SECONDS):
+            folder.mkdir(exist_ok=True)  # only under the lock, since whoever holds that may remove it
             seal = folder.with_suffix(".sha256")
             if not seal.exists() or seal.read_bytes() != _checksum(folder):
                 shutil.rmtree(folder)
@@ -48,7 +54,7 @@ def compile_cached(function: Callable[..., Any], signature: Any) -> Any:
         return numba.cfunc(signature, error_model="numpy")(function)
 
 
-def _compile_into(folder: Path, function: Callable[..., Any], signature: Any) -> Any:
+def _compile_into(folder: Path, function: Callable[..., int | None], signature: Signature) -> CFunc:
     with _numba_config_lock:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:

@@ -1,115 +1,95 @@
-"""The one compiled function: an interpreter for tapes of array instructions.
-
-An instruction is an operation, a number of rows and columns, and four views of one block of memory: `out`, `a`, `b`
-and `c`. A view is an offset, a step between rows and a step between columns, which is 0 or 1.
-"""
+"""The compiled function that runs tapes, whose format is in `instructions`. It checks nothing: `bounds` has."""
 
 import math
 from functools import cache
-from typing import Any
 
 import numba
 from numba import types
-from numba.extending import intrinsic
+from numba.core.ccallback import CFunc
 
 from ..fixed_point import MOST_STEPS, TOLERANCE
+from . import instructions as ins
 from .cache import compile_cached
+from .instructions import Scalar
+from .intrinsics import DOUBLES, Doubles, Integers, doubles_at, exchange, integers_at
 from .special import digamma, erfcx, exp, gamma_log_cumulative, inner
 
-WIDTH = 15
-(ACCUMULATE, ADD, SUBTRACT, MULTIPLY, EXP, AT_MOST, AT_LEAST, SELECT, LOGSUMEXP) = range(9)
-(ZERO, GATHER, SCATTER, INVERT, REPEAT) = range(9, 14)
+# The words of the header, which tells `_run` where a tape's parts are.
+CODE = 0  # the address of the instructions
+LENGTH = 1  # how many instructions there are
+INDICES = 2  # the address of the indices for GATHER and SCATTER
+INPUTS = 3  # how many values a point has; they are copied to the slots from 0 up
+OUTPUTS = 4  # how many values a result has
+OUTPUT_SLOTS = 5  # the address of their slots' numbers
+MEMORY = 6  # the address of slot 0 in the first workspace
+MEMORY_SIZE = 7  # slots from one workspace to the next
+WORKSPACES = 8  # how many there are: a thread needs one to itself
+CLAIMS = 9  # the address of a flag for each workspace, PADDING words apart, which is 1 while it is in use
 
-# These go through `_scalar`, under the names of PyTensor's scalar operations.
-_SCALAR_NAMES = (
-    "TrueDiv Log Log1p Expm1 Sqrt Pow Abs Sigmoid Softplus Log1mexp GammaLn Erf Erfc Erfcx Tanh Maximum "
-    "GammaLogCumulative LT LE EQ Sign"
-)
-_FIRST_SCALAR = 14
-SCALAR_CODES = {name: code for code, name in enumerate(_SCALAR_NAMES.split(), start=_FIRST_SCALAR)}
-(_DIVIDE, _LOG, _LOG1P, _EXPM1, _SQRT, _POW, _ABS, _SIGMOID, _SOFTPLUS, _LOG1MEXP, _GAMMALN, _ERF, _ERFC, _ERFCX,
- _TANH, _MAXIMUM, _GAMMA, _LT, _LE, _EQ, _SIGN) = SCALAR_CODES.values()  # fmt: skip
-
-# The header that tells `_run` where a tape's parts are.
-(CODE, LENGTH, INDICES, INPUTS, OUTPUTS, OUTPUT_SLOTS, MEMORY, MEMORY_SIZE, WORKSPACES, CLAIMS) = range(10)
+WORD_BYTES = 8
+PADDING = 16  # words enough to keep two threads off one cache line
+_NOT_FINITE = 3  # a status that nutpie takes for a divergence, and not for a fatal error
 
 _summing = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc"})
-
-
-def _pointer_to(element: Any) -> Any:
-    @intrinsic
-    def cast(_: Any, address: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-        return types.CPointer(element)(types.int64), generate
-
-    return cast
-
-
-_doubles, _integers = _pointer_to(types.float64), _pointer_to(types.int64)
-
-
-@intrinsic
-def _exchange(_: Any, pointer: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.atomic_rmw("xchg", arguments[0], arguments[1], "seq_cst")
-
-    return types.int64(pointer, types.int64), generate
 
 
 @inner
 def _scalar(code: int, a: float, b: float) -> tuple[float, float, float]:
     """Return a function's value and its derivatives by `a` and by `b`."""
-    if code == _DIVIDE:
+    if code == Scalar.TrueDiv:
         inverse = 1 / b
         return a / b, inverse, -a * inverse * inverse
-    if code == _LOG:
+    if code == Scalar.Log:
         return math.log(a), 1 / a, 0.0
-    if code == _LOG1P:
+    if code == Scalar.Log1p:
         return math.log1p(a), 1 / (1 + a), 0.0
-    if code == _EXPM1:
+    if code == Scalar.Expm1:
         return math.expm1(a), math.exp(a), 0.0
-    if code == _SQRT:
+    if code == Scalar.Sqrt:
         return math.sqrt(a), 0.5 / math.sqrt(a), 0.0
-    if code == _POW:
+    if code == Scalar.Pow:
         return a**b, b * a ** (b - 1), a**b * math.log(a) if a > 0 else 0.0
-    if code == _ABS:
+    if code == Scalar.Abs:
         return abs(a), math.copysign(1.0, a), 0.0
-    if code == _SIGMOID:
+    if code == Scalar.Sigmoid:
         return 1 / (1 + math.exp(-a)), 1 / (2 + math.exp(a) + math.exp(-a)), 0.0
-    if code == _SOFTPLUS:
+    if code == Scalar.Softplus:
         small = math.exp(-abs(a))
         return (a if a > 0 else 0.0) + math.log1p(small), (1.0 if a > 0 else small) / (1 + small), 0.0
-    if code == _LOG1MEXP:
+    if code == Scalar.Log1mexp:
         if a < -0.1:
             small = math.exp(a)
             return math.log1p(-small) if small < 0.01 else math.log(1 - small), small / (small - 1), 0.0
         gap = math.expm1(a)
         return math.log(-gap), (1 + gap) / gap, 0.0
-    if code == _GAMMALN:
+    if code == Scalar.GammaLn:
         return math.lgamma(a), digamma(a), 0.0
-    if code == _ERF:
+    if code == Scalar.Erf:
         return math.erf(a), 2 / math.sqrt(math.pi) * math.exp(-a * a), 0.0
-    if code == _ERFC:
+    if code == Scalar.Erfc:
         return math.erfc(a), -2 / math.sqrt(math.pi) * math.exp(-a * a), 0.0
-    if code == _ERFCX:
+    if code == Scalar.Erfcx:
         value, slope = erfcx(a)
         return value, slope, 0.0
-    if code == _TANH:
+    if code == Scalar.Tanh:
         return math.tanh(a), 1 / math.cosh(a) ** 2, 0.0
-    if code == _MAXIMUM:
+    if code == Scalar.Maximum:
         return (b, 0.0, 1.0) if a < b or b != b else (a, 1.0, 0.0)
-    if code == _GAMMA:
+    if code == Scalar.GammaLogCumulative:
         return gamma_log_cumulative(a, b)
-    if code == _SIGN:
+    if code == Scalar.Sign:
         return math.copysign(1.0, a) if a else 0.0, 0.0, 0.0
-    holds = a < b if code == _LT else a <= b if code == _LE else a == b
-    return 1.0 if holds else 0.0, 0.0, 0.0
+    if code == Scalar.LT:
+        return 1.0 if a < b else 0.0, 0.0, 0.0
+    if code == Scalar.LE:
+        return 1.0 if a <= b else 0.0, 0.0, 0.0
+    if code == Scalar.EQ:
+        return 1.0 if a == b else 0.0, 0.0, 0.0
+    return math.nan, math.nan, math.nan
 
 
 @_summing
-def _accumulate(size: int, out: Any, out_step: int, a: Any, a_step: int, b: Any, b_step: int) -> None:
+def _accumulate(size: int, out: Doubles, out_step: int, a: Doubles, a_step: int, b: Doubles, b_step: int) -> None:
     """Add a * b to out. A zero in `a` wins over an infinity in `b`, so an unused branch cannot spoil a gradient."""
     if out_step == 0:
         total = 0.0
@@ -137,18 +117,18 @@ def _accumulate(size: int, out: Any, out_step: int, a: Any, a_step: int, b: Any,
 
 
 @inner
-def _arithmetic(code: int, size: int, out: Any, a: Any, a_step: int, b: Any, b_step: int) -> None:
+def _arithmetic(code: int, size: int, out: Doubles, a: Doubles, a_step: int, b: Doubles, b_step: int) -> None:
     """Add, subtract or multiply, with a loop for each common layout so that each is vectorised."""
-    sign = -1.0 if code == SUBTRACT else 1.0
+    sign = -1.0 if code == ins.SUBTRACT else 1.0
     if a_step == 1 and b_step == 0:
         constant = sign * b[0]
-        if code == MULTIPLY:
+        if code == ins.MULTIPLY:
             for i in range(size):
                 out[i] = a[i] * constant
         else:
             for i in range(size):
                 out[i] = a[i] + constant
-    elif code == MULTIPLY:
+    elif code == ins.MULTIPLY:
         for i in range(size):
             out[i] = a[i * a_step] * b[i * b_step]
     else:
@@ -157,7 +137,7 @@ def _arithmetic(code: int, size: int, out: Any, a: Any, a_step: int, b: Any, b_s
 
 
 @inner
-def _exponentials(size: int, out: Any, a: Any) -> None:
+def _exponentials(size: int, out: Doubles, a: Doubles) -> None:
     for i in range(size):
         out[i] = a[i]
     for i in range(size):  # in place, where the compiler need not fear that two arrays overlap
@@ -165,7 +145,7 @@ def _exponentials(size: int, out: Any, a: Any) -> None:
 
 
 @inner
-def _logsumexp(rows: int, size: int, out: Any, a: Any, row_step: int, shares: Any, totals: Any) -> None:
+def _logsumexp(rows: int, size: int, out: Doubles, a: Doubles, row_step: int, shares: Doubles, totals: Doubles) -> None:
     """Reduce over rows, and keep each element's share of its column for the gradient."""
     for i in range(size):
         out[i], totals[i] = -1e308, 0.0
@@ -190,7 +170,7 @@ def _logsumexp(rows: int, size: int, out: Any, a: Any, row_step: int, shares: An
 
 
 @inner
-def _invert(size: int, out: Any, work: Any) -> None:
+def _invert(size: int, out: Doubles, work: Doubles) -> None:
     """Invert `work` into `out` by Gauss-Jordan elimination with partial pivoting."""
     for i in range(size * size):
         out[i] = 0.0 if i % (size + 1) else 1.0
@@ -212,7 +192,7 @@ def _invert(size: int, out: Any, work: Any) -> None:
 
 
 @inner
-def _advance(size: int, state: Any, proposal: Any, steps: Any) -> bool:
+def _advance(size: int, state: Doubles, proposal: Doubles, steps: Doubles) -> bool:
     """Take one step of a fixed-point iteration, and say whether another is due."""
     moving = False
     steps[0] += 1
@@ -223,101 +203,104 @@ def _advance(size: int, state: Any, proposal: Any, steps: Any) -> bool:
 
 
 @inner
-def _execute(code_address: int, length: int, indices: Any, memory: int) -> None:
+def _execute(code_address: int, length: int, indices: Integers, memory_address: int) -> None:
     position = 0
     while position < length:
-        word = _integers(code_address + 8 * WIDTH * position)
+        word = integers_at(code_address + WORD_BYTES * ins.WORDS * position)
         position += 1
-        code, rows, size = word[0], word[1], word[2]
-        if code <= MULTIPLY and rows * size == 1:  # most of a prior, and not worth setting a loop up for
-            cells = _doubles(memory)
-            left, right = cells[word[6]], cells[word[9]]
-            if code != ACCUMULATE:
-                cells[word[3]] = left * right if code == MULTIPLY else left + right if code == ADD else left - right
-            elif left != 0:
-                cells[word[3]] += left * right
+        code, rows, size = word[ins.OPERATION], word[ins.ROWS], word[ins.COLUMNS]
+        if code <= ins.MULTIPLY and rows * size == 1:  # most of a prior, and not worth setting a loop up for
+            memory = doubles_at(memory_address)
+            left, right = memory[word[ins.A_OFFSET]], memory[word[ins.B_OFFSET]]
+            if code == ins.ACCUMULATE:
+                if left != 0:
+                    memory[word[ins.OUT_OFFSET]] += left * right
+            elif code == ins.MULTIPLY:
+                memory[word[ins.OUT_OFFSET]] = left * right
+            else:
+                memory[word[ins.OUT_OFFSET]] = left + right if code == ins.ADD else left - right
             continue
-        out_step, a_step, b_step, c_step = word[5], word[8], word[11], word[14]
-        for row in range(1 if code == LOGSUMEXP else rows):
-            out = _doubles(memory + 8 * (word[3] + row * word[4]))
-            a = _doubles(memory + 8 * (word[6] + row * word[7]))
-            b = _doubles(memory + 8 * (word[9] + row * word[10]))
-            c = _doubles(memory + 8 * (word[12] + row * word[13]))
-            if code == ACCUMULATE:
+        out_step, a_step = word[ins.OUT_COLUMN_STEP], word[ins.A_COLUMN_STEP]
+        b_step, c_step = word[ins.B_COLUMN_STEP], word[ins.C_COLUMN_STEP]
+        for row in range(1 if code == ins.LOGSUMEXP else rows):
+            out = doubles_at(memory_address + WORD_BYTES * (word[ins.OUT_OFFSET] + row * word[ins.OUT_ROW_STEP]))
+            a = doubles_at(memory_address + WORD_BYTES * (word[ins.A_OFFSET] + row * word[ins.A_ROW_STEP]))
+            b = doubles_at(memory_address + WORD_BYTES * (word[ins.B_OFFSET] + row * word[ins.B_ROW_STEP]))
+            c = doubles_at(memory_address + WORD_BYTES * (word[ins.C_OFFSET] + row * word[ins.C_ROW_STEP]))
+            if code == ins.ACCUMULATE:
                 _accumulate(size, out, out_step, a, a_step, b, b_step)
-            elif code <= MULTIPLY:
+            elif code <= ins.MULTIPLY:
                 _arithmetic(code, size, out, a, a_step, b, b_step)
-            elif code >= _FIRST_SCALAR:
+            elif code >= ins.FIRST_SCALAR:
                 for i in range(size):
                     out[i], c[i], c[rows * size + i] = _scalar(code, a[i * a_step], b[i * b_step])
-            elif code == EXP:
+            elif code == ins.EXP:
                 _exponentials(size, out, a)
-            elif code in (AT_MOST, AT_LEAST):
-                limit, side = b[0], 1.0 if code == AT_MOST else -1.0
+            elif code in (ins.AT_MOST, ins.AT_LEAST):
+                limit = b[0]
+                side = 1.0 if code == ins.AT_MOST else -1.0
                 for i in range(size):
                     value = a[i]
                     out[i], c[i] = (limit, 0.0) if side * value > side * limit else (value, 1.0)
-            elif code == SELECT:
+            elif code == ins.SELECT:
                 for i in range(size):
                     out[i] = a[i * a_step] if c[i * c_step] else b[i * b_step]
-            elif code == LOGSUMEXP:
-                _logsumexp(rows, size, out, a, word[7], b, c)
-            elif code == ZERO:
+            elif code == ins.LOGSUMEXP:
+                _logsumexp(rows, size, out, a, word[ins.A_ROW_STEP], b, c)
+            elif code == ins.ZERO:
                 for i in range(size):
                     out[i] = 0.0
-            elif code == GATHER:  # this and the next find the start of their indices in b's row step
+            elif code == ins.GATHER:
                 for i in range(size):
-                    out[i] = a[indices[word[10] + i]]
-            elif code == SCATTER:
+                    out[i] = a[indices[word[ins.ARGUMENT] + i]]
+            elif code == ins.SCATTER:
                 for i in range(size):
-                    out[indices[word[10] + i]] += a[i]
-            elif code == INVERT:
+                    out[indices[word[ins.ARGUMENT] + i]] += a[i]
+            elif code == ins.INVERT:
                 _invert(size, out, a)
-            elif _advance(size, out, a, c):
-                position = word[10]
+            elif code == ins.REPEAT and _advance(size, out, a, c):
+                position = word[ins.ARGUMENT]
 
 
-def _run(length: int, points: Any, rest: Any, first: Any, header_address: int) -> int:
-    """Run a tape at each of several points. With one point this is the signature that nutpie calls.
+def _run(length: int, points: Doubles, rest: Doubles, first: Doubles, header_address: int) -> int:
+    """Run a tape at each of several points, `length` values in all. With one point, this is what nutpie calls.
 
     The first output goes to `first` and the others to `rest`. The result is 0 if all are finite.
     """
-    header = _integers(header_address)
+    header = integers_at(header_address)
     workspace = 0
-    while _exchange(_integers(header[CLAIMS] + 128 * workspace), 1):  # each thread needs memory of its own
+    while exchange(integers_at(header[CLAIMS] + WORD_BYTES * PADDING * workspace), 1):
         workspace = (workspace + 1) % header[WORKSPACES]
-    address = header[MEMORY] + 8 * workspace * header[MEMORY_SIZE]
-    memory, slots = _doubles(address), _integers(header[OUTPUT_SLOTS])
-    inputs, others, status = header[INPUTS], header[OUTPUTS] - 1, 0
+    address = header[MEMORY] + WORD_BYTES * workspace * header[MEMORY_SIZE]
+    memory, slots = doubles_at(address), integers_at(header[OUTPUT_SLOTS])
+    inputs, others = header[INPUTS], header[OUTPUTS] - 1
+    status = 0
     for point in range(length // inputs):
         for i in range(inputs):
             memory[i] = points[point * inputs + i]
-        _execute(header[CODE], header[LENGTH], _integers(header[INDICES]), address)
+        _execute(header[CODE], header[LENGTH], integers_at(header[INDICES]), address)
         first[point] = memory[slots[0]]
         for i in range(others):
             rest[point * others + i] = memory[slots[i + 1]]
         for i in range(others + 1):
             if not math.isfinite(memory[slots[i]]):
-                status = 3
-    _exchange(_integers(header[CLAIMS] + 128 * workspace), 0)
+                status = _NOT_FINITE
+    exchange(integers_at(header[CLAIMS] + WORD_BYTES * PADDING * workspace), 0)
     return status
 
 
-def _copy(length: int, _: int, source: Any, target: Any, __: int) -> int:
+def _copy(length: int, _target_length: int, source: Doubles, target: Doubles, _header_address: int) -> int:
     for i in range(length):
         target[i] = source[i]
     return 0
 
 
-_DOUBLES = types.CPointer(types.float64)
+@cache
+def runner() -> CFunc:
+    return compile_cached(_run, types.int64(types.int64, DOUBLES, DOUBLES, DOUBLES, types.int64))
 
 
 @cache
-def runner() -> Any:
-    return compile_cached(_run, types.int64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES, types.int64))
-
-
-@cache
-def copier() -> Any:
+def copier() -> CFunc:
     """The function with which nutpie records a draw."""
-    return compile_cached(_copy, types.int64(types.int64, types.int64, _DOUBLES, _DOUBLES, types.int64))
+    return compile_cached(_copy, types.int64(types.int64, types.int64, DOUBLES, DOUBLES, types.int64))

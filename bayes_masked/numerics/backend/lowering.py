@@ -4,9 +4,8 @@ Whatever depends on constants alone is computed at once. Operations that only mo
 elements' addresses, and so cost nothing when the tape runs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from pytensor.compile.builders import OpFromGraph
@@ -17,22 +16,26 @@ from pytensor.tensor.elemwise import Elemwise
 from ..evaluate import perform
 from ..fixed_point import FixedPoint
 from ..logspace import Tensor
-from . import interpreter
+from . import instructions as ins
+from .instructions import Scalar
 from .tape import Slots, Tape
+
+# What a variable stands for: slots if it depends on the inputs, and otherwise its value.
+type _Value = Slots | np.ndarray | float
 
 _MOVES_FIRST_INPUT = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Alloc"}
 _PASSES_FIRST_INPUT = {"SpecifyShape", "ScalarFromTensor", "TensorFromScalar", "CheckParameterValue", "Assert"}
 _CHAINED = {
-    "Add": interpreter.ADD,
-    "Mul": interpreter.MULTIPLY,
-    "AND": interpreter.MULTIPLY,
-    "Sub": interpreter.SUBTRACT,
+    "Add": ins.ADD,
+    "Mul": ins.MULTIPLY,
+    "AND": ins.MULTIPLY,
+    "Sub": ins.SUBTRACT,
 }
 _MIRRORED = {"GT": "LT", "GE": "LE"}
 _LIMITS = {
-    "Minimum": [interpreter.AT_MOST],
-    "Maximum": [interpreter.AT_LEAST],
-    "Clip": [interpreter.AT_LEAST, interpreter.AT_MOST],
+    "Minimum": [ins.AT_MOST],
+    "Maximum": [ins.AT_LEAST],
+    "Clip": [ins.AT_LEAST, ins.AT_MOST],
 }
 _STEPWISE = {"LT", "LE", "EQ", "Sign"}
 
@@ -41,11 +44,11 @@ class UnsupportedGraph(Exception):
     """The graph holds an operation that the interpreter lacks."""
 
 
-def lower(tape: Tape, inputs: dict[Tensor, Any], outputs: Sequence[Tensor]) -> list[Slots]:
+def lower(tape: Tape, inputs: Mapping[Tensor, _Value], outputs: Sequence[Tensor]) -> list[Slots]:
     """Write the instructions that compute `outputs`, given the inputs' slots or constant values."""
     values = dict(inputs)
 
-    def value_of(variable: Tensor) -> Any:
+    def value_of(variable: Tensor) -> _Value:
         return variable.data if isinstance(variable, Constant) else values[variable]
 
     with np.errstate(all="ignore"):
@@ -59,44 +62,57 @@ def lower(tape: Tape, inputs: dict[Tensor, Any], outputs: Sequence[Tensor]) -> l
     return [_slots(tape, value_of(output)) for output in outputs]
 
 
-def _slots(tape: Tape, value: Any) -> Slots:
+def _slots(tape: Tape, value: _Value) -> Slots:
     return value if isinstance(value, Slots) else tape.constant(value)
 
 
-def _lower_node(tape: Tape, node: Apply, arguments: list[Any]) -> list[Any]:
-    op, kind, first = node.op, type(node.op).__name__, arguments[0]
+def _lower_node(tape: Tape, node: Apply, arguments: Sequence[_Value]) -> Sequence[_Value]:
+    op, kind = node.op, type(node.op).__name__
+    first, *others = arguments
     if isinstance(op, Elemwise):
         return [_lower_elementwise(tape, node, [_slots(tape, argument) for argument in arguments])]
-    if kind in _MOVES_FIRST_INPUT and not any(isinstance(argument, Slots) for argument in arguments[1:]):
-        return [Slots(np.asarray(perform(node, [first.index, *arguments[1:]])[0], dtype=np.int64), first.active)]
     if kind in _PASSES_FIRST_INPUT:
         return [first]
-    if kind == "DisconnectedGrad":
-        return [first.inactive()]
-    if kind in ("Shape", "Shape_i"):
-        return perform(node, [first.index])
-    if kind in ("MakeVector", "Join"):
-        parts = [_slots(tape, argument) for argument in arguments]
-        indices = [part.index for part in parts]
-        index = np.stack(indices) if kind == "MakeVector" else np.concatenate(indices, axis=op.axis)
-        return [Slots(index, any(part.active for part in parts))]
-    if kind in ("Sum", "LogSumExp", "Max", "All"):
-        return [_lower_reduction(tape, kind, first, range(first.index.ndim) if op.axis is None else op.axis)]
-    if kind == "LogAddExp":
-        parts = [_slots(tape, argument) for argument in arguments]
-        index = np.stack(np.broadcast_arrays(*(part.index for part in parts)))
-        return [tape.logsumexp(Slots(index, any(part.active for part in parts)), [0])]
-    if kind == "Blockwise" and type(op.core_op).__name__ == "MatrixInverse" and not first.active:
-        return [tape.inverse(first)]
+    if kind in ("MakeVector", "Join", "LogAddExp"):
+        return [_lower_combination(tape, node, [_slots(tape, argument) for argument in arguments])]
     if isinstance(op, FixedPoint):
-        state, counter, target = tape.begin_loop(_slots(tape, first))
-        fixed = [value.inactive() if isinstance(value, Slots) else value for value in arguments[1:]]
-        (proposal,) = lower(tape, dict(zip(op.step.inputs, [state, *fixed], strict=True)), op.step.outputs)
-        tape.end_loop(state, counter, target, proposal)
-        return [state]
+        loop = tape.begin_loop(_slots(tape, first))
+        fixed = [value.inactive() if isinstance(value, Slots) else value for value in others]
+        (proposal,) = lower(tape, dict(zip(op.step.inputs, [loop.state, *fixed], strict=True)), op.step.outputs)
+        tape.end_loop(loop, proposal)
+        return [loop.state]
     if isinstance(op, OpFromGraph):
         return lower(tape, dict(zip(op.inner_inputs, arguments, strict=True)), op.inner_outputs)
+    if isinstance(first, Slots) and not any(isinstance(other, Slots) for other in others):
+        return _lower_on_one_array(tape, node, first, others)
     raise UnsupportedGraph(str(op))
+
+
+def _lower_on_one_array(tape: Tape, node: Apply, operand: Slots, constants: Sequence[_Value]) -> Sequence[_Value]:
+    op, kind = node.op, type(node.op).__name__
+    if kind in _MOVES_FIRST_INPUT:
+        (moved,) = perform(node, [operand.index, *constants])
+        return [Slots(np.asarray(moved, dtype=np.int64), operand.active)]
+    if kind == "DisconnectedGrad":
+        return [operand.inactive()]
+    if kind in ("Shape", "Shape_i"):
+        return perform(node, [operand.index])
+    if kind in ("Sum", "LogSumExp", "Max", "All"):
+        axes = range(operand.index.ndim) if op.axis is None else op.axis
+        return [_lower_reduction(tape, kind, operand, axes)]
+    if kind == "Blockwise" and type(op.core_op).__name__ == "MatrixInverse" and not operand.active:
+        return [tape.inverse(operand)]
+    raise UnsupportedGraph(str(op))
+
+
+def _lower_combination(tape: Tape, node: Apply, parts: list[Slots]) -> Slots:
+    kind = type(node.op).__name__
+    indices = [part.index for part in parts]
+    active = any(part.active for part in parts)
+    if kind == "Join":
+        return Slots(np.concatenate(indices, axis=node.op.axis), active)
+    stacked = Slots(np.stack(np.broadcast_arrays(*indices)), active)
+    return tape.logsumexp(stacked, [0]) if kind == "LogAddExp" else stacked
 
 
 def _lower_reduction(tape: Tape, kind: str, operand: Slots, axes: Sequence[int]) -> Slots:
@@ -106,7 +122,7 @@ def _lower_reduction(tape: Tape, kind: str, operand: Slots, axes: Sequence[int])
         return tape.logsumexp(operand, axes)
     moved = np.moveaxis(operand.index, axes, range(len(axes)))
     layers = [Slots(np.asarray(moved[place]), operand.active) for place in np.ndindex(moved.shape[: len(axes)])]
-    code = interpreter.SCALAR_CODES["Maximum"] if kind == "Max" else interpreter.MULTIPLY
+    code = Scalar.Maximum if kind == "Max" else ins.MULTIPLY
     return reduce(lambda left, right: tape.elementwise(code, left, right), layers)
 
 
@@ -114,12 +130,12 @@ def _lower_elementwise(tape: Tape, node: Apply, operands: list[Slots]) -> Slots:
     kind, first = type(node.op.scalar_op).__name__, operands[0]
 
     def apply(name: str, *arguments: Slots | float) -> Slots:
-        code = _CHAINED[name] if name in _CHAINED else interpreter.SCALAR_CODES[name]
+        code = _CHAINED[name] if name in _CHAINED else Scalar[name]
         slots = [_slots(tape, argument) for argument in arguments]
         return tape.elementwise(code, *(slot.inactive() if name in _STEPWISE else slot for slot in slots))
 
     def select(condition: Slots, chosen: Slots, otherwise: Slots) -> Slots:
-        return tape.elementwise(interpreter.SELECT, chosen, otherwise, condition)
+        return tape.elementwise(ins.SELECT, chosen, otherwise, condition)
 
     if kind in _LIMITS and all(limit.index.size == 1 and not limit.active for limit in operands[1:]):
         for code, limit in zip(_LIMITS[kind], operands[1:], strict=True):
@@ -127,13 +143,14 @@ def _lower_elementwise(tape: Tape, node: Apply, operands: list[Slots]) -> Slots:
         return first
     if kind in _CHAINED:
         return reduce(lambda left, right: apply(kind, left, right), operands)
-    if kind in interpreter.SCALAR_CODES and not getattr(node.op.scalar_op, "part", 0):
+    is_derivative = getattr(node.op.scalar_op, "part", 0) > 0  # of the gamma's, whose value alone has an instruction
+    if kind in Scalar.__members__ and not is_derivative:
         return apply(kind, *operands)
     if kind in _MIRRORED:
         return apply(_MIRRORED[kind], *operands[::-1])
     match kind:
         case "Exp":
-            return tape.elementwise(interpreter.EXP, first)
+            return tape.elementwise(ins.EXP, first)
         case "Neg":
             return apply("Mul", first, -1.0)
         case "Sqr":

@@ -1,16 +1,14 @@
 """Special functions for compiled code, where SciPy's are out of reach or lose the far tails."""
 
-import ctypes
 import math
 from functools import cache
-from typing import Any
 
 import numba
-import numpy as np
 from numba import types
-from numba.extending import intrinsic
+from numba.core.ccallback import CFunc
 
 from .cache import compile_cached
+from .intrinsics import DOUBLES, Doubles, from_bits, to_bits
 
 inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
@@ -26,20 +24,6 @@ _ROUNDER = 1.5 * 2.0**52
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 
 
-def _reinterpreted(source: Any, target: Any) -> Any:
-    @intrinsic
-    def cast(_: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return cast
-
-
-_bits, _from_bits = _reinterpreted(types.float64, types.int64), _reinterpreted(types.int64, types.float64)
-
-
 @_inlined
 def exp(x: float) -> float:
     """The exponential, without branches or calls, so that a loop over it is vectorised: the C library's is not."""
@@ -49,7 +33,8 @@ def exp(x: float) -> float:
     c, square = _EXP_SERIES, r * r
     odd = (((((c[0] * square + c[2]) * square + c[4]) * square + c[6]) * square + c[8]) * square + c[10]) * square + 1
     even = (((((c[1] * square + c[3]) * square + c[5]) * square + c[7]) * square + c[9]) * square + c[11]) * square
-    value = (1 + (odd * r + even)) * _from_bits((_bits(shifted) + 1023) << 52)
+    two_to_the_power = from_bits((to_bits(shifted) + 1023) << 52)  # a double's exponent is biased, above 52 bits
+    value = (1 + (odd * r + even)) * two_to_the_power
     value = 0.0 if x < -708 else value
     return math.inf if x > 709 else value
 
@@ -93,7 +78,10 @@ def _lower_series(shape: float, x: float) -> tuple[float, float]:
 
 @inner
 def _upper_fraction(shape: float, x: float) -> tuple[float, float]:
-    """Return the log of Legendre's continued fraction for the upper tail and its derivative by shape."""
+    """Return the log of Legendre's continued fraction for the upper tail and its derivative by shape.
+
+    This is Lentz's method, in its usual letters. A leading d marks a derivative by shape.
+    """
     b = x + 1 - shape
     c, dc, d, dd = math.inf, 0.0, 1 / b, 1 / b / b
     log_value, slope = -math.log(b), 1 / b
@@ -135,24 +123,11 @@ def gamma_log_cumulative(shape: float, log_x: float) -> tuple[float, float, floa
     return math.log(cumulative), factor * by_shape, factor * by_log_x
 
 
-def _gamma_loop(size: int, shape: Any, log_x: Any, out: Any) -> None:
+def _gamma_loop(size: int, shape: Doubles, log_x: Doubles, out: Doubles) -> None:
     for i in range(size):
         out[i], out[size + i], out[2 * size + i] = gamma_log_cumulative(shape[i], log_x[i])
 
 
 @cache
-def _compiled_gamma_loop() -> Any:
-    doubles = types.CPointer(types.float64)
-    return compile_cached(_gamma_loop, types.void(types.int64, doubles, doubles, doubles))
-
-
-def gamma_log_cumulative_arrays(shape: Any, log_x: Any) -> np.ndarray:
-    """Apply `gamma_log_cumulative` to arrays. The first axis of the result holds its three values."""
-    shape, log_x = (np.array(array, dtype=float, order="C") for array in np.broadcast_arrays(shape, log_x))
-    out = np.empty((3, *shape.shape))
-    _compiled_gamma_loop().ctypes(shape.size, pointer(shape), pointer(log_x), pointer(out))
-    return out
-
-
-def pointer(array: np.ndarray) -> Any:
-    return array.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
+def gamma_loop() -> CFunc:
+    return compile_cached(_gamma_loop, types.void(types.int64, DOUBLES, DOUBLES, DOUBLES))

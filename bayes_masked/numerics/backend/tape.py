@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import interpreter
-
-type _View = tuple[int, int, int]
-
-_UNUSED: _View = (0, 0, 0)
+from . import instructions as ins
+from .bounds import check_bounds
+from .instructions import UNUSED, Grid, Instruction, View, instruction
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,31 @@ class Slots:
         return Slots(self.index)
 
 
+@dataclass(frozen=True)
+class Loop:
+    """An iteration's state, the slot that counts its steps, and the instruction to jump back to."""
+
+    state: Slots
+    counter: int
+    start: int
+
+
+@dataclass(frozen=True)
+class CheckedTape:
+    """All that the interpreter needs. One cannot be made that reaches outside `memory`, a range of slots."""
+
+    code: np.ndarray
+    indices: np.ndarray
+    outputs: np.ndarray
+    memory: range
+    constants: Sequence[tuple[int, np.ndarray]]
+
+    def __post_init__(self) -> None:
+        check_bounds(self.code, self.indices, self.outputs, self.memory)
+        for checked in (self.code, self.indices, self.outputs):
+            checked.flags.writeable = False
+
+
 class Tape:
     """Instructions in the making.
 
@@ -37,8 +60,8 @@ class Tape:
 
     def __init__(self) -> None:
         self.low = self.high = 0
-        self.forward: list[tuple[int, ...]] = []
-        self.backward: list[tuple[int, ...]] = []
+        self.forward: list[Instruction] = []
+        self.backward: list[Instruction] = []
         self.constants: list[tuple[int, np.ndarray]] = []
         self.indices: list[np.ndarray] = []
         self._index_count = 0
@@ -58,7 +81,7 @@ class Tape:
     def constant(self, value: np.ndarray | float) -> Slots:
         value = np.asarray(value, dtype=float)
         if value.size == 1:
-            return Slots(np.full(value.shape, self._number(value.item())[0]))
+            return Slots(np.full(value.shape, self._number(value.item()).offset))
         slots = self.reserve(value.shape)
         self.constants.append((slots.first, value.ravel()))
         return slots
@@ -70,37 +93,23 @@ class Tape:
         columns = next((length for length in reversed(shape) if length != 1), 1)
         if size == 0:
             return self.reserve(shape)
-        grid = (size // columns, columns)
-        in_runs = code in (interpreter.EXP, interpreter.AT_MOST, interpreter.AT_LEAST)
-        views = [self._view(operand, shape, grid, in_runs and not place) for place, operand in enumerate(operands)]
-        if grid[0] > 1 and all(view[1] == columns * view[2] for view in views):
-            grid = (1, size)
+        grid = Grid(size // columns, columns)
+        first_must_be_run = ins.REACHES[code][1] == ins.Reach.RUN
+        views = [self._view(operands[0], shape, grid, contiguous_rows=first_must_be_run)]
+        views += [self._view(operand, shape, grid) for operand in operands[1:]]
+        rows_adjoin = all(view.row_step == columns * view.column_step for view in views)
+        if rows_adjoin:
+            grid = Grid(1, size)
         active = [operand.active for operand in operands]
-        if code in (interpreter.ADD, interpreter.MULTIPLY) and views[0][2] < views[1][2]:
-            views, active = views[::-1], active[::-1]
-
-        def block() -> _View:
-            return self._allocate(size), grid[1], 1
+        if code in (ins.ADD, ins.MULTIPLY) and views[0].column_step < views[1].column_step:
+            views, active = views[::-1], active[::-1]  # the interpreter's fast loops want the constant second
 
         result = self.reserve(shape, any(active))
-        out = (result.first, grid[1], 1)
-        a, b, c = [*views, _UNUSED, _UNUSED][:3]
-        if code in (interpreter.ADD, interpreter.SUBTRACT):
-            partials = [self._number(1.0), self._number(1.0 if code == interpreter.ADD else -1.0)]
-        elif code == interpreter.MULTIPLY:
-            partials = [b, a]
-        elif code == interpreter.EXP:
-            partials = [out]
-        elif code == interpreter.SELECT:
-            partials = [c, block()]
-            self.forward.append((interpreter.SUBTRACT, *grid, *partials[1], *self._number(1.0), *c, *_UNUSED))
-        else:
-            partials = [block()] if in_runs else [block(), block()][::-1]
-            c = partials[0]
-        self.forward.append((code, *grid, *out, *a, *b, *c))
+        out = View(result.first, grid.columns)
+        partials = self._apply(code, grid, out, *views)
         for view, partial, needed in zip(views, partials, active, strict=False):
             if needed:
-                self.backward.append((interpreter.ACCUMULATE, *grid, *view, *out, *partial, *_UNUSED))
+                self._carry_back(grid, out, view, partial)
         return result
 
     def total(self, operand: Slots, axes: Sequence[int]) -> Slots:
@@ -108,105 +117,154 @@ class Tape:
         trailing = tuple(axes) == tuple(range(operand.index.ndim - len(axes), operand.index.ndim))
         index, kept = _reduced_first(operand.index, axes)
         result = self.reserve(kept, operand.active)
-        offset, one = result.first, self._number(1.0)
-        self._emit(interpreter.ZERO, index.shape[1], offset)
-        if index.size:
-            index, out = (index.T, (offset, 1, 0)) if trailing else (index, (offset, 0, 1))
-            view = self._view(Slots(index, operand.active), index.shape, index.shape)
-            self.forward.append((interpreter.ACCUMULATE, *index.shape, *out, *view, *one, *_UNUSED))
-            if operand.active:
-                self.backward.append((interpreter.ACCUMULATE, *index.shape, *view, *out, *one, *_UNUSED))
+        one = self._number(1.0)
+        self._zero(result.first, result.index.size)
+        if index.size == 0:
+            return result
+        if trailing:  # each row of the grid makes one sum, so that the inner loop runs along memory
+            index, out = index.T, View(result.first, row_step=1, column_step=0)
+        else:
+            out = View(result.first)
+        grid = Grid(*index.shape)
+        terms = self._view(Slots(index, operand.active), index.shape, grid)
+        self.forward.append(instruction(ins.ACCUMULATE, grid, out, terms, one))
+        if operand.active:
+            self._carry_back(grid, out, terms, one)
         return result
 
     def logsumexp(self, operand: Slots, axes: Sequence[int]) -> Slots:
         index, kept = _reduced_first(operand.index, axes)
-        rows, columns = index.shape
-        if rows == 1:
+        grid = Grid(*index.shape)
+        if grid.rows == 1:
             return Slots(index.reshape(kept), operand.active)
-        view = self._view(Slots(index, operand.active), index.shape, index.shape, contiguous_rows=True)
+        terms = self._view(Slots(index, operand.active), index.shape, grid, contiguous_rows=True)
         result = self.reserve(kept, operand.active)
-        out = (result.first, 0, 1)
-        shares, scratch = (self._allocate(index.size), columns, 1), (self._allocate(columns), 0, 1)
-        self.forward.append((interpreter.LOGSUMEXP, rows, columns, *out, *view, *shares, *scratch))
+        out = View(result.first)
+        shares = self._scratch(grid)
+        totals = View(self._allocate(grid.columns))
+        self.forward.append(instruction(ins.LOGSUMEXP, grid, out, terms, shares, totals))
         if operand.active:
-            self.backward.append((interpreter.ACCUMULATE, rows, columns, *view, *out, *shares, *_UNUSED))
+            self._carry_back(grid, out, terms, shares)
         return result
 
     def inverse(self, matrix: Slots) -> Slots:
         """Invert a matrix, without a gradient."""
         work = self.copy(matrix.inactive())
         result = self.reserve(matrix.index.shape)
-        self._emit(interpreter.INVERT, len(work.index), result.first, work.first)
+        self.forward.append(instruction(ins.INVERT, Grid(1, len(work.index)), View(result.first), View(work.first)))
         return result
 
-    def begin_loop(self, start: Slots) -> tuple[Slots, int, int]:
-        """Return the state of an iteration, its counter and the place to jump back to."""
-        state, counter = self.copy(start.inactive()), self._allocate(1)
-        self._emit(interpreter.ZERO, 1, counter)
-        return state, counter, len(self.forward)
+    def begin_loop(self, start: Slots) -> Loop:
+        state = self.copy(start.inactive())
+        counter = self._allocate(1)
+        self._zero(counter, 1)
+        return Loop(state, counter, start=len(self.forward))
 
-    def end_loop(self, state: Slots, counter: int, target: int, proposal: Slots) -> None:
-        source = self.copy(proposal).first
-        self._emit(interpreter.REPEAT, state.index.size, state.first, source, target, counter)
+    def end_loop(self, loop: Loop, proposal: Slots) -> None:
+        grid = Grid(1, loop.state.index.size)
+        state, proposed = View(loop.state.first), View(self.copy(proposal).first)
+        self.forward.append(instruction(ins.REPEAT, grid, state, proposed, c=View(loop.counter), argument=loop.start))
 
     def copy(self, operand: Slots) -> Slots:
         """Gather scattered elements into one run."""
-        size, first = operand.index.size, self._index_count
+        grid, first_index = Grid(1, operand.index.size), self._index_count
         self.indices.append(operand.index.ravel())
-        self._index_count += size
+        self._index_count += operand.index.size
         result = self.reserve(operand.index.shape, operand.active)
-        self._emit(interpreter.GATHER, size, result.first, 0, first)
+        run, whole_memory = View(result.first), View(0)
+        self.forward.append(instruction(ins.GATHER, grid, run, whole_memory, argument=first_index))
         if operand.active:
-            self.backward.append((interpreter.SCATTER, 1, size, *_UNUSED, result.first, 0, 1, 0, first, 0, *_UNUSED))
+            self.backward.append(instruction(ins.SCATTER, grid, whole_memory, run, argument=first_index))
         return result
 
-    def code(self, differentiate: Slots | None) -> np.ndarray:
-        """Return the instructions, followed by those for the gradient of one scalar if it is given."""
-        if differentiate is None:
-            return np.array(self.forward, dtype=np.int64).reshape(-1, interpreter.WIDTH)
-        one = self._number(1.0)
-        self._emit(interpreter.ZERO, self.high, self.size)
-        seed = (self.size + differentiate.index.item(), 0, 0)
-        self.forward.append((interpreter.ACCUMULATE, 1, 1, *seed, *one, *one, *_UNUSED))
-        backward = np.array(self.backward[::-1], dtype=np.int64).reshape(-1, interpreter.WIDTH)
-        backward[:, [3, 6]] += self.size
-        return np.concatenate([np.array(self.forward, dtype=np.int64), backward])
+    def finish(self, results: Sequence[Slots], gradient_by: Slots | None = None) -> CheckedTape:
+        """Close the tape. With `gradient_by`, the outputs end with the gradient of the first result, a scalar."""
+        outputs = [result.index.ravel() for result in results]
+        if gradient_by is None:
+            code, memory = _matrix(self.forward), range(self.low, self.high)
+        else:
+            code = self._code_with_gradient(results[0])
+            memory = range(self.low, self.high + self.size)
+            outputs.append(gradient_by.index.ravel() + self.size)
+        return CheckedTape(code, _joined(self.indices), _joined(outputs), memory, self.constants)
+
+    def _code_with_gradient(self, scalar: Slots) -> np.ndarray:
+        one = self._number(1.0)  # the last slot to be taken: only now is `size` known
+        self._zero(self.size, self.high)
+        seed = View(self.size + scalar.index.item())
+        self.forward.append(instruction(ins.ACCUMULATE, Grid(1, 1), seed, one, one))
+        backward = _matrix(self.backward[::-1])
+        backward[:, [ins.OUT_OFFSET, ins.A_OFFSET]] += self.size  # on the way back, these two views are of adjoints
+        return np.concatenate([_matrix(self.forward), backward])
+
+    def _apply(self, code: int, grid: Grid, out: View, a: View, b: View | None = None, c: View = UNUSED) -> list[View]:
+        """Write an elementwise instruction, and return where it leaves its derivatives by `a` and by `b`."""
+        b = b or a  # the interpreter reads `b` even for a function of one value
+        if code in (ins.ADD, ins.SUBTRACT):
+            partials = [self._number(1.0), self._number(1.0 if code == ins.ADD else -1.0)]
+        elif code == ins.MULTIPLY:
+            partials = [b, a]
+        elif code == ins.EXP:
+            partials = [out]
+        elif code == ins.SELECT:
+            not_chosen = self._scratch(grid)
+            self.forward.append(instruction(ins.SUBTRACT, grid, not_chosen, self._number(1.0), c))
+            partials = [c, not_chosen]
+        elif code in (ins.AT_MOST, ins.AT_LEAST):
+            c = self._scratch(grid)
+            partials = [c]
+        else:
+            by_b = self._scratch(grid)
+            c = self._scratch(grid)  # scratch counts down, so this lies just before `by_b`, as the format requires
+            partials = [c, by_b]
+        self.forward.append(instruction(code, grid, out, a, b, c))
+        return partials
+
+    def _carry_back(self, grid: Grid, result: View, operand: View, partial: View) -> None:
+        """Add the result's adjoint, times a partial derivative, to the operand's adjoint."""
+        self.backward.append(instruction(ins.ACCUMULATE, grid, operand, result, partial))
+
+    def _zero(self, offset: int, size: int) -> None:
+        self.forward.append(instruction(ins.ZERO, Grid(1, size), View(offset)))
 
     def _allocate(self, size: int) -> int:
         self.low -= size
         return self.low
 
-    def _number(self, value: float) -> _View:
+    def _scratch(self, grid: Grid) -> View:
+        return View(self._allocate(grid.rows * grid.columns), grid.columns)
+
+    def _number(self, value: float) -> View:
         if value not in self._scalars:
             self._scalars[value] = self._allocate(1)
             self.constants.append((self._scalars[value], np.array([value])))
-        return self._scalars[value], 0, 0
+        return View(self._scalars[value], 0, 0)
 
-    def _emit(self, code: int, size: int, out: int, a: int = 0, argument: int = 0, c: int = 0) -> None:
-        self.forward.append((code, 1, size, out, 0, 1, a, 0, 1, 0, argument, 0, c, 0, 0))
-
-    def _view(
-        self, operand: Slots, shape: tuple[int, ...], grid: tuple[int, int], contiguous_rows: bool = False
-    ) -> _View:
+    def _view(self, operand: Slots, shape: tuple[int, ...], grid: Grid, *, contiguous_rows: bool = False) -> View:
         """Describe an operand by steps, first gathering it if steps cannot describe it."""
         if operand.index.size == 1:
-            return operand.first, 0, 0
+            return View(operand.first, 0, 0)
         index = np.broadcast_to(operand.index, shape).reshape(grid)
         offset = index.item(0)
-        row_step = index.item(1, 0) - offset if grid[0] > 1 else 0
-        column_step = index.item(0, 1) - offset if grid[1] > 1 else 1
+        row_step = index.item(1, 0) - offset if grid.rows > 1 else 0
+        column_step = index.item(0, 1) - offset if grid.columns > 1 else 1
         if column_step == 1 or (column_step == 0 and not contiguous_rows):
-            expected = offset + row_step * np.arange(grid[0])[:, None] + column_step * np.arange(grid[1])
+            expected = offset + row_step * np.arange(grid.rows)[:, None] + column_step * np.arange(grid.columns)
             if (index == expected).all():
-                return offset, row_step, column_step
-        source = operand.index if operand.index.size < index.size and not contiguous_rows else index
-        gathered = self.copy(Slots(source, operand.active))
-        if source is index:
-            return gathered.first, grid[1], 1
-        return self._view(gathered, shape, grid) if len(shape) <= 2 else self._spread(gathered, shape, grid)
+                return View(offset, row_step, column_step)
+        if contiguous_rows or operand.index.size == index.size:
+            return View(self.copy(Slots(index, operand.active)).first, grid.columns)
+        # Gathering before broadcasting moves fewer elements, though beyond two axes it may take a second gather.
+        gathered = self.copy(operand)
+        return self._view(Slots(np.broadcast_to(gathered.index, shape), operand.active), shape, grid)
 
-    def _spread(self, operand: Slots, shape: tuple[int, ...], grid: tuple[int, int]) -> _View:
-        return self._view(Slots(np.broadcast_to(operand.index, shape), operand.active), shape, grid)
+
+def _matrix(instructions: Sequence[Instruction]) -> np.ndarray:
+    return np.array(instructions, dtype=np.int64).reshape(-1, ins.WORDS)
+
+
+def _joined(slot_numbers: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.zeros(0, np.int64), *slot_numbers], dtype=np.int64)
 
 
 def _reduced_first(index: np.ndarray, axes: Sequence[int]) -> tuple[np.ndarray, tuple[int, ...]]:

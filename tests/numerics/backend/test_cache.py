@@ -7,9 +7,11 @@ import sys
 
 from reference import ROOT
 
+from bayes_masked.numerics.backend import cache as disk_cache
+
 SCRIPT = """
-from bayes_masked.numerics.backend import special
-print(special.gamma_log_cumulative_arrays(1.0, 2.0)[0].round(9), special._compiled_gamma_loop().cache_hits)
+from bayes_masked.numerics.backend import program, special
+print(program.gamma_log_cumulative_arrays(1.0, 2.0)[0].round(9), special.gamma_loop().cache_hits)
 """
 
 
@@ -36,7 +38,7 @@ def test_cache_survives_a_race_damage_and_a_change_of_code(tmp_path):
 
     # A later release, whose entry for the same function must not be mistaken for this one's.
     shutil.copytree(ROOT / "bayes_masked", tmp_path / "bayes_masked")
-    source = tmp_path / "bayes_masked" / "numerics" / "special.py"
+    source = tmp_path / "bayes_masked" / "numerics" / "backend" / "special.py"
     source.write_text(source.read_text().replace("(shape[i], log_x[i])", "(shape[i], log_x[i] + 1)"))
     assert run(cache, tmp_path) == ["3.0", "0"]
 
@@ -44,3 +46,20 @@ def test_cache_survives_a_race_damage_and_a_change_of_code(tmp_path):
 def test_works_where_the_cache_cannot_be_written(tmp_path):
     (tmp_path / "home").write_text("a file, so that not even root can make a folder in it")
     assert run(tmp_path / "home" / "cache") == ["2.0", "0"]
+
+
+def test_version_follows_a_new_file_a_rename_and_a_constant_outside_the_backend(tmp_path, monkeypatch):
+    numerics = shutil.copytree(disk_cache._NUMERICS, tmp_path / "numerics")
+    version = disk_cache.code_version.__wrapped__
+    versions = [version()]
+    monkeypatch.setattr(disk_cache, "_NUMERICS", numerics)
+    assert version() == versions[0]
+
+    added = numerics / "backend" / "added.py"
+    added.write_text("LIMIT = 1")
+    versions.append(version())
+    added.rename(added.with_name("added_later.py"))
+    versions.append(version())
+    (numerics / "fixed_point.py").write_text("MOST_STEPS = 5")
+    versions.append(version())
+    assert len(set(versions)) == 4

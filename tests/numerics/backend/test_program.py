@@ -4,8 +4,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import integrate, special, stats
 
-from bayes_masked.numerics.backend.program import Program
-from bayes_masked.numerics.backend.special import gamma_log_cumulative_arrays
+from bayes_masked.numerics.backend.program import Program, gamma_log_cumulative_arrays
 from bayes_masked.numerics.evaluate import NumpyFunction
 from bayes_masked.numerics.fixed_point import solve_increasing
 from bayes_masked.numerics.optimise import maximise
@@ -37,7 +36,7 @@ def test_machine_agrees_with_pytensor(name):
     total = pt.sqr(values).sum()
     reference = pytensor.function([x], [values, total, pt.grad(total, x)], mode=UNCOMPILED)(point)
     program = Program({x: 5}, [total], gradient=True)
-    assert program.header is not None
+    assert program.callbacks() is not None
     np.testing.assert_allclose(program(np.array([2 * point, point]))[1], [reference[1], *reference[2]], rtol=1e-8)
     np.testing.assert_allclose(Program({x: 5}, [values])(point[None])[0], reference[0].ravel(), rtol=1e-13)
     np.testing.assert_allclose(NumpyFunction([x], [values])(point)[0], reference[0], rtol=1e-13)
@@ -52,7 +51,7 @@ def test_exponential_is_right_to_the_last_digits_over_its_whole_range():
 def test_an_operation_the_machine_lacks_goes_to_pytensor():
     x = pt.dvector()
     program = Program({x: 1}, [pt.arctan(x[0])], gradient=True)
-    assert program.header is None
+    assert program.callbacks() is None
     np.testing.assert_allclose(program(np.array([[2.0]])), [[np.arctan(2), 0.2]])
 
 
