@@ -25,6 +25,7 @@ type _Value = Slots | np.ndarray | float
 
 _MOVES_FIRST_INPUT = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Alloc"}
 _PASSES_FIRST_INPUT = {"SpecifyShape", "ScalarFromTensor", "TensorFromScalar", "CheckParameterValue", "Assert"}
+_REDUCTIONS = {"Sum", "LogSumExp", "Max", "All"}
 _CHAINED = {
     "Add": ins.ADD,
     "Mul": ins.MULTIPLY,
@@ -81,7 +82,7 @@ def _lower_node(tape: Tape, node: Apply, arguments: Sequence[_Value]) -> Sequenc
         (proposal,) = lower(tape, dict(zip(op.step.inputs, [loop.state, *fixed], strict=True)), op.step.outputs)
         tape.end_loop(loop, proposal)
         return [loop.state]
-    if isinstance(op, OpFromGraph):
+    if isinstance(op, OpFromGraph) and kind not in _REDUCTIONS:  # LogSumExp is both, and its own instruction is faster
         return lower(tape, dict(zip(op.inner_inputs, arguments, strict=True)), op.inner_outputs)
     if isinstance(first, Slots) and not any(isinstance(other, Slots) for other in others):
         return _lower_on_one_array(tape, node, first, others)
@@ -97,7 +98,7 @@ def _lower_on_one_array(tape: Tape, node: Apply, operand: Slots, constants: Sequ
         return [operand.inactive()]
     if kind in ("Shape", "Shape_i"):
         return perform(node, [operand.index])
-    if kind in ("Sum", "LogSumExp", "Max", "All"):
+    if kind in _REDUCTIONS:
         axes = range(operand.index.ndim) if op.axis is None else op.axis
         return [_lower_reduction(tape, kind, operand, axes)]
     if kind == "Blockwise" and type(op.core_op).__name__ == "MatrixInverse" and not operand.active:

@@ -4,6 +4,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import integrate, special, stats
 
+from bayes_masked.numerics.backend.instructions import LOGSUMEXP, OPERATION
 from bayes_masked.numerics.backend.program import Program, gamma_log_cumulative_arrays
 from bayes_masked.numerics.evaluate import NumpyFunction
 from bayes_masked.numerics.fixed_point import solve_increasing
@@ -46,6 +47,12 @@ def test_exponential_is_right_to_the_last_digits_over_its_whole_range():
     x, points = pt.dvector(), np.concatenate([np.linspace(-707, 708, 20001), [-np.inf, -800, 800, np.inf, np.nan]])
     with np.errstate(over="ignore"):
         np.testing.assert_allclose(Program({x: len(points)}, [pt.exp(x)])(points[None])[0], np.exp(points), rtol=5e-16)
+
+
+def test_logsumexp_is_one_instruction_and_not_the_slower_graph_that_defines_it():
+    x = pt.dvector()
+    code = Program({x: 3}, [pt.logsumexp(x)])._machine._tape.code
+    assert code[:, OPERATION].tolist() == [LOGSUMEXP]
 
 
 def test_an_operation_the_machine_lacks_goes_to_pytensor():
