@@ -45,13 +45,14 @@ def add_model(parser: ArgumentParser) -> None:
     group.add_argument("--structure", metavar="BLOCKS", help="series, parallel, or 'series(psu, parallel(a, b))'")
     add_pairs(group, "--quantity", "NAME=N", whole_number(1), "how many pieces a component has; repeatable")
     group.add_argument("--shapes", choices=["separate", "shared", "pooled"], help="whether components share a shape")
+    group.add_argument("--defaults", choices=["diverse", "alike"], help="what the default priors take the parts to be")
     group.add_argument("--covariates", metavar="FORMULA", help="what scales life, such as 'arrhenius(temp_c)'")
     add_pairs(group, "--reference", "NAME=VALUE", covariate_value, "where parameters are stated; repeatable")
 
 
 def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
     model = bm.Model.load(arguments.model) if arguments.model else bm.Model()
-    stated = {name: getattr(arguments, name) for name in ("structure", "shapes", "covariates")}
+    stated = {name: getattr(arguments, name) for name in ("structure", "shapes", "covariates", "defaults")}
     families = dict(arguments.family)
     family = families.pop(None, model.family)
     if families:

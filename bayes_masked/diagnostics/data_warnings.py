@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ..model.resolved import ResolvedModel
 from ..priors.defaults import Defaults
 from ..text import listed
+from .empty_levels import empty_level_warnings
 
 
 def inseparable_groups(resolved: ResolvedModel) -> list[list[str]]:
@@ -20,6 +21,7 @@ def data_warnings(resolved: ResolvedModel, defaults: Defaults, *, with_priors: b
     yield from resolved.data.warnings
     if with_priors and any(_takes_a_default(resolved, name) for name in resolved.components):
         yield from defaults.pilot.warnings
+    yield from empty_level_warnings(resolved)
     propensities = resolved.model.propensities
     for group in inseparable_groups(resolved):
         if propensities and (with_priors or not propensities.strength):

@@ -2,17 +2,21 @@
 
 import warnings
 from collections.abc import Iterator
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
+from scipy.special import ndtri
 
-from ..model.resolved import ResolvedModel
+from ..model.resolved import Key, ResolvedModel
+from ..priors.coefficients import ORTHOGONAL
+from ..priors.defaults import SPREAD_MEDIAN
+from ..priors.normals import Member
 from ..priors.sources import Unknown
 from ..results.state import Sample
 from ..results.uncertainty import quantiles
 from ..text import listed
+from .empty_levels import levels_without_failures
 
 _POWERS = (0.99, 1.01)
 # ArviZ's threshold for a sensitivity that matters.
@@ -21,6 +25,8 @@ _SENSITIVE = 0.05
 # precision.
 _LITTLE_NARROWED, _HARDLY_NARROWED = 0.55, 0.8
 _SURPRISING = 2.8
+# The response at which doubling a prior's width moves a coefficient by about a third of its standard deviation.
+_FOLLOWS_PRIOR = 0.45
 
 
 def relative_widths(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
@@ -31,36 +37,70 @@ def relative_widths(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
 
 
 def movements(resolved: ResolvedModel, unknowns: list[Unknown], posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """Say how the data moved each parameter's prior, from draws of the unknowns: so in the terms it was stated in.
+    """Say how the data moved each reported parameter's prior, in the terms that it was stated in.
 
-    The first row is the posterior's width over the prior's. The second is how far the data lies from what the prior
-    expected, in standard deviations.
+    `posterior` and `prior` hold draws of the parameters and then of the unknowns. The first row of the result is the
+    posterior's width over the prior's. The second is how far the data lies from what the prior expected, in standard
+    deviations. The third is for coefficients: how much each moves when its component's priors on them are widened.
     """
-    places = np.array(
-        [
-            np.searchsorted(np.sort(own), np.quantile(draws, [0.16, 0.5, 0.84], method="nearest"))
-            for own, draws in zip(prior.T, posterior.T, strict=True)
-        ]
-    )
-    low, middle, high = np.vectorize(NormalDist().inv_cdf)((places + 0.5) / (len(prior) + 1)).T
+    scores = np.column_stack([_normal_scores(*pair) for pair in zip(posterior.T, prior.T, strict=True)])
+    low, middle, high = np.quantile(scores, [0.16, 0.5, 0.84], axis=0, method="nearest")
     widths = (high - low) / 2
     # Weak data moves a posterior only a little, however much it disagrees.
-    measures = iter(np.column_stack([widths, np.abs(middle) / np.sqrt(np.maximum(1 - widths**2, 0.15))]))
-    found = dict.fromkeys(resolved.reported, np.zeros(2))
+    distances = np.abs(middle) / np.sqrt(np.maximum(1 - widths**2, 0.15))
+    found = {key: np.zeros(3) for key in resolved.reported}
+    strains = {name: np.zeros(len(posterior)) for name in resolved.risks}
+    first = len(resolved.parameters)
     for unknown in unknowns:
-        owner, name = unknown.key
-        own = [next(measures) for _ in range(unknown.size)]
-        owners = next((group for group in resolved.groups if "+".join(group) == owner), ())
-        owners = (owner,) if owner in resolved.risks else owners
-        pairs = zip(resolved.components, own, strict=True) if name == "propensities" else ((n, own[0]) for n in owners)
-        for component, measure in pairs if name != "sets" else ():
-            keys = [
-                (component, word)
-                for word in (name, name.removeprefix("log_").removeprefix("logit_"), resolved.families[component].scale)
-            ]
-            key = next(key for key in keys if key in found)
-            found[key] = np.maximum(found[key], measure)
+        for place, key in enumerate(_judged_by(resolved, unknown)):
+            column = first + place * (unknown.size > 1)
+            if key[1] in resolved.coefficients(key[0]):
+                strains[key[0]] += scores[:, column] ** 2
+                column = resolved.parameters.index(key)
+            measures = widths[column], distances[column]
+            if isinstance(unknown.prior, Member):
+                # Against what one component's level adds to the centre. A prior that is learned has no conflict.
+                ends = np.quantile(posterior[:, column], [0.16, 0.84])
+                measures = (ends[1] - ends[0]) / 2 / (unknown.prior.unit * SPREAD_MEDIAN), 0.0
+            found[key][:2] = np.maximum(found[key][:2], measures)
+        first += unknown.size
+    for place, (name, parameter) in enumerate(resolved.reported):
+        if parameter in resolved.coefficients(name):
+            found[name, parameter][2] = _response_to_widening(posterior[:, place], strains[name])
     return np.array(list(found.values())).T
+
+
+def _normal_scores(draws: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Put draws on the scale on which their prior is a standard normal."""
+    return ndtri((np.searchsorted(np.sort(prior), draws) + 0.5) / (len(prior) + 1))
+
+
+def _judged_by(resolved: ResolvedModel, unknown: Unknown) -> list[Key]:
+    """Return the reported parameters for which an unknown stands."""
+    owner, name = unknown.key
+    if name == "propensities":
+        return [(component, resolved.families[component].scale) for component in resolved.components]
+    groups = [*resolved.groups, *((risk,) for risk in resolved.risks)]
+    keys = []
+    for component in next((group for group in groups if "+".join(group) == owner and name != "sets"), ()):
+        family = resolved.families[component]
+        plain = {shape.unconstrained_name: shape.name for shape in family.shapes.values()}
+        plain |= {column + ORTHOGONAL: column for column in resolved.coefficients(component)}
+        key = component, plain.get(name, name)
+        keys.append(key if key in resolved.reported else (component, family.scale))
+    return keys
+
+
+def _response_to_widening(draws: np.ndarray, strain: np.ndarray) -> float:
+    """Return how fast a posterior's mean, in deviations, or the log of its deviation follows the log of its prior's.
+
+    `strain` is the sum of squares of the priors' normal scores. For one normal prior and normal data, the second
+    figure is the prior's share of the precision.
+    """
+    if not np.ptp(draws) > 0:
+        return 0.0
+    standard, strain = (draws - draws.mean()) / draws.std(), strain - strain.mean()
+    return float(max(abs(np.mean(standard * strain)), abs(np.mean(standard**2 * strain)) / 2))
 
 
 def power_scaling(unconstrained: np.ndarray, log_density: np.ndarray) -> np.ndarray:
@@ -81,9 +121,11 @@ def influence_table(resolved: ResolvedModel, sample: Sample, *, screen: bool) ->
     count = len(resolved.reported)
     draws = sample.uncertainty.points[:, :count]
     ratio = np.full(count, np.nan) if sample.prior is None else relative_widths(draws, sample.prior[:, :count])
-    width, distance = (ratio, np.zeros(count)) if sample.movements is None else sample.movements
+    width, distance, *response = (ratio, np.zeros(count)) if sample.movements is None else sample.movements
+    # Fits of the first release have no third row, and keep their verdicts.
+    follows_prior = (response[0] > _FOLLOWS_PRIOR) | _lacks_failures(resolved) if response else np.zeros(count, bool)
     owners, names = np.array(resolved.reported).T
-    doubtful = ~(width < _LITTLE_NARROWED) | (distance >= _SURPRISING)
+    doubtful = ~(width < _LITTLE_NARROWED) | (distance >= _SURPRISING) | follows_prior
     chosen = (np.ptp(draws, axis=0) > 0) & (np.isin(owners, owners[doubtful]) | (not screen))
     ratio, width, distance, owners, names = (column[chosen] for column in (ratio, width, distance, owners, names))
     to_prior, to_data = (
@@ -93,10 +135,18 @@ def influence_table(resolved: ResolvedModel, sample: Sample, *, screen: bool) ->
     sensitive = np.isin(owners, owners[to_prior > _SENSITIVE])
     # The lives that move with c make it look sensitive to the data, even where the data cannot tell it.
     led_by_prior = (names == "c") | np.isin(owners, owners[to_prior > np.maximum(_SENSITIVE, 0.8 * to_data)])
-    mostly_prior = (width >= _HARDLY_NARROWED) | (~(width < _LITTLE_NARROWED) & led_by_prior)
+    mostly_prior = (width >= _HARDLY_NARROWED) | (~(width < _LITTLE_NARROWED) & led_by_prior) | follows_prior[chosen]
     verdict = np.where(sensitive & (distance >= _SURPRISING), "conflict", np.where(mostly_prior, "prior", "data"))
     table = pd.DataFrame(resolved.reported, columns=["component", "parameter"])[chosen].reset_index(drop=True)
     return table.assign(narrowing=1 - ratio, prior_sensitivity=to_prior, data_sensitivity=to_data, verdict=verdict)
+
+
+def _lacks_failures(resolved: ResolvedModel) -> np.ndarray:
+    """Say which reported parameters compare a level that has no known failure of their component."""
+    lacking = set()
+    for (name, variable), levels in levels_without_failures(resolved).items():
+        lacking |= {(name, column) for column in resolved.design.columns_comparing(variable, levels)}
+    return np.array([key in lacking for key in resolved.reported])
 
 
 def influence_warnings(resolved: ResolvedModel, table: pd.DataFrame) -> Iterator[str]:

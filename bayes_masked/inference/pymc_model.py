@@ -18,6 +18,7 @@ from ..model.resolved import Key, ResolvedModel
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor, as_tensor
 from ..priors.defaults import Defaults
+from ..priors.normals import Member, Mixture, as_arrays
 from ..priors.parameters import build_parameters
 from ..priors.propensities import propensity_mesh
 from ..priors.sources import Coordinates, Guide
@@ -59,12 +60,32 @@ class _RandomVariables:
         self.variables = {key: v for v in unknown_variables(resolved, survey.unknowns) for key in v.keys}
 
     def normal(self, key: Key, mean: Tensor, deviation: Tensor, guide: Guide) -> Tensor:
-        if self.variables[key].labels:
-            mean, deviation = np.array([self.priors[other] for other in self.variables[key].keys], dtype=float).T
-        return self._member(key, pm.Normal, {"mu": as_tensor(mean), "sigma": as_tensor(deviation)})
+        if isinstance(prior := self.priors[key], Mixture):
+            return self.mixture(key, prior, guide)
+        return self._entry(key, pm.Normal, {"mu": as_tensor(mean), "sigma": as_tensor(deviation)})
+
+    def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:
+        arrays = as_arrays(self._priors_beside(key, Mixture))
+        weights, means, deviations = (array if self.variables[key].labels else array[0] for array in arrays)
+        if weights.shape[-1] == 1:
+            return self._entry(key, pm.Normal, {"mu": as_tensor(means[..., 0]), "sigma": as_tensor(deviations[..., 0])})
+        return self._entry(key, pm.NormalMixture, {"w": weights, "mu": means, "sigma": deviations}, start=True)
+
+    def member(self, key: Key, prior: Member, centre: Tensor, spread: Tensor, guide: Guide) -> Tensor:
+        origins, units = np.array([(own.origin, own.unit) for own in self._priors_beside(key, Member)]).T
+        return self._entry(key, pm.Normal, {"mu": origins + units * centre, "sigma": units * spread}, start=True)
+
+    def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
+        return pt.log(
+            self._entry(key, pm.LogNormal, {"mu": as_tensor(mean), "sigma": as_tensor(deviation)}, start=True)
+        )
+
+    def _priors_beside[T](self, key: Key, kind: type[T]) -> list[T]:
+        """Return the priors of all the unknowns in this one's variable."""
+        return [prior for other in self.variables[key].keys if isinstance(prior := self.priors[other], kind)]
 
     def stated(self, key: Key, density: Density, guide: Guide) -> Tensor:
-        value = self._member(key, *_distribution_of(density), start=density.flat)
+        value = self._entry(key, *_distribution_of(density), start=density.flat)
         return density.domain.unconstrained(value)
 
     def log_shares(self, key: Key, concentration: np.ndarray | None, guess: np.ndarray) -> Tensor:
@@ -72,7 +93,7 @@ class _RandomVariables:
             return as_tensor(np.zeros(1))
         return pt.log(pm.Dirichlet(self.variables[key].name, a=concentration))
 
-    def _member(self, key: Key, kind: Any, arguments: dict[str, Any], start: bool = False) -> Tensor:
+    def _entry(self, key: Key, kind: Any, arguments: dict[str, Any], start: bool = False) -> Tensor:
         variable, model = self.variables[key], pm.modelcontext(None)
         if variable.name not in model.named_vars:
             starts = np.array([self.starts[other] for other in variable.keys])

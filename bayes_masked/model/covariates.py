@@ -1,7 +1,7 @@
 """Covariates: formulas, and the columns of numbers they make from the records."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,11 @@ class Formula:
         terms = [Term([Factor(text, eval_method="lookup") for text in term]) for term in self.terms]
         formula = formulaic.SimpleFormula([Term([Factor("1", eval_method="literal")]), *terms])
         matrix = formula.get_model_matrix(pd.DataFrame(values, index=frame.index), context={}, na_action="ignore")
-        return pd.DataFrame(matrix).iloc[:, 1:].astype(float)
+        encoded = pd.DataFrame(matrix).iloc[:, 1:].astype(float)
+        encoded.attrs["term_widths"] = {
+            column: len(term.columns) for term in matrix.model_spec.structure[1:] for column in term.columns
+        }
+        return encoded
 
 
 class Design:
@@ -94,6 +98,8 @@ class Design:
     Attributes:
         columns: The name of every coefficient that any component has.
         columns_of: The names of each component's coefficients.
+        term_widths: For each column, how many columns its term has.
+        levels: The levels of each variable that is a category, the reference first.
         patterns: The distinct rows of the design.
         pattern: Each record's place in `patterns`.
         centre: The mean row among the failures, where the data says most about a life.
@@ -104,22 +110,26 @@ class Design:
 
     def __init__(self, formulas: Mapping[str, str], reference: Mapping[str, float | str], data: Data) -> None:
         self._formulas = {text: Formula(text) for text in dict.fromkeys(formulas.values())}
-        self._levels: dict[str, list[str]] = {}
+        self.levels: dict[str, list[str]] = {}
         frame = self._variables(data)
         checks.known(reference, frame.columns, "covariate in reference")
         failures = data.count * (data.status == FAILED)
         weights = failures if failures.any() else data.count
         self.reference: dict[str, float | str] = {
-            name: self._levels[name][0] if name in self._levels else float(np.average(frame[name], weights=weights))
+            name: self.levels[name][0] if name in self.levels else float(np.average(frame[name], weights=weights))
             for name in frame.columns
         }
         self.reference.update({name: self._value(name, value) for name, value in reference.items()})
-        for name, levels in self._levels.items():  # coefficients compare each level with the reference's
+        for name, levels in self.levels.items():  # coefficients compare each level with the reference's
             levels.insert(0, levels.pop(levels.index(str(self.reference[name]))))
         self.reference_is_stated = len(reference) == len(frame.columns)
-        encoded = {text: formula.encode(frame, self._levels) for text, formula in self._formulas.items()}
+        encoded = {text: formula.encode(frame, self.levels) for text, formula in self._formulas.items()}
         self.columns_of = {component: tuple(encoded[text].columns) for component, text in formulas.items()}
         self.columns = tuple(dict.fromkeys(column for matrix in encoded.values() for column in matrix.columns))
+        self.term_widths: dict[str, int] = {
+            column: width for matrix in encoded.values() for column, width in matrix.attrs["term_widths"].items()
+        }
+        self._formula_of, self._frame, self._counts = formulas, frame, data.count
         self.patterns, self.pattern = np.zeros((1, 0)), np.zeros(len(data), np.int64)
         self.centre = self.deviation = self._origin = np.zeros(0)
         if self.columns:
@@ -140,17 +150,55 @@ class Design:
             return np.zeros(len(self.columns))
         return self._encode(self.reference | {name: self._value(name, v) for name, v in given.items()}) - self._origin
 
+    def conditions(self, columns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distinct values that the units have in some columns, and weights that add up to 1.
+
+        Every combination of categories has the same weight, however few units it holds.
+        """
+        seen = np.flatnonzero(self._counts > 0)
+        seen = seen[np.unique(self.pattern[seen], return_index=True)[1]]
+        rows = self.patterns[self.pattern[seen]][:, [self.columns.index(column) for column in columns]]
+        rows, first = np.unique(rows, axis=0, return_index=True)
+        owners = [name for name, own in self.columns_of.items() if set(own) <= set(columns)]
+        categories = list(dict.fromkeys(variable for name in owners for variable in self.categories_of(name)))
+        cells = np.zeros(len(rows), int)
+        if categories:
+            cells = self._frame.iloc[seen[first]].groupby(categories).ngroup().to_numpy()
+        weights = 1 / np.bincount(cells)[cells]
+        return rows, weights / weights.sum()
+
+    def categories_of(self, component: str) -> list[str]:
+        """Return the variables of a component's formula that are categories."""
+        formula = self._formulas.get(self._formula_of.get(component, ""))
+        return [name for name in formula.variables if name in self.levels] if formula else []
+
+    def columns_comparing(self, variable: str, levels: Sequence[str]) -> list[str]:
+        """Return the columns that compare some levels with others: all the variable's, if one is the reference."""
+        base, *others = self.levels[variable]
+        marks = [
+            f"[{treatment}{level}]" for level in (others if base in levels else levels) for treatment in ("T.", "")
+        ]
+        factors = {
+            text for formula in self._formulas.values() for text, own in formula.factors.items() if own == variable
+        }
+        names = [factor + mark for factor in factors for mark in [*marks, *[f"[{base}]"] * (base in levels)]]
+        return [column for column in self.columns if any(f":{name}:" in f":{column}:" for name in names)]
+
+    def values_of(self, variable: str) -> np.ndarray:
+        """Return each record's value of a variable."""
+        return self._frame[variable].to_numpy()
+
     def _encode(self, values: Mapping[str, float | str]) -> np.ndarray:
         frame = pd.DataFrame([values])
-        row = _joined([formula.encode(frame, self._levels) for formula in self._formulas.values()])[0]
+        row = _joined([formula.encode(frame, self.levels) for formula in self._formulas.values()])[0]
         for column in np.array(self.columns)[~np.isfinite(row)]:
             raise ModelError(f"{column} has no finite value at {dict(values)}. Choose other covariate values.")
         return row
 
     def _value(self, name: str, value: Any) -> float | str:
-        if name not in self._levels:
+        if name not in self.levels:
             return checks.number(value, f"The value of {name!r}")
-        checks.known([_level(value)], self._levels[name], f"level of {name}:")
+        checks.known([_level(value)], self.levels[name], f"level of {name}:")
         return _level(value)
 
     def _variables(self, data: Data) -> pd.DataFrame:
@@ -175,7 +223,7 @@ class Design:
             if len(labels) > _MOST_LEVELS:
                 raise ModelError(f"{name!r} has {len(labels)} categories; the limit is {_MOST_LEVELS}. Group them.")
             ordered = column.dtype.kind in "iufb" or column.dtype == "category"
-            self._levels[name] = list(dict.fromkeys(labels if ordered else sorted(labels)))
+            self.levels[name] = list(dict.fromkeys(labels if ordered else sorted(labels)))
             columns[name] = pd.Series(np.array(labels, dtype=object)[codes])
         return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
 

@@ -62,6 +62,8 @@ def encode(value: Any) -> Any:
             return {"unrestricted": True, **_fields(value)}
         case Steps() | Propensities() | DependentMasking():
             return _fields(value)
+        case str():
+            return str(value)
         case Mapping():
             return {key: encode(entry) for key, entry in value.items()}
         case tuple() | list():

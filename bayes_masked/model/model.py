@@ -19,6 +19,7 @@ from .priors import ONE_PRIOR, EarlierFit, OnePrior, Propensities
 from .structure import parse_structure
 
 _SHAPES = ("separate", "shared", "pooled")
+DIVERSE, ALIKE = "diverse", "alike"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +43,8 @@ class Model:
         fixed: Known values of parameters, under the same keys as `priors`.
         withdrawal: The family of the age at which units are withdrawn, where the data has it only within intervals.
         misdiagnosis: The chance that a candidate set leaves the true cause out.
+        defaults: The priors of whatever has none stated. `"diverse"` lets components differ as they do in real
+            products. `"alike"` takes them to be roughly alike, as the first release did.
     """
 
     family: str | Family | Mapping[str, str | Family] = "weibull"
@@ -58,6 +61,7 @@ class Model:
     fixed: Mapping[str, float] = field(default_factory=dict)
     withdrawal: str | Family = "weibull"
     misdiagnosis: float = 0.0
+    defaults: str = DIVERSE
 
     def __post_init__(self) -> None:
         quantities = checks.by_name(self.quantities, "quantities", "{'capacitor': 12}")
@@ -80,6 +84,7 @@ class Model:
         for key, value in cleaned.items():
             object.__setattr__(self, key, value)
         parse_structure(self.structure)
+        checks.known([self.defaults], (DIVERSE, ALIKE), "choice of defaults")
         checks.number(self.misdiagnosis, "misdiagnosis", below=1)
         for key, prior in self.priors.items():
             if not isinstance(prior, (*ONE_PRIOR, EarlierFit)):
@@ -126,10 +131,12 @@ class Model:
         return {key: value for key, value in values.items() if value != getattr(_DEFAULT, key)}
 
     def _key(self) -> str:
-        return json.dumps(files.encode(self._stated()), sort_keys=True)
+        return json.dumps(files.encode(self._stated() | {"defaults": None}), sort_keys=True)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._key() == other._key()
+        if not isinstance(other, Model) or self._key() != other._key():
+            return False
+        return self.defaults == other.defaults or any(isinstance(m.defaults, _Unstated) for m in (self, other))
 
     def __hash__(self) -> int:
         return hash(self._key())
@@ -179,7 +186,7 @@ def description(model: Model) -> Iterator[tuple[str, str]]:
         "A failure": [record],
         "Fixed": pairs(model.fixed),
         "Propensities": [model.propensities],
-        "Priors": pairs(model.priors, " ~ ") or ["defaults, centred on the data"],
+        "Priors": pairs(model.priors, " ~ ") or [f"defaults, for components that are {model.defaults}"],
     }
     for label, lines in sections.items():
         for place, line in enumerate(filter(None, lines)):
@@ -237,3 +244,12 @@ def _shapes(value: Any) -> str | dict[str, tuple[str, ...]]:
 
 
 _DEFAULT = Model()
+
+
+class _Unstated(str):
+    """The defaults of a model that was stated before there was a choice. It still equals the model as stated."""
+
+
+def with_first_defaults(model: Model) -> Model:
+    """Return the model of a fit that the first release saved."""
+    return model.replace(defaults=_Unstated(ALIKE))

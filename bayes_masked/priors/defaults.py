@@ -1,4 +1,4 @@
-"""The default priors: the pilot fit's shape and level, widened, and carried over to each component's family."""
+"""The default priors, from the pilot fit and carried over to each component's family."""
 
 import math
 from dataclasses import dataclass
@@ -7,37 +7,44 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..likelihood.logp import Likelihood
-from ..model.families import FAMILIES, LifeFamily, Shape, Shapes
+from ..model.families import FAMILIES, LifeFamily, Shapes
+from ..model.model import ALIKE
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import Tensor, as_tensor
+from .normals import Mixture
 from .pilot import Pilot, fit_pilot
 
-SHAPE_DEVIATION = 0.75
+# A log shape is near the system's with this chance, and otherwise anywhere from early failure to steep wear-out.
+_NEAR_CHANCE, _NEAR_DEVIATION = 0.3, 0.45
+_ANY_LOG_SHAPE, _ANY_DEVIATION = 0.45, 1.0
+# Levels scatter about a centre, which is near the pilot's, by a spread whose log is normal.
+CENTRE_DEVIATION = 3.0
+SPREAD_MEDIAN, SPREAD_DEVIATION = 1.6, 0.6
+# Under `defaults="alike"`, and for what the pilot measures directly: a lone component, a whole system or withdrawal.
+_SHAPE_DEVIATION = 0.75
 LEVEL_DEVIATION = 1.5
-COEFFICIENT_DEVIATION = 2.0
 # The centres come from the data. Adding their own variance keeps a handful of failures from being counted twice.
 _PILOT_VARIANCES = 2.0
+_WORTH_OF_NO_FAILURE = 0.1
 
 
 @dataclass(frozen=True)
 class Default:
-    """Normal priors for one risk: on the logs of its shape parameters, and on its level at `age`.
+    """The priors of one risk: on its unconstrained shape parameters, and on its level at `age`.
 
     The level is the standardised log age, (log age - location - offset) / spread. For a Weibull or an exponential it
-    is the log cumulative hazard, and `slope` converts a change in the one to a change in the other.
+    is the log cumulative hazard, and `slope` converts a change in the one to a change in the other. `shapes` and
+    `level` are those of the family's member that is most like the pilot.
     """
 
     age: float
     shapes: tuple[float, ...]
-    shape_deviation: float
+    shape_priors: tuple[Mixture, ...]
     level: float
     level_deviation: float
     slope: float
-
-    def deviation_of(self, shape: Shape) -> float:
-        return shape.default[1] if shape.default else self.shape_deviation
 
 
 class Defaults:
@@ -45,6 +52,8 @@ class Defaults:
 
     Attributes:
         failures: About how many failures each risk caused.
+        information: What each component's failures are worth, in failures of known cause.
+        scattered: The components whose levels scatter about a learned centre.
         guesses: About where each risk's level is, given its share of them.
         anchors: The age at which each risk's guess is made.
     """
@@ -52,13 +61,15 @@ class Defaults:
     def __init__(self, likelihood: Likelihood) -> None:
         resolved = likelihood.resolved
         self.pilot = fit_pilot(likelihood)
-        self.age = self.pilot.piece.age
+        self.age, self.diverse = self.pilot.piece.age, resolved.model.defaults != ALIKE
         by_family = {
-            family: _for_family(family, self.pilot.piece)
+            family: _for_family(family, self.pilot.piece, diverse=self.diverse)
             for family in {resolved.families[n] for n in resolved.components}
         }
         self.of = {name: by_family[resolved.families[name]] for name in resolved.components}
-        self.failures = dict(zip(resolved.components, _attributed_failures(resolved).tolist(), strict=True))
+        self.failures, self.information = (
+            dict(zip(resolved.components, each.tolist(), strict=True)) for each in _attributed_failures(resolved)
+        )
         each = sum(self.failures.values()) / sum(resolved.quantities.values())
         self.guesses = {
             name: default.level
@@ -70,6 +81,13 @@ class Defaults:
         if self.pilot.withdrawal:
             self.of[WITHDRAWAL] = _for_family(resolved.families[WITHDRAWAL], self.pilot.withdrawal)
             self.failures[WITHDRAWAL], self.guesses[WITHDRAWAL] = resolved.data.withdrawals, self.of[WITHDRAWAL].level
+        self.scattered = [
+            name
+            for name in resolved.components
+            if self.diverse
+            and len(resolved.components) > 1
+            and not (resolved.statements[name].life or resolved.statements[name].earlier or resolved.model.propensities)
+        ]
         self.anchors = {name: default.age for name, default in self.of.items()}
 
 
@@ -82,45 +100,78 @@ def level_at(family: LifeFamily, shapes: Shapes, age: float, location: Tensor) -
     return (math.log(age) - family.offset(shapes) - location) / family.spread(shapes)
 
 
-def _attributed_failures(resolved: ResolvedModel) -> np.ndarray:
-    """Share the masked failures out as exponential lives would, and add a half to each component."""
-    possible, shares = resolved.diagnoses.possible(), np.ones(len(resolved.components))
-    quantities = np.array(list(resolved.quantities.values()))
+def _attributed_failures(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarray]:
+    """Share the masked failures out as exponential lives would, and add a half to each component.
+
+    Also return what each one's failures are worth, in failures of known cause.
+    """
+    possible, failures = resolved.diagnoses.possible(), resolved.diagnoses.failures
+    quantities, totals = np.array(list(resolved.quantities.values())), np.ones(len(resolved.components))
     for _ in range(10):
-        odds = possible * shares / quantities
-        shares = resolved.diagnoses.failures @ (odds / odds.sum(axis=1, keepdims=True)) + 0.5
-    return shares
+        odds = possible * totals / quantities
+        chances = odds / odds.sum(axis=1, keepdims=True)
+        totals = failures @ chances + 0.5
+    return totals, failures @ chances**2 + _WORTH_OF_NO_FAILURE
 
 
-def _for_family(family: LifeFamily, pilot: Pilot) -> Default:
-    """Find the member of a family whose cumulative hazard has the pilot's height and, a little earlier, its slope."""
-    shape_deviation = math.sqrt(SHAPE_DEVIATION**2 + _PILOT_VARIANCES * pilot.shape_variance)
+def _for_family(family: LifeFamily, pilot: Pilot, *, diverse: bool = False) -> Default:
+    shapes, matched, response = _matching_shapes(family, pilot.level, pilot.log_shape)
+    noise = _PILOT_VARIANCES * pilot.shape_variance
+    deviation = math.sqrt(_SHAPE_DEVIATION**2 + noise) / response
+    priors = [
+        Mixture.one(*shape.default or (centre, deviation))
+        for shape, centre in zip(family.shapes.values(), shapes, strict=True)
+    ]
+    if diverse and matched is not None:
+        usual, _, usual_response = _matching_shapes(family, pilot.level, _ANY_LOG_SHAPE)
+        # Wide enough to reach an extreme pilot's shape, or the prior would have two separate peaks.
+        wide = max(_ANY_DEVIATION / usual_response, abs(shapes[matched] - usual[matched]) / 2.5)
+        near = math.sqrt(_NEAR_DEVIATION**2 + noise) / response
+        priors[matched] = Mixture((_NEAR_CHANCE, 1 - _NEAR_CHANCE), (shapes[matched], usual[matched]), (near, wide))
+
+    level, slope = float(pilot.level), 1.0
+    if not _is_weibull(family):
+        tensors = [as_tensor(shape) for shape in shapes]
+        x, log_slope = _where_it_reaches(family, pilot.level, tensors)
+        standardised, log_slope, spread = evaluate(
+            level_at(family, tensors, 1.0, -x), log_slope, family.spread(tensors)
+        )
+        level, slope = float(standardised), float(np.clip(np.exp(log_slope) * spread, 0.3, 10.0))
     level_deviation = math.sqrt(LEVEL_DEVIATION**2 + _PILOT_VARIANCES * min(pilot.level_variance, 2.0))
-    if family in (FAMILIES["weibull"], FAMILIES["exponential"]):
-        log_shapes = (float(pilot.log_shape),) * len(family.shapes)
-        return Default(pilot.age, log_shapes, shape_deviation, float(pilot.level), level_deviation, 1.0)
+    return Default(pilot.age, tuple(shapes), tuple(priors), level, level_deviation / slope, slope)
 
-    def locate(wanted: float, shapes: Shapes) -> tuple[Tensor, Tensor]:
-        level, log_ever = as_tensor(wanted), family.log_ever_failing(shapes)
-        if log_ever is not None:  # the pilot's level may be out of reach, so stop at half of those that can fail
-            level = pt.minimum(level, log_ever - math.log(2))
-        x = family.log_quantile(level, shapes)
-        return x, family.curves(x, *shapes)[1] - level
 
-    shapes = [shape.default[0] if shape.default else 0.0 for shape in family.shapes.values()]
-    matched = next((place for place, shape in enumerate(family.shapes.values()) if not shape.default), None)
-    if matched is not None:
-        grid = np.arange(-10, 14, 0.25)
-        trials = [as_tensor(grid if place == matched else value) for place, value in enumerate(shapes)]
-        (log_slopes,) = evaluate(locate(pilot.level - 0.7, trials)[1])
-        misfit = np.nan_to_num(np.abs(log_slopes - pilot.log_shape), nan=np.inf)
-        best = int(np.argmin(misfit + 0.02 * np.abs(grid)))
-        response = np.nan_to_num(np.gradient(log_slopes, grid)[best])
-        nudge = np.clip((pilot.log_shape - log_slopes[best]) / response, -0.25, 0.25) if abs(response) > 0.1 else 0.0
-        shapes[matched] = float(grid[best] + nudge)
-        shape_deviation /= float(np.clip(abs(response), 0.5, 1.0))
-    tensors = [as_tensor(shape) for shape in shapes]
-    x, log_slope = locate(pilot.level, tensors)
-    level, log_slope, spread = evaluate(level_at(family, tensors, 1.0, -x), log_slope, family.spread(tensors))
-    slope = float(np.clip(np.exp(log_slope) * spread, 0.3, 10.0))
-    return Default(pilot.age, tuple(shapes), shape_deviation, float(level), level_deviation / slope, slope)
+def _matching_shapes(family: LifeFamily, level: float, log_shape: float) -> tuple[list[float], int | None, float]:
+    """Find the member of a family whose cumulative hazard has a Weibull's slope, a little before it reaches a level.
+
+    Returns its shapes, the place of the one that was matched, and how strongly the log slope responds to that one.
+    """
+    declared = family.shapes.values()
+    shapes = [shape.default[0] if shape.default else 0.0 for shape in declared]
+    matched = next((place for place, shape in enumerate(declared) if not shape.default), None)
+    if matched is None:
+        return shapes, None, 1.0
+    if _is_weibull(family):
+        return [float(log_shape)], matched, 1.0
+    grid = np.arange(-10, 14, 0.25)
+    trials = [as_tensor(grid if place == matched else value) for place, value in enumerate(shapes)]
+    (log_slopes,) = evaluate(_where_it_reaches(family, level - 0.7, trials)[1])
+    misfit = np.nan_to_num(np.abs(log_slopes - log_shape), nan=np.inf)
+    best = int(np.argmin(misfit + 0.02 * np.abs(grid)))
+    response = np.nan_to_num(np.gradient(log_slopes, grid)[best])
+    nudge = np.clip((log_shape - log_slopes[best]) / response, -0.25, 0.25) if abs(response) > 0.1 else 0.0
+    shapes[matched] = float(grid[best] + nudge)
+    return shapes, matched, float(np.clip(abs(response), 0.5, 1.0))
+
+
+def _where_it_reaches(family: LifeFamily, log_cumulative: float, shapes: Shapes) -> tuple[Tensor, Tensor]:
+    """Return the `x` of a log cumulative hazard, and the log of its slope there."""
+    level, log_ever = as_tensor(log_cumulative), family.log_ever_failing(shapes)
+    if log_ever is not None:  # the pilot's level may be out of reach, so stop at half of those that can fail
+        level = pt.minimum(level, log_ever - math.log(2))
+    x = family.log_quantile(level, shapes)
+    return x, family.curves(x, *shapes)[1] - level
+
+
+def _is_weibull(family: LifeFamily) -> bool:
+    return family in (FAMILIES["weibull"], FAMILIES["exponential"])

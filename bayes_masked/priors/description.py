@@ -1,18 +1,35 @@
-"""The priors that a fit used, in words."""
+"""The priors that a fit used: in an engineer's terms, with the mathematics in brackets."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
 
 from ..model.families import LifeFamily
 from ..model.resolved import ResolvedModel
+from ..numerics.evaluate import evaluate
+from ..numerics.logspace import as_tensor
 from ..text import listed
-from .defaults import COEFFICIENT_DEVIATION, LEVEL_DEVIATION, Default, Defaults
+from .coefficients import EFFECT_DEVIATION
+from .defaults import (
+    CENTRE_DEVIATION,
+    LEVEL_DEVIATION,
+    SPREAD_DEVIATION,
+    SPREAD_MEDIAN,
+    Default,
+    Defaults,
+    location_at,
+)
+from .normals import Mixture
 
-_Z90 = 1.6449
+_ENDS = (0.05, 0.95)
 
 
 def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool = False) -> list[str]:
     """Return a line for each prior or known value, with the components that have it."""
     owners: dict[str, list[str]] = {}
     for name in resolved.risks:
-        for line in _own_lines(resolved, name, defaults.of[name], flat):
+        for line in [*_stated_lines(resolved, name, flat), *(() if flat else _default_lines(resolved, name, defaults))]:
             owners.setdefault(line, []).append(name)
     everyone = list(resolved.components)
     lines = [
@@ -22,10 +39,19 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
     if propensities and not (flat and propensities.strength):
         lines.append(f"Propensities among failures by age {propensities.age or defaults.age:.6g}: {propensities}")
     if propensities and not flat:
-        level = f"Normal({defaults.pilot.system_level:.3g}, {LEVEL_DEVIATION:g})"
-        lines.append(f"system: log cumulative hazard at age {defaults.age:.6g} ~ {level} (default)")
+        level = Mixture.one(defaults.pilot.system_level, LEVEL_DEVIATION)
+        failing = _failing([level.quantile(end) for end in _ENDS], defaults.age, resolved)
+        lines.append(f"system: {failing} (default) [log cumulative hazard ~ {level}]")
+    if defaults.scattered and not flat:
+        lines.append(
+            f"How much the components differ is learned from the data [centre ~ Normal(0, {CENTRE_DEVIATION:g}), "
+            f"spread ~ LogNormal(log {SPREAD_MEDIAN:g}, {SPREAD_DEVIATION:g})]"
+        )
     if any("(default)" in line for line in lines):
-        lines.append(f"Default priors take their centres from these data. The reference age is {defaults.age:.6g}.")
+        lines.append(
+            "Default priors take their centres from these data, and each range holds 90% of one. "
+            f"The reference age is {defaults.age:.6g}."
+        )
     if resolved.design.columns:
         values = (
             f"{key} = {value if isinstance(value, str) else f'{value:.10g}'}"
@@ -35,36 +61,74 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
     return lines
 
 
-def _own_lines(resolved: ResolvedModel, name: str, default: Default, flat: bool) -> list[str]:
-    family, stated = resolved.families[name], resolved.statements[name]
+def _stated_lines(resolved: ResolvedModel, name: str, flat: bool) -> Iterator[str]:
+    stated = resolved.statements[name]
     given = stated.by_key
     if name in resolved.diagnoses.latent:
         given["c"] = resolved.diagnoses.latent[name]
-    known = [f"{key} = {value:.6g}" for key, value in given.items() if isinstance(value, float)]
-    if flat:
-        return known
-    lines = [*known, *(f"{key} ~ {value}" for key, value in given.items() if not isinstance(value, float))]
-    if stated.earlier:
-        return [*lines, f"{listed(family.parameters)} from {stated.earlier}"]
-    for (shape, declared), centre in zip(family.shapes.items(), default.shapes, strict=True):
-        if shape not in given and len(stated.life) < 2:
-            deviation = default.deviation_of(declared)
-            low, high = (declared.range.natural(centre + side * _Z90 * deviation) for side in (-1, 1))
-            pooled = ", for the centre of the pool" * (name in resolved.pool(family, shape))
-            lines.append(
-                f"{declared.unconstrained_name.replace('_', ' ', 1)} ~ Normal({centre:.3g}, {deviation:.3g}){pooled}, "
-                f"so 90% between {low:.3g} and {high:.3g} (default)"
-            )
-    at_centre = ", at the failures' mean covariates," * bool(resolved.coefficients(name))
-    if not stated.life and not (resolved.model.propensities and name in resolved.components):
-        lines.append(
-            f"{_level_name(family)} at age {default.age:.6g}{at_centre} "
-            f"~ Normal({default.level:.3g}, {default.level_deviation:.3g}) (default)"
+    yield from (f"{key} = {value:.6g}" for key, value in given.items() if isinstance(value, float))
+    if not flat:
+        yield from (f"{key} ~ {value}" for key, value in given.items() if not isinstance(value, float))
+        if stated.earlier:
+            yield f"{listed(resolved.families[name].parameters)} from {stated.earlier}"
+
+
+def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> Iterator[str]:
+    family, stated, default = resolved.families[name], resolved.statements[name], defaults.of[name]
+    settled = {*stated.by_key, *(stated.earlier.names if stated.earlier else ())}
+    for shape, prior in zip(family.shapes.values(), default.shape_priors, strict=True):
+        if shape.name not in settled and len(stated.life) < 2:
+            low, high = (_two_digits(shape.range.natural(prior.quantile(end))) for end in _ENDS)
+            pooled = ", for the centre of the pool" * (name in resolved.pool(family, shape.name))
+            formula = f"{shape.unconstrained_name.replace('_', ' ', 1)} ~ {prior}"
+            yield f"{shape.name} between {low} and {high}{pooled} (default) [{formula}]"
+    if not (stated.life or stated.earlier or (resolved.model.propensities and name in resolved.components)):
+        yield _level_line(resolved, name, defaults)
+    if any(column not in settled for column in resolved.coefficients(name)):
+        factor = math.exp(Mixture.one(0.0, EFFECT_DEVIATION).quantile(_ENDS[1]))
+        design = "orthogonalised " * defaults.diverse
+        yield (
+            f"one standard deviation of a covariate changes life up to {factor:.0f} times, either way (default) "
+            f"[each {design}term's effect on log life ~ Normal(0, {EFFECT_DEVIATION:g})]"
         )
-    if any(column not in given for column in resolved.coefficients(name)):
-        lines.append(f"coefficients ~ Normal(0, {COEFFICIENT_DEVIATION:g}) per standard deviation (default)")
-    return lines
 
 
-def _level_name(family: LifeFamily) -> str:
-    return "log cumulative hazard" if family.name in ("weibull", "exponential") else "standardised log life"
+def _level_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
+    family, default = resolved.families[name], defaults.of[name]
+    prior = Mixture.one(default.level, default.level_deviation)
+    formula = str(prior)
+    if name in defaults.scattered:
+        prior = _scattered_level(default)
+        unit = "" if default.slope == 1 else f" / {default.slope:.3g}"
+        formula = f"{default.level:.3g} + Normal(centre, spread){unit}"
+    ends = _log_cumulative_at(family, default, np.array([prior.quantile(end) for end in _ENDS]))
+    at_centre = ", at the failures' mean covariates" * bool(resolved.coefficients(name))
+    level = "log cumulative hazard" if family.name in ("weibull", "exponential") else "standardised log life"
+    verb = "fail" if name in resolved.components else "leave"
+    return f"{_failing(list(ends), default.age, resolved, verb)}{at_centre} (default) [{level} ~ {formula}]"
+
+
+def _scattered_level(default: Default) -> Mixture:
+    """Return one component's prior on its level, over all centres and spreads."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    deviations = np.hypot(CENTRE_DEVIATION, SPREAD_MEDIAN * np.exp(SPREAD_DEVIATION * nodes)) / default.slope
+    return Mixture(tuple(weights / weights.sum()), (default.level,) * len(nodes), tuple(deviations))
+
+
+def _log_cumulative_at(family: LifeFamily, default: Default, levels: np.ndarray) -> np.ndarray:
+    """Turn levels into log cumulative hazards, under the shapes that are most like the pilot's."""
+    if family.name in ("weibull", "exponential"):
+        return levels
+    shapes = [as_tensor(shape) for shape in default.shapes]
+    return evaluate(family.curves(-location_at(family, shapes, 1.0, as_tensor(levels)), *shapes)[0])[0]
+
+
+def _failing(log_cumulatives: list[float], age: float, resolved: ResolvedModel, verb: str = "fail") -> str:
+    low, high = (-100 * math.expm1(-math.exp(min(value, 50))) for value in log_cumulatives)
+    upper = "nearly all" if high > 99.5 else f"{_two_digits(high)}%"
+    by = f"age {age:,.6g}"
+    return f"between {_two_digits(low)}% and {upper} {verb} by {by}"
+
+
+def _two_digits(value: float) -> str:
+    return np.format_float_positional(value, 2, fractional=False, trim="-") if 1e-7 < value < 1e7 else f"{value:.2g}"

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
@@ -16,8 +18,18 @@ from ..model.ranges import REAL, Range
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement, Statements
 from ..numerics.logspace import Tensor, as_tensor
-from .defaults import COEFFICIENT_DEVIATION, LEVEL_DEVIATION, Defaults, level_at, location_at
+from .coefficients import EFFECT_DEVIATION, ORTHOGONAL, effect_directions, marginal_directions
+from .defaults import (
+    CENTRE_DEVIATION,
+    LEVEL_DEVIATION,
+    SPREAD_DEVIATION,
+    SPREAD_MEDIAN,
+    Defaults,
+    level_at,
+    location_at,
+)
 from .masking import masking_values
+from .normals import Member, Mixture
 from .propensities import solve_locations
 from .sources import Guide, Source
 from .stated import density_of
@@ -62,7 +74,8 @@ class _Builder:
 
     def _shape(self, owners: Sequence[str], leader: str, shape: Shape) -> Tensor:
         family, default, stated = self.resolved.families[leader], self.defaults.of[leader], self.statements[leader]
-        label, centre = "+".join(owners), default.shapes[list(family.shapes).index(shape.name)]
+        place = list(family.shapes).index(shape.name)
+        label, centre = "+".join(owners), default.shapes[place]
         guide = Guide(centre, 1.0, sum(self.defaults.failures[name] for name in owners))
         if leader in (pool := [] if self.flat else self.resolved.pool(family, shape.name)):
             return self.source.normal(
@@ -72,21 +85,44 @@ class _Builder:
             return self._stated((label, shape.name), stated.parameters[shape.name], shape.range, guide)
         if stated.earlier and shape.name in stated.earlier.names:
             return self._from_earlier(leader, shape.name, stated.earlier, guide)
-        return self._default((label, shape.unconstrained_name), centre, default.deviation_of(shape), guide)
+        return self._default_shape((label, shape.unconstrained_name), default.shape_priors[place], guide)
 
     def add_coefficients(self, name: str) -> None:
-        design, stated = self.resolved.design, self.statements[name]
-        for column in self.resolved.coefficients(name):
+        design, stated, columns = self.resolved.design, self.statements[name], self.resolved.coefficients(name)
+        together = []
+        for column in columns:
             place = design.columns.index(column)
             unit = 1 / float(design.deviation[place])
             guide = Guide(float(self.defaults.pilot.coefficients[place]), unit, self.defaults.failures[name])
             if column in stated.parameters:
-                value = self._stated((name, column), stated.parameters[column], REAL, guide)
+                self.values[name, column] = self._stated((name, column), stated.parameters[column], REAL, guide)
             elif stated.earlier and column in stated.earlier.names:
-                value = self._from_earlier(name, column, stated.earlier, guide)
+                self.values[name, column] = self._from_earlier(name, column, stated.earlier, guide)
+            elif self.flat or not self.defaults.diverse:
+                self.values[name, column] = self._default((name, column), 0.0, EFFECT_DEVIATION * unit, guide)
             else:
-                value = self._default((name, column), 0.0, COEFFICIENT_DEVIATION * unit, guide)
-            self.values[name, column] = value
+                together.append(column)
+        if together:
+            self._add_default_coefficients(name, together)
+
+    def _add_default_coefficients(self, name: str, columns: list[str]) -> None:
+        design, every = self.resolved.design, self.resolved.coefficients(name)
+        directions = marginal_directions(effect_directions(design, every), [every.index(column) for column in columns])
+        pilot = self.defaults.pilot.coefficients[[design.columns.index(column) for column in columns]]
+        failures = self.defaults.failures[name]
+        if len(columns) == 1:
+            unit = abs(float(directions[0, 0]))
+            guide = Guide(float(pilot[0]), unit, failures)
+            self.values[name, columns[0]] = self._default((name, columns[0]), 0.0, EFFECT_DEVIATION * unit, guide)
+            return
+        effects = pt.stack(
+            [
+                self._default((name, column + ORTHOGONAL), 0.0, EFFECT_DEVIATION, Guide(float(guess), 1.0, failures))
+                for column, guess in zip(columns, np.linalg.solve(directions, pilot), strict=True)
+            ]
+        )
+        coefficients = (directions * effects).sum(axis=1)
+        self.values |= {(name, column): coefficients[place] for place, column in enumerate(columns)}
 
     def add_life(self, name: str) -> None:
         family, default, stated = self.resolved.families[name], self.defaults.of[name], self.statements[name]
@@ -105,7 +141,7 @@ class _Builder:
                     family, shapes, earlier.age, self._from_earlier(name, "life_level", earlier, guide)
                 )
             else:
-                level = self._default((name, "life_level"), default.level, default.level_deviation, guide)
+                level = self._default_level(name, guide)
                 age = self.defaults.anchors[name] if self.flat else default.age
                 location = self._at_reference(name, location_at(family, shapes, age, level))
         self._set_location(name, location)
@@ -148,6 +184,34 @@ class _Builder:
 
     def _default(self, label: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
         return self.source.normal(label, mean, math.inf if self.flat else deviation, guide)
+
+    def _default_shape(self, label: Key, prior: Mixture, guide: Guide) -> Tensor:
+        return (
+            self.source.normal(label, 0.0, math.inf, guide) if self.flat else self.source.mixture(label, prior, guide)
+        )
+
+    def _default_level(self, name: str, guide: Guide) -> Tensor:
+        default, label = self.defaults.of[name], (name, "life_level")
+        if self.flat or name not in self.defaults.scattered:
+            return self._default(label, default.level, default.level_deviation, guide)
+        guide = replace(guide, failures=self.defaults.information[name] * default.slope**2)
+        return self.source.member(label, Member(default.level, 1 / default.slope), *self._centre_and_spread, guide)
+
+    @cached_property
+    def _centre_and_spread(self) -> tuple[Tensor, Tensor]:
+        """Where the default levels lie, as a log cumulative hazard beyond the pilot's, and how far they scatter."""
+        defaults, count = self.defaults, len(self.defaults.scattered)
+        # The unknown is the spread to the power of minus the count. A mode then has the levels in standardised terms,
+        # and is not the spike at which they are all equal.
+        middle = -count * math.log(SPREAD_MEDIAN)
+        log_density = self.source.log_of_lognormal(
+            (SYSTEM, "level_concentration"), middle, count * SPREAD_DEVIATION, Guide(middle, float(count))
+        )
+        spread = pt.exp(log_density / -count)
+        guesses = [(defaults.guesses[n] - defaults.of[n].level) * defaults.of[n].slope for n in defaults.scattered]
+        precisions = 1 / (spread**2 + 1 / np.array([defaults.information[name] for name in defaults.scattered]))
+        guide = Guide((precisions * np.array(guesses)).sum() / precisions.sum(), precisions.sum() ** -0.5)
+        return self._default((SYSTEM, "level_centre"), 0.0, CENTRE_DEVIATION, guide), spread
 
     def _stated(self, label: Key, statement: OnePrior | float, domain: Range, guide: Guide) -> Tensor:
         if isinstance(statement, float):
@@ -202,9 +266,8 @@ class _Builder:
             if prior := self.statements[members[0]].parameters.get(shape.name):
                 centre = self._stated((label, shape.name), prior, shape.range, guide)
             else:
-                centre = self._default(
-                    (label, shape.unconstrained_name), typical, self.defaults.of[members[0]].deviation_of(shape), guide
-                )
+                default = self.defaults.of[members[0]].shape_priors[list(family.shapes).index(shape.name)]
+                centre = self._default_shape((label, shape.unconstrained_name), default, guide)
             self._pools[family, shape] = centre, scatter
         return self._pools[family, shape]
 

@@ -12,6 +12,7 @@ from ..likelihood.logp import Likelihood
 from ..likelihood.terms import WITH_SUSPECTS, Kind, Term
 from ..model.diagnoses import Diagnoses
 from ..model.families import FAMILIES
+from ..model.model import ALIKE
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
@@ -19,6 +20,7 @@ from ..numerics.backend.program import Program
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor, TensorLike
 from ..numerics.optimise import maximise
+from .coefficients import effect_directions
 
 # In logs. Failures all at one age would steepen the shape for ever.
 _STEEPEST = 9.0
@@ -106,6 +108,8 @@ class _Problem:
     def __init__(self, pieces: Likelihood, events: list[_Events]) -> None:
         resolved, design = pieces.resolved, pieces.resolved.design
         self.data, self.design, self.risks = resolved.data, design, len(events)
+        orthogonal = design.columns and resolved.model.defaults != ALIKE
+        self.directions = effect_directions(design, design.columns) if orthogonal else None
         last_seen = float(self.data.start[self.data.count > 0].max()) or 1.0
         self.ages = [_upper_quartile(own.ages, own.counts) if own.any else last_seen for own in events]
         self.crude_levels = np.log([max(own.counts.sum(), 0.5) / self.data.units for own in events])
@@ -126,7 +130,9 @@ class _Problem:
         )
 
     def coefficients[T: TensorLike](self, slopes: T) -> T:
-        return slopes / self.design.deviation  # type: ignore[return-value]
+        if self.directions is None:
+            return slopes / self.design.deviation  # type: ignore[return-value]
+        return (self.directions * slopes).sum(axis=1)
 
     def solve(self) -> list[_Solution]:
         """Fit three times: under weak priors, under almost none, and with the shapes held at 1."""

@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 
 from ..model.resolved import Key
 from ..numerics.logspace import Tensor, as_tensor
+from .normals import Member, Mixture, as_arrays
 from .stated import Density
 
 
@@ -32,11 +33,11 @@ class Guide:
 
 @dataclass(frozen=True)
 class Unknown:
-    """An unknown that a source was asked for. `prior` is a density, a fixed normal's two numbers, or None."""
+    """An unknown that a source was asked for. `prior` is None if it depends on others in a way of its own."""
 
     key: Key
     value: Tensor
-    prior: Density | tuple[float, float] | None
+    prior: Density | Mixture | Member | None
     size: int = 1
 
 
@@ -45,6 +46,15 @@ class Source(Protocol):
 
     def normal(self, key: Key, mean: Tensor, deviation: Tensor, guide: Guide) -> Tensor:
         """Return an unknown with a normal prior, or with none if `deviation` is infinite."""
+
+    def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:
+        """Return an unknown whose prior is a mixture of normals."""
+
+    def member(self, key: Key, prior: Member, centre: Tensor, spread: Tensor, guide: Guide) -> Tensor:
+        """Return one of several unknowns that scatter about a centre."""
+
+    def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
+        """Return the log of an unknown with a lognormal prior."""
 
     def stated(self, key: Key, density: Density, guide: Guide) -> Tensor:
         """Return the unconstrained value of an unknown with a stated prior."""
@@ -74,10 +84,20 @@ class Coordinates(_Vector):
         super().__init__()
         self._priors: list[Tensor] = []
         self._jacobians: list[Tensor] = []
+        # Kept apart, since one operation on a vector is quicker than one on each value.
+        self._mixed: list[tuple[Tensor, Mixture]] = []
+        self._members: dict[tuple[Tensor, Tensor], list[Tensor]] = {}
 
     @property
     def log_prior(self) -> Tensor:
-        return pt.add(as_tensor(0.0), as_tensor(0.0), *self._priors)
+        parts = list(self._priors)
+        if self._mixed:
+            weights, means, deviations = as_arrays([prior for _, prior in self._mixed])
+            distances = (pt.stack([value for value, _ in self._mixed])[:, None] - means) / deviations
+            parts.append(pt.logsumexp(np.log(weights / deviations) - pt.sqr(distances) / 2, axis=1).sum())
+        for (centre, spread), values in self._members.items():
+            parts.append(-pt.sqr((pt.stack(values) - centre) / spread).sum() / 2 - len(values) * pt.log(spread))
+        return pt.add(as_tensor(0.0), as_tensor(0.0), *parts)
 
     @property
     def log_jacobian(self) -> Tensor:
@@ -90,9 +110,32 @@ class Coordinates(_Vector):
             if not _is_number(deviation):
                 self._priors.append(-pt.log(deviation))
         self.unknowns.append(
-            Unknown(key, value, (mean, deviation) if _is_number(mean) and _is_number(deviation) else None)
+            Unknown(key, value, Mixture.one(mean, deviation) if _is_number(mean) and _is_number(deviation) else None)
         )
         return value
+
+    def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:
+        if len(prior) == 1:
+            return self.normal(key, prior.means[0], prior.deviations[0], guide)
+        value = self._blend(prior.mean, prior.deviation, guide)
+        self.unknowns.append(Unknown(key, value, prior))
+        self._mixed.append((value, prior))
+        return value
+
+    def member(self, key: Key, prior: Member, centre: Tensor, spread: Tensor, guide: Guide) -> Tensor:
+        # Worked out in the members' common terms, so that the graph shares all it can among them.
+        common = Guide((guide.mean - prior.origin) / prior.unit, guide.unit, guide.failures * prior.unit**2)
+        value = self._blend(centre, spread, common)
+        self._members.setdefault((centre, spread), []).append(value)
+        self.unknowns.append(Unknown(key, value * prior.unit + prior.origin, prior))
+        return self.unknowns[-1].value
+
+    def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
+        log_value = self._blend(mean, deviation, guide)
+        self._priors.append(pt.sqr(log_value - mean) * (-0.5 / deviation**2) - log_value)
+        self._jacobians.append(log_value)
+        self.unknowns.append(Unknown(key, pt.exp(log_value), None))
+        return log_value
 
     def stated(self, key: Key, density: Density, guide: Guide) -> Tensor:
         if density.is_unbounded:
@@ -151,6 +194,19 @@ class PriorDraws(_Vector):
         self._generators.append(lambda rng, draws: rng.standard_normal(draws))
         self.unknowns.append(Unknown(key, self._take() * deviation + mean, None))
         return self.unknowns[-1].value
+
+    def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:
+        if len(prior) == 1:
+            return self.normal(key, prior.means[0], prior.deviations[0], guide)
+        self._generators.append(prior.random)
+        self.unknowns.append(Unknown(key, self._take(), prior))
+        return self.unknowns[-1].value
+
+    def member(self, key: Key, prior: Member, centre: Tensor, spread: Tensor, guide: Guide) -> Tensor:
+        return self.normal(key, prior.origin + prior.unit * centre, prior.unit * spread, guide)
+
+    def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
+        return self.normal(key, mean, deviation, guide)
 
     def stated(self, key: Key, density: Density, guide: Guide) -> Tensor:
         if density.flat:

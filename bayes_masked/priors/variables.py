@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..model.diagnoses import SYSTEM
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
+from .normals import Member
 from .sources import Unknown
 from .stated import Density
 
@@ -46,11 +47,14 @@ def unknown_variables(resolved: ResolvedModel, unknowns: Sequence[Unknown]) -> l
     for unknown in unknowns:
         owner, name = unknown.key
         alone = unknown.prior is None or owner in (SYSTEM, WITHDRAWAL)
-        kind: object = unknown.key if alone else unknown.prior if isinstance(unknown.prior, Density) else "normal"
+        kind: object = (
+            unknown.key if alone else unknown.prior if isinstance(unknown.prior, Density) else type(unknown.prior)
+        )
         grouped.setdefault((name, kind), []).append(unknown.key)
     taken = {variable.name: variable for variable in parameter_variables(resolved)}
     variables = []
-    for (name, group), keys in grouped.items():
+    # The default levels come first, so that theirs is the plain name.
+    for (name, group), keys in sorted(grouped.items(), key=lambda item: item[0][1] is not Member):
         owners = None if group == keys[0] else tuple(owner for owner, _ in keys)
         name = _safe(name if owners or keys[0][0] == SYSTEM else f"{keys[0][0]}_{name}")
         while taken.setdefault(name, Variable(name, tuple(keys), owners)).keys != tuple(keys):

@@ -21,11 +21,12 @@ from ..model.model import Model
 from ..model.resolved import ResolvedModel
 from .state import AnyState, FitMetadata, FitState, Maximum, Sample
 from .uncertainty import NormalApproximation
+from ..model.model import with_first_defaults
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
+FORMAT = 2
 _LIBRARIES = ("bayes-masked", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "xarray")
 
 
@@ -139,7 +140,10 @@ def read(path: str | os.PathLike[str]) -> "tuple[AnyState, xr.DataTree | None]":
     try:
         arrays = {str(name): array.to_numpy() for name, array in tree["fit"].data_vars.items()}
         description = json.loads(arrays.pop("description").tobytes())
-        resolved = ResolvedModel.of(_data(tree["records"], description), Model.from_toml(description["model"]))
+        model = Model.from_toml(description["model"])
+        if written_as == 1:  # there was one set of default priors then, and so no key for it
+            model = with_first_defaults(model)
+        resolved = ResolvedModel.of(_data(tree["records"], description), model)
         if resolved.parameters != [tuple(key) for key in description["parameters"]]:
             raise ValueError("the parameters are not the model's")
         metadata = FitMetadata(**_by_field(description["record"], _METADATA))

@@ -51,7 +51,7 @@ def test_arviz_opens_the_file_and_it_records_how_it_was_made(usher, tmp_path):
     usher.save(tmp_path / "fit.nc")
     tree = xr.load_datatree(tmp_path / "fit.nc")
     assert tree.posterior.equals(usher.idata.posterior)
-    assert (tree.attrs["bayes_masked_format"], tree.attrs["seed"]) == (1, "1")
+    assert (tree.attrs["bayes_masked_format"], tree.attrs["seed"]) == (2, "1")
     assert "pymc" in json.loads(tree.attrs["versions"])
 
 
@@ -72,7 +72,7 @@ def test_damaged_foreign_and_newer_files_are_refused(usher, tmp_path):
     usher.save(path)
     whole = path.read_bytes()
     with h5netcdf.File(path, "a") as file:
-        file.attrs["bayes_masked_format"] = 2
+        file.attrs["bayes_masked_format"] = 3
     with pytest.raises(bm.DataError, match="Upgrade"):
         bm.load(path)
     usher.idata.to_netcdf(path)

@@ -234,8 +234,10 @@ def _assemble(
     statistics = by_draw({name: (("chain", "draw"), value) for name, value in run.statistics.items()})
     prior = moved = None
     if (drawn := _prior_draws(density.parameters, _PRIOR_DRAWS, metadata.seed or 0)[0]) is not None:
-        prior, stated = np.split(drawn, [len(resolved.parameters)], axis=1)
-        moved = movements(resolved, unknowns, results[..., 2:].reshape(len(unconstrained), -1), stated)
+        prior = drawn[:, : len(resolved.parameters)]
+        moved = movements(
+            resolved, unknowns, np.hstack([unconstrained, results[..., 2:].reshape(len(unconstrained), -1)]), drawn
+        )
     result = Sample(
         draws=unconstrained.reshape(*shape, -1),
         log_prior=results[..., 0],

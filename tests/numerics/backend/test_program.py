@@ -98,6 +98,6 @@ def test_climbs_many_curved_valleys_at_once():
     x, goal = pt.dvector(), pt.dvector()
     program = Program({x: 2, goal: 1}, [-100 * (x[1] - x[0] ** 2) ** 2 - (goal[0] - x[0]) ** 2], gradient=True)
     goals = np.linspace(-2, 2, 9)[:, None]
-    summits = maximise(program, np.tile([-1.2, 1.0], (9, 1)), goals)
-    assert summits.converged.all()
-    np.testing.assert_allclose(summits.points, np.hstack([goals, goals**2]), atol=1e-5)
+    climbs = maximise(program, np.tile([-1.2, 1.0], (9, 1)), goals)
+    assert climbs.converged.all()
+    np.testing.assert_allclose(climbs.points, np.hstack([goals, goals**2]), atol=1e-5)

@@ -1,0 +1,52 @@
+"""Levels of a category at which a component is not known to have failed, so that the data sets no limit to its life."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model.resolved import ResolvedModel
+from ..text import listed
+
+_MOST_NAMED = 8
+
+
+def levels_without_failures(resolved: ResolvedModel) -> dict[tuple[str, str], list[str]]:
+    """Return them by component and variable."""
+    design, diagnoses, found = resolved.design, resolved.diagnoses, {}
+    if not design.levels:
+        return {}
+    # A misdiagnosis makes every cause possible, but a part that is named alone has still been seen to fail.
+    named = diagnoses.sets[diagnoses.set_of] > 0
+    cause = np.where(
+        diagnoses.confirmed >= 0, diagnoses.confirmed, np.where(named.sum(axis=1) == 1, named.argmax(axis=1), -1)
+    )
+    cause_of_row = np.append(cause, -1)[diagnoses.of_row]
+    for place, name in enumerate(resolved.components):
+        for variable in design.categories_of(name):
+            seen = set(design.values_of(variable)[cause_of_row == place])
+            if empty := [level for level in design.levels[variable] if level not in seen]:
+                found[name, variable] = empty
+    return found
+
+
+def empty_level_warnings(resolved: ResolvedModel) -> Iterator[str]:
+    """Word them, with one warning for each variable."""
+    by_variable: dict[str, dict[str, list[str]]] = {}
+    for (name, variable), levels in levels_without_failures(resolved).items():
+        stated = resolved.statements[name].parameters
+        columns = set(resolved.design.columns_comparing(variable, levels)) & set(resolved.coefficients(name))
+        if not all(isinstance(stated.get(column), float) for column in columns):
+            shown = (
+                levels if len(levels) <= _MOST_NAMED else [*levels[:_MOST_NAMED], f"{len(levels) - _MOST_NAMED} more"]
+            )
+            by_variable.setdefault(variable, {}).setdefault(listed(shown), []).append(name)
+    for variable, owners in by_variable.items():
+        if len(resolved.components) == 1:
+            facts = f"There are no failures in {variable} {next(iter(owners))}"
+        else:
+            parts = (f"of {listed(names)} in {variable} {levels}" for levels, names in owners.items())
+            facts = f"There are no known failures {'; '.join(parts)}"
+        yield (
+            f"{facts}. The records set no upper limit to the life there, so comparisons with it rest on the prior, or "
+            "on masked failures alone. Merge it with a similar level, or trust only the lower limit of its life."
+        )

@@ -1,0 +1,64 @@
+"""The forms that default priors take on unconstrained values."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A mixture of normal distributions, or one alone."""
+
+    weights: tuple[float, ...]
+    means: tuple[float, ...]
+    deviations: tuple[float, ...]
+
+    @classmethod
+    def one(cls, mean: float, deviation: float) -> "Mixture":
+        return cls((1.0,), (mean,), (deviation,))
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def mean(self) -> float:
+        return float(np.dot(self.weights, self.means))
+
+    @property
+    def deviation(self) -> float:
+        return math.sqrt(np.dot(self.weights, np.square(self.deviations) + (np.array(self.means) - self.mean) ** 2))
+
+    def quantile(self, level: float) -> float:
+        parts = [NormalDist(*pair) for pair in zip(self.means, self.deviations, strict=True)]
+        ends = [part.inv_cdf(level) for part in parts]
+        grid = np.linspace(min(ends), max(ends), 200)
+        return float(np.interp(level, [np.dot(self.weights, [part.cdf(x) for part in parts]) for x in grid], grid))
+
+    def random(self, rng: np.random.Generator, draws: int) -> np.ndarray:
+        part = rng.choice(len(self), draws, p=self.weights)
+        return rng.normal(np.array(self.means)[part], np.array(self.deviations)[part])
+
+    def __str__(self) -> str:
+        parts = [f"Normal({mean:.3g}, {sd:.3g})" for mean, sd in zip(self.means, self.deviations, strict=True)]
+        if len(self) == 1:
+            return parts[0]
+        return " + ".join(f"{weight:g} {part}" for weight, part in zip(self.weights, parts, strict=True))
+
+
+@dataclass(frozen=True)
+class Member:
+    """One of several values that scatter about a learned centre: `origin + unit * Normal(centre, spread)`."""
+
+    origin: float
+    unit: float
+
+
+def as_arrays(mixtures: Sequence[Mixture]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return weights, means and deviations, with a row for each mixture. A shorter one repeats its parts."""
+    width = math.lcm(*map(len, mixtures))
+    rows = [np.tile([one.weights, one.means, one.deviations], width // len(one)) for one in mixtures]
+    weights, means, deviations = np.stack(rows, axis=1)
+    return weights / weights.sum(axis=1, keepdims=True), means, deviations
