@@ -62,7 +62,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_pairs(group, "--cost", "NAME=COST", number, "the cost of inspecting a suspect; repeatable")
     add_pairs(group, "--at", "NAME=VALUE", covariate_value, "the value of a covariate; repeatable")
     options.add_prob(group)
-    group.add_argument("--intervals", choices=["wald", "bca"], help="the intervals of a saved MLE (wald)")
+    group.add_argument("--intervals", choices=["wald", "profile", "bca"], help="the intervals of a saved MLE (wald)")
 
     group = parser.add_argument_group("a new design from the same parts; all but --structure are repeatable")
     group.add_argument("--structure", metavar="BLOCKS", help="another structure")

@@ -55,6 +55,9 @@ class Fleet:
 
 def by_pattern(ages: np.ndarray, patterns: np.ndarray, pattern: np.ndarray, counts: np.ndarray) -> Fleet:
     """Merge equal units, and sort them by covariates and then by age."""
+    # Different covariates may give the same row of the design, as when `at` puts one factor of a product at 0.
+    patterns, same = np.unique(patterns, axis=0, return_inverse=True)
+    pattern = same[pattern]
     order = np.lexsort((ages, pattern))
     ages, pattern = ages[order], pattern[order]
     first = np.flatnonzero(np.append(True, (np.diff(ages) != 0) | (np.diff(pattern) != 0)))

@@ -9,7 +9,7 @@ from ..errors import ModelError
 from . import questions
 from .assembly import Assembly, blocks
 from .fleet import Fleet, by_pattern, condensed
-from .uncertainty import Interval, Uncertainty
+from .uncertainty import Interval, Profile, Uncertainty
 
 _SEED, _FUTURES, _GROUPS = 1996, 20_000, 32
 
@@ -33,15 +33,23 @@ def failures(assembly: Assembly, fleet: Fleet, uncertainty: Uncertainty, horizon
     if not len(fleet) or not horizon:
         none = np.zeros(len(assembly.components) + 1)
         return none, none, none
-    points, draws = uncertainty.points, uncertainty.draws
-    means, squares = _moments(assembly, fleet, points, horizon)
+    means, squares = _moments(assembly, fleet, uncertainty.points, horizon)
     expected = uncertainty.summarise(means.sum(axis=1), prob, "log", mean=True)[0]
-    if draws is not points:
-        draws = draws[~np.isnan(draws).any(axis=1)]
+    if isinstance(uncertainty, Profile):
+        # Each count has draws of its own, which follow the profile of its expected value.
+        each = uncertainty.draws_for(lambda points: _moments(assembly, fleet, points, horizon)[0].sum(axis=1), prob)
+        moments = [_moments(assembly, fleet, draws, horizon) for draws in each]
+    elif uncertainty.draws is uncertainty.points:
+        moments = [(means, squares)] * len(expected)
+    else:
+        draws = uncertainty.draws[~np.isnan(uncertainty.draws).any(axis=1)]
         if not len(draws):
             return expected, np.full_like(expected, np.nan), np.full_like(expected, np.nan)
-        means, squares = _moments(assembly, fleet, draws, horizon)
-    lower, upper = np.array([_limits(means[..., j], squares[..., j], prob) for j in range(len(expected))]).T
+        moments = [_moments(assembly, fleet, draws, horizon)] * len(expected)
+    limits = [_limits(means[..., j], squares[..., j], prob) for j, (means, squares) in enumerate(moments)]
+    lower, upper = np.array(limits).T
+    if isinstance(uncertainty, Profile):  # a profile has limits even where there is no estimate
+        return expected, lower, upper
     return expected, np.where(np.isnan(expected), np.nan, lower), np.where(np.isnan(expected), np.nan, upper)
 
 

@@ -17,11 +17,10 @@ import pandas as pd
 
 from ..data.records import Data
 from ..errors import DataError
-from ..model.model import Model
+from ..model.model import Model, with_first_defaults
 from ..model.resolved import ResolvedModel
 from .state import AnyState, FitMetadata, FitState, Maximum, Sample
 from .uncertainty import NormalApproximation
-from ..model.model import with_first_defaults
 
 if TYPE_CHECKING:
     import xarray as xr

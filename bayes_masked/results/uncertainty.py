@@ -1,21 +1,27 @@
 """How a fit turns any function of the parameters into an estimate with an interval.
 
 Each kind of uncertainty names some `points`, rows of unconstrained values in the order of the model's parameters.
-Compute the function at every point, and `summarise` does the rest.
+Compute the function at every point, and `summarise` does the rest. A profile alone must search for its limits, so it
+needs the function itself: `tables.Summariser` serves every kind.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
 # "unconstrained" is for values that are logs already.
 type Scale = Literal["identity", "unconstrained", "log", "logit"]
 type Interval = tuple[np.ndarray, np.ndarray, np.ndarray]
+# From points and some of a table's rows to values, by point, row and perhaps cause.
+type Quantity = Callable[[np.ndarray, slice], np.ndarray]
 
 _NORMAL = NormalDist()
 _SATURATED = 27.0  # the log odds at which a chance is within 1e-12 of 0 or 1
+# A profile's draws are interpolated between its ends at these multiples of an interval's depth.
+_DEPTHS, _PROFILE_DRAWS = np.array([0.5, 1.0, 1.5]), 400
 
 
 @dataclass(frozen=True)
@@ -128,7 +134,55 @@ class Resamples:
         return quantiles(resampled, np.array([_NORMAL.cdf(z) for z in adjusted]))
 
 
-type Uncertainty = Draws | NormalApproximation | Resamples
+class Region(Protocol):
+    """The parameters that fit nearly as well as a maximum."""
+
+    def extremes(self, quantity: Quantity, rows: int, depth: float) -> tuple[np.ndarray, np.ndarray]:
+        """Find the least and greatest of each value where the log density is within `depth**2 / 2` of its top.
+
+        Returns:
+            The values by end, row and perhaps cause, and the points that give them, along one more axis.
+        """
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A maximum with its profile likelihood, whose limits are a function's extremes among the points that fit well."""
+
+    approximation: NormalApproximation
+    region: Region
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.approximation.contenders
+
+    def summarise(self, values: np.ndarray, prob: float, scale: Scale = "identity", *, mean: bool = False) -> Interval:
+        """Give the value at the maximum. Values at fixed points cannot give the limits: `limits` does."""
+        estimate = self.approximation.estimate(values, scale)
+        return estimate, np.full_like(estimate, np.nan), np.full_like(estimate, np.nan)
+
+    def limits(self, quantity: Quantity, rows: int, prob: float, scale: Scale) -> np.ndarray:
+        """Return the lower and upper limits of a quantity. They exist even where its estimate does not."""
+        depth = _NORMAL.inv_cdf((1 + prob) / 2)
+        ends, _ = self.region.extremes(lambda points, some: _forward(quantity(points, some), scale), rows, depth)
+        return _backward(ends, scale)
+
+    def draws_for(self, function: Callable[[np.ndarray], np.ndarray], prob: float) -> np.ndarray:
+        """Return points for each column of a positive function, at which its quantiles are its profile limits."""
+        depths = _DEPTHS * _NORMAL.inv_cdf((1 + prob) / 2)
+
+        def logs(points: np.ndarray, _: slice) -> np.ndarray:
+            return np.log(function(points))[:, None]
+
+        lower, upper = np.stack([self.region.extremes(logs, 1, depth)[1][:, 0] for depth in depths], axis=1)
+        path = np.concatenate([lower[::-1], np.broadcast_to(self.approximation.best, lower[:1].shape), upper])
+        signed_depths = np.concatenate([-depths[::-1], [0.0], depths])
+        normal = [_NORMAL.inv_cdf((draw + 0.5) / _PROFILE_DRAWS) for draw in range(_PROFILE_DRAWS)]
+        weights = np.array([np.interp(normal, signed_depths, one) for one in np.eye(len(path))])
+        return np.einsum("sd,scp->cdp", weights, path)
+
+
+type Uncertainty = Draws | NormalApproximation | Resamples | Profile
 
 
 def quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -98,3 +98,15 @@ def test_no_more_units_fail_than_are_running():
     records = {"time": np.random.default_rng(9).uniform(1, 900, 5000), "status": "running"}
     table = Known({"unit": {"shape": 2, "scale": 10}}, records).forecast(1000)
     assert_allclose(table[["estimate", "lower", "upper"]], 5000)
+
+
+def test_units_whose_covariates_differ_but_whose_design_does_not_are_forecast_together():
+    rng = np.random.default_rng(0)
+    duty, temp, watched = rng.uniform(0.2, 1, 200), rng.uniform(20, 80, 200), rng.uniform(100, 600, 200)
+    life = rng.weibull(2, 200) * 1000 * np.exp(-duty - 0.01 * duty * temp)
+    status = np.where(life < watched, "failed", "running")
+    records = pd.DataFrame({"time": np.minimum(life, watched), "status": status, "duty": duty, "temp": temp})
+    fit = bm.find_mle(records, bm.Model(covariates="duty + duty:temp"))
+    ages, idle = watched[status == "running"], {"duty": 0}
+    surviving = fit.reliability(ages + 100, at=idle)["estimate"] / fit.reliability(ages, at=idle)["estimate"]
+    assert fit.forecast(100, at=idle)["estimate"].iloc[-1] == pytest.approx((1 - surviving).sum(), rel=1e-6)
