@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ..model.resolved import Key, ResolvedModel
 from ..priors.coefficients import ORTHOGONAL
-from ..priors.defaults import SPREAD_MEDIAN
+from ..priors.levels import SPREAD_MEDIAN
 from ..priors.normals import Member
 from ..priors.sources import Unknown
 from ..results.state import Sample

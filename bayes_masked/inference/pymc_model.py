@@ -1,6 +1,7 @@
 """The whole model, priors and likelihood, as a PyMC model."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,10 @@ from ..model.resolved import Key, ResolvedModel
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor, as_tensor
 from ..priors.defaults import Defaults
-from ..priors.normals import Member, Mixture, as_arrays
+from ..priors.normals import Mixture, Scatter, as_arrays
 from ..priors.parameters import build_parameters
 from ..priors.propensities import propensity_mesh
-from ..priors.sources import Coordinates, Guide
+from ..priors.sources import Coordinates, Guide, ScatterGuide
 from ..priors.stated import Density, pymc_arguments, step_shares
 from ..priors.variables import Variable, parameter_variables, unknown_variables
 
@@ -71,9 +72,9 @@ class _RandomVariables:
             return self._entry(key, pm.Normal, {"mu": as_tensor(means[..., 0]), "sigma": as_tensor(deviations[..., 0])})
         return self._entry(key, pm.NormalMixture, {"w": weights, "mu": means, "sigma": deviations}, start=True)
 
-    def member(self, key: Key, prior: Member, centre: Tensor, spread: Tensor, guide: Guide) -> Tensor:
-        origins, units = np.array([(own.origin, own.unit) for own in self._priors_beside(key, Member)]).T
-        return self._entry(key, pm.Normal, {"mu": origins + units * centre, "sigma": units * spread}, start=True)
+    def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
+        arguments = {"mu": prior.origins + prior.units * prior.centre, "sigma": prior.units * prior.spread}
+        return pt.stack([self._entry(key, pm.Normal, arguments, start=True) for key in keys])
 
     def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
         return pt.log(

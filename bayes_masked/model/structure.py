@@ -27,6 +27,11 @@ class Block:
     def is_plain_series(self) -> bool:
         return self.is_series and all(isinstance(member, str) or member.is_plain_series for member in self.members)
 
+    def vital(self) -> Iterator[str]:
+        """Yield the components whose failure alone stops the block."""
+        for member in self.members if self.is_series else ():
+            yield from member.vital() if isinstance(member, Block) else [member]
+
     def blocks(self) -> Iterator["Block"]:
         yield self
         for member in self.members:

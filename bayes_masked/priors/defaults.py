@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
@@ -13,15 +14,13 @@ from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import Tensor, as_tensor
+from .exposure import Exposure
 from .normals import Mixture
 from .pilot import Pilot, fit_pilot
 
 # A log shape is near the system's with this chance, and otherwise anywhere from early failure to steep wear-out.
 _NEAR_CHANCE, _NEAR_DEVIATION = 0.3, 0.45
 _ANY_LOG_SHAPE, _ANY_DEVIATION = 0.45, 1.0
-# Levels scatter about a centre, which is near the pilot's, by a spread whose log is normal.
-CENTRE_DEVIATION = 3.0
-SPREAD_MEDIAN, SPREAD_DEVIATION = 1.6, 0.6
 # Under `defaults="alike"`, and for what the pilot measures directly: a lone component, a whole system or withdrawal.
 _SHAPE_DEVIATION = 0.75
 LEVEL_DEVIATION = 1.5
@@ -88,7 +87,12 @@ class Defaults:
             and len(resolved.components) > 1
             and not (resolved.statements[name].life or resolved.statements[name].earlier or resolved.model.propensities)
         ]
+        self._resolved = resolved
         self.anchors = {name: default.age for name, default in self.of.items()}
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        return Exposure.of(self._resolved, self.age, self.pilot.coefficients)
 
 
 def location_at(family: LifeFamily, shapes: Shapes, age: float, level: Tensor) -> Tensor:

@@ -12,14 +12,12 @@ from ..numerics.logspace import as_tensor
 from ..text import listed
 from .coefficients import EFFECT_DEVIATION
 from .defaults import (
-    CENTRE_DEVIATION,
     LEVEL_DEVIATION,
-    SPREAD_DEVIATION,
-    SPREAD_MEDIAN,
     Default,
     Defaults,
     location_at,
 )
+from .levels import CENTRE_DEVIATION, SPREAD_DEVIATION, SPREAD_MEDIAN
 from .normals import Mixture
 
 _ENDS = (0.05, 0.95)

@@ -7,6 +7,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ..numerics.logspace import Tensor
+
 
 @dataclass(frozen=True)
 class Mixture:
@@ -50,10 +52,19 @@ class Mixture:
 
 @dataclass(frozen=True)
 class Member:
-    """One of several values that scatter about a learned centre: `origin + unit * Normal(centre, spread)`."""
+    """The mark of one of the values of a `Scatter`, with its unit."""
 
-    origin: float
     unit: float
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Values that scatter about a learned centre: `origins + units * Normal(centre, spread)`."""
+
+    origins: Tensor
+    units: np.ndarray
+    centre: Tensor
+    spread: Tensor
 
 
 def as_arrays(mixtures: Sequence[Mixture]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,16 +19,14 @@ from ..model.statements import LifeStatement, Statements
 from ..numerics.logspace import Tensor, as_tensor
 from .coefficients import EFFECT_DEVIATION, ORTHOGONAL, effect_directions, marginal_directions
 from .defaults import (
-    CENTRE_DEVIATION,
     LEVEL_DEVIATION,
-    SPREAD_DEVIATION,
-    SPREAD_MEDIAN,
     Defaults,
     level_at,
     location_at,
 )
+from .levels import scattered_levels
 from .masking import masking_values
-from .normals import Member, Mixture
+from .normals import Mixture
 from .propensities import solve_locations
 from .sources import Guide, Source
 from .stated import density_of
@@ -194,24 +191,12 @@ class _Builder:
         default, label = self.defaults.of[name], (name, "life_level")
         if self.flat or name not in self.defaults.scattered:
             return self._default(label, default.level, default.level_deviation, guide)
-        guide = replace(guide, failures=self.defaults.information[name] * default.slope**2)
-        return self.source.member(label, Member(default.level, 1 / default.slope), *self._centre_and_spread, guide)
+        return self._scattered_levels[name]
 
     @cached_property
-    def _centre_and_spread(self) -> tuple[Tensor, Tensor]:
-        """Where the default levels lie, as a log cumulative hazard beyond the pilot's, and how far they scatter."""
-        defaults, count = self.defaults, len(self.defaults.scattered)
-        # The unknown is the spread to the power of minus the count. A mode then has the levels in standardised terms,
-        # and is not the spike at which they are all equal.
-        middle = -count * math.log(SPREAD_MEDIAN)
-        log_density = self.source.log_of_lognormal(
-            (SYSTEM, "level_concentration"), middle, count * SPREAD_DEVIATION, Guide(middle, float(count))
-        )
-        spread = pt.exp(log_density / -count)
-        guesses = [(defaults.guesses[n] - defaults.of[n].level) * defaults.of[n].slope for n in defaults.scattered]
-        precisions = 1 / (spread**2 + 1 / np.array([defaults.information[name] for name in defaults.scattered]))
-        guide = Guide((precisions * np.array(guesses)).sum() / precisions.sum(), precisions.sum() ** -0.5)
-        return self._default((SYSTEM, "level_centre"), 0.0, CENTRE_DEVIATION, guide), spread
+    def _scattered_levels(self) -> dict[str, Tensor]:
+        shapes = {name: self._shapes(name) for name in self.defaults.scattered}
+        return scattered_levels(self.resolved, self.defaults, self.source, shapes)
 
     def _stated(self, label: Key, statement: OnePrior | float, domain: Range, guide: Guide) -> Tensor:
         if isinstance(statement, float):

@@ -5,7 +5,7 @@ to climb or sample, asking `PriorDraws` gives random values, and asking PyMC's s
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 
 from ..model.resolved import Key
 from ..numerics.logspace import Tensor, as_tensor
-from .normals import Member, Mixture, as_arrays
+from .normals import Member, Mixture, Scatter, as_arrays
 from .stated import Density
 
 
@@ -28,7 +28,32 @@ class Guide:
 
     mean: Tensor
     unit: Tensor = 1.0
-    failures: float = 1.0
+    failures: float | np.ndarray = 1.0
+
+
+@dataclass(frozen=True)
+class Tangle:
+    """Members of a scatter that are nearly always suspected together, so that the data shows only their total.
+
+    Attributes:
+        places: Where they are among the members.
+        log_shares: Each one's share of their pieces.
+        failures, telling: How many failures they caused, and how many of those tell them apart.
+    """
+
+    places: np.ndarray
+    log_shares: np.ndarray
+    failures: float
+    telling: float
+
+
+@dataclass(frozen=True)
+class ScatterGuide:
+    """Roughly what the data alone say of the members of a scatter, in the terms of its centre and spread."""
+
+    means: np.ndarray
+    failures: np.ndarray
+    tangles: Sequence[Tangle] = ()
 
 
 @dataclass(frozen=True)
@@ -50,8 +75,8 @@ class Source(Protocol):
     def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:
         """Return an unknown whose prior is a mixture of normals."""
 
-    def member(self, key: Key, prior: Member, centre: Tensor, spread: Tensor, guide: Guide) -> Tensor:
-        """Return one of several unknowns that scatter about a centre."""
+    def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
+        """Return a vector of unknowns that scatter about a centre."""
 
     def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
         """Return the log of an unknown with a lognormal prior."""
@@ -72,6 +97,11 @@ class _Vector:
         first, self.size = self.size, self.size + (1 if count is None else count)
         return self.vector[first] if count is None else self.vector[first : self.size]
 
+    def _members(self, keys: Sequence[Key], prior: Scatter, common: Tensor) -> Tensor:
+        values = prior.origins + prior.units * common
+        self.unknowns += [Unknown(key, values[place], Member(prior.units[place])) for place, key in enumerate(keys)]
+        return values
+
 
 class Coordinates(_Vector):
     """Unknowns as functions of one unconstrained vector, which is 0 at a fair guess.
@@ -86,7 +116,6 @@ class Coordinates(_Vector):
         self._jacobians: list[Tensor] = []
         # Kept apart, since one operation on a vector is quicker than one on each value.
         self._mixed: list[tuple[Tensor, Mixture]] = []
-        self._members: dict[tuple[Tensor, Tensor], list[Tensor]] = {}
 
     @property
     def log_prior(self) -> Tensor:
@@ -95,8 +124,6 @@ class Coordinates(_Vector):
             weights, means, deviations = as_arrays([prior for _, prior in self._mixed])
             distances = (pt.stack([value for value, _ in self._mixed])[:, None] - means) / deviations
             parts.append(pt.logsumexp(np.log(weights / deviations) - pt.sqr(distances) / 2, axis=1).sum())
-        for (centre, spread), values in self._members.items():
-            parts.append(-pt.sqr((pt.stack(values) - centre) / spread).sum() / 2 - len(values) * pt.log(spread))
         return pt.add(as_tensor(0.0), as_tensor(0.0), *parts)
 
     @property
@@ -122,13 +149,15 @@ class Coordinates(_Vector):
         self._mixed.append((value, prior))
         return value
 
-    def member(self, key: Key, prior: Member, centre: Tensor, spread: Tensor, guide: Guide) -> Tensor:
-        # Worked out in the members' common terms, so that the graph shares all it can among them.
-        common = Guide((guide.mean - prior.origin) / prior.unit, guide.unit, guide.failures * prior.unit**2)
-        value = self._blend(centre, spread, common)
-        self._members.setdefault((centre, spread), []).append(value)
-        self.unknowns.append(Unknown(key, value * prior.unit + prior.origin, prior))
-        return self.unknowns[-1].value
+    def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
+        if not guide.tangles:
+            common = self._blend(prior.centre, prior.spread, Guide(guide.means, 1.0, guide.failures), len(keys))
+        else:
+            common = self._untangled(prior, guide)
+        self._priors.append(
+            -pt.sqr((common - prior.centre) / prior.spread).sum() / 2 - len(keys) * pt.log(prior.spread)
+        )
+        return self._members(keys, prior, common)
 
     def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
         log_value = self._blend(mean, deviation, guide)
@@ -162,7 +191,29 @@ class Coordinates(_Vector):
         self.unknowns.append(Unknown(key, pt.exp(log_shares), None, len(guess)))
         return log_shares
 
-    def _blend(self, mean: Tensor, deviation: Tensor, guide: Guide) -> Tensor:
+    def _untangled(self, prior: Scatter, guide: ScatterGuide) -> Tensor:
+        """Give each tangle one coordinate for its total, and others for the contrasts within it.
+
+        Its posterior is a thin curved shell in the members' own values, and nearly a ball in these. The map from a
+        total and contrasts to the members is a shear, so its Jacobian is constant.
+        """
+        loose = np.setdiff1d(np.arange(len(guide.means)), np.concatenate([tangle.places for tangle in guide.tangles]))
+        parts = []
+        if loose.size:
+            own = Guide(guide.means[loose], 1.0, guide.failures[loose])
+            parts.append(self._blend(prior.centre, prior.spread, own, len(loose)))
+        for tangle in guide.tangles:
+            size, means = len(tangle.places), guide.means[tangle.places]
+            basis = np.linalg.qr(np.eye(size) - 1 / size)[0][:, :-1]
+            own = Guide(means @ basis, np.ones(size - 1), tangle.telling / size)
+            offsets = (basis * self._blend(0.0, prior.spread, own, size - 1)).sum(axis=1)
+            own = Guide(float(np.logaddexp.reduce(means + tangle.log_shares)), 1.0, tangle.failures)
+            total = self._blend(prior.centre, prior.spread, own)
+            parts.append(total + offsets - pt.logsumexp(offsets + tangle.log_shares))
+        order = np.concatenate([loose, *(tangle.places for tangle in guide.tangles)])
+        return pt.concatenate(parts)[np.argsort(order)]
+
+    def _blend(self, mean: Tensor, deviation: Tensor, guide: Guide, count: int | None = None) -> Tensor:
         """Centre and scale a coordinate by the product of two normals, the prior and the guide.
 
         It then follows whichever is tighter: a centred form where the data is strong, a non-centred one where weak.
@@ -172,8 +223,8 @@ class Coordinates(_Vector):
             trust = 1 / (1 + (unit / deviation) ** 2 / guide.failures)
             centre, unit = mean + trust * (centre - mean), unit * trust**0.5
         if not _is_number(unit):
-            self._jacobians.append(pt.log(unit))
-        return self._take() * unit + centre
+            self._jacobians.append(pt.log(unit).sum() if count else pt.log(unit))
+        return self._take(count) * unit + centre
 
 
 class ImproperPrior(Exception):
@@ -202,8 +253,9 @@ class PriorDraws(_Vector):
         self.unknowns.append(Unknown(key, self._take(), prior))
         return self.unknowns[-1].value
 
-    def member(self, key: Key, prior: Member, centre: Tensor, spread: Tensor, guide: Guide) -> Tensor:
-        return self.normal(key, prior.origin + prior.unit * centre, prior.unit * spread, guide)
+    def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
+        self._generators.append(lambda rng, draws: rng.standard_normal((draws, len(keys))))
+        return self._members(keys, prior, self._take(len(keys)) * prior.spread + prior.centre)
 
     def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
         return self.normal(key, mean, deviation, guide)

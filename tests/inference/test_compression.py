@@ -64,7 +64,7 @@ def test_a_summary_that_fails_its_check_is_not_used(monkeypatch):
     monkeypatch.setattr(compression, "LEAST_ROWS_TO_SUMMARISE", 1)
     tried, real = [], verification.compression_error
     monkeypatch.setattr(
-        "bayes_masked.inference.sampling.compression_error", lambda *a: tried.append(real(*a)) or tried[-1]
+        "bayes_masked.inference.mcmc.sampling.compression_error", lambda *a: tried.append(real(*a)) or tried[-1]
     )
     bm.sample(records("exact", (0.3, 1, 10)), seed=1, draws=300, chains=2)
     assert tried[0][0] > 0.01 > tried[-1][0]
