@@ -1,5 +1,6 @@
 """Validated failure records, as every other floor sees them."""
 
+import datetime
 import re
 from dataclasses import dataclass, fields
 from html import escape
@@ -54,6 +55,9 @@ class Data:
         notes: What was inferred while reading.
         warnings: What may be wrong with the records or their reading. Every fit repeats them.
         line_word: What messages call an entry of `lines`: "line" or "row".
+        unit: The unit of age, in the plural, such as "hours", "days" or "months". None if it is not known.
+        as_of: The date on which the survivors had the ages given; for monthly records, the last day of the last
+            month. None if the records are not dated, or the survivors were last seen on different dates.
     """
 
     start: NDArray[np.float64]
@@ -71,6 +75,10 @@ class Data:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     line_word: str = "row"
+    unit: str | None = None
+    as_of: datetime.date | None = None
+    # Those of `warnings` that are about unused columns, each after its columns. They lapse where a model uses these.
+    _column_warnings: tuple[tuple[tuple[str, ...], str], ...] = ()
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -4,6 +4,7 @@ Beside ArviZ's own groups there are two. `records` has the data's arrays, and `f
 a JSON description of everything else. Every array, that description included, carries a checksum.
 """
 
+import datetime
 import json
 import os
 import secrets
@@ -73,6 +74,10 @@ _RECORD_TEXT = {
     "warnings": "warnings",
     "sets": "sets",
     "line_word": "line_word",
+    # The first release wrote none of those below.
+    "unit": "unit",
+    "as_of": "as_of",
+    "column_warnings": "_column_warnings",
 }
 
 
@@ -87,7 +92,7 @@ def write(path: str | os.PathLike[str], state: AnyState, idata: "xr.DataTree | N
         "record": _by_stored_name(state.metadata, _METADATA),
         "parameters": state.resolved.parameters,
         "has_idata": idata is not None,
-        "data": _by_stored_name(data, _RECORD_TEXT),
+        "data": _by_stored_name(data, _RECORD_TEXT) | {"as_of": data.as_of and data.as_of.isoformat()},
         "covariates": covariates,
     }
     arrays = _result_arrays(state.result) | {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
@@ -178,18 +183,30 @@ def _record_arrays(data: Data) -> tuple[dict[str, np.ndarray], list[dict[str, An
     covariates = []
     for place, (name, column) in enumerate(data.covariates.items()):
         entry: dict[str, Any] = {"name": str(name), "dtype": str(column.dtype)}
-        if column.dtype.kind in "iufb":
-            values = (
-                column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
-            )
+        if column.dtype.kind not in "iufb":
+            values, entry["labels"] = _coded(column)
+        elif isinstance(column.dtype, np.dtype):
+            values = column.to_numpy()
         else:
-            values, labels = pd.factorize(column, sort=column.dtype == "category")
-            entry["labels"] = [
-                label if type(label) in (str, int, float, bool) else str(label) for label in labels.tolist()
-            ]
+            values = column.to_numpy(float, na_value=np.nan)
+            if column.dtype.kind in "iu" and (np.abs(values) >= 2**53).any():  # floats would merge neighbours
+                values, entry["labels"] = _coded(column)
+                entry["whole"] = True
         arrays[f"covariate_{place}"] = values
         covariates.append(entry)
     return arrays, covariates
+
+
+def _coded(column: pd.Series) -> tuple[np.ndarray, list[str | float]]:
+    """Return each cell's code, which is -1 where it is missing, and the labels. What JSON lacks becomes text."""
+    try:
+        codes, distinct = pd.factorize(column, sort=column.dtype == "category")
+    except (TypeError, NotImplementedError):  # lists and dicts cannot be hashed
+        codes, distinct = pd.factorize(pd.Series([str(cell) for cell in column]).mask(column.isna().to_numpy()))
+    labels = [label if type(label) in (str, int, float, bool) else str(label) for label in distinct.tolist()]
+    # Two labels may have become one text.
+    places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+    return np.array([*map(places.get, labels), -1])[codes], list(places)
 
 
 def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) -> Data:
@@ -202,7 +219,8 @@ def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) ->
         elif entry["dtype"] == "category":
             columns[entry["name"]] = pd.Series(pd.Categorical.from_codes(values, entry["labels"]))
         else:
-            columns[entry["name"]] = pd.Series(np.array([*entry["labels"], None], dtype=object)[values])
+            cells = np.array([*entry["labels"], None], dtype=object)[values]
+            columns[entry["name"]] = pd.Series(cells, dtype=entry["dtype"] if entry.get("whole") else None)
     given = description["data"]
     return Data(
         **_by_field(arrays, _RECORD_ARRAYS),
@@ -212,4 +230,7 @@ def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) ->
         sets=tuple(tuple((name, pieces) for name, pieces in candidates) for candidates in given["sets"]),
         covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(arrays["status"]))),
         line_word=given["line_word"],
+        unit=given.get("unit"),
+        as_of=datetime.date.fromisoformat(given["as_of"]) if given.get("as_of") else None,
+        _column_warnings=tuple((tuple(names), text) for names, text in given.get("column_warnings", ())),
     )
