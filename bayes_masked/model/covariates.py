@@ -1,6 +1,5 @@
-"""Covariates: formulas, and the columns of numbers they make from the records."""
+"""The design: the records' covariates as the columns of numbers that the formulas make."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,86 +9,9 @@ import pandas as pd
 from .. import checks
 from ..data.records import FAILED, Data
 from ..errors import DataError, ModelError
-from .expression import Expression
+from .formula import Formula
 
-_KELVIN_PER_EV = 11604.518
 _MOST_LEVELS = 100
-_FUNCTIONS = {
-    "arrhenius": lambda celsius: _KELVIN_PER_EV / np.where(celsius > -273.15, celsius + 273.15, np.nan),
-    "inverse_power": lambda stress: -np.log(stress),
-    "log": lambda value: np.log(value),
-    "log10": lambda value: np.log10(value),
-    "exp": lambda value: np.exp(value),
-    "sqrt": lambda value: np.sqrt(value),
-    "I": lambda value: value,
-}
-
-
-class Formula:
-    """A formula's terms. Formulaic parses and encodes them, but is never allowed to evaluate one."""
-
-    def __init__(self, text: str) -> None:
-        import formulaic  # half a second, and most models have no formula
-
-        self.text = text.removeprefix("~").strip()
-        try:
-            if len(text) > 1000 or re.search(r"(\*\*|\^)\s*\(?\s*\d\d", text):
-                raise ValueError("it is too large")
-            parsed = formulaic.Formula(self.text)
-        except Exception as error:  # its parser lets through whatever Python's own raises
-            reason = str(error).partition("\n")[0].rstrip(".")
-            raise ModelError(f"Cannot read the formula {text!r}: {reason}. An example: 'log(load) + C(lot)'.") from None
-        if not isinstance(parsed, formulaic.SimpleFormula):
-            raise ModelError(f"The formula {text!r} should list covariates only, with no ~ or |: 'load + C(lot)'.")
-        self.terms: list[list[str]] = []
-        self.categories: set[str] = set()
-        # A factor is a column's name, or arithmetic on columns.
-        self.factors: dict[str, str | Expression] = {}
-        for term in parsed:
-            factors = [factor for factor in term.factors if factor.eval_method.value != "literal"]
-            for factor in factors:
-                self._add(factor.expr, factor.eval_method.value == "lookup")
-            if factors:
-                self.terms.append([factor.expr for factor in factors])
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self.text,)
-
-    def _add(self, text: str, is_column: bool) -> None:
-        if is_column:
-            self.factors[text] = text
-        elif category := re.fullmatch(r"C\((?:`([^`]+)`|(\w+))\)", text):
-            self.factors[text] = category[1] or category[2]
-            self.categories.add(text)
-        else:
-            self.factors[text] = Expression(text, _FUNCTIONS)
-
-    @property
-    def variables(self) -> list[str]:
-        names = ([factor] if isinstance(factor, str) else factor.names for factor in self.factors.values())
-        return list(dict.fromkeys(name for group in names for name in group))
-
-    def encode(self, frame: pd.DataFrame, levels: Mapping[str, list[str]]) -> pd.DataFrame:
-        """Return one column per coefficient. A category's first level has none."""
-        import formulaic
-        from formulaic.parser.types import Factor, Term
-
-        values: dict[str, Any] = {}
-        for text, factor in self.factors.items():
-            if isinstance(factor, str):
-                values[text] = pd.Categorical(frame[factor], levels[factor]) if factor in levels else frame[factor]
-            elif used := [name for name in factor.names if name in levels]:
-                raise ModelError(f"{text} needs numbers, but {used[0]!r} is a category here. Use C({used[0]}) alone.")
-            else:
-                values[text] = factor({name: frame[name].to_numpy() for name in factor.names})
-        terms = [Term([Factor(text, eval_method="lookup") for text in term]) for term in self.terms]
-        formula = formulaic.SimpleFormula([Term([Factor("1", eval_method="literal")]), *terms])
-        matrix = formula.get_model_matrix(pd.DataFrame(values, index=frame.index), context={}, na_action="ignore")
-        encoded = pd.DataFrame(matrix).iloc[:, 1:].astype(float)
-        encoded.attrs["term_widths"] = {
-            column: len(term.columns) for term in matrix.model_spec.structure[1:] for column in term.columns
-        }
-        return encoded
 
 
 class Design:
@@ -112,6 +34,8 @@ class Design:
         self._formulas = {text: Formula(text) for text in dict.fromkeys(formulas.values())}
         self.levels: dict[str, list[str]] = {}
         frame = self._variables(data)
+        for formula in self._formulas.values():
+            formula.check(self.levels)
         checks.known(reference, frame.columns, "covariate in reference")
         failures = data.count * (data.status == FAILED)
         weights = failures if failures.any() else data.count

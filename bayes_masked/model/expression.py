@@ -3,7 +3,6 @@
 import ast
 import operator
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -21,6 +20,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: lambda value: value,
 }
 _LONGEST = 2000
+# Python's parser would warn of some of these: strings, and a number run into a keyword.
+_NOT_ARITHMETIC = re.compile(r"""["']|(?<![\w.])\.?\d[\w.]*?(?:and|else|for|if|in|is|not|or)""")
 
 
 class Expression:
@@ -33,8 +34,10 @@ class Expression:
         try:
             if len(text) > _LONGEST:
                 raise ValueError("it is too long")
-            with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(re.sub(r"`([^`]+)`", self._stand_in, text.strip()), mode="eval")
+            source = re.sub(r"`([^`]+)`", self._stand_in, text.strip())
+            if stray := _NOT_ARITHMETIC.search(re.sub("#.*", "", source)):
+                raise ValueError(f"it may hold only numbers, names, + - * / ** and functions, not {stray[0]!r}")
+            tree = ast.parse(source, mode="eval")
             self._compute = self._translate(tree.body)
         except ModelError:
             raise

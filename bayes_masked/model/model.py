@@ -4,16 +4,16 @@ import dataclasses
 import html
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from .. import checks
 from ..errors import ModelError
 from . import files
-from .covariates import Formula
 from .families import FAMILIES, LifeFamily
 from .families.custom import Family
+from .formula import Formula
 from .masking import DependentMasking, UnrestrictedMasking
 from .priors import ONE_PRIOR, EarlierFit, OnePrior, Propensities
 from .structure import parse_structure
@@ -229,7 +229,7 @@ def _family(value: Any) -> str | Family:
 
 
 def _formula(value: Any) -> str:
-    return Formula(checks.text(value, "A formula")).text
+    return value if isinstance(value, _FirstFormula) else Formula(checks.text(value, "A formula")).text
 
 
 def _covariate_value(value: Any, name: str) -> float | str:
@@ -250,6 +250,24 @@ class _Unstated(str):
     """The defaults of a model that was stated before there was a choice. It still equals the model as stated."""
 
 
+class _FirstFormula(str):
+    """A formula in a fit that the first release saved, of which it may have fitted only a part."""
+
+
 def with_first_defaults(model: Model) -> Model:
     """Return the model of a fit that the first release saved."""
-    return model.replace(defaults=_Unstated(ALIKE))
+    covariates = model.covariates and _each(model.covariates, "covariates", _FirstFormula)
+    return model.replace(defaults=_Unstated(ALIKE), covariates=covariates)
+
+
+def as_first_fitted(model: Model, numeric: Collection[str]) -> Model:
+    """Cut the first release's formulas down to what it fitted, given the columns that hold numbers."""
+
+    def texts(covariates: str | Mapping[str, str] | None) -> Collection[str | None]:
+        return covariates.values() if isinstance(covariates, Mapping) else [covariates]
+
+    if not any(isinstance(text, _FirstFormula) for text in texts(model.covariates)):
+        return model
+    fitted = _each(model.covariates, "covariates", lambda text: Formula(text).as_first_fitted(numeric))
+    used = {name for text in texts(fitted) for name in Formula(str(text)).variables}
+    return model.replace(covariates=fitted, reference={n: v for n, v in model.reference.items() if n in used})

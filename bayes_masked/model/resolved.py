@@ -16,7 +16,7 @@ from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
 from .family_names import DEFAULT_FAMILY
 from .masking import DependentMasking
-from .model import Model, ModelLike, as_model, family_of
+from .model import Model, ModelLike, as_first_fitted, as_model, family_of
 from .ranges import POSITIVE, REAL, Range
 from .statements import WITHDRAWAL, Statements, sort_statements
 from .structure import Block, check_structure, parse_structure
@@ -54,6 +54,7 @@ class ResolvedModel:
     def of(cls, records: DataLike, stated: ModelLike) -> Self:
         """Read some records and a model, as the public functions take them, and check each against the other."""
         model, data = as_model(stated), read(records)
+        model = as_first_fitted(model, [name for name, kind in data.covariates.dtypes.items() if kind.kind in "iuf"])
         if not data.units:
             raise DataError("There are no units to fit: every count is 0.")
         components = _components(model, data)
