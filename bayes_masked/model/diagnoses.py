@@ -44,17 +44,28 @@ class FittedWeight(NamedTuple):
     offset: float = 0.0
 
 
+def are_masked(sets: np.ndarray) -> np.ndarray:
+    """Say whether a set, or each row of sets, names two or more components."""
+    return (sets > 0).sum(axis=-1) > 1
+
+
 def correct_weights(sets: np.ndarray, c: np.ndarray) -> np.ndarray:
     """Weigh the causes that a set, or each row of sets, names: by their pieces and, if it is masked, by their c."""
-    masked = (sets > 0).sum(axis=-1, keepdims=True) > 1
-    return sets * np.where(masked, c, 1.0)
+    return sets * np.where(are_masked(sets)[..., None], c, 1.0)
 
 
-def mistaken_weights(sets: np.ndarray, quantities: np.ndarray, misdiagnosis: float = 1.0) -> np.ndarray:
-    """Weigh the causes that each row of sets clears, by sharing the suspects' weight among the cleared pieces."""
+def right_and_wrong_weights(
+    sets: np.ndarray, quantities: np.ndarray, c: np.ndarray, misdiagnosis: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weigh the causes of each row of sets through the pieces that it suspects, and through those that it clears.
+
+    A misdiagnosis shares the suspected pieces' weight among the cleared ones. A cause's c is how readily its failures
+    are masked, rightly or wrongly, so it multiplies both weights, and only its ratios matter.
+    """
     cleared = quantities - sets
     inside, outside = sets.sum(axis=1, keepdims=True), cleared.sum(axis=1, keepdims=True)
-    return misdiagnosis * cleared * inside / np.maximum(outside, 1)
+    wrong = misdiagnosis * cleared * inside / np.maximum(outside, 1) * np.where(are_masked(sets)[:, None], c, 1.0)
+    return np.where(outside > 0, 1 - misdiagnosis, 1.0) * correct_weights(sets, c), wrong
 
 
 class Diagnoses:
@@ -88,7 +99,7 @@ class Diagnoses:
         self.sets, set_of = np.unique(pieces, axis=0, return_inverse=True)
         distinct, diagnosis = np.unique(np.column_stack([set_of, confirmed - 1]), axis=0, return_inverse=True)
         self.set_of, self.confirmed = distinct.T
-        self.masked = (self.sets > 0).sum(axis=1) > 1
+        self.masked = are_masked(self.sets)
         lookup = np.zeros(present.max(initial=0) + 1, np.int64)
         lookup[present] = diagnosis
         self.of_row = np.full(len(data), -1)
@@ -156,12 +167,8 @@ class Diagnoses:
 
     def known_weights(self, sets: np.ndarray) -> np.ndarray:
         """Weigh the causes for each of some sets by their pieces, the known c and the chance of a misdiagnosis."""
-        correct = correct_weights(sets, self.c)
-        if not self.misdiagnosis:
-            return correct
-        mistaken = mistaken_weights(sets, self._quantities, self.misdiagnosis)
-        clears_any = (sets < self._quantities).any(axis=1, keepdims=True)
-        return np.where(clears_any, (1 - self.misdiagnosis) * correct + mistaken, correct)
+        right, wrong = right_and_wrong_weights(sets, self._quantities, self.c, self.misdiagnosis)
+        return right + wrong
 
     def fitted_weights(self, pieces: np.ndarray) -> list[FittedWeight]:
         """Return the factors on one set's `known_weights` that depend on parameters and differ between its suspects."""

@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from .. import checks
 from ..data.candidates import parse_set
 from ..data.records import CandidateSet
 from ..errors import DataError, ModelError
-from ..model.diagnoses import SYSTEM, TREND, correct_weights, mistaken_weights
+from ..model.diagnoses import SYSTEM, TREND, are_masked, correct_weights, right_and_wrong_weights
 from ..model.masking import DependentMasking
 from ..model.model import Model
 from ..model.resolved import ResolvedModel
@@ -19,6 +20,7 @@ type Blocks = Sequence[str | Sequence[str]] | Mapping[str, float]
 
 _CHANCE_KEY = re.compile(r"p\((.+)\)", re.DOTALL)
 _ROUNDING = 1e-9
+_MOST_PROPOSALS = 100_000
 
 
 def is_masking_parameter(name: str) -> bool:
@@ -61,6 +63,7 @@ class Diagnosis:
             self._loads = self._c * (1 - (1 - self._p) ** (self._quantities.sum() - self._quantities))
         else:
             self._set_chances = np.array([p for _, p, _ in stated])
+            self._by_owner = any(owner != SYSTEM for _, _, owner in stated)
             self._chances = np.column_stack([self._by_cause(*entry) for entry in stated])
             self._loads = self._chances.sum(axis=1)
         if not self._loads.any() and (trend is not None or (self._c != 1).any()) and mask_chance is None:
@@ -76,14 +79,21 @@ class Diagnosis:
     def draw(self, rng: np.random.Generator, cause: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the suspected pieces of failures found at some ages, and which sets leave the true piece out."""
         factor = np.interp(found, *self._trend)
-        masked = rng.random(len(cause)) < self._loads[cause] * factor
+        if self._misdiagnosis and self._sets is not None:
+            return self._listed_with_mistakes(rng, cause, factor)
+        if self._misdiagnosis and ((self._c != 1).any() or (factor != 1).any()):
+            return self._bernoulli_with_mistakes(rng, cause, factor)
+        return self._masked_then_swapped(rng, cause, self._loads[cause] * factor)
+
+    def _masked_then_swapped(
+        self, rng: np.random.Generator, cause: np.ndarray, load: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw right sets and spoil some. The wrong ones have the likelihood's weights if all pieces mask alike."""
+        masked = rng.random(len(cause)) < load
         pieces = self._bernoulli(rng, cause, masked) if self._sets is None else self._listed(rng, cause, masked)
         mistaken = (rng.random(len(cause)) < self._misdiagnosis) & (pieces.sum(axis=0) < self._quantities.sum())
         if mistaken.any():
-            if self._sets is None:
-                pieces[:, mistaken] = self._swapped(rng, cause[mistaken], pieces[:, mistaken])
-            else:
-                pieces[:, mistaken] = self._other_sets(rng, cause[mistaken], factor[mistaken])
+            pieces[:, mistaken] = self._swapped(rng, cause[mistaken], pieces[:, mistaken])
         return pieces, mistaken
 
     def _bernoulli(self, rng: np.random.Generator, cause: np.ndarray, masked: np.ndarray) -> np.ndarray:
@@ -117,14 +127,81 @@ class Diagnosis:
         pieces[cause, each] -= 1
         return pieces
 
-    def _other_sets(self, rng: np.random.Generator, cause: np.ndarray, factor: np.ndarray) -> np.ndarray:
-        """Choose among the sets that can leave the cause out, weighed as the likelihood weighs a misdiagnosis."""
+    def _listed_with_mistakes(
+        self, rng: np.random.Generator, cause: np.ndarray, factor: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         assert self._sets is not None
-        sets = np.column_stack([self._sets, np.diag(self._quantities)])
-        alone = np.maximum(1 - self._loads[:, None] * factor, _ROUNDING)
-        chances = np.concatenate([self._set_chances[:, None] * factor, alone])
-        weights = chances * mistaken_weights(sets.T, self._quantities)[:, cause]
-        return sets[:, _choose(rng, weights)]
+        sets, listed = np.column_stack([self._sets, np.diag(self._quantities)]), len(self._set_chances)
+        weights = self._weights(sets)
+        if self._by_owner:  # right sets then keep the chances that were stated for each cause
+            is_whole = self._sets.sum(axis=0) == self._quantities.sum()
+            right = self._chances * np.where(is_whole, 1.0, 1 - self._misdiagnosis)
+            weights[0, :, :listed] = right / np.maximum(self._set_chances, _ROUNDING)
+        outcome = self._outcomes(rng, weights, self._set_chances, np.arange(len(self._c)), cause, factor)
+        mistaken, column = np.divmod(outcome, sets.shape[1])
+        return sets[:, column].astype(np.int32), mistaken > 0
+
+    def _bernoulli_with_mistakes(
+        self, rng: np.random.Generator, cause: np.ndarray, factor: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Choose between the sets within one component and all the masked ones, and then among the masked."""
+        p, quantities = self._p, self._quantities
+        owner = np.repeat(np.arange(len(quantities)), quantities)
+        size = np.concatenate([np.arange(1, quantity + 1) for quantity in quantities])
+        sets = np.column_stack([np.zeros(len(quantities), int), (owner == np.arange(len(quantities))[:, None]) * size])
+        # The chance that just so many of a component's pieces are suspected, for each piece that could have failed.
+        sizes = scipy.stats.binom.pmf(size - 1, quantities[owner] - 1, p) * quantities[owner] / size
+        weights = self._weights(sets) * np.append(0.0, sizes * (1 - p) ** (quantities.sum() - quantities[owner]))
+        masked_if_alike = np.maximum(1 - weights.sum(axis=(0, 2)), 0.0)
+        weights[0, :, 0] = self._c * masked_if_alike
+        mistaken, column = np.divmod(self._outcomes(rng, weights, np.ones(1), owner, cause, factor), sets.shape[1])
+        pieces, mistaken = sets[:, column].astype(np.int32), mistaken > 0
+        for place, share in enumerate(masked_if_alike):
+            load = 1 - (1 - p) ** (quantities.sum() - quantities[place])
+            waiting = np.flatnonzero((column == 0) & (cause == place))
+            while len(waiting):
+                tries = int(min(2 * len(waiting) / share, _MOST_PROPOSALS))
+                proposed, wrong = self._masked_then_swapped(rng, np.full(tries, place), np.full(tries, load))
+                kept = np.flatnonzero(are_masked(proposed.T))[: len(waiting)]
+                served, waiting = np.split(waiting, [len(kept)])
+                pieces[:, served], mistaken[served] = proposed[:, kept], wrong[kept]
+        return pieces, mistaken
+
+    def _weights(self, sets: np.ndarray) -> np.ndarray:
+        """Return the likelihood's weights for one piece: through a right and a wrong diagnosis, by cause and set."""
+        weights = right_and_wrong_weights(sets.T, self._quantities, self._c, self._misdiagnosis)
+        return np.array(weights).transpose(0, 2, 1) / self._quantities[:, None]
+
+    def _outcomes(
+        self,
+        rng: np.random.Generator,
+        weights: np.ndarray,
+        stated: np.ndarray,
+        owner: np.ndarray,
+        cause: np.ndarray,
+        factor: np.ndarray,
+    ) -> np.ndarray:
+        """Draw a set for each failure, numbered through the right diagnoses and then through the wrong ones.
+
+        The first sets have `stated` chances, and each of the rest names its `owner` alone. The likelihood holds if a
+        set's chance is its weight times a factor that all causes share, so those factors are solved for.
+        """
+        least, most = self._trend[1].min(), self._trend[1].max()
+        groups = np.append(np.arange(len(stated)), len(stated) + owner)
+        grouped = weights.sum(axis=0) @ (groups[:, None] == np.arange(len(stated) + len(self._c)))
+        tables = []
+        for level in (least, most):
+            factors = _common_factors(grouped, stated * level, 1 - self._loads * level)
+            table = np.hstack(weights * factors[groups])
+            tables.append(table / table.sum(axis=1, keepdims=True))
+        # The chances are linear in the trend's factor, so a mixture of its two extremes is exact.
+        at_most = rng.random(len(cause)) * (most - least) < factor - least
+        totals, levels = np.cumsum(tables, axis=2), 1 - rng.random(len(cause))
+        outcome = np.empty(len(cause), np.int64)
+        for extreme, place in np.ndindex(totals.shape[:2]):
+            chosen = (at_most == extreme) & (cause == place)
+            outcome[chosen] = np.searchsorted(totals[extreme, place], levels[chosen] * totals[extreme, place, -1])
+        return outcome
 
     def _by_cause(self, pieces: np.ndarray, p: float, owner: str) -> np.ndarray:
         """Return the chance of one set, given each cause."""
@@ -186,6 +263,21 @@ def distinct_sets(resolved: ResolvedModel, pieces: np.ndarray) -> tuple[tuple[Ca
     order = sorted(range(len(placed)), key=placed.__getitem__)
     sets = tuple(tuple((resolved.components[at], n or None) for at, n in placed[code]) for code in order)
     return (((),) if sets == ((("unit", None),),) and len(whole) == 1 else sets), np.argsort(order)[codes]
+
+
+def _common_factors(weights: np.ndarray, stated: np.ndarray, alone: np.ndarray) -> np.ndarray:
+    """Return factors on the columns of weights that make each cause's row add up to 1, or come nearest to it.
+
+    The chances of being named alone give way first, and the stated chances only if that is not enough. A set that
+    would never be reported without misdiagnosis is not reported with it.
+    """
+    wanted = np.append(stated, alone)
+    used = wanted > _ROUNDING
+    firmness = np.append(np.full(len(stated), 1e-3), np.full(len(alone), 1e-6))[used]
+    equations = np.vstack([weights[:, used] * wanted[used], np.diag(firmness)])
+    factors = np.zeros(len(wanted))
+    factors[used] = wanted[used] * scipy.optimize.nnls(equations, np.append(np.ones(len(weights)), firmness))[0]
+    return factors
 
 
 def _choose(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
