@@ -7,8 +7,11 @@ import pandas as pd
 
 from .. import checks
 from ..errors import ModelError
+from ..model.diagnoses import SYSTEM
+from ..model.statements import WITHDRAWAL
+from ..model.structure import Block
 from . import questions
-from .assembly import Assembly, Cases
+from .assembly import Assembly, Cases, Part
 from .lifetimes import log_cause_shares
 from .quadrature import log_sum
 from .tables import Summariser
@@ -58,12 +61,15 @@ def of_masked_rows(assembly: Assembly, at: Mapping[str, object] | None, summaris
     patterns, pattern = questions.covariates_of(assembly.fitted, rows, at)
     periods = np.maximum(data.start, data.entry)[rows], np.minimum(data.end, data.cutoff)[rows]
     distinct, kind = np.unique(np.column_stack([set_of, pattern, *periods])[confirmed < 0], axis=0, return_inverse=True)
+    watched = _with_withdrawal(assembly)
 
     def quantity(points: np.ndarray, block: slice) -> np.ndarray:
         sets, designs, starts, ends = distinct[block].T
         present, place = np.unique(sets.astype(int), return_inverse=True)
         weights = np.stack([log_weights(assembly, diagnoses.sets[index], points) for index in present], axis=1)
-        return probabilities(Cases(assembly, points, patterns[designs.astype(int)]), starts, ends, weights[:, place])
+        weights = np.pad(weights, [(0, 0), (0, 0), (0, len(watched.components) - count)], constant_values=-np.inf)
+        cases = Cases(watched, points, patterns[designs.astype(int)])
+        return probabilities(cases, starts, ends, weights[:, place])[..., :count]
 
     limits = np.tile(confirmed[:, None] == np.arange(count), (3, 1, 1)).astype(float)
     if len(distinct):
@@ -76,6 +82,14 @@ def of_masked_rows(assembly: Assembly, at: Mapping[str, object] | None, summaris
         "component": np.array(assembly.components, dtype=object)[cause],
     }
     return pd.DataFrame(labels | dict(zip(("estimate", "lower", "upper"), limits[:, row, cause], strict=True)))
+
+
+def _with_withdrawal(assembly: Assembly) -> Assembly:
+    """Add any withdrawal as a last part in series: a failure is in the records only if it came before that."""
+    if WITHDRAWAL not in assembly.fitted.risks:
+        return assembly
+    # The curves set a risk named withdrawal apart, so it takes the other name that no component can have.
+    return Assembly(assembly.fitted, Block(2, (assembly.root, SYSTEM)), assembly.parts | {SYSTEM: Part(WITHDRAWAL)})
 
 
 def inspection_costs(
