@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.masking import DependentMasking
 from ..model.resolved import ResolvedModel
+from ..model.statements import WITHDRAWAL
 
 
 def assumptions(resolved: ResolvedModel) -> Iterator[str]:
@@ -26,9 +27,18 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
             yield "Some causes are masked more readily than others, in the ratios c, which are the same at every age."
         else:
             yield "Each cause has its own chances of each set of suspects, which are the same at every age."
+        if resolved.diagnoses.trend:
+            yield "The chance of masking changes smoothly with age, by one factor for all causes and sets of suspects."
+        elif resolved.diagnoses.full:
+            yield "The chance that a failure is masked does not change with age."
     if len(resolved.components) > 1:
         wrong = f", except in {100 * model.misdiagnosis:g}% of diagnoses" if model.misdiagnosis else ""
         yield f"The true cause is among the suspects{wrong}."
+        if model.misdiagnosis:
+            yield "A wrong diagnosis is as likely to have missed any one of the pieces that it cleared."
+    if WITHDRAWAL in resolved.risks:
+        family = resolved.families[WITHDRAWAL].name
+        yield f"The ages at which units were withdrawn follow the {family} family, alike for all units."
     if (data.confirmed >= 0).any():
         yield "Failures were picked for confirmation without regard to their cause."
     if resolved.design.columns:
