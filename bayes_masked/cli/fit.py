@@ -51,7 +51,7 @@ def run(arguments: Namespace) -> Result:
     if arguments.method == "nuts" and arguments.intervals:
         raise UsageError("--intervals is for the MLE or the mode, and --method nuts finds neither. Leave one out.")
     outputs = {"--csv": arguments.csv, "--report": arguments.report, "--save": arguments.save}
-    check_outputs(outputs, [arguments.file, arguments.model])
+    check_outputs(outputs, options.input_files(arguments))
     data = options.read_data(arguments)
     model = options.read_model(arguments, data.components)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import bayes_masked as bm
 
-from ..data.options import CHOICES, OPTIONS, flag
+from ..data.options import CHOICES, OPTIONS, TABLE_OPTIONS, flag
 from ..model.family_names import FAMILY_NAMES
 from .parsing import add_pairs, covariate_value, named, path, probability, whole_number
 
@@ -24,11 +24,27 @@ def add_data(parser: ArgumentParser) -> None:
     for name, text in OPTIONS.items():
         metavar = "COLUMN" if name.endswith("_column") else "MARK" if name == "decimal" else "TEXT"
         help = text[0].lower() + text[1:].removesuffix(".").replace("%", "%%")
-        group.add_argument(flag(name), metavar=metavar, choices=CHOICES.get(name), help=help)
+        if name in TABLE_OPTIONS:
+            group.add_argument(flag(name), metavar="FILE", type=path, help=help)
+        elif name in ("no_fault", "return_ages"):
+            group.add_argument(flag(name), metavar="|".join(CHOICES[name]), help=help)
+        else:
+            group.add_argument(flag(name), metavar=metavar, choices=CHOICES.get(name), help=help)
 
 
 def read_data(arguments: Namespace) -> bm.Data:
-    return bm.read(arguments.file, **{name: getattr(arguments, name) for name in OPTIONS})
+    options = {name: getattr(arguments, name) for name in OPTIONS}
+    model = read_model(arguments, ())
+    if not model.covariates:
+        return bm.read(arguments.file, **options)
+    from ..model.resolved import records_for
+
+    return records_for(arguments.file, model, options)
+
+
+def input_files(arguments: Namespace) -> list[str | None]:
+    """The files that a command with data and a model reads, and so must not write over."""
+    return [arguments.file, arguments.model, *(getattr(arguments, name) for name in TABLE_OPTIONS)]
 
 
 def add_model(parser: ArgumentParser) -> None:

@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    check_outputs({"--csv": arguments.csv, "--plot": arguments.plot}, [arguments.file, arguments.model])
+    check_outputs({"--csv": arguments.csv, "--plot": arguments.plot}, options.input_files(arguments))
     data = options.read_data(arguments)
     model = options.read_model(arguments, data.components)
     announce("Fitting at each value")

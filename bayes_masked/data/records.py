@@ -2,7 +2,8 @@
 
 import datetime
 import re
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from html import escape
 
 import numpy as np
@@ -157,6 +158,9 @@ class Data:
         frame = pd.concat([pd.DataFrame(columns), others], axis="columns")
         frame.attrs[FRAME_ATTRS] = {
             "covariates": list(others.columns),
+            "components": list(self.components),
+            "unit": self.unit,
+            "as_of": self.as_of and self.as_of.isoformat(),
             "never_suspected": [name for name in self.components if name not in named],
         }
         return frame
@@ -179,6 +183,15 @@ class Data:
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<p><strong>{headline(self)}</strong></p>{table}<ul>{items}</ul></div>"
         )
+
+
+def warned_for(data: Data, model_columns: Sequence[str]) -> Data:
+    """The records, with a warning of an unused column only if it is not a covariate of this model."""
+    about_columns = data._column_warnings  # noqa: SLF001
+    lapsed = {text for columns, text in about_columns if set(columns) <= set(model_columns)}
+    every = dict.fromkeys([*data.warnings, *(text for _, text in about_columns)])
+    warnings = tuple(text for text in every if text not in lapsed)
+    return data if set(warnings) == set(data.warnings) else replace(data, warnings=warnings)
 
 
 def same_records(first: Data, second: Data, *, in_order: bool = True) -> bool:
@@ -211,6 +224,8 @@ def remarks(data: Data) -> list[str]:
         "Units with a cutoff": np.isfinite(data.cutoff),
     }
     lines = [f"{kind}: {data.count[rows].sum():,}" for kind, rows in kinds.items() if rows.any()]
+    if data.unit:
+        lines.append(f"Unit of age: {data.unit}" + (f", as of {data.as_of}" if data.as_of else ""))
     if len(data.covariates.columns):
         lines.append(f"Other columns, used only as covariates: {', '.join(map(str, data.covariates.columns))}")
     return [*lines, *(f"Note: {note}" for note in data.notes)]

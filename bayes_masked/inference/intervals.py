@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from .. import checks
-from ..data.reader import DataLike, read
+from ..data.reader import DataLike
 from ..model.model import ModelLike
+from ..model.resolved import records_for
 from .mle.estimate import RESAMPLES
 from .mle.fitting import find_mle
 
@@ -29,7 +30,7 @@ def compare_intervals(
     """
     from .mcmc.sampling import sample  # seconds to import, and the frequentist methods do not need it
 
-    data, prob, methods = read(data), checks.probability(prob), checks.items(methods, "methods")
+    data, prob, methods = records_for(data, model), checks.probability(prob), checks.items(methods, "methods")
     checks.known(methods or [""], METHODS, "method")
     posterior = sample(data, model, seed=seed) if "posterior" in methods else None
     mle = find_mle(data, model) if set(methods) != {"posterior"} else None

@@ -8,13 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from .. import checks
-from ..data.reader import DataLike, read
+from ..data.reader import DataLike, read_for_model
 from ..data.records import WITHDRAWN, Data
 from ..errors import DataError, ModelError
 from .covariates import Design
 from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
 from .family_names import DEFAULT_FAMILY
+from .formula import Formula
 from .masking import DependentMasking
 from .model import Model, ModelLike, as_first_fitted, as_model, family_of
 from .ranges import POSITIVE, REAL, Range
@@ -53,7 +54,8 @@ class ResolvedModel:
     @classmethod
     def of(cls, records: DataLike, stated: ModelLike) -> Self:
         """Read some records and a model, as the public functions take them, and check each against the other."""
-        model, data = as_model(stated), read(records)
+        model = as_model(stated)
+        data = records_for(records, model)
         model = as_first_fitted(model, [name for name, kind in data.covariates.dtypes.items() if kind.kind in "iuf"])
         if not data.units:
             raise DataError("There are no units to fit: every count is 0.")
@@ -184,6 +186,14 @@ class ResolvedModel:
 
     def _needs_reference(self, what: str) -> str:
         return f"{what} depend on the covariates. Say where they apply with reference={self.design.reference}."
+
+
+def records_for(records: DataLike, model: ModelLike, options: Mapping[str, object] | None = None) -> Data:
+    """Read some records, with any options of `read`, knowing which of their columns the model takes as covariates."""
+    stated = as_model(model).covariates
+    formulas = stated.values() if isinstance(stated, Mapping) else [stated] if stated else []
+    columns = [name for text in dict.fromkeys(formulas) for name in Formula(text).variables]
+    return read_for_model(records, columns, options)
 
 
 def _for_each[T](value: T | Mapping[str, T] | None, components: tuple[str, ...]) -> Mapping[str, T]:

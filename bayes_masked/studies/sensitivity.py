@@ -12,14 +12,14 @@ from typing import Any
 import pandas as pd
 
 from .. import checks
-from ..data.reader import DataLike, read
+from ..data.reader import DataLike
 from ..data.records import Data
 from ..errors import ModelError
 from ..inference.mcmc.sampling import sample
 from ..inference.mle.fitting import find_map, find_mle
 from ..model.masking import DependentMasking, UnrestrictedMasking
 from ..model.model import Model, ModelLike, as_model
-from ..model.resolved import ResolvedModel
+from ..model.resolved import ResolvedModel, records_for
 from ..results.ages import oldest_age
 from ..results.fit import Fit
 from ..results.ranking import Ranking
@@ -122,7 +122,8 @@ def sensitivity(
         seed: Makes posteriors repeatable.
     """
     checks.known([method], _TITLES, "method")
-    data, model, prob, seed = read(data), as_model(model), checks.probability(prob), checks.seed(seed)
+    model, prob, seed = as_model(model), checks.probability(prob), checks.seed(seed)
+    data = records_for(data, model)
     component, grid = _grid(c, misdiagnosis)
     varied, model_at = "c" if component else "misdiagnosis", partial(_model_at, model, component)
     # What is wrong at an ordinary value is the model's fault, and not that of a value on the grid.

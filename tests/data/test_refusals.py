@@ -155,8 +155,8 @@ def test_unreadable_bytes_are_explained(content, cause):
         bm.read(io.BytesIO(content))
 
 
-def test_a_missing_file_a_folder_and_a_list_are_explained(tmp_path):
-    for source in (tmp_path / "absent.csv", tmp_path, [1, 2]):
+def test_a_missing_file_a_folder_and_a_number_are_explained(tmp_path):
+    for source in (tmp_path / "absent.csv", tmp_path, 12):
         with pytest.raises(bm.DataError, match="Cannot read"):
             bm.read(source)
 

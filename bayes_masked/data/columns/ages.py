@@ -1,17 +1,15 @@
-"""Each row's interval (start, end], from a time, from bounds or from dates."""
+"""Each row's interval (start, end], from a time or from bounds."""
 
 import re
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ...errors import DataError
-from ..formats.table import Column, Floats, Mask, Table
-from ..options import Options, spelled
-from .dates import read_as_of, read_dates
+from ..advice import Question, Reading, UndecidedError
+from ..formats.table import Column, Floats, Mask, Table, ignoring, shown
+from ..options import spelled
 from .headers import INSPECTED_HEADER, plain
-from .numbers import Numbers
+from .numbers import Numbers, sniffed_numbers
 from .roles import Roles, is_surpyval
 from .status import Kind, Kinds
 
@@ -24,6 +22,13 @@ class Ages(NamedTuple):
     kinds: Kinds
     start_column: Column
     end_column: Column
+
+    def running_at_the_end(self, rows: Mask) -> "Ages":
+        """These ages, with some failures turned into survivors at the age by which they were thought to have failed."""
+        kinds = np.where(rows, Kind.RUNNING, self.kinds).astype(np.int8)
+        return self._replace(
+            start=np.where(rows, self.end, self.start), end=np.where(rows, np.inf, self.end), kinds=kinds
+        )
 
 
 def failed_where(rows: Mask) -> Kinds:
@@ -42,29 +47,38 @@ def split_pairs(roles: Roles) -> None:
         roles.by_role["end"] = Column(column.header, pairs[1].fillna(""))
 
 
-def read_ages(table: Table, roles: Roles, numbers: Numbers, kinds: Kinds | None, options: Options) -> Ages:
+def read_ages(table: Table, roles: Roles, numbers: Numbers, kinds: Kinds | None) -> Ages:
     """`kinds` is None where there is no status column and the ages themselves show who survived."""
     by_role = roles.by_role
-    if "in_service" in by_role:
-        return _from_dates(table, by_role, kinds, options)
     time, start, end = (by_role.get(role) for role in ("time", "start", "end"))
     if start and end and (time or not re.fullmatch(INSPECTED_HEADER, plain(start.header)) or kinds is None):
         return _from_bounds(table, numbers, start, end, time, kinds)
     time, end = (time, end) if time else (end, None)
     if time is None or (start and not re.fullmatch(INSPECTED_HEADER, plain(start.header))):
         assert start is not None
-        raise DataError(
-            f"The column {start.header!r} has no end column beside it. Name that with {spelled('end_column')}. If it "
-            f"holds the ages at which units came under observation, give {spelled('entry_column', start.header)}; "
-            f"if it is neither, {spelled('ignore', start.header)}."
-        )
+        raise UndecidedError(_start_without_end(start, time, roles.unplaced))
     if kinds is None:
         assert end is not None
-        raise DataError(
-            f"There are columns {time.header!r} and {end.header!r}, but no status to say how they go together. For "
-            f"intervals give {spelled('start_column', time.header)}; otherwise {spelled('ignore', end.header)}."
-        )
+        problem = f"There are columns {time.header!r} and {end.header!r}, but no status to say how they go together."
+        as_interval = Reading("each failure lies between them", {"start_column": time.header})
+        raise UndecidedError(Question(problem, [as_interval, ignoring(end)]))
     return _from_time(table, numbers, time, start, end, kinds)
+
+
+def _start_without_end(start: Column, time: Column | None, unplaced: list[Column]) -> Question:
+    name, starts = shown(start.header), sniffed_numbers(start)
+    readings = []
+    for column in [time] if time else unplaced:
+        ends = sniffed_numbers(column)
+        if starts is None or ends is None or (starts > ends).any():
+            continue
+        other = shown(column.header)
+        readings.append(Reading(f"failures lie between it and {other}", {"end_column": column.header}))
+        if np.isfinite(ends).all():
+            watched = {"entry_column": start.header, "time_column": column.header}
+            readings.append(Reading(f"units were watched from that age until {other}", watched))
+    readings.append(ignoring(start) if time else Reading("it is the age", {"time_column": start.header}))
+    return Question(f"The column {name} has no end column beside it.", readings)
 
 
 def _from_time(
@@ -132,13 +146,10 @@ def _from_bounds(
     if kinds is None:
         kinds = failed_where(~no_end)
     running, left = kinds == Kind.RUNNING, kinds == Kind.LEFT
-    table.refuse(
-        running & ~no_start & ~no_end & (start != end),
-        upper,
-        "a survivor has one age, and this row has two. Leave its end blank, or mark it failed or withdrawn. If rows "
-        f"are spans of observation, give {spelled('entry_column', lower.header)} "
-        f"and {spelled('time_column', upper.header)}.",
-    )
+    if (spans := running & ~no_start & ~no_end & (start != end)).any():
+        problem = "a survivor has one age, and this row has two. Leave its end blank, or mark it failed or withdrawn."
+        watched = {"entry_column": lower.header, "time_column": upper.header}
+        table.ask(spans, upper, problem, [Reading("each unit was watched from the one age to the other", watched)])
     table.refuse(
         ~running & no_end,
         upper,
@@ -157,46 +168,3 @@ def _from_bounds(
         )
     start = np.where(running & no_start, end, np.where(no_start | left, 0.0, start))
     return Ages(start, np.where(running, np.inf, end), kinds, lower, upper)
-
-
-def _from_dates(table: Table, by_role: dict[str, Column], kinds: Kinds | None, options: Options) -> Ages:
-    began, ended, seen = by_role["in_service"], by_role["failure_date"], by_role.get("as_of")
-    (first, last, *rest), order = read_dates(
-        table, [began, ended, *([seen] if seen else [])], options.get("date_order")
-    )
-    table.refuse(np.isnan(first), began, "the date in service is missing. Fill it in.")
-    as_of = rest[0] if seen else np.full(len(table), np.nan)
-    if not seen and "as_of" in options:
-        as_of[:] = read_as_of(options["as_of"], order)
-    undated = np.isnan(last)
-    if kinds is None:
-        kinds = failed_where(~undated)
-    running = kinds == Kind.RUNNING
-    table.refuse(undated & ~running, ended, "the unit is no longer running, but has no date. Fill it in.")
-    table.refuse(kinds == Kind.INTERVAL, ended, "an interval needs two ages. Give start and end columns, as ages.")
-    if "failure" in plain(ended.header).replace("failed", "failure"):
-        table.refuse(running & ~undated, ended, "the status says running, yet there is a failure date. Correct one.")
-    table.refuse(
-        undated & np.isnan(as_of),
-        seen or ended,
-        f"this unit has not failed, so its age needs the date on which the data was taken. Give {spelled('as_of')}.",
-    )
-    table.refuse(first > as_of, began, "this is after the as-of date. Correct it, or remove units not yet in service.")
-    table.refuse(np.floor(last) > as_of, ended, "this is after the as-of date. Correct it, or give a later as-of date.")
-    table.refuse(last < first, ended, "this is before the unit went into service. Correct one of the dates.")
-    table.refuse(
-        ~running & (last == first),
-        ended,
-        "the unit failed on the day it went into service, at age 0. Add the time of day, or remove the row if the "
-        "unit was dead on arrival.",
-    )
-    age = np.where(undated, as_of, last) - first
-    survivors = ""
-    if undated.any():
-        survivors = f"; units with no failure date were running on {'their as-of date' if seen else _day(as_of[0])}"
-    table.notes.append(f"Ages are in days from {began.header!r}{survivors}.")
-    return Ages(np.where(kinds == Kind.LEFT, 0.0, age), np.where(running, np.inf, age), kinds, ended, ended)
-
-
-def _day(days: float) -> str:
-    return str(pd.Timestamp(int(days), unit="D").date())

@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import DataError
+from ..advice import Question, Reading
 from ..candidates import SEPARATORS, name_key, natural_key, parse_cell
-from ..formats.table import MISSING, Column, Mask, Table, first_few, shown
+from ..formats.table import MISSING, Column, Mask, Table, first_few, ignoring, shown
 from ..options import MAX_COMPONENTS, Options, spelled
 from ..records import UNKNOWN_CAUSE, CandidateSet
+from ..request import Request
+from .names import Names, is_no_fault, is_not_known_yet
 from .spelling import spelling_warnings
 from .status import SURVIVOR_WORDS, Kind, given_words, word
 
@@ -31,10 +34,14 @@ def _is_empty(text: str) -> bool:
     return not name_key(text) or bool(re.fullmatch(r"(?:c|set|frozenset)?\(\s*\)|\[\s*\]|\{\s*\}", text))
 
 
+def _is_finding(text: str) -> bool:
+    return is_no_fault(text) or is_not_known_yet(text)
+
+
 def carries_cause(column: Column) -> Mask:
     """The rows that name a component, and so must be failures."""
     keys = ["" if _is_empty(text) else word(text) for text in column.distinct]
-    named = [key not in _NO_CAUSE and key not in UNKNOWN_CAUSE for key in keys]
+    named = [key not in _NO_CAUSE and key not in UNKNOWN_CAUSE and not is_no_fault(key) for key in keys]
     # Some tools write * for a missing value, so it counts as a cause only where it stands out from blanks.
     return column.spread(named if any(named) or "" not in keys else [key in UNKNOWN_CAUSE for key in keys], bool)
 
@@ -66,19 +73,12 @@ def failures_from_causes(table: Table, column: Column, options: Options) -> Mask
             survives.append(given.get(key) == Kind.RUNNING)
             continue
         if key in ("0", "s"):
-            table.fail(
-                column.codes == code,
-                column,
-                f"with no status column, this may be a component or mark a survivor. "
-                f"Give {spelled('failed', text)} or {spelled('running', text)}.",
-            )
+            problem = "with no status column, this may be a component or mark a survivor."
+            table.ask(column.codes == code, column, problem, _survivor_or_component(text))
         survives.append(_is_empty(text) or key in MISSING | SURVIVOR_WORDS)
         if key in MISSING - {""}:
-            table.warnings.append(
-                f"With no status column, {shown(text)} in {shown(column.header)} is taken to mark a survivor. "
-                f"If it does, say so with {spelled('running', text)}; "
-                f"if it is a component, with {spelled('failed', text)}."
-            )
+            problem = f"With no status column, {shown(text)} in {shown(column.header)} is taken to mark a survivor."
+            table.questions.append(Question(problem, _survivor_or_component(text)))
     marks = [text for text, survivor in zip(column.distinct, survives, strict=True) if survivor]
     reading = f"rows with {' or '.join(shown(text) if text else 'no cause' for text in marks)} are survivors"
     table.notes.append(
@@ -87,20 +87,59 @@ def failures_from_causes(table: Table, column: Column, options: Options) -> Mask
     return ~column.spread(survives, bool)
 
 
+def _survivor_or_component(text: str) -> list[Reading]:
+    return [Reading("it marks a survivor", {"running": text}), Reading("it is a component", {"failed": text})]
+
+
+def no_fault_survivors(table: Table, columns: Sequence[Column], failed: Mask, request: Request) -> Mask:
+    """The returns with no fault found that the user takes as running. Until they say, these are warned of."""
+    rows = np.zeros(len(table), bool)
+    texts = []
+    for column in columns:
+        marks = [is_no_fault(text) and text not in request.components for text in column.distinct]
+        if any(marks):
+            rows |= column.spread(marks, bool) & failed
+            texts += [column.distinct[code] for code in np.flatnonzero(column.found_in(failed) & marks)]
+    choice = request.options.get("no_fault")
+    if texts and choice:
+        meaning = "running at that age" if choice == "running" else "failures of unknown cause"
+        table.notes.append(f"Units with no fault found are taken as {meaning}, at {table.where_all(rows)}.")
+    elif texts:
+        problem = (
+            f"No fault was found at {table.where_all(rows)} ({first_few(texts, 4)}). "
+            "That is not a part, and is taken as a failure of unknown cause."
+        )
+        readings = [
+            Reading("those units had not failed", {"no_fault": "running"}),
+            Reading("they had", {"no_fault": "unknown"}),
+        ]
+        table.questions.append(Question(problem, readings))
+    return rows & (choice == "running")
+
+
 def read_causes(
     table: Table,
     candidates: Column | None,
     confirmed: Column | None,
     failed: Mask,
+    cleared: Mask,
     known: Sequence[str],
-    options: Options,
+    request: Request,
 ) -> Causes:
-    """The components and each failure's set. `known` are components that the rows need not name."""
-    separators = options.get("set_separator", SEPARATORS)
+    """The components and each failure's set.
+
+    The `cleared` rows are survivors that were once suspected. `known` are components that the rows need not name.
+    """
+    separators = request.options.get("set_separator", SEPARATORS)
     sets: dict[int, CandidateSet] = {0: ()} if failed.any() else {}
     if candidates:
-        sets = _parse(table, candidates, failed, separators, options)
-    causes = _parse(table, confirmed, failed, "|", options) if confirmed else {}
+        sets = _parse(table, candidates, failed, cleared, separators, request)
+    causes = _parse(table, confirmed, failed, cleared, "|", request) if confirmed else {}
+    if candidates:
+        _check_commas(table, candidates, sets, separators, request)
+    names = Names(table, request, [*sets.values(), *causes.values()])
+    sets, causes = _as_parts(table, candidates, sets, names), _as_parts(table, confirmed, causes, names)
+    names.remark()
     suspected = {name_key(name) for members in sets.values() for name, _ in members}
     causes = {
         code: members
@@ -118,7 +157,7 @@ def read_causes(
     if candidates:
         indices = [distinct[placed[code]] if code in placed else -1 for code in range(len(candidates.distinct))]
         set_index = np.where(failed, candidates.spread(indices, np.int32), np.int32(-1))
-        _remark_on_sets(table, candidates, sets, failed, separators)
+        _note_blanks(table, candidates, sets, failed)
     cause_index = np.full(len(table), -1, np.int32)
     if confirmed:
         codes = range(len(confirmed.distinct))
@@ -136,21 +175,34 @@ def read_causes(
     )
 
 
-def _parse(table: Table, column: Column, failed: Mask, separators: str, options: Options) -> dict[int, CandidateSet]:
+def _as_parts(
+    table: Table, column: Column | None, sets: dict[int, CandidateSet], names: Names
+) -> dict[int, CandidateSet]:
+    if column is None:
+        return sets
+    parts = {}
+    for code, members in sets.items():
+        try:
+            parts[code] = names.resolve(column.distinct[code], members)
+        except DataError as error:
+            table.fail(column.codes == code, column, str(error))
+    return parts
+
+
+def _parse(
+    table: Table, column: Column, failed: Mask, cleared: Mask, separators: str, request: Request
+) -> dict[int, CandidateSet]:
     """The set of each distinct text that a failure carries. No other row may name a component."""
-    on_failures, on_others = column.found_in(failed), column.found_in(~failed)
-    given = given_words(options)
+    others = ~failed & ~cleared
+    on_failures, on_others = column.found_in(failed), column.found_in(others)
+    given = given_words(request.options)
     silent = _NO_CAUSE | UNKNOWN_CAUSE | {key for key, kind in given.items() if kind == Kind.RUNNING}
     sets: dict[int, CandidateSet] = {}
     names: set[str] = set()
     for code, text in enumerate(column.distinct):
-        if on_others[code] and not _is_empty(text) and word(text) not in silent:
-            table.fail(
-                ~failed & (column.codes == code),
-                column,
-                "this unit did not fail, yet it has a cause. Clear the cell, or mark the row failed. "
-                f"If the column does not hold causes, give {spelled('ignore', column.header)}.",
-            )
+        if on_others[code] and not (_is_empty(text) or word(text) in silent or _is_finding(text)):
+            problem = "this unit did not fail, yet it has a cause. Clear the cell, or mark the row failed."
+            table.ask(others & (column.codes == code), column, problem, [ignoring(column)])
         if not on_failures[code]:
             continue
         if (key := word(text)) in SURVIVOR_WORDS and key not in given:
@@ -160,6 +212,7 @@ def _parse(table: Table, column: Column, failed: Mask, separators: str, options:
         try:
             # What survivors have for "no cause" is the file's blank, and a blank on a failure is the whole system.
             is_blank = key in MISSING and (on_others[code] or not any(map(str.isalpha, key)))
+            is_blank |= is_no_fault(text) and text not in request.components
             sets[code] = () if is_blank else parse_cell(text, separators) or ()
         except DataError as error:
             table.fail(failed & (column.codes == code), column, str(error))
@@ -191,12 +244,20 @@ def _spellings(
     return spelling
 
 
-def _remark_on_sets(table: Table, column: Column, sets: dict[int, CandidateSet], failed: Mask, separators: str) -> None:
-    texts = column.distinct
-    unsaid = [sets.get(code) == () and name_key(text) not in UNKNOWN_CAUSE for code, text in enumerate(texts)]
+def _note_blanks(table: Table, column: Column, sets: dict[int, CandidateSet], failed: Mask) -> None:
+    unsaid = [
+        sets.get(code) == () and name_key(text) not in UNKNOWN_CAUSE and not _is_finding(text)
+        for code, text in enumerate(column.distinct)
+    ]
     if any(unsaid):
         rows = failed & column.spread(unsaid, bool)
         table.notes.append(f"The whole system is suspected for the failure with no cause at {table.where_all(rows)}.")
+
+
+def _check_commas(
+    table: Table, column: Column, sets: dict[int, CandidateSet], separators: str, request: Request
+) -> None:
+    texts = column.distinct
     if separators != SEPARATORS or not any("," in text or ";" in text for text in texts):
         return
     # "Bearing, outer race" is one name if a part of it is never seen elsewhere.
@@ -205,8 +266,11 @@ def _remark_on_sets(table: Table, column: Column, sets: dict[int, CandidateSet],
         keys = frozenset(name.casefold() for name, _ in members)
         for key in keys:
             homes.setdefault(key, set()).add(keys)
+    modules = request.modules or {}
+    listed = {*modules, *(name_key(name) for members in modules.values() for name, _ in members)}
     for code, members in sets.items():
-        lone = [name for name, _ in members if len(homes[name.casefold()]) == 1 and not name.isdigit()]
+        unlisted = [name for name, _ in members if name_key(name) not in listed]
+        lone = [name for name in unlisted if len(homes[name.casefold()]) == 1 and not name.isdigit()]
         if lone and len(members) > 1 and re.search(r"^[^\[{(\"|]*[,;]", texts[code]):
             table.warnings.append(
                 f"{shown(texts[code])} is read as {len(members)} components, though {shown(lone[0])} is in no other "

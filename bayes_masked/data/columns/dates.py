@@ -1,5 +1,7 @@
 """Calendar dates. Day and month are never guessed."""
 
+import datetime
+import math
 import re
 from collections.abc import Sequence
 
@@ -115,3 +117,21 @@ def read_as_of(text: str, order: str | None) -> float:
         problem = "could be more than one date" if readings else "is neither a date nor a column"
         raise DataError(f"{spelled('as_of', text)} {problem}. Write it as 2025-06-30.")
     return float(next(iter(readings.values())))
+
+
+def sniffed_dates(texts: Sequence[str]) -> dict[str, Floats]:
+    """Some texts as days from 1970, under each order of day and month that makes a date of them all."""
+    if not texts or not all(re.search(r"\d{5}|\d[-/., ]+\w+[-/., ]+\d|[a-z]\.? \d.*\d", text) for text in texts[:20]):
+        return {}
+    dates = _Dates(texts)
+    return {order: days for order, days in dates.days.items() if not np.isnan(days).any()}
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether a column is written as dates. Bare numbers, which a spreadsheet's dates may be, do not count."""
+    texts = column.sample.filled_texts()[:20]
+    return not any(re.fullmatch(r"[\d ]+(?:[.,]\d+)?", text) for text in texts) and bool(sniffed_dates(texts))
+
+
+def date_of(days: float) -> datetime.date:
+    return datetime.date(1970, 1, 1) + datetime.timedelta(days=math.floor(days))

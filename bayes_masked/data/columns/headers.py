@@ -2,14 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
 from ..candidates import name_key
-from ..options import Options
 
 OWN_COLUMNS = ("time", "status", "candidates", "start", "end", "count", "entry", "cutoff", "confirmed")
 
@@ -82,6 +79,18 @@ _ALIASES = {
     "as_of": (r"as ?of(?: date)?|(?:analysis|censor|censoring|data freeze) date|last seen(?: date)?", ""),
 }
 ROLES = tuple(_ALIASES)
+_MULTIPLE = r"(?:(?:kilo|mega|giga|k|m) ?|(?:hundreds?|thousands?|millions?|1000s?) (?:of )?)"
+_MEASURE = rf"(?:{_AGE}|{_UNIT}|t)"
+# These count only where the headers above leave the role empty, and the column's values suit it.
+LAST_RESORTS = {
+    "time": rf"{_MULTIPLE}{_UNIT}(?: to {_FAIL})?|{_AGE} (?:in )?{_MULTIPLE}{_UNIT}|kh|actuations|mis"
+    rf"|(?:inspection|test|exposure) {_AGE}{_IN_UNIT}|{_AGE} (?:at|of) inspection{_IN_UNIT}",
+    "start": rf"{_MEASURE} ?(?:l|lo|low|lb|min)",
+    "end": rf"{_MEASURE} ?(?:u|r|hi|high|ub|max)|(?:found|first|first seen) (?:{_FAIL}|bad){_IN_UNIT}|{_FAIL} by",
+    "count": r"frequencies|quantities|(?:number|no|num|n)(?: of)? (?:events|specimens|samples|records)",
+    "in_service": r"(?:ship|shipment|shipping|sales?|install|installation) month|month (?:shipped|sold|of sale)",
+    "failure_date": rf"(?:{_FAIL}|return|claim|repair) month|month (?:returned|failed|of (?:return|failure))",
+}
 
 
 class Rank(IntEnum):
@@ -114,7 +123,8 @@ def guess_role(header: str) -> Guess | None:
         return Guess(name_key(header), Rank.OWN)
     is_rate_or_share = re.search(r"\b[kmg]?hz\b|%", header, re.IGNORECASE)
     words = plain(header)
-    if is_rate_or_share or not words:
+    is_temperature = words == "t" and re.search(r"°|℃|[(\[]\s*(?:deg\w* ?)?[CFK]\s*[)\]]", header)
+    if is_rate_or_share or is_temperature or not words:
         return None
     for role, (usual, _) in _ALIASES.items():
         if re.fullmatch(usual, words):
@@ -123,23 +133,3 @@ def guess_role(header: str) -> Guess | None:
         if re.fullmatch(weak, words):
             return Guess(role, Rank.WEAK)
     return Guess(words, Rank.USUAL) if words in OWN_COLUMNS else None
-
-
-@dataclass(frozen=True)
-class RecordHeaders:
-    """Tells a file's format which of its rows is the header of a table of records."""
-
-    options: Options
-
-    def score(self, cells: Sequence[str]) -> int:
-        """The number of roles that a row names, or 0 if it names no age."""
-        keys = {name_key(cell) for cell in cells} - {""}
-        guessed = {guess.role for cell in cells if (guess := guess_role(cell))}
-        given = {role for role in ROLES if name_key(self.options.get(f"{role}_column", "")) in keys}
-        roles = guessed | given
-        return len(roles) if roles & {"time", "start", "end", "in_service"} else 0
-
-    def is_often_blank(self, header: str) -> bool:
-        """Survivors have no cause."""
-        guess = guess_role(header)
-        return guess is not None and guess.role == "candidates"

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import DataError
-from ..formats.table import MISSING, Column, Floats, Mask, Table, is_number, raw_bytes
+from ..formats.table import MISSING, Column, Floats, Mask, Table, ignoring, is_number, raw_bytes
 from ..options import spelled
 
 _OTHER = {".": ",", ",": "."}
@@ -143,13 +143,15 @@ class Numbers:
         values, bad = digits.values(decimal)
         if bad.any():
             marked = re.fullmatch(r"[\d., ]+", column.value(int(bad.argmax())))
-            remedy = (
-                f"The decimal mark is taken to be {decimal!r}; correct the cell, or give {spelled('decimal')}."
-                if marked
-                else "Write the number alone, and remove any row of units or totals. "
-                f"If the column holds something else, give {spelled('ignore', column.header)}."
+            problem = "this is not a number."
+            if marked:
+                remedy = f"The decimal mark is taken to be {decimal!r}; correct the cell, or give {spelled('decimal')}."
+                self._table.fail(bad, column, f"{problem} {remedy}")
+            # A column that is mostly numbers is what it seems, and leaving it out would give a wrong answer.
+            other = [] if self._is_numeric(column) and not bad.all() else [ignoring(column)]
+            self._table.ask(
+                bad, column, problem, other, "Write each number alone, and remove any row of units or totals."
             )
-            self._table.fail(bad, column, f"this is not a number. {remedy}")
         if column.cells.dtype.kind == "m":
             self._table.notes.append(f"The durations in {column.header!r} are taken in days.")
         if decimal not in digits.plain and digits.has(_OTHER[decimal]):
@@ -222,3 +224,39 @@ class Numbers:
             )
             return decimal
         table.fail(ambiguous, column, f"the mark in this number may be a decimal mark or set off thousands. {remedy}")
+
+
+def sniffed_numbers(column: Column) -> Floats | None:
+    """The numbers in a column's sample, NaN where missing, or None if it holds anything else or nothing.
+
+    This is for telling what a column is. The decimal mark is only guessed.
+    """
+    if column.cells.dtype.kind in "bM":
+        return None
+    digits = _Digits(column.sample)
+    for decimal in _OTHER:
+        values, bad = digits.values(decimal)
+        if not bad.any():
+            return None if np.isnan(values).all() else values
+    return None
+
+
+def sniffed_counts(column: Column) -> Floats | None:
+    """As `sniffed_numbers`, for a column that could count units. There, 1.200 may be 1200."""
+    if (values := sniffed_numbers(column)) is None:
+        return None
+    if not _are_counts(values):
+        values, bad = _Digits(column.sample).values(",")
+        return values if not bad.any() and _are_counts(values) else None
+    return values
+
+
+def _are_counts(values: Floats) -> bool:
+    filled = values[~np.isnan(values)]
+    return bool((np.isfinite(filled) & (filled >= 0) & (filled == np.floor(filled))).all())
+
+
+def runs_in_sequence(values: Floats) -> bool:
+    """Whether whole numbers differ and leave few gaps, as those of rows or of specimens do."""
+    distinct = np.unique(values[~np.isnan(values)])
+    return len(distinct) == len(values) > 3 and distinct[-1] - distinct[0] < 1.25 * len(distinct)

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError
+from ..advice import Question, Reading
 from ..candidates import checked_name, name_key
 from ..formats.table import MISSING, Column, Mask, Table, first_few
 from ..options import spelled
 from ..records import set_text
 from .headers import plain
+from .numbers import sniffed_numbers
 from .roles import Roles
 from .status import TRUTH, word
 
@@ -62,14 +64,18 @@ def find_suspect_columns(table: Table, roles: Roles, failed: Mask | None) -> lis
         found = next((each for each in options if len(each) > 1 and any_marked(each).all()), [])
         if failed is None and not found and len(flags) > 1 and any(_is_true_false(column) for column in flags):
             found = flags
+        if failed is None and not found and len(flags) > 1 and _unmarked_are_oldest(flags, roles):
+            found = flags
         # Covariates would not mark each of many rows, unless they code one category and mark it just once.
         marks = sum(any_marked([column]).astype(int) for column in found)
         if found and (len(table) < 10 or np.min(marks) == 0 or np.max(marks) == 1):
             headers = first_few(column.header for column in found)
-            table.warnings.append(
-                f"The columns {headers} are taken as one per component. If they are, say so with "
-                f"{spelled('candidates_column')}; if they are covariates, with {spelled('ignore')}."
-            )
+            names = ",".join(column.header for column in found)
+            readings = [
+                Reading("they are", {"candidates_column": names}),
+                Reading("they are covariates", {"ignore": names}),
+            ]
+            table.questions.append(Question(f"The columns {headers} are taken as one per component.", readings))
         return [column for column in roles.unplaced if column in found]
     if numbered and (_agrees(numbered, failed) or all(map(_is_true_false, numbered))):
         return numbered
@@ -83,6 +89,17 @@ def find_suspect_columns(table: Table, roles: Roles, failed: Mask | None) -> lis
             f"their marks do not follow the failures. If they are, give {spelled('candidates_column')}."
         )
     return []
+
+
+def _unmarked_are_oldest(flags: list[Column], roles: Roles) -> bool:
+    """Whether the rows with no mark look like the survivors of a test: none is younger than a marked row."""
+    ages = sniffed_numbers(roles.by_role["time"]) if "time" in roles.by_role else None
+    marks = [any_marked([column.sample]) for column in flags]
+    marked = np.logical_or.reduce(marks)
+    if ages is None or marked.all() or not all(each.any() for each in marks):
+        return False
+    # A column that marks every one of those rows would be the status itself.
+    return bool(ages[~marked].min() >= ages[marked].max()) and not any((each == marked).all() for each in marks)
 
 
 def _is_flag(column: Column) -> bool:

@@ -14,7 +14,7 @@ import pyarrow.csv
 from ...errors import DataError
 from ..options import MAX_ROWS, Options, spelled
 from .decoding import as_utf8
-from .table import HEADER_SEARCH, KnownHeaders, Table, check_size, first_few, named_columns
+from .table import HEADER_SEARCH, KnownHeaders, Table, check_size, first_few, header_quality, named_columns
 
 _SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces"}
 # Stands in for the separator of a file that has one column.
@@ -38,6 +38,12 @@ def read_delimited(content: bytes, options: Options, known: KnownHeaders) -> Tab
     separator, first = _find_header(head, options, known)
     last, headers = next(_rows("\n".join(head[first:]), separator, first + 1))[1:]
     check_size(0, len(headers))
+    if separator == "\t" and _is_lined_up(head[first:]):
+        content = re.sub(rb"\t(?: *\t)+", b"\t", content[:size])
+        table.notes.append("Tabs line the columns up, so several in a row are read as one.")
+        lined_up = read_delimited(content, options | {"encoding": "utf-8", "separator": "tab"}, known)
+        lined_up.notes[:0] = table.notes
+        return lined_up
     note_title(table, [line.strip(" \t,;") for line in head[:first]])
     if separator not in (",", _NO_SEPARATOR):
         table.notes.append(f"The columns are separated by {_SEPARATORS.get(separator, repr(separator))}.")
@@ -53,9 +59,17 @@ def read_delimited(content: bytes, options: Options, known: KnownHeaders) -> Tab
     return table
 
 
+def _is_lined_up(lines: list[str]) -> bool:
+    """Whether rows have as many tabs as it takes to look straight: they differ in cells, but not in filled cells."""
+    rows = [line.strip().split("\t") for line in lines if line.strip()]
+    filled = {sum(bool(cell.strip()) for cell in row) for row in rows}
+    return len(filled) == 1 and len({len(row) for row in rows}) > 1 and not lines[0].startswith("\t")
+
+
 def note_title(table: Table, above: list[str]) -> None:
     """Say what stood above the header."""
     if titles := [text for text in above if text]:
+        table.title = titles[-1]
         table.notes.append(
             f"The header is on {table.line_word} {len(above) + 1}. Skipped above it: {first_few(titles, 3)}."
         )
@@ -72,7 +86,7 @@ def _find_header(head: list[str], options: Options, known: KnownHeaders) -> tupl
             raise DataError(f"{spelled('separator')} takes one character such as ; or the word tab or space.")
         separators = [given]
     filled = [at for at, line in enumerate(head) if line.strip()] or [0]
-    best, choice = (-1, False, False), (separators[0], filled[0])
+    best, choice = (-1, False, False, False), (separators[0], filled[0])
     for separator in separators:
         rows = [next(_rows(head[at][:50_000], separator, at + 1))[2] for at in filled]
         for place, cells in enumerate(rows[:HEADER_SEARCH]):
@@ -80,7 +94,7 @@ def _find_header(head: list[str], options: Options, known: KnownHeaders) -> tupl
             # Spaces also split a title, or a header such as "Failure time", which the rows below then belie.
             fits = max(below) >= max(2, len(cells) - 1 if separator == " " else 2)
             if len(separators) == 1 or separator == _NO_SEPARATOR or (len(cells) > 1 and fits):
-                quality = (known.score(cells), len(cells) > 1, len(cells) in below)
+                quality = (*header_quality(cells, known), len(cells) in below)
                 if quality > best:
                     best, choice = quality, (separator, filled[place])
     return choice

@@ -1,10 +1,11 @@
-"""From a path, an open file or a DataFrame to a table of cells."""
+"""From a path, an open file or a Python object to a table of cells."""
 
 import gzip
 import io
 import os
 import sys
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import IO
 
@@ -16,22 +17,41 @@ import pyarrow.compute as pc
 from ...errors import DataError
 from ..options import MAX_UNPACKED_BYTES, Options, spelled
 from .delimited import read_delimited
-from .table import Column, KnownHeaders, Mask, Table, check_size, named_columns, raw_bytes, shown
+from .objects import TableObject, from_frame, from_object, is_table_object
+from .table import Column, KnownHeaders, Mask, Table, cell_text, check_size, first_few, raw_bytes, shown
 
-type Source = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
+type Source = str | os.PathLike[str] | IO[str] | IO[bytes] | TableObject
 
 _ZIP, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
 
 
+def load_tables(source: Source, options: Options, known: KnownHeaders) -> dict[str, Table]:
+    """The source's table, without the rows that hold no record. A file's content decides its format, not its name.
+
+    There are several, by name, for a dict of DataFrames or paths, and for a workbook with more than one likely sheet.
+    """
+    if isinstance(source, Mapping) and source and all(map(_is_whole_table, source.values())):
+        return {cell_text(name): load_table(each, options, known) for name, each in source.items()}
+    tables = {"": from_object(source, known)} if is_table_object(source) else _from_file(source, options, known)
+    for table in tables.values():
+        _skip_filler(table)
+        check_size(len(table))
+    return tables
+
+
 def load_table(source: Source, options: Options, known: KnownHeaders) -> Table:
-    """The source's table, without the rows that hold no record. A file's content decides its format, not its name."""
-    table = _from_frame(source) if isinstance(source, pd.DataFrame) else _from_file(source, options, known)
-    _skip_filler(table)
-    check_size(len(table))
-    return table
+    """As `load_tables`, where only one will do."""
+    tables = load_tables(source, options, known)
+    if len(tables) > 1:
+        raise DataError(f"The sheets {first_few(tables)} could each hold the table. Save it in a file of its own.")
+    return next(iter(tables.values()))
 
 
-def _from_file(source: Source, options: Options, known: KnownHeaders) -> Table:
+def _is_whole_table(source: object) -> bool:
+    return isinstance(source, pd.DataFrame | str | os.PathLike) or hasattr(source, "read")
+
+
+def _from_file(source: Source, options: Options, known: KnownHeaders) -> dict[str, Table]:
     content = _content(source)
     if isinstance(content, str):
         content, options = content.encode(errors="replace"), options | {"encoding": "utf-8"}
@@ -43,14 +63,16 @@ def _from_file(source: Source, options: Options, known: KnownHeaders) -> Table:
         return read_workbook(content, options, known)
     if "sheet" in options:
         raise DataError(f"The file is not a workbook, so it has no sheets. Leave out {spelled('sheet')}.")
-    return _from_parquet(content) if content.startswith(_PARQUET) else read_delimited(content, options, known)
+    return {"": _from_parquet(content) if content.startswith(_PARQUET) else read_delimited(content, options, known)}
 
 
 def _content(source: Source) -> bytes | str:
     if isinstance(source, str) and source == "-":
         source = getattr(sys.stdin, "buffer", sys.stdin)
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
-        raise DataError(f"Cannot read a {type(source).__name__}. Give a path, an open file or a pandas DataFrame.")
+        raise DataError(
+            f"Cannot read a {type(source).__name__}. Give a path, an open file, a DataFrame, a list or a dict."
+        )
     try:
         return Path(source).expanduser().read_bytes() if isinstance(source, str | os.PathLike) else source.read()
     except UnicodeDecodeError:
@@ -84,15 +106,7 @@ def _from_parquet(content: bytes) -> Table:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:  # The last three: pandas' metadata.
         raise DataError(f"The Parquet file cannot be read ({shown(str(error))}). Save it again.") from None
-    return _from_frame(frame)
-
-
-def _from_frame(frame: pd.DataFrame) -> Table:
-    check_size(*frame.shape)
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
-    columns = named_columns(list(frame.columns), [series for _, series in frame.items()])
-    return Table(columns, np.arange(1, len(frame) + 1), "row", typed=True)
+    return from_frame(frame)
 
 
 def _skip_filler(table: Table) -> None:

@@ -2,9 +2,9 @@
 
 import datetime
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NoReturn, Protocol
+from typing import NoReturn, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...errors import DataError
+from ...errors import DataError, unknown
 from ...text import counted
-from ..candidates import tidy
+from ..advice import Question, Reading, UndecidedError
+from ..candidates import name_key, tidy
 from ..options import MAX_COLUMNS, MAX_ROWS
 from ..records import set_text
 
@@ -28,6 +29,8 @@ MISSING |= {"\N{EN DASH}", "\N{EM DASH}"}
 
 # How far down a file the header may be.
 HEADER_SEARCH = 100
+# How many rows are looked at to tell what kind of column one is.
+SAMPLE_ROWS = 2_000
 
 
 class KnownHeaders(Protocol):
@@ -38,6 +41,12 @@ class KnownHeaders(Protocol):
 
     def is_often_blank(self, header: str) -> bool:
         """Whether a row that stops short of this last column is to be expected."""
+
+
+def header_quality(cells: Sequence[str], known: KnownHeaders) -> tuple[int, bool, bool]:
+    """Orders rows by how much they look like the header. Among equals, a title fills few of its cells."""
+    filled = sum(bool(cell.strip()) for cell in cells)
+    return known.score(cells), filled > 1, 2 * filled > len(cells)
 
 
 def cell_text(cell: object) -> str:
@@ -93,6 +102,10 @@ def check_size(rows: int, columns: int = 0) -> None:
         )
     if columns > MAX_COLUMNS:
         raise DataError(f"There are {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Keep only those you need.")
+
+
+def sample_rows(rows: int) -> NDArray[np.intp]:
+    return np.linspace(0, rows - 1, min(rows, SAMPLE_ROWS)).round().astype(np.intp)
 
 
 @dataclass(eq=False)
@@ -152,6 +165,22 @@ class Column:
     def _variety_of_first_rows(self) -> int:
         return len(Column(self.header, self.cells.iloc[:2000]).distinct)
 
+    @cached_property
+    def sample(self) -> "Column":
+        """Rows from all over the column, and the same rows for every column of a table."""
+        rows = sample_rows(len(self.cells))
+        return self if len(rows) == len(self.cells) else self.take(rows)
+
+    def take(self, rows: NDArray[np.intp]) -> "Column":
+        return Column(self.header, self.cells.take(rows).reset_index(drop=True))
+
+    def filled_texts(self) -> list[str]:
+        """The distinct texts that are not a way to write a missing value."""
+        return [text for text in self.distinct if text.casefold() not in MISSING]
+
+    def missing(self) -> Mask:
+        return self.spread([text.casefold() in MISSING for text in self.distinct], bool)
+
     def blank(self) -> Mask:
         if self.cells.dtype.kind in "iufbmM":
             return self.cells.isna().to_numpy()
@@ -172,11 +201,42 @@ class Table:
     separator: str | None = None
     # A DataFrame's or Parquet file's columns have types already, and its covariates keep them.
     typed: bool = False
+    # The last text above the header.
+    title: str = ""
+    # A DataFrame's index, where it has no name and is not mere numbers.
+    row_labels: Column | None = None
+    # The lengths of a dict's lists, for a message, if they differed and were padded.
+    uneven: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Warnings that offer other readings.
+    questions: list[Question] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def copy(self) -> Self:
+        """The same cells, for a reading that may add its own remarks."""
+        return replace(self, notes=[*self.notes], warnings=[*self.warnings], questions=[*self.questions])
+
+    def named(self, names: str) -> list[Column]:
+        """The columns that an option names. A header may itself hold a comma."""
+        if whole := self.headed(names):
+            return whole
+        for name in names.split(","):
+            if not self.headed(name):
+                raise DataError(unknown("column", name.strip(), (column.header for column in self.columns)))
+        return list(dict.fromkeys(column for name in names.split(",") for column in self.headed(name)))
+
+    def headed(self, name: str) -> list[Column]:
+        exact = [column for column in self.columns if column.header == name.strip()]
+        return exact or [column for column in self.columns if name_key(column.header) == name_key(name)]
+
+    def take_header_as_row(self) -> None:
+        """For a table that turns out to have no header."""
+        cells = [pd.Series([column.header, *column.cells], dtype=object) for column in self.columns]
+        self.columns = named_columns([""] * len(cells), cells)
+        self.lines = np.append(self.lines[0] - 1 if len(self) else 1, self.lines)
 
     def where(self, row: int) -> str:
         return f"{self.line_word} {self.lines[row]}"
@@ -192,19 +252,30 @@ class Table:
             self.fail(bad, column, problem)
 
     def fail(self, bad: Mask, column: Column, problem: str) -> NoReturn:
+        raise DataError(self._located(bad, column, problem))
+
+    def ask(
+        self, bad: Mask, column: Column, problem: str, readings: Sequence[Reading], otherwise: str = ""
+    ) -> NoReturn:
+        """As `fail`, where some option may put it right."""
+        raise UndecidedError(Question(self._located(bad, column, problem), readings, otherwise))
+
+    def _located(self, bad: Mask, column: Column, problem: str) -> str:
         row, more = int(bad.argmax()), int(bad.sum()) - 1
         others = f" The same goes for {counted(more, 'more row')}." if more else ""
         place = f"{self.where(row).capitalize()}, column {shown(column.header)}, value {shown(column.value(row))}"
-        raise DataError(f"{place}: {problem}{others}")
+        return f"{place}: {problem}{others}"
 
     def skip(self, rows: Mask, kind: str) -> None:
         """Leave out rows that hold no record, and say so."""
         if rows.any():
             self.notes.append(f"Skipped {kind} at {self.where_all(rows)}.")
-            self.columns = [
-                Column(column.header, column.cells[~rows].reset_index(drop=True)) for column in self.columns
-            ]
-            self.lines = self.lines[~rows]
+            self.keep(np.flatnonzero(~rows))
+
+    def keep(self, rows: NDArray[np.intp]) -> None:
+        self.columns = [column.take(rows) for column in self.columns]
+        self.row_labels = self.row_labels and self.row_labels.take(rows)
+        self.lines = self.lines[rows]
 
 
 def named_columns(headers: Sequence[object], cells: Sequence[pd.Series]) -> list[Column]:
@@ -215,3 +286,7 @@ def named_columns(headers: Sequence[object], cells: Sequence[pd.Series]) -> list
         for place, column in enumerate(columns, start=1)
         if column.header or not column.blank().all()
     ]
+
+
+def ignoring(column: Column) -> Reading:
+    return Reading(f"{shown(column.header)} holds something else", {"ignore": column.header})

@@ -1,11 +1,9 @@
 """Spreadsheets, with the checks that keep a small file from filling the memory."""
 
 import io
-import posixpath
-import re
 import zipfile
 import zlib
-from html import unescape
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
@@ -13,27 +11,35 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from ...errors import DataError, unknown
 from ..candidates import name_key
-from ..options import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES, Options, spelled
+from ..options import MAX_UNPACKED_BYTES, Options, spelled
 from .delimited import note_title
-from .table import HEADER_SEARCH, KnownHeaders, Table, cell_text, check_size, first_few, named_columns, shown
+from .sheet_xml import check_extent, check_span, sheet_xml, valueless_cells
+from .table import (
+    HEADER_SEARCH,
+    KnownHeaders,
+    Table,
+    cell_text,
+    check_size,
+    first_few,
+    header_quality,
+    named_columns,
+    shown,
+)
 
 type Rows = list[list[object]]
 
-_CELL = rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,9})(\d{1,12})["']"""
-# The library reads both of these as blank, and a blank may mean a survivor.
-_ERROR_CELL = re.compile(_CELL + rb"""[^>]*\bt="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)""")
-_UNCALCULATED_CELL = re.compile(_CELL + rb"""(?![^>]*t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>""")
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ParseError, NotImplementedError, RuntimeError, EOFError)
 
 
-def read_workbook(content: bytes, options: Options, known: KnownHeaders) -> Table:
-    """The table on the chosen sheet, or on the only sheet that has one."""
+def read_workbook(content: bytes, options: Options, known: KnownHeaders) -> dict[str, Table]:
+    """The table on the chosen sheet, or else on each sheet that seems to have the one that is wanted."""
     try:
         archive = _checked_archive(content) if content.startswith(b"PK") else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         wanted = [_chosen(names, options["sheet"])] if "sheet" in options else names
         sheets = {name: rows for name in wanted if (rows := _sheet_rows(book, name, archive))}
-    except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError, EOFError) as error:
+    except _DAMAGE as error:
         raise DataError(
             f"The file cannot be opened as a workbook ({error}). Save it again as xlsx or CSV, without a password."
         ) from None
@@ -41,17 +47,17 @@ def read_workbook(content: bytes, options: Options, known: KnownHeaders) -> Tabl
         raise DataError(f"There is nothing on the sheet {first_few(wanted)}. Choose another with {spelled('sheet')}.")
     headers = {name: _find_header(rows, known) for name, rows in sheets.items()}
     likely = [name for name, (score, _) in headers.items() if score] or list(sheets)
-    if len(likely) > 1:
-        raise DataError(
-            f"The sheets {first_few(likely)} could each hold the records. Choose one with {spelled('sheet')}."
-        )
-    rows, first = sheets[likely[0]], headers[likely[0]][1]
+    tables = {name: _table(sheets[name], headers[name][1]) for name in likely}
+    if len(tables) == 1 and len(names) > 1:
+        tables[likely[0]].notes.insert(0, f"Read the sheet {shown(likely[0])}.")
+    return tables
+
+
+def _table(rows: Rows, first: int) -> Table:
     check_size(len(rows) - first - 1, len(rows[first]))
     cells = pd.DataFrame(rows[first + 1 :], columns=range(len(rows[first])), dtype=object)
     columns = named_columns(rows[first], [cells[place] for place in cells])
     table = Table(columns, np.arange(first + 2, len(rows) + 1), "row")
-    if len(names) > 1:
-        table.notes.append(f"Read the sheet {shown(likely[0])}.")
     note_title(table, [",".join(filter(None, map(cell_text, row))) for row in rows[:first]])
     return table
 
@@ -65,8 +71,8 @@ def _chosen(names: list[str], sheet: str) -> str:
 
 def _find_header(rows: Rows, known: KnownHeaders) -> tuple[int, int]:
     """The score and the place of the row that looks most like a header."""
-    texts = [[cell_text(cell) for cell in row if cell != ""] for row in rows[:HEADER_SEARCH]]
-    qualities = [(known.score(cells), len(cells) > 1, len(cells) > 0) for cells in texts]
+    texts = [[cell_text(cell) for cell in row] for row in rows[:HEADER_SEARCH]]
+    qualities = [(*header_quality(cells, known), any(cells)) for cells in texts]
     best = max(qualities)
     return best[0], qualities.index(best)
 
@@ -84,55 +90,18 @@ def _checked_archive(content: bytes) -> zipfile.ZipFile:
 
 
 def _sheet_rows(book: CalamineWorkbook, name: str, archive: zipfile.ZipFile | None) -> Rows:
-    xml = _sheet_xml(archive, name) if archive else b""
-    _check_extent(xml, name)
+    xml = sheet_xml(archive, name) if archive else b""
+    check_extent(xml, name)
     sheet = book.get_sheet_by_name(name)
     rows: Rows = [list(row) for row in sheet.to_python(skip_empty_area=False)]
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
         if top < len(rows) and left < len(rows[top]):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
-    unreadable = _ERROR_CELL.findall(xml) if b't="e"' in xml else []
-    if b"</f>" in xml:
-        unreadable += [(letters, row, b"=" + formula) for letters, row, formula in _UNCALCULATED_CELL.findall(xml)]
-    for letters, number, text in unreadable:
-        down, across = int(number), _column_number(letters)
+    for down, across, text in valueless_cells(xml):
         width = max(across, len(rows[0]) if rows else 0)
         if down > len(rows) or width > len(rows[0]):
+            check_span(max(down, len(rows)), width, name)
             rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (down - len(rows))]
-        rows[down - 1][across - 1] = unescape(text.decode(errors="replace"))
+        rows[down - 1][across - 1] = text
     return rows
-
-
-def _sheet_xml(archive: zipfile.ZipFile, name: str) -> bytes:
-    """The markup of one sheet of an xlsx file. Other formats have none."""
-
-    def elements(path: str, tag: str) -> list[dict[str, str]]:
-        text = archive.read(path).decode(errors="replace") if path in archive.namelist() else ""
-        found = re.findall(rf"""<(?:\w+:)?{tag}\s((?:"[^"]*"|[^>"])*)>""", text)
-        return [{key.lower(): unescape(value) for key, value in re.findall(r'(\w+)="([^"]*)"', each)} for each in found]
-
-    targets = {
-        link.get("id"): link.get("target", "") for link in elements("xl/_rels/workbook.xml.rels", "Relationship")
-    }
-    for sheet in elements("xl/workbook.xml", "sheet"):
-        path = posixpath.join("xl", targets.get(sheet.get("id"), "")).lstrip("/")
-        if sheet.get("name") == name and path in archive.namelist():
-            return archive.read(path)
-    return b""
-
-
-def _check_extent(xml: bytes, name: str) -> None:
-    """The library lays a sheet out as a full rectangle, so one far cell can cost all the memory."""
-    filled = set(re.findall(rb"""\br=["']([A-Z]{1,9})\d+["'][^>]*+(?<!/)>""", xml))
-    width = max(map(_column_number, filled), default=0)
-    height = max(map(int, re.findall(rb"""\br=["'][A-Z]+(\d{1,12})["'][^>]*+(?<!/)>""", xml)), default=0)
-    if width * height > MAX_SHEET_CELLS:
-        raise DataError(
-            f"The sheet {shown(name)} spans {height:,} rows and {width:,} columns, beyond the limit of 50 million "
-            "cells. Delete stray cells far from the table, or save it as CSV."
-        )
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))

@@ -1,0 +1,167 @@
+"""The age that each cell of a returns triangle stands for, and how long each shipment was watched."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import DataError
+from ..columns.periods import Periods, months_of
+from ..formats.table import Floats, Mask, Table
+
+type Whole = NDArray[np.int64]
+
+_IN_SERVICE = r"mis|mos|mob|service|age|after|since|alter|nach|apres|edad"
+
+
+@dataclass(frozen=True)
+class CellAges:
+    """Each cell's returns lie in (start, end]. An end of 0 or less is before the shipment went into service.
+
+    Attributes:
+        head_start: 1 if the period of shipment is the first in service, and 0 if the next one is.
+        place: Each row's period of shipment, in periods from the earliest.
+    """
+
+    start: Whole
+    end: Whole
+    is_calendar: bool
+    head_start: int
+    unit: str | None
+    place: Whole
+
+
+def cell_ages(table: Table, returns: Floats, columns: Periods | None, rows: Periods | None, order: Whole) -> CellAges:
+    """`order` numbers the shipments as the table lists them, for where their labels say nothing."""
+    width = returns.shape[1]
+    if columns and rows and (lag := _lag(columns, rows)) is not None:
+        head_start = int((returns[lag == 0] > 0).any())
+        end = lag + head_start
+        return CellAges(end - 1, end, True, head_start, columns.unit, lag[:, 0].max() - lag[:, 0])
+    place = order if rows is None else _places(rows)
+    unit = (columns.unit if columns else None) or (rows.unit if rows else None)
+    if columns and columns.scale == "number" and _is_by_time_in_service(returns, columns, place):
+        head_start = int(columns.starts[0] == 0 and (returns[:, 0] > 0).any())
+        ends = columns.starts + head_start
+        starts = np.append(min(ends[0] - 1, 0), ends[:-1])
+        start, end = np.broadcast_to(starts, returns.shape), np.broadcast_to(ends, returns.shape)
+        return CellAges(start, end, False, head_start, unit, place)
+    if columns is None and _is_staircase(returns[:, ::-1]):
+        end = np.broadcast_to(np.arange(1, width + 1), returns.shape)
+        return CellAges(end - 1, end, False, 0, unit, place)
+    first_filled = np.isfinite(returns).argmax(axis=1)
+    filled = np.isfinite(returns).any(axis=1)
+    if rows is None and first_filled.any() and (first_filled != place)[filled].any():
+        place = np.where(filled, first_filled, width)
+        table.warnings.append(
+            "The labels of the shipments are not periods, so each is taken to start at its first filled cell. Write 0 "
+            "where there were no returns, or label each with its month, as in 2025-06."
+        )
+    end = np.arange(1, width + 1) - place[:, None]
+    return CellAges(end - 1, end, True, 0, unit, place)
+
+
+def _places(rows: Periods) -> Whole:
+    starts = _unrolled(rows.starts) if rows.scale == "month of year" else rows.starts
+    if rows.scale == "day" and rows.length == 1 and len(set(months_of(starts))) == len(set(starts)):
+        starts = months_of(starts)
+    return (starts - starts.min()) // rows.length
+
+
+def _unrolled(months: Whole) -> Whole:
+    """Months of the year as a count that goes on rising past December."""
+    return months[0] + np.append(0, np.cumsum(np.diff(months) % 12))
+
+
+def _lag(columns: Periods, rows: Periods) -> Whole | None:
+    """How many periods each column is after each row, if the labels of both are of the calendar."""
+    if "number" in (columns.scale, rows.scale):
+        return None
+    if columns.scale == "day":
+        shipped = rows.starts if rows.days is None else rows.days.astype(np.int64)
+        if rows.scale != "day" and rows.days is None:
+            raise DataError("The shipments are by month, and the returns by week or day. Use one period for both.")
+        return -((shipped[:, None] - columns.starts) // columns.length)
+    shipped = months_of(rows.starts) if rows.scale == "day" else rows.starts
+    returned = _unrolled(columns.starts) if columns.scale == "month of year" else columns.starts
+    if rows.scale == "month of year":
+        shipped = _unrolled(shipped)
+        shipped = shipped + 12 * ((returned[0] - shipped[0]) // 12)
+    elif columns.scale == "month of year":
+        returned = returned - 12 * ((returned[0] - shipped.min()) // 12)
+    lag = returned - shipped[:, None]
+    if (lag % columns.length).any() or (rows.scale == "month" and rows.days is None and rows.length != columns.length):
+        raise DataError("The shipments and the returns are in periods of different lengths. Use one length for both.")
+    return lag // columns.length
+
+
+def _is_staircase(returns: Floats) -> bool:
+    """Whether every row is blank up to some cell and filled from there on, and they differ in where."""
+    filled = np.isfinite(returns).astype(int)
+    filled = filled[filled.any(axis=1)]
+    return bool((np.diff(filled, axis=1) >= 0).all()) and len(set(filled.sum(axis=1))) > 1
+
+
+def is_triangular(returns: Floats) -> bool:
+    return _is_staircase(returns) or _is_staircase(returns[:, ::-1])
+
+
+def _beyond_the_diagonal(place: Whole, width: int) -> Mask:
+    """The cells that would still be in the future, were the columns periods in service."""
+    return np.arange(width) + place[:, None] > max(width - 1, int(place.max()))
+
+
+def _is_by_time_in_service(returns: Floats, columns: Periods, place: Whole) -> bool:
+    """Numbered columns are the calendar's if later shipments start later, and in service if they stop sooner."""
+    if re.search(rf"\b(?:{_IN_SERVICE})\b", columns.words) or (np.diff(columns.starts) != 1).any() or not place.any():
+        return True
+    if is_triangular(returns):
+        return not _is_staircase(returns)
+    seen = np.isfinite(returns) if np.isnan(returns).any() else returns > 0
+    if seen[np.arange(returns.shape[1]) < place[:, None]].any():
+        return True
+    if seen[_beyond_the_diagonal(place, returns.shape[1])].any():
+        return False
+    raise DataError(
+        "The numbered columns may be periods of the calendar or periods in service. Head them with months, such as "
+        "2025-06, or with MIS 1, MIS 2 and so on for periods in service."
+    )
+
+
+def ages_watched(table: Table, returns: Floats, ages: CellAges, shipment: Whole) -> Whole:
+    """The age of each row's survivors. Rows of one `shipment`, one for each cause, share theirs."""
+    filled = np.isfinite(returns)
+
+    def shared(values: Whole) -> Whole:
+        most = np.zeros(shipment.max() + 1, np.int64)
+        np.maximum.at(most, shipment, values)
+        return most[shipment]
+
+    last_filled = shared(np.where(filled, ages.end, 0).max(axis=1))
+    is_regular = (np.diff(ages.end[0]) == 1).all()
+    if ages.is_calendar:
+        possible = np.maximum(ages.end[:, -1], 0)
+    elif is_regular:
+        horizon = (last_filled + ages.place)[last_filled > 0].max(initial=0)
+        possible = np.clip(horizon - ages.place, 0, ages.end[0, -1])
+    else:
+        return last_filled
+    future = _beyond_the_diagonal(ages.place, returns.shape[1])
+    if not ages.is_calendar and filled.all() and future.any() and not returns[future].any():
+        table.warnings.append(
+            "Later shipments have only zeros in their last periods, which are taken not to have happened yet. Leave "
+            "such cells blank; if they were watched, give the records a row for each age, with its status and count."
+        )
+        return np.where(future, 0, ages.end).max(axis=1)
+    stops_early = last_filled < possible
+    if not (returns[ages.end > 0] == 0).any():
+        if (~filled & (ages.end > 0) & (ages.end <= possible[:, None])).any():
+            table.notes.append("The table has no zeros, so a blank up to the last period is taken as no returns.")
+        return possible
+    if stops_early.any():
+        table.warnings.append(
+            f"The returns stop before the last period at {table.where_all(stops_early)}, so those units are taken as "
+            "no longer watched. If they had no returns, write 0."
+        )
+    return last_filled

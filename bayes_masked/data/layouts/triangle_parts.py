@@ -1,0 +1,318 @@
+"""Whether a table is a returns triangle, and which of its columns and rows are what."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError
+from ..advice import Question, Reading, UndecidedError
+from ..columns.dates import holds_dates
+from ..columns.headers import Rank, guess_role, plain
+from ..columns.hints import folded, hints_at
+from ..columns.numbers import sniffed_counts, sniffed_numbers
+from ..columns.periods import Periods, read_label, read_periods
+from ..formats.table import SAMPLE_ROWS, Column, Floats, Table, first_few, shown
+from ..options import spelled
+from ..request import Request
+from .triangle_ages import is_triangular
+
+_TOTAL = (
+    r"(?:grand |sub)?totals?\b.*|.* total|sum|summe|gesamt\w*|totale|totaal|totalt|razem|suma"
+    r"|итого|всего|合計|合计|总计"
+)
+# Numbered columns under these words are one for each component.
+_NOT_PERIODS = r"x|s|c|comp|component|candidate|suspect|cause|mode|column"
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """A table without its totals, its columns of returns, and their periods if the headers show them."""
+
+    table: Table
+    returns: list[Column]
+    periods: Periods | None
+
+
+def _form(header: str) -> str | None:
+    """What neighbouring headers have in common if they are periods."""
+    if label := read_label(header):
+        return None if re.fullmatch(_NOT_PERIODS, label.words) else f"{label.scale} {label.words.removesuffix('s')}"
+    return (
+        "date" if re.fullmatch(r"[34]\d{4}|\d{1,4}[-/. ]+\w{1,9}[-/. ]+\d{2,4}|\w{3,9} \d\d?, \d{4}", header) else None
+    )
+
+
+def run_of_periods(headers: Sequence[str], order: str | None = None) -> tuple[range, Periods] | None:
+    """The longest run of neighbouring headers that are periods, each later than the last."""
+    runs = [
+        [place for place, _ in run] for form, run in groupby(enumerate(map(_form, headers)), lambda x: x[1]) if form
+    ]
+    places = max(runs, key=len, default=[])
+    periods = read_periods([headers[place] for place in places], order) if len(places) > 1 else None
+    if periods is None:
+        return None
+    steps = np.diff(periods.starts)
+    rising = (steps % 12 > 0) if periods.scale == "month of year" else (steps > 0)
+    return (range(places[0], places[-1] + 1), periods) if rising.all() else None
+
+
+def names_shipments(header: str) -> bool:
+    guess = guess_role(header)
+    return hints_at(header, "shipped", "count") or bool(guess and guess.role == "count")
+
+
+def match(table: Table, request: Request) -> Triangle | None:
+    options = request.options
+    named = {f"{role}_column" for role in ("time", "start", "end", "status", "failure_date")} & options.keys()
+    if named or not 0 < len(table) <= SAMPLE_ROWS or any(map(_rules_it_out, request.free(table))):
+        return None
+    free = request.free(table)
+    run = run_of_periods([column.header for column in free], options.get("date_order"))
+    if run is None and sum(column.blank().any() for column in free) < 2:
+        return None
+    table = _with_sections_as_causes(table.copy()) if run else table.copy()
+    _skip_named_totals(table)
+    free = request.free(table)
+    returns = [free[place] for place in run[0]] if run else _staircase_at_the_right(free)
+    if not returns or not len(table):
+        return None
+    found = Triangle(table, returns, run[1] if run else None)
+    _skip_unnamed_total(found)
+    return found if _is_convincing(found, request) else None
+
+
+def _rules_it_out(column: Column) -> bool:
+    """Whether a column shows that the table has one record a row."""
+    guess = guess_role(column.header)
+    if guess is None or guess.role not in ("time", "start", "end", "status", "failure_date"):
+        return False
+    if guess.role == "status":
+        return guess.rank <= Rank.USUAL and (guess.rank == Rank.OWN or sniffed_counts(column) is None)
+    if guess.role == "failure_date":
+        return holds_dates(column)
+    return guess.rank <= Rank.USUAL and plain(column.header) not in ("months", "weeks", "years")
+
+
+def sniffed_returns(columns: Sequence[Column]) -> Floats:
+    """The cells as numbers, with NaN for a blank and 0.5 for anything else, which is refused later."""
+    cells = []
+    for column in columns:
+        values = sniffed_numbers(column)
+        blank = column.spread([text == "*" for text in column.distinct], bool) | column.missing()
+        cells.append(np.where(blank, np.nan, 0.5) if values is None else values)
+    return np.column_stack(cells)
+
+
+def _staircase_at_the_right(columns: list[Column]) -> list[Column]:
+    """Where headers say nothing: the columns after the last that exceeds all the rest, if they are a staircase."""
+    columns = [column for column in columns if not re.fullmatch(_TOTAL, folded(column.header)) or column is columns[0]]
+    for place in range(len(columns) - 4, -1, -1):
+        shipped, rest = sniffed_counts(columns[place]), columns[place + 1 :]
+        if sniffed_counts(rest[0]) is None or any(guess_role(column.header) for column in rest):
+            return []
+        returns = sniffed_returns(rest)
+        if shipped is not None and (shipped > 2 * np.nansum(returns, axis=1)).all():
+            lengths = np.isfinite(returns).sum(axis=1)
+            is_regular = len(set(lengths)) > 2 and (np.abs(np.diff(lengths)) <= 1).all()
+            return rest if is_regular and is_triangular(returns) and lengths.max() == len(rest) else []
+    return []
+
+
+def _is_convincing(found: Triangle, request: Request) -> bool:
+    table, returns = found.table, sniffed_returns(found.returns)
+    others = [column for column in table.columns if column not in found.returns]
+    has_shipments = request.shipments is not None or "count_column" in request.options
+    is_named = any(hints_at(column.header, "shipped") for column in others)
+    is_counted = any(names_shipments(column.header) for column in others)
+    if found.periods is None or found.periods.scale != "number":
+        return True
+    looks_the_part = is_triangular(returns) and (np.nanmax(returns) > 1 or is_counted)
+    has_period = any(_is_period(column) for column in others)
+    return bool(looks_the_part or is_named or ((has_shipments or is_counted) and (has_period or found.periods.unit)))
+
+
+def _skip_named_totals(table: Table) -> None:
+    totals = np.zeros(len(table), bool)
+    for column in [*table.columns[:3], *filter(None, [table.row_labels])]:
+        totals |= column.spread([bool(re.fullmatch(_TOTAL, folded(text))) for text in column.distinct], bool)
+    table.skip(totals, "a row of totals")
+
+
+def _skip_unnamed_total(found: Triangle) -> None:
+    """A first or last row that is the sum of the others is a total, in any language."""
+    table, returns = found.table, np.nan_to_num(sniffed_returns(found.returns))
+    for row in (len(table) - 1, 0):
+        is_sum = len(table) > 2 and returns[row].sum() > 2 and (2 * returns[row] == returns.sum(axis=0)).all()
+        if is_sum and (returns.any(axis=1).sum() > 2) and read_label(table.columns[0].value(row)) is None:
+            places = [table.columns.index(column) for column in found.returns]
+            table.skip(np.arange(len(table)) == row, "a row of totals")
+            found.returns[:] = [table.columns[place] for place in places]
+            return
+
+
+def _is_period(column: Column) -> bool:
+    """Whether a column labels periods: with the calendar's, or with numbers that leave few gaps."""
+    periods = read_periods(column.filled_texts())
+    if periods is None or periods.scale != "number":
+        return periods is not None and not (
+            periods.length == 12 and names_shipments(column.header) and not _says_when(column)
+        )
+    return bool(np.ptp(periods.starts) < 1.5 * len(periods.starts)) and (len(periods.starts) > 1 or _says_when(column))
+
+
+def _says_when(column: Column) -> bool:
+    return bool(re.search(r"month|week|year|quarter|period|date|monat|mois|mes\b|jahr", folded(column.header)))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The columns of a triangle that are not returns. Blanks under a label are filled from above."""
+
+    period: Column | None
+    shipped: Column | None
+    cause: Column | None
+    covariates: list[Column]
+
+
+def find_labels(found: Triangle, request: Request) -> Labels:
+    table, options = found.table, request.options
+    returned = np.nansum(sniffed_returns(found.returns), axis=1)
+    free = [column for column in request.free(table) if column not in found.returns]
+    totals = [column for column in free if _is_total(column, returned)]
+    free = [column for column in free if column not in totals]
+
+    def given(role: str) -> Column | None:
+        return table.named(options[f"{role}_column"])[0] if f"{role}_column" in options else None
+
+    periods = [column for column in free if _is_period(column)]
+    periods.sort(
+        key=lambda column: (sniffed_counts(column) is not None and not _says_when(column), not _says_when(column))
+    )
+    if (
+        periods
+        and names_shipments(periods[0].header)
+        and not _says_when(periods[0])
+        and sniffed_counts(periods[0]) is not None
+    ):
+        periods = []
+    period = given("in_service") or next(iter(periods), None)
+    free = [column for column in free if column is not period]
+    shipped = given("count") or (None if request.shipments else _shipped_column(found, free, returned))
+    texts = [column for column in free if column is not shipped and column.filled_texts()]
+    cause = given("candidates") or next(filter(_names_causes, texts), None)
+    if cause is None and (cause := _unnamed_causes(period, shipped, texts)):
+        readings = [Reading("it does", {"candidates_column": cause.header})]
+        readings.append(Reading("each row is a shipment of its own", {"ignore": cause.header}))
+        table.questions.append(
+            Question(f"Shipments repeat, so {shown(cause.header)} is taken to hold the causes.", readings)
+        )
+    covariates = [column for column in table.columns if column not in (*found.returns, *totals, period, shipped, cause)]
+    return Labels(_filled_down(period or table.row_labels), shipped, _filled_down(cause), covariates)
+
+
+def _names_causes(column: Column) -> bool:
+    guess = guess_role(column.header)
+    return (
+        bool(guess and guess.role in ("candidates", "confirmed"))
+        or hints_at(column.header, "cause", "module")
+        or plain(column.header) == "part"
+    )
+
+
+def _is_total(column: Column, returned: Floats) -> bool:
+    values = sniffed_counts(column)
+    return (
+        values is not None
+        and not hints_at(column.header, "shipped")
+        and bool((np.nan_to_num(values) == returned).all())
+    )
+
+
+def _shipped_column(found: Triangle, columns: list[Column], returned: Floats) -> Column:
+    named = [column for column in columns if names_shipments(column.header) and sniffed_numbers(column) is not None]
+    counts = {column: values for column in columns if (values := sniffed_counts(column)) is not None}
+    large = [
+        c for c in counts if np.nansum(counts[c]) >= returned.sum() and not hints_at(c.header, "condition", "label")
+    ]
+    likely = [column for column in named if hints_at(column.header, "shipped")] or named or large
+    if not likely:  # A slip in a cell is reported with its line when the column is read.
+        likely = [column for column in columns if names_shipments(column.header) and not holds_dates(column)]
+    if len(likely) == 1:
+        return likely[0]
+    span = f"{shown(found.returns[0].header)} to {shown(found.returns[-1].header)}"
+    problem = f"The columns {span} look like a returns triangle, but it is not clear how many units were shipped."
+    readings = [Reading(f"that is {shown(column.header)}", {"count_column": column.header}) for column in likely]
+    otherwise = (
+        f"Add a column headed shipped, or give {spelled('shipments')}. If it is not a triangle, name the ages with "
+        f"{spelled('time_column')}."
+    )
+    raise UndecidedError(Question(problem, readings, otherwise))
+
+
+def _unnamed_causes(period: Column | None, shipped: Column | None, columns: list[Column]) -> Column | None:
+    """The one column that tells apart rows which repeat a period and its quantity."""
+    columns = [c for c in columns if sniffed_numbers(c) is None and not hints_at(c.header, "condition", "remark")]
+    period = _filled_down(period)
+    if period is None or len(columns) != 1 or len(period.distinct) == len(period.cells):
+        return None
+    quantities = sniffed_counts(shipped) if shipped else None
+    if quantities is not None and (pd.Series(quantities).groupby(period.codes).nunique() > 1).any():
+        return None
+    return columns[0]
+
+
+def _filled_down(column: Column | None) -> Column | None:
+    if column is None:
+        return None
+    texts = column.text.to_pandas()
+    return Column(column.header, texts.mask(texts == "").ffill().fillna(""))
+
+
+def _with_sections_as_causes(table: Table) -> Table:
+    """Triangles one below another, each under a line that names its cause, as one with a column of causes."""
+    first, *rest = table.columns
+    alone = ~first.blank() & np.logical_and.reduce([column.blank() for column in rest])
+    titles = alone & first.spread(
+        [read_periods([text]) is None or "mode" in text.lower() for text in first.distinct], bool
+    )
+    if not titles.any():
+        return table
+    names = pd.Series(first.text.to_pandas()).where(titles).ffill().fillna(table.title)
+    names = names.str.replace(r"(?i)^(?:[^:]*:\s*|(?:returns|failures) (?:for|of|from|due to) )", "", regex=True)
+    has_sections = names[~titles].nunique() > 1
+    if has_sections:
+        table.refuse((names == "").to_numpy(), first, "other triangles are under the name of a cause. Name this one's.")
+        table.columns = [*table.columns, Column("cause", names)]
+        table.warnings.append(
+            f"The titles {first_few(names[~titles].unique())} are taken as causes. If they are something else, such as "
+            "products, read each triangle alone; a column headed cause, in place of the titles, leaves no doubt."
+        )
+    table.skip(titles, "a title" if has_sections else "a remark")
+    return table
+
+
+def stacked(tables: Mapping[str, Table]) -> Table:
+    """Triangles that are each named for a cause, as one with a column of causes."""
+    first = next(iter(tables.values()))
+    headers = [column.header for column in first.columns]
+    for name, table in tables.items():
+        if [column.header for column in table.columns] != headers:
+            raise DataError(f"The triangle of {shown(name)} has other columns than the first. Give all the same ones.")
+
+    def joined(columns: Sequence[Column]) -> Column:
+        return Column(columns[0].header, pd.concat([each.cells.astype(object) for each in columns], ignore_index=True))
+
+    whole = first.copy()
+    whole.columns = [joined(columns) for columns in zip(*(table.columns for table in tables.values()), strict=True)]
+    whole.columns.append(
+        Column("cause", pd.Series([name for name, table in tables.items() for _ in range(len(table))]))
+    )
+    whole.lines = np.concatenate([table.lines for table in tables.values()])
+    labels = [table.row_labels for table in tables.values() if table.row_labels]
+    whole.row_labels = joined(labels) if len(labels) == len(tables) else None
+    whole.notes.append(f"There is a triangle for each of the causes {first_few(tables)}.")
+    return whole
