@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from matplotlib.figure import Figure
 
 # Text stays text, so that the reader's fonts supply any script. The salt makes the same fit give the same bytes.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayes-masked"}
+# All threads share Matplotlib's settings.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,9 @@ class Picture:
 def picture(name: str, caption: str, draw: Callable[[Figure], object]) -> Picture:
     """Draw without pyplot, which leaves the user's figures, backend and style alone."""
     image = io.BytesIO()
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    # Matplotlib blames its caller, so this filter hides nothing of the user's own figures, and can stay.
+    warnings.filterwarnings("ignore", "Glyph .* missing from font", module=__name__)
+    with _ONE_AT_A_TIME, matplotlib.style.context(["default", _STYLE]):
         figure = Figure()
         draw(figure)
         figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
