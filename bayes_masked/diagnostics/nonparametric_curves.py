@@ -1,5 +1,7 @@
 """What the records show with no model."""
 
+import warnings
+from collections.abc import Iterator
 from statistics import NormalDist
 
 import numpy as np
@@ -8,16 +10,17 @@ import pandas as pd
 from .. import checks
 from ..data.reader import DataLike, read
 from ..data.records import FAILED, set_text
-from .turnbull import Spans, turnbull
+from .turnbull import Spans, Steps, curve_warnings, turnbull
 
 
 def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
     """Estimate the system's reliability with no family assumed: Kaplan-Meier, or Turnbull for inspection data.
 
     It honours counts, late entry and cutoffs, and ignores causes and covariates. If every unit entered late or has a
-    cutoff, it is the reliability of those that survive to the first entry and fail by the last cutoff. It reaches 0,
-    and ends, at the first age at which every unit under watch fails, even if others enter later. Units withdrawn
-    within an interval leave half at each end of it.
+    cutoff, it is the reliability of those that survive to the first entry and fail by the last cutoff. Where the
+    first to enter are so few that their failures would sink the whole curve, it starts at the age when enough are at
+    risk, and a warning says so. It reaches 0, and ends, at the first age after that at which every unit under watch
+    fails, even if others enter later. Units withdrawn within an interval leave half at each end of it.
 
     Args:
         data: Records, or anything that `read` takes.
@@ -26,14 +29,37 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
     Returns:
         A row for each drop in the curve: it happens in (`start`, `end`], which are equal for an exact age, and leaves
         the reliability at `estimate`. `lower` and `upper` are Greenwood's pointwise limits on the log-log scale. They
-        are NaN where that formula does not hold: with overlapping intervals, with cutoffs, and at 0.
+        are NaN where that formula does not hold: with overlapping intervals, with cutoffs, and at 0. `attrs["start"]`
+        is the age to which the units are taken to have survived, and `attrs["notes"]` repeats any warnings.
     """
-    steps, deviations = turnbull(Spans.of(read(data))), NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
+    spans, deviations = Spans.of(read(data)), NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
+    thin, first_entry = spans.thinly_watched(), spans.entry.min() if len(spans) else 0.0
+    steps = turnbull(spans, skip=thin[thin[:, 0] == first_entry])
     with np.errstate(all="ignore"):
         factor = np.exp(deviations * np.sqrt(steps.variance) / -np.log(steps.reliability))
     ages = {"start": np.where(steps.exact, steps.end, steps.start), "end": steps.end}
     limits = {"lower": steps.reliability**factor, "upper": steps.reliability ** (1 / factor)}
-    return pd.DataFrame({**ages, "estimate": steps.reliability, **limits})
+    table = pd.DataFrame({**ages, "estimate": steps.reliability, **limits})
+    table.attrs = {"start": float(steps.skipped.max(initial=first_entry)), "notes": list(_notes(spans, steps, thin))}
+    for note in table.attrs["notes"]:
+        warnings.warn(note, stacklevel=2)
+    return table
+
+
+def _notes(spans: Spans, steps: Steps, thin: np.ndarray) -> Iterator[str]:
+    for _, age in steps.skipped:
+        yield (
+            f"Too few units were at risk before age {age:.6g}, so the curve starts there: it is the reliability of "
+            "units that survive to that age."
+        )
+    for low, high in thin:
+        if ((low < steps.end) & (steps.end <= high)).any():
+            yield (
+                f"Hardly any units were at risk between ages {low:.6g} and {high:.6g}, so the curve's drop there, and "
+                "its level from then on, cannot be trusted. bm.compare_nonparametric bridges such ages with a fit."
+            )
+            break
+    yield from curve_warnings(spans, steps)
 
 
 def masking_pattern(data: DataLike) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The predictive check: records that the fit could have produced, watched as the real ones were."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ..results.lifetimes import failure_chance
 from ..results.state import state_of
 from ..results.uncertainty import NormalApproximation, quantiles
 from .agreement import fitted
-from .turnbull import Spans, turnbull
+from .turnbull import UNSETTLED, Spans, turnbull
 
 _MOST_FAILURES, _MOST_ROWS, _MOST_STRATA = 1000, 2000, 20
 _TOLERANCE = 1e-4
@@ -30,7 +31,8 @@ def predictive_check(
     Each replicate takes one posterior draw, or the estimate of an MLE. Its units keep their covariates, entry and
     cutoff, and are censored and inspected as the real ones were, so its curve has the same noise and the same biases.
     How long a failed unit would have been watched is drawn from the survivors' ages. Causes are not checked. With more
-    than 1,000 failures, the check is of a random sample of the units.
+    than 1,000 failures, the check is of a random sample of the units. All the curves leave out any failures at ages
+    when too few units were yet at risk, so under scattered late entry they start later than the first entry.
 
     Args:
         fit: A posterior, a prior or an estimate.
@@ -41,20 +43,30 @@ def predictive_check(
 
     Returns:
         `time`, the `observed` reliability, and the replicates' median `estimate`, `lower` and `upper`.
-        `attrs["units"]` is the number of units compared.
+        `attrs["units"]` is the number of units compared, and `attrs["start"]` the age from which the curves run.
     """
     uncertainty, prob = state_of(fitted(fit)).uncertainty, checks.probability(prob)
     replicates, rng = checks.whole_number(replicates, "replicates", least=20), np.random.default_rng(checks.seed(seed))
     points = uncertainty.best[None] if isinstance(uncertainty, NormalApproximation) else uncertainty.points
     spans = _sample(Spans.of(fit.data), rng)
     study = _Study(fit, spans, rng)
-    ages = study.ages() if times is None else questions.ages(times)
+    thin = spans.thinly_watched()
+    start = float(thin[thin[:, 0] == spans.entry.min(initial=np.inf), 1].max(initial=0.0))
+    ages = questions.ages(times) if times is not None else study.ages()
+    if times is None and start:
+        ages = np.append(start, ages[ages > start])
     chosen = points[np.linspace(0, len(points) - 1, replicates).astype(int)]
-    curves = np.array([turnbull(study.replicate(point), _TOLERANCE).at(ages) for point in chosen])
+    simulated = [turnbull(study.replicate(point), _TOLERANCE, thin) for point in chosen]
+    observed = turnbull(spans, _TOLERANCE, thin)
+    # A few rough replicates hardly move the band.
+    if not observed.converged or np.mean([not steps.converged for steps in simulated]) > (1 - prob) / 2:
+        warnings.warn(UNSETTLED, stacklevel=2)
+    curves = np.array([steps.at(ages) for steps in simulated])
     lower, median, upper = quantiles(curves, np.array([(1 - prob) / 2, 0.5, (1 + prob) / 2]))
-    observed = turnbull(spans, _TOLERANCE).at(ages)
-    table = pd.DataFrame({"time": ages, "observed": observed, "estimate": median, "lower": lower, "upper": upper})
-    table.attrs["units"] = int(spans.count.sum())
+    table = pd.DataFrame(
+        {"time": ages, "observed": observed.at(ages), "estimate": median, "lower": lower, "upper": upper}
+    )
+    table.attrs = {"units": int(spans.count.sum()), "start": start or float(spans.entry.min(initial=np.inf))}
     return table
 
 
@@ -83,7 +95,7 @@ class _Study:
         design = state_of(fit).resolved.design
         pattern = design.pattern[spans.record]
         self.design = design.patterns[pattern]
-        self.seen = np.minimum(np.where(spans.failed, spans.end, spans.start), spans.cutoff)
+        self.seen = spans.seen
         self.widths = self.seen - spans.start
         inspected = self.failures[self.widths[self.failures] > 0]
         starts, ends = spans.start[inspected], self.seen[inspected]

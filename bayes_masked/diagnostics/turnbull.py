@@ -4,6 +4,7 @@ Turnbull (1976), with Frydman's (1994) cells for truncation. With exact ages it 
 the unknowns are the cells' cumulative hazards, in which late entry keeps the log-likelihood concave.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -11,6 +12,14 @@ import numpy as np
 from ..data.records import WITHDRAWN, Data
 
 _MOST_STEPS = 3000
+# How many units at risk a curve needs. Where intervals straddle other units' entries it needs more to start, since the
+# likeliest curve moves their failures to where fewest survivors speak against them.
+_TO_START, _TO_START_STRADDLED, _TO_GO_ON = 10, 50, 5
+_NO_RANGES = np.zeros((0, 2))
+UNSETTLED = (
+    "Turnbull's iteration did not converge, so the nonparametric curve is rough. Rounding the ages of inspection and "
+    "entry helps it."
+)
 
 
 @dataclass(frozen=True)
@@ -48,18 +57,44 @@ class Spans:
     def failed(self) -> np.ndarray:
         return np.isfinite(self.end)
 
+    @property
+    def seen(self) -> np.ndarray:
+        """The age until which each row was watched."""
+        return np.minimum(np.where(self.failed, self.end, self.start), self.cutoff)
+
+    def thinly_watched(self) -> np.ndarray:
+        """Return rows of ages (from, to] with few units at risk, and under a quarter of those at risk later.
+
+        Every later value of a curve is a multiple of its value there, so one failure among so few would sink them all.
+        """
+        ages, place = np.unique([self.entry, self.seen], return_inverse=True)
+        if len(ages) < 2:
+            return _NO_RANGES
+        entered, left = place.reshape(2, -1)
+        at_risk = _covering(entered, left, self.count, len(ages) - 1)
+        quarter = np.maximum.accumulate(at_risk[::-1])[::-1] / 4
+        entries, failures = np.unique(self.entry), self[self.failed]
+        straddled = np.searchsorted(entries, failures.end) > np.searchsorted(entries, failures.start, side="right")
+        to_start = _TO_START_STRADDLED if straddled.any() else _TO_START
+        started = np.logical_or.accumulate(at_risk >= np.minimum(to_start, quarter))
+        thin = ~started | (at_risk < np.minimum(_TO_GO_ON, quarter))
+        return ages[np.flatnonzero(np.diff(thin, prepend=False, append=False))].reshape(-1, 2)
+
 
 @dataclass(frozen=True)
 class Steps:
     """The cells (start, end] in which the reliability drops, and its value after each.
 
     `variance` is Greenwood's, of the log of the reliability. It is NaN unless the estimate is a product-limit one.
+    `skipped` has the ranges of ages in which a drop was left out.
     """
 
     start: np.ndarray
     end: np.ndarray
     reliability: np.ndarray
     variance: np.ndarray
+    skipped: np.ndarray
+    converged: bool
 
     @property
     def before(self) -> np.ndarray:
@@ -78,14 +113,18 @@ class Steps:
         return np.append(1.0, self.reliability)[cell] - into * np.append(self.before - self.reliability, 0.0)[cell]
 
 
-def turnbull(spans: Spans, tolerance: float = 1e-10) -> Steps:
-    """Estimate the reliability of units that survive to the first entry and fail by the last cutoff."""
+def turnbull(spans: Spans, tolerance: float = 1e-10, skip: np.ndarray = _NO_RANGES) -> Steps:
+    """Estimate the reliability of units that survive to the first entry and fail by the last cutoff.
+
+    It is also conditional on surviving each of the ranges in `skip`, which come from `thinly_watched`. Their hazards
+    are estimated with the rest and then left out, since an interval that reaches across a range's end may hold either.
+    """
     start = np.where(spans.start == spans.end, np.nextafter(spans.start, 0), spans.start)
     end = np.minimum(spans.end, spans.cutoff)
     cell_start, cell_end = _cells(start, end, spans.entry, spans.cutoff)
     cells = len(cell_end)
     if not cells:
-        return Steps(*np.zeros((4, 0)))
+        return Steps(cell_start, cell_end, np.zeros(0), np.zeros(0), _NO_RANGES, converged=True)
     # Each age becomes the number of cells before it, and infinity one more than there are.
     bounds = np.searchsorted(np.append(cell_end, np.inf), [spans.entry, start, end, spans.cutoff], side="right")
     entry, first, last, cutoff = bounds
@@ -94,21 +133,39 @@ def turnbull(spans: Spans, tolerance: float = 1e-10) -> Steps:
     survivors, variance = _covering(entry, first, spans.count, cells), np.full(cells, np.nan)
     outlived = _covering(entry, first, None, cells) > 0
     plain = (last - first == 1)[failed].all()
+    edges_passed = np.searchsorted(skip.ravel(), cell_end)
+    counted, has_hazard, converged = edges_passed % 2 == 0, failures > 0, True
     with np.errstate(divide="ignore", invalid="ignore"):
         if plain and not truncated.any():
             survivors = np.where(outlived, survivors, 0.0)
-            reliability = np.cumprod(survivors / (survivors + failures))
-            variance = np.cumsum(failures / (survivors * (survivors + failures)))
-        elif plain and truncated.all() and not entry.any():
+            reliability = np.cumprod(np.where(counted, survivors / (survivors + failures), 1.0))
+            variance = np.cumsum(np.where(counted, failures / (survivors * (survivors + failures)), 0.0))
+        elif plain and truncated.all() and not entry.any() and counted.all():
             # Seen backwards in time, cutoffs are late entries (Lynden-Bell, 1971).
             earlier = _covering(last, cutoff, spans.count, cells)
             reliability = 1 - np.append(np.cumprod((earlier / (earlier + failures))[:0:-1])[::-1], 1.0)
         else:
             shut_out = _covering(entry[cutoff < cells], cutoff[cutoff < cells], None, cells) > 0
             guess = np.log1p(failures / (survivors + spans.count.min() / 2))
-            reliability = _maximum(bounds, spans.count, guess, ~outlived & ~shut_out, tolerance)
+            hazards, converged = _maximum(bounds, spans.count, guess, ~outlived & ~shut_out, counted, tolerance)
+            reliability, has_hazard = np.exp(-np.cumsum(np.where(counted, hazards, 0.0))), hazards > 1e-13
     drops = reliability < np.append(1.0, reliability[:-1]) * (1 - 1e-13)
-    return Steps(cell_start[drops], cell_end[drops], reliability[drops], variance[drops])
+    skipped = skip[np.unique(edges_passed[has_hazard & ~counted] // 2)]
+    return Steps(cell_start[drops], cell_end[drops], reliability[drops], variance[drops], skipped, converged)
+
+
+def curve_warnings(spans: Spans, steps: Steps) -> Iterator[str]:
+    """Say why an estimate may be far off as a whole."""
+    if not steps.converged:
+        yield UNSETTLED
+    # Backwards in time a cutoff is a late entry, and the oldest failures set the level of all that comes before them.
+    if len(steps.end) and np.isfinite(spans.cutoff).all():
+        at_risk = spans.count[spans.cutoff > steps.start[-1]].sum()
+        if at_risk < min(_TO_GO_ON, spans.count.sum() / 4):
+            yield (
+                "Hardly any units have a cutoff as late as the last failure, so the nonparametric share that fails "
+                "before it cannot be trusted. Ratios of the shares at earlier ages can."
+            )
 
 
 def _cells(start: np.ndarray, end: np.ndarray, entry: np.ndarray, cutoff: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -128,11 +185,12 @@ def _covering(first: np.ndarray, last: np.ndarray, weights: np.ndarray | None, c
 
 
 def _maximum(
-    bounds: np.ndarray, count: np.ndarray, hazards: np.ndarray, fatal: np.ndarray, tolerance: float
-) -> np.ndarray:
+    bounds: np.ndarray, count: np.ndarray, hazards: np.ndarray, fatal: np.ndarray, counted: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, bool]:
     """Alternate EM, which is sure but slow, with the iterative convex minorant step, which empties cells at once.
 
     Nobody outlives a `fatal` cell, so its hazard is infinite, and any range that holds one is certain of a failure.
+    Returns the hazards, and whether the curve of the `counted` cells has settled.
     """
     from scipy.optimize import isotonic_regression
 
@@ -177,7 +235,8 @@ def _maximum(
     hazards, reliability = hazards * needed, np.ones(cells)
     for _ in range(_MOST_STEPS):
         hazards = expectation_step(minorant_step(expectation_step(hazards)))
-        previous, reliability = reliability, np.exp(-np.cumsum(np.where(fatal, np.inf, hazards)))
+        with_fatal = np.where(fatal, np.inf, hazards)
+        previous, reliability = reliability, np.exp(-np.cumsum(np.where(counted, with_fatal, 0.0)))
         if np.abs(reliability - previous).max() <= tolerance * (1 - reliability[reliability > 0].min(initial=0.999999)):
-            break
-    return reliability
+            return with_fatal, True
+    return with_fatal, False

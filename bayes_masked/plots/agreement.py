@@ -113,14 +113,14 @@ def predictive_check(
     A curve that leaves the band for long is a sign of a wrong family or structure.
     """
     table = predictive.predictive_check(fit, times, prob=prob, replicates=replicates, seed=seed)
-    units, table = table.attrs["units"], table.sort_values("time")
+    units, start, table = table.attrs["units"], table.attrs["start"], table.sort_values("time")
     (axes,) = canvas.panels(ax, 1)
     (median,) = axes.plot(table["time"], table["estimate"], **canvas.line_style(0))
     band = canvas.band(axes, table["time"], table, canvas.COLOURS[0])
     (observed,) = axes.plot(table["time"], table["observed"], "o-" if len(table) < 40 else "-", color=canvas.INK, ms=4)
     canvas.age_axis(axes, table["time"].to_numpy(), log=suits_log_ages(fit.data) and table["time"].min() > 0)
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set_ylabel("Nonparametric reliability")
+    axes.set_ylabel("Nonparametric reliability" + (f"\nof survivors to age {start:.4g}" if start else ""))
     sampled = f", for a sample of {units:,} units" if units < 0.95 * fit.data.units else ""
     canvas.title(axes, f"Records against {replicates} simulations{sampled}")
     canvas.legend(axes, [(observed, "Records"), ((band, median), f"Simulated, {percent(prob)} band")])

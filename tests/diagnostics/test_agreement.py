@@ -106,3 +106,24 @@ def test_a_great_fleet_is_sampled_and_the_seed_repeats_the_check():
     assert table.attrs["units"] == pytest.approx(1000 / 9e5 * 1e9, rel=0.01)
     assert 1 - table["estimate"].iloc[-1] == pytest.approx(9e-4, rel=0.05)
     pd.testing.assert_frame_equal(table, bm.predictive_check(fit, replicates=40))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scattered_late_entry_with_inspections_does_not_sink_the_curves(seed):
+    def true(ages):
+        return np.exp(-np.sqrt(ages / 2000))
+
+    truth, watch = {"unit": {"shape": 0.5, "scale": 2000}}, {"inspections": 100, "censor_age": 1000}
+    fit = bm.find_mle(bm.simulate(None, truth, 1000, seed=seed, entry={"uniform": [0, 600]}, **watch))
+    # Three standard errors of a share among the 50 units that are at risk at the start, of which a tenth soon fail.
+    allowed = 3 * np.sqrt(0.1 * 0.9 / 50)
+    with pytest.warns(UserWarning, match="the curve starts there"):
+        table = bm.nonparametric(fit.data)
+    start = table.attrs["start"]
+    assert abs(table["estimate"].iloc[-1] - true(1000) / true(start)) < allowed
+    points = bm.compare_nonparametric(fit)
+    assert np.abs(points["observed"] - points["estimate"]).max() < allowed
+    assert "too few units were at risk" in points.attrs["notes"][1]
+    check = bm.predictive_check(fit, [1000], replicates=20)
+    assert check.attrs["start"] == start
+    np.testing.assert_allclose(check[["observed", "lower", "upper"]], true(1000) / true(start), atol=allowed)

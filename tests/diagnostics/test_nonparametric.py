@@ -105,3 +105,53 @@ def test_the_masking_pattern_counts_units_and_confirmed_causes():
         ["c", 4, "c", 0],
         *(["*", 1, name, 0] for name in "abc"),
     ]
+
+
+def exact(rows):
+    return pd.DataFrame(rows, columns=["time", "status", "entry", "count"])
+
+
+def test_the_curve_starts_where_enough_are_at_risk():
+    rows = [(1, "failed", 0, 1), (8, "failed", 0.5, 1), (9, "failed", 5, 10), (20, "running", 5, 89)]
+    with pytest.warns(UserWarning, match="before age 5, so the curve starts there"):
+        table = bm.nonparametric(exact(rows))
+    np.testing.assert_allclose(table["estimate"], [0.99, 0.89])
+    assert table.attrs["start"] == 5
+    assert table["lower"].notna().all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_thin_start_without_failures_changes_nothing():
+    table = bm.nonparametric(exact([(8, "failed", 0.5, 1), (20, "running", 5, 99)]))
+    assert table.attrs == {"start": 0.5, "notes": []}
+
+
+def test_a_drop_between_two_cohorts_is_doubted_and_the_fit_bridges_it():
+    records = exact(
+        [(2, "failed", 0, 5), (3, "running", 0, 44), (4, "failed", 0, 1), (7, "failed", 5, 10), (9, "running", 3.5, 1)]
+    )
+    records.loc[len(records)] = 9, "running", 5, 89
+    with pytest.warns(UserWarning, match="between ages 3 and 5"):
+        np.testing.assert_allclose(bm.nonparametric(records)["estimate"], np.cumprod([0.9, 0.5, 0.9]))
+    fit = bm.find_mle(records, bm.Model("exponential"))
+    bridge = np.exp(-2 * fit.summary()["estimate"][0])
+    np.testing.assert_allclose(bm.compare_nonparametric(fit)["observed"], [0.95, 0.9 * bridge * 0.95])
+
+
+def test_a_lone_late_return_is_doubted():
+    records = pd.DataFrame({"time": [1, 2, 9], "status": "failed", "cutoff": [3, 3, 10], "count": [20, 20, 1]})
+    with pytest.warns(UserWarning, match="cutoff as late as the last failure"):
+        bm.nonparametric(records)
+
+
+def test_an_iteration_cut_short_is_announced(monkeypatch):
+    rng = np.random.default_rng(4)
+    start = rng.uniform(0, 2, 60)
+    fit = bm.find_mle(pd.DataFrame({"start": start, "end": start + rng.uniform(0.3, 1, 60)}))
+    assert not bm.nonparametric(fit.data).attrs["notes"]
+    monkeypatch.setattr("bayes_masked.diagnostics.turnbull._MOST_STEPS", 1)
+    with pytest.warns(UserWarning, match="did not converge"):
+        bm.nonparametric(fit.data)
+    with pytest.warns(UserWarning, match="did not converge"):
+        bm.predictive_check(fit, replicates=20)
+    assert "did not converge" in bm.compare_nonparametric(fit).attrs["notes"][0]
