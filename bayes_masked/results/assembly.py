@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from ..likelihood.curves import Lives
 from ..model.diagnoses import Diagnoses
+from ..model.families.continued import Continued
 from ..model.families.custom import Family
 from ..model.masking import DependentMasking
 from ..model.resolved import Key, ResolvedModel
@@ -46,6 +47,9 @@ class Assembly:
             for name, family in resolved.families.items()
             for parameter in (*family.parameters, *resolved.coefficients(name))
         ]
+        self._continued = {
+            name: Continued(family) for name, family in resolved.families.items() if isinstance(family, Family)
+        }
         self._pieces: dict[str, Assembly] = {}
 
     @classmethod
@@ -79,14 +83,18 @@ class Assembly:
         values = {key: points[:, self.place(key)].astype(float) for key in self._keys}
         for name, family in self.resolved.families.items():
             values[name, family.scale] += family.location(np.log(self.parts[name].life_factor))
+        for name, continued in self._continued.items():
+            shapes = [values[name, shape] for shape in continued.family.shapes]
+            values |= {(name, key): value for key, value in continued.tail(shapes, len(points)).items()}
         return values
 
     @cached_property
     def functions(self) -> tuple[NumpyFunction, NumpyFunction]:
         """The log cumulative hazard alone, and with the causes' log rates."""
-        values = {key: pt.dvector() for key in self._keys}
+        values = {key: pt.dvector() for key in self.values(np.zeros((1, len(self.fitted.parameters))))}
         log_age, design = pt.dvector(), pt.dmatrix()
-        curves = Lives(self.resolved, values).at(log_age, design)
+        resolved = dataclasses.replace(self.resolved, families={**self.resolved.families, **self._continued})
+        curves = Lives(resolved, values).at(log_age, design)
         inputs, outputs = [log_age, design, *values.values()], [curves.log_cumulative, curves.log_total_rates]
         return NumpyFunction(inputs, outputs[:1]), NumpyFunction(inputs, outputs)
 
@@ -107,11 +115,10 @@ class Cases:
         self._values = assembly.values(points)
         families = assembly.resolved.families
         locations = {name: family.location(self._values[name, family.scale]) for name, family in families.items()}
-        # A custom family's formula is evaluated as written, so only where age over scale is a floating-point number.
+        # A custom family's formula is evaluated as written, so only while age over scale does not overflow.
         custom = [locations[name] for name, family in families.items() if isinstance(family, Family)]
         self.typical = np.repeat(np.min(custom or list(locations.values()), axis=0), len(design))
-        reach = 550.0 if custom else 1e6
-        self.first, self.last = self.typical - reach, self.typical + reach
+        self.first, self.last = self.typical - 1e6, self.typical + (550.0 if custom else 1e6)
 
     def spread(self, by_row: np.ndarray) -> np.ndarray:
         """Give each case the value of its row."""

@@ -9,12 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 
 from ...numerics.fixed_point import solve_increasing
-from ...numerics.logspace import Tensor, TensorLike, as_tensor, capped_exp, log_failed
+from ...numerics.logspace import LOG_HUGE, Tensor, TensorLike, as_tensor, capped_exp, log_failed
 from ..ranges import POSITIVE, Range
 
 type Shapes = Sequence[Tensor]
+
+# An `x` whose exponential is still a floating-point number, with room for a formula's arithmetic.
+_FARTHEST = 550.0
 
 
 @dataclass(frozen=True)
@@ -99,14 +103,26 @@ class LifeFamily:
         return x if log_ever is None else pt.switch(log_failed(log_cumulative) < log_ever, x, np.inf)
 
     def log_mean(self, shapes: Shapes) -> Tensor:
-        """Return the log of the mean of exp(x), by a trapezoid rule laid out from the quartiles."""
+        """Return the log of the mean of exp(x), which a heavy tail makes infinite.
+
+        It is a trapezoid rule laid out from the quartiles. Past the last age at which the curves hold, reliability is
+        taken to go on falling as the same power of age.
+        """
         if self.log_ever_failing(shapes) is not None:
             return as_tensor(np.inf)
         levels = as_tensor(np.log(-np.log([0.75, 0.5, 0.25])))
         quartiles = self.log_quantile(levels, shapes)
-        width, steps = quartiles[2] - quartiles[0], np.arange(-300, 220) / 40
-        x = quartiles[1] + width * np.sinh(steps)
-        return pt.logsumexp(x - capped_exp(self.curves(x, *shapes)[0]) + np.log(np.cosh(steps) / 40)) + pt.log(width)
+        median, width = quartiles[1], quartiles[2] - quartiles[0]
+        rungs = pt.minimum(median + width * 2.0 ** np.arange(-1, 13), _FARTHEST)
+        level, log_rate = self.curves(rungs, *shapes)
+        last = pt.switch(level < LOG_HUGE, pt.switch(log_rate > -LOG_HUGE, rungs, median), median).max()
+        last = disconnected_grad(last)[None]
+        power = pt.exp(pt.minimum(self.curves(last, *shapes)[1], 30.0))
+        steps = np.arange(-560, 560) / 40
+        x = median + width * np.sinh(steps)
+        cumulative = capped_exp(self.curves(pt.minimum(x, last), *shapes)[0]) + power * pt.maximum(x - last, 0.0)
+        log_mean = pt.logsumexp(x - cumulative + np.log(np.cosh(steps) / 40)) + pt.log(width)
+        return pt.switch(power[0] > 1 + 1e-12, log_mean, np.inf)
 
     @property
     def parameters(self) -> tuple[str, ...]:
