@@ -33,7 +33,7 @@ class Answers:
 
     - `prob`: the probability within the equal-tailed interval.
     - `at`: covariate values, such as `{"temp_c": 40}`. Those not given are at the model's reference.
-    - `method`: for an MLE, `"wald"` or `"bca"`.
+    - `method`: for an MLE, `"wald"`, `"profile"` or `"bca"`. A profile gives limits even where there is no estimate.
 
     `component` is a name, a list of names, or None or `"system"` for the system. A component's answer is that of
     **one piece** of it, on its own, whatever its quantity and its place in the structure.
@@ -59,8 +59,8 @@ class Answers:
         self, times: ArrayLike, component: Names = None, *, prob: float = 0.95, at: At = None, method: str | None = None
     ) -> pd.DataFrame:
         """The chance that the system, or one piece of a component, survives to each age."""
-        columns = {"time": questions.ages(times)}
-        return self._each(lifetimes.reliability, columns, component, "logit", at, self._summariser(prob, method))
+        columns, summarise = {"time": questions.ages(times)}, self._summariser(prob, method)
+        return self._each(lifetimes.log_cumulative_hazard, columns, component, "loglog", at, summarise)
 
     def hazard(
         self, times: ArrayLike, component: Names = None, *, prob: float = 0.95, at: At = None, method: str | None = None

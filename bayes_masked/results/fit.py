@@ -16,7 +16,9 @@ from ..model.resolved import Key
 from ..text import four_digits
 from . import storage
 from .answers import Answers
-from .uncertainty import Scale, Uncertainty
+from .masking_chances import keep_wald_limits_below_one
+from .tables import Summariser
+from .uncertainty import NormalApproximation, Scale, Uncertainty
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,17 +61,20 @@ class Fit(Answers):
         """Return a row for each parameter: component, parameter, estimate, lower and upper."""
         return self._parameter_table(self._uncertainty(), prob)
 
-    def masking_chances(self, prob: float = 0.95) -> pd.DataFrame:
+    def masking_chances(self, prob: float = 0.95, *, method: str | None = None) -> pd.DataFrame:
         """Return the fitted chance of each masked candidate set, where the model of masking has such chances.
 
         Under `DependentMasking` it is the chance for a cause with c = 1, at the middle age if there is a trend. Under
-        `UnrestrictedMasking` there is one for each cause.
+        `UnrestrictedMasking` there is one for each cause. For an MLE, `method` is `"wald"`, `"profile"` or `"bca"`.
         """
-        if not self._resolved.diagnoses.chances:
+        resolved = self._resolved
+        if not resolved.diagnoses.chances:
             raise ModelError("This model has no chances of masking. Use DependentMasking(full=True) or a latent c.")
-        return self._parameter_table(
-            self._uncertainty(), prob, self._resolved.parameters[len(self._resolved.reported) :]
-        )
+        uncertainty, keys = self._uncertainty(method), resolved.parameters[len(resolved.reported) :]
+        table = self._parameter_table(uncertainty, prob, keys)
+        if isinstance(uncertainty, NormalApproximation):
+            keep_wald_limits_below_one(table, resolved, Summariser(uncertainty, prob))
+        return table
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data and model, to one netCDF file that `bm.load` and ArviZ both open."""
@@ -81,12 +86,11 @@ class Fit(Answers):
     def _parameter_table(self, uncertainty: Uncertainty, prob: float, keys: list[Key] | None = None) -> pd.DataFrame:
         resolved, prob = self._resolved, checks.probability(prob)
         keys = resolved.reported if keys is None else keys
-        unconstrained = uncertainty.points[:, [resolved.parameters.index(key) for key in keys]]
-        limits = np.empty((3, len(keys)))
+        places, limits = np.array([resolved.parameters.index(key) for key in keys]), np.empty((3, len(keys)))
         for allowed in {resolved.range_of(key) for key in keys}:
             chosen = [resolved.range_of(key) is allowed for key in keys]
             scale: Scale = "identity" if allowed is REAL else "unconstrained"
-            limits[:, chosen] = allowed.natural(np.array(uncertainty.summarise(unconstrained[:, chosen], prob, scale)))
+            limits[:, chosen] = allowed.natural(Summariser(uncertainty, prob).of_parameters(places[chosen], scale))
         estimate, lower, upper = limits
         table = pd.DataFrame(keys, columns=["component", "parameter"])
         return table.assign(estimate=estimate, lower=lower, upper=upper)

@@ -23,7 +23,11 @@ _LOG_FAILS_AT_ONCE = np.log(1e7)
 
 
 def reliability(cases: Cases, ages: np.ndarray) -> np.ndarray:
-    return np.exp(-np.exp(_log_cumulative(cases, ages))).reshape(cases.shape)
+    return np.exp(-np.exp(log_cumulative_hazard(cases, ages)))
+
+
+def log_cumulative_hazard(cases: Cases, ages: np.ndarray) -> np.ndarray:
+    return _log_cumulative(cases, ages).reshape(cases.shape)
 
 
 def hazard(cases: Cases, ages: np.ndarray) -> np.ndarray:

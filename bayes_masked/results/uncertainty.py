@@ -12,14 +12,16 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-# "unconstrained" is for values that are logs already.
-type Scale = Literal["identity", "unconstrained", "log", "logit"]
+# "unconstrained" is for values that are logs already. "loglog" is for a reliability, which is given as its log
+# cumulative hazard: that keeps its digits where the reliability itself rounds to 0 or 1.
+type Scale = Literal["identity", "unconstrained", "log", "logit", "loglog"]
 type Interval = tuple[np.ndarray, np.ndarray, np.ndarray]
 # From points and some of a table's rows to values, by point, row and perhaps cause.
 type Quantity = Callable[[np.ndarray, slice], np.ndarray]
 
 _NORMAL = NormalDist()
-_SATURATED = 27.0  # the log odds at which a chance is within 1e-12 of 0 or 1
+# Where a chance is within 1e-12 of 0 or 1, and where a log cumulative hazard is about to level off.
+_SATURATED = {"logit": 27.0, "loglog": 600.0}
 # A profile's draws are interpolated between its ends at these multiples of an interval's depth.
 _DEPTHS, _PROFILE_DRAWS = np.array([0.5, 1.0, 1.5]), 400
 
@@ -89,17 +91,22 @@ class NormalApproximation:
             scaled = _forward(values[: 1 + len(self.rivals)], scale)
             size = np.fmax(np.abs(scaled[0]), margin) if scale == "identity" else 1.0
             same = (scaled[1:] == scaled[0]) | (np.abs(scaled[1:] - scaled[0]) <= 1e-3 * size)
-        at_limit = np.abs(scaled[0]) >= (_SATURATED if scale == "logit" else np.inf)
+        at_limit = np.abs(scaled[0]) >= _SATURATED.get(scale, np.inf)
         rounded = at_limit & (values[1 + len(self.rivals) : len(self.contenders)] != values[0]).any(axis=0)
         return np.where(same.all(axis=0) & ~rounded, values[0], np.nan)
 
 
 @dataclass(frozen=True)
 class Resamples:
-    """A maximum with its bootstrap: the estimates from resamples, and from leaving out one unit of each row."""
+    """A maximum with its bootstrap: the estimates from resamples, and from leaving out one unit of each row.
+
+    Every resample counts. One with a parameter that is `undetermined` has it where its climb stopped, which is as
+    good as the limit for a function that does not depend on it, and far out in the tail for one that does.
+    """
 
     approximation: NormalApproximation
     draws: np.ndarray
+    undetermined: np.ndarray
     jackknife: np.ndarray
     jackknife_counts: np.ndarray
 
@@ -147,10 +154,14 @@ class Region(Protocol):
 
 @dataclass(frozen=True)
 class Profile:
-    """A maximum with its profile likelihood, whose limits are a function's extremes among the points that fit well."""
+    """A maximum with its profile likelihood, whose limits are a function's extremes among the points that fit well.
+
+    What has no estimate still has limits, unless the likelihood is `unbounded`, and so has no top to fall from.
+    """
 
     approximation: NormalApproximation
     region: Region
+    unbounded: bool
 
     @property
     def points(self) -> np.ndarray:
@@ -162,7 +173,7 @@ class Profile:
         return estimate, np.full_like(estimate, np.nan), np.full_like(estimate, np.nan)
 
     def limits(self, quantity: Quantity, rows: int, prob: float, scale: Scale) -> np.ndarray:
-        """Return the lower and upper limits of a quantity. They exist even where its estimate does not."""
+        """Return the lower and upper limits of a quantity."""
         depth = _NORMAL.inv_cdf((1 + prob) / 2)
         ends, _ = self.region.extremes(lambda points, some: _forward(quantity(points, some), scale), rows, depth)
         return _backward(ends, scale)
@@ -198,18 +209,13 @@ def quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 def _forward(values: np.ndarray, scale: Scale) -> np.ndarray:
     with np.errstate(all="ignore"):
-        return (
-            values
-            if scale in ("identity", "unconstrained")
-            else np.log(values) - (np.log1p(-values) if scale == "logit" else 0)
-        )
+        if scale == "logit":
+            return np.log(values) - np.log1p(-values)
+        return np.log(values) if scale == "log" else values
 
 
 def _backward(values: np.ndarray, scale: Scale) -> np.ndarray:
-    return (
-        values
-        if scale in ("identity", "unconstrained")
-        else np.exp(values)
-        if scale == "log"
-        else 1 / (1 + np.exp(-values))
-    )
+    with np.errstate(all="ignore"):
+        if scale == "logit":
+            return 1 / (1 + np.exp(-values))
+        return np.exp(values) if scale == "log" else values

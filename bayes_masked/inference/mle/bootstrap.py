@@ -27,16 +27,17 @@ _DIFFERENCE_STEP = 1e-4
 
 
 def bootstrap(mode: Mode, approximation: NormalApproximation, resamples: int, seed: int) -> Resamples:
-    """Refit resamples of the units. A parameter that a resample does not determine is NaN in it."""
-    refitter, rng = _Refitter(mode, approximation), np.random.default_rng(seed)
+    """Refit resamples of the units."""
+    refitter, rng = Refitter(mode, approximation), np.random.default_rng(seed)
     units, total = refitter.units, int(refitter.units.sum())
     at_once = max(1, _MOST_COUNTS_AT_ONCE // refitter.density.likelihood.size)
     batches = (min(at_once, resamples - first) for first in range(0, resamples, at_once))
-    draws = np.concatenate([refitter.refit(rng.multinomial(total, units / total, size=batch)) for batch in batches])
-    return Resamples(approximation, draws, *_jackknife(refitter, rng))
+    refits = [refitter.refit(rng.multinomial(total, units / total, size=batch)) for batch in batches]
+    draws, undetermined = map(np.concatenate, zip(*refits, strict=True))
+    return Resamples(approximation, draws, undetermined, *jackknife(refitter, rng))
 
 
-class _Refitter:
+class Refitter:
     """Fits to other counts of the same kinds of unit, from all the records and never a compression of them."""
 
     def __init__(self, mode: Mode, approximation: NormalApproximation) -> None:
@@ -49,14 +50,14 @@ class _Refitter:
         inputs = {**density.parameters.inputs, counts: density.likelihood.size}
         self.program = Program(inputs, [objective], gradient=True)
 
-    def refit(self, units: np.ndarray) -> np.ndarray:
-        """Return the unconstrained values at the mode, for each row of counts of the kinds."""
+    def refit(self, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Climb for each row of counts of the kinds. Return the unconstrained values, and which are no estimates."""
         size, terms = self.density.likelihood.size, len(self.entries)
         counts = np.array([np.bincount(self.entries.ravel(), np.tile(row, terms), size + 1)[:size] for row in units])
         starts = np.tile(self.mode.point, (len(units), 1))
         climbs = maximise(self.program, starts, counts, curvature=self.mode.curvature, tolerance=1e-8, restarts=5)
         values = self.density.parameters.unconstrained(climbs.points)
-        return np.where(self._undetermined(climbs, values), np.nan, values)
+        return values, self._undetermined(climbs, values)
 
     def without_one(self, kinds: np.ndarray) -> np.ndarray:
         """Return the unconstrained values without one unit of each of some kinds, by one Newton step from the mode."""
@@ -94,12 +95,12 @@ class _Refitter:
         return ran_away @ same_risk.reshape(-1, len(owners))
 
 
-def _jackknife(refitter: _Refitter, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def jackknife(refitter: Refitter, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Return estimates that each leave one unit out, and how many units each of them stands for."""
     units = refitter.units
     kinds, total = np.arange(len(units)), int(units.sum())
     if len(kinds) <= _MOST_REFITS_FOR_JACKKNIFE:
-        return refitter.refit(units - np.eye(len(kinds))), units
+        return refitter.refit(units - np.eye(len(kinds)))[0], units
     # With this many units, one Newton step is as good as a refit.
     if len(kinds) <= _MOST_JACKKNIFE_POINTS:
         return refitter.without_one(kinds), units

@@ -10,14 +10,15 @@ from ...errors import ModelError
 from ...numerics.backend.program import quick_graphs
 from ...results.fit import Fit
 from ...results.state import FitState, Maximum
-from ...results.uncertainty import Resamples, Uncertainty
+from ...results.uncertainty import Profile, Resamples, Uncertainty
 from ..log_density import LogDensity, Method
 from .bootstrap import bootstrap
 from .modes import Mode
-from .profile import profile_limits
+from .profile import LikelihoodRegion
 from .search import search
 from .step_priors import step_priors
 
+METHODS = ("wald", "profile", "bca")
 RESAMPLES = 1000
 
 
@@ -34,6 +35,7 @@ class Estimate(Fit):
         super().__init__(state)
         self.log_likelihood, self._known_mode = state.result.log_likelihood, mode
         self._bootstraps: dict[tuple[int, int], Resamples] = {}
+        self._known_region: LikelihoodRegion | None = None
 
     @property
     def aic(self) -> float:
@@ -58,30 +60,46 @@ class Estimate(Fit):
             resamples: How many resamples the bootstrap draws.
             seed: The bootstrap's seed.
         """
-        checks.known([method], ["wald", "profile", "bca"], "method")
+        checks.known([method], METHODS, "method")
         if method == "bca":
             resampled = self._bootstrap(resamples, seed)
             table = self._parameter_table(resampled, prob)
-            return table.assign(resamples_without_estimate=np.isnan(resampled.draws[:, : len(table)]).sum(axis=0))
+            return table.assign(resamples_without_estimate=resampled.undetermined[:, : len(table)].sum(axis=0))
+        if method == "profile":
+            return self._profile_table(prob)
         table = self._parameter_table(self._state.result.uncertainty, prob)
-        if self.method == "map" and method == "wald":  # at the edge of a prior, the curvature gives no interval
+        if self.method == "map":  # at the edge of a prior, the curvature gives no interval
             known = [
                 isinstance(self._resolved.statements[n].by_key.get(key), float) for n, key in self._resolved.reported
             ]
             collapsed = np.isclose(table["lower"], table["upper"], rtol=1e-4, atol=0) & ~np.array(known)
             table.loc[collapsed, ["lower", "upper"]] = np.nan
-        if method == "profile":
-            with quick_graphs():
-                limits = profile_limits(
-                    self._mode(), self._state.result.uncertainty, table["estimate"].notna().to_numpy(), prob
-                )
-            table["lower"], table["upper"] = self._resolved.natural(limits)[:, : len(table)]
+        return table
+
+    def _profile_table(self, prob: float) -> pd.DataFrame:
+        resolved, table = self._resolved, self.summary(prob)
+        summarise = self._summariser(prob, "profile")
+        limits = self._region().opened(summarise.of_parameters(np.arange(len(resolved.parameters)), "identity")[1:])
+        table["lower"], table["upper"] = resolved.natural(limits)[:, : len(table)]
+        # Without its shape a life has no scale: limits for it would come from where the search for the shape stops.
+        missing = table["estimate"].isna()
+        is_shape = [key in self._mode().density.parameters.shapes for key in resolved.reported]
+        shapeless = table["component"].isin(table["component"][missing & np.array(is_shape)])
+        table.loc[missing & shapeless, ["lower", "upper"]] = np.nan
         return table
 
     def _uncertainty(self, method: str | None = None) -> Uncertainty:
-        if method not in (None, "wald", "bca"):
-            raise ModelError(f"The intervals of a prediction are 'wald' or 'bca', not {method!r}.")
-        return self._bootstrap(RESAMPLES, 0) if method == "bca" else self._state.result.uncertainty
+        checks.known([] if method is None else [method], METHODS, "method")
+        approximation = self._state.result.uncertainty
+        if method == "profile":
+            return Profile(approximation, self._region(), math.isinf(self.log_likelihood))
+        return self._bootstrap(RESAMPLES, 0) if method == "bca" else approximation
+
+    def _region(self) -> LikelihoodRegion:
+        if self._known_region is None:
+            with quick_graphs():
+                self._known_region = LikelihoodRegion(self._mode())
+        return self._known_region
 
     def _mode(self) -> Mode:
         """A loaded fit keeps its answers, but must find its mode again to climb from it."""
@@ -99,11 +117,12 @@ class Estimate(Fit):
             with quick_graphs():
                 self._bootstraps[key] = result = bootstrap(self._mode(), self._state.result.uncertainty, *key)
             estimated = self.summary()["estimate"].notna().to_numpy()
-            failed = np.isnan(result.draws[:, : len(estimated)][:, estimated]).any(axis=1).sum()
+            failed = result.undetermined[:, : len(estimated)][:, estimated].any(axis=1).sum()
             if failed:
                 self.warnings.append(
-                    f"{failed} of {resamples} bootstrap resamples had no finite estimate of some parameter. Its BCa "
-                    "interval leaves those out, and so is too narrow if they are many."
+                    f"{failed} of {resamples} bootstrap resamples had no finite estimate of some parameter. They "
+                    "count where their search stopped, so a BCa limit that falls among them is only a sign that the "
+                    "interval is open. Use the profile or a posterior."
                 )
         return self._bootstraps[key]
 
@@ -111,4 +130,4 @@ class Estimate(Fit):
         return [f"Log-likelihood: {self.log_likelihood:.7g}", *self.priors]
 
     def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_known_mode": None}
+        return self.__dict__ | {"_known_mode": None, "_known_region": None}

@@ -1,214 +1,179 @@
-"""Profile-likelihood intervals, for all parameters and both ends at once.
+"""Profile-likelihood limits of any function of the parameters.
 
-A stiff spring pulls one parameter towards a value while the rest climb. Wherever that comes to rest is a point of the
-parameter's exact profile, so nothing needs reparametrising.
-
-A *pull* is how far from the estimate the spring is anchored, in Wald standard deviations. A *depth* is the root of
-twice the fall in log density from the mode. For a normal likelihood the two are about equal, and an end of an
-interval lies where the depth is the normal quantile.
+They are its least and greatest values in the *region* where the log density has fallen from its top by no more than
+half the square of a *depth*, the normal quantile. Nothing needs reparametrising, and no estimate needs to exist.
 """
 
-from dataclasses import dataclass, replace
-from statistics import NormalDist
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pytensor.tensor as pt
 
-from ...numerics.backend.program import Program
+from ...numerics.backend.program import quick_graphs
 from ...numerics.optimise import maximise
-from ...results.uncertainty import NormalApproximation
-from ..log_density import FAR_BOUND, LogDensity, scattered
+from ...results.assembly import blocks
+from ...results.uncertainty import Quantity
+from ..log_density import FAR_BOUND, NEAR_BOUND, LogDensity, scattered
+from .extremes import Extremes, maximise_within
 from .modes import Mode
 
-_STIFFNESS = 30.0  # the spring's curvature, as a multiple of the profile's at the mode
-_MOST_ROUNDS = 5  # of searching again, with finer integrals or the bounds moved out
-_INTEGRAL_TOLERANCE = 1e-6
+_ROWS_AT_ONCE = 50
+_DIFFERENCE_STEP = 1e-6
+_MOST_REFINEMENTS, _INTEGRAL_TOLERANCE = 4, 1e-6
+# A region may have several branches, so each search starts from the mode, from lower modes and from landmarks.
+_LOWER_MODES, _BEST_LANDMARKS, _ENTRANCES, _BEST_ENTRANCES = 2, 2, 24, 8
 _AT_BOUND = 0.1  # a log shape this near its bound is held there by it
-
-_MOST_STEPS = 80
-_DEPTH_TOLERANCE = 1e-5
-_PULL_TOLERANCE = 1e-7  # relative; it closes an end where the profile jumps across the depth sought
-_FARTHEST_LOG = 700.0  # beyond this, the exponential of an unconstrained value is 0 or infinite
-_FARTHEST_PULL = 1e4
-
-# Until an end is bracketed, aim a little past it, and grow the pull gently so that each climb starts near its top.
-_OVERSHOOT, _LEAST_GROWTH, _MOST_GROWTH = 1.05, 1.02, 1.8
-_LEAST_SHARE, _MOST_SHARE = 0.02, 0.98  # of a bracket, so that interpolation always narrows it
-
-# The starts from which to look for a higher branch of the profile, and by how much two branches must differ.
-_LOWER_MODES, _SCATTERED_STARTS = 2, 6
-_DISTINCT = 1e-3
+# A limit is open if moving the bounds out adds this share to its distance from the value at the mode.
+_OWED_TO_BOUND = 0.5
 
 
-def profile_limits(mode: Mode, approximation: NormalApproximation, estimated: np.ndarray, prob: float) -> np.ndarray:
-    """Return the lower and upper unconstrained value of each parameter: infinite where the profile never closes."""
-    slopes = (approximation.above - approximation.below) / (2 * approximation.steps[:, None])
-    deviations = np.sqrt((slopes**2).sum(axis=0))
-    limits = np.tile(approximation.best, (2, 1))
-    limits[:, np.flatnonzero(~estimated)] = np.nan
-    free = np.flatnonzero(estimated & (deviations[: len(estimated)] > 0))
-    if free.size:
-        place, side = np.tile(free, 2), np.repeat([-1.0, 1.0], len(free))
-        ends = _Ends(place, approximation.best[place], side * deviations[place])
-        limits[:, free] = _accurate_limits(mode, ends, NormalDist().inv_cdf((1 + prob) / 2)).reshape(2, -1)
-    return limits
+class LikelihoodRegion:
+    """The points that fit nearly as well as a mode."""
 
+    def __init__(self, mode: Mode) -> None:
+        self.mode = mode
+        self._landmarks: dict[float, np.ndarray] = {}
 
-@dataclass(frozen=True)
-class _Ends:
-    """The ends of intervals to find, a row for each.
+    def extremes(self, quantity: Quantity, rows: int, depth: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the least and greatest values, by end, row and perhaps cause, and the points that give them."""
+        values, points = [], []
+        for block in blocks(rows, _ROWS_AT_ONCE):
+            with quick_graphs():
+                ends = _Ends(quantity, range(rows)[block], self.mode)
+                found = self._search(ends, depth**2 / 2, self._landmarks_at(depth), _BEST_LANDMARKS)
+            values.append((found.values * ends.signs).reshape(ends.shape))
+            points.append(ends.unconstrained(found.points).reshape(*ends.shape, -1))
+        return np.concatenate(values, axis=1), np.concatenate(points, axis=1)
 
-    Attributes:
-        place: The parameter's place among the model's.
-        estimate: Its unconstrained value at the mode.
-        unit: Its Wald standard deviation, negative for a lower end.
-    """
+    def opened(self, limits: np.ndarray) -> np.ndarray:
+        """Make infinite the shapes' own limits that only the bound has closed, in rows of unconstrained values."""
+        density, opened = self.mode.density, limits.copy()
+        shapes = [density.resolved.parameters.index(key) for key in density.parameters.shapes]
+        steep = replace(density, bound=density.bound - _AT_BOUND).strays(limits) > 0
+        outward = np.sign(limits[:, shapes] - list(density.parameters.shapes.values())) == [[-1], [1]]
+        opened[:, shapes] = np.where(steep & outward, [[-np.inf], [np.inf]], limits[:, shapes])
+        return opened
 
-    place: np.ndarray
-    estimate: np.ndarray
-    unit: np.ndarray
+    def _landmarks_at(self, depth: float) -> np.ndarray:
+        """Return points all over the region: where climbs from outside enter it, and each parameter's extremes."""
+        if depth not in self._landmarks:
+            mode, limit = self.mode, depth**2 / 2
+            entrances = _entrances(mode, limit)
+            entrances = entrances[self._is_ordinary(entrances)]
+            parameters = _Ends(lambda points, _: points[:, None], range(1), mode)
+            found = self._search(parameters, limit, entrances, _BEST_ENTRANCES if len(mode.others) else _BEST_LANDMARKS)
+            closed = np.isfinite(found.values) & self._is_ordinary(found.points)
+            self._landmarks[depth] = np.vstack([entrances, found.points[closed]])
+        return self._landmarks[depth]
 
+    def _is_ordinary(self, points: np.ndarray) -> np.ndarray:
+        """Say which points have no shape at the steep bound but the mode's own. Others may be spikes on one age."""
+        steep = _strays(self.mode.density, np.vstack([self.mode.point, points])) > 0
+        return (steep[1:] <= steep[0]).all(axis=1)
 
-def _accurate_limits(mode: Mode, ends: _Ends, depth: float) -> np.ndarray:
-    """Search until the integrals are accurate at every limit, and no limit owes itself to the nearer bounds."""
-    density = mode.density
-    for _ in range(_MOST_ROUNDS):
-        search = _Search(density, mode, ends, depth)
-        limits = search.run()
-        at_limits = density.parameters.unconstrained(search.last_inside)
-        # A life can grow for ever as its shape shrinks. Such an end was closed by the bound, not by the likelihood.
-        too_shallow = replace(density, bound=density.bound - _AT_BOUND).strays(at_limits) < 0
-        bounded = np.isfinite(limits) & too_shallow.any(axis=1)
-        limits[bounded] = np.inf * ends.unit[bounded]
-        better = density.refined(at_limits[np.isfinite(limits)], _INTEGRAL_TOLERANCE)
-        if bounded.any() and density.bound < FAR_BOUND:
-            better = replace(better, bound=FAR_BOUND)
-        if better is density:
-            break
-        density = better
-    return limits
+    def _search(self, ends: "_Ends", limit: float, landmarks: np.ndarray, tries: int) -> Extremes:
+        """Climb to each end from the modes and from its best few landmarks, and keep the furthest."""
+        mode, count = self.mode, len(ends.signs)
+        modes = np.vstack([mode.point, mode.others[mode.drops < limit][:_LOWER_MODES]])
+        landmarks = np.vstack([mode.point, landmarks])
+        ranked = np.argsort(-ends.at(landmarks), axis=0)[:tries]
+        starts = np.concatenate([np.repeat(modes[:, None], count, axis=1), landmarks[ranked]])
+        every = np.tile(np.arange(count), len(starts))
+        found = self._climb(mode.density, ends, every, limit, starts.reshape(len(every), -1))
+        # A spike lifts the likelihood without limit, so it counts only where the way from the mode leads to it.
+        counted = self._is_ordinary(found.points) | (np.arange(len(every)) < count)
+        values = np.where(counted & ~np.isnan(found.values), found.values, -np.inf).reshape(-1, count)
+        furthest = values.argmax(axis=0) * count + np.arange(count)
+        found = Extremes(found.points[furthest], found.values[furthest])
+        self._beyond_the_bound(ends, limit, found)
+        return found
 
+    def _beyond_the_bound(self, ends: "_Ends", limit: float, found: Extremes) -> None:
+        """Carry on from the ends that a shape's bound stopped. A life can grow for ever as its shape shrinks."""
+        density = self.mode.density
+        strays = _strays(density, found.points)
+        which = np.flatnonzero((strays < 0).any(axis=1) & ~(strays > 0).any(axis=1) & np.isfinite(found.values))
+        if not which.size:
+            return
+        far = replace(density, bound=max(FAR_BOUND, density.bound + NEAR_BOUND))
+        further = self._climb(far, ends, which, limit, found.points[which])
+        distance = np.abs(found.values[which] - ends.at(self.mode.point[None])[0, which])
+        owed = further.values - found.values[which] > _OWED_TO_BOUND * distance
+        still_bounded = (_strays(far, further.points) < 0).any(axis=1)
+        found.points[which], found.values[which] = (
+            further.points,
+            np.where(owed & still_bounded, np.inf, further.values),
+        )
 
-@dataclass(frozen=True)
-class _Rest:
-    """Where some springs came to rest: the coordinates, the pulled parameter's unconstrained value, and the depth."""
-
-    points: np.ndarray
-    reached: np.ndarray
-    depths: np.ndarray
-
-    def __getitem__(self, rows: np.ndarray) -> "_Rest":
-        return _Rest(self.points[rows], self.reached[rows], self.depths[rows])
-
-    def __setitem__(self, rows: np.ndarray, other: "_Rest") -> None:
-        self.points[rows], self.reached[rows], self.depths[rows] = other.points, other.reached, other.depths
-
-
-class _Brackets:
-    """For each end, the latest pulls that came to rest inside the interval and outside it, with their depths."""
-
-    def __init__(self, count: int, depth: float) -> None:
-        self.depth = depth
-        self.inner, self.inner_depth = np.zeros(count), np.zeros(count)
-        self.outer, self.outer_depth = np.full(count, np.inf), np.full(count, np.inf)
-
-    def record(self, rows: np.ndarray, pulls: np.ndarray, depths: np.ndarray) -> None:
-        inside = depths < self.depth
-        self.inner[rows[inside]], self.inner_depth[rows[inside]] = pulls[inside], depths[inside]
-        self.outer[rows[~inside]], self.outer_depth[rows[~inside]] = pulls[~inside], depths[~inside]
-
-    def next_pulls(self) -> np.ndarray:
-        """Interpolate within each bracket, or go further out where no pull has yet left the interval."""
-        with np.errstate(all="ignore"):
-            linear = np.nan_to_num((self.depth - self.inner_depth) / (self.outer_depth - self.inner_depth))
-            share = np.where(np.isfinite(self.outer_depth), np.clip(linear, _LEAST_SHARE, _MOST_SHARE), 0.5)
-            between = self.inner + (self.outer - self.inner) * share
-            further = self.inner * np.clip(_OVERSHOOT * self.depth / self.inner_depth, _LEAST_GROWTH, _MOST_GROWTH)
-        return np.where(np.isfinite(self.outer), between, further)
-
-
-class _Search:
-    """A search for the pull at which each end's profile reaches a depth. `rows` are the numbers of some ends.
-
-    Attributes:
-        last_inside: For each end, the coordinates of the latest rest within the interval, where its next climb starts.
-    """
-
-    def __init__(self, density: LogDensity, mode: Mode, ends: _Ends, depth: float) -> None:
-        self.density, self.mode, self.ends, self.depth = density, mode, ends, depth
-        self.program = _with_spring(density)
-        self.top = density.program(mode.point[None])[0, 0]
-        self.last_inside = np.tile(mode.point, (len(ends.place), 1))
-        resolved = density.resolved
-        keys = [resolved.parameters[place] for place in ends.place]
-        self.is_log = np.array([resolved.is_positive(key) for key in keys])
-        self.own_shape = np.array([[key == shape for shape in density.parameters.shapes] for key in keys])
-
-    def run(self) -> np.ndarray:
-        """Return each end's unconstrained value: infinite if it is open, and NaN if the steps ran out."""
-        count = len(self.ends.place)
-        brackets, limits = _Brackets(count, self.depth), np.full(count, np.nan)
-        rows, pulls = np.arange(count), np.full(count, self.depth / 2)
-        for _ in range(_MOST_STEPS):
-            rest = self._rest(rows, self.last_inside[rows], pulls)
-            narrow = brackets.outer[rows] - brackets.inner[rows] < _PULL_TOLERANCE * pulls
-            closed = (np.abs(rest.depths - self.depth) < _DEPTH_TOLERANCE) | narrow
-            if (closing := np.flatnonzero(closed)).size:
-                # The branch followed so far may not be the highest: look for another before closing.
-                other = self._highest_branch(rows[closing], rest.reached[closing], pulls[closing])
-                higher = other.depths < np.minimum(rest.depths[closing], self.depth) - _DISTINCT
-                switched = closing[higher]
-                rest[switched] = other[higher]
-                closed[switched] = False
-                brackets.outer[rows[switched]] = np.inf
-            brackets.record(rows, pulls, rest.depths)
-            inside = rest.depths < self.depth
-            self.last_inside[rows[inside]] = rest.points[inside]
-            limits[rows[closed]] = rest.reached[closed]
-            never_closing = rows[inside & self._can_go_no_further(rows, rest, pulls)]
-            limits[never_closing] = np.inf * self.ends.unit[never_closing]
-            rows = rows[np.isnan(limits[rows])]
-            if not rows.size:
+    def _climb(
+        self, density: LogDensity, ends: "_Ends", which: np.ndarray, limit: float, starts: np.ndarray
+    ) -> Extremes:
+        """Climb towards some ends, and again with finer integrals until those are accurate where the climbs stop."""
+        for _ in range(_MOST_REFINEMENTS):
+            fall = partial(_fall, density, density.program(self.mode.point[None])[0, 0])
+            found = maximise_within(lambda rows, points: ends.slopes(which[rows], points), fall, limit, starts)
+            closed = found.points[np.isfinite(found.values)]
+            finer = density.refined(density.parameters.unconstrained(closed), _INTEGRAL_TOLERANCE)
+            if finer is density:
                 break
-            pulls = brackets.next_pulls()[rows]
-        return limits
-
-    def _can_go_no_further(self, rows: np.ndarray, rest: _Rest, pulls: np.ndarray) -> np.ndarray:
-        """Say which pulled parameters have met their own bound, or gone as good as infinitely far."""
-        strays = self.density.strays(self.density.parameters.unconstrained(rest.points))
-        bounded = (strays * self.own_shape[rows]).any(axis=1)
-        distance = np.abs(rest.reached - self.ends.estimate[rows])
-        return bounded | np.where(self.is_log[rows], distance > _FARTHEST_LOG, pulls > _FARTHEST_PULL)
-
-    def _rest(self, rows: np.ndarray, starts: np.ndarray, pulls: np.ndarray) -> _Rest:
-        each, place, unit = np.arange(len(rows)), self.ends.place[rows], self.ends.unit[rows]
-        springs = np.zeros((len(rows), len(self.density.resolved.parameters) + 1))
-        springs[each, place] = 1 / unit
-        springs[:, -1] = self.ends.estimate[rows] / unit + pulls
-        points = maximise(self.program, starts, springs, tolerance=1e-9, restarts=8).points
-        reached = self.density.parameters.unconstrained(points)[each, place]
-        fall = np.nan_to_num(self.top - self.density.program(points)[:, 0], nan=np.inf)
-        return _Rest(points, reached, np.sqrt(2 * np.maximum(fall, 0)))
-
-    def _highest_branch(self, rows: np.ndarray, reached: np.ndarray, pulls: np.ndarray) -> _Rest:
-        """Pull from other starts, and return the highest rest that gets as far as `reached` within the bounds."""
-        starts = np.vstack([self.mode.others[:_LOWER_MODES], scattered(self.mode.point, _SCATTERED_STARTS, 1.0)])
-        tries = len(starts)
-        tried_rows = np.repeat(rows, tries)
-        rest = self._rest(tried_rows, np.tile(starts, (len(rows), 1)), np.repeat(pulls, tries))
-        falls_short = (rest.reached - np.repeat(reached, tries)) / self.ends.unit[tried_rows] < -_DISTINCT
-        strayed = self.density.strays(self.density.parameters.unconstrained(rest.points)).any(axis=1)
-        rest.depths[falls_short | strayed] = np.inf
-        return rest[np.arange(len(rows)) * tries + rest.depths.reshape(-1, tries).argmin(axis=1)]
+            density = finer
+        return found
 
 
-def _with_spring(density: LogDensity) -> Program:
-    """Return the log density less a spring's energy.
+class _Ends:
+    """Both ends of each value in some rows of a quantity, as functions of the coordinates to maximise.
 
-    The spring is an input, so that one program serves every end: a weight for each parameter, and then the anchor.
+    Attributes:
+        shape: That of the ends: lower and upper, by row and perhaps cause.
+        signs, rows, columns: For each end, -1 if it is a lower one, and where its value is in the quantity.
     """
-    unconstrained = pt.stack(list(density.parameters.values.values()))
-    count, spring = len(density.resolved.parameters), pt.dvector("spring")
-    stretch = (unconstrained * spring[:count]).sum() - spring[count]
-    objective = density.log_likelihood + density.log_prior - _STIFFNESS / 2 * pt.sqr(stretch)
-    return Program({**density.parameters.inputs, spring: count + 1}, [objective], gradient=True)
+
+    def __init__(self, quantity: Quantity, rows: range, mode: Mode) -> None:
+        self.quantity, self.block = quantity, slice(rows.start, rows.stop)
+        self.unconstrained = mode.density.parameters.unconstrained
+        self.shape = (2, *self._values(mode.point[None], self.block).shape[1:])
+        sides, places, self.columns = np.indices((2, len(rows), int(np.prod(self.shape[2:])))).reshape(3, -1)
+        self.signs, self.rows = 2.0 * sides - 1, places + rows.start
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Return every end's function, by point and end."""
+        return np.tile(self._values(points, self.block).reshape(len(points), -1), 2) * self.signs
+
+    def slopes(self, which: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return some ends' functions and their gradients, each at its own point."""
+        size = points.shape[1]
+        nearby = points[:, None] + _DIFFERENCE_STEP * np.eye(size + 1, size, k=-1)
+        values = np.empty((len(which), size + 1))
+        for row in np.unique(self.rows[which]):
+            own = np.flatnonzero(self.rows[which] == row)
+            found = self._values(nearby[own].reshape(-1, size), slice(row, row + 1)).reshape(len(own), size + 1, -1)
+            values[own] = found[np.arange(len(own)), :, self.columns[which[own]]]
+        values *= self.signs[which, None]
+        return values[:, 0], (values[:, 1:] - values[:, :1]) / _DIFFERENCE_STEP
+
+    def _values(self, points: np.ndarray, rows: slice) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self.quantity(self.unconstrained(points), rows)
+
+
+def _fall(density: LogDensity, top: float, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    results = density.program(points)
+    return np.where(np.isfinite(results).all(axis=1), top - results[:, 0], np.inf), -results[:, 1:]
+
+
+def _strays(density: LogDensity, points: np.ndarray) -> np.ndarray:
+    """Give, by point and shape parameter, 1 at the steep bound and -1 at the other."""
+    return replace(density, bound=density.bound - _AT_BOUND).strays(density.parameters.unconstrained(points))
+
+
+def _entrances(mode: Mode, limit: float) -> np.ndarray:
+    """Climb from ordinary values until inside the region. Where the mode has run away, these have not."""
+    ceiling = mode.value - 0.9 * limit
+
+    def levelled(points: np.ndarray) -> np.ndarray:
+        results = mode.density.program(points)
+        results[results[:, 0] > ceiling] = np.append(ceiling, np.zeros(points.shape[1]))
+        return results
+
+    climbs = maximise(levelled, scattered(np.zeros(len(mode.point)), _ENTRANCES, 1.0), tolerance=1e-6, restarts=5)
+    return climbs.points[climbs.values > mode.value - limit]

@@ -34,7 +34,7 @@ def search(first: LogDensity) -> Found:
     find = best_steps if first.method == "map" else find_mode
     for density in compressions(first, None):
         mode = find(density)
-        approximation, error, checked = _approximation(mode), 0.0, 0
+        approximation, error, checked = approximation_at(mode), 0.0, 0
         if mode.density.is_compressed:
             error, checked = compression_error(mode.density, mode.density, approximation.draws)
         if error < TOLERANCE / 10:
@@ -42,7 +42,7 @@ def search(first: LogDensity) -> Found:
     return Found(mode, approximation, compression_note(mode.density, error, checked))
 
 
-def _approximation(mode: Mode) -> NormalApproximation:
+def approximation_at(mode: Mode) -> NormalApproximation:
     """Turn a mode in coordinates into a normal approximation in unconstrained values."""
     unconstrained = mode.density.parameters.unconstrained
     best, nudged = unconstrained(scattered(mode.point, 2, _NUDGE))
