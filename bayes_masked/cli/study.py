@@ -21,7 +21,7 @@ from .files import check_outputs
 from .output import Result, announce
 from .parsing import path, whole_number
 
-_LABELS = ("scenario", "method", "component", "parameter")
+_LABELS = ("scenario", "method", "component", "kind", "parameter")
 _SHOWN = ("bias", "spread", "coverage", "coverage_error", "width", "score", "converged")
 
 
@@ -35,6 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--dask", metavar="ADDRESS", help="run on the Dask cluster that has this scheduler")
     group = options.add_formats(parser)
     group.add_argument("--by-component", action="store_true", help="do not pool the measures over the components")
+    group.add_argument(
+        "--by-kind", action="store_true", help="pool them within kinds: common, rare wear-out, unseen..."
+    )
 
 
 def run(arguments: Namespace) -> Result:
@@ -43,7 +46,7 @@ def run(arguments: Namespace) -> Result:
     announce(f"Running the study, and keeping its fits in {results}")
     settings = options.given(arguments, "replicates", "workers", "dask")
     found = bm.study(arguments.file, results=results, progress=sys.stderr.isatty(), **settings)
-    table = found.summary(pooled=not arguments.by_component)
+    table = found.summary(pooled=not arguments.by_component, by_kind=arguments.by_kind)
     shown = table[[name for name in (*_LABELS, "replicates", *_SHOWN) if name in table]]
     paragraphs = [
         text.listing("Warnings", found.warnings),

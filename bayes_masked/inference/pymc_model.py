@@ -73,8 +73,9 @@ class _RandomVariables:
         return self._entry(key, pm.NormalMixture, {"w": weights, "mu": means, "sigma": deviations}, start=True)
 
     def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
-        arguments = {"mu": prior.origins + prior.units * prior.centre, "sigma": prior.units * prior.spread}
-        return pt.stack([self._entry(key, pm.Normal, arguments, start=True) for key in keys])
+        (weights, means, deviations), units = prior.parts(), prior.units[:, None]
+        arguments = {"w": weights, "mu": prior.origins[:, None] + units * means, "sigma": units * deviations}
+        return pt.stack([self._entry(key, pm.NormalMixture, arguments, start=True) for key in keys])
 
     def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
         return pt.log(

@@ -1,6 +1,7 @@
 """The default priors, from the pilot fit and carried over to each component's family."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,9 +19,12 @@ from .exposure import Exposure
 from .normals import Mixture
 from .pilot import Pilot, fit_pilot
 
-# A log shape is near the system's with this chance, and otherwise anywhere from early failure to steep wear-out.
-_NEAR_CHANCE, _NEAR_DEVIATION = 0.3, 0.45
-_ANY_LOG_SHAPE, _ANY_DEVIATION = 0.45, 1.0
+# A log shape is either near the system's, or anywhere from early failure to steep wear-out. The system's shape is
+# that of its common causes, and says little of a rare one's.
+_NEAR_CHANCE_IF_COMMON, _NEAR_CHANCE_IF_RARE, _NEAR_DEVIATION = 0.55, 0.15, 0.52
+_ANY_LOG_SHAPE, _ANY_DEVIATION = 0.42, 1.05
+# A common cause has at least this many failures, and this share of the average component's.
+_COMMON_FAILURES, _COMMON_SHARE = 4.0, 0.3
 # Under `defaults="alike"`, and for what the pilot measures directly: a lone component, a whole system or withdrawal.
 _SHAPE_DEVIATION = 0.75
 LEVEL_DEVIATION = 1.5
@@ -58,17 +62,15 @@ class Defaults:
     """
 
     def __init__(self, likelihood: Likelihood) -> None:
-        resolved = likelihood.resolved
+        resolved = self._resolved = likelihood.resolved
         self.pilot = fit_pilot(likelihood)
         self.age, self.diverse = self.pilot.piece.age, resolved.model.defaults != ALIKE
-        by_family = {
-            family: _for_family(family, self.pilot.piece, diverse=self.diverse)
-            for family in {resolved.families[n] for n in resolved.components}
-        }
-        self.of = {name: by_family[resolved.families[name]] for name in resolved.components}
         self.failures, self.information = (
             dict(zip(resolved.components, each.tolist(), strict=True)) for each in _attributed_failures(resolved)
         )
+        kinds = {name: (resolved.families[name], self._near_chance(name)) for name in resolved.components}
+        by_kind = {kind: _for_family(kind[0], self.pilot.piece, kind[1]) for kind in set(kinds.values())}
+        self.of = {name: by_kind[kind] for name, kind in kinds.items()}
         each = sum(self.failures.values()) / sum(resolved.quantities.values())
         self.guesses = {
             name: default.level
@@ -87,8 +89,22 @@ class Defaults:
             and len(resolved.components) > 1
             and not (resolved.statements[name].life or resolved.statements[name].earlier or resolved.model.propensities)
         ]
-        self._resolved = resolved
         self.anchors = {name: default.age for name, default in self.of.items()}
+
+    def _near_chance(self, name: str) -> float | None:
+        if not self.diverse:
+            return None
+        failures = sum(self.failures[member] for member in self._group_of(name))
+        average = sum(self.failures.values()) / len(self.failures)
+        is_common = failures >= max(_COMMON_FAILURES, _COMMON_SHARE * average)
+        return _NEAR_CHANCE_IF_COMMON if is_common else _NEAR_CHANCE_IF_RARE
+
+    def _group_of(self, name: str) -> Sequence[str]:
+        """Return the components whose shapes have one default prior with this one's: shared, or a pool's centre."""
+        resolved = self._resolved
+        family = resolved.families[name]
+        pools = [pool for shape in family.shapes if name in (pool := resolved.pool(family, shape))]
+        return pools[0] if pools else next(group for group in resolved.groups if name in group)
 
     @cached_property
     def exposure(self) -> Exposure:
@@ -118,7 +134,8 @@ def _attributed_failures(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarra
     return totals, failures @ chances**2 + _WORTH_OF_NO_FAILURE
 
 
-def _for_family(family: LifeFamily, pilot: Pilot, *, diverse: bool = False) -> Default:
+def _for_family(family: LifeFamily, pilot: Pilot, near_chance: float | None = None) -> Default:
+    """Carry the pilot over to a family. With no `near_chance`, its shape is taken to be near the pilot's."""
     shapes, matched, response = _matching_shapes(family, pilot.level, pilot.log_shape)
     noise = _PILOT_VARIANCES * pilot.shape_variance
     deviation = math.sqrt(_SHAPE_DEVIATION**2 + noise) / response
@@ -126,12 +143,12 @@ def _for_family(family: LifeFamily, pilot: Pilot, *, diverse: bool = False) -> D
         Mixture.one(*shape.default or (centre, deviation))
         for shape, centre in zip(family.shapes.values(), shapes, strict=True)
     ]
-    if diverse and matched is not None:
+    if near_chance and matched is not None:
         usual, _, usual_response = _matching_shapes(family, pilot.level, _ANY_LOG_SHAPE)
         # Wide enough to reach an extreme pilot's shape, or the prior would have two separate peaks.
         wide = max(_ANY_DEVIATION / usual_response, abs(shapes[matched] - usual[matched]) / 2.5)
         near = math.sqrt(_NEAR_DEVIATION**2 + noise) / response
-        priors[matched] = Mixture((_NEAR_CHANCE, 1 - _NEAR_CHANCE), (shapes[matched], usual[matched]), (near, wide))
+        priors[matched] = Mixture((near_chance, 1 - near_chance), (shapes[matched], usual[matched]), (near, wide))
 
     level, slope = float(pilot.level), 1.0
     if not _is_weibull(family):

@@ -17,7 +17,7 @@ from .defaults import (
     Defaults,
     location_at,
 )
-from .levels import CENTRE_DEVIATION, SPREAD_DEVIATION, SPREAD_MEDIAN
+from .levels import CENTRE_DEVIATION, OUTLIER_CHANCE, OUTLIER_DEVIATION, OUTLIER_SHIFT, SPREAD_DEVIATION, SPREAD_MEDIAN
 from .normals import Mixture
 
 _ENDS = (0.05, 0.95)
@@ -43,7 +43,8 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
     if defaults.scattered and not flat:
         lines.append(
             f"How much the components differ is learned from the data [centre ~ Normal(0, {CENTRE_DEVIATION:g}), "
-            f"spread ~ LogNormal(log {SPREAD_MEDIAN:g}, {SPREAD_DEVIATION:g})]"
+            f"spread ~ LogNormal(log {SPREAD_MEDIAN:g}, {SPREAD_DEVIATION:g}), "
+            f"outlier ~ Normal({OUTLIER_SHIFT:g}, {OUTLIER_DEVIATION:g}) with chance {OUTLIER_CHANCE:g}, or else 0]"
         )
     if any("(default)" in line for line in lines):
         lines.append(
@@ -98,7 +99,7 @@ def _level_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
     if name in defaults.scattered:
         prior = _scattered_level(default)
         unit = "" if default.slope == 1 else f" / {default.slope:.3g}"
-        formula = f"{default.level:.3g} + Normal(centre, spread){unit}"
+        formula = f"{default.level:.3g} + (Normal(centre, spread) + outlier){unit}"
     ends = _log_cumulative_at(family, default, np.array([prior.quantile(end) for end in _ENDS]))
     at_centre = ", at the failures' mean covariates" * bool(resolved.coefficients(name))
     level = "log cumulative hazard" if family.name in ("weibull", "exponential") else "standardised log life"
@@ -108,9 +109,12 @@ def _level_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
 
 def _scattered_level(default: Default) -> Mixture:
     """Return one component's prior on its level, over all centres and spreads."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-    deviations = np.hypot(CENTRE_DEVIATION, SPREAD_MEDIAN * np.exp(SPREAD_DEVIATION * nodes)) / default.slope
-    return Mixture(tuple(weights / weights.sum()), (default.level,) * len(nodes), tuple(deviations))
+    nodes, masses = np.polynomial.hermite_e.hermegauss(9)
+    usual = np.hypot(CENTRE_DEVIATION, SPREAD_MEDIAN * np.exp(SPREAD_DEVIATION * nodes))
+    weights = np.outer([1 - OUTLIER_CHANCE, OUTLIER_CHANCE], masses / masses.sum()).ravel()
+    means = default.level + np.repeat([0.0, OUTLIER_SHIFT], len(nodes)) / default.slope
+    deviations = np.append(usual, np.hypot(usual, OUTLIER_DEVIATION)) / default.slope
+    return Mixture(tuple(weights), tuple(means), tuple(deviations))
 
 
 def _log_cumulative_at(family: LifeFamily, default: Default, levels: np.ndarray) -> np.ndarray:
@@ -124,7 +128,7 @@ def _log_cumulative_at(family: LifeFamily, default: Default, levels: np.ndarray)
 def _failing(log_cumulatives: list[float], age: float, resolved: ResolvedModel, verb: str = "fail") -> str:
     low, high = (-100 * math.expm1(-math.exp(min(value, 50))) for value in log_cumulatives)
     upper = "nearly all" if high > 99.5 else f"{_two_digits(high)}%"
-    by = f"age {age:,.6g}"
+    by = f"{age:,.6g} {resolved.data.unit}" if resolved.data.unit else f"age {age:,.6g}"
     return f"between {_two_digits(low)}% and {upper} {verb} by {by}"
 
 

@@ -16,7 +16,9 @@ from .sources import Guide, ScatterGuide, Source, Tangle
 
 # In log cumulative hazard. The centre is near the pilot's level, and the log of the spread is normal.
 CENTRE_DEVIATION = 3.0
-SPREAD_MEDIAN, SPREAD_DEVIATION = 1.6, 0.6
+SPREAD_MEDIAN, SPREAD_DEVIATION = 1.7, 0.6
+# However alike the components that fail are, another may be far more reliable, and the data cannot show how far.
+OUTLIER_CHANCE, OUTLIER_SHIFT, OUTLIER_DEVIATION = 0.1, -3.0, 3.5
 # Two components are tangled if this share of the failures that suspect either suspect both.
 _TANGLED = 0.85
 
@@ -37,8 +39,9 @@ def scattered_levels(
 
     origins = typical - _exposure_gains(resolved, defaults, shapes, slopes) / slopes
     keys = [(name, "life_level") for name in names]
+    prior = Scatter(origins, 1 / slopes, centre, spread, OUTLIER_CHANCE, OUTLIER_SHIFT, OUTLIER_DEVIATION)
     each = ScatterGuide(guesses, information, _tangles(resolved, defaults, names))
-    levels = source.scattered(keys, Scatter(origins, 1 / slopes, centre, spread), each)
+    levels = source.scattered(keys, prior, each)
     return {name: levels[place] for place, name in enumerate(names)}
 
 

@@ -59,12 +59,25 @@ class Member:
 
 @dataclass(frozen=True)
 class Scatter:
-    """Values that scatter about a learned centre: `origins + units * Normal(centre, spread)`."""
+    """Values that scatter about a learned centre: `origins + units * common`.
+
+    `common` is Normal(centre, spread), except that with `outlier_chance` a Normal(`outlier_shift`, `outlier_deviation`)
+    is added to it.
+    """
 
     origins: Tensor
     units: np.ndarray
     centre: Tensor
     spread: Tensor
+    outlier_chance: float
+    outlier_shift: float
+    outlier_deviation: float
+
+    def parts(self) -> tuple[np.ndarray, Tensor, Tensor]:
+        """Return `common` as a mixture: its two weights, means and deviations."""
+        weights = np.array([1 - self.outlier_chance, self.outlier_chance])
+        means = self.centre + np.array([0.0, self.outlier_shift])
+        return weights, means, (self.spread**2 + np.array([0.0, self.outlier_deviation**2])) ** 0.5
 
 
 def as_arrays(mixtures: Sequence[Mixture]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

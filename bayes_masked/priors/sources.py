@@ -121,9 +121,8 @@ class Coordinates(_Vector):
     def log_prior(self) -> Tensor:
         parts = list(self._priors)
         if self._mixed:
-            weights, means, deviations = as_arrays([prior for _, prior in self._mixed])
-            distances = (pt.stack([value for value, _ in self._mixed])[:, None] - means) / deviations
-            parts.append(pt.logsumexp(np.log(weights / deviations) - pt.sqr(distances) / 2, axis=1).sum())
+            values, priors = zip(*self._mixed, strict=True)
+            parts.append(_log_mixture(pt.stack(values), *as_arrays(priors)))
         return pt.add(as_tensor(0.0), as_tensor(0.0), *parts)
 
     @property
@@ -154,9 +153,7 @@ class Coordinates(_Vector):
             common = self._blend(prior.centre, prior.spread, Guide(guide.means, 1.0, guide.failures), len(keys))
         else:
             common = self._untangled(prior, guide)
-        self._priors.append(
-            -pt.sqr((common - prior.centre) / prior.spread).sum() / 2 - len(keys) * pt.log(prior.spread)
-        )
+        self._priors.append(_log_mixture(common, *prior.parts()))
         return self._members(keys, prior, common)
 
     def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
@@ -255,7 +252,15 @@ class PriorDraws(_Vector):
 
     def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
         self._generators.append(lambda rng, draws: rng.standard_normal((draws, len(keys))))
-        return self._members(keys, prior, self._take(len(keys)) * prior.spread + prior.centre)
+        common = self._take(len(keys)) * prior.spread + prior.centre
+
+        def outliers(rng: np.random.Generator, draws: int) -> np.ndarray:
+            shape = (draws, len(keys))
+            shifts = rng.normal(prior.outlier_shift, prior.outlier_deviation, shape)
+            return np.where(rng.random(shape) < prior.outlier_chance, shifts, 0.0)
+
+        self._generators.append(outliers)
+        return self._members(keys, prior, common + self._take(len(keys)))
 
     def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
         return self.normal(key, mean, deviation, guide)
@@ -282,6 +287,12 @@ class PriorDraws(_Vector):
         log_shares = raw - pt.logsumexp(raw)
         self.unknowns.append(Unknown(key, pt.exp(log_shares), None, len(guess)))
         return log_shares
+
+
+def _log_mixture(values: Tensor, weights: np.ndarray, means: Tensor, deviations: Tensor) -> Tensor:
+    """Return the log density of a vector, up to a constant. The parts of the mixtures are along the last axis."""
+    distances = (values[:, None] - means) / deviations
+    return pt.logsumexp(np.log(weights) - pt.log(as_tensor(deviations)) - pt.sqr(distances) / 2, axis=1).sum()
 
 
 def _is_number(value: Tensor) -> bool:

@@ -9,6 +9,15 @@ import pandas as pd
 
 # Above this, a posterior's chains are taken not to have converged.
 _MOST_R_HAT = 1.05
+# The kinds of a summary, each as a pattern for the kinds of `Study.replicates`.
+_KINDS = {
+    "all": "(?:common|rare|unseen) .*|",
+    "common": "common .*",
+    "rare": "(?:rare|unseen) .*",
+    **{f"rare {trend}": f"(?:rare|unseen) {trend}" for trend in ("early failure", "random", "wear-out")},
+    "unseen": "unseen .*",
+    "system": "system",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,7 +26,8 @@ class Study:
 
     Attributes:
         replicates: A row for each scenario, method, replicate and parameter, with `truth`, `estimate`, `lower`,
-            `upper` and `r_hat`, and the fit's `divergences`, `warnings`, `seconds` and `error`.
+            `upper`, `r_hat` and the component's `kind`, and the fit's
+            `divergences`, `warnings`, `seconds` and `error`.
         scenarios: A row for each scenario, with its settings that are single values.
         warnings: Plain sentences on fits that failed, and on intervals that are missing or open.
     """
@@ -26,10 +36,14 @@ class Study:
     scenarios: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
 
-    def summary(self, *, pooled: bool = False) -> pd.DataFrame:
+    def summary(self, *, pooled: bool = False, by_kind: bool = False) -> pd.DataFrame:
         """Return the measures for each scenario, method and parameter, or `pooled` over the components.
 
-        Positive parameters are measured in logs, and `mu` and coefficients as they are. A column that ends in
+        `by_kind` pools them within each kind of component instead, since a figure for all hides the rare part. The
+        kinds overlap: `common`; `rare`, with under 10 expected failures; `unseen`, with under half of one; and the
+        rare ones by their hazard, as `rare early failure`, `rare random` and `rare wear-out`.
+
+        Positive parameters and lives are measured in logs, and `mu` and coefficients as they are. A column that ends in
         `_error` is the Monte Carlo standard error of the one before it.
 
         - `bias`, `spread`: the mean and standard deviation of estimate minus truth, among finite estimates.
@@ -41,13 +55,13 @@ class Study:
         - `converged`: the share of finite estimates, with an R-hat of at most 1.05 for a posterior.
         - `failed`, `divergent`, `warned`: the shares of fits with an error, with divergences, and with warnings.
         """
-        keys = ["scenario", "method", *([] if pooled else ["component"]), "parameter"]
+        keys = ["scenario", "method", *(["kind"] if by_kind else [] if pooled else ["component"]), "parameter"]
         probs = self.scenarios.set_index("scenario")["prob"]
         rows = [
             dict(zip(keys, names, strict=True))
-            | ({} if pooled else {"truth": part["truth"].iloc[0]})
+            | ({"intervals": len(part)} if by_kind else {} if pooled else {"truth": _same(part["truth"])})
             | _measures(part, probs[names[0]])
-            for names, part in self.replicates.groupby(keys, sort=False)
+            for names, part in (_in_kinds(self.replicates) if by_kind else self.replicates).groupby(keys, sort=False)
         ]
         return pd.DataFrame(rows)
 
@@ -71,6 +85,20 @@ class Study:
         return table + "".join(f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in self.warnings)
 
 
+def _in_kinds(replicates: pd.DataFrame) -> pd.DataFrame:
+    """Repeat each row for every kind that it belongs to, with each scenario's and method's rows together."""
+    members = [
+        replicates[replicates["kind"].str.fullmatch(pattern)].assign(kind=kind) for kind, pattern in _KINDS.items()
+    ]
+    stacked = pd.concat(members, ignore_index=True)
+    order = replicates[["scenario", "method"]].drop_duplicates()
+    return order.merge(stacked, on=["scenario", "method"])
+
+
+def _same(values: pd.Series) -> float:
+    return values.iloc[0] if values.nunique() == 1 else np.nan
+
+
 def shortfalls(replicates: pd.DataFrame) -> list[str]:
     """Say, for each scenario and method, how many fits failed and how many intervals are of no use."""
     sentences = []
@@ -78,7 +106,7 @@ def shortfalls(replicates: pd.DataFrame) -> list[str]:
         fits, where = part.drop_duplicates("replicate"), f"In {scenario!r}, {method}"
         if len(errors := fits["error"][fits["error"] != ""]):
             sentences.append(f"{where} failed in {len(errors)} of {len(fits)} replicates. The first: {errors.iloc[0]}")
-        missing, unbounded = _missing_and_open(*_working(part, ["lower", "upper"]))
+        missing, unbounded = _missing_and_open(*_on_their_scales(part, ["lower", "upper"]))
         if missing.any() or unbounded.any():
             sentences.append(
                 f"{where} has {missing.sum()} missing and {unbounded.sum()} open of {len(part)} intervals."
@@ -86,7 +114,7 @@ def shortfalls(replicates: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _working(part: pd.DataFrame, columns: Sequence[str]) -> list[np.ndarray]:
+def _on_their_scales(part: pd.DataFrame, columns: Sequence[str]) -> list[np.ndarray]:
     values = (part[column].to_numpy(float) for column in columns)
     with np.errstate(divide="ignore"):
         return [np.where(part["in_logs"], np.log(np.maximum(value, 0)), value) for value in values]
@@ -98,7 +126,7 @@ def _missing_and_open(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray,
 
 
 def _measures(part: pd.DataFrame, prob: float) -> dict[str, float]:
-    truth, estimate, lower, upper = _working(part, ["truth", "estimate", "lower", "upper"])
+    truth, estimate, lower, upper = _on_their_scales(part, ["truth", "estimate", "lower", "upper"])
     replicate, fits = pd.factorize(part["replicate"])[0], part.drop_duplicates("replicate")
     missing, unbounded = _missing_and_open(lower, upper)
     closed, finite, every = ~missing & ~unbounded, np.isfinite(estimate), np.ones(len(part), bool)

@@ -2,8 +2,8 @@
 
 import dataclasses
 import time
-import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 import bayes_masked as bm  # loads on use, so a study with no posterior never imports the sampler
 
 from ..data.records import FAILED, Data
+from ..results.ages import oldest_age
 from .scenarios import Scenario, as_survivors
 
 type Record = dict[str, Any]
@@ -18,47 +19,65 @@ type Record = dict[str, Any]
 
 def run_replicate(scenario: Scenario, replicate: int, methods: Sequence[str]) -> list[Record]:
     """Return a record for each method. One that raises an error gets a record that says so."""
-    records = []
-    fits: dict[tuple[bool, str], Any] = {}
+    records, case = [], _Replicate(scenario, replicate)
     for method in methods:
         record = {"key": scenario.key(method), "scenario": scenario.name, "method": method, "replicate": replicate}
         started = time.perf_counter()
         try:
-            # A fit's warnings are counted in its record. Printed, they would bury the progress bar.
-            with warnings.catch_warnings(action="ignore"):
-                record |= _answer(scenario, replicate, method, fits)
+            record["targets"] = case.targets
+            with np.errstate(all="ignore"):  # printed, NumPy's warnings would bury the progress bar
+                record |= case.answer(method)
         except (MemoryError, OSError, ImportError):
-            raise  # the interpreter's fault, which must not count against the method
+            raise  # the machine's fault, which must not count against the method
         except Exception as error:
             record |= {"error": f"{type(error).__name__}: {error}", "rows": []}
         records.append(record | {"seconds": round(time.perf_counter() - started, 3)})
     return records
 
 
-def _answer(scenario: Scenario, replicate: int, method: str, fits: dict[tuple[bool, str], Any]) -> Record:
-    interval, _, treatment = method.partition(":")
-    bayesian, settings = interval == "posterior", scenario.settings_of(method)
-    seed = int(scenario.random(replicate, method).integers(2**31))
-    fit: Any
-    if (bayesian, treatment) not in fits:
-        data = treated(scenario.records(replicate), treatment)
-        model = scenario.fit.replace(masking=None) if treatment else scenario.fit
-        if bayesian:
-            fit = bm.sample(data, model, seed=seed, progress=False, cores=1, **settings)
-        else:
-            fit = bm.find_mle(data, model)
-        fits[bayesian, treatment] = fit, len(fit.warnings)
-    fit, warned = fits[bayesian, treatment]
-    options = {} if bayesian else {"method": interval, **settings, **({"seed": seed} if interval == "bca" else {})}
-    # An interval may add warnings to the fit, and only its own count against it.
-    before = len(fit.warnings)
-    summary = fit.summary(prob=scenario.prob, **options)
-    columns = summary.reindex(columns=["component", "parameter", "estimate", "lower", "upper", "r_hat"])
-    return {
-        "rows": columns.to_numpy().tolist(),
-        "divergences": int(fit.idata.sample_stats["diverging"].sum()) if bayesian else 0,
-        "warnings": warned + len(fit.warnings) - before,
-    }
+class _Replicate:
+    """One data set, with the fits that its methods share."""
+
+    def __init__(self, scenario: Scenario, number: int) -> None:
+        self.scenario, self.number = scenario, number
+        self._fits: dict[tuple[bool, str], tuple[Any, int]] = {}
+
+    @cached_property
+    def data(self) -> Data:
+        return self.scenario.records(self.number)
+
+    @cached_property
+    def targets(self) -> list[tuple[Any, ...]]:
+        return [dataclasses.astuple(target) for target in self.scenario.targets(self.number, self.data)]
+
+    def answer(self, method: str) -> Record:
+        scenario, (interval, _, treatment) = self.scenario, method.partition(":")
+        bayesian, settings = interval == "posterior", scenario.settings_of(method)
+        seed = int(scenario.random(self.number, method).integers(2**31))
+        if (bayesian, treatment) not in self._fits:
+            data = treated(self.data, treatment)
+            model = scenario.fit.replace(masking=None) if treatment else scenario.fit
+            made = (
+                bm.sample(data, model, seed=seed, progress=False, cores=1, **settings)
+                if bayesian
+                else bm.find_mle(data, model)
+            )
+            self._fits[bayesian, treatment] = made, len(made.warnings)
+        fit, warned = self._fits[bayesian, treatment]
+        # An interval may add warnings to the fit, and only its own count against it.
+        before = len(fit.warnings)
+        choice = {} if bayesian else {"method": interval}
+        resampling = {**settings, "seed": seed} if interval == "bca" else {}
+        tables = [fit.summary(prob=scenario.prob, **choice, **resampling)]
+        for question in scenario.questions:
+            table = question.ask(fit, oldest_age(self.data), prob=scenario.prob, **choice)
+            tables.append(table.assign(parameter=table["component"].map(question.label)))
+        columns = ["component", "parameter", "estimate", "lower", "upper", "r_hat"]
+        return {
+            "rows": [row for table in tables for row in table.reindex(columns=columns).to_numpy().tolist()],
+            "divergences": int(fit.idata.sample_stats["diverging"].sum()) if bayesian else 0,
+            "warnings": warned + len(fit.warnings) - before,
+        }
 
 
 def treated(data: Data, treatment: str) -> Data:

@@ -90,7 +90,8 @@ def _rows(scenario: Scenario, targets: Sequence[Target], done: Mapping[tuple[str
         for replicate in range(scenario.replicates):
             record = done[key, replicate]
             answers = {(component, parameter): numbers for component, parameter, *numbers in record["rows"]}
-            for target in targets:
+            # A record has no targets of its own if its data set could not be made, or the first release wrote it.
+            for target in [Target(*entry) for entry in record["targets"]] if "targets" in record else targets:
                 numbers = answers.get((target.component, target.parameter), [np.nan] * 4)
                 yield {
                     "scenario": scenario.name,
@@ -101,6 +102,7 @@ def _rows(scenario: Scenario, targets: Sequence[Target], done: Mapping[tuple[str
                     "truth": target.truth,
                     **dict(zip(("estimate", "lower", "upper", "r_hat"), numbers, strict=True)),
                     "in_logs": target.positive,
+                    "kind": target.kind if "targets" in record else "",
                     **{name: record.get(name, np.nan) for name in ("divergences", "warnings", "seconds")},
                     "error": record.get("error", ""),
                 }

@@ -22,9 +22,12 @@ from ..errors import DataError, ModelError
 from ..likelihood.values import fixed_parameters
 from ..model import files
 from ..model.family_names import DEFAULT_FAMILY
-from ..model.model import Model, as_model, family_of, model_from_table
+from ..model.model import DIVERSE, Model, as_model, family_of, model_from_table
 from ..model.resolved import ResolvedModel
+from .population import Population
+from .questions import Question
 from .simulation import simulate, true_values
+from .truth import Truth
 
 INTERVALS = {"posterior": ("draws", "chains"), "wald": (), "profile": (), "bca": ("resamples",)}
 TREATMENTS = ("drop", "censor")
@@ -40,18 +43,21 @@ _DEFAULTS = {
     "draws": 1000,
     "chains": 4,
     "resamples": 1000,
+    "answers": [],
+    "population": None,
 }
 _KEYS = [*_DEFAULTS, *_OPTIONS]
 
 
 @dataclass(frozen=True)
 class Target:
-    """A parameter that a study measures, on the scale of logs if it is `positive`."""
+    """A parameter or an answer that a study measures, on the scale of logs if it is `positive`."""
 
     component: str
     parameter: str
     truth: float
     positive: bool
+    kind: str
 
 
 @dataclass(frozen=True)
@@ -67,18 +73,28 @@ class Scenario:
     seed: int
     prob: float
     settings: Mapping[str, int]
+    questions: tuple[Question, ...] = ()
+    population: Population | None = None
     release: str = version("bayes-masked")
 
     def random(self, replicate: int, purpose: str) -> np.random.Generator:
         """Return random numbers that depend on what is simulated, but not on its name, place or worker."""
         return np.random.default_rng(int(_digest([self._records_key, replicate, purpose]), 16))
 
+    def parameters(self, replicate: int) -> Mapping[str, Mapping[str, float]]:
+        return self.population.draw(self.random(replicate, "system")) if self.population else self.options["parameters"]
+
     def records(self, replicate: int) -> Data:
-        return simulate(self.model, seed=self.random(replicate, "records"), **self.options)
+        options = {**self.options, "parameters": self.parameters(replicate)}
+        return simulate(self.model, seed=self.random(replicate, "records"), **options)
 
     def key(self, method: str) -> str:
         """Return a fingerprint of everything that a method's results depend on."""
         stated = [self._records_key, _stated(self.fit), method, self.prob, self.settings_of(method)]
+        if self.questions:
+            stated.append([question.text for question in self.questions])
+        if method.startswith("posterior"):  # a model that states no defaults once meant others
+            stated.append(self.fit.defaults)
         return _digest([*stated, self.release])
 
     def settings_of(self, method: str) -> dict[str, Any]:
@@ -86,12 +102,15 @@ class Scenario:
 
     @cached_property
     def _records_key(self) -> str:
-        return _digest([_stated(self.model.replace(priors={}, propensities=None)), self.options, self.seed])
+        model = self.model.replace(priors={}, propensities=None, defaults=DIVERSE)
+        population = [_plain(dataclasses.asdict(self.population))] if self.population else []
+        return _digest([_stated(model), self.options, self.seed, *population])
 
-    def targets(self) -> list[Target]:
-        """Return the fitted parameters that have a true value. Making one data set checks the scenario too."""
-        data = self.records(0)
-        truth = true_values(self.model, self.options["parameters"], data)
+    def targets(self, replicate: int, data: Data) -> list[Target]:
+        """Return the fitted parameters that have a true value, and the answers, for a replicate with these records."""
+        parameters = self.parameters(replicate)
+        truth, known = true_values(self.model, parameters, data), Truth(self.model, parameters, data)
+        kinds = known.kinds()
         resolved = ResolvedModel.of(as_survivors(data, data.status == FAILED), self.fit)
         if self.fit.covariates and self.model.covariates and self.fit.reference != self.model.reference:
             raise ModelError(f"fit must state its parameters where model does, at reference={self.model.reference}.")
@@ -103,13 +122,21 @@ class Scenario:
             == family_of(families.get(name, DEFAULT_FAMILY) if isinstance(families, Mapping) else families)
         ]
         targets = [
-            Target(*key, truth[key], resolved.is_positive(key) and truth[key] > 0)
+            Target(*key, truth[key], resolved.is_positive(key) and truth[key] > 0, kinds.get(key[0], ""))
             for key in resolved.reported
             if key in truth and key not in fixed and (key[0] in alike or key[1] == "c")
         ]
+        for question in self.questions:
+            if question.kind == "forecast" and np.isfinite(data.cutoff).any():
+                raise ModelError("With a cutoff there are no survivors to forecast. Leave forecast out of answers.")
+            targets += [
+                Target(name, question.label(name), value, question.kind == "life", kinds[name])
+                for name, value in known.answers(question, self.random(replicate, question.text))
+            ]
         if not targets:
             raise ModelError(
-                "No fitted parameter has a true value to compare with. Fit the families that are simulated."
+                "No fitted parameter has a true value to compare with. Fit the families that are simulated, or "
+                "measure answers."
             )
         return targets
 
@@ -128,7 +155,7 @@ def as_survivors(data: Data, rows: np.ndarray) -> Data:
 def read_scenarios(
     source: str | os.PathLike[str] | Mapping[str, Any], replicates: int | None = None
 ) -> list[tuple[Scenario, list[Target]]]:
-    """Return each scenario with what it measures. `replicates` overrides the number that the study states."""
+    """Return each scenario with its first replicate's targets. `replicates` overrides the study's number."""
     if isinstance(source, Mapping):
         return _scenarios(source, Path(), replicates)
     if not isinstance(source, str | os.PathLike):
@@ -161,7 +188,7 @@ def _scenarios(table: Mapping[str, Any], folder: Path, replicates: int | None) -
         )
         try:
             scenario = _scenario(name, _changed(common, changes), folder)
-            found[name] = scenario, scenario.targets()
+            found[name] = scenario, scenario.targets(0, scenario.records(0))  # which checks the scenario too
         except (ModelError, DataError) as error:
             raise ModelError(f"In the scenario {name!r}: {error}") from None
     if not found:
@@ -194,9 +221,12 @@ def _label(key: str, value: Any, place: int) -> str:
 def _changed(common: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     checks.known([key for key in changes if "." not in key], _KEYS, "key of a scenario")
     stated = {**common, **{key: value for key, value in changes.items() if "." not in key}}
-    for key, example in (("parameters", "[parameters] and pump = {shape = 2, scale = 3e4}"), ("units", "units = 100")):
-        if key not in stated:
-            raise ModelError(f"The study needs {key}, such as {example}.")
+    if "units" not in stated:
+        raise ModelError("The study needs units, such as units = 100.")
+    if stated["population"] is not None:
+        return _changed_population(stated, {key: value for key, value in changes.items() if "." in key})
+    if "parameters" not in stated:
+        raise ModelError("The study needs parameters, such as [parameters] and pump = {shape = 2, scale = 3e4}.")
     given = checks.by_name(stated["parameters"], "parameters", "{'pump': {'shape': 2, 'scale': 3e4}}")
     parameters = {
         name: checks.by_name(own, f"The parameters of {name!r}", "{'shape': 2}") for name, own in given.items()
@@ -207,6 +237,14 @@ def _changed(common: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
         owner = max(owners, key=len)
         parameters[owner][key.removeprefix(f"{owner}.")] = changes[key]
     return stated | {"parameters": parameters}
+
+
+def _changed_population(stated: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    if "parameters" in stated:
+        raise ModelError("The parameters are drawn from the population. Keep one of population and parameters.")
+    checks.known([key.partition(".")[0] for key in changes], ["population"], "table to change:")
+    population = checks.by_name(stated["population"], "population", "{'components': 10, ...}")
+    return stated | {"population": population | {key.partition(".")[2]: value for key, value in changes.items()}}
 
 
 def _scenario(name: str, stated: Mapping[str, Any], folder: Path) -> Scenario:
@@ -228,6 +266,8 @@ def _scenario(name: str, stated: Mapping[str, Any], folder: Path) -> Scenario:
         seed=checks.whole_number(stated["seed"], "seed", least=0),
         prob=checks.probability(stated["prob"]),
         settings={key: checks.whole_number(stated[key], key) for keys in INTERVALS.values() for key in keys},
+        questions=tuple(dict.fromkeys(map(Question.of, checks.items(stated["answers"], "answers")))),
+        population=None if stated["population"] is None else Population.of(stated["population"]),
     )
 
 

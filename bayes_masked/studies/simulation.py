@@ -116,12 +116,18 @@ def simulate(
     )
 
 
+def true_model(
+    model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data
+) -> tuple[ResolvedModel, np.ndarray]:
+    """Return the model behind some simulated records, without its masking, and its unconstrained values."""
+    truth = _by_component(parameters)
+    return _resolve(model, truth, _unobserved(len(data), data.components, WITHDRAWAL in truth, data.covariates))
+
+
 def true_values(model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data) -> dict[Key, float]:
     """Return every parameter behind some simulated records, with those that are fixed or shared filled in."""
-    truth = _by_component(parameters)
-    blank = _unobserved(len(data), data.components, WITHDRAWAL in truth, data.covariates)
-    resolved, unconstrained = _resolve(model, truth, blank)
-    c = {(name, "c"): true_c(name, model, truth.get(name, {})) for name in resolved.components}
+    resolved, unconstrained = true_model(model, parameters, data)
+    c = {(name, "c"): true_c(name, model, _by_component(parameters).get(name, {})) for name in resolved.components}
     return dict(zip(resolved.parameters, resolved.natural(unconstrained).tolist(), strict=True)) | c
 
 

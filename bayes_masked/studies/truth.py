@@ -1,0 +1,73 @@
+"""What is true of one replicate: its parameters, its answers, and the kind of each component."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..data.records import FAILED, RUNNING, Data
+from ..likelihood.random_draws import draw_failures
+from ..model.diagnoses import SYSTEM
+from ..model.model import Model
+from ..results import causes
+from ..results.ages import oldest_age
+from ..results.answers import Answers
+from ..results.assembly import Cases
+from ..results.state import FitMetadata, FitState, Sample
+from .questions import Question
+from .simulation import true_model
+
+# In expected failures, and in the slope of the log cumulative hazard at the oldest age, which is a Weibull's shape.
+UNSEEN, RARE = 0.5, 10.0
+EARLY_FAILURE, WEAR_OUT = 0.7, 1.8
+_MOST_FAILURES = 500
+
+
+class Truth:
+    def __init__(self, model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data) -> None:
+        self.data, self.oldest = data, oldest_age(data)
+        self.resolved, self.point = true_model(model, parameters, data)
+        self.state = FitState(self.resolved, FitMetadata("prior"), Sample(self.point[None, None]))
+
+    def answers(self, question: Question, rng: np.random.Generator) -> Iterator[tuple[str, float]]:
+        """Yield each component with its true answer. That of a forecast is a count, from a future drawn here."""
+        if question.kind != "forecast":
+            table = question.ask(Answers(self.state), self.oldest)
+            yield from zip(table["component"], table["estimate"], strict=True)
+            return
+        rows = np.flatnonzero(self.data.status == RUNNING)
+        ages = self.data.start[rows]
+        failure, cause = draw_failures(self.resolved, self.point, rng, self._design(rows).T, ages, np.inf)
+        counts = np.bincount(
+            cause[failure <= ages + question.age(self.oldest)], minlength=len(self.resolved.components)
+        )
+        yield from zip([*self.resolved.components, SYSTEM], map(float, [*counts, counts.sum()]), strict=True)
+
+    def kinds(self) -> dict[str, str]:
+        """Say how common each component's failures are, and how its hazard changes with age."""
+        kinds = {}
+        for name, expected in zip(self.resolved.components, self._expected_failures(), strict=True):
+            frequency = "unseen" if expected < UNSEEN else "rare" if expected < RARE else "common"
+            slope = self._slope(name)
+            trend = "early failure" if slope < EARLY_FAILURE else "wear-out" if slope > WEAR_OUT else "random"
+            kinds[name] = f"{frequency} {trend}"
+        return kinds | {SYSTEM: SYSTEM}
+
+    def _expected_failures(self) -> np.ndarray:
+        """Share the failures out by the true chances of each cause at their ages, whatever the causes in fact were."""
+        data, failed = self.data, np.flatnonzero(self.data.status == FAILED)
+        if not failed.size:
+            return np.zeros(len(self.resolved.components))
+        rows = failed[:_MOST_FAILURES]
+        cases = Cases(self.state.assembly, self.point[None], self._design(rows))
+        with np.errstate(all="ignore"):
+            return causes.probabilities(cases, data.start[rows], data.end[rows], 0.0)[0].mean(axis=0) * len(failed)
+
+    def _slope(self, name: str) -> float:
+        cases = Cases(self.state.assembly.piece(name), self.point[None], self.resolved.design.row(None)[None])
+        with np.errstate(all="ignore"):
+            log_cumulative, log_rates = cases.curves(cases.all, np.log([self.oldest]))
+            return float(np.exp(log_rates[0, 0] - log_cumulative[0]))
+
+    def _design(self, rows: np.ndarray) -> np.ndarray:
+        return self.resolved.design.patterns[self.resolved.design.pattern[rows]]
