@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from known_answers import Known
 from masking.by_hand import THREE, UNIFORM, counts, dependent, weibull_records
 from scipy import special, stats
 
 import bayes_masked as bm
+from bayes_masked.studies.planning import _Outcomes
 
 CONJUGATE = bm.Model("exponential", priors={"rate": bm.Prior("Gamma", alpha=1, beta=1)})
 
@@ -75,3 +77,14 @@ def test_fits_that_leave_nothing_to_plan_are_refused():
         bm.plan_confirmations(bm.find_mle(counts(3, 5, 6), CONJUGATE))
     with pytest.raises(bm.ModelError, match="nothing to take apart"):
         bm.plan_confirmations(bm.sample(counts(3, 5, 0), CONJUGATE, seed=1, chains=2))
+
+
+def test_the_causes_found_are_those_of_failures_that_came_before_withdrawal():
+    """One early cause and one late share a wide interval, so under heavy withdrawal the late one is seldom found."""
+    lives = {"a": {"shape": 0.8, "scale": 300}, "b": {"shape": 4, "scale": 80}, "withdrawal": {"shape": 1, "scale": 20}}
+    records = {"start": 0, "end": 100, "status": ["failed", "withdrawn"], "candidates": ["a|b", ""], "count": [500, 9]}
+    fit = Known(lives, records)
+    unresolved, rng = np.array([500, 0]), np.random.default_rng(1)
+    found = _Outcomes(fit._resolved, fit._uncertainty().points, unresolved, [500], 10, rng).records(0, 500)
+    first = int(found.count[found.confirmed == 0].sum())
+    assert stats.binomtest(first, 500, fit.masked_causes()["estimate"][0]).pvalue > 1e-4
