@@ -13,13 +13,16 @@ from ..model.masking import DependentMasking
 from ..model.resolved import ResolvedModel
 from ..results.fit import Fit
 from ..results.state import state_of
+from ..text import listed
 from .mcmc.posterior import Posterior
 from .mle.estimate import Estimate
+from .mle.freedom import free_parameters
 from .mle.likelihood_ratio import TestResult, ratio_test
 from .mle.maximum import maximum
 
 _VALUES_AT_ONCE = 20_000_000
 _RELIABLE_PARETO_K = 0.7
+_FEWEST_DRAWS = 25  # the Pareto tail is a fifth of them, and needs five
 
 
 def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
@@ -37,7 +40,7 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
     if estimates := [fit for fit in comparable if isinstance(fit, Estimate)]:
         if not all(np.isfinite(fit.log_likelihood) for fit in estimates):
             raise ModelError("One of the likelihoods has no maximum, so it has no AIC. Compare posteriors instead.")
-        rows = [(state_of(fit).result.free_parameters, fit.log_likelihood, fit.aic, fit.bic) for fit in estimates]
+        rows = [(free_parameters(state_of(fit)), fit.log_likelihood, fit.aic, fit.bic) for fit in estimates]
         table[["parameters", "log_likelihood", "aic", "bic"]] = pd.DataFrame(rows)
         return table.assign(aic_difference=table["aic"] - table["aic"].min()).sort_values("aic", ignore_index=True)
     counts, units = comparable[0].data.count, comparable[0].data.units
@@ -68,6 +71,11 @@ def likelihood_ratio_test(smaller: Estimate, larger: Estimate) -> TestResult:
     ):
         raise ModelError(
             "Neither model is a special case of the other, so the test does not apply. Use compare_models."
+        )
+    if moved := _fixed_at_other_references(state_of(null).resolved, state_of(alternative).resolved):
+        raise ModelError(
+            f"The models fix the life of {listed(moved)} at different values of the covariates, so neither is a "
+            "special case of the other. Give both the same reference=, or use compare_models."
         )
     return ratio_test(null, alternative, "the smaller model is adequate")
 
@@ -111,7 +119,13 @@ def _leave_one_out(posterior: Posterior) -> np.ndarray:
     example, kind = likelihood.distinct_rows()
     diagnostics = state_of(posterior).result.diagnostics
     assert diagnostics is not None
-    efficiency = min(float(np.nanmean(diagnostics[1])) / len(unconstrained), 1.0)
+    if len(unconstrained) < _FEWEST_DRAWS:
+        raise ModelError(
+            f"LOO needs at least {_FEWEST_DRAWS} draws, and is rough with under a thousand, but one posterior has "
+            f"{len(unconstrained)}. Sample it again with more draws."
+        )
+    effective = diagnostics[1][np.isfinite(diagnostics[1])]  # chains of a few draws have none
+    efficiency = min(float(effective.mean()) / len(unconstrained), 1.0) if effective.size else 1.0
     parts = []
     for rows in np.array_split(example, 1 + len(example) * len(unconstrained) // _VALUES_AT_ONCE):
         values = likelihood.rows_at(unconstrained, rows).T
@@ -144,6 +158,18 @@ def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
     if shares and not shares.strength and shares != small.model.propensities:
         return False
     return _is_masking_nested(small, large)
+
+
+def _fixed_at_other_references(small: ResolvedModel, large: ResolvedModel) -> list[str]:
+    """Return the risks whose life the larger model fixes at a reference where the smaller gives it another."""
+    shared = {name: value for name, value in large.design.reference.items() if name in small.design.reference}
+    offsets = dict(zip(small.design.columns, small.design.row(shared), strict=True))
+    return [
+        name
+        for name in large.risks
+        if set(_known(large, name)) - {"shape", *large.families[name].shapes, *large.coefficients(name)}
+        and any(offsets[column] for column in small.coefficients(name))
+    ]
 
 
 def _is_masking_nested(small: ResolvedModel, large: ResolvedModel) -> bool:

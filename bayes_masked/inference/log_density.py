@@ -33,6 +33,18 @@ NEAR_BOUND = 1.5
 _QUICK_TO_CLIMB = 5000
 
 
+class _ModeCoordinates(Coordinates):
+    """Coordinates for a mode. A Dirichlet with a concentration of 1 or less is highest on an edge, or has no top.
+
+    Its density is then taken in the log ratios of the shares, where it always has a peak.
+    """
+
+    def log_shares(self, key: Key, concentration: np.ndarray | None, guess: np.ndarray) -> Tensor:
+        if concentration is not None and concentration.min() <= 1:
+            concentration = concentration + 1
+        return super().log_shares(key, concentration, guess)
+
+
 @dataclass(frozen=True, eq=False)
 class Parameters:
     """Every parameter as a function of the coordinates. `mesh` serves the propensities, if they must be solved for."""
@@ -41,10 +53,11 @@ class Parameters:
     defaults: Defaults
     mesh: Mesh | None
     flat: bool
+    for_mode: bool = False
 
     @cached_property
     def _built(self) -> tuple[Coordinates, dict[Key, Tensor]]:
-        coordinates = Coordinates()
+        coordinates = _ModeCoordinates() if self.for_mode else Coordinates()
         return coordinates, build_parameters(self.resolved, self.defaults, coordinates, self.mesh, flat=self.flat)
 
     @property
@@ -98,7 +111,7 @@ class LogDensity:
         summary = compressed(records, FINE_PANELS)
         defaults = Defaults(summary)
         mesh = propensity_mesh(resolved, defaults)
-        parameters = Parameters(resolved, defaults, mesh, method == "mle")
+        parameters = Parameters(resolved, defaults, mesh, flat=method == "mle", for_mode=method == "map")
         worthwhile = method == "nuts" or records.size > _QUICK_TO_CLIMB
         density = cls(
             method, parameters, records, summary if checks.flag(compress, "compress") and worthwhile else records

@@ -118,27 +118,13 @@ class Resamples:
         """Give the value at the maximum, with Efron's bias-corrected and accelerated interval."""
         estimate = self.approximation.estimate(values, scale)
         columns = values.reshape(len(values), -1)[len(self.approximation.contenders) :].T
+        resamples = len(self.draws)
         limits = [
-            self._limits(best, column[: len(self.draws)], _forward(column[len(self.draws) :], scale), prob)
+            bca_limits(best, column[:resamples], _forward(column[resamples:], scale), self.jackknife_counts, prob)
             for best, column in zip(estimate.ravel(), columns, strict=True)
         ]
         lower, upper = np.array(limits).T.reshape(2, *estimate.shape)
         return estimate, lower, upper
-
-    def _limits(self, best: float, resampled: np.ndarray, left_out: np.ndarray, prob: float) -> np.ndarray:
-        resampled = resampled[~np.isnan(resampled)]
-        if np.isnan(best) or len(resampled) < 2:
-            return np.full(2, np.nan)
-        below = ((resampled < best).sum() + (resampled <= best).sum()) / 2
-        bias = _NORMAL.inv_cdf(np.clip(below, 0.5, len(resampled) - 0.5) / len(resampled))
-        usable = np.isfinite(left_out)
-        acceleration, counts = 0.0, self.jackknife_counts[usable]
-        if usable.any() and np.ptp(left_out[usable]) > 0:
-            influence = np.average(left_out[usable], weights=counts) - left_out[usable]
-            acceleration = counts @ influence**3 / (6 * (counts @ influence**2) ** 1.5)
-        shifted = bias + _NORMAL.inv_cdf((1 + prob) / 2) * np.array([-1, 1])
-        adjusted = bias + shifted / np.maximum(1 - acceleration * shifted, 1e-9)
-        return quantiles(resampled, np.array([_NORMAL.cdf(z) for z in adjusted]))
 
 
 class Region(Protocol):
@@ -194,6 +180,23 @@ class Profile:
 
 
 type Uncertainty = Draws | NormalApproximation | Resamples | Profile
+
+
+def bca_limits(best: float, resampled: np.ndarray, left_out: np.ndarray, counts: np.ndarray, prob: float) -> np.ndarray:
+    """Return one value's limits, from its resamples and its jackknife, whose entries each stand for some units."""
+    resampled = resampled[~np.isnan(resampled)]
+    if np.isnan(best) or len(resampled) < 2:
+        return np.full(2, np.nan)
+    below = ((resampled < best).sum() + (resampled <= best).sum()) / 2
+    bias = _NORMAL.inv_cdf(np.clip(below, 0.5, len(resampled) - 0.5) / len(resampled))
+    usable = np.isfinite(left_out)
+    acceleration, counts = 0.0, counts[usable]
+    if usable.any() and np.ptp(left_out[usable]) > 0:
+        influence = np.average(left_out[usable], weights=counts) - left_out[usable]
+        acceleration = counts @ influence**3 / (6 * (counts @ influence**2) ** 1.5)
+    shifted = bias + _NORMAL.inv_cdf((1 + prob) / 2) * np.array([-1, 1])
+    adjusted = bias + shifted / np.maximum(1 - acceleration * shifted, 1e-9)
+    return quantiles(resampled, np.array([_NORMAL.cdf(z) for z in adjusted]))
 
 
 def quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -68,7 +68,7 @@ class Refitter:
         entry_scores = np.pad(entry_scores, [(0, 0), (0, 1)])  # for the entry that stands for none
         unit_scores = entry_scores[:, self.entries[:, kinds]].sum(axis=1).T
         # Along the mode's directions the curvature is 1, so the score is the step.
-        return self.density.parameters.unconstrained(self.mode.point - unit_scores @ self.mode.directions)
+        return self.density.parameters.unconstrained(self.mode.point - unit_scores @ self.mode.all_directions)
 
     def _undetermined(self, climbs: OptimiserResults, values: np.ndarray) -> np.ndarray:
         """Say, by climb and parameter, which values are no estimates."""

@@ -13,6 +13,7 @@ from ...results.state import FitState, Maximum
 from ...results.uncertainty import Profile, Resamples, Uncertainty
 from ..log_density import LogDensity, Method
 from .bootstrap import bootstrap
+from .freedom import free_parameters
 from .modes import Mode
 from .profile import LikelihoodRegion
 from .search import search
@@ -40,12 +41,12 @@ class Estimate(Fit):
     @property
     def aic(self) -> float:
         """Akaike's information criterion. To compare models of masking, use `bm.compare_models`."""
-        return 2 * self._state.result.free_parameters - 2 * self.log_likelihood
+        return 2 * free_parameters(self._state) - 2 * self.log_likelihood
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion, with the number of units as the sample size."""
-        return self._state.result.free_parameters * math.log(self.data.units) - 2 * self.log_likelihood
+        return free_parameters(self._state) * math.log(self.data.units) - 2 * self.log_likelihood
 
     def summary(
         self, prob: float = 0.95, method: str = "wald", *, resamples: int = RESAMPLES, seed: int | None = 0

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ...errors import ModelError
 from ...results.state import state_of
 from .estimate import Estimate
+from .freedom import free_parameters
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,16 @@ class TestResult:
         return "".join(f'<p class="tex2jax_ignore">{html.escape(line)}</p>' for line in str(self).splitlines())
 
 
-def ratio_test(null: Estimate, alternative: Estimate, hypothesis: str, *, idle: int = 0) -> TestResult:
-    """Test a maximum against that of a wider model, of whose further parameters `idle` can have no effect."""
+def ratio_test(null: Estimate, alternative: Estimate, hypothesis: str) -> TestResult:
+    """Test a maximum against that of a wider model."""
     from scipy.special import chdtrc
 
-    statistic, freedom = (
-        2 * (alternative.log_likelihood - null.log_likelihood),
-        state_of(alternative).result.free_parameters - state_of(null).result.free_parameters - idle,
-    )
+    statistic = 2 * (alternative.log_likelihood - null.log_likelihood)
+    freedom = free_parameters(state_of(alternative)) - free_parameters(state_of(null))
+    if freedom < 1:
+        raise ModelError(
+            "The larger model's further parameters can have no effect on these records, so there is nothing to test."
+        )
     if not math.isfinite(statistic):
         raise ModelError("One of the likelihoods has no maximum, so there is no ratio to test. See the fits' warnings.")
     if statistic < -1e-4:

@@ -14,6 +14,7 @@ from ...model.priors import Prior
 from ...model.resolved import ResolvedModel
 from ...results.state import state_of
 from ...text import listed
+from .freedom import ages_found
 from .likelihood_ratio import TestResult, ratio_test
 from .maximum import maximum
 
@@ -51,16 +52,14 @@ def masking_trend_test(data: DataLike, model: ModelLike = None) -> TestResult:
     masking, diagnoses = _dependent(resolved), resolved.diagnoses
     if diagnoses.masked.all():
         raise ModelError("Every failure is masked, at every age, so there is no trend to test.")
-    ages = np.unique(np.minimum(resolved.data.end, resolved.data.cutoff)[diagnoses.of_row >= 0])
-    if len(ages) == 1:
+    if len(ages_found(resolved)) == 1:
         raise ModelError("All the failures were found at one age, so there is no trend to test.")
     masking = replace(masking, c=_every_free_c(resolved)) if diagnoses.unrestricted else masking
     steady, changing = (
         maximum(resolved.data, resolved.model.replace(masking=replace(masking, trend=trend)), "mle")
         for trend in (False, True)
     )
-    # Two ages can show a slope, but no bend.
-    result = ratio_test(steady, changing, "the chances of masking do not change with age", idle=int(len(ages) == 2))
+    result = ratio_test(steady, changing, "the chances of masking do not change with age")
     if result.p_value > 0.05 or state_of(steady).resolved.diagnoses.latent:
         return result
     warning = (

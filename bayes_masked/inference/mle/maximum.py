@@ -10,7 +10,7 @@ from ...priors.description import describe_priors
 from ...results.state import FitMetadata, FitState, Maximum
 from ..log_density import LogDensity, Method
 from .estimate import Estimate
-from .mode_warnings import mode_warnings
+from .mode_warnings import chance_warnings, mode_warnings
 from .search import Found, search
 
 
@@ -36,4 +36,6 @@ def as_estimate(density: LogDensity, found: Found, *, compress: bool) -> Estimat
     table = estimate.summary()
     missing = [key for key, gone in zip(resolved.reported, table["estimate"].isna(), strict=True) if gone]
     metadata.warnings += mode_warnings(mode, missing)
+    if resolved.diagnoses.chances:
+        metadata.warnings += chance_warnings(estimate.masking_chances())
     return estimate

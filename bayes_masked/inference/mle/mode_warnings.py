@@ -3,13 +3,17 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ...diagnostics.data_warnings import inseparable_groups
 from ...model.resolved import Key
 from ...numerics.evaluate import NumpyFunction
 from ...priors.stated import Density
-from ...text import listed
+from ...results.assembly import Assembly, Cases
+from ...results.lifetimes import reliability
+from ...text import four_digits, listed
 from .modes import Mode
+from .profile import LikelihoodRegion
 
 _CLOSE_MODE = 1.92  # the drop in log-likelihood at the edge of a 95% interval
 
@@ -24,6 +28,8 @@ def mode_warnings(mode: Mode, missing: Sequence[Key]) -> Iterator[str]:
             f"There is no {what} of the {parameters} of {name}: {_reason(mode, name, missing)}. "
             "A posterior under proper priors (bm.sample) still gives an answer."
         )
+    if not resolved.data.failures and mode.density.method == "mle":
+        yield from _limits_without_failures(mode)
     if edges := _at_an_edge(mode):
         yield (
             f"The mode of {listed(edges)} lies on an edge of its prior, where the curvature gives no interval. The "
@@ -47,6 +53,37 @@ def mode_warnings(mode: Mode, missing: Sequence[Key]) -> Iterator[str]:
         )
 
 
+def chance_warnings(chances: pd.DataFrame) -> Iterator[str]:
+    """Explain what is missing from the table of the chances of masking."""
+    missing = chances[chances["lower"].isna()]
+    if len(missing):
+        names = [f"{key} of {name}" for name, key in zip(missing["component"], missing["parameter"], strict=True)]
+        yield (
+            f"Some chances of masking have no estimate or no Wald interval: {listed(names)}. Each fits best at 0 or 1, "
+            "or the data cannot tell it from the other parameters. masking_chances(method='profile') gives limits."
+        )
+
+
+def _limits_without_failures(mode: Mode) -> Iterator[str]:
+    """With one unknown, the life at which no failure has a chance of 5% is an exact limit: Weibayes, for a Weibull."""
+    resolved = mode.density.resolved
+    if len(resolved.risks) > 1 or mode.density.parameters.shapes or resolved.design.columns:
+        return
+    (name,) = resolved.risks
+    family = resolved.families[name]
+    key = name, family.scale
+    place, depth = resolved.parameters.index(key), np.sqrt(-2 * np.log(0.05))
+    ends = LikelihoodRegion(mode).extremes(lambda points, _: points[:, [place]], 1, depth)[0][:, 0]
+    for side, end in zip(("above", "below"), ends, strict=True):
+        if np.isfinite(end):
+            yield (
+                f"With no failures, the {family.scale} of {name} is {side} "
+                f"{four_digits(resolved.range_of(key).natural(end))} with 95% confidence (the exact one-sided limit, "
+                "known as Weibayes). method='profile' gives a limit for any answer, but a less cautious one; with "
+                "prob=0.9856 it gives this one."
+            )
+
+
 def _at_an_edge(mode: Mode) -> list[str]:
     coordinates, edges = mode.density.parameters.coordinates, []
     for unknown in coordinates.unknowns:
@@ -58,12 +95,29 @@ def _at_an_edge(mode: Mode) -> list[str]:
     return edges
 
 
+def _has_failed_early(mode: Mode, name: str) -> bool:
+    """Say whether, at the mode, a component has mostly failed before the system's failures."""
+    resolved = mode.density.resolved
+    rows = np.flatnonzero(resolved.diagnoses.of_row >= 0)
+    best = mode.density.parameters.unconstrained(mode.point[None])
+    cases = Cases(
+        Assembly.as_fitted(resolved).piece(name), best, resolved.design.patterns[resolved.design.pattern[rows]]
+    )
+    with np.errstate(all="ignore"):
+        return bool(np.average(reliability(cases, resolved.data.end[rows])[0], weights=resolved.data.count[rows]) < 0.5)
+
+
 def _reason(mode: Mode, name: str, missing: Sequence[Key]) -> str:
     resolved, possible = mode.density.resolved, mode.density.resolved.diagnoses.possible()
     suspected = possible[:, resolved.components.index(name)] > 0 if name in resolved.components else np.ones(1, bool)
     if not resolved.data.failures:
         return "there are no failures, so the likelihood keeps rising as its life grows"
     if not suspected.any():
+        if _has_failed_early(mode, name):
+            return (
+                "it is never suspected, so the likelihood keeps rising as its life shrinks: the member of a redundant "
+                "block that fails first is never the cause"
+            )
         return "it is never suspected, so the likelihood keeps rising as its life grows"
     if name in mode.runaways:
         return "its failures are too few or too alike in age, so the likelihood keeps rising as its shape runs away"

@@ -18,9 +18,12 @@ _ROUNDING = 1e-14  # of a log density, for its size
 _UNBOUNDED_GAIN = 1.0  # a log density that gains this much when the bounds move out is taken to have no limit
 _STARTS_BEYOND_BOUND = 8
 _STEPS_ALONG_RIDGE = 3
+_FAR_OUT = 50.0  # past this, steps along a ridge grow with the distance, or they would pass for rounding
 _DIFFERENCE_STEP = 1e-6
 # A curvature is flat if it allows a standard deviation of about 30, or is lost in the noise of the largest.
 _FLAT, _CURVATURE_NOISE = 1e-3, 1e-8
+# Only below this is a flat one sure to be nothing but rounding, or the last trace of a slope that has run out.
+_NIL, _CURVATURE_ROUNDING = 1e-7, 1e-11
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Mode:
     Attributes:
         value, curvature: The log density at `point`, and its negative Hessian.
         directions: Rows that each span one standard deviation of the normal approximation.
+        slight: The same for flat directions that still have some curvature. Far out on a ridge, a parameter that is
+            determined moves only with long steps of those that are not, so most of its variance can lie here.
         rivals: Other points that are as high.
         others: Lower modes, the highest first, and `drops`, how much lower each is.
         runaways: The risks whose shape parameter has no end to its climb.
@@ -42,6 +47,7 @@ class Mode:
     value: float
     curvature: np.ndarray
     directions: np.ndarray
+    slight: np.ndarray
     rivals: np.ndarray
     others: np.ndarray
     drops: np.ndarray
@@ -49,6 +55,11 @@ class Mode:
     runaways: tuple[str, ...] = ()
     unbounded: bool = False
     spiked: tuple[str, ...] = ()
+
+    @property
+    def all_directions(self) -> np.ndarray:
+        """Those to take slopes along. Random points keep to `directions`, since a ridge bends within a slight one."""
+        return np.vstack([self.directions, self.slight])
 
 
 def find_mode(density: LogDensity, starts: np.ndarray | None = None) -> Mode:
@@ -137,6 +148,7 @@ def _examined(density: LogDensity, climbs: OptimiserResults, modes: list[int]) -
         rivals = np.vstack([rivals, on_ridge])
         if not len(on_ridge):  # every climb came back, so a slight curvature is real
             flat = strengths <= 0
+    slight = flat & (strengths > _NIL + _CURVATURE_ROUNDING * strengths.max())
     lower = (drops >= tolerance) & converged
     return Mode(
         density=density,
@@ -144,6 +156,7 @@ def _examined(density: LogDensity, climbs: OptimiserResults, modes: list[int]) -
         value=value,
         curvature=curvature,
         directions=(axes[:, ~flat] / np.sqrt(strengths[~flat])).T,
+        slight=(axes[:, slight] / np.sqrt(strengths[slight])).T,
         rivals=rivals,
         others=points[lower],
         drops=drops[lower],
@@ -159,6 +172,7 @@ def _along_ridge(density: LogDensity, point: np.ndarray, flat_axes: np.ndarray, 
     origin = np.zeros(len(point))
     steps = scattered(origin, _STEPS_ALONG_RIDGE + 1, flat_axes)[1:] if len(flat_axes) else origin[None]
     steps = steps / (2 * np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-9))
+    steps *= max(np.linalg.norm(flat_axes @ point) / _FAR_OUT, 1.0)
     again = maximise(density.program, point + np.vstack([steps, -steps]))
     stayed_away = np.abs(again.points - point).max(axis=1) > SAME_POINT
     return again.points[stayed_away & (again.values > least_value)]

@@ -46,8 +46,8 @@ def approximation_at(mode: Mode) -> NormalApproximation:
     """Turn a mode in coordinates into a normal approximation in unconstrained values."""
     unconstrained = mode.density.parameters.unconstrained
     best, nudged = unconstrained(scattered(mode.point, 2, _NUDGE))
-    steps = _SLOPE_STEP / np.maximum(np.abs(mode.directions).max(axis=1, initial=0), 1.0)
-    above, below = (unconstrained(mode.point + side * steps[:, None] * mode.directions) for side in (1, -1))
+    steps = _SLOPE_STEP / np.maximum(np.abs(mode.all_directions).max(axis=1, initial=0), 1.0)
+    above, below = (unconstrained(mode.point + side * steps[:, None] * mode.all_directions) for side in (1, -1))
     rivals = unconstrained(mode.rivals)
     undetermined = (np.abs(rivals - best) > SAME_VALUE).any(axis=0)
     adrift = _adrift(mode, undetermined, above - below, nudged - best)
