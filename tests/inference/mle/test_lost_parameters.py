@@ -83,7 +83,8 @@ def test_unrestricted_chances_stay_within_their_range_and_what_is_missing_is_nam
 
 def test_the_mode_under_a_weak_dirichlet_is_that_of_the_log_ratios():
     records, shares = table(COLUMNS, (10, "failed", "a", 6), (50, "running", "", 20)), {"a": 0.25, "b": 0.75}
-    fit = bm.find_map(records, bm.Model("exponential", propensities=bm.Propensities(shares, strength=2)))
+    model = bm.Model("exponential", components=["a", "b"], propensities=bm.Propensities(shares, strength=2))
+    fit = bm.find_map(records, model)
     assert_allclose(fit.cause_probabilities()["estimate"], np.array([6.5, 1.5]) / 8, rtol=1e-5)
     strong = bm.find_map(records, fit.model.replace(propensities=bm.Propensities(shares, strength=8)))
     assert_allclose(strong.cause_probabilities()["estimate"], np.array([7, 5]) / 12, rtol=1e-5)
