@@ -12,9 +12,10 @@ from .inference.comparison import compare_models as compare_models
 from .inference.comparison import likelihood_ratio_test as likelihood_ratio_test
 from .inference.intervals import compare_intervals as compare_intervals
 from .inference.loading import load as load
+from .inference.mcmc.from_pymc import from_pymc as from_pymc
 from .inference.mcmc.posterior import Posterior as Posterior
+from .inference.mcmc.prior_sampling import sample_prior as sample_prior
 from .inference.mcmc.sampling import sample as sample
-from .inference.mcmc.sampling import sample_prior as sample_prior
 from .inference.mle.estimate import Estimate as Estimate
 from .inference.mle.fitting import find_map as find_map
 from .inference.mle.fitting import find_mle as find_mle

@@ -18,6 +18,7 @@ from ..numerics.logspace import Tensor, capped_exp, log_difference, log_failed
 from .curves import Lives, Values
 from .logp import Likelihood
 from .outcomes import AS_RECORDED, SURVIVOR, observations, random_outcomes, unit_rows
+from .parameter_notes import note_parameters
 from .quadrature import Setting
 from .values import unconstrained_values
 
@@ -30,7 +31,8 @@ class MaskedFailures:
 
     `MaskedFailures("returns", data, model, parameters={"pump": {"shape": shape, "scale": scale}, ...})` adds the
     records' likelihood to the model in context. Each parameter is a number or a tensor, with one value for all
-    records or one for each. The priors in `model` play no part: the PyMC model has its own.
+    records or one for each. The priors in `model` play no part: the PyMC model has its own. `from_pymc` turns its
+    draws into a `Posterior`.
 
     The variable has a row for each unit, holding an age and a cause. The cause is a component's place among the
     model's components, -1 for a survivor, or -2 for "as its record says": masked, inspected or withdrawn. Random
@@ -41,7 +43,9 @@ class MaskedFailures:
         cls, name: str, data: DataLike, model: ModelLike = None, parameters: Mapping[str, Any] | None = None
     ) -> Tensor:
         resolved = ResolvedModel.of(data, model)
-        return observe(name, resolved, unconstrained_values(resolved, parameters or {}))
+        variable = observe(name, resolved, unconstrained_values(resolved, parameters or {}))
+        note_parameters(name, resolved, parameters or {})
+        return variable
 
     @classmethod
     def dist(cls, data: DataLike, model: ModelLike = None, parameters: Mapping[str, Any] | None = None) -> Tensor:

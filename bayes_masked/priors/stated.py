@@ -1,22 +1,43 @@
 """A stated prior as a density over the values that its parameter can take."""
 
-import inspect
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from .. import checks
-from ..errors import ModelError, unknown
+from ..errors import ModelError
 from ..model.priors import Between, OnePrior, Prior, Steps
-from ..model.ranges import POSITIVE, REAL, Range
-from ..numerics.evaluate import NumpyFunction, evaluate
-from ..numerics.logspace import Tensor, as_tensor
+from ..model.ranges import FRACTION, POSITIVE, REAL, RELIABILITY, Range
+from ..numerics.evaluate import NumpyFunction
+from ..numerics.logspace import LOG_HUGE, Tensor, as_tensor
+from ..numerics.tabulation import Table, tabulate
+from . import distributions
+from .distributions import Part
 
-_GRID = 4001
+_FIRST_POINTS = 1001
+# A formula is trusted for values up to e^300, whose squares are still numbers, and up to this share from a limit.
+_LOG_REACH, _NEAREST = 300.0, 1e-10
+_FARTHEST = 1e100
+# A tail matters if it may hold more than this log share of the mass.
+_NEGLIGIBLE = -16.0
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class _Tail:
+    """The coordinate's log density beyond an `edge` that its formula cannot pass, as a parabola in the distance.
+
+    That is exact for a power law and for a lognormal. Half of Gamma(0.001, 0.001) lies below the least number.
+    """
+
+    edge: float
+    outward: int
+    slope: float
+    curvature: float
 
 
 class Density:
@@ -25,89 +46,259 @@ class Density:
     Its *coordinate* runs over all reals as the value runs over the prior's support.
 
     Attributes:
+        prior: What was stated, except that limits become a distribution and a mixture of uniforms becomes steps.
+        low, high: The ends of the support.
         centre, width: The median and about the standard deviation of the coordinate. A flat prior's width is infinite.
+        log_mass: The log of the integral of `log_density`.
     """
 
-    def __init__(self, prior: OnePrior, domain: Range) -> None:
-        self.prior, self.domain = _from_limits(prior, domain) if isinstance(prior, Between) else prior, domain
-        self.flat = isinstance(prior, Prior) and prior.distribution in ("Flat", "HalfFlat")
+    def __init__(self, stated: OnePrior, domain: Range) -> None:
+        self.prior, self.domain = _from_limits(stated, domain) if isinstance(stated, Between) else stated, domain
+        self.flat = isinstance(stated, Prior) and stated.distribution in ("Flat", "HalfFlat")
+        self.centre, self.width, self.log_mass = 0.0, math.inf, 0.0
+        self._parts: list[Part] = []
+        self._tails: list[_Tail] = []
+        if isinstance(self.prior, Prior):
+            self.prior = distributions.canonical(self.prior)
+            self._parts = _within(_parts(self.prior), domain.low, domain.high)
+            if not self._parts:
+                raise ModelError(
+                    f"{stated} allows no value that this parameter can take, which lie in {domain.low, domain.high}."
+                )
+            self.low, self.high = min(part.low for part in self._parts), max(part.high for part in self._parts)
+            if len(self._parts) > 1 and all(part.prior.distribution == "Uniform" for part in self._parts):
+                self.prior, self.log_mass = _as_steps(self._parts)
+            else:
+                _check_no_gap(self.prior, self._parts)
         if isinstance(self.prior, Steps):
-            support = self.prior.edges[0], self.prior.edges[-1]
-            if support[0] < domain.low or support[1] > domain.high:
-                raise ModelError(f"The edges of {prior} must lie within {domain.low, domain.high}.")
-        else:
-            self.distribution = _distribution(self.prior)
-            support = _support(self.distribution)
-        self.low, self.high = max(support[0], domain.low), min(support[1], domain.high)
-        self.cut = (self.low, self.high) != support
-        if not self.low < self.high:
-            raise ModelError(
-                f"{prior} allows no value that this parameter can take, which lie in {domain.low, domain.high}."
-            )
-        self.centre, self.width = 0.0, math.inf
+            self.low, self.high = self.prior.edges[0], self.prior.edges[-1]
+            if self.low < domain.low or self.high > domain.high:
+                raise ModelError(f"The edges of {stated} must lie within {domain.low, domain.high}.")
+        elif not self.flat:
+            self._table = self._tabulate()
+            self.log_mass = self._table.log_mass
         if not self.flat:
-            self._grid, self._cumulative = self._tabulate()
-            low, self.centre, high = map(float, np.interp([0.16, 0.5, 0.84], self._cumulative, self._grid))
+            low, self.centre, high = map(float, self.coordinates_at(np.array([0.16, 0.5, 0.84])))
             self.width = (high - low) / 2
-
-    def from_coordinate(self, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the unconstrained value, the value's log prior density, and the log of its slope by the coordinate."""
-        if isinstance(self.prior, Steps):
-            value, log_density = _step_quantile(self.prior, pt.sigmoid(y))
-            return self.domain.unconstrained(value), log_density, -pt.softplus(y) - pt.softplus(-y) - log_density
-        if math.isfinite(self.low) and math.isfinite(self.high):
-            value = self.low + (self.high - self.low) * pt.sigmoid(y)
-            log_slope = math.log(self.high - self.low) - pt.softplus(y) - pt.softplus(-y)
-        elif math.isfinite(self.low):
-            value, log_slope = pt.exp(y) + self.low if self.low else pt.exp(y), y
-        elif math.isfinite(self.high):
-            value, log_slope = self.high - pt.exp(y), y
-        else:
-            value, log_slope = y, as_tensor(0.0)
-        unconstrained = y if self.domain is POSITIVE and self.is_unbounded else self.domain.unconstrained(value)
-        if self.flat:
-            return unconstrained, as_tensor(0.0), log_slope
-        import pymc
-
-        return unconstrained, pymc.logp(self.distribution, value), log_slope
 
     @property
     def is_unbounded(self) -> bool:
         """Whether the coordinate is the unconstrained value."""
         return self.domain in (REAL, POSITIVE) and (self.low, self.high) == (self.domain.low, self.domain.high)
 
-    def coordinates_at(self, levels: np.ndarray) -> np.ndarray:
-        """Return quantiles of the coordinate."""
-        return np.interp(levels, self._cumulative, self._grid)
+    @property
+    def is_pymcs_own(self) -> bool:
+        """Whether one of PyMC's distributions is this prior as it stands."""
+        prior = self.prior
+        if not isinstance(prior, Prior) or not distributions.suits_pymc(prior):
+            return False
+        return distributions.support(prior) == (self.low, self.high)
 
-    def _tabulate(self) -> tuple[np.ndarray, np.ndarray]:
-        """Zoom a grid in on the prior's mass, wherever it is and however narrow."""
+    def from_coordinate(self, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the unconstrained value, the value's log prior density, and the log of its slope by the coordinate."""
+        if isinstance(self.prior, Steps):
+            value, log_density = step_quantile(self.prior, pt.sigmoid(y))
+            return self.domain.unconstrained(value), log_density, -pt.softplus(y) - pt.softplus(-y) - log_density
+        value, log_slope = self._value(y)
+        unconstrained = self._unconstrained(y, value)
+        if self.flat:
+            return unconstrained, as_tensor(0.0), log_slope
+        if self._tails:
+            return unconstrained, self._log_height(self._parts, y) - log_slope, log_slope
+        return unconstrained, self.log_density(value), log_slope
+
+    def log_density(self, value: Tensor) -> Tensor:
+        """Return the log density, but for a constant, of values within the support."""
+        if isinstance(self.prior, Steps):
+            lows, highs, shares = step_shares(self.prior)
+            tops = np.where(np.isin(highs, lows), np.nextafter(highs, -np.inf), highs)  # an edge is the upper step's
+            within = (value[..., None] >= lows) & (value[..., None] <= tops)
+            return pt.log(pt.switch(within, shares / (highs - lows), 0.0).max(axis=-1)) + as_tensor(self.log_mass)
+        return self._log_density(self._parts, value)
+
+    def coordinates_at(self, levels: np.ndarray) -> np.ndarray:
+        """Return quantiles of the coordinate. Values too great or small to be numbers are put at the last that is."""
+        if isinstance(self.prior, Steps):
+            return np.log(levels) - np.log1p(-levels)
+        quantiles = self._table.quantiles(levels)
+        return quantiles if self._is_whole_line else np.clip(quantiles, -LOG_HUGE, LOG_HUGE)
+
+    def values_at(self, levels: np.ndarray) -> np.ndarray:
+        """Return quantiles of the value."""
         y = pt.dvector()
-        _, log_density, log_slope = self.from_coordinate(y)
-        function = NumpyFunction([y], [log_density + log_slope])
-        reach = np.arcsinh(1e100 if self.is_unbounded and self.domain is REAL else 700.0)
-        stretched = np.linspace(-reach, reach, _GRID)
-        for _ in range(12):
-            try:
-                (heights,) = function(np.sinh(stretched))
-            except (ValueError, AssertionError) as error:
-                raise ModelError(f"{self.prior} is not a valid prior. It needs {error}.") from None
-            heights = np.where(np.isfinite(heights), heights, -np.inf) + np.log(np.cosh(stretched))
-            if not np.isfinite(heights.max()):
-                raise ModelError(f"{self.prior} gives no chance to any value that this parameter can take.")
-            held = np.flatnonzero(heights >= heights.max() - 18)
-            if held[-1] - held[0] > _GRID / 2:
-                break
-            stretched = np.linspace(stretched[max(held[0] - 1, 0)], stretched[min(held[-1] + 1, _GRID - 1)], _GRID)
-        else:
+        value = step_quantile(self.prior, pt.sigmoid(y))[0] if isinstance(self.prior, Steps) else self._value(y)[0]
+        if math.isinf(self.low) and math.isfinite(self.high):  # the value falls as this coordinate rises
+            levels = 1 - levels
+        return NumpyFunction([y], [value])(self.coordinates_at(levels))[0]
+
+    @property
+    def _is_whole_line(self) -> bool:
+        return math.isinf(self.low) and math.isinf(self.high)
+
+    def _value(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        if math.isfinite(self.low) and math.isfinite(self.high):
+            log_slope = math.log(self.high - self.low) - pt.softplus(y) - pt.softplus(-y)
+            return self.low + (self.high - self.low) * pt.sigmoid(y), log_slope
+        if math.isfinite(self.low):
+            return pt.exp(y) + self.low if self.low else pt.exp(y), y
+        return (self.high - pt.exp(y), y) if math.isfinite(self.high) else (y, as_tensor(0.0))
+
+    def _coordinates(self, values: np.ndarray) -> np.ndarray:
+        """Invert `_value`, for those values that are within the support."""
+        values = values[(self.low < values) & (values < self.high)]
+        if math.isfinite(self.low):
+            return np.log(values - self.low) - (np.log(self.high - values) if math.isfinite(self.high) else 0.0)
+        return np.log(self.high - values) if math.isfinite(self.high) else values
+
+    def _unconstrained(self, y: Tensor, value: Tensor) -> Tensor:
+        """Pass the value by where that can be done, since near an end of the domain it is rounded to that end."""
+        if (self.low, self.high) == (self.domain.low, self.domain.high):
+            if self.domain is RELIABILITY:
+                return pt.log(pt.softplus(-y))
+            if self.domain in (POSITIVE, FRACTION):
+                return y
+        return self.domain.unconstrained(value)
+
+    def _log_density(self, parts: Sequence[Part], value: Tensor) -> Tensor:
+        terms = []
+        for part in parts:
+            if (part.low, part.high) == (self.low, self.high):
+                terms.append(part.log_density(value))
+            else:  # outside its support a formula may have no gradient, so it is given a value inside
+                inside = (value > as_tensor(part.low)) & (value <= as_tensor(part.high))
+                own = part.log_density(pt.switch(inside, value, as_tensor(part.inner_value)))
+                terms.append(pt.switch(inside, own, -np.inf))
+        return terms[0] if len(terms) == 1 else pt.logsumexp(pt.stack(terms), axis=0)
+
+    def _log_height(self, parts: Sequence[Part], y: Tensor) -> Tensor:
+        """Return the log density of the coordinate."""
+        near, beyond = y, as_tensor(0.0)
+        for tail in self._tails:
+            near = (pt.minimum if tail.outward > 0 else pt.maximum)(near, as_tensor(tail.edge))
+            distance = pt.maximum((y - as_tensor(tail.edge)) * tail.outward, 0.0)
+            beyond = beyond + distance * (as_tensor(tail.slope) + distance * as_tensor(tail.curvature / 2))
+        value, log_slope = self._value(near)
+        return self._log_density(parts, value) + log_slope + beyond
+
+    def _heights(self, parts: Sequence[Part]) -> Callable[[np.ndarray], np.ndarray]:
+        y = pt.dvector()
+        function = NumpyFunction([y], [self._log_height(parts, y)])
+        return lambda points: function(points)[0]
+
+    def _reach(self) -> tuple[float, float]:
+        """Return the coordinates between which the formulas can be trusted."""
+
+        def nearest(end: float, width: float) -> float:
+            return math.log(min(abs(end) * _NEAREST / width, 1e-3)) if end else -_LOG_REACH
+
+        if self._is_whole_line:
+            return -_FARTHEST, _FARTHEST
+        if math.isfinite(width := self.high - self.low):
+            return nearest(self.low, width), -nearest(self.high, width)
+        return nearest(self.low if math.isfinite(self.low) else self.high, 1.0), _LOG_REACH
+
+    def _tabulate(self) -> Table:
+        try:
+            table = self._table_within_reach()
+        except ModelError:
+            raise
+        except (ValueError, AssertionError) as error:
+            raise ModelError(f"{self.prior} is not a valid prior. It needs {error}.") from None
+        if not np.isfinite(table.heights.max()):
+            raise ModelError(f"{self.prior} gives no chance to any value that this parameter can take.")
+        if not table.is_resolved:
             raise ModelError(f"{self.prior} is too narrow to sample. A known value goes in fixed=.")
-        masses = np.exp(heights - heights.max())
-        return np.sinh(stretched), (np.cumsum(masses) - masses / 2) / masses.sum()
+        self._tails = [
+            self._tail(float(table.points[end]), outward)
+            for end, outward in ((0, -1), (-1, 1))
+            if table.heights[end] + math.log(abs(table.points[end])) - table.log_mass > _NEGLIGIBLE
+        ]
+        if not self._tails:
+            return table
+        beyond = [tail.edge + tail.outward * np.geomspace(1e-3, _FARTHEST, _FIRST_POINTS) for tail in self._tails]
+        return tabulate(self._heights(self._parts), np.concatenate([table.points, *beyond]))
+
+    def _table_within_reach(self) -> Table:
+        """Find each part's mass on its own, since a narrow one does not show beside a wide one."""
+        first, last = self._reach()
+        spread = np.sinh(np.linspace(np.arcsinh(first), np.arcsinh(last), _FIRST_POINTS))
+        tables = []
+        for part in self._parts:
+            numbers = [number for _, value in part.prior.arguments for number in np.ravel(value)]
+            marks = self._coordinates(np.array([*numbers, part.low, part.high, part.inner_value]))
+            tables.append(tabulate(self._heights([part]), np.append(spread, np.clip(marks, first, last))))
+        if len(tables) == 1:
+            return tables[0]
+        for part, table in zip(self._parts, tables, strict=True):
+            if np.isfinite(table.heights.max()) and not table.is_resolved:
+                raise ModelError(f"{part.prior} is too narrow to sample, in {self.prior}. Widen it.")
+        return tabulate(self._heights(self._parts), np.concatenate([table.points for table in tables]))
+
+    def _tail(self, edge: float, outward: int) -> _Tail:
+        step = abs(edge) / 8
+        inner, middle, outer = self._heights(self._parts)(edge - outward * step * np.array([2.0, 1.0, 0.0]))
+        bend = outer - 2 * middle + inner
+        bend = 0.0 if abs(bend) < _ROUNDING else bend
+        slope = (outer - middle + bend / 2) / step
+        if self._is_whole_line or not (bend < 0 or (bend == 0 and slope < -1e-12)):
+            raise ModelError(
+                f"{self.prior} has much of its weight beyond the range of numbers. State a narrower prior."
+            )
+        return _Tail(edge, outward, slope, bend / step**2)
 
 
 @lru_cache(maxsize=256)
 def density_of(prior: OnePrior, domain: Range) -> Density:
     return Density(prior, domain)
+
+
+def _parts(prior: Prior) -> list[Part]:
+    """Take a prior apart into plain distributions. A truncated one keeps the weight that it had before."""
+    prior = distributions.canonical(prior)
+    if prior.distribution == "Truncated":
+        if not isinstance(whole := dict(prior.arguments).get("dist"), Prior):
+            raise ModelError(f"{prior} needs a bm.Prior as its dist.")
+        return _within(_parts(whole), *distributions.support(prior))
+    if prior.distribution not in distributions.COMPOUND:
+        distributions.distribution(prior)  # refuses what PyMC does
+        return [Part(prior, *distributions.support(prior))]
+    parts = []
+    for weight, member in distributions.components(prior):
+        if member.distribution in ("Flat", "HalfFlat"):
+            raise ModelError(f"A flat prior has no weight to share, so it cannot be part of {prior}. Use a Uniform.")
+        own = _parts(member)
+        if not _within(own, -math.inf, math.inf):
+            raise ModelError(f"{member} allows no value, in {prior}. Check the order of its limits.")
+        log_weight = math.log(weight) - (density_of(member, REAL).log_mass if member.distribution == "Truncated" else 0)
+        parts += [replace(part, log_weight=part.log_weight + log_weight) for part in own]
+    return parts
+
+
+def _within(parts: Sequence[Part], low: float, high: float) -> list[Part]:
+    cut = (replace(part, low=max(part.low, low), high=min(part.high, high)) for part in parts)
+    return [part for part in cut if part.low < part.high]
+
+
+def _check_no_gap(prior: Prior, parts: Sequence[Part]) -> None:
+    first, *others = sorted(parts, key=lambda part: part.low)
+    reached = first.high
+    for part in others:
+        if part.low > reached:
+            raise ModelError(
+                f"{prior} allows nothing between {reached:g} and {part.low:g}, and the sampler cannot cross such a "
+                "gap. State it with bm.Steps, which may have gaps."
+            )
+        reached = max(reached, part.high)
+
+
+def _as_steps(uniforms: Sequence[Part]) -> tuple[Steps, float]:
+    """Return the histogram that some uniform parts add up to, and the log of its weight."""
+    edges = np.unique([end for part in uniforms for end in (part.low, part.high)])
+    weights = np.zeros(len(edges) - 1)
+    for part in uniforms:
+        low, high = distributions.support(part.prior)
+        weights += np.diff(np.clip(edges, part.low, part.high)) * math.exp(part.log_weight) / (high - low)
+    return Steps(edges.tolist(), weights.tolist()), math.log(weights.sum())
 
 
 def _from_limits(limits: Between, domain: Range) -> Prior:
@@ -127,7 +318,7 @@ def step_shares(steps: Steps) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return edges[:-1][weights > 0], edges[1:][weights > 0], weights[weights > 0] / weights.sum()
 
 
-def _step_quantile(steps: Steps, level: Tensor) -> tuple[Tensor, Tensor]:
+def step_quantile(steps: Steps, level: Tensor) -> tuple[Tensor, Tensor]:
     """Going through the quantile function leaves the sampler no cliffs in the prior to fall off."""
     lows, highs, shares = step_shares(steps)
     value = log_density = None
@@ -139,57 +330,3 @@ def _step_quantile(steps: Steps, level: Tensor) -> tuple[Tensor, Tensor]:
             else (pt.switch(level >= below, *pair) for pair in zip(own, (value, log_density), strict=True))
         )
     return value, log_density
-
-
-def pymc_arguments(prior: Prior) -> tuple[Any, dict[str, Any]]:
-    """Return a prior's PyMC class and the arguments to call it with."""
-    import pymc
-
-    choices = [*pymc.distributions.continuous.__all__, "Truncated", "Mixture", "NormalMixture"]
-    kind: Any = getattr(pymc, prior.distribution, None)
-    if getattr(kind, "__name__", None) not in choices:
-        if hasattr(kind, "dist"):
-            raise ModelError(f"{prior.distribution} is not a continuous distribution of one variable. Choose another.")
-        raise ModelError(unknown("distribution", prior.distribution, choices))
-    # PyMC would swallow a misspelt argument, and use its default for the one that was meant.
-    named = [
-        p.name
-        for p in inspect.signature(kind.dist).parameters.values()
-        if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
-    ]
-    checks.known(dict(prior.arguments), named, f"argument of {prior.distribution}:")
-
-    def convert(value: Any) -> Any:
-        if isinstance(value, Prior):
-            return _distribution(value)
-        if isinstance(value, tuple) and any(isinstance(entry, Prior) for entry in value):
-            return [convert(entry) for entry in value]
-        return np.asarray(value, dtype=float)
-
-    return kind, {key: convert(value) for key, value in prior.arguments}
-
-
-def _distribution(prior: Prior) -> Tensor:
-    kind, arguments = pymc_arguments(prior)
-    try:
-        distribution = kind.dist(**arguments)
-    except (TypeError, ValueError, NotImplementedError, AttributeError, IndexError) as error:
-        raise ModelError(f"PyMC refuses {prior}: {error}. See the arguments of pymc.{prior.distribution}.") from None
-    if distribution.ndim:
-        raise ModelError(f"{prior} is a prior for several values. Give one for each, as in 'pump.shape'.")
-    return distribution
-
-
-def _support(distribution: Tensor) -> tuple[float, float]:
-    """Read a distribution's support from the transform that PyMC would sample it through."""
-    from pymc.distributions.transforms import _default_transform
-
-    transform = _default_transform(distribution.owner.op, distribution)
-    if hasattr(transform, "args_fn"):
-        low, high = transform.args_fn(*distribution.owner.inputs)
-        return tuple(  # type: ignore[return-value]
-            default if bound is None else float(evaluate(as_tensor(bound))[0].item())
-            for bound, default in ((low, -math.inf), (high, math.inf))
-        )
-    ranges = {"log": (0.0, math.inf), "logodds": (0.0, 1.0), "circular": (-math.pi, math.pi)}
-    return ranges.get(getattr(transform, "name", ""), (-math.inf, math.inf))

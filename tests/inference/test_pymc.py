@@ -82,6 +82,8 @@ def test_the_distribution_in_a_model_of_ones_own():
     exact = stats.gamma(2 + 5, scale=1 / (1000 + 240 + 900 + 2400))
     assert float(idata.posterior["rate"].mean()) == pytest.approx(exact.mean(), abs=4 * float(az.mcse(idata)["rate"]))
     assert az.loo(idata).n_data_points == 11
+    reliability = bm.from_pymc(idata, frame).reliability(100)["estimate"].item()
+    assert reliability == pytest.approx(np.exp(-100 * float(idata.posterior["rate"].median())), rel=1e-6)
     assert predicted.posterior_predictive["returns"].shape == (2, 100, 11, 2)
 
 

@@ -32,3 +32,16 @@ def by_draw(
     chains, draws = next(iter(arrays.values()))[1].shape[:2]
     numbered = {"chain": np.arange(chains), "draw": np.arange(draws)}
     return xr.Dataset(arrays, numbered | dict(coords or {}), {"sample_dims": ["chain", "draw"]})
+
+
+def unlabelled(variables: list[Variable], group: xr.Dataset) -> dict[Key, np.ndarray]:
+    """Undo `labelled`."""
+    values: dict[Key, np.ndarray] = {}
+    for variable in variables:
+        array = group[variable.name].transpose("chain", "draw", ...)
+        if variable.labels:
+            ordered = array.sel({variable.dimension: list(variable.labels)}).to_numpy()
+            values |= {key: ordered[..., place] for place, key in enumerate(variable.keys)}
+        else:
+            values[variable.keys[0]] = array.to_numpy()
+    return values

@@ -3,19 +3,20 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import nutpie
 import pyarrow
-from nutpie.compile_pymc import CompiledPyMCModel
-from nutpie.compiled_pyfunc import from_pyfunc
-from nutpie.sample import CompiledModel, in_notebook
 from rich.console import Console
 from rich.progress import Progress
 
 from ...numerics.backend.program import Callbacks, Program
 
-_STATISTICS = {
+if TYPE_CHECKING:
+    from nutpie.sample import CompiledModel
+
+STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
     "logp": "lp",
@@ -25,6 +26,10 @@ _STATISTICS = {
     "mean_tree_accept": "acceptance_rate",
     "maxdepth_reached": "reached_max_treedepth",
 }
+
+
+class NutpieChanged(Exception):
+    """This release of nutpie does not take a model in the way that it is given one, which is not public."""
 
 
 @dataclass(frozen=True)
@@ -48,35 +53,43 @@ class Chains:
 
 
 def someone_is_watching() -> bool:
-    return in_notebook() or sys.stderr.isatty()
+    return _in_notebook() or sys.stderr.isatty()
+
+
+def _in_notebook() -> bool:
+    return Console().is_jupyter
 
 
 def run_nuts(program: Program, size: int, start: Callable[[int], np.ndarray], settings: Settings) -> Chains:
     """Sample the density whose value and gradient a program gives. `start` maps a seed to a chain's first point."""
     length = settings.tune + settings.draws * settings.thin
     callbacks = program.callbacks()
-    model = _native(callbacks, size, start) if callbacks else _through_python(program, size, start)
     # nutpie's own bar suits a notebook, but is wider than most terminals.
-    on_terminal = settings.progress and not in_notebook()
+    on_terminal = settings.progress and not _in_notebook()
     with Progress(console=Console(stderr=True), transient=True, disable=not on_terminal) as bar:
         task = bar.add_task(f"Sampling {settings.chains} chains", total=settings.chains * length)
 
         def show(chains: list[nutpie.ChainProgress]) -> None:
             bar.update(task, completed=sum(chain.finished_draws for chain in chains))
 
-        sampler = nutpie.sample(
-            model,
-            draws=settings.draws * settings.thin,
-            tune=settings.tune,
-            chains=settings.chains,
-            cores=min(settings.cores, program.threads),
-            seed=settings.seed,
-            target_accept=settings.target_accept,
-            progress_bar=settings.progress and not on_terminal,
-            progress_callback=show if on_terminal else None,
-            return_raw_trace=True,
-            blocking=False,
-        )
+        try:
+            sampler = nutpie.sample(
+                _native(callbacks, size, start) if callbacks else _through_python(program, size, start),
+                draws=settings.draws * settings.thin,
+                tune=settings.tune,
+                chains=settings.chains,
+                cores=min(settings.cores, program.threads),
+                seed=settings.seed,
+                target_accept=settings.target_accept,
+                progress_bar=settings.progress and not on_terminal,
+                progress_callback=show if on_terminal else None,
+                return_raw_trace=True,
+                blocking=False,
+            )
+        except (ImportError, AttributeError, TypeError) as error:
+            raise NutpieChanged(
+                f"nutpie {nutpie.__version__} does not take the package's interpreter ({error})."
+            ) from error
         try:
             draws, statistics = sampler.wait().get_arrow_trace()
         except BaseException:  # an interrupted run must not pass for a finished one
@@ -87,19 +100,22 @@ def run_nuts(program: Program, size: int, start: Callable[[int], np.ndarray], se
         arrays = [pyarrow.array(batch.column(name)) for batch in batches]
         flat = [array.flatten() if hasattr(array, "flatten") else array for array in arrays]
         values = np.array([array.to_numpy(zero_copy_only=False) for array in flat])
-        kept = values.reshape(settings.chains, length, -1)[:, settings.tune :]
-        return kept.reshape(settings.chains, settings.draws, settings.thin, -1)
+        return thinned(values.reshape(settings.chains, length, -1)[:, settings.tune :], settings.thin)
 
-    def thinned(values: np.ndarray) -> np.ndarray:
-        # A divergence counts even if its draw is thinned away.
-        return values.any(axis=2) if values.dtype == bool else values[:, :, -1]
-
-    kept = {ours: thinned(column(statistics, theirs)[..., 0]) for theirs, ours in _STATISTICS.items()}
-    return Chains(thinned(column(draws, "point")), kept)
+    kept = {ours: column(statistics, theirs)[..., 0] for theirs, ours in STATISTICS.items()}
+    return Chains(column(draws, "point"), kept)
 
 
-def _native(callbacks: Callbacks, size: int, start: Callable[[int], np.ndarray]) -> CompiledModel:
+def thinned(values: np.ndarray, thin: int) -> np.ndarray:
+    """Keep one in every few of some values by chain and draw. A divergence counts even if its draw is thinned away."""
+    grouped = values.reshape(len(values), -1, thin, *values.shape[2:])
+    return grouped.any(axis=2) if values.dtype == bool else grouped[:, :, -1]
+
+
+def _native(callbacks: Callbacks, size: int, start: Callable[[int], np.ndarray]) -> "CompiledModel":
     """Hand nutpie the interpreter itself, so that chains run in parallel and never enter Python."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
     return CompiledPyMCModel(
         compiled_logp_func=callbacks.density,
         compiled_expand_func=callbacks.record_draw,
@@ -118,7 +134,9 @@ def _native(callbacks: Callbacks, size: int, start: Callable[[int], np.ndarray])
     )
 
 
-def _through_python(program: Program, size: int, start: Callable[[int], np.ndarray]) -> CompiledModel:
+def _through_python(program: Program, size: int, start: Callable[[int], np.ndarray]) -> "CompiledModel":
+    from nutpie.compiled_pyfunc import from_pyfunc
+
     def density(point: np.ndarray) -> tuple[float, np.ndarray]:
         (result,) = program(point[None])
         return float(result[0]), result[1:].copy()

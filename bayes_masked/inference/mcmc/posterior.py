@@ -1,4 +1,4 @@
-"""The result of `sample` and `sample_prior`."""
+"""The result of `sample`, `sample_prior` and `from_pymc`."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,6 @@ import xarray as xr
 
 from ... import checks
 from ...errors import ModelError
-from ...likelihood.logp import Likelihood
-from ...likelihood.outcomes import OBSERVED, observations, random_outcomes, unit_rows
 from ...model.priors import EarlierFit
 from ...model.resolved import ResolvedModel
 from ...numerics.evaluate import evaluate
@@ -16,10 +14,12 @@ from ...priors.defaults import level_at
 from ...results.fit import Fit
 from ...results.state import FitMetadata, FitState, Sample
 from .groups import by_draw, parameter_group
+from .unit_groups import log_likelihood_group, observed_group, predictive_group
 
 _GROUPS = ("log_likelihood", "posterior_predictive", "prior", "log_prior")
-MOST_GROUP_VALUES = 100_000_000
 FLAT_PRIOR = "A flat prior has no draws. State a proper prior, or leave it out for the default."
+OWN_PRIORS = "The priors are those of the PyMC model that the draws came from."
+_NOT_GIVEN = "These draws came with no {0} group. Add the one that {1} gives to them, and call bm.from_pymc again."
 
 
 class Posterior(Fit):
@@ -56,7 +56,8 @@ class Posterior(Fit):
         """Return draws from this posterior's prior, which answer the same questions."""
         self._require_data("prior")
         if (draws := self._state.result.prior) is None:
-            raise ModelError(FLAT_PRIOR)
+            missing = _NOT_GIVEN.format("prior", "pm.sample_prior_predictive")
+            raise ModelError(missing if OWN_PRIORS in self.priors else FLAT_PRIOR)
         return from_prior_draws(self._resolved, FitMetadata("prior", [], self.priors, seed=self.seed), draws)
 
     def prior_influence(self) -> pd.DataFrame:
@@ -70,6 +71,7 @@ class Posterior(Fit):
         from ...diagnostics.prior_sensitivity import influence_table
 
         self._require_data("prior_influence")
+        self._log_prior()
         return influence_table(self._resolved, self._state.result, screen=False)
 
     def as_prior(self, *, widen: float = 1.0) -> dict[str, EarlierFit]:
@@ -111,38 +113,33 @@ class Posterior(Fit):
     def add_groups(self, *groups: str) -> xr.DataTree:
         """Add groups to `idata`, and return it. With no names, add all four.
 
-        `"log_likelihood"` is for `az.loo`, and `"posterior_predictive"` has an age and a true cause for each unit;
-        both have one entry per unit. `"prior"` has draws from the prior, and `"log_prior"` is for power-scaling.
+        `"log_likelihood"` is for `az.loo`, and has an entry for each unit. So has `"posterior_predictive"`, in which
+        `records` is an age at failure with its true cause, and `age` and `cause` are what the study would have
+        recorded of them: those two are for `az.plot_ppc_dist` and `az.loo_pit`. `"prior"` has draws from the prior,
+        and `"log_prior"` is for power-scaling. Draws from `from_pymc` have the last two only if they came with them.
         """
         self._require_data("add_groups")
         checks.known(groups, _GROUPS, "group")
-        for group in groups or _GROUPS:
+        resolved, result = self._resolved, self._state.result
+        lacking = {"prior": result.prior is None and OWN_PRIORS in self.priors, "log_prior": not result.log_prior.size}
+        for group in groups or [name for name in _GROUPS if not lacking.get(name)]:
             if group == "prior":
                 self.idata[group] = self.prior().idata[group].to_dataset()
             elif group == "log_prior":
-                self.idata[group] = by_draw({"priors": (("chain", "draw"), self._state.result.log_prior)})
+                self.idata[group] = by_draw({"priors": (("chain", "draw"), self._log_prior())})
             else:
-                self._add_by_unit(group)
+                self.idata[group] = (
+                    log_likelihood_group(resolved, result.draws)
+                    if group == "log_likelihood"
+                    else predictive_group(resolved, result.draws, self.seed or 0)
+                )
+                self.idata["observed_data"] = observed_group(resolved)
         return self.idata
 
-    def _add_by_unit(self, group: str) -> None:
-        resolved, shape = self._resolved, self._state.result.draws.shape[:2]
-        if self.data.units * len(self._unconstrained) > MOST_GROUP_VALUES:
-            raise ModelError(
-                f"{self.data.units:,} units by {len(self._unconstrained):,} draws is above a group's limit of "
-                f"{MOST_GROUP_VALUES:,} values. bm.compare_models gives LOO from counted rows at any size."
-            )
-        dims, outcome = (f"{OBSERVED}_unit", f"{OBSERVED}_outcome"), {f"{OBSERVED}_outcome": ["age", "cause"]}
-        if group == "log_likelihood":
-            values = Likelihood.of(resolved).rows_at(self._unconstrained, np.arange(len(self.data)))[
-                :, unit_rows(resolved)
-            ]
-            self.idata[group] = by_draw({OBSERVED: (("chain", "draw", dims[0]), values.reshape(*shape, -1))})
-        else:
-            rng = np.random.default_rng([self.seed or 0, 1])
-            values = np.array([random_outcomes(resolved, point, rng) for point in self._unconstrained])
-            self.idata[group] = by_draw({OBSERVED: (("chain", "draw", *dims), values.reshape(*shape, -1, 2))}, outcome)
-        self.idata["observed_data"] = xr.Dataset({OBSERVED: (dims, observations(resolved))}, outcome)
+    def _log_prior(self) -> np.ndarray:
+        if not self._state.result.log_prior.size:
+            raise ModelError(_NOT_GIVEN.format("log_prior", "pm.stats.compute_log_prior"))
+        return self._state.result.log_prior
 
     def _require_data(self, what: str) -> None:
         if self.method == "prior":

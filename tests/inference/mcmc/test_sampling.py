@@ -153,7 +153,25 @@ def test_the_truth_is_recovered_from_many_units_and_few_sample_cleanly(kind):
     assert not bm.sample(*simulated(kind, 60)[:2], seed=1, draws=500).idata.sample_stats["diverging"].any()
 
 
-@pytest.mark.parametrize("options", [{"draws": 0}, {"chains": 1.5}, {"seed": -1}, {"target_accept": 90}, {"model": 3}])
+@pytest.mark.parametrize(
+    "options", [{"draws": 0}, {"chains": 1.5}, {"seed": -1}, {"target_accept": 90}, {"model": 3}, {"backend": "jax"}]
+)
 def test_bad_settings_are_refused(options):
     with pytest.raises(bm.ModelError):
         bm.sample(bm.datasets.usher(), **options)
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (bm.sample, {"draws": 10**11}),
+        (bm.sample, {"chains": 10**9}),
+        (bm.sample, {"tune": 10**11}),
+        (bm.sample, {"draws": 1e300, "backend": "pymc"}),
+        (bm.sample_prior, {"draws": 10**12}),
+    ],
+    ids=lambda value: getattr(value, "__name__", str(value)),
+)
+def test_what_cannot_fit_in_memory_is_refused(function, options):
+    with pytest.raises(bm.ModelError, match=r"GB of memory.* fewer"):
+        function(bm.datasets.usher(), **options)

@@ -1,0 +1,59 @@
+"""The posterior's peaks: where chains start, and whether they visited each."""
+
+import copy
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...numerics.optimise import OptimiserResults
+from ..climbing import distinct_modes
+from ..log_density import scattered
+
+
+class Modes:
+    """The posterior's peaks that hold a fair share of its mass, by the normal approximation at each."""
+
+    def __init__(self, climbs: OptimiserResults) -> None:
+        rows = distinct_modes(climbs)
+        strengths, axes = np.linalg.eigh(climbs.curvature[rows])
+        strengths = np.maximum(np.abs(strengths), 0.5)
+        log_mass = climbs.values[rows] - np.log(strengths).sum(axis=1) / 2
+        self.points: list[np.ndarray] = []
+        self.directions: list[np.ndarray] = []
+        for place in np.argsort(-log_mass):
+            point = climbs.points[rows[place]]
+            if log_mass[place] > log_mass.max() - 4 and (not self.points or self._distances(point).min() > 2):
+                self.points.append(point)
+                self.directions.append((axes[place] / np.sqrt(strengths[place])).T)
+
+    def around(self, count: int, spread: float) -> np.ndarray:
+        return np.vstack([scattered(p, count, spread * d) for p, d in zip(self.points, self.directions, strict=True)])
+
+    def starts(self) -> Callable[[int], np.ndarray]:
+        """Chains start spread out, and at any of the peaks, so that R-hat can show if they fail to meet."""
+
+        def start(seed: int) -> np.ndarray:
+            rng = np.random.default_rng(seed)
+            index = rng.integers(len(self.points))
+            return self.points[index] + rng.uniform(-2, 2, len(self.points[index])) @ self.directions[index]
+
+        return start
+
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Modes":
+        """Return the same peaks in other coordinates, given the function from rows of these to rows of those."""
+        other, pairs = copy.copy(self), zip(self.points, self.directions, strict=True)
+        other.points = list(function(np.array(self.points)))
+        other.directions = [(function(point + axes) - function(point - axes)) / 2 for point, axes in pairs]
+        return other
+
+    def warnings(self, draws: np.ndarray) -> Iterator[str]:
+        nearest = self._distances(draws).argmin(axis=0)
+        if any(not (nearest == index).any(axis=1).all() for index in range(len(self.points))):
+            yield (
+                "The posterior has separate peaks, and not every chain visited each, so they may be wrongly weighted. "
+                "The data allow several explanations: add prior knowledge or confirmed causes to choose among them."
+            )
+
+    def _distances(self, points: np.ndarray) -> np.ndarray:
+        pairs = zip(self.points, self.directions, strict=True)
+        return np.array([np.linalg.norm((points - index) @ np.linalg.pinv(axes), axis=-1) for index, axes in pairs])

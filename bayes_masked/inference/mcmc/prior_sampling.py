@@ -1,0 +1,71 @@
+"""Independent draws from the prior."""
+
+import numpy as np
+
+from ... import checks
+from ...data.reader import DataLike
+from ...errors import ModelError
+from ...likelihood.logp import extremes
+from ...model.model import ModelLike
+from ...numerics import memory
+from ...numerics.backend.program import Program, quick_graphs
+from ...priors.description import describe_priors
+from ...priors.parameters import build_parameters
+from ...priors.sources import ImproperPrior, PriorDraws
+from ...results.state import FitMetadata
+from ..log_density import LogDensity, Parameters
+from .posterior import FLAT_PRIOR, Posterior, from_prior_draws
+
+# With the copies that are made of it on the way.
+_BYTES_FOR_A_VALUE = 40
+
+
+def sample_prior(data: DataLike, model: ModelLike = None, *, draws: int = 4000, seed: int | None = None) -> Posterior:
+    """Draw from the prior alone. The result answers every question that a posterior does.
+
+    The data only names the components and centres the default priors.
+    """
+    seed, draws = checks.seed(seed), checks.whole_number(draws, "draws", least=10)
+    with quick_graphs():
+        density = LogDensity.of(data, model, "nuts")
+        memory.check_fits(
+            draws * _BYTES_FOR_A_VALUE * (density.size + len(density.resolved.parameters)),
+            f"{draws:,} draws",
+            "Take fewer: a few thousand are enough for most purposes.",
+        )
+        (unconstrained, lost), count = prior_draws(density.parameters, draws, seed), len(density.resolved.parameters)
+        if unconstrained is not None and density.parameters.mesh:
+            unconstrained, lost = prior_draws(
+                density.refined(extremes(unconstrained[:, :count], 20), 1e-6).parameters, draws, seed
+            )
+    if unconstrained is None:
+        raise ModelError(FLAT_PRIOR)
+    unconstrained = unconstrained[:, :count]
+    metadata = FitMetadata("prior", [], describe_priors(density.resolved, density.parameters.defaults), seed=seed)
+    if lost > 0.01:
+        metadata.warnings.append(
+            f"For {lost:.0%} of the draws no lives were found that satisfy all the priors together. They are left out, "
+            "so the prior is somewhat narrower than stated."
+        )
+    return from_prior_draws(density.resolved, metadata, unconstrained)
+
+
+def prior_draws(parameters: Parameters, draws: int, seed: int) -> tuple[np.ndarray | None, float]:
+    """Return prior draws of unconstrained values and then unknowns, or None if it is improper, and the share lost."""
+    source, rng = PriorDraws(), np.random.default_rng(seed)
+    try:
+        values = build_parameters(parameters.resolved, parameters.defaults, source, parameters.mesh)
+    except ImproperPrior:
+        return None, 0.0
+    program = Program({source.vector: source.size}, [*values.values(), *(u.value for u in source.unknowns)])
+    kept = np.zeros((0, len(values) + sum(unknown.size for unknown in source.unknowns)))
+    for attempt in range(1, 51):  # two priors on one life rule out the draws that put them in the wrong order
+        unconstrained = program(source.random(rng, draws))
+        if (
+            len(kept := np.vstack([kept, unconstrained[np.isfinite(unconstrained[:, : len(values)]).all(axis=1)]]))
+            >= draws
+        ):
+            return kept[:draws], 1 - len(kept) / (attempt * draws)
+    raise ModelError(
+        "The priors contradict each other: hardly any values satisfy them all. Check their order and units."
+    )

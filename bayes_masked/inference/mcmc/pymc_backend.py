@@ -1,0 +1,110 @@
+"""Run `pm.sample` on the model that `to_pymc` gives, with PyMC's own NUTS."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
+
+from ...diagnostics.convergence import Convergence
+from ...likelihood.logp import Likelihood, extremes
+from ...model.resolved import ResolvedModel
+from ...numerics.evaluate import NumpyFunction
+from ...priors.variables import unknown_variables
+from ..log_density import LogDensity
+from ..pymc_model import fill_model
+from .groups import labelled, unlabelled
+from .modes import Modes
+from .nuts import STATISTICS, Settings, thinned
+from .runs import Run, unknowns_at
+
+_UNCONSTRAINED, _LOG_PRIOR = "`unconstrained`", "`log prior`"  # no formula can give a coefficient such a name
+# How many draws the first guess of the posterior's widths is worth, and from how many points it is made.
+_GUESS_WEIGHT, _GUESS_POINTS = 10, 30
+_INTEGRAL_TOLERANCE = 1e-3
+
+
+class PyMCSampler:
+    """The model is compiled once, for any number of runs."""
+
+    def __init__(self, density: LogDensity, modes: Modes) -> None:
+        self._density, self._modes = density, modes
+        self._variables = unknown_variables(density.resolved, density.parameters.coordinates.unknowns)
+        self._model = model = pm.Model(model=None)  # no part of any model that the caller has open
+        values = fill_model(model, density.resolved, density.parameters.defaults)
+        with model:
+            pm.Deterministic(_UNCONSTRAINED, pt.stack(list(values.values())))
+            pm.Deterministic(_LOG_PRIOR, sum(pm.logp(rv, rv, warn_rvs=False).sum() for rv in model.free_RVs))
+        self._compiled = model.logp_dlogp_function(ravel_inputs=True)
+        self._compiled.trust_input = True
+
+    def run(self, settings: Settings) -> Run:
+        density, start = self._density, self._modes.starts()
+        seeds = np.random.SeedSequence(settings.seed).generate_state(settings.chains)
+        idata = pm.sample(
+            settings.draws * settings.thin,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=min(settings.cores, settings.chains),
+            random_seed=settings.seed,
+            step=self._step(settings),
+            initvals=self._free_values(np.array([start(int(seed)) for seed in seeds])),
+            nuts_sampler="pymc",
+            var_names=[*(variable.name for variable in self._variables), _UNCONSTRAINED, _LOG_PRIOR],
+            quiet=not settings.progress,
+            compute_convergence_checks=False,
+            model=self._model,
+        )
+        posterior = idata.posterior.to_dataset().isel(draw=slice(settings.thin - 1, None, settings.thin))
+        statistics = {name: thinned(idata.sample_stats[name].to_numpy(), settings.thin) for name in STATISTICS.values()}
+        unconstrained = posterior[_UNCONSTRAINED].to_numpy()
+        rows = unconstrained.reshape(-1, unconstrained.shape[-1])
+        return Run(
+            density.parameters,
+            unconstrained,
+            unlabelled(self._variables, posterior),
+            posterior[_LOG_PRIOR].to_numpy(),
+            density.likelihood.totals_at(rows).reshape(unconstrained.shape[:2]),
+            statistics,
+            Convergence.of(unconstrained, statistics["diverging"]),
+            f"All {len(density.resolved.data):,} rows were used, by PyMC's own sampler.",
+            [
+                *self._modes.mapped(density.parameters.unconstrained).warnings(unconstrained),
+                *integral_warnings(density.resolved, rows),
+            ],
+        )
+
+    def _free_values(self, points: np.ndarray) -> list[dict[str, np.ndarray]]:
+        """Return the model's free variables at rows of coordinates."""
+        group = labelled(self._variables, unknowns_at(self._density.parameters, points[None]))
+        return [{str(name): array.to_numpy()[0, row] for name, array in group.items()} for row in range(len(points))]
+
+    def _step(self, settings: Settings) -> pm.NUTS:
+        """Start from the widths at the highest peak. PyMC would take them all as 1, which a coefficient's is not."""
+        model, transformed = self._model, []
+        for rv in model.free_RVs:
+            transform = model.rvs_to_transforms[rv]
+            transformed.append((transform.forward(rv, *rv.owner.inputs) if transform else rv).ravel())
+        function = NumpyFunction(model.free_RVs, transformed)
+        nearby = self._free_values(self._modes.around(_GUESS_POINTS, 1.0)[:_GUESS_POINTS])
+        points = np.array([np.concatenate(function(*(own[rv.name] for rv in model.free_RVs))) for own in nearby])
+        points = np.ma.masked_invalid(points)
+        means, variances = points.mean(axis=0).filled(0.0), points.var(axis=0).filled(0.0)
+        potential = QuadPotentialDiagAdapt(len(means), means, np.where(variances > 0, variances, 1.0), _GUESS_WEIGHT)
+        return pm.NUTS(
+            model=model, potential=potential, target_accept=settings.target_accept, logp_dlogp_func=self._compiled
+        )
+
+
+def integral_warnings(resolved: ResolvedModel, unconstrained: np.ndarray) -> Iterator[str]:
+    """Check, at rows of unconstrained values, the integrals that were laid out before PyMC began to sample."""
+    likelihood = Likelihood.of(resolved, thorough=True)
+    # The wildest draws are passed over: a few that are inexact move no answer.
+    central = np.clip(unconstrained, *np.quantile(unconstrained, [0.01, 0.99], axis=0))
+    usual = unconstrained[(central == unconstrained).all(axis=1)]
+    if likelihood.refined(extremes(usual if len(usual) else central, 20), _INTEGRAL_TOLERANCE) is not likelihood:
+        yield (
+            "In a PyMC model the integrals over inspection intervals are laid out for shapes from 0.2 to 20, and they "
+            "are inexact at these draws, so the answers may be off. bm.sample's default backend refines them."
+        )
