@@ -55,10 +55,13 @@ class Convergence:
             return listed(keys if len(keys) < 5 else [*keys[:3], f"{len(keys) - 3} more parameters"])
 
         if self.divergences:
+            remedy = "State a prior for the shape, or try another family."
+            if len(resolved.components) > 1:
+                can_share = resolved.model.shapes == "separate"
+                remedy = f"Give rarely failing components tighter priors{', or share or pool the shapes' * can_share}."
             yield (
                 f"{self.divergences} of {draws:,} draws diverged, even with safer settings: the sampler could not "
-                "follow part of the posterior, so the intervals may be too narrow. Give rarely failing components "
-                "tighter priors, or share or pool the shapes."
+                f"follow part of the posterior, so the intervals may be too narrow. {remedy}"
             )
         if self.unmixed.any():
             yield (

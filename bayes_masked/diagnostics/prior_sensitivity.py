@@ -146,6 +146,8 @@ def _lacks_failures(resolved: ResolvedModel) -> np.ndarray:
     lacking = set()
     for (name, variable), levels in levels_without_failures(resolved).items():
         lacking |= {(name, column) for column in resolved.design.columns_comparing(variable, levels)}
+        if resolved.design.reference[variable] in levels:  # which is where the scale is stated
+            lacking.add((name, resolved.families[name].scale))
     return np.array([key in lacking for key in resolved.reported])
 
 

@@ -20,6 +20,7 @@ from .weights import Weights
 
 _MOST_VALUES_AT_ONCE = 400_000
 _POINTS_WORTH_A_PROGRAM = 30
+_LEAST_LOG_CHANCE_OF_ENTRY = -1e280
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,12 @@ class Likelihood:
                         yield part, np.array([result for (result,) in pool.map(function, unconstrained)])
 
     def entries_of(self, term: Term, setting: Setting, weights: Weights) -> Tensor:
+        entries = self._log_chances(term, setting, weights)
+        # Cumulative hazards level off where they would overflow. A unit's at entry must level off sooner than at
+        # exit, or the two would cancel and make an absurd life the likeliest.
+        return pt.maximum(entries, _LEAST_LOG_CHANCE_OF_ENTRY) if term.sign < 0 else entries
+
+    def _log_chances(self, term: Term, setting: Setting, weights: Weights) -> Tensor:
         if term.kind is Kind.WINDOW:
             return setting.log_window(term.start, term.end, term.pattern, joint=False)
         if term.kind in self.meshes:

@@ -12,6 +12,7 @@ from ..model.resolved import ResolvedModel
 from ..numerics.logspace import Tensor, as_tensor
 from .defaults import Defaults
 from .normals import Scatter
+from .ridge import has_ridge, ridge_guide
 from .sources import Guide, ScatterGuide, Source, Tangle
 
 # In log cumulative hazard. The centre is near the pilot's level, and the log of the spread is normal.
@@ -40,7 +41,18 @@ def scattered_levels(
     origins = typical - _exposure_gains(resolved, defaults, shapes, slopes) / slopes
     keys = [(name, "life_level") for name in names]
     prior = Scatter(origins, 1 / slopes, centre, spread, OUTLIER_CHANCE, OUTLIER_SHIFT, OUTLIER_DEVIATION)
-    each = ScatterGuide(guesses, information, _tangles(resolved, defaults, names))
+    means, units = as_tensor(guesses), as_tensor(np.ones(len(names)))
+    if ridges := {
+        name: ridge_guide(resolved, defaults, name, shapes[name]) for name in names if has_ridge(resolved, name)
+    }:
+        pairs = [
+            ((ridges[name][0] - origins[place]) * slopes[place], ridges[name][1] * slopes[place])
+            if name in ridges
+            else (means[place], units[place])
+            for place, name in enumerate(names)
+        ]
+        means, units = map(pt.stack, zip(*pairs, strict=True))
+    each = ScatterGuide(Guide(means, units, information), _tangles(resolved, defaults, names, guesses))
     levels = source.scattered(keys, prior, each)
     return {name: levels[place] for place, name in enumerate(names)}
 
@@ -71,7 +83,7 @@ def _exposure_gains(
     return (log_mean_hazard(shapes) - log_mean_hazard(typical)) * np.array([name in vital for name in shapes], float)
 
 
-def _tangles(resolved: ResolvedModel, defaults: Defaults, names: list[str]) -> list[Tangle]:
+def _tangles(resolved: ResolvedModel, defaults: Defaults, names: list[str], guesses: np.ndarray) -> list[Tangle]:
     """Find the groups of components in series that diagnosis hardly ever tells apart."""
     diagnoses, vital = resolved.diagnoses, set(resolved.root.vital())
     suspected = diagnoses.possible()[:, [resolved.components.index(name) for name in names]] > 0
@@ -86,5 +98,5 @@ def _tangles(resolved: ResolvedModel, defaults: Defaults, names: list[str]) -> l
             some, every = suspected[:, places].any(axis=1), suspected[:, places].all(axis=1)
             failures = sum(defaults.failures[names[place]] for place in places)
             telling = diagnoses.failures[some & ~every].sum() + 0.1
-            tangles.append(Tangle(places, np.log(pieces / pieces.sum()), failures, telling))
+            tangles.append(Tangle(places, guesses[places], np.log(pieces / pieces.sum()), failures, telling))
     return tangles

@@ -28,6 +28,7 @@ from .levels import scattered_levels
 from .masking import masking_values
 from .normals import Mixture
 from .propensities import solve_locations
+from .ridge import has_ridge, ridge_guide
 from .sources import Guide, Source
 from .stated import density_of
 
@@ -189,9 +190,12 @@ class _Builder:
 
     def _default_level(self, name: str, guide: Guide) -> Tensor:
         default, label = self.defaults.of[name], (name, "life_level")
-        if self.flat or name not in self.defaults.scattered:
-            return self._default(label, default.level, default.level_deviation, guide)
-        return self._scattered_levels[name]
+        if name in self.defaults.scattered and not self.flat:
+            return self._scattered_levels[name]
+        if has_ridge(self.resolved, name) and not self.flat:
+            mean, unit = ridge_guide(self.resolved, self.defaults, name, self._shapes(name))
+            guide = Guide(mean, unit, self.defaults.failures[name])
+        return self._default(label, default.level, default.level_deviation, guide)
 
     @cached_property
     def _scattered_levels(self) -> dict[str, Tensor]:

@@ -37,11 +37,13 @@ class Tangle:
 
     Attributes:
         places: Where they are among the members.
+        means: About where each lies.
         log_shares: Each one's share of their pieces.
         failures, telling: How many failures they caused, and how many of those tell them apart.
     """
 
     places: np.ndarray
+    means: np.ndarray
     log_shares: np.ndarray
     failures: float
     telling: float
@@ -51,8 +53,7 @@ class Tangle:
 class ScatterGuide:
     """Roughly what the data alone say of the members of a scatter, in the terms of its centre and spread."""
 
-    means: np.ndarray
-    failures: np.ndarray
+    each: Guide
     tangles: Sequence[Tangle] = ()
 
 
@@ -150,7 +151,7 @@ class Coordinates(_Vector):
 
     def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
         if not guide.tangles:
-            common = self._blend(prior.centre, prior.spread, Guide(guide.means, 1.0, guide.failures), len(keys))
+            common = self._blend(prior.centre, prior.spread, guide.each, len(keys))
         else:
             common = self._untangled(prior, guide)
         self._priors.append(_log_mixture(common, *prior.parts()))
@@ -194,13 +195,13 @@ class Coordinates(_Vector):
         Its posterior is a thin curved shell in the members' own values, and nearly a ball in these. The map from a
         total and contrasts to the members is a shear, so its Jacobian is constant.
         """
-        loose = np.setdiff1d(np.arange(len(guide.means)), np.concatenate([tangle.places for tangle in guide.tangles]))
+        loose = np.setdiff1d(np.arange(len(prior.units)), np.concatenate([tangle.places for tangle in guide.tangles]))
         parts = []
         if loose.size:
-            own = Guide(guide.means[loose], 1.0, guide.failures[loose])
+            own = Guide(guide.each.mean[loose], guide.each.unit[loose], np.asarray(guide.each.failures)[loose])
             parts.append(self._blend(prior.centre, prior.spread, own, len(loose)))
         for tangle in guide.tangles:
-            size, means = len(tangle.places), guide.means[tangle.places]
+            size, means = len(tangle.places), tangle.means
             basis = np.linalg.qr(np.eye(size) - 1 / size)[0][:, :-1]
             own = Guide(means @ basis, np.ones(size - 1), tangle.telling / size)
             offsets = (basis * self._blend(0.0, prior.spread, own, size - 1)).sum(axis=1)

@@ -1,9 +1,13 @@
 """The gamma life."""
 
+import numpy as np
 import pytensor.tensor as pt
 
 from ...numerics.logspace import Tensor, capped_exp
 from .base import LifeFamily, Shapes
+
+# Below this the reliability is lost in rounding, and a wrong density would trap the sampler. NaN turns it back.
+_LEAST_LOG_SHAPE = -25.0
 
 
 class Gamma(LifeFamily):
@@ -14,7 +18,7 @@ class Gamma(LifeFamily):
         # It brings in numba, which stating a model does not need.
         from ...numerics.gamma_op import gamma_log_cumulative
 
-        shape = pt.exp(shapes[0])
+        shape = pt.switch(shapes[0] > _LEAST_LOG_SHAPE, pt.exp(shapes[0]), np.nan)
         log_cumulative = gamma_log_cumulative(shape, x)
         # Far out, the density and the reliability cancel to noise, and the hazard's own series takes over.
         direct = shape * x - capped_exp(x) - pt.gammaln(shape) + capped_exp(log_cumulative)
