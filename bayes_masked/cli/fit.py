@@ -37,6 +37,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_seed(group)
     group.add_argument("--draws", metavar="N", type=whole_number(10), help="posterior draws from each chain (1000)")
     group.add_argument("--chains", metavar="N", type=whole_number(1), help="the number of chains (4)")
+    group.add_argument(
+        "--backend",
+        choices=["interpreter", "pymc"],
+        help="what samples: pymc compiles first, and is slower (interpreter)",
+    )
     group.add_argument("--intervals", choices=list(_INTERVALS), help="the intervals of the MLE or the mode (wald)")
     options.add_resamples(group)
     group.add_argument("--no-compress", action="store_true", help="use every row of large data, however slow")
@@ -99,8 +104,8 @@ def _fit(method: str, data: bm.Data, model: bm.Model, arguments: Namespace) -> t
     compress = not arguments.no_compress
     if method == "nuts":
         announce("Sampling the posterior")
-        sizes = options.given(arguments, "draws", "chains")
-        posterior = bm.sample(data, model, seed=arguments.seed, compress=compress, **sizes)
+        settings = options.given(arguments, "draws", "chains", "backend")
+        posterior = bm.sample(data, model, seed=arguments.seed, compress=compress, **settings)
         return posterior, posterior.summary(arguments.prob)
     intervals = arguments.intervals or "wald"
     announce(f"Finding the {'MLE' if method == 'mle' else 'mode'} and its {_INTERVALS[intervals]} intervals")

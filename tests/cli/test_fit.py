@@ -31,6 +31,14 @@ def test_mle_json_has_ushers_values(command):
         assert [row["estimate"], row["lower"], row["upper"]] == pytest.approx(expected, rel=1e-4)
 
 
+def test_the_backend_is_passed_on(command, monkeypatch):
+    def sample(*_, backend, **__):
+        raise bm.ModelError(f"asked for {backend}")
+
+    monkeypatch.setitem(vars(bm), "sample", sample)
+    assert "asked for pymc" in command.refuses("fit", "usher.csv", "--backend", "pymc")
+
+
 def test_default_shows_data_priors_and_both_fits_and_writes_its_files(command):
     files = ("--save", "fit.nc", "--csv", "table.csv", "--report", "page.html")
     out = command("fit", "usher.csv", "--model", ROOT / "models" / "usher.toml", *files)
