@@ -48,9 +48,8 @@ def failures(assembly: Assembly, fleet: Fleet, uncertainty: Uncertainty, horizon
         moments = [_moments(assembly, fleet, draws, horizon)] * len(expected)
     limits = [_limits(means[..., j], squares[..., j], prob) for j, (means, squares) in enumerate(moments)]
     lower, upper = np.array(limits).T
-    if (
-        isinstance(uncertainty, Profile) and not uncertainty.unbounded
-    ):  # a profile has limits even where there is no estimate
+    # A profile has limits even where there is no estimate.
+    if isinstance(uncertainty, Profile) and not uncertainty.unbounded:
         return expected, lower, upper
     return expected, np.where(np.isnan(expected), np.nan, lower), np.where(np.isnan(expected), np.nan, upper)
 

@@ -21,7 +21,8 @@ _ROWS_AT_ONCE = 50
 _DIFFERENCE_STEP = 1e-6
 _MOST_REFINEMENTS, _INTEGRAL_TOLERANCE = 4, 1e-6
 # A region may have several branches, so each search starts from the mode, from lower modes and from landmarks.
-_LOWER_MODES, _BEST_LANDMARKS, _ENTRANCES, _BEST_ENTRANCES = 2, 2, 24, 8
+_LOWER_MODES, _BEST_LANDMARKS, _ENTRANCES = 2, 2, 24
+_MOST_COORDINATES_IN_ALL = 80  # with several modes, a model gets as many more starts as this allows
 _AT_BOUND = 0.1  # a log shape this near its bound is held there by it
 # A limit is open if moving the bounds out adds this share to its distance from the value at the mode.
 _OWED_TO_BOUND = 0.5
@@ -61,7 +62,8 @@ class LikelihoodRegion:
             entrances = _entrances(mode, limit)
             entrances = entrances[self._is_ordinary(entrances)]
             parameters = _Ends(lambda points, _: points[:, None], range(1), mode)
-            found = self._search(parameters, limit, entrances, _BEST_ENTRANCES if len(mode.others) else _BEST_LANDMARKS)
+            affordable = _MOST_COORDINATES_IN_ALL // len(mode.point) if len(mode.others) else 0
+            found = self._search(parameters, limit, entrances, max(affordable, _BEST_LANDMARKS))
             closed = np.isfinite(found.values) & self._is_ordinary(found.points)
             self._landmarks[depth] = np.vstack([entrances, found.points[closed]])
         return self._landmarks[depth]
