@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import DataError
 from ..text import counted, four_digits, listed
 from .options import Options, spelled
@@ -44,7 +46,7 @@ class UndecidedError(DataError):
     """A question that must be answered before the table can be read."""
 
     def __init__(self, question: Question) -> None:
-        super().__init__(question.problem)
+        super().__init__(_joined(question, []))
         self.question = question
 
 
@@ -61,47 +63,66 @@ class Adviser:
         self._attempt, self._given, self._is_long = attempt, given, rows > _LONG_TABLE
         self._trials_left = 0
 
-    def warning(self, question: Question) -> str:
+    def warning(self, question: Question, data: Data) -> str:
+        """Word a question about a table that was read as `data`."""
         if self._is_long:
             return _joined(question, [f"{self._offer(reading)}." for reading in question.readings])
-        return self.refusal(question)
+        return self._worded(question, _outcome(data))
 
     def refusal(self, question: Question) -> str:
+        return self._worded(question, None)
+
+    def _worded(self, question: Question, present_outcome: str | None) -> str:
         self._trials_left = _MOST_LONG_TRIALS if self._is_long else _MOST_TRIALS
         blocked: dict[str, str] = {}
-        successes = islice(self._successes(question.readings, 1, blocked), _MOST_OFFERED)
-        sentences = [f"{self._offer(reading)}, for {_outcome(data)}." for reading, data in successes]
+        sentences = []
+        for reading, data in islice(self._successes(question.readings, 1, blocked), _MOST_OFFERED):
+            outcome = _outcome(data)
+            sentences.append(self._offer(reading) + ("." if outcome == present_outcome else f", for {outcome}."))
         # The right reading may be the one that a bad row stops, so it must not seem that only the others exist.
+        has_successes = bool(sentences)
         for fault, condition in islice(blocked.items(), 2):
-            cause = fault.partition(". ")[0].removesuffix(".") + "." if sentences else fault
+            cause = fault.partition(". ")[0].removesuffix(".") + "." if has_successes else fault
             sentences.append(f"If {condition}, there is a fault to mend first. {cause}")
         return _joined(question, sentences)
 
     def _successes(
         self, readings: Sequence[Reading], depth: int, blocked: dict[str, str]
     ) -> Iterator[tuple[Reading, Data]]:
-        """The readings that succeed. `blocked` gains the error of each that does not, with its condition."""
+        """The readings that succeed. `blocked` gains the error of each that a fault stops, with its condition."""
         for reading in readings:
             if not self._trials_left:
                 return
             self._trials_left -= 1
             try:
-                yield reading, self._attempt(combined(self._given, reading.options))
-            except UndecidedError as error:
-                further = [
-                    Reading(f"{reading.condition} and {more.condition}", combined(reading.options, more.options))
-                    for more in error.question.readings
-                ]
-                if further and depth < _MOST_QUESTIONS_DEEP:
-                    yield from self._successes(further, depth + 1, blocked)
-                else:
-                    blocked.setdefault(_joined(error.question, []), reading.condition)
+                data = self._attempt(combined(self._given, reading.options))
             except DataError as error:
-                blocked.setdefault(str(error), reading.condition)
+                further = error.question.readings if isinstance(error, UndecidedError) else ()
+                if further and depth < _MOST_QUESTIONS_DEEP:
+                    both = [_both(reading, more) for more in further if not _contradicts(more, reading)]
+                    yield from self._successes(both, depth + 1, blocked)
+                elif not further and "ignore" not in reading.options:
+                    blocked.setdefault(str(error), reading.condition)
+            else:
+                yield reading, data
 
     def _offer(self, reading: Reading) -> str:
         options = combined(self._given, reading.options)
         return f"If {reading.condition}, give {listed([spelled(name, options[name]) for name in reading.options])}"
+
+
+def _both(first: Reading, second: Reading) -> Reading:
+    return Reading(f"{first.condition} and {second.condition}", combined(first.options, second.options))
+
+
+def _contradicts(later: Reading, earlier: Reading) -> bool:
+    """Whether a reading takes back what was just said of a column. A status may hold the causes as well."""
+
+    def columns(reading: Reading) -> set[str]:
+        return {text for name, text in reading.options.items() if name.endswith("_column") or name == "ignore"}
+
+    is_also_causes = "status_column" in earlier.options and "candidates_column" in later.options
+    return bool(columns(later) & columns(earlier)) and not is_also_causes
 
 
 def _joined(question: Question, sentences: list[str]) -> str:
@@ -119,6 +140,8 @@ def _outcome(data: Data) -> str:
     facts = [counted(data.units, "unit"), counted(data.failures, "failure") + (f" ({kinds})" if kinds else "")]
     if data.entry.any():
         facts.append(f"{data.count[data.entry > 0].sum():,} entering late")
+    if np.isfinite(data.cutoff).any():
+        facts.append(f"{data.count[np.isfinite(data.cutoff)].sum():,} with a cutoff")
     if data.components not in ((), ("unit",)):
         names = ", ".join(data.components[:3]) + (", ..." if len(data.components) > 3 else "")
         facts.append(f"{counted(len(data.components), 'component')} ({names})")

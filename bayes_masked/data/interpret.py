@@ -35,6 +35,8 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
     table = table.copy()
     if rows := other_layout(table, request):
         table = rows.table
+        if request.shipments is not None and not rows.has_used_shipments:
+            raise DataError(f"This table says itself how many units there are. Leave out {spelled('shipments')}.")
         data, _ = _records(table, rows.roles, request)
         data = replace(data, unit=rows.unit, as_of=None if rows.as_of is None else date_of(rows.as_of))
     else:
@@ -66,13 +68,13 @@ def _one_a_row(table: Table, request: Request) -> Data:
             f"{spelled('return_ages')} has no effect, since this is not read as a triangle, tallies or months. "
             "If it is a triangle, head its columns shipped and then 2025-06, 2025-07 and so on."
         )
-    question_unused(table, roles, data, options)
     if calendar is None:
         ages = [by_role[role] for role in _AGES if role in by_role]
         data = replace(data, unit=unit_of_columns(table, ages, roles.unplaced, options))
     else:
         as_of = None if calendar.as_of is None else date_of(calendar.last_day(calendar.as_of))
         data = replace(data, unit=calendar.unit, as_of=as_of)
+    question_unused(table, roles, data, options)
     question_serials(table, roles, data, is_complete=request.shipments is not None)
     if calendar and request.shipments is not None:
         data = add_survivors(data, table, calendar, request.shipments, by_role["in_service"])

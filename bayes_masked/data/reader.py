@@ -95,6 +95,9 @@ def read_for_model(source: DataLike, model_columns: Sequence[str], arguments: Ma
         **{name: carried[name] for name in ("covariates", "components", "never_suspected") if name in carried},
     )
     data = _read_table(_one_table(tables, request, is_dict=isinstance(source, Mapping)), request)
+    # The frame's ages may have been rescaled or edited since it was written.
+    if carried.get("oldest") != data.start.max():
+        return data
     as_of = datetime.date.fromisoformat(carried["as_of"]) if carried.get("as_of") else None
     return replace(data, unit=data.unit or carried.get("unit"), as_of=data.as_of or as_of)
 
@@ -132,7 +135,7 @@ def _read_table(table: Table, request: Request) -> Data:
     except UndecidedError as error:
         raise DataError(adviser.refusal(error.question)) from None
     distinct = {question.problem: question for question in questions}.values()
-    worded = [(question.columns, adviser.warning(question)) for question in distinct]
+    worded = [(question.columns, adviser.warning(question, data)) for question in distinct]
     return replace(
         data,
         warnings=(*data.warnings, *(text for _, text in worded)),

@@ -159,6 +159,7 @@ class Data:
         frame.attrs[FRAME_ATTRS] = {
             "covariates": list(others.columns),
             "components": list(self.components),
+            "oldest": float(self.start.max(initial=0)),
             "unit": self.unit,
             "as_of": self.as_of and self.as_of.isoformat(),
             "never_suspected": [name for name in self.components if name not in named],

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from .candidates import name_key
 from .formats.table import Column, Table
 from .options import Options
 from .records import CandidateSet
@@ -30,6 +32,16 @@ class Request:
     covariates: list[str] = field(default_factory=list)
     components: list[str] = field(default_factory=list)
     never_suspected: list[str] = field(default_factory=list)
+
+    def defines(self, name: str) -> bool:
+        """Whether a name is known to be a component's or a module's, whatever else it seems to say."""
+        return name_key(name) in self._defined
+
+    @cached_property
+    def _defined(self) -> set[str]:
+        modules = self.modules or {}
+        parts = [name for members in modules.values() for name, _ in members]
+        return {*modules, *map(name_key, [*parts, *self.components])}
 
     def ignored(self, table: Table) -> list[Column]:
         """The columns that are known to be nothing but covariates."""

@@ -1,11 +1,72 @@
 import io
+import json
+import re
+from collections import Counter
 
 import pytest
 
 import bayes_masked as bm
+from bayes_masked.data.records import set_text
+
+_OFFER = re.compile(
+    r'give ((?:`\w+="[^`]*"` \(`[^`]*`\)(?:, | and )?)+?)(?:\.|, for ([\d,]+) units?, ([\d,]+) failure)'
+)
 
 
 @pytest.fixture
 def read():
     """Read a table written on one line, with a spaced slash between its rows."""
-    return lambda text, **options: bm.read(io.BytesIO(text.replace(" / ", "\n").encode()), **options)
+    return lambda text, **options: bm.read(_file(text), **options)
+
+
+@pytest.fixture
+def file():
+    return _file
+
+
+def _file(text):
+    return io.BytesIO(text.replace(" / ", "\n").encode())
+
+
+@pytest.fixture
+def records():
+    """Some data as {(start, end): units}, with a failure's candidates in its key if there are components."""
+
+    def tally(data):
+        units = Counter()
+        for start, end, count, at in zip(data.start, data.end, data.count, data.set_index, strict=True):
+            has_cause = at >= 0 and data.components != ("unit",)
+            units[(start, end, set_text(data.sets[at])) if has_cause else (start, end)] += count
+        return dict(+units)
+
+    return tally
+
+
+@pytest.fixture
+def follow():
+    """Follow every reading that a source's error or warnings offer, and check that it gives what was promised.
+
+    Returns each reading's options with its data.
+    """
+
+    def follow(source, **given):
+        def read(**options):
+            return bm.read(_file(source) if isinstance(source, str) else source, **given | options)
+
+        try:
+            messages = read().warnings
+        except bm.DataError as error:
+            messages = [str(error)]
+        followed = []
+        for message in messages:
+            for offer, units, failures in _OFFER.findall(message):
+                options = {name: json.loads(value) for name, value in re.findall(r'`(\w+)=("[^`]*")`', offer)}
+                data = read(**options)
+                assert message not in data.warnings
+                if units:
+                    assert (f"{data.units:,}", f"{data.failures:,}") == (units, failures)
+                followed.append((options, data))
+        assert followed
+        return followed
+
+    return follow

@@ -11,7 +11,7 @@ from ..formats.table import Column, Floats, Table, first_few, shown
 from ..options import Options, spelled
 from .dates import holds_dates, sniffed_dates
 from .headers import LAST_RESORTS, guess_role, plain
-from .hints import folded, hints_at, is_named
+from .hints import folded, hints_at, is_named, is_ordinary
 from .numbers import runs_in_sequence, sniffed_counts, sniffed_numbers
 from .units import unit_in, unit_named
 
@@ -92,7 +92,7 @@ def _likeliest_first(numeric: Sequence[Column]) -> list[Column]:
         values = sniffed_numbers(column)
         assert values is not None
         is_code = len(np.unique(values)) <= 3 and np.nanmax(np.abs(values)) <= 3
-        is_other = hints_at(column.header, "count", "serial", "label", "condition") or runs_in_sequence(values)
+        is_other = hints_at(column.header, "count", "shipped") or is_ordinary(column.header) or runs_in_sequence(values)
         if column not in hinted and not is_code and not is_other:
             others.append(column)
     return hinted + others

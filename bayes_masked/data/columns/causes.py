@@ -88,7 +88,10 @@ def failures_from_causes(table: Table, column: Column, options: Options) -> Mask
 
 
 def _survivor_or_component(text: str) -> list[Reading]:
-    return [Reading("it marks a survivor", {"running": text}), Reading("it is a component", {"failed": text})]
+    return [
+        Reading(f"{shown(text)} marks a survivor", {"running": text}),
+        Reading(f"{shown(text)} is a component", {"failed": text}),
+    ]
 
 
 def no_fault_survivors(table: Table, columns: Sequence[Column], failed: Mask, request: Request) -> Mask:
@@ -96,7 +99,7 @@ def no_fault_survivors(table: Table, columns: Sequence[Column], failed: Mask, re
     rows = np.zeros(len(table), bool)
     texts = []
     for column in columns:
-        marks = [is_no_fault(text) and text not in request.components for text in column.distinct]
+        marks = [is_no_fault(text) and not request.defines(text) for text in column.distinct]
         if any(marks):
             rows |= column.spread(marks, bool) & failed
             texts += [column.distinct[code] for code in np.flatnonzero(column.found_in(failed) & marks)]
@@ -212,7 +215,7 @@ def _parse(
         try:
             # What survivors have for "no cause" is the file's blank, and a blank on a failure is the whole system.
             is_blank = key in MISSING and (on_others[code] or not any(map(str.isalpha, key)))
-            is_blank |= is_no_fault(text) and text not in request.components
+            is_blank |= is_no_fault(text) and not request.defines(text)
             sets[code] = () if is_blank else parse_cell(text, separators) or ()
         except DataError as error:
             table.fail(failed & (column.codes == code), column, str(error))
@@ -266,10 +269,8 @@ def _check_commas(
         keys = frozenset(name.casefold() for name, _ in members)
         for key in keys:
             homes.setdefault(key, set()).add(keys)
-    modules = request.modules or {}
-    listed = {*modules, *(name_key(name) for members in modules.values() for name, _ in members)}
     for code, members in sets.items():
-        unlisted = [name for name, _ in members if name_key(name) not in listed]
+        unlisted = [name for name, _ in members if not request.defines(name)]
         lone = [name for name in unlisted if len(homes[name.casefold()]) == 1 and not name.isdigit()]
         if lone and len(members) > 1 and re.search(r"^[^\[{(\"|]*[,;]", texts[code]):
             table.warnings.append(

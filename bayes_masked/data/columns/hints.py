@@ -29,10 +29,10 @@ _WORDS = {
     "serial": r"serial\w*|s ?n|ser no|vin|imei|asset(?: id| tag| no| number)?|serien\w*|serie|seriale|matricola"
     r"|seryjny|серииныи|заводскои",
     "label": r"id|no|nr|index|row|obs|unit|item|system|machine|device|engine|vehicle|specimen|sample|tag|order|rma"
-    r"|(?:part|model|lot|batch|unit|item) (?:number|no)|probe|gerat|einheit|\w*nummer|numero|unite|unidad|номер",
-    "condition": r"temp(?!s$|o$)\w*|celsius|kelvin|deg\w*|volt\w*|[kmg]?hz|kv|current|stress|load|pressure|humidity|rh"
+    r"|probe|gerat|einheit|\w*nummer|numero|unite|unidad|номер",
+    "condition": r"temp(?![so]\b)\w*|celsius|kelvin|deg\w*|volt\w*|[kmg]?hz|kv|current|stress|load|pressure|humidity|rh"
     r"|speed|rpm|dose|force|torque|duty|power|cost|price|kg|site|plant|location|factory|line|region|country|county|city"
-    r"|zip|customer|supplier|vendor|operator|shift|lot|batch|group|model|type|version|rev|station|rig|chamber"
+    r"|zip|customer|supplier|vendor|operator|shift|lot|batch|group|model|version|rev|station|rig|chamber"
     r"|standort|werk|charge|los|spannung|last$|druck|kunde|usine|lieu|tension|pression|planta|sitio|lote|lotto|sede"
     r"|stabilimento|locatie|zaklad|температура|площадка|завод|партия",
     "remark": r"notes?|comments?|remarks?|description|action|technician|bemerkung\w*|kommentar|commentaires?",
@@ -69,3 +69,23 @@ def is_named(header: str, kind: str) -> bool:
     """Whether a header is one such word and nothing else."""
     words = folded(header)
     return bool(re.fullmatch(_WORDS[kind], words) or (kind in _SIGNS and re.fullmatch(_SIGNS[kind], words)))
+
+
+def is_label(header: str) -> bool:
+    """Whether a header says that its column tells units apart, as `Serial`, `Unit ID` and `No` do."""
+    words = folded(header).split()
+    is_all_labels = bool(words) and all(word == "number" or is_named(word, "label") for word in words)
+    ends_in_id = words[-1:] in (["id"], ["no"], ["nr"], ["number"]) and len(words) > 1
+    return (hints_at(header, "serial") or is_all_labels or ends_in_id) and words != ["number"]
+
+
+def is_ordinary(header: str) -> bool:
+    """Whether a header plainly labels the units or gives their conditions."""
+    return is_label(header) or hints_at(header, "condition") or has_other_unit(header)
+
+
+def has_other_unit(header: str) -> bool:
+    """Whether a header has a unit that is not one of age or of count, as `Load (kN)` does."""
+    return bool(
+        re.search(r"[%°℃]|[(\[]\s*(?:[mkMGµn]?(?:[CFKVAWNJ]|Pa|Hz|g|m|Nm|bar)|psi|ksi|lbs?|rpm)\s*[)\]]", header)
+    )

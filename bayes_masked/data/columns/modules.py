@@ -87,10 +87,14 @@ def _columns(table: Table) -> tuple[Column, Column]:
     first, second = table.columns
     if parts == [first] or modules == [second] or hints_at(first.header, "part"):
         return second, first
+    if not modules and not parts and len(second.distinct) < len(first.distinct) == len(table):
+        first, second = second, first  # Modules repeat, and their parts do not.
     # If the first row is a header after all, it makes a module that no record names, which does no harm.
     if not table.typed and not modules and not parts:
+        places = [table.columns.index(column) for column in (first, second)]
         table.take_header_as_row()
-    return table.columns[0], table.columns[1]
+        first, second = (table.columns[place] for place in places)
+    return first, second
 
 
 def parts_of(members: CandidateSet, modules: Modules) -> CandidateSet:

@@ -14,7 +14,8 @@ from .modules import parts_of
 
 _FAULT = r"(?:faults?|failures?|trouble|defects?|problems?|errors?|issues?)"
 _NO_FAULT = re.compile(
-    rf"(?:n ?[ftdp] ?f|c ?n ?d|rtok|neof|no (?:evidence of )?{_FAULT} (?:was )?(?:found|detected|identified|indicated)"
+    rf"n ?[dp] ?f|c ?n ?d|(?:n ?[ft] ?f|rtok|neof"
+    rf"|no (?:evidence of )?{_FAULT} (?:was )?(?:found|detected|identified|indicated)"
     rf"|no (?:fault|trouble|defect|problem)s?$|no evidence of {_FAULT}"
     rf"|{_FAULT} not (?:found|confirmed|reproduced|duplicated)"
     r"|(?:can ?not|can t|could not|couldn t|unable to|not able to) (?:be )?(?:duplicate|reproduce|replicate)d?"
@@ -25,7 +26,7 @@ _NO_FAULT = re.compile(
     r"|異常なし|再現せず|无故障|未发现故障"
 )
 _NOT_KNOWN_YET = re.compile(
-    r"t ?b ?[dca]|pending(?: \w+)*|(?:\w+ ){1,2}pending|to be (?:determined|confirmed|analy[sz]ed|diagnosed)"
+    r"t ?b ?[da]|pending(?: \w+)*|(?:\w+ ){1,2}pending|to be (?:determined|confirmed|analy[sz]ed|diagnosed)"
     r"|(?:under|in|awaiting) (?:investigation|analysis|review|diagnosis|teardown|progress)|inconclusive|indeterminate"
     r"|not (?:yet )?(?:known|determined|diagnosed|analy[sz]ed|identified|investigated)(?: yet)?"
     r"|undiagnosed|unidentified"
@@ -53,9 +54,8 @@ class Names:
         """`written` are the sets of all the cells, as they stand."""
         self._table, self._modules = table, request.modules
         self._separator = request.options.get("set_separator")
-        self._literal = {name_key(name) for name in request.components}
-        listed = [*written, *(self._modules or {}).values()]
-        self._standing = {name_key(name) for members in listed for name, _ in members} | {*(self._modules or ())}
+        self._is_defined = request.defines
+        self._written = {name_key(name) for members in written for name, _ in members}
         self._met: dict[str, str] = {}
         self._not_known: dict[str, None] = {}
 
@@ -70,20 +70,22 @@ class Names:
         self._met |= {name_key(name): name for name, _ in members}
         return parts_of(members, self._modules or {})
 
+    def _stands_alone(self, name: str) -> bool:
+        return name_key(name) in self._written or self._is_defined(name)
+
     def _is_finding(self, name: str) -> bool:
-        is_defined = name_key(name) in self._literal or name_key(name) in (self._modules or ())
-        return not is_defined and (is_no_fault(name) or is_not_known_yet(name))
+        return not self._is_defined(name) and (is_no_fault(name) or is_not_known_yet(name))
 
     def _split(self, member: tuple[str, int | None]) -> CandidateSet:
         name, pieces = member
-        if name_key(name) in self._literal or name_key(name) in (self._modules or ()) or self._is_finding(name):
+        if self._is_defined(name) or self._is_finding(name):
             return (member,)
         one_name = Reading("it is one name", {"set_separator": "|"})
         if len(parts := _OR.split(name)) > 1:
-            if not any(name_key(part) in self._standing for part in parts):
+            if not any(map(self._stands_alone, parts)):
                 problem = f"{shown(name)} is read as a set, though none of its members is named elsewhere."
                 self._table.questions.append(Question(problem, [one_name]))
-        elif len(parts := _MAYBE_OR.split(name)) > 1 and all(name_key(part) in self._standing for part in parts):
+        elif len(parts := _MAYBE_OR.split(name)) > 1 and all(map(self._stands_alone, parts)):
             problem = f"{shown(name)} is read as the set {'|'.join(parts)}."
             if "/" in name:
                 self._table.questions.append(Question(problem, [Reading("it is", {"set_separator": "/"}), one_name]))
@@ -102,9 +104,7 @@ class Names:
                 f"No record names any of the {spelled('modules')}, which are {first_few(modules)}. Spell them as the "
                 "records do; in a table, the module comes first and then the part."
             )
-        parts = {name_key(name) for members in (modules or {}).values() for name, _ in members}
-        plain = {key: name for key, name in self._met.items() if key not in {*(modules or ()), *parts, *self._literal}}
-        likely = [name for name in plain.values() if _sounds_like_a_module(name)]
+        likely = [name for name in self._met.values() if _sounds_like_a_module(name) and not self._is_defined(name)]
         if likely and modules != {} and len(likely) < len(self._met):
             self._table.warnings.append(
                 f"{first_few(likely)} may hold other parts, yet each name is read as one part beside them. If "

@@ -259,4 +259,4 @@ def _are_counts(values: Floats) -> bool:
 def runs_in_sequence(values: Floats) -> bool:
     """Whether whole numbers differ and leave few gaps, as those of rows or of specimens do."""
     distinct = np.unique(values[~np.isnan(values)])
-    return len(distinct) == len(values) > 3 and distinct[-1] - distinct[0] < 1.25 * len(distinct)
+    return _are_counts(values) and len(distinct) == len(values) > 3 and bool(np.ptp(distinct) < 1.25 * len(distinct))

@@ -14,6 +14,7 @@ from ..options import OPTIONS, Options, spelled
 from ..request import Request
 from .age_roles import check_weak_name, is_weak_name, missing_ages
 from .headers import INSPECTED_HEADER, LAST_RESORTS, ROLES, TALLY_HEADER, Rank, guess_role, plain
+from .hints import folded
 from .numbers import sniffed_counts, sniffed_numbers
 
 
@@ -282,8 +283,8 @@ def _place_truncation(roles: Roles) -> None:
     sides = [column for column in named if column not in ages and column.has_few_values(6)]
     if len(ages) != 1 or len(sides) != 1 or {"entry", "cutoff"} & roles.by_role.keys():
         return
-    letters = {text: text[0].lower() for text in sides[0].filled_texts()}
-    if not all(re.match(r"(?:l|r|left|right)\b", text.lower()) for text in letters):
+    letters = {text: folded(text)[:1] for text in sides[0].filled_texts()}
+    if not all(re.match(r"(?:l|r|left|right)\b", folded(text)) for text in letters):
         return
     for role, letter in (("entry", "l"), ("cutoff", "r")):
         rows = sides[0].spread([letters.get(text) == letter for text in sides[0].distinct], bool)

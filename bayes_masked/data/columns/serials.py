@@ -3,14 +3,15 @@
 import re
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..advice import Question, Reading
-from ..formats.table import MISSING, Column, Table, first_few, shown
+from ..formats.table import MISSING, Column, Table, first_few, raw_bytes, shown
 from ..options import spelled
 from ..records import FAILED, UNKNOWN_CAUSE, Data
 from .dates import holds_dates
-from .hints import hints_at, is_named
+from .hints import hints_at, is_label, is_named
 from .roles import Roles
 
 
@@ -32,15 +33,15 @@ def is_serial(column: Column) -> bool:
     """Whether a column tells units apart: by its name, or by labels such as `SN1042` that seldom repeat."""
     header = column.header
     is_called_so = hints_at(header, "serial")
-    if not is_called_so and (hints_at(header, "condition", "remark", "age", "part") or is_named(header, "count")):
+    if not is_called_so and (
+        hints_at(header, "condition", "remark", "age", "part", "cause") or is_named(header, "count")
+    ):
         return False
     head = Column(header, column.cells.iloc[:500])
     texts, rows = head.filled_texts(), int((~head.missing()).sum())
     if is_called_so or len(texts) < 2:
         return is_called_so and len(texts) > 0
-    if all(hints_at(word, "label") for word in re.split(r"[\s_]+", header) if word.isalpha()) and hints_at(
-        header, "label"
-    ):
+    if is_label(header):
         return len(texts) >= 0.3 * rows and not any(re.fullmatch(r"\d+\.\d+", text) for text in texts)
     are_codes = all(re.fullmatch(r"[^\W\d]{1,6}[-_ ]?\d{3}[\w-]*", text) for text in texts)
     return are_codes and rows > 3 and len(texts) >= 0.75 * rows
@@ -57,8 +58,7 @@ def _is_from_a_fleet(column: Column) -> bool:
 
 def _question_repeats(table: Table, column: Column, data: Data) -> None:
     text = column.text
-    # Lists are often in order of serial number, which is far quicker to see than that no two are alike.
-    if len(text) < 2 or pc.all(pc.less(text[:-1], text[1:])).as_py() or len(column.encoded.dictionary) == len(text):
+    if _endings_differ(text) or len(column.encoded.dictionary) == len(text):
         return
     codes, labels = column.codes, column.encoded.dictionary
     single = data.count == 1
@@ -82,6 +82,17 @@ def _question_repeats(table: Table, column: Column, data: Data) -> None:
     )
     silence = Reading("the rows are already so, or are different units", {"ignore": column.header})
     table.questions.append(Question(problem, [silence], columns=(column.header,)))
+
+
+def _endings_differ(text: pa.Array) -> bool:
+    """Whether no two texts end in the same eight bytes, which is far quicker to see than that no two are alike."""
+    lengths = pc.binary_length(text).to_numpy()
+    padded = np.append(np.zeros(8, np.uint8), raw_bytes(text))
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 8)
+    endings = windows[np.cumsum(lengths)].view("<u8").ravel()
+    # The low bytes of a short text's window are those of the text before it.
+    endings = np.sort(endings >> (8 * np.clip(8 - lengths, 0, 7)).astype(np.uint64))
+    return bool((endings[1:] != endings[:-1]).all())
 
 
 def _question_survivors(table: Table, roles: Roles, signs: list[Column]) -> None:

@@ -27,7 +27,7 @@ def spelling_warnings(names: Sequence[str]) -> Iterator[str]:
             "Format the column as text, and write sets as 1|2."
         )
     for name in names:
-        if name.casefold() in MISSING or re.fullmatch(r"#[A-Z/0]+[!?]?", name):
+        if name.casefold() in MISSING | {"tbc"} or re.fullmatch(r"#[A-Z/0]+[!?]?", name):
             yield f"{shown(name)} is read as a component's name. If it means that the cause is not known, write *."
         elif name not in dates and (joined := _joined(name, names)):
             parts, separator = joined

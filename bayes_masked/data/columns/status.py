@@ -15,10 +15,11 @@ from ..formats.table import Column, Mask, Table, first_few, ignoring, shown
 from ..options import Options
 from .dates import holds_dates
 from .headers import FAILED_HEADER, RUNNING_HEADER, plain
-from .hints import hints_at, is_named
+from .hints import is_named, is_ordinary
 from .names import is_no_fault
 from .numbers import sniffed_counts, sniffed_numbers
 from .roles import Roles, is_surpyval
+from .serials import is_serial
 
 
 class Kind(IntEnum):
@@ -196,11 +197,11 @@ def _meaning(values: dict[Kind, list[str]]) -> Reading:
 
 
 def _likely_survivors(roles: Roles, values: list[str]) -> list[str]:
-    """Of several values, the two likeliest to mark survivors: 0, and those of the oldest rows."""
+    """Of several values, the likeliest to mark survivors: 0, or else the two of the oldest rows."""
     column, time = roles.by_role["status"].sample, roles.by_role.get("time")
     ages = sniffed_numbers(time) if time else None
     oldest = [] if ages is None else [column.value(int(row)) for row in np.argsort(-ages, kind="stable")[:20]]
-    return [value for value in dict.fromkeys(["0", *oldest, *values]) if value in values][:2]
+    return ["0"] if "0" in values else [value for value in dict.fromkeys([*oldest, *values]) if value in values][:2]
 
 
 def _tally_readings(failures: Column, others: list[Column]) -> Iterator[Reading]:
@@ -208,12 +209,7 @@ def _tally_readings(failures: Column, others: list[Column]) -> Iterator[Reading]
     failed, name = sniffed_counts(failures), shown(failures.header)
     for other in others[:4]:
         units = sniffed_counts(other)
-        if (
-            other is failures
-            or failed is None
-            or units is None
-            or hints_at(other.header, "condition", "serial", "label")
-        ):
+        if other is failures or failed is None or units is None or is_ordinary(other.header):
             continue
         if (units >= failed).all():
             condition = f"{name} counts the failures found among {shown(other.header)}"
@@ -281,7 +277,7 @@ def assume_all_failed(table: Table, roles: Roles) -> Kinds:
         readings = [
             _as_status(column) for column in suspicious if column.has_few_values(4) and not column.blank().any()
         ]
-        counts = [column for column in suspicious if sniffed_counts(column) is not None]
+        counts = [c for c in roles.unplaced if sniffed_counts(c) is not None and not is_ordinary(c.header)]
         if len(counts) > 1:
             readings = [
                 each for column in counts[:3] for each in list(_tally_readings(column, counts))[:-1]
@@ -305,10 +301,10 @@ def _is_two_valued_flag(column: Column) -> bool:
 
 def _may_tell_survivors(column: Column) -> bool:
     """Words, codes, counts and blanks may. Measurements, dates in every row, and labels of units or sites do not."""
-    if hints_at(column.header, "condition", "serial", "label"):
+    if is_ordinary(column.header) or len(column.sample.distinct) == 1:
         return False
     if column.sample.missing().any():
         return True
     if sniffed_numbers(column) is not None:
         return sniffed_counts(column) is not None and not is_named(column.header, "count")
-    return not holds_dates(column)
+    return not holds_dates(column) and not is_serial(column)

@@ -1,6 +1,8 @@
 """Columns that have no role, yet by their names or their values may be meant to have one."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -11,8 +13,8 @@ from ..options import Options
 from ..records import FAILED, Data
 from .age_roles import as_age, is_weak_name, names_age, possible_ages
 from .dates import holds_dates
-from .headers import guess_role, plain
-from .hints import folded, hints_at, is_named
+from .headers import plain
+from .hints import folded, has_other_unit, hints_at, is_named, is_ordinary
 from .numbers import runs_in_sequence, sniffed_counts, sniffed_numbers
 from .roles import Roles
 from .units import unit_in
@@ -26,22 +28,24 @@ _MEANINGS = {
     "confirmed": "holds the confirmed causes",
 }
 # How unlikely it must be that a column lies on one side of the ages by chance.
-_BY_CHANCE = 0.005
+_BY_CHANCE = 0.2
 
 
 def question_unused(table: Table, roles: Roles, data: Data, options: Options) -> None:
-    asked = {header for question in table.questions for header in question.columns}
     records = _Records(roles, data, options)
     for column in roles.unplaced:
-        if column in roles.suspects:
+        found = {} if column in roles.suspects else {str(each.options): each for each in records.readings(column)}
+        if not found:
             continue
-        readings = list({tuple(reading.options.items()): reading for reading in records.readings(column)}.values())
-        if column.header in asked and not hints_at(column.header, "count", "entry", "cutoff", "cause"):
-            continue
-        if readings:
+        # A column is named once, so a question that names it already gains these readings.
+        for place, question in enumerate(table.questions):
+            if column.header in question.columns:
+                table.questions[place] = replace(question, readings=[*found.values(), *question.readings])
+                break
+        else:
             silence = Reading("it is only a covariate", {"ignore": column.header})
             problem = f"The column {shown(column.header)} is not used."
-            table.questions.append(Question(problem, [*readings, silence], columns=(column.header,)))
+            table.questions.append(Question(problem, [*found.values(), silence], columns=(column.header,)))
 
 
 class _Records:
@@ -51,6 +55,7 @@ class _Records:
         rows = sample_rows(len(data))
         self._by_role, self._options = roles.by_role, options
         self._has_causes = "candidates" in roles.by_role or bool(roles.suspects)
+        self._unit = data.unit
         self._failed = data.status[rows] == FAILED
         self._start, self._end = data.start[rows], data.end[rows]
         self._age = np.where(np.isfinite(self._end), self._end, self._start)
@@ -68,11 +73,17 @@ class _Records:
             yield _as("candidates", column)
         if values is None:
             return
-        is_ordinary = _is_ordinary(header, values)
-        if "count" in absent and self._may_count(column, is_ordinary):
+        seems_ordinary = _is_ordinary(header, values)
+        if "count" in absent and self._may_count(column, seems_ordinary):
             yield _as("count", column)
-        if not is_ordinary and np.nanmin(values) >= 0:
-            yield from self._as_ages(column, values, absent)
+        if seems_ordinary or np.nanmin(values) < 0:
+            return
+        is_in_another_unit = self._unit is not None and unit_in(header) not in (None, self._unit)
+        if not names_age(header) and not is_in_another_unit:
+            yield from self._as_limits(column, values, absent)
+        time = self._by_role.get("time")
+        if time and "time_column" not in self._options and not is_weak_name(time) and self._may_be_the_age(column):
+            yield as_age(column)
 
     def _may_be_causes(self, column: Column, values: Floats | None) -> bool:
         filled = ~column.sample.missing()
@@ -85,31 +96,25 @@ class _Records:
         is_other = hints_at(column.header, "remark", "condition", "serial") or holds_dates(column)
         return bool(values is None and repeats and follows_failures and not is_other)
 
-    def _may_count(self, column: Column, is_ordinary: bool) -> bool:
-        values = sniffed_counts(column)
-        if values is None or not (values > 1).any() or (self._is_whole_table and _numbers_rows(values)):
+    def _may_count(self, column: Column, seems_ordinary: bool) -> bool:
+        header, values = column.header, sniffed_counts(column)
+        if values is None or not (values > 1).any() or unit_in(header) or has_other_unit(header):
             return False
-        header = column.header
-        if unit_in(header) or _has_other_unit(header):
+        if self._is_whole_table and _numbers_rows(values):
             return False
-        if is_named(header, "count") and not folded(header).startswith(("weight", "number of", "no of", "num of")):
+        # A weight may be in kilograms, and a number may be of anything, so these need the values to agree.
+        if is_named(header, "count") and not re.match(r"weight|(?:number|no|num) of", folded(header)):
             return True
-        if is_ordinary and not hints_at(header, "count"):
+        if np.isnan(values).any() or (seems_ordinary and not hints_at(header, "count")):
             return False
-        if np.isnan(values).any():
-            return False
-        failures, survivors = values[self._failed], values[~self._failed]
-        # Survivors come in heaps, while failures come a few at a time.
-        heaped = len(failures) > 0 and len(survivors) > 0 and np.median(failures) <= 50
-        heaped = heaped and (
-            np.median(survivors) >= 3 * np.median(failures) > 0 or survivors.max() >= 3 * failures.max()
-        )
-        mostly_ones = (values == 1).mean() >= 0.6 and values.min() >= 1 and (len(set(values)) > 2 or values.max() > 2)
+        if _survivors_in_heaps(values, self._failed):
+            return True
+        mostly_ones = (values == 1).mean() >= 0.6 and values.min() >= 1 and values.max() > 2
         inspected = self._failed.any() and (self._start < self._end)[self._failed].all()
-        is_grouped = self._rows_differ and (mostly_ones or inspected or hints_at(header, "count"))
-        return bool(heaped or is_grouped) and not (is_ordinary and not heaped)
+        is_small = hints_at(header, "count") and values.min() <= 2
+        return bool(self._rows_differ and not seems_ordinary and (mostly_ones or inspected or is_small))
 
-    def _as_ages(self, column: Column, values: Floats, absent: list[str]) -> Iterator[Reading]:
+    def _as_limits(self, column: Column, values: Floats, absent: list[str]) -> Iterator[Reading]:
         header, time = column.header, self._by_role.get("time")
         filled = ~np.isnan(values)
         below = bool(((values < self._end) & (values <= self._age))[filled].all()) and bool((values > 0).any())
@@ -125,13 +130,11 @@ class _Records:
         if may_cut_off and (hints_at(header, "cutoff") or (tracks_above and self._failed.all())):
             yield _as("cutoff", column)
         if time and "end" not in self._by_role and spares_survivors and (values != self._age)[filled].any():
-            between = f"failures lie between it and {shown(time.header)}"
+            between = f"failures lie between {shown(header)} and {shown(time.header)}"
             if (values <= self._age)[filled].all() and (is_bound or tracks_below):
                 yield Reading(between, {"start_column": header, "end_column": time.header})
             elif above and (is_bound or tracks_above):
                 yield Reading(between, {"start_column": time.header, "end_column": header})
-        if time and "time_column" not in self._options and not is_weak_name(time) and self._may_be_the_age(column):
-            yield as_age(column)
 
     def _may_be_the_age(self, column: Column) -> bool:
         values = possible_ages(column)
@@ -146,16 +149,22 @@ class _Records:
 
 
 def _as(role: str, column: Column) -> Reading:
-    return Reading(f"it {_MEANINGS[role]}", {f"{role}_column": column.header})
+    return Reading(f"{shown(column.header)} {_MEANINGS[role]}", {f"{role}_column": column.header})
 
 
-def _has_other_unit(header: str) -> bool:
-    """Whether a header ends in a unit that is not one of age or of count, as `Load (kN)` does."""
-    remark = header.rstrip(")] ").replace("[", "(").partition("(")[2]
-    return (
-        "%" in header
-        or "°" in header
-        or (0 < len(remark) <= 5 and not unit_in(header) and not hints_at(remark, "count"))
+def _survivors_in_heaps(values: Floats, failed: Mask) -> bool:
+    """Whether a few rows of survivors have large numbers and the failures small ones, as grouped records do."""
+    failures, survivors = values[failed], values[~failed]
+    if (
+        not len(failures)
+        or not len(survivors)
+        or np.median(failures) > 50
+        or failures.min() > 10
+        or survivors.max() < 5
+    ):
+        return False
+    return bool(
+        np.median(survivors) >= 3 * max(np.median(failures), 1) or survivors.max() >= 3 * max(failures.max(), 1)
     )
 
 
@@ -165,12 +174,13 @@ def _numbers_rows(values: Floats) -> bool:
 
 def _is_ordinary(header: str, values: Floats) -> bool:
     """Whether a column plainly labels the units or gives their conditions."""
-    guess = guess_role(header)
-    if hints_at(header, "entry", "cutoff") or unit_in(header) or names_age(header):
-        return hints_at(header, "condition") and not hints_at(header, "age") and not (guess and guess.role == "time")
-    is_label = hints_at(header, "serial", "condition") or (hints_at(header, "label") and not is_named(header, "count"))
-    in_sequence = bool(len(values) > 3 and (np.diff(values) > 0).all() and np.ptp(np.diff(values)) <= 1)
-    return is_label or _has_other_unit(header) or in_sequence or _numbers_rows(values)
+    if unit_in(header) or names_age(header):
+        return False
+    if hints_at(header, "entry", "cutoff"):
+        return is_ordinary(header) and not hints_at(header, "age")
+    steps = np.diff(values)
+    counts_up = len(values) > 3 and bool(np.isin(steps, (1, 2)).all())
+    return is_ordinary(header) or counts_up or _numbers_rows(values)
 
 
 def _ends_a_test(values: Floats, failed: Mask) -> bool:
@@ -188,9 +198,12 @@ def _tracks(values: Floats, ages: Floats, side: int) -> bool:
     if len(distinct) == 1:
         nearest = ages[values > 0].min() if side == 1 else ages.max()
         return bool(distinct[0] > 3 and 0.4 * nearest <= distinct[0] <= 2.5 * nearest)
-    if not len(distinct) or np.median(distinct) < np.median(ages) / 50:
+    are_codes = (distinct % 1 == 0).all() and distinct.max(initial=0) <= 10
+    if are_codes or np.median(distinct) < np.median(ages) / 50:
         return False
+    if side == 1 and (values == 0).mean() > 0.1 and np.median(distinct) > np.median(ages) / 10:
+        return True  # Some units were watched from new.
     places = np.arange(len(ages))
     fitting = np.searchsorted(np.sort(side * values), np.sort(side * ages), side="right")
     log_chance = np.log((fitting - places) / (len(ages) - places)).sum()
-    return bool(log_chance < np.log(_BY_CHANCE if len(ages) > 10 else 10 * _BY_CHANCE))
+    return bool(log_chance < np.log(_BY_CHANCE))

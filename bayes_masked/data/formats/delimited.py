@@ -61,8 +61,8 @@ def read_delimited(content: bytes, options: Options, known: KnownHeaders) -> Tab
 
 def _is_lined_up(lines: list[str]) -> bool:
     """Whether rows have as many tabs as it takes to look straight: they differ in cells, but not in filled cells."""
-    rows = [line.strip().split("\t") for line in lines if line.strip()]
-    filled = {sum(bool(cell.strip()) for cell in row) for row in rows}
+    rows = [line.strip(" \t").split("\t") for line in lines if line.strip()]
+    filled = {sum(bool(cell.strip(" ")) for cell in row) for row in rows}
     return len(filled) == 1 and len({len(row) for row in rows}) > 1 and not lines[0].startswith("\t")
 
 
@@ -88,6 +88,9 @@ def _find_header(head: list[str], options: Options, known: KnownHeaders) -> tupl
     filled = [at for at, line in enumerate(head) if line.strip()] or [0]
     best, choice = (-1, False, False, False), (separators[0], filled[0])
     for separator in separators:
+        # Spaces would also split a header such as "right censored", into words that name more columns than it does.
+        if separator == " " and best[0] > 0 and all(best[1:]):
+            continue
         rows = [next(_rows(head[at][:50_000], separator, at + 1))[2] for at in filled]
         for place, cells in enumerate(rows[:HEADER_SEARCH]):
             below = [len(row) for row in rows[place + 1 : place + 6]] or [len(cells)]

@@ -45,7 +45,7 @@ def from_frame(frame: pd.DataFrame) -> Table:
     columns = named_columns(list(frame.columns), [series for _, series in frame.items()])
     table = Table(columns, np.arange(1, len(frame) + 1), "row", typed=True)
     if index.names == [None] and index.dtype.kind not in "iuf":
-        table.row_labels = Column("index", pd.Series(index))
+        table.row_labels = Column("period", pd.Series(index))
     return table
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..candidates import name_key
 from ..columns.headers import LAST_RESORTS, ROLES, Rank, guess_role, plain
+from ..columns.periods import read_label
 from ..formats.table import Table
 from ..options import Options
 from ..request import Request
@@ -38,7 +39,9 @@ class RecordHeaders:
         cells = [cell.strip() for cell in cells if cell.strip()]
         numbers = [cell for cell in cells if re.fullmatch(r"[-+]?\d[\d.,]*", cell)]
         # A record may hold words such as `Left` or `hours`. Numbers in a header count up, as components or periods do.
-        is_record = bool(numbers) and not _count_up(numbers)
+        is_record = (
+            bool(numbers) and (numbers[0] == cells[0] or 2 * len(numbers) >= len(cells)) and not _count_up(numbers)
+        )
         guesses = [guess for cell in cells if (guess := guess_role(cell))]
         roles = {guess.role for guess in guesses if guess.rank == Rank.OWN or not is_record}
         keys = {name_key(cell) for cell in cells}
@@ -61,11 +64,16 @@ def _count_up(numbers: list[str]) -> bool:
 
 
 def _heads_a_triangle(cells: list[str]) -> bool:
-    run = run_of_periods(cells) if len(cells) > 2 else None
-    if run is None:
-        return False
-    places, periods = run
-    return any(map(names_shipments, cells[: places.start])) or (periods.scale != "number" and len(places) > 2)
+    is_named = any(map(names_shipments, cells[:4]))
+    # Dates are slow to read, and a record may hold a few.
+    is_worth_reading = is_named or sum(map(_is_calendar_label, cells)) > 2
+    run = run_of_periods(cells) if len(cells) > 2 and is_worth_reading else None
+    return run is not None and (is_named or (run[1].scale != "number" and len(run[0]) > 2))
+
+
+def _is_calendar_label(text: str) -> bool:
+    label = read_label(text)
+    return label is not None and label.scale != "number"
 
 
 def _names_ages_less_plainly(cells: list[str]) -> bool:

@@ -20,6 +20,7 @@ class Rows:
     roles: Roles
     unit: str | None = None
     as_of: float | None = None
+    has_used_shipments: bool = False
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from ..candidates import name_key
 from ..columns.dated import Calendar, as_of_reading, names_months, read_months
 from ..columns.dates import date_of, holds_dates, read_dates, sniffed_dates
 from ..columns.headers import guess_role
-from ..columns.hints import hints_at
+from ..columns.hints import hints_at, is_ordinary
 from ..columns.numbers import Numbers, sniffed_counts, sniffed_numbers
 from ..columns.periods import Periods, first_days, months_of, read_label, read_periods
 from ..columns.serials import is_serial
@@ -83,7 +83,7 @@ def _read(table: Table) -> _Shipments:
     rest = [column for column in table.columns if column is not when]
     named = [c for c in rest if hints_at(c.header, "shipped", "count") and not holds_dates(c) and not is_serial(c)]
     is_one_a_row = not rest or any(hints_at(column.header, "serial") for column in rest)
-    numeric = [c for c in rest if sniffed_counts(c) is not None and not hints_at(c.header, "condition", "label")]
+    numeric = [c for c in rest if sniffed_counts(c) is not None and not is_ordinary(c.header)]
     likely = [column for column in named if sniffed_numbers(column) is not None] or (
         [] if is_one_a_row else named or numeric
     )

@@ -68,8 +68,9 @@ def match(table: Table, request: Request) -> SideBySide | None:
 def _may_list_ages(column: Column) -> bool:
     """Flags of 0 and 1 are a status. A list may be empty, or have a slip among its numbers."""
     texts = column.sample.filled_texts()
-    numeric = sum(bool(re.fullmatch(r"[-+\d.,' e]+|\d+ days.*", text)) for text in texts)
-    return not texts or (2 * numeric > len(texts) and not set(texts) <= {"0", "1"})
+    numeric = sum(bool(re.fullmatch(r"[\d.,]+", text)) for text in texts)
+    is_numeric = sniffed_numbers(column) is not None or 2 * numeric > len(texts)
+    return not texts or (is_numeric and not set(texts) <= {"0", "1"})
 
 
 def _count_column(kind: str, ages: Column, others: list[Column], table: Table) -> Column | None:
@@ -96,6 +97,12 @@ def to_rows(table: Table, found: SideBySide, request: Request) -> Rows:
     numbers = Numbers(table, used, others, request.options.get("decimal"))
     ages = {kind: numbers.read(column) for kind, column in found.ages.items()}
     is_one_a_row = bool(np.isfinite(list(ages.values())).sum(axis=0).max(initial=0) <= 1)
+    for kind, values in {} if is_one_a_row else ages.items():
+        problem = (
+            "the list has a gap here, yet some rows have both a failure and a survivor. If each row is one unit, "
+            "put its age in one column and its status in another. If they are two lists, close the gap."
+        )
+        table.refuse(np.isnan(values) & (np.cumsum(~np.isnan(values[::-1]))[::-1] > 0), found.ages[kind], problem)
     if unclear := [
         c.header for c in others if not is_one_a_row and c not in (roles.get("candidates"), roles.get("confirmed"))
     ]:

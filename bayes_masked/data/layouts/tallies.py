@@ -24,7 +24,7 @@ _WORDS = {
     "inspected": r"inspected|tested|examined|checked|sampled|sample size|on test|exposed|gepruft\w*|getestet|inspiziert"
     r"|pruflinge|inspectee?s|testee?s|controlee?s|inspeccionad[oa]s|ensayad[oa]s|probad[oa]s|testados|ispezionati"
     r"|проверено|检查数|検査数",
-    "at_risk": r"at risk|risk|entering|entered",
+    "at_risk": r"at risk|n ?risk|entering",
     # Units that were looked at and found sound.
     "passed": r"passed|pass|good|ok|not failed|unfailed|not cracked|uncracked|intact|intakt|io|bestanden",
     "removed": r"(?:right )?censored|suspended|suspensions?|removed|removals|withdrawn|withdrawals|lost|zensiert\w*"
@@ -55,48 +55,60 @@ def kind_counted(header: str) -> str | None:
 
 def match(table: Table, request: Request) -> Tallies | None:
     options = request.options
-    if "status_column" in options or "in_service_column" in options:
+    if {"status_column", "in_service_column", "left_censored"} & options.keys():
         return None
     free = request.free(table)
-    counts = {
-        kind: column
-        for column in reversed(free)
-        if (kind := kind_counted(column.header)) and sniffed_counts(column) is not None
-    }
-    given = column_named_by(table, options.get("failed"))
-    given = given if given and sniffed_counts(given) is not None else None
-    if "failed" in options and not given:
+    named = [(kind, column) for column in reversed(free) if (kind := kind_counted(column.header))]
+    counts = {kind: column for kind, column in named if _holds_counts(column)}
+    failed = column_named_by(table, options["failed"]) if "failed" in options else counts.get("failed")
+    if failed is None or not _holds_counts(failed):
         return None
-    failed = given or counts.get("failed")
-    if failed is None or any(_is_wordy_status(column) for column in free):
-        return None
-    others = {kind: column for kind, column in counts.items() if kind != "failed" and column is not failed}
-    if running := column_named_by(table, options.get("running")):
-        others = {kind: column for kind, column in others.items() if column is not running} | {"surviving": running}
-    failures = sniffed_counts(failed)
-    assert failures is not None
+    running = column_named_by(table, options.get("running"))
+    others = {kind: column for kind, column in counts.items() if kind != "failed" and column not in (failed, running)}
+    if running:
+        others["removed" if kind_counted(running.header) == "removed" else "surviving"] = running
     # Beside a count, a column of 0, 1 and 2 is more likely to be a status than a tally.
-    is_tally = bool(given) or np.nanmax(failures) > 2
-    if not others and is_tally and (total := _total_column(table, request, failed)):
-        others["inspected"] = total
-    largest = max((np.nanmax(values) for c in others.values() if (values := sniffed_counts(c)) is not None), default=0)
-    has_count = "count_column" in options or any((guess_role(c.header) or "  ")[0] == "count" for c in free)
-    if not others or (
-        not given and largest <= 1 and np.nanmax(failures) <= 1 and (has_count or not _are_sides(failed, others))
+    if (
+        not others
+        and ("failed" in options or _largest(failed) > 2)
+        and (total := _total_column(table, request, failed))
     ):
+        others["inspected"] = total
+    rest = [column for column in free if column not in (failed, *others.values())]
+    roles = {guess.role for column in rest if (guess := guess_role(column.header))}
+    if not others or roles & {"status", "failure_date"}:
         return None
-    return Tallies(failed, others, bool(re.search(r"\bcum|so far|to date", folded(failed.header))))
+    found = Tallies(failed, others, bool(re.search(r"\bcum|so far|to date", folded(failed.header))))
+    if "failed" in options or not _may_be_the_status(failed):
+        return found
+    if all(_largest(column) <= 1 for column in others.values()):
+        return found if _are_opposite_flags(found) and "count" not in roles and "count_column" not in options else None
+    return found if others.keys() <= {*_TOTALS, "removed"} and "count" not in roles else None
 
 
-def _are_sides(failed: Column, others: dict[str, Column]) -> bool:
-    """Whether two flags say the same thing from opposite sides."""
-    flags = [sniffed_counts(column) for column in (failed, *others.values())]
-    return not others.keys() & _TOTALS and bool((np.nansum(np.array(flags), axis=0) == 1).all())
+def _holds_counts(column: Column) -> bool:
+    """A slip in a cell or two is reported with its line when the column is read."""
+    if sniffed_counts(column) is not None:
+        return True
+    texts = column.sample.filled_texts()
+    return len(texts) > 2 and sum(map(str.isdecimal, texts)) > 2 * len(texts) / 3
 
 
-def _is_wordy_status(column: Column) -> bool:
+def _largest(column: Column) -> float:
+    values = sniffed_counts(column)
+    return np.inf if values is None else float(np.nanmax(values))
+
+
+def _may_be_the_status(column: Column) -> bool:
     guess = guess_role(column.header)
-    return bool(guess and guess.role == "status" and sniffed_counts(column) is None and column.sample.filled_texts())
+    return guess is not None and guess.role == "status" and _largest(column) <= 1
+
+
+def _are_opposite_flags(found: Tallies) -> bool:
+    """Whether each row marks just one of a column for failures and one for survivors."""
+    flags = np.array([sniffed_counts(column) for column in (found.failed, *found.others.values())])
+    is_status_too = any(map(_may_be_the_status, found.others.values()))
+    return is_status_too and bool((np.nansum(flags, axis=0) == 1).all())
 
 
 def _total_column(table: Table, request: Request, failed: Column) -> Column | None:
@@ -118,6 +130,10 @@ def to_rows(table: Table, found: Tallies, request: Request) -> Rows:
             f"The column {shown(found.failed.header)} counts failures, so {shown(odd[0].header)} cannot be used as "
             f"well. Leave one of them out with {spelled('ignore')}."
         )
+    if "failed" not in request.options and _may_be_the_status(found.failed) and max(map(_largest, counted)) > 1:
+        name = found.failed.header
+        readings = [Reading("it does", {"failed": name}), Reading("it is each row's status", {"status_column": name})]
+        table.questions.append(Question(f"The column {shown(name)} is taken to count each row's failures.", readings))
     describe_roles(table, Roles(by_role, [], [], []))
     age_column = by_role.pop("end", None) or by_role.pop("time", None) or by_role.pop("start")
     start_column = by_role.pop("start", None)

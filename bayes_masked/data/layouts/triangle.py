@@ -74,7 +74,9 @@ def to_rows(found: Triangle, request: Request) -> Rows:
     roles = {"candidates": labels.cause} if labels.cause else {}
     covariates = [*filter(None, [labels.period]), *labels.covariates]
     as_of = _as_of(found, rows, ages, watched, request)
-    return Rows(*as_rows(table, groups, "returns", roles, covariates), unit, as_of)
+    return Rows(
+        *as_rows(table, groups, "returns", roles, covariates), unit, as_of, has_used_shipments=labels.shipped is None
+    )
 
 
 def _without_the_future(found: Triangle, returns: Floats, request: Request) -> tuple[Triangle, Floats]:

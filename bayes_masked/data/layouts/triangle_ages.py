@@ -22,6 +22,7 @@ class CellAges:
     Attributes:
         head_start: 1 if the period of shipment is the first in service, and 0 if the next one is.
         place: Each row's period of shipment, in periods from the earliest.
+        is_placed: Whether the labels show those places. If not, they are only the order of the rows.
     """
 
     start: Whole
@@ -30,6 +31,7 @@ class CellAges:
     head_start: int
     unit: str | None
     place: Whole
+    is_placed: bool = True
 
 
 def cell_ages(table: Table, returns: Floats, columns: Periods | None, rows: Periods | None, order: Whole) -> CellAges:
@@ -46,10 +48,11 @@ def cell_ages(table: Table, returns: Floats, columns: Periods | None, rows: Peri
         ends = columns.starts + head_start
         starts = np.append(min(ends[0] - 1, 0), ends[:-1])
         start, end = np.broadcast_to(starts, returns.shape), np.broadcast_to(ends, returns.shape)
-        return CellAges(start, end, False, head_start, unit, place)
+        is_placed = rows is not None and rows.unit in (None, unit)
+        return CellAges(start, end, False, head_start, unit, place, is_placed)
     if columns is None and _is_staircase(returns[:, ::-1]):
         end = np.broadcast_to(np.arange(1, width + 1), returns.shape)
-        return CellAges(end - 1, end, False, 0, unit, place)
+        return CellAges(end - 1, end, False, 0, unit, place, rows is not None)
     first_filled = np.isfinite(returns).argmax(axis=1)
     filled = np.isfinite(returns).any(axis=1)
     if rows is None and first_filled.any() and (first_filled != place)[filled].any():
@@ -142,10 +145,15 @@ def ages_watched(table: Table, returns: Floats, ages: CellAges, shipment: Whole)
     is_regular = (np.diff(ages.end[0]) == 1).all()
     if ages.is_calendar:
         possible = np.maximum(ages.end[:, -1], 0)
-    elif is_regular:
+    elif is_regular and (ages.is_placed or filled.all()):
         horizon = (last_filled + ages.place)[last_filled > 0].max(initial=0)
         possible = np.clip(horizon - ages.place, 0, ages.end[0, -1])
     else:
+        if not _is_staircase(returns[:, ::-1]) and not filled.all() and not (returns == 0).any():
+            table.warnings.append(
+                "Each shipment is taken to have been watched only as far as its last filled cell. Write 0 for every "
+                "period that had no returns."
+            )
         return last_filled
     future = _beyond_the_diagonal(ages.place, returns.shape[1])
     if not ages.is_calendar and filled.all() and future.any() and not returns[future].any():
@@ -159,6 +167,11 @@ def ages_watched(table: Table, returns: Floats, ages: CellAges, shipment: Whole)
         if (~filled & (ages.end > 0) & (ages.end <= possible[:, None])).any():
             table.notes.append("The table has no zeros, so a blank up to the last period is taken as no returns.")
         return possible
+    if (gaps := (~filled & (ages.end > 0) & (ages.end < last_filled[:, None])).any(axis=1)).any():
+        table.warnings.append(
+            f"A blank among the returns at {table.where_all(gaps)} is taken as none, though other cells say 0. "
+            "Write 0, or the true number."
+        )
     if stops_early.any():
         table.warnings.append(
             f"The returns stop before the last period at {table.where_all(stops_early)}, so those units are taken as "

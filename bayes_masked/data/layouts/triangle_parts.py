@@ -11,8 +11,8 @@ import pandas as pd
 from ...errors import DataError
 from ..advice import Question, Reading, UndecidedError
 from ..columns.dates import holds_dates
-from ..columns.headers import Rank, guess_role, plain
-from ..columns.hints import folded, hints_at
+from ..columns.headers import guess_role, plain
+from ..columns.hints import folded, hints_at, is_ordinary
 from ..columns.numbers import sniffed_counts, sniffed_numbers
 from ..columns.periods import Periods, read_label, read_periods
 from ..formats.table import SAMPLE_ROWS, Column, Floats, Table, first_few, shown
@@ -46,18 +46,20 @@ def _form(header: str) -> str | None:
     )
 
 
-def run_of_periods(headers: Sequence[str], order: str | None = None) -> tuple[range, Periods] | None:
-    """The longest run of neighbouring headers that are periods, each later than the last."""
-    runs = [
-        [place for place, _ in run] for form, run in groupby(enumerate(map(_form, headers)), lambda x: x[1]) if form
-    ]
+def run_of_periods(headers: Sequence[str], order: str | None = None) -> tuple[list[int], Periods] | None:
+    """The places and periods, earliest first, of the longest run of neighbouring headers that are periods in order."""
+    forms = [_form(header) for header in headers]
+    runs = [list(places) for form, places in groupby(range(len(headers)), forms.__getitem__) if form]
     places = max(runs, key=len, default=[])
     periods = read_periods([headers[place] for place in places], order) if len(places) > 1 else None
     if periods is None:
         return None
     steps = np.diff(periods.starts)
-    rising = (steps % 12 > 0) if periods.scale == "month of year" else (steps > 0)
-    return (range(places[0], places[-1] + 1), periods) if rising.all() else None
+    if periods.scale == "month of year":
+        steps = (steps + 5) % 12 - 5
+    if (steps < 0).all():
+        return places[::-1], periods.take(np.arange(len(places))[::-1])
+    return (places, periods) if (steps > 0).all() else None
 
 
 def names_shipments(header: str) -> bool:
@@ -88,13 +90,15 @@ def match(table: Table, request: Request) -> Triangle | None:
 def _rules_it_out(column: Column) -> bool:
     """Whether a column shows that the table has one record a row."""
     guess = guess_role(column.header)
-    if guess is None or guess.role not in ("time", "start", "end", "status", "failure_date"):
-        return False
-    if guess.role == "status":
-        return guess.rank <= Rank.USUAL and (guess.rank == Rank.OWN or sniffed_counts(column) is None)
-    if guess.role == "failure_date":
-        return holds_dates(column)
-    return guess.rank <= Rank.USUAL and plain(column.header) not in ("months", "weeks", "years")
+    match guess and guess.role:
+        case "status":  # `Failed` may also head a total.
+            values = sniffed_counts(column)
+            return plain(column.header) != "state" and (values is None or bool(np.nanmax(values) <= 1))
+        case "failure_date":
+            return holds_dates(column)
+        case "time" | "start" | "end":
+            return not re.fullmatch(r"(?:day|week|month|year)s?", plain(column.header)) and not holds_dates(column)
+    return False
 
 
 def sniffed_returns(columns: Sequence[Column]) -> Floats:
@@ -123,16 +127,20 @@ def _staircase_at_the_right(columns: list[Column]) -> list[Column]:
 
 
 def _is_convincing(found: Triangle, request: Request) -> bool:
-    table, returns = found.table, sniffed_returns(found.returns)
-    others = [column for column in table.columns if column not in found.returns]
-    has_shipments = request.shipments is not None or "count_column" in request.options
-    is_named = any(hints_at(column.header, "shipped") for column in others)
-    is_counted = any(names_shipments(column.header) for column in others)
-    if found.periods is None or found.periods.scale != "number":
+    """Months over the columns are enough. Numbers may as well head sensors or components, so they need more."""
+    periods, returns = found.periods, sniffed_returns(found.returns)
+    if periods is None or periods.scale != "number":
         return True
-    looks_the_part = is_triangular(returns) and (np.nanmax(returns) > 1 or is_counted)
-    has_period = any(_is_period(column) for column in others)
-    return bool(looks_the_part or is_named or ((has_shipments or is_counted) and (has_period or found.periods.unit)))
+    others = [column for column in found.table.columns if column not in found.returns]
+    is_given = request.shipments is not None or "count_column" in request.options
+    is_counted = is_given or any(names_shipments(column.header) for column in others)
+    has_tallies = bool((returns > 1).any())
+    if is_triangular(returns) and (returns % 1 == 0).any() and (has_tallies or is_counted):
+        return True
+    if not periods.unit and periods.words not in ("", "period", "p", "returns", "return"):
+        return False
+    says_shipped = any(hints_at(column.header, "shipped") and not holds_dates(column) for column in others)
+    return says_shipped or (is_counted and has_tallies and (bool(periods.unit) or any(map(_is_period, others))))
 
 
 def _skip_named_totals(table: Table) -> None:
@@ -201,7 +209,9 @@ def find_labels(found: Triangle, request: Request) -> Labels:
         periods = []
     period = given("in_service") or next(iter(periods), None)
     free = [column for column in free if column is not period]
-    shipped = given("count") or (None if request.shipments else _shipped_column(found, free, returned))
+    shipped = given("count")
+    if shipped is None and (request.shipments is None or any(_counts_shipments(column) for column in free)):
+        shipped = _shipped_column(found, free, returned)
     texts = [column for column in free if column is not shipped and column.filled_texts()]
     cause = given("candidates") or next(filter(_names_causes, texts), None)
     if cause is None and (cause := _unnamed_causes(period, shipped, texts)):
@@ -212,6 +222,10 @@ def find_labels(found: Triangle, request: Request) -> Labels:
         )
     covariates = [column for column in table.columns if column not in (*found.returns, *totals, period, shipped, cause)]
     return Labels(_filled_down(period or table.row_labels), shipped, _filled_down(cause), covariates)
+
+
+def _counts_shipments(column: Column) -> bool:
+    return names_shipments(column.header) and sniffed_numbers(column) is not None
 
 
 def _names_causes(column: Column) -> bool:
@@ -233,11 +247,9 @@ def _is_total(column: Column, returned: Floats) -> bool:
 
 
 def _shipped_column(found: Triangle, columns: list[Column], returned: Floats) -> Column:
-    named = [column for column in columns if names_shipments(column.header) and sniffed_numbers(column) is not None]
+    named = list(filter(_counts_shipments, columns))
     counts = {column: values for column in columns if (values := sniffed_counts(column)) is not None}
-    large = [
-        c for c in counts if np.nansum(counts[c]) >= returned.sum() and not hints_at(c.header, "condition", "label")
-    ]
+    large = [c for c in counts if np.nansum(counts[c]) >= returned.sum() and not is_ordinary(c.header)]
     likely = [column for column in named if hints_at(column.header, "shipped")] or named or large
     if not likely:  # A slip in a cell is reported with its line when the column is read.
         likely = [column for column in columns if names_shipments(column.header) and not holds_dates(column)]
