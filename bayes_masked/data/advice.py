@@ -34,12 +34,14 @@ class Question:
     Attributes:
         otherwise: What to do if no reading is right.
         columns: The unused columns that it is about. It lapses where they are covariates of the model.
+        is_about_status: Whether it leaves open who failed. No reading is offered without an answer to such a question.
     """
 
     problem: str
     readings: Sequence[Reading] = ()
     otherwise: str = ""
     columns: tuple[str, ...] = ()
+    is_about_status: bool = False
 
 
 class UndecidedError(DataError):
@@ -81,6 +83,10 @@ class Adviser:
             sentences.append(self._offer(reading) + ("." if outcome == present_outcome else f", for {outcome}."))
         # The right reading may be the one that a bad row stops, so it must not seem that only the others exist.
         has_successes = bool(sentences)
+        if present_outcome:  # Past the first, a warning's readings are only guesses.
+            blocked = {
+                fault: condition for fault, condition in blocked.items() if condition == question.readings[0].condition
+            }
         for fault, condition in islice(blocked.items(), 2):
             cause = fault.partition(". ")[0].removesuffix(".") + "." if has_successes else fault
             sentences.append(f"If {condition}, there is a fault to mend first. {cause}")

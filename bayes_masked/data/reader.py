@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from .advice import Adviser, UndecidedError
+from .advice import Adviser, Question, UndecidedError
 from .columns.headers import guess_role
 from .columns.modules import read_modules
 from .formats.sources import Source, load_tables
-from .formats.table import Table, cell_text, first_few
+from .formats.table import Table, cell_text, first_few, shown
 from .interpret import interpret
 from .layouts import triangle
 from .layouts.detection import RecordHeaders
-from .layouts.shipments import load_shipments
-from .layouts.triangle_parts import stacked
+from .layouts.shipments import lists_shipments, load_shipments
+from .layouts.triangle_stacks import stacked
 from .options import CHOICES, OPTIONS, TABLE_OPTIONS, Options, spelled
 from .records import FRAME_ATTRS, Data, warned_for
 from .request import Request
@@ -106,6 +106,10 @@ def _one_table(tables: dict[str, Table], request: Request, *, is_dict: bool) -> 
     """The only table, or else triangles for several causes as one."""
     if len(tables) == 1 and not (is_dict and "" not in tables):
         return next(iter(tables.values()))
+    others = [name for name, table in tables.items() if not lists_shipments(table)]
+    if request.shipments is not None and len(others) == 1 and not is_dict:
+        tables[others[0]].notes.insert(0, f"Read the sheet {shown(others[0])}.")
+        return tables[others[0]]
     try:
         if not all(triangle.match(table, request) for table in tables.values()):
             raise DataError("A dict of tables must hold a returns triangle for each cause. Join other tables into one.")
@@ -127,9 +131,16 @@ def _one_table(tables: dict[str, Table], request: Request, *, is_dict: bool) -> 
 
 def _read_table(table: Table, request: Request) -> Data:
     """Read a table, and word its questions by trying the other readings."""
-    adviser = Adviser(
-        lambda options: interpret(table, replace(request, options=options))[0], request.options, len(table)
-    )
+    questions: list[Question] = []
+
+    def attempt(options: Options) -> Data:
+        data, raised = interpret(table, replace(request, options=options))
+        for question in raised:
+            if question.is_about_status and not any(each.is_about_status for each in questions):
+                raise UndecidedError(question)
+        return data
+
+    adviser = Adviser(attempt, request.options, len(table))
     try:
         data, questions = interpret(table, request)
     except UndecidedError as error:

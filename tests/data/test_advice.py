@@ -176,3 +176,9 @@ def test_the_packages_own_data_raise_nothing():
     for data in (bm.datasets.usher(), simulated):
         again = bm.read(data.to_frame())
         assert (data.warnings, again.warnings, again.components) == ((), (), data.components)
+
+
+def test_no_reading_leaves_open_who_failed(follow):
+    offered = follow("Наработка;Состояние;Количество / 5;отказ;1 / 7;отказ;2 / 9;работает;40")
+    assert all({"status_column", "ignore"} & options.keys() and not data.warnings for options, data in offered)
+    assert (43, 3) in [(data.units, data.failures) for _, data in offered]

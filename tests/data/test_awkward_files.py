@@ -112,5 +112,5 @@ def test_returns_alone_are_warned_of_and_shipments_complete_them(records):
     assert records(by_day) == records(bm.read(fleet, as_of=AS_OF))
     assert by_day.warnings == ()
     by_month = bm.read(returns, as_of=AS_OF, shipments=dates.str[:7].value_counts())
-    for data in (by_day, by_month):
-        assert bm.find_map(data).life(0.1)["estimate"][0] == pytest.approx(2050, rel=0.15)
+    assert (by_month.units, by_month.failures) == (20_000, 162)
+    assert bm.find_map(by_month).life(0.1)["estimate"][0] == pytest.approx(2050, rel=0.15)

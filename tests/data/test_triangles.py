@@ -43,6 +43,8 @@ FORMS = [
     ("Monat;Geliefert;Nov;Dez;Jan / Okt;1.000;3;3;5 / Nov;1.400;;2;4 / Dez;1.500;;;4", "months", None),
     ("Shipped,Month 1,Month 2,Month 3 / 1000,3,3,5 / 1400,*,2,4 / 1500,*,*,4", "months", None),
     ("Month,Shipped,Feb,Mar,Apr / Jan,1000,3,3,5 / Feb,1400,0,2,4 / Mar,1500,0,0,4", "months", None),
+    ("Month,Quantity,Şubat,Mart,Nisan / 1,1000,3,3,5 / 2,1400,0,2,4 / 3,1500,0,0,4", "months", None),
+    (chart("Month,Qty,Feb returns,Mar returns,Apr returns", 1, 2, 3), "months", None),
     ("Month,Shipped,Apr,Mar,Feb / Jan,1000,5,3,3 / Feb,1400,4,2, / Mar,1500,4,,", "months", None),
     ("Month,Shipped,Feb,Mar,Apr,May / Jan,1000,3,3,5, / Feb,1400,,2,4, / Mar,1500,,,4,", "months", None),
     ("Lot,Shipped,1,2,3 / C,1500,4,, / A,1000,3,3,5 / B,1400,2,4,", None, None),

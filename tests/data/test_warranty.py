@@ -208,3 +208,17 @@ def test_a_frame_keeps_the_unit_and_the_date_until_its_ages_change(read):
 def test_survivors_seen_on_different_dates_have_no_common_one(read):
     text = "Installed,Failure date,Last seen / 2024-01-01,,2024-03-01 / 2024-01-08,,2024-0{}-01"
     assert (read(text.format(3)).as_of, read(text.format(4)).as_of) == (datetime.date(2024, 3, 1), None)
+
+
+def test_one_workbook_holds_the_returns_the_shipments_and_the_parts_list(tmp_path, records):
+    sheets = {
+        "Parts": {"Assembly": ["PSU", None], "Component": ["cap", "fet"]},
+        "Returns": {"Ship date": ["2024-01-16"], "Return date": ["2024-01-26"], "Cause": ["PSU"]},
+        "Shipments": {"Month": [datetime.date(2024, 1, 1)], "Units shipped": [100]},
+    }
+    path = tmp_path / "warranty.xlsx"
+    with pd.ExcelWriter(path) as writer:
+        for name, columns in sheets.items():
+            pd.DataFrame(columns).to_excel(writer, sheet_name=name, index=False)
+    data = bm.read(path, shipments=path, modules=path, as_of="2024-03-16")
+    assert records(data) == {(10, 10, "cap|fet"): 1, (60, inf): 99}

@@ -1,4 +1,4 @@
-"""What a header hints at, in several languages. A hint shapes a question or a warning; it gives no column a role."""
+"""What a header hints at, in several languages. Alone, a hint gives no column of records a role."""
 
 import re
 import unicodedata
@@ -14,9 +14,10 @@ _WORDS = {
     "count": r"counts?|cnt|qty|qte|quantit\w+|freq\w*|multiplicity|replicates|repeats|weights?|wts?|wgt|how many|tally"
     r"|(?:number|no|num|nb|nbr|n) (?:of \w+|units|items|obs|events|cases|pieces)|n|nb|num|units|pcs|pieces|cases"
     r"|(?:group|sample) size|\w*anzahl|anz|\w*menge|stuck\w*|stk|haufigkeit|nombre(?: d\w* \w+)?|effectifs?|cantidad"
-    r"|frecuencia|unidades|numero d[ei] \w+|qtde?|aantal|antall?|liczba|ilosc|pocet|adet|lukumaara|darab\w*"
+    r"|frecuencia|unidades|n(?:o|umero)? d[ei] \w+|qtde?|aantal|antall?|liczba|ilosc|pocet|adet|lukumaara|darab\w*"
     r"|количество|кол во|число",
     "entry": r"\w*trunc\w*|entry|enter(?:ed)?|delayed|enrol\w*|initial|t0|start\w*|begin\w*|burn ?in"
+    r"|at (?:install\w*|purchase|receipt)|prior|already"
     r"|first (?:seen|obs\w*)|\w*eintritt\w*|anfang\w*|entree|debut|entrada|inicio|inicial|ingresso|inizio|начало",
     "cutoff": r"\w*trunc\w*|cut ?off|horizon|window|tau|max(?:imum)? (?:age|time)|stichtag|troncature|corte",
     "bound": r"lower|upper|left|right|from|until|before|after|prev\w*|last (?:ok|good|seen|insp\w*|check\w*)|bound"

@@ -40,8 +40,9 @@ _MONTH = r"(?P<month>0?[1-9]|1[0-2])"
 _NAME = r"(?P<name>[^\W\d]{3,12})"
 _QUARTER = r"(?:[qt] ?(?P<quarter>[1-4]))"
 _WEEK = r"(?:w|wk|kw|cw|week) ?(?P<week>\d\d?)"
+_RETURNS = r"(?:ret|returns?|returned|fail(?:ed|ures)|claims)"
 _CALENDAR_FORMS = (
-    rf"(?:(?:returns?|returned|failures|claims)(?: in)? )?{_NAME}(?:(?: de)? ?{_ANY_YEAR})?",
+    rf"(?:{_RETURNS}(?: in)? )?{_NAME}(?:(?: de)? ?{_ANY_YEAR})?(?: {_RETURNS})?",
     rf"{_ANY_YEAR} ?{_NAME}",
     rf"{_YEAR}(?: | ?m| ?[年년] ?){_MONTH}[月월]?",
     rf"{_YEAR}(?P<month>0[1-9]|1[0-2])",

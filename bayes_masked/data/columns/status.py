@@ -163,8 +163,9 @@ def _readings(roles: Roles, unknown: set[str], known: set[Kind]) -> Iterator[Rea
         yield from _tally_readings(column, [*filter(None, [roles.by_role.get("count")]), *roles.unplaced])
     elif len(values) == 1:
         slip = _misspelt_status(word(values[0]))
-        for kind in [_KINDS[slip]] if slip else [Kind.FAILED, Kind.RUNNING, *[Kind.LEFT] * bool(known)]:
-            yield from [_meaning({kind: values})] if kind in _OPTIONS else []
+        kinds = [_KINDS[slip]] if slip else [*_OPTIONS] if known else [Kind.FAILED, Kind.RUNNING]
+        # The value most likely means what no other does.
+        yield from (_meaning({kind: values}) for kind in sorted(kinds, key=known.__contains__) if kind in _OPTIONS)
     elif len(values) == 2 and not known:
         for one, other in (values, values[::-1]):
             if _is_code(unknown) and word(one) not in TRUTH.keys() | {"f"}:
@@ -284,7 +285,7 @@ def assume_all_failed(table: Table, roles: Roles) -> Kinds:
             ] or readings
         readings = [*readings[:4], Reading("every unit failed", {"ignore": ",".join(names)})]
         problem = f"{remark} But {first_few(names)} may tell failures from survivors."
-        table.questions.append(Question(problem, readings, columns=names))
+        table.questions.append(Question(problem, readings, columns=names, is_about_status=True))
     else:
         table.notes.append(remark)
     return np.full(len(table), Kind.FAILED, np.int8)

@@ -103,7 +103,9 @@ class _Records:
         if self._is_whole_table and _numbers_rows(values):
             return False
         # A weight may be in kilograms, and a number may be of anything, so these need the values to agree.
-        if is_named(header, "count") and not re.match(r"weight|(?:number|no|num) of", folded(header)):
+        if (is_named(header, "count") or header == "#") and not re.match(
+            r"weight|(?:number|no|num) of", folded(header)
+        ):
             return True
         if np.isnan(values).any() or (seems_ordinary and not hints_at(header, "count")):
             return False

@@ -36,6 +36,10 @@ class _ShipmentHeaders:
         return False
 
 
+def lists_shipments(table: Table) -> bool:
+    return bool(_ShipmentHeaders().score([column.header for column in table.columns]))
+
+
 @contextmanager
 def _blamed_on_shipments() -> Iterator[None]:
     try:

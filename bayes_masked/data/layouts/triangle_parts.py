@@ -1,24 +1,24 @@
 """Whether a table is a returns triangle, and which of its columns and rows are what."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
 from ..advice import Question, Reading, UndecidedError
 from ..columns.dates import holds_dates
 from ..columns.headers import guess_role, plain
 from ..columns.hints import folded, hints_at, is_ordinary
 from ..columns.numbers import sniffed_counts, sniffed_numbers
 from ..columns.periods import Periods, read_label, read_periods
-from ..formats.table import SAMPLE_ROWS, Column, Floats, Table, first_few, shown
+from ..formats.table import SAMPLE_ROWS, Column, Floats, Table, shown
 from ..options import spelled
 from ..request import Request
 from .triangle_ages import is_triangular
+from .triangle_stacks import with_sections_as_causes
 
 _TOTAL = (
     r"(?:grand |sub)?totals?\b.*|.* total|sum|summe|gesamt\w*|totale|totaal|totalt|razem|suma"
@@ -74,9 +74,7 @@ def match(table: Table, request: Request) -> Triangle | None:
         return None
     free = request.free(table)
     run = run_of_periods([column.header for column in free], options.get("date_order"))
-    if run is None and sum(column.blank().any() for column in free) < 2:
-        return None
-    table = _with_sections_as_causes(table.copy()) if run else table.copy()
+    table = with_sections_as_causes(table.copy()) if run else table.copy()
     _skip_named_totals(table)
     free = request.free(table)
     returns = [free[place] for place in run[0]] if run else _staircase_at_the_right(free)
@@ -113,17 +111,28 @@ def sniffed_returns(columns: Sequence[Column]) -> Floats:
 
 def _staircase_at_the_right(columns: list[Column]) -> list[Column]:
     """Where headers say nothing: the columns after the last that exceeds all the rest, if they are a staircase."""
-    columns = [column for column in columns if not re.fullmatch(_TOTAL, folded(column.header)) or column is columns[0]]
-    for place in range(len(columns) - 4, -1, -1):
+    columns = columns[:1] + [column for column in columns[1:] if not re.fullmatch(_TOTAL, folded(column.header))]
+    for place in range(len(columns) - 2, -1, -1):
         shipped, rest = sniffed_counts(columns[place]), columns[place + 1 :]
-        if sniffed_counts(rest[0]) is None or any(guess_role(column.header) for column in rest):
+        if sniffed_counts(rest[0]) is None or guess_role(rest[0].header):
             return []
         returns = sniffed_returns(rest)
-        if shipped is not None and (shipped > 2 * np.nansum(returns, axis=1)).all():
-            lengths = np.isfinite(returns).sum(axis=1)
-            is_regular = len(set(lengths)) > 2 and (np.abs(np.diff(lengths)) <= 1).all()
-            return rest if is_regular and is_triangular(returns) and lengths.max() == len(rest) else []
+        if shipped is not None and len(rest) > 1 and (shipped > 2 * np.nansum(returns, axis=1)).all():
+            return rest if _has_steps(returns, is_beside_a_count=names_shipments(columns[place].header)) else []
     return []
+
+
+def _has_steps(returns: Floats, *, is_beside_a_count: bool) -> bool:
+    """Whether each row is one cell shorter than the last, by its blanks or by the zeros that stand for them."""
+    rows, width = returns.shape
+    lengths = np.isfinite(returns).sum(axis=1)
+    if (lengths == width).all():
+        before_shipment = np.arange(width) < np.arange(rows)[:, None]
+        return bool(
+            is_beside_a_count and 2 < rows <= width and not returns[before_shipment].any() and returns.max() > 1
+        )
+    is_regular = lengths.max() == width and (np.abs(np.diff(lengths)) <= 1).all() and is_triangular(returns)
+    return bool(is_regular and (len(set(lengths)) > 2 or (is_beside_a_count and rows <= width and (returns > 1).any())))
 
 
 def _is_convincing(found: Triangle, request: Request) -> bool:
@@ -259,8 +268,8 @@ def _shipped_column(found: Triangle, columns: list[Column], returned: Floats) ->
     problem = f"The columns {span} look like a returns triangle, but it is not clear how many units were shipped."
     readings = [Reading(f"that is {shown(column.header)}", {"count_column": column.header}) for column in likely]
     otherwise = (
-        f"Add a column headed shipped, or give {spelled('shipments')}. If it is not a triangle, name the ages with "
-        f"{spelled('time_column')}."
+        f"Give each shipment a row, with a column headed shipped, or give {spelled('shipments')}. "
+        f"If it is not a triangle, name the ages with {spelled('time_column')}."
     )
     raise UndecidedError(Question(problem, readings, otherwise))
 
@@ -282,49 +291,3 @@ def _filled_down(column: Column | None) -> Column | None:
         return None
     texts = column.text.to_pandas()
     return Column(column.header, texts.mask(texts == "").ffill().fillna(""))
-
-
-def _with_sections_as_causes(table: Table) -> Table:
-    """Triangles one below another, each under a line that names its cause, as one with a column of causes."""
-    first, *rest = table.columns
-    alone = ~first.blank() & np.logical_and.reduce([column.blank() for column in rest])
-    titles = alone & first.spread(
-        [read_periods([text]) is None or "mode" in text.lower() for text in first.distinct], bool
-    )
-    if not titles.any():
-        return table
-    names = pd.Series(first.text.to_pandas()).where(titles).ffill().fillna(table.title)
-    names = names.str.replace(r"(?i)^(?:[^:]*:\s*|(?:returns|failures) (?:for|of|from|due to) )", "", regex=True)
-    has_sections = names[~titles].nunique() > 1
-    if has_sections:
-        table.refuse((names == "").to_numpy(), first, "other triangles are under the name of a cause. Name this one's.")
-        table.columns = [*table.columns, Column("cause", names)]
-        table.warnings.append(
-            f"The titles {first_few(names[~titles].unique())} are taken as causes. If they are something else, such as "
-            "products, read each triangle alone; a column headed cause, in place of the titles, leaves no doubt."
-        )
-    table.skip(titles, "a title" if has_sections else "a remark")
-    return table
-
-
-def stacked(tables: Mapping[str, Table]) -> Table:
-    """Triangles that are each named for a cause, as one with a column of causes."""
-    first = next(iter(tables.values()))
-    headers = [column.header for column in first.columns]
-    for name, table in tables.items():
-        if [column.header for column in table.columns] != headers:
-            raise DataError(f"The triangle of {shown(name)} has other columns than the first. Give all the same ones.")
-
-    def joined(columns: Sequence[Column]) -> Column:
-        return Column(columns[0].header, pd.concat([each.cells.astype(object) for each in columns], ignore_index=True))
-
-    whole = first.copy()
-    whole.columns = [joined(columns) for columns in zip(*(table.columns for table in tables.values()), strict=True)]
-    whole.columns.append(
-        Column("cause", pd.Series([name for name, table in tables.items() for _ in range(len(table))]))
-    )
-    whole.lines = np.concatenate([table.lines for table in tables.values()])
-    labels = [table.row_labels for table in tables.values() if table.row_labels]
-    whole.row_labels = joined(labels) if len(labels) == len(tables) else None
-    whole.notes.append(f"There is a triangle for each of the causes {first_few(tables)}.")
-    return whole
