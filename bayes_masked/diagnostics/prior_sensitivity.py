@@ -1,7 +1,7 @@
 """How much of each answer comes from the prior."""
 
-import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ from ..text import listed
 from .empty_levels import levels_without_failures
 
 _POWERS = (0.99, 1.01)
+# ArviZ smooths the top fifth of a few draws, and warns if that is under five.
+_LEAST_TO_SMOOTH = 25
 # ArviZ's threshold for a sensitivity that matters.
 _SENSITIVE = 0.05
 # The widths of a posterior, relative to its prior's, from which the prior gives about a third and two thirds of the
@@ -107,11 +109,10 @@ def power_scaling(unconstrained: np.ndarray, log_density: np.ndarray) -> np.ndar
     """Return how sensitive each column of draws is to raising a part of the density to a power near 1."""
     if not np.ptp(log_density) > 0 or not unconstrained.shape[1]:
         return np.zeros(unconstrained.shape[1])
-    try:
-        with warnings.catch_warnings(action="error", category=UserWarning):
+    log_weights = [(power - 1) * log_density for power in _POWERS]
+    if len(log_density) >= _LEAST_TO_SMOOTH:
+        with suppress(ValueError):  # a density that levels off has no tail to smooth
             log_weights = [array_stats.power_scale_lw(log_density, alpha=power) for power in _POWERS]
-    except (ValueError, UserWarning):  # too few draws, or a density that levels off: there is no tail to smooth
-        log_weights = [(power - 1) * log_density for power in _POWERS]
     lower, upper = (np.exp(logs - np.logaddexp.reduce(logs))[None] for logs in log_weights)
     return np.array([float(array_stats.power_scale_sense(c[None], lower, upper, *_POWERS)) for c in unconstrained.T])
 
