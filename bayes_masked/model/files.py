@@ -13,7 +13,7 @@ from .. import checks
 from ..errors import ModelError
 from .families.custom import Family
 from .masking import DependentMasking, UnrestrictedMasking
-from .priors import Between, EarlierFit, Prior, Propensities, Steps
+from .priors import Between, EarlierFit, JointFit, Prior, Propensities, Steps
 
 FORMAT = 1
 _PRIOR_MARKS = ("distribution", "between", "edges", "earlier_fit")
@@ -60,7 +60,7 @@ def encode(value: Any) -> Any:
             return {"earlier_fit": _fields(value)}
         case UnrestrictedMasking():
             return {"unrestricted": True, **_fields(value)}
-        case Steps() | Propensities() | DependentMasking():
+        case Steps() | JointFit() | Propensities() | DependentMasking():
             return _fields(value)
         case str():
             return str(value)
@@ -143,7 +143,10 @@ def _prior(value: Any, key: str) -> Any:
         checks.known(rest, ["prob"], f"key of the prior for {key}")
         return Between(*limits, **rest)
     if "earlier_fit" in rest:
-        return _build(EarlierFit, rest["earlier_fit"], "earlier_fit")
+        earlier = dict(_table(rest["earlier_fit"], "earlier_fit"))
+        if "joint" in earlier:
+            earlier["joint"] = _build(JointFit, earlier["joint"], "joint")
+        return _build(EarlierFit, earlier, "earlier_fit")
     if "edges" not in rest:
         checks.known(rest or [""], _PRIOR_MARKS, f"kind of prior for {key}:")
     return _build(Steps, rest, f"the prior for {key}")

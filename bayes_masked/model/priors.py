@@ -1,5 +1,6 @@
 """Prior knowledge as inert statements. The likelihood floor turns them into densities."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -10,6 +11,9 @@ import numpy as np
 
 from .. import checks
 from ..errors import ModelError
+
+LEVEL = "life_level"
+_DAMAGED = "This earlier fit is incomplete or damaged. Make it again with posterior.as_prior()."
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -86,6 +90,50 @@ class Steps:
         return f"steps at {list(self.edges)} with weights {list(self.weights)}"
 
 
+@dataclass(frozen=True, repr=False)
+class JointFit:
+    """One component's part of a normal over all the components of an earlier fit.
+
+    Attributes:
+        source: Names the fit. Parts with the same source are correlated.
+        checksum: That of the `EarlierFit` which this was made with.
+        age, offsets: Where its level is: at this age, with each covariate's column this far from the reference.
+        mean, factor: The values are `mean + factor @ z`, for standard normals z that all parts of a fit share.
+    """
+
+    source: str
+    checksum: str
+    age: float
+    offsets: Mapping[str, float] = field(hash=False)
+    mean: Sequence[float]
+    factor: Sequence[Sequence[float]]
+
+    def __post_init__(self) -> None:
+        offsets = checks.by_name(self.offsets, "offsets", "{'load': 2}")
+        cleaned = {
+            "source": checks.text(self.source, "The source of an earlier fit"),
+            "checksum": checks.text(self.checksum, "The checksum of an earlier fit"),
+            "age": checks.number(self.age, "The age of an earlier fit", above=0),
+            "offsets": dict(zip(offsets, _numbers(offsets.values()), strict=True)),
+            "mean": _numbers(self.mean),
+            "factor": tuple(map(_numbers, checks.items(self.factor, "factor"))),
+        }
+        for key, value in cleaned.items():
+            object.__setattr__(self, key, value)
+        if len(self.factor) != len(self.mean) or len({len(row) for row in self.factor}) != 1:
+            raise ModelError(_DAMAGED)
+        lengths = np.linalg.norm(self.factor, axis=1, keepdims=True)
+        if not lengths.all() or np.linalg.matrix_rank(self.factor / lengths) < len(self.mean):
+            raise ModelError(_DAMAGED)
+
+    def __repr__(self) -> str:
+        return f"<part of the fit {self.source}>"
+
+
+def _numbers(values: Any) -> tuple[float, ...]:
+    return tuple(checks.number(value, "An entry of an earlier fit") for value in checks.items(values, "An earlier fit"))
+
+
 @dataclass(frozen=True)
 class EarlierFit:
     """What an earlier fit knew of one component, as `Posterior.as_prior` gives it.
@@ -93,6 +141,9 @@ class EarlierFit:
     It is a multivariate normal over `names`: the logs of the shape parameters, any coefficients, and last `life_level`,
     the standardised log of `age`. For a Weibull that is the log cumulative hazard there. In these coordinates the
     curved ridge between shape and scale is straight, so a normal keeps it.
+
+    That level is at the `reference` covariates. `joint`, which a model uses in its place, has it where the data was,
+    and has the correlations with other components. It is dropped if the age, mean or covariance is changed.
     """
 
     family: str
@@ -101,16 +152,14 @@ class EarlierFit:
     mean: Sequence[float]
     covariance: Sequence[Sequence[float]]
     reference: Mapping[str, float | str] = field(default_factory=dict, hash=False)
+    joint: JointFit | None = None
 
     def __post_init__(self) -> None:
-        def numbers(values: Any) -> tuple[float, ...]:
-            return tuple(checks.number(v, "An entry of an earlier fit") for v in checks.items(values, "An earlier fit"))
-
         names = tuple(checks.text(name, "A name of an earlier fit") for name in checks.items(self.names, "names"))
-        mean, covariance = numbers(self.mean), tuple(map(numbers, checks.items(self.covariance, "covariance")))
-        sized = names[-1:] == ("life_level",) and {len(mean), len(covariance), *map(len, covariance)} == {len(names)}
+        mean, covariance = _numbers(self.mean), tuple(map(_numbers, checks.items(self.covariance, "covariance")))
+        sized = names[-1:] == (LEVEL,) and {len(mean), len(covariance), *map(len, covariance)} == {len(names)}
         if not sized or not np.linalg.eigvalsh(np.array(covariance)).min() > 0:
-            raise ModelError("This earlier fit is incomplete or damaged. Make it again with posterior.as_prior().")
+            raise ModelError(_DAMAGED)
         cleaned = {
             "family": checks.text(self.family, "The family of an earlier fit"),
             "age": checks.number(self.age, "The age of an earlier fit", above=0),
@@ -121,6 +170,17 @@ class EarlierFit:
         }
         for key, value in cleaned.items():
             object.__setattr__(self, key, value)
+        if not isinstance(self.joint, JointFit | None):
+            raise ModelError(_DAMAGED)
+        if self.joint and self.joint.checksum != self.checksum():
+            object.__setattr__(self, "joint", None)
+        if self.joint and (len(self.joint.mean) != len(names) or not set(self.joint.offsets) <= set(names[:-1])):
+            raise ModelError(_DAMAGED)
+
+    def checksum(self) -> str:
+        """Return a digest of the numbers."""
+        numbers = np.array([self.age, *self.mean, *np.ravel(self.covariance)], dtype="<f8")
+        return hashlib.sha256(numbers.tobytes()).hexdigest()[:16]
 
     def __str__(self) -> str:
         return f"an earlier {self.family} fit"

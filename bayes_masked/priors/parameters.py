@@ -12,7 +12,7 @@ from ..likelihood.life_points import LifePoint, Point, line_through
 from ..likelihood.quadrature import Mesh
 from ..model.diagnoses import SYSTEM
 from ..model.families import LifeFamily, LocationScale, Shape, Shapes
-from ..model.priors import EarlierFit, OnePrior
+from ..model.priors import LEVEL, OnePrior
 from ..model.ranges import REAL, Range
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement, Statements
@@ -24,6 +24,7 @@ from .defaults import (
     level_at,
     location_at,
 )
+from .earlier import EarlierPriors
 from .levels import scattered_levels
 from .masking import masking_values
 from .normals import Mixture
@@ -82,7 +83,7 @@ class _Builder:
         if shape.name in stated.parameters:
             return self._stated((label, shape.name), stated.parameters[shape.name], shape.range, guide)
         if stated.earlier and shape.name in stated.earlier.names:
-            return self._from_earlier(leader, shape.name, stated.earlier, guide)
+            return self._from_earlier(leader, shape.name, guide)
         return self._default_shape((label, shape.unconstrained_name), default.shape_priors[place], guide)
 
     def add_coefficients(self, name: str) -> None:
@@ -95,7 +96,7 @@ class _Builder:
             if column in stated.parameters:
                 self.values[name, column] = self._stated((name, column), stated.parameters[column], REAL, guide)
             elif stated.earlier and column in stated.earlier.names:
-                self.values[name, column] = self._from_earlier(name, column, stated.earlier, guide)
+                self.values[name, column] = self._from_earlier(name, column, guide)
             elif self.flat or not self.defaults.diverse:
                 self.values[name, column] = self._default((name, column), 0.0, EFFECT_DEVIATION * unit, guide)
             else:
@@ -133,11 +134,8 @@ class _Builder:
         else:
             shapes, guess = self._shapes(name), self.defaults.guesses[name]
             guide = Guide(guess, 1.0, self.defaults.failures[name] * default.slope**2)
-            if earlier := stated.earlier:
-                guide = Guide(level_at(family, shapes, earlier.age, self._guess(name, shapes)), 1.0, guide.failures)
-                location = location_at(
-                    family, shapes, earlier.age, self._from_earlier(name, "life_level", earlier, guide)
-                )
+            if stated.earlier:
+                location = self._location_from_earlier(name, shapes, guide.failures)
             else:
                 level = self._default_level(name, guide)
                 age = self.defaults.anchors[name] if self.flat else default.age
@@ -227,19 +225,22 @@ class _Builder:
         self.values[name, shape], location = line_through(family, points, typical)
         return location
 
-    def _from_earlier(self, name: str, parameter: str, earlier: EarlierFit, guide: Guide) -> Tensor:
-        """Take one parameter from the earlier fit's normal, given those already taken."""
-        mean, covariance, own = np.array(earlier.mean), np.array(earlier.covariance), earlier.names.index(parameter)
-        given = [place for place, other in enumerate(earlier.names) if (name, other) in self.values]
-        deviations = np.sqrt(covariance.diagonal())
-        correlation = covariance / np.outer(deviations, deviations)
-        slopes = np.linalg.solve(correlation[np.ix_(given, given)], correlation[given, own])
-        centre = float(mean[own])
-        for place, slope in zip(given, slopes * deviations[own] / deviations[given], strict=True):
-            centre = centre + (self.values[name, earlier.names[place]] - mean[place]) * slope
-        deviation = float(deviations[own] * math.sqrt(1 - slopes @ correlation[given, own]))
+    @cached_property
+    def _earlier(self) -> EarlierPriors:
+        return EarlierPriors(self.resolved)
+
+    def _from_earlier(self, name: str, parameter: str, guide: Guide) -> Tensor:
+        """Take one value from the earlier fit's normal, given those already taken."""
         shape = self.resolved.families[name].shapes.get(parameter)
-        return self.source.normal((name, shape.unconstrained_name if shape else parameter), centre, deviation, guide)
+        label = name, shape.unconstrained_name if shape else parameter
+        return self.source.normal(label, *self._earlier.conditional((name, parameter), self.values), guide)
+
+    def _location_from_earlier(self, name: str, shapes: Shapes, failures: float | np.ndarray) -> Tensor:
+        family, (age, offsets) = self.resolved.families[name], self._earlier.level_point(name)
+        shift = sum(self.values[name, column] * as_tensor(offset) for column, offset in offsets.items())
+        guide = Guide(level_at(family, shapes, age, self._guess(name, shapes) + shift), 1.0, failures)
+        self.values[name, LEVEL] = self._from_earlier(name, LEVEL, guide)
+        return location_at(family, shapes, age, self.values[name, LEVEL]) - shift
 
     def _pool(self, family: LifeFamily, shape: Shape, members: list[str], typical: float) -> tuple[Tensor, Tensor]:
         """Return a pool's centre and scatter. A prior stated for all components is the prior of the centre."""

@@ -8,9 +8,7 @@ from ... import checks
 from ...errors import ModelError
 from ...model.priors import EarlierFit
 from ...model.resolved import ResolvedModel
-from ...numerics.evaluate import evaluate
-from ...numerics.logspace import as_tensor
-from ...priors.defaults import level_at
+from ...priors.earlier import earlier_fits
 from ...results.fit import Fit
 from ...results.state import FitMetadata, FitState, Sample
 from .groups import by_draw, parameter_group
@@ -77,38 +75,13 @@ class Posterior(Fit):
     def as_prior(self, *, widen: float = 1.0) -> dict[str, EarlierFit]:
         """Return this fit as priors for the next product generation, by component, to go in `Model(priors=)`.
 
-        Each keeps the correlation between its component's parameters. `widen` multiplies the uncertainty, for parts
-        that are similar but not the same. Fixed values are not carried over, and a component whose life was fixed is
-        left out.
+        They keep the correlations between parameters, within a component and between those that are used together.
+        `widen` multiplies the uncertainty, for parts that are similar but not the same. Fixed values are not carried
+        over, and a component whose life was fixed is left out.
         """
         self._require_data("as_prior")
-        resolved, priors, widen = self._resolved, {}, checks.number(widen, "widen", above=0)
-        columns = dict(zip(resolved.parameters, self._unconstrained.T, strict=True))
-        for name, age in zip(resolved.components, self._state.result.reference_ages, strict=False):
-            family = resolved.families[name]
-            shapes = [as_tensor(columns[name, shape]) for shape in family.shapes]
-            own = {key: columns[name, key] for key in (*family.shapes, *resolved.coefficients(name))}
-            own = {key: draws for key, draws in own.items() if np.ptp(draws) > 0}
-            location = family.location(columns[name, family.scale])
-            # The age at which the level is least tied to the shape, so that a normal fits best.
-            at_one, per_log_age = evaluate(
-                level_at(family, shapes, 1.0, as_tensor(location)), 1 / family.spread(shapes)
-            )
-            if np.ptp(per_log_age) > 0:
-                age = np.exp(np.clip(-np.cov(at_one, per_log_age)[0, 1] / per_log_age.var(ddof=1), -600, 600))
-            if not any(isinstance(entry.value, float) for entry in resolved.statements[name].life):
-                draws = np.array([*own.values(), at_one + np.log(age) * per_log_age])
-                covariance = np.atleast_2d(np.cov(draws)) * widen**2
-                reference = resolved.design.reference if resolved.coefficients(name) else {}
-                priors[name] = EarlierFit(
-                    family.name,
-                    float(age),
-                    (*own, "life_level"),
-                    draws.mean(axis=1).tolist(),
-                    covariance.tolist(),
-                    reference,
-                )
-        return priors
+        widen = checks.number(widen, "widen", above=0)
+        return earlier_fits(self._resolved, self._unconstrained, self._state.result.reference_ages.tolist(), widen)
 
     def add_groups(self, *groups: str) -> xr.DataTree:
         """Add groups to `idata`, and return it. With no names, add all four.
