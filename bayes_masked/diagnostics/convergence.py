@@ -26,6 +26,8 @@ class Convergence:
     def of(cls, unconstrained: np.ndarray, diverging: np.ndarray) -> "Convergence":
         """Diagnose unconstrained values, given by chain, draw and parameter."""
         free = np.ptp(unconstrained, axis=(0, 1)) > 0
+        if not free.any():  # something is always free, so the chains never left their start
+            return cls(np.full(len(free), np.inf), np.zeros(len(free)), np.zeros(len(free)), int(diverging.sum()))
         draws, columns = np.moveaxis(unconstrained[..., free], -1, 0), np.full((3, len(free)), np.nan)
         # One chain's halves stand in for two chains.
         several = draws if len(unconstrained) > 1 else draws[..., : draws.shape[-1] // 2 * 2].reshape(len(draws), 2, -1)

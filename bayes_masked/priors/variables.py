@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..likelihood.outcomes import OBSERVED
 from ..model.diagnoses import SYSTEM
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
@@ -34,7 +35,7 @@ def parameter_variables(resolved: ResolvedModel) -> list[Variable]:
         if key[0] in (WITHDRAWAL, SYSTEM):
             apart.append(Variable(_safe(key[1] if key[0] == SYSTEM else "_".join(key)), (key,), None))
         else:
-            grouped.setdefault(_safe(key[1]), []).append(key)
+            grouped.setdefault(_unclaimed(resolved, key[1]), []).append(key)
     if chances := resolved.diagnoses.chances:
         labels = tuple(name if owner == SYSTEM else f"{name} given {owner}" for owner, name in chances)
         apart.append(Variable("masking_chance", tuple(chances), labels))
@@ -56,11 +57,30 @@ def unknown_variables(resolved: ResolvedModel, unknowns: Sequence[Unknown]) -> l
     # The default levels come first, so that theirs is the plain name.
     for (name, group), keys in sorted(grouped.items(), key=lambda item: item[0][1] is not Member):
         owners = None if group == keys[0] else tuple(owner for owner, _ in keys)
-        name = _safe(name if owners or keys[0][0] == SYSTEM else f"{keys[0][0]}_{name}")
+        if not owners and keys[0][0] != SYSTEM:
+            name = f"{keys[0][0]}_{name}"
+        name = _unclaimed(resolved, name) if owners else _safe(name)
         while taken.setdefault(name, Variable(name, tuple(keys), owners)).keys != tuple(keys):
             name = f"stated_{name}"
         variables.append(taken[name])
     return variables
+
+
+def _unclaimed(resolved: ResolvedModel, name: str) -> str:
+    """Add an underscore to a user's name for a parameter if it is that of a dimension or of another variable."""
+    own = {parameter for _, parameter in resolved.parameters}
+    variables = {*own, *(f"log_{parameter}" for parameter in own), "life_level"}
+    claimed = {"chain", "draw", OBSERVED, f"{OBSERVED}_unit", f"{OBSERVED}_outcome"}
+    claimed |= {f"{WITHDRAWAL}_{parameter}" for owner, parameter in resolved.parameters if owner == WITHDRAWAL}
+    claimed |= {parameter for owner, parameter in resolved.parameters if owner == SYSTEM}
+    if resolved.diagnoses.chances:
+        claimed.add("masking_chance")
+        variables.add("masking_chance")
+    claimed |= {f"{variable}_component" for variable in variables}
+    while name in claimed:
+        name += "_"
+        claimed |= own
+    return _safe(name)
 
 
 def _safe(name: str) -> str:
