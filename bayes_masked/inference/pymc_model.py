@@ -22,8 +22,9 @@ def to_pymc(data: DataLike, model: ModelLike = None) -> pm.Model:
     """Return the PyMC model that `sample` draws from.
 
     Each prior is a random variable in the terms it was stated in, so `pm.find_MAP` agrees with `find_map`, and under
-    `Prior("Flat")` with `find_mle`. The parameters are there under their own names, such as `shape` and `scale`,
-    and the observed variable is `records`.
+    `Prior("Flat")` with `find_mle`. The exception is a Dirichlet prior with a concentration of 1 or less, which has no
+    mode in those terms. The parameters are there under their own names, such as `shape` and `scale`, and the observed
+    variable is `records`.
     """
     resolved = ResolvedModel.of(data, model)
     pymc_model = pm.Model()

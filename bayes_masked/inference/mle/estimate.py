@@ -7,6 +7,8 @@ import pandas as pd
 
 from ... import checks
 from ...errors import ModelError
+from ...likelihood.values import fixed_parameters
+from ...numerics import memory
 from ...numerics.backend.program import quick_graphs
 from ...results.fit import Fit
 from ...results.state import FitState, Maximum
@@ -21,6 +23,8 @@ from .step_priors import step_priors
 
 METHODS = ("wald", "profile", "bca")
 RESAMPLES = 1000
+# The value, its copies while a table is made, and the refit's curvature.
+_BYTES_PER_RESAMPLED_VALUE = 200
 
 
 class Estimate(Fit):
@@ -70,9 +74,8 @@ class Estimate(Fit):
             return self._profile_table(prob)
         table = self._parameter_table(self._state.result.uncertainty, prob)
         if self.method == "map":  # at the edge of a prior, the curvature gives no interval
-            known = [
-                isinstance(self._resolved.statements[n].by_key.get(key), float) for n, key in self._resolved.reported
-            ]
+            fixed = fixed_parameters(self._resolved)
+            known = [key in fixed for key in self._resolved.reported]
             collapsed = np.isclose(table["lower"], table["upper"], rtol=1e-4, atol=0) & ~np.array(known)
             table.loc[collapsed, ["lower", "upper"]] = np.nan
         return table
@@ -114,6 +117,8 @@ class Estimate(Fit):
 
     def _bootstrap(self, resamples: int, seed: int | None) -> Resamples:
         key = checks.whole_number(resamples, "resamples", least=20), checks.seed(seed)
+        needed = key[0] * len(self._resolved.parameters) * _BYTES_PER_RESAMPLED_VALUE
+        memory.check_fits(needed, f"{key[0]:,} resamples", "Take fewer: a few thousand are enough.")
         if key not in self._bootstraps:
             with quick_graphs():
                 self._bootstraps[key] = result = bootstrap(self._mode(), self._state.result.uncertainty, *key)

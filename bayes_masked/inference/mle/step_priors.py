@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.priors import OnePrior, Prior, Steps
+from ...model.ranges import POSITIVE, Range
 from ...model.resolved import ResolvedModel
-from ...priors.stated import step_shares
+from ...priors.stated import density_of, step_shares
 from ..log_density import LogDensity
 from .modes import Mode, find_mode
 
@@ -37,15 +38,22 @@ def best_steps(density: LogDensity) -> Mode:
 
 
 def step_priors(resolved: ResolvedModel) -> dict[_Slot, Steps]:
-    """Find every step prior, by the components that share the parameter and its name."""
-    found: dict[_Slot, OnePrior | float] = {((name,), "c"): prior for name, prior in resolved.diagnoses.latent.items()}
+    """Find every step prior, or mixture of uniforms, by the components that share the parameter and its name."""
+    stated: dict[_Slot, tuple[OnePrior | float, Range]] = {
+        ((name,), "c"): (prior, POSITIVE) for name, prior in resolved.diagnoses.latent.items()
+    }
     for group in resolved.groups:
         for name in group:
-            stated = resolved.statements[name]
-            found |= {((name,), entry.key): entry.value for entry in stated.life}
-            for key, prior in stated.parameters.items():
-                found[resolved.sharing(name, key), key] = prior
-    return {slot: prior for slot, prior in found.items() if isinstance(prior, Steps)}
+            own = resolved.statements[name]
+            stated |= {((name,), entry.key): (entry.value, entry.range) for entry in own.life}
+            for key, prior in own.parameters.items():
+                stated[resolved.sharing(name, key), key] = prior, resolved.range_of((name, key))
+    priors = {
+        slot: density_of(prior, allowed).prior
+        for slot, (prior, allowed) in stated.items()
+        if not isinstance(prior, float)
+    }
+    return {slot: prior for slot, prior in priors.items() if isinstance(prior, Steps)}
 
 
 def _confined(resolved: ResolvedModel, limits: dict[_Slot, tuple[float, float]]) -> ResolvedModel:

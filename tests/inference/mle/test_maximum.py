@@ -198,3 +198,21 @@ def test_bca_of_masked_data_agrees_with_scipys_bootstrap_of_its_own_fits(usher):
         assert np.log(limit) == pytest.approx(
             expected, abs=4 * oracle.quantile_error(draws, (draws < expected).mean(), 330)
         )
+
+
+def test_a_parameter_fixed_through_a_life_is_known_at_a_mode():
+    row = bm.find_map(bm.datasets.usher(), bm.Model("exponential", fixed={"1.B10": 3})).summary().iloc[0]
+    assert list(row[["estimate", "lower", "upper"]]) == pytest.approx([-np.log(0.9) / 3] * 3)
+
+
+def test_a_mixture_of_uniforms_has_the_mode_of_its_histogram():
+    parts = [bm.Prior("Uniform", lower=low, upper=high) for low, high in ((0.5, 1.0), (2.0, 4.0))]
+    priors = bm.Prior("Mixture", w=[0.9, 0.1], comp_dists=parts), bm.Steps([0.5, 1, 2, 4], [0.9, 0, 0.1])
+    mixed, steps = (bm.find_map(bm.datasets.usher(), bm.Model(priors={"2.shape": prior})) for prior in priors)
+    assert list(mixed.summary()["estimate"]) == pytest.approx(list(steps.summary()["estimate"]), rel=1e-6)
+    assert 2 < mixed.summary()["estimate"][2] < 4
+
+
+def test_more_resamples_than_memory_can_hold_are_refused():
+    with pytest.raises(bm.ModelError, match="memory"):
+        bm.find_mle(bm.datasets.usher()).summary(method="bca", resamples=10**12)
