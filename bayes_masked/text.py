@@ -1,6 +1,5 @@
 """Wording and number formats that several floors share."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 
@@ -16,8 +15,6 @@ def counted(number: int, noun: str) -> str:
 
 def four_digits(value: float) -> str:
     """Write a number for a table, without an exponent where plain digits are easier to compare."""
-    if 0.9995 <= value < 1:  # a reliability is told by its nines
-        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 15)}f}"
     is_whole = abs(value) >= 999.95 or float(value).is_integer()
     return f"{value:.0f}" if is_whole and abs(value) < 1e7 else f"{value:#.4g}"
 

@@ -83,4 +83,8 @@ def _cell(value: Any, column: Any) -> str:
         return str(value)
     if math.isnan(value):
         return "-"
-    return f"{value:.10g}" if column in _ASKED else four_digits(value)
+    if column in _ASKED:
+        return f"{value:.10g}"
+    if 0.9995 <= value < 1 and column != "r_hat":  # a reliability is told by its nines
+        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 15)}f}"
+    return four_digits(value)
