@@ -26,6 +26,6 @@ def write_tables(arguments: argparse.Namespace, name: str, sections: dict[str, s
     for folder in (arguments.tables, arguments.plots):
         folder.mkdir(parents=True, exist_ok=True)
     parts = [f"## {title}\n\n{body or 'None.'}\n" for title, body in sections.items()]
-    text = "\n".join([f"Each scenario has {arguments.replicates} replicates. ± is one standard error.\n", *parts])
+    text = "\n".join([f"Each fixed system has {arguments.replicates} replicates. ± is one standard error.\n", *parts])
     (arguments.tables / f"{name}.md").write_text(text, encoding="utf-8")
     print(text)
