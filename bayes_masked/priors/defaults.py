@@ -151,7 +151,7 @@ def _for_family(family: LifeFamily, pilot: Pilot, near_chance: float | None = No
         priors[matched] = Mixture((near_chance, 1 - near_chance), (shapes[matched], usual[matched]), (near, wide))
 
     level, slope = float(pilot.level), 1.0
-    if not _is_weibull(family):
+    if not is_weibull(family):
         tensors = [as_tensor(shape) for shape in shapes]
         x, log_slope = _where_it_reaches(family, pilot.level, tensors)
         standardised, log_slope, spread = evaluate(
@@ -172,7 +172,7 @@ def _matching_shapes(family: LifeFamily, level: float, log_shape: float) -> tupl
     matched = next((place for place, shape in enumerate(declared) if not shape.default), None)
     if matched is None:
         return shapes, None, 1.0
-    if _is_weibull(family):
+    if is_weibull(family):
         return [float(log_shape)], matched, 1.0
     grid = np.arange(-10, 14, 0.25)
     trials = [as_tensor(grid if place == matched else value) for place, value in enumerate(shapes)]
@@ -194,5 +194,5 @@ def _where_it_reaches(family: LifeFamily, log_cumulative: float, shapes: Shapes)
     return x, family.curves(x, *shapes)[1] - level
 
 
-def _is_weibull(family: LifeFamily) -> bool:
+def is_weibull(family: LifeFamily) -> bool:
     return family in (FAMILIES["weibull"], FAMILIES["exponential"])

@@ -15,6 +15,7 @@ from .defaults import (
     LEVEL_DEVIATION,
     Default,
     Defaults,
+    is_weibull,
     location_at,
 )
 from .levels import CENTRE_DEVIATION, OUTLIER_CHANCE, OUTLIER_DEVIATION, OUTLIER_SHIFT, SPREAD_DEVIATION, SPREAD_MEDIAN
@@ -102,7 +103,7 @@ def _level_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
         formula = f"{default.level:.3g} + (Normal(centre, spread) + outlier){unit}"
     ends = _log_cumulative_at(family, default, np.array([prior.quantile(end) for end in _ENDS]))
     at_centre = ", at the failures' mean covariates" * bool(resolved.coefficients(name))
-    level = "log cumulative hazard" if family.name in ("weibull", "exponential") else "standardised log life"
+    level = "log cumulative hazard" if is_weibull(family) else "standardised log life"
     verb = "fail" if name in resolved.components else "leave"
     return f"{_failing(list(ends), default.age, resolved, verb)}{at_centre} (default) [{level} ~ {formula}]"
 
@@ -119,7 +120,7 @@ def _scattered_level(default: Default) -> Mixture:
 
 def _log_cumulative_at(family: LifeFamily, default: Default, levels: np.ndarray) -> np.ndarray:
     """Turn levels into log cumulative hazards, under the shapes that are most like the pilot's."""
-    if family.name in ("weibull", "exponential"):
+    if is_weibull(family):
         return levels
     shapes = [as_tensor(shape) for shape in default.shapes]
     return evaluate(family.curves(-location_at(family, shapes, 1.0, as_tensor(levels)), *shapes)[0])[0]
