@@ -12,8 +12,9 @@ from .. import checks
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..model.resolved import ResolvedModel
-from . import causes, forecast, lifetimes, questions
+from . import causes, lifetimes, questions
 from .assembly import Assembly, Cases
+from .planning import Planning
 from .redesign import redesigned
 from .state import AnyState
 from .tables import Summariser, table
@@ -23,7 +24,7 @@ type Names = str | int | Iterable[str | int] | None
 type At = Mapping[str, Any] | None
 
 
-class Answers:
+class Answers(Planning):
     """Predictions from a fit, each a table with `estimate`, `lower` and `upper`.
 
     A posterior's estimate is its median, or its mean for what must add up over the causes. Whatever the data cannot
@@ -206,23 +207,6 @@ class Answers:
         ordered = chances[["component", "estimate", "lower", "upper"]].iloc[order].reset_index(drop=True)
         step = np.where(np.isnan(spending), np.nan, steps) if np.isnan(spending).any() else steps
         return ordered.assign(step=step, cost=cost[order], expected_cost=spending)
-
-    def forecast(
-        self, horizon: ArrayLike, *, prob: float = 0.95, at: At = None, method: str | None = None
-    ) -> pd.DataFrame:
-        """The failures to expect among the units still running, if each runs for `horizon` more.
-
-        It counts failures that stop a system, by cause and in all, and assumes no replacement. `lower` and `upper`
-        are a prediction interval for the count itself, so `upper` is the number of spares that will do with
-        probability (1 + prob) / 2. Each unit has its own value of any covariate that `at` does not give; `at`
-        applies to its past as well. A list of horizons adds them to the table as `time`.
-        """
-        assembly, horizons = self._as_built("forecast"), questions.ages(horizon, "The horizon")
-        fleet, summarise = forecast.running_fleet(assembly, at), self._summariser(prob, method)
-        with np.errstate(all="ignore"):
-            limits = [forecast.failures(assembly, fleet, summarise.uncertainty, one, prob) for one in horizons]
-        columns = {"time": horizons} if isinstance(horizon, Iterable) else {}
-        return table([*assembly.components, SYSTEM], columns, np.stack(limits, axis=1))
 
     def redesign(
         self,
