@@ -13,7 +13,8 @@ from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..results import questions
 from ..results.ages import age_grid, suits_log_ages
-from ..results.answers import Answers, At, Names
+from ..results.answers import Answers, Names
+from ..results.conditions import At
 from ..results.state import state_of
 from ..text import percent, values_text
 from . import canvas

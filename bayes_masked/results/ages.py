@@ -23,3 +23,9 @@ def age_grid(data: Data, *, from_zero: bool = False) -> np.ndarray:
     if suits_log_ages(data):
         return np.geomspace(data.end[(data.status == FAILED) & (data.count > 0)].min() / 2, oldest_age(data), _AGES)
     return oldest_age(data) * np.linspace(0 if from_zero else 0.05, 1, _AGES) ** 1.5
+
+
+def fraction_seen(data: Data) -> float:
+    """Return the fraction of the B-life that suits some records: B10, or B1 or B0.1 where fewer have failed."""
+    failed = data.failures / max(data.units, 1)
+    return 0.1 if failed >= 0.05 else 0.01 if failed >= 0.005 else 0.001

@@ -1,27 +1,29 @@
 """The questions that any fit answers."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..model.resolved import ResolvedModel
-from . import causes, lifetimes, questions
+from . import causes, lifetimes, questions, ratios
+from .ages import fraction_seen
 from .assembly import Assembly, Cases
+from .conditions import At, for_each_condition
 from .planning import Planning
 from .redesign import redesigned
 from .state import AnyState
-from .tables import Summariser, table
+from .tables import Answer, Axis, Bound, Summariser
 from .uncertainty import Scale, Uncertainty
 
 type Names = str | int | Iterable[str | int] | None
-type At = Mapping[str, Any] | None
 
 
 class Answers(Planning):
@@ -33,8 +35,13 @@ class Answers(Planning):
     Every answer takes these keywords:
 
     - `prob`: the probability within the equal-tailed interval.
-    - `at`: covariate values, such as `{"temp_c": 40}`. Those not given are at the model's reference.
+    - `at`: covariate values, such as `{"temp_c": 40}`. Those not given are at the model's reference. A list, such
+      as `{"lot": ["A", "B"]}`, gives the rows for each value in that order, with a `lot` column.
     - `method`: for an MLE, `"wald"`, `"profile"` or `"bca"`. A profile gives limits even where there is no estimate.
+    - `bound`: `"lower"` or `"upper"` for a one-sided bound that holds with probability `prob`. The other limit is
+      then the end of the range.
+    - `draws`: True gives the quantity itself, as an xarray `DataArray` with the dimension `sample` and one more for
+      each argument that was a list. All the answers of a fit share their samples, so they can be combined.
 
     `component` is a name, a list of names, or None or `"system"` for the system. A component's answer is that of
     **one piece** of it, on its own, whatever its quantity and its place in the structure.
@@ -57,18 +64,34 @@ class Answers(Planning):
         return self._state.assembly
 
     def reliability(
-        self, times: ArrayLike, component: Names = None, *, prob: float = 0.95, at: At = None, method: str | None = None
-    ) -> pd.DataFrame:
+        self,
+        times: ArrayLike,
+        component: Names = None,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
         """The chance that the system, or one piece of a component, survives to each age."""
-        columns, summarise = {"time": questions.ages(times)}, self._summariser(prob, method)
-        return self._each(lifetimes.log_cumulative_hazard, columns, component, "loglog", at, summarise)
+        axes, summarise = [questions.age_axis(times)], self._summariser(prob, method, bound, draws)
+        return self._each(lifetimes.log_cumulative_hazard, axes, component, "loglog", at, summarise)
 
     def hazard(
-        self, times: ArrayLike, component: Names = None, *, prob: float = 0.95, at: At = None, method: str | None = None
-    ) -> pd.DataFrame:
+        self,
+        times: ArrayLike,
+        component: Names = None,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
         """The failure rate at each age, per unit of age, of the system or of one piece of a component."""
-        columns = {"time": questions.ages(times)}
-        return self._each(lifetimes.hazard, columns, component, "log", at, self._summariser(prob, method))
+        axes, summarise = [questions.age_axis(times)], self._summariser(prob, method, bound, draws)
+        return self._each(lifetimes.hazard, axes, component, "log", at, summarise)
 
     def life(
         self,
@@ -78,16 +101,26 @@ class Answers(Planning):
         prob: float = 0.95,
         at: At = None,
         method: str | None = None,
-    ) -> pd.DataFrame:
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
         """The age by which a fraction of systems, or of single pieces of a component, have failed: 0.1 gives B10."""
-        new = self.remaining_life(0, questions.fractions(fraction), component, prob=prob, at=at, method=method)
-        return new.drop(columns="time")
+        axes, summarise = [questions.fraction_axis(fraction)], self._summariser(prob, method, bound, draws)
+        return self._each(_when_new(lifetimes.remaining_life), axes, component, "log", at, summarise)
 
     def mean_life(
-        self, component: Names = None, *, prob: float = 0.95, at: At = None, method: str | None = None
-    ) -> pd.DataFrame:
+        self,
+        component: Names = None,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
         """The mean age at failure of the system or of one piece of a component. A heavy tail makes it infinite."""
-        return self.remaining_life(0, None, component, prob=prob, at=at, method=method).drop(columns="time")
+        summarise = self._summariser(prob, method, bound, draws)
+        return self._each(_when_new(lifetimes.mean_remaining_life), [], component, "log", at, summarise)
 
     def remaining_life(
         self,
@@ -98,7 +131,9 @@ class Answers(Planning):
         prob: float = 0.95,
         at: At = None,
         method: str | None = None,
-    ) -> pd.DataFrame:
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
         """How much longer a system, or one piece of a component, lasts once it has survived to an age.
 
         Args:
@@ -106,30 +141,85 @@ class Answers(Planning):
             fraction: None gives the mean remaining life; 0.1 gives the further time in which a tenth of the
                 survivors fail.
         """
-        ages, summarise = questions.ages(age), self._summariser(prob, method)
+        ages, summarise = questions.age_axis(age), self._summariser(prob, method, bound, draws)
         if fraction is None:
-            return self._each(lifetimes.mean_remaining_life, {"time": ages}, component, "log", at, summarise)
-        fractions = questions.fractions(fraction)
-        columns = {"time": np.repeat(ages, len(fractions)), "fraction": np.tile(fractions, len(ages))}
-        return self._each(lifetimes.remaining_life, columns, component, "log", at, summarise)
+            return self._each(lifetimes.mean_remaining_life, [ages], component, "log", at, summarise)
+        axes = [ages, questions.fraction_axis(fraction)]
+        return self._each(lifetimes.remaining_life, axes, component, "log", at, summarise)
+
+    def life_ratio(
+        self,
+        component: Names = None,
+        *,
+        at: At,
+        versus: At = None,
+        fraction: ArrayLike | None = None,
+        prob: float = 0.95,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """How many times longer the life is `at` some conditions than at others: an acceleration factor, for stresses.
+
+        Args:
+            at: The conditions to judge, such as `{"lot": "C"}`.
+            versus: Those to judge them against; by default, the model's reference. A covariate that only one of the
+                two gives has that value in both. A list here adds a column such as `versus_lot`.
+            fraction: Which lives to compare: 0.1 for B10. A component's ratio is the same for all, but a system's is
+                not. By default it is 0.1, or 0.01 or 0.001 where few units have failed.
+
+        Returns:
+            The `estimate`, `lower` and `upper` of the ratio, and `chance_longer`, the chance that it exceeds 1. For an
+            MLE that is the confidence at which the one-sided lower bound is 1.
+        """
+        summarise, (components, assemblies) = self._summariser(prob, method, bound, draws), self._subjects(component)
+        axis = questions.fraction_axis(fraction_seen(self._resolved.data) if fraction is None else fraction)
+        fractions = axis.labels["fraction"]
+        if fraction is None and not any(map(ratios.depends_on_fraction, assemblies)):
+            axis = Axis("fraction", single=True)
+
+        def answer(first: dict[str, Any], second: dict[str, Any]) -> Answer:
+            rows = ratios.compared_rows(self._resolved.design, first, second)
+            each = [(ratios.life_ratio(one, rows, fractions), len(fractions), len(one.parts)) for one in assemblies]
+            found = summarise.arranged(np.stack([summarise(*one, "log") for one in each], axis=1), components, axis)
+            if not draws:
+                found[ratios.CHANCE] = np.concatenate([ratios.chance_above_one(*one, summarise) for one in each])
+            return found
+
+        checks.by_name(versus, "versus", "{'lot': 'A'}")
+        return for_each_condition(at, lambda first: for_each_condition(versus, partial(answer, first), "versus_"))
 
     def cumulative_incidence(
-        self, times: ArrayLike, component: Names = None, *, prob: float = 0.95, at: At = None, method: str | None = None
-    ) -> pd.DataFrame:
+        self,
+        times: ArrayLike,
+        component: Names = None,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
         """The chance that the system has failed by each age because of a component, through any of its pieces.
 
         By default every component is listed. They add up to the row that `component="system"` gives.
         """
-        ages, every = questions.ages(times), (*self._assembly.components, SYSTEM)
+        axis, every = questions.age_axis(times), (*self._assembly.components, SYSTEM)
         names = list(every[:-1]) if component is None else questions.names(component, every, "component")
-        row = self._resolved.design.row(at)
+        components = Axis.of("component", names, component is not None and questions.is_single(component))
+        ages, summarise = axis.labels["time"], self._summariser(prob, method, bound, draws)
 
-        def quantity(points: np.ndarray, rows: slice) -> np.ndarray:
+        def quantity(row: np.ndarray, points: np.ndarray, rows: slice) -> np.ndarray:
             each = lifetimes.incidence(Cases(self._assembly, points, np.tile(row, (len(ages[rows]), 1))), ages[rows])
             return np.dstack([each, each.sum(axis=-1)])[..., [every.index(name) for name in names]]
 
-        limits = self._summariser(prob, method)(quantity, len(ages), len(every), "logit", mean=True)
-        return table(names, {"time": ages}, limits)
+        def answer(values: At) -> Answer:
+            chances = partial(quantity, self._resolved.design.row(values))
+            return summarise.arranged(
+                summarise(chances, len(ages), len(every), "logit", mean=True).mT, components, axis
+            )
+
+        return for_each_condition(at, answer)
 
     def cause_probabilities(
         self,
@@ -139,7 +229,9 @@ class Answers(Planning):
         prob: float = 0.95,
         at: At = None,
         method: str | None = None,
-    ) -> pd.DataFrame:
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
         """The chance that each component caused a failure of the system.
 
         Args:
@@ -148,24 +240,18 @@ class Answers(Planning):
             candidates: What diagnosis left open, as in a file (`"pump|seal"`) or as a list of names. The answer
                 then follows the model's masking. None is a failure that has not been diagnosed.
         """
-        assembly, row = self._assembly, self._resolved.design.row(at)
-        starts, ends, columns = questions.periods(time)
-        pieces, listed = None, np.ones(len(assembly.components), bool)
-        if candidates is not None:
-            pieces = assembly.diagnoses.pieces(questions.candidate_set(candidates, assembly.components))
-            listed = causes.suspects(assembly, pieces[None])[0]
-            if self._resolved.diagnoses.trend and np.isinf(ends).any() and listed.sum() > 1:
-                raise ModelError("Masking changes with age in this model, so say when the failure was found, in time=.")
+        summarise = self._summariser(prob, method, bound, draws)
+        return for_each_condition(at, partial(causes.of_failure, self._assembly, time, candidates, summarise=summarise))
 
-        def quantity(points: np.ndarray, rows: slice) -> np.ndarray:
-            cases = Cases(assembly, points, np.tile(row, (len(ends[rows]), 1)))
-            weights = 0.0 if pieces is None else causes.log_weights(assembly, pieces, points)[:, None]
-            return causes.probabilities(cases, starts[rows], ends[rows], weights)[..., listed]
-
-        limits = self._summariser(prob, method)(quantity, len(ends), len(listed), "logit", mean=True)
-        return table([assembly.components[place] for place in np.flatnonzero(listed)], columns, limits)
-
-    def masked_causes(self, *, prob: float = 0.95, at: At = None, method: str | None = None) -> pd.DataFrame:
+    def masked_causes(
+        self,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
         """The chance of each suspect, for every masked failure in the data.
 
         Each failure has its own age or interval, and its own value of any covariate that `at` does not give.
@@ -175,7 +261,8 @@ class Answers(Planning):
             A row for each suspect of each masked record: `line` (in the file, or the DataFrame's row from 1),
             `candidates`, `count`, `component`, `estimate`, `lower`, `upper`.
         """
-        return causes.of_masked_rows(self._as_built("masked_causes"), at, self._summariser(prob, method))
+        assembly, summarise = self._as_built("masked_causes"), self._summariser(prob, method, bound, draws)
+        return for_each_condition(at, partial(causes.of_masked_rows, assembly, summarise=summarise))
 
     def inspection_order(
         self,
@@ -186,7 +273,9 @@ class Answers(Planning):
         prob: float = 0.95,
         at: At = None,
         method: str | None = None,
-    ) -> pd.DataFrame:
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
         """The cheapest order in which to inspect the suspects of one failure, until its cause is found.
 
         Args:
@@ -196,17 +285,24 @@ class Answers(Planning):
         Returns:
             The suspects in order: `component`, the `estimate`, `lower` and `upper` of its chance of being the cause,
             `step`, `cost`, and `expected_cost`, the expected spending up to and including that step. The last row's
-            is that of the whole search. Steps that a ridge leaves open are NaN.
+            is that of the whole search. Steps that a ridge leaves open are NaN. Draws are of the chances, in the
+            components' own order, with the last three columns as coordinates.
         """
         if len(questions.periods(time)[0]) > 1:
             raise ModelError("An inspection order is for one failure. Give one age, or one (start, end) tuple.")
-        chances = self.cause_probabilities(time, candidates, prob=prob, at=at, method=method)
-        cost = causes.inspection_costs(costs, list(chances["component"]), self._assembly.components)
-        order, spending = causes.cheapest_order(chances["estimate"].to_numpy(), cost)
-        steps = np.arange(1, len(order) + 1)
-        ordered = chances[["component", "estimate", "lower", "upper"]].iloc[order].reset_index(drop=True)
-        step = np.where(np.isnan(spending), np.nan, steps) if np.isnan(spending).any() else steps
-        return ordered.assign(step=step, cost=cost[order], expected_cost=spending)
+        summarise = self._summariser(prob, method, bound, draws)
+
+        def answer(values: At) -> Answer:
+            chances = partial(causes.of_failure, self._assembly, time, candidates, values)
+            ordered = causes.in_inspection_order(chances(replace(summarise, draws=False)), costs, self._assembly)
+            if not draws:
+                return ordered.reset_index(drop=True)
+            steps = ordered.sort_index()[["step", "cost", "expected_cost"]]
+            return chances(summarise).assign_coords(
+                {name: ("component", own.to_numpy()) for name, own in steps.items()}
+            )
+
+        return for_each_condition(at, answer)
 
     def redesign(
         self,
@@ -237,32 +333,49 @@ class Answers(Planning):
         """Return the assembly that the records are of."""
         return self._assembly
 
-    def _summariser(self, prob: float, method: str | None) -> Summariser:
+    def _summariser(self, prob: float, method: str | None, bound: Bound = None, draws: bool = False) -> Summariser:
         prob = checks.probability(prob)
-        return Summariser(self._uncertainty(method), prob)
+        return Summariser(self._uncertainty(method), prob, bound, draws)
+
+    def _subjects(self, component: Names) -> tuple[Axis, list[Assembly]]:
+        """Return the names asked about, and for each the system or one piece of that component."""
+        assembly = self._assembly
+        names = [SYSTEM] if component is None else questions.names(component, (*assembly.parts, SYSTEM), "component")
+        assemblies = [assembly if name == SYSTEM else assembly.piece(name) for name in names]
+        return Axis.of("component", names, questions.is_single(component)), assemblies
 
     def _each(
         self,
         function: Callable[..., np.ndarray],
-        columns: Mapping[str, np.ndarray],
+        axes: list[Axis],
         component: Names,
         scale: Scale,
         at: At,
         summarise: Summariser,
-    ) -> pd.DataFrame:
-        """Tabulate a function of cases and the columns, for the system or for one piece of each named component."""
-        choices, row = (*self._assembly.components, SYSTEM), self._resolved.design.row(at)
-        names = [SYSTEM] if component is None else questions.names(component, choices, "component")
+    ) -> Answer:
+        """Answer with a function of cases and a value from each axis, for the system or for single pieces."""
+        components, assemblies = self._subjects(component)
+        values = [axis.labels[axis.name] for axis in axes]
+        shape = [len(own) for own in values]
+        columns, count = [grid.ravel() for grid in np.meshgrid(*values, indexing="ij")], math.prod(shape)
 
-        def limits(assembly: Assembly) -> np.ndarray:
+        def stack(assembly: Assembly, row: np.ndarray) -> np.ndarray:
             def quantity(points: np.ndarray, rows: slice) -> np.ndarray:
-                arguments = [column[rows] for column in columns.values()]
-                return function(Cases(assembly, points, np.tile(row, (len(arguments[0]), 1))), *arguments)
+                cases = Cases(assembly, points, np.tile(row, (len(range(count)[rows]), 1)))
+                return function(cases, *(column[rows] for column in columns))
 
-            return summarise(quantity, len(columns["time"]), len(assembly.components), scale)
+            return summarise(quantity, count, len(assembly.components), scale).reshape(-1, *shape)
 
-        each = [limits(self._assembly if name == SYSTEM else self._assembly.piece(name)) for name in names]
-        return table(names, columns, np.stack(each, axis=-1))
+        def answer(given: At) -> Answer:
+            row = self._resolved.design.row(given)
+            return summarise.arranged(np.stack([stack(one, row) for one in assemblies], axis=1), components, *axes)
+
+        return for_each_condition(at, answer)
+
+
+def _when_new(remaining: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """Turn a function of the age reached into that of a new unit."""
+    return lambda cases, *others: remaining(cases, np.zeros(cases.shape[1]), *others)
 
 
 class _Redesign(Answers):

@@ -1,6 +1,7 @@
 """Which component did it: the weight that a diagnosis gives each cause, and the order in which to look."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
 from . import questions
 from .assembly import Assembly, Cases, Part
+from .conditions import At
 from .lifetimes import log_cause_shares
 from .quadrature import log_sum
-from .tables import Summariser
+from .tables import LIMITS, Answer, Axis, Summariser
 
 
 def suspects(assembly: Assembly, sets: np.ndarray) -> np.ndarray:
@@ -51,7 +53,26 @@ def probabilities(cases: Cases, starts: np.ndarray, ends: np.ndarray, weights: n
     return np.moveaxis(np.exp(logs - log_sum(logs)), 0, -1)
 
 
-def of_masked_rows(assembly: Assembly, at: Mapping[str, object] | None, summarise: Summariser) -> pd.DataFrame:
+def of_failure(assembly: Assembly, time: Any, candidates: Any, at: At, summarise: Summariser) -> Answer:
+    """Give the chance of each suspect, for a failure in each of some periods."""
+    (starts, ends, periods), row = questions.periods(time), assembly.fitted.design.row(at)
+    pieces, listed = None, np.ones(len(assembly.components), bool)
+    if candidates is not None:
+        pieces = assembly.diagnoses.pieces(questions.candidate_set(candidates, assembly.components))
+        listed = suspects(assembly, pieces[None])[0]
+        if assembly.fitted.diagnoses.trend and np.isinf(ends).any() and listed.sum() > 1:
+            raise ModelError("Masking changes with age in this model, so say when the failure was found, in time=.")
+
+    def quantity(points: np.ndarray, rows: slice) -> np.ndarray:
+        cases = Cases(assembly, points, np.tile(row, (len(ends[rows]), 1)))
+        weights = 0.0 if pieces is None else log_weights(assembly, pieces, points)[:, None]
+        return probabilities(cases, starts[rows], ends[rows], weights)[..., listed]
+
+    components = Axis.of("component", [assembly.components[place] for place in np.flatnonzero(listed)])
+    return summarise.arranged(summarise(quantity, len(ends), len(listed), "logit", mean=True).mT, components, periods)
+
+
+def of_masked_rows(assembly: Assembly, at: At, summarise: Summariser) -> Answer:
     """Tabulate the suspects of each failure whose diagnosis left more than one cause open."""
     data, diagnoses, count = assembly.fitted.data, assembly.fitted.diagnoses, len(assembly.components)
     listed = suspects(assembly, diagnoses.sets)
@@ -71,17 +92,21 @@ def of_masked_rows(assembly: Assembly, at: Mapping[str, object] | None, summaris
         cases = Cases(watched, points, patterns[designs.astype(int)])
         return probabilities(cases, starts, ends, weights[:, place])[..., :count]
 
-    limits = np.tile(confirmed[:, None] == np.arange(count), (3, 1, 1)).astype(float)
-    if len(distinct):
-        limits[:, confirmed < 0] = summarise(quantity, len(distinct), count, "logit", mean=True)[:, kind]
     row, cause = np.nonzero(listed[set_of])
+    stack = summarise.certain(confirmed[row] == cause, 0.0, 1.0)
+    if len(distinct):
+        unconfirmed = confirmed[row] < 0
+        kind_of_row = np.zeros(len(rows), int)
+        kind_of_row[confirmed < 0] = kind
+        found = summarise(quantity, len(distinct), count, "logit", mean=True)
+        stack[:, unconfirmed] = found[:, kind_of_row[row[unconfirmed]], cause[unconfirmed]]
     labels = {
         "line": data.lines[rows[row]],
         "candidates": np.array([diagnoses.text(pieces) for pieces in diagnoses.sets], dtype=object)[set_of[row]],
         "count": data.count[rows[row]],
         "component": np.array(assembly.components, dtype=object)[cause],
     }
-    return pd.DataFrame(labels | dict(zip(("estimate", "lower", "upper"), limits[:, row, cause], strict=True)))
+    return summarise.arranged(stack, Axis("suspect", labels))
 
 
 def _with_withdrawal(assembly: Assembly) -> Assembly:
@@ -90,6 +115,15 @@ def _with_withdrawal(assembly: Assembly) -> Assembly:
         return assembly
     # The curves set a risk named withdrawal apart, so it takes the other name that no component can have.
     return Assembly(assembly.fitted, Block(2, (assembly.root, SYSTEM)), assembly.parts | {SYSTEM: Part(WITHDRAWAL)})
+
+
+def in_inspection_order(chances: pd.DataFrame, costs: Mapping[str, float] | None, assembly: Assembly) -> pd.DataFrame:
+    """Sort the suspects of one failure, keeping their index, and add each step with its cost."""
+    cost = inspection_costs(costs, list(chances["component"]), assembly.components)
+    order, spending = cheapest_order(chances["estimate"].to_numpy(), cost)
+    steps = np.arange(1, len(order) + 1)
+    step = np.where(np.isnan(spending), np.nan, steps) if np.isnan(spending).any() else steps
+    return chances[["component", *LIMITS]].iloc[order].assign(step=step, cost=cost[order], expected_cost=spending)
 
 
 def inspection_costs(

@@ -10,15 +10,20 @@ from ..data.candidates import parse_set
 from ..data.records import CandidateSet
 from ..errors import DataError, ModelError
 from ..model.resolved import ResolvedModel
+from .tables import Axis
 
 _MOST_COMBINATIONS = 2000
 
 
+def is_single(value: Any) -> bool:
+    """Say whether one value was given, as against a list of any length."""
+    return isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0
+
+
 def one_or_several(value: Any, what: str) -> list[Any]:
     """Take one value or several as a list."""
-    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    single = isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
-    values = [value] if single else [entry.item() if isinstance(entry, np.generic) else entry for entry in value]
+    entries = [value] if is_single(value) else value
+    values = [entry.item() if getattr(entry, "ndim", None) == 0 else entry for entry in entries]
     if not values:
         raise ModelError(f"The list of {what} is empty. Give at least one.")
     return values
@@ -32,24 +37,31 @@ def fractions(value: Any) -> np.ndarray:
     return np.array([checks.probability(entry, "The fraction failed") for entry in one_or_several(value, "fractions")])
 
 
+def age_axis(value: Any) -> Axis:
+    return Axis.of("time", ages(value), is_single(value))
+
+
+def fraction_axis(value: Any) -> Axis:
+    return Axis.of("fraction", fractions(value), is_single(value))
+
+
 def names(value: Any, choices: Iterable[str], what: str) -> list[str]:
     given = [checks.name(name, what) for name in one_or_several(value, "components")]
     checks.known(given, choices, "component")
     return given
 
 
-def periods(time: Any) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """Read when a failure happened, as starts and ends, with the columns that say so in a table."""
+def periods(time: Any) -> tuple[np.ndarray, np.ndarray, Axis]:
+    """Read when a failure happened, as starts and ends, with the axis that says so in an answer."""
     if time is None:
-        return np.zeros(1), np.full(1, np.inf), {}
-    given = (
-        [time] if isinstance(time, tuple) and len(time) == 2 and np.ndim(time[0]) == 0 else one_or_several(time, "ages")
-    )
-    if not all(isinstance(entry, tuple | list) for entry in given):
+        return np.zeros(1), np.full(1, np.inf), Axis("period", single=True)
+    is_pair = isinstance(time, tuple) and len(time) == 2 and np.ndim(time[0]) == 0
+    given = [time] if is_pair else one_or_several(time, "ages")
+    if not all(isinstance(entry, tuple | list | np.ndarray) for entry in given):
         exact = ages(given)
-        return exact, exact, {"time": exact}
+        return exact, exact, Axis.of("time", exact, is_single(time))
     starts, ends = np.array([_interval(entry) for entry in given]).T
-    return starts, ends, {"start": starts, "end": ends}
+    return starts, ends, Axis("period", {"start": starts, "end": ends}, is_pair)
 
 
 def _interval(pair: Any) -> tuple[float, float]:
