@@ -60,10 +60,15 @@ def add_model(parser: ArgumentParser) -> None:
     )
     group.add_argument("--structure", metavar="BLOCKS", help="series, parallel, or 'series(psu, parallel(a, b))'")
     add_pairs(group, "--quantity", "NAME=N", whole_number(1), "how many pieces a component has; repeatable")
+    add_pairs(group, "--identical", "PART=A,B", _names, "one part in several places, with one life; repeatable")
     group.add_argument("--shapes", choices=["separate", "shared", "pooled"], help="whether components share a shape")
     group.add_argument("--defaults", choices=["diverse", "alike"], help="what the default priors take the parts to be")
     group.add_argument("--covariates", metavar="FORMULA", help="what scales life, such as 'arrhenius(temp_c)'")
     add_pairs(group, "--reference", "NAME=VALUE", covariate_value, "where parameters are stated; repeatable")
+
+
+def _names(text: str) -> list[str]:
+    return text.split(",")
 
 
 def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
@@ -77,6 +82,7 @@ def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
     return model.replace(
         family=family,
         quantities={**model.quantities, **dict(arguments.quantity)},
+        identical={**model.identical, **dict(arguments.identical)},
         reference={**model.reference, **dict(arguments.reference)},
         **{name: value for name, value in stated.items() if value is not None},
     )

@@ -14,7 +14,7 @@ def inseparable_groups(resolved: ResolvedModel) -> list[list[str]]:
     for name, weights in zip(resolved.components, resolved.diagnoses.possible().T, strict=True):
         if weights.any():
             groups.setdefault((weights / weights.max()).round(9).tobytes(), []).append(name)
-    return [group for group in groups.values() if len(group) > 1]
+    return [group for group in groups.values() if len(resolved.identical.parts(group)) > 1]
 
 
 def data_warnings(resolved: ResolvedModel, defaults: Defaults, *, with_priors: bool) -> Iterator[str]:

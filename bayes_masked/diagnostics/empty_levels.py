@@ -21,9 +21,10 @@ def levels_without_failures(resolved: ResolvedModel) -> dict[tuple[str, str], li
         diagnoses.confirmed >= 0, diagnoses.confirmed, np.where(named.sum(axis=1) == 1, named.argmax(axis=1), -1)
     )
     cause_of_row = np.append(cause, -1)[diagnoses.of_row]
-    for place, name in enumerate(resolved.components):
+    for name in resolved.components:
+        places = [resolved.components.index(other) for other in resolved.identical.places(name)]
         for variable in design.categories_of(name):
-            seen = set(design.values_of(variable)[cause_of_row == place])
+            seen = set(design.values_of(variable)[np.isin(cause_of_row, places)])
             if empty := [level for level in design.levels[variable] if level not in seen]:
                 found[name, variable] = empty
     return found

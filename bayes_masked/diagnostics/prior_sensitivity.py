@@ -82,9 +82,10 @@ def _judged_by(resolved: ResolvedModel, unknown: Unknown) -> list[Key]:
     owner, name = unknown.key
     if name == "propensities":
         return [(component, resolved.families[component].scale) for component in resolved.components]
-    groups = [*resolved.groups, *((risk,) for risk in resolved.risks)]
+    groups = {"+".join(group): group for group in (*resolved.groups, *resolved.identical.places_of.values())}
+    groups |= {risk: (risk,) if name == "c" else resolved.identical.places(risk) for risk in resolved.risks}
     keys = []
-    for component in next((group for group in groups if "+".join(group) == owner and name != "sets"), ()):
+    for component in groups.get(owner, ()) if name != "sets" else ():
         family = resolved.families[component]
         plain = {shape.unconstrained_name: shape.name for shape in family.shapes.values()}
         plain |= {column + ORTHOGONAL: column for column in resolved.coefficients(component)}

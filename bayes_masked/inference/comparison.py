@@ -9,6 +9,7 @@ import pandas as pd
 from ..data.records import same_records
 from ..errors import ModelError
 from ..likelihood.logp import Likelihood
+from ..likelihood.values import fixed_parameters
 from ..model.masking import DependentMasking
 from ..model.resolved import ResolvedModel
 from ..results.fit import Fit
@@ -150,6 +151,9 @@ def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
             return False
         if not _known(large, name).items() <= _known(small, name).items():
             return False
+    for places in large.identical.places_of.values():
+        if len(small.identical.parts(places)) > 1 and not _fixed_alike(small, places):
+            return False
     for group in large.groups:
         known = {tuple(_known(small, n).get(shape) for shape in large.families[n].shapes) for n in group}
         if not any(set(group) <= set(own) for own in small.groups) and (len(known) > 1 or None in known.pop()):
@@ -158,6 +162,13 @@ def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
     if shares and not shares.strength and shares != small.model.propensities:
         return False
     return _is_masking_nested(small, large)
+
+
+def _fixed_alike(resolved: ResolvedModel, names: Sequence[str]) -> bool:
+    """Say whether some components have one life, because all their parameters are fixed at the same values."""
+    fixed = fixed_parameters(resolved)
+    all_fixed = all(key in fixed for key in resolved.reported if key[0] in names and key[1] != "c")
+    return all_fixed and all(_known(resolved, name) == _known(resolved, names[0]) for name in names)
 
 
 def _fixed_at_other_references(small: ResolvedModel, large: ResolvedModel) -> list[str]:

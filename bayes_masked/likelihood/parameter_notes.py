@@ -50,7 +50,8 @@ def note_parameters(name: str, resolved: ResolvedModel, parameters: Mapping[Any,
     found: dict[int, Source] = {}
     for owner, own in parameters.items():
         for parameter, value in own.items():
-            key = str(owner).strip(), parameter.strip()
+            named = str(owner).strip()
+            key = resolved.identical.places_of.get(named, [named])[0], parameter.strip()
             if id(value) not in found:  # a shared shape stays one
                 found[id(value)] = _source(value, f"{name}_{'_'.join(key)}", resolved)
             sources[key] = found[id(value)]

@@ -46,7 +46,8 @@ def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
     values: dict[Key, Any] = {}
     tensors: dict[tuple[Tensor, Range], Tensor] = {}
     for name, own in checks.by_name(parameters, "parameters", "{'pump': {'shape': 2, 'scale': 3e4}}").items():
-        checks.known([name], owners, "component in parameters:")
+        checks.known([name], [*owners, *resolved.identical.places_of], "component in parameters:")
+        name = name if name in owners else resolved.identical.first(name)
         for parameter, given in checks.by_name(own, f"The parameters of {name!r}", "{'shape': 2}").items():
             key = name, parameter
             value = _checked(given, key, len(resolved.data))
@@ -54,6 +55,8 @@ def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
                 raise ModelError(
                     f"The {parameter} of {name!r} belongs to the diagnosis, so it takes one value for all rows."
                 )
+            if key in values:
+                raise ModelError(f"The {parameter} of {name!r} is also given under its part's name. Keep one.")
             if key in resolved.parameters:
                 allowed = resolved.range_of(key)
                 if isinstance(value, Variable):
@@ -104,9 +107,9 @@ def _complete(resolved: ResolvedModel, values: dict[Key, Any]) -> dict[Key, Any]
         if len(known := _known_lives(resolved, name)) == 2:
             settle((name, next(iter(family.shapes))), _shape_from(family, known, name), "the model's fixed lives")
     for name, family in resolved.families.items():
-        for shape in family.shapes:
-            if source := next((other for other in resolved.sharing(name, shape) if (other, shape) in values), None):
-                settle((name, shape), values[source, shape], f"that of {source!r}, which it shares")
+        for own in (*family.parameters, *resolved.coefficients(name)):
+            if source := next((other for other in resolved.sharing(name, own) if (other, own) in values), None):
+                settle((name, own), values[source, own], f"that of {source!r}, which it shares")
     for name, family in resolved.families.items():
         if (known := _known_lives(resolved, name)) and all((name, shape) in values for shape in family.shapes):
             shapes = [values[name, shape] for shape in family.shapes]
@@ -169,8 +172,7 @@ def fixed_parameters(resolved: ResolvedModel) -> set[Key]:
 def _free(resolved: ResolvedModel) -> list[Key]:
     """Return the parameters that must be given, with a shared one under the first component that has it."""
     settled = fixed_parameters(resolved)
-    for name, family in resolved.families.items():
-        settled |= {(name, shape) for shape in family.shapes if resolved.sharing(name, shape)[0] != name}
+    settled |= {key for key in resolved.reported if resolved.sharing(*key)[0] != key[0]}
     return [key for key in resolved.parameters if key not in settled]
 
 

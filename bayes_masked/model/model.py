@@ -45,6 +45,8 @@ class Model:
         misdiagnosis: The chance that a candidate set leaves the true cause out.
         defaults: The priors of whatever has none stated. `"diverse"` lets components differ as they do in real
             products. `"alike"` takes them to be roughly alike, as the first release did.
+        identical: Parts that are in several places, such as `{"pump": ["pump_a", "pump_b"]}`. The places have one life
+            and fail independently. Families, covariates, priors, fixed values and answers take the part's name.
     """
 
     family: str | Family | Mapping[str, str | Family] = "weibull"
@@ -62,6 +64,7 @@ class Model:
     withdrawal: str | Family = "weibull"
     misdiagnosis: float = 0.0
     defaults: str = DIVERSE
+    identical: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         quantities = checks.by_name(self.quantities, "quantities", "{'capacitor': 12}")
@@ -77,6 +80,7 @@ class Model:
             "components": tuple(dict.fromkeys(checks.name(name, "components") for name in components)),
             "priors": checks.by_name(self.priors, "priors", "{'shape': bm.Between(1, 3)}"),
             "shapes": _shapes(self.shapes),
+            "identical": _identical(self.identical),
             "fixed": {key: checks.number(value, f"The fixed value of {key!r}") for key, value in fixed.items()},
             "withdrawal": _family(self.withdrawal),
             "misdiagnosis": checks.non_negative(self.misdiagnosis, "misdiagnosis"),
@@ -176,6 +180,7 @@ def description(model: Model) -> Iterator[tuple[str, str]]:
         "Structure": [model.structure],
         "Components": [", ".join(model.components)],
         "Quantities": [", ".join(pairs(model.quantities))],
+        "Identical": [f"{part}: {', '.join(places)}" for part, places in model.identical.items()],
         "Shapes": [f"{group} share one: {', '.join(names)}" for group, names in model.shapes.items()]
         if isinstance(model.shapes, Mapping)
         else [model.shapes],
@@ -241,6 +246,19 @@ def _shapes(value: Any) -> str | dict[str, tuple[str, ...]]:
         checks.known([value], _SHAPES, "choice of shapes", "Groups are a mapping, such as {'fans': ['a', 'b']}.")
         return value
     return _each(value, "shapes", lambda group: tuple(checks.name(n, "shapes") for n in checks.items(group, "A group")))
+
+
+def _identical(value: Any) -> dict[str, tuple[str, ...]]:
+    parts: dict[str, tuple[str, ...]] = {}
+    for part, given in checks.by_name(value, "identical", "{'pump': ['pump_a', 'pump_b']}").items():
+        names = checks.items(given, f"The places of {part!r}")
+        places = tuple(dict.fromkeys(checks.name(name, "identical") for name in names))
+        if len(places) < 2:
+            raise ModelError(f"In identical, {part!r} needs at least two places. For pieces in series use quantities=.")
+        for other, name in ((other, name) for other, taken in parts.items() for name in places if name in taken):
+            raise ModelError(f"In identical, {name!r} is both a {other!r} and a {part!r}. Keep it in one.")
+        parts[part] = places
+    return parts
 
 
 _DEFAULT = Model()

@@ -16,6 +16,7 @@ from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
 from .family_names import DEFAULT_FAMILY
 from .formula import Formula
+from .identical import Identical
 from .masking import DependentMasking
 from .model import Model, ModelLike, as_first_fitted, as_model, family_of
 from .ranges import POSITIVE, REAL, Range
@@ -38,6 +39,7 @@ class ResolvedModel:
         families: Each risk's family.
         columns_of: The names of each component's coefficients.
         groups: The components that share their shape parameters. Every risk is in exactly one group.
+        identical: The components that share all their parameters.
     """
 
     model: Model
@@ -50,6 +52,7 @@ class ResolvedModel:
     diagnoses: Diagnoses
     statements: Mapping[str, Statements]
     groups: Sequence[tuple[str, ...]]
+    identical: Identical
 
     @classmethod
     def of(cls, records: DataLike, stated: ModelLike) -> Self:
@@ -60,20 +63,22 @@ class ResolvedModel:
         if not data.units:
             raise DataError("There are no units to fit: every count is 0.")
         components = _components(model, data)
+        identical = Identical.of(model, components)
+        placed = identical.in_places(model, components)
         root = parse_structure(model.structure, components)
         quantities = {name: model.quantities.get(name, 1) for name in components}
         check_structure(root, quantities)
-        chosen: Mapping[str, Any] = _for_each(model.family, components)
+        chosen: Mapping[str, Any] = _for_each(placed.family, components)
         families = {name: family_of(chosen.get(name, DEFAULT_FAMILY)) for name in components}
         if ((data.status == WITHDRAWN) & (data.end > data.start) & (data.count > 0)).any():
             families[WITHDRAWAL] = family_of(model.withdrawal)
-        design = Design(_for_each(model.covariates, components), model.reference, data)
+        design = Design(_for_each(placed.covariates, components), model.reference, data)
         anonymous = data.components == ("unit",) and "unit" not in components
         diagnoses = Diagnoses(model, data, quantities, anonymous)
-        statements = sort_statements(model.priors, model.fixed, families, design.columns_of)
-        groups = _groups(model, components, families, statements)
+        statements = sort_statements(placed.priors, placed.fixed, families, design.columns_of)
+        groups = _groups(placed, components, families, statements, identical)
         resolved = cls(
-            model, data, root, quantities, families, design, design.columns_of, diagnoses, statements, groups
+            model, data, root, quantities, families, design, design.columns_of, diagnoses, statements, groups, identical
         )
         resolved._check_names()
         resolved._check_statements()
@@ -82,6 +87,11 @@ class ResolvedModel:
     @cached_property
     def components(self) -> tuple[str, ...]:
         return tuple(self.quantities)
+
+    @cached_property
+    def first_places(self) -> tuple[str, ...]:
+        """The components that have a life of their own: all but the later places of identical parts."""
+        return tuple(name for name in self.components if self.identical.first(name) == name)
 
     @cached_property
     def risks(self) -> tuple[str, ...]:
@@ -110,7 +120,9 @@ class ResolvedModel:
     def sharing(self, name: str, parameter: str) -> tuple[str, ...]:
         """Return the risks that have one value of a parameter with this risk, itself included."""
         shape = self.families[name].shapes.get(parameter)
-        return next(group for group in self.groups if name in group) if shape and shape.shareable else (name,)
+        if shape and shape.shareable:
+            return next(group for group in self.groups if name in group)
+        return (name,) if (name, parameter) in self.masking_parameters else self.identical.places(name)
 
     def range_of(self, key: Key) -> Range:
         name, parameter = key
@@ -126,7 +138,7 @@ class ResolvedModel:
 
     def pool(self, family: LifeFamily, shape: str) -> list[str]:
         """Return the components that pool a shape parameter: those of its family that have no say of their own."""
-        model = self.model
+        model = self._placed
         members = [
             name
             for name in self.components
@@ -140,9 +152,13 @@ class ResolvedModel:
             if model.shapes == "pooled"
             and family.shapes[shape].shareable
             and shape not in model.fixed
-            and len(members) > 1
+            and len(self.identical.parts(members)) > 1
             else []
         )
+
+    @cached_property
+    def _placed(self) -> Model:
+        return self.identical.in_places(self.model, self.components)
 
     def natural(self, unconstrained: np.ndarray) -> np.ndarray:
         """Turn unconstrained values, with the parameters along the last axis, into the parameters themselves."""
@@ -213,6 +229,9 @@ def _components(model: Model, data: Data) -> tuple[str, ...]:
         "masking": model.masking.c if isinstance(model.masking, DependentMasking) else {},
     }
     mentioned = {what: list(names) for what, names in mentions.items() if isinstance(names, Mapping)}
+    for what in {"family", "covariates"}.intersection(mentioned):
+        mentioned[what] = [name for name in mentioned[what] if name not in model.identical]
+    mentioned["identical"] = [name for places in model.identical.values() for name in places]
     named = data.components
     if named in ((), ("unit",)) and (declared or mentioned["propensities"]) and "unit" not in declared:
         named, declared = (), declared or mentioned["propensities"]
@@ -233,7 +252,11 @@ def _components(model: Model, data: Data) -> tuple[str, ...]:
 
 
 def _groups(
-    model: Model, components: tuple[str, ...], families: Mapping[str, LifeFamily], statements: dict[str, Statements]
+    model: Model,
+    components: tuple[str, ...],
+    families: Mapping[str, LifeFamily],
+    statements: dict[str, Statements],
+    identical: Identical,
 ) -> list[tuple[str, ...]]:
     """Return who shares shapes with whom, and give every member of a group what is stated of its shapes."""
     shapes = model.shapes
@@ -252,7 +275,7 @@ def _groups(
         if len({families[name] for name in group}) > 1:
             raise ModelError(f"{', '.join(group)} cannot share a shape, because their families differ.")
         shared = [name for name, shape in families[group[0]].shapes.items() if shape.shareable]
-        for shape in shared if len(group) > 1 else ():
+        for shape in shared if len(identical.parts(group)) > 1 else ():
             if any(len(statements[name].life) > 1 for name in group):
                 raise ModelError(f"Two priors on a life settle its {shape}, so it cannot be shared. Keep one.")
             fits = (statements[name].earlier for name in group)
@@ -264,4 +287,4 @@ def _groups(
                 raise ModelError(f"{', '.join(group)} share one {shape} but have different priors on it. Keep one.")
             for name in group if own else ():
                 statements[name].parameters[shape] = next(iter(own))  # type: ignore[assignment]
-    return [*groups, *((name,) for name in families if name not in grouped)]
+    return [*groups, *dict.fromkeys(identical.places(name) for name in families if name not in grouped)]

@@ -54,7 +54,7 @@ class Defaults:
     """The default priors of a system, and guesses of where its posterior lies.
 
     Attributes:
-        failures: About how many failures each risk caused.
+        failures: About how many failures each risk caused, with those of any that are identical to it.
         information: What each component's failures are worth, in failures of known cause.
         scattered: The components whose levels scatter about a learned centre.
         guesses: About where each risk's level is, given its share of them.
@@ -66,17 +66,16 @@ class Defaults:
         self.pilot = fit_pilot(likelihood)
         self.age, self.diverse = self.pilot.piece.age, resolved.model.defaults != ALIKE
         self.failures, self.information = (
-            dict(zip(resolved.components, each.tolist(), strict=True)) for each in _attributed_failures(resolved)
+            _of_whole_parts(resolved, each.tolist()) for each in _attributed_failures(resolved)
         )
         kinds = {name: (resolved.families[name], self._near_chance(name)) for name in resolved.components}
         by_kind = {kind: _for_family(kind[0], self.pilot.piece, kind[1]) for kind in set(kinds.values())}
         self.of = {name: by_kind[kind] for name, kind in kinds.items()}
-        each = sum(self.failures.values()) / sum(resolved.quantities.values())
+        each = self.failures_among(resolved.components) / sum(resolved.quantities.values())
+        pieces = _of_whole_parts(resolved, list(resolved.quantities.values()))
         self.guesses = {
             name: default.level
-            + resolved.root.is_plain_series
-            * math.log(self.failures[name] / resolved.quantities[name] / each)
-            / default.slope
+            + resolved.root.is_plain_series * math.log(self.failures[name] / pieces[name] / each) / default.slope
             for name, default in self.of.items()
         }
         if self.pilot.withdrawal:
@@ -84,18 +83,22 @@ class Defaults:
             self.failures[WITHDRAWAL], self.guesses[WITHDRAWAL] = resolved.data.withdrawals, self.of[WITHDRAWAL].level
         self.scattered = [
             name
-            for name in resolved.components
+            for name in resolved.first_places
             if self.diverse
-            and len(resolved.components) > 1
+            and len(resolved.first_places) > 1
             and not (resolved.statements[name].life or resolved.statements[name].earlier or resolved.model.propensities)
         ]
         self.anchors = {name: default.age for name, default in self.of.items()}
 
+    def failures_among(self, names: Sequence[str]) -> float:
+        """Return about how many failures some risks caused, counting identical parts once."""
+        return sum(self.failures[name] for name in dict.fromkeys(map(self._resolved.identical.first, names)))
+
     def _near_chance(self, name: str) -> float | None:
         if not self.diverse:
             return None
-        failures = sum(self.failures[member] for member in self._group_of(name))
-        average = sum(self.failures.values()) / len(self.failures)
+        failures = self.failures_among(self._group_of(name))
+        average = self.failures_among(self._resolved.components) / len(self._resolved.first_places)
         is_common = failures >= max(_COMMON_FAILURES, _COMMON_SHARE * average)
         return _NEAR_CHANCE_IF_COMMON if is_common else _NEAR_CHANCE_IF_RARE
 
@@ -118,6 +121,12 @@ def location_at(family: LifeFamily, shapes: Shapes, age: float, level: Tensor) -
 
 def level_at(family: LifeFamily, shapes: Shapes, age: float, location: Tensor) -> Tensor:
     return (math.log(age) - family.offset(shapes) - location) / family.spread(shapes)
+
+
+def _of_whole_parts(resolved: ResolvedModel, amounts: Sequence[float]) -> dict[str, float]:
+    """Give each component the sum of some amounts over all the places of its part."""
+    own = dict(zip(resolved.components, amounts, strict=True))
+    return {name: sum(own[place] for place in resolved.identical.places(name)) for name in own}
 
 
 def _attributed_failures(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarray]:

@@ -27,10 +27,10 @@ _ENDS = (0.05, 0.95)
 def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool = False) -> list[str]:
     """Return a line for each prior or known value, with the components that have it."""
     owners: dict[str, list[str]] = {}
-    for name in resolved.risks:
+    for part, (name, *_) in resolved.identical.parts(resolved.risks).items():
         for line in [*_stated_lines(resolved, name, flat), *(() if flat else _default_lines(resolved, name, defaults))]:
-            owners.setdefault(line, []).append(name)
-    everyone = list(resolved.components)
+            owners.setdefault(line, []).append(part)
+    everyone = list(resolved.identical.parts(resolved.components))
     lines = [
         f"{'all' if names == everyone and len(names) > 1 else listed(names)}: {line}" for line, names in owners.items()
     ]

@@ -35,7 +35,8 @@ def earlier_fits(
     columns = dict(zip(resolved.parameters, unconstrained.T, strict=True))
     fits, levels, blocks = {}, {}, {}
     for name, age in zip(resolved.components, ages, strict=False):
-        if any(isinstance(entry.value, float) for entry in resolved.statements[name].life):
+        is_fixed = any(isinstance(entry.value, float) for entry in resolved.statements[name].life)
+        if is_fixed or name not in resolved.first_places:
             continue
         family, coefficients = resolved.families[name], resolved.coefficients(name)
         own = {key: columns[name, key] for key in (*family.shapes, *coefficients) if np.ptp(columns[name, key]) > 0}
@@ -61,7 +62,7 @@ def earlier_fits(
         level, means = levels[name], blocks[name].mean(axis=1).tolist()
         joint = JointFit(source, fit.checksum(), level.age, level.offsets, means, factor.tolist())
         fits[name] = replace(fit, joint=joint)
-    return fits
+    return {resolved.identical.part(name): fit for name, fit in fits.items()}
 
 
 def _steadiest_level(
@@ -111,7 +112,11 @@ class EarlierPriors:
 
     def __init__(self, resolved: ResolvedModel) -> None:
         self._resolved = resolved
-        self._fits = {name: stated.earlier for name, stated in resolved.statements.items() if stated.earlier}
+        self._fits = {
+            name: stated.earlier
+            for name, stated in resolved.statements.items()
+            if stated.earlier and resolved.identical.first(name) == name
+        }
         self._normals = {name: _alone(name, fit) for name, fit in self._fits.items()}
         # Known from the start, so that what a fixed value says of the others does not depend on the order of names.
         self._fixed = {

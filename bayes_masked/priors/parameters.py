@@ -44,15 +44,21 @@ def build_parameters(
     builder = _Builder(resolved, defaults, source, flat)
     for group in resolved.groups:
         builder.add_shapes(group)
-    for name in resolved.components:
+    for name in resolved.first_places:
         builder.add_coefficients(name)
     propensities = resolved.model.propensities
     solved = propensities is not None and not (flat and propensities.strength)
     if solved:
         builder.add_lives_from_propensities(mesh)
     for name in resolved.risks[len(resolved.components) if solved else 0 :]:
-        builder.add_life(name)
-    values = builder.values | masking_values(resolved, source, flat=flat)
+        if resolved.identical.first(name) == name:
+            builder.add_life(name)
+    values = {
+        (place, key): value
+        for (name, key), value in builder.values.items()
+        for place in resolved.identical.places(name)
+    }
+    values |= masking_values(resolved, source, flat=flat)
     return {key: as_tensor(values[key]) for key in resolved.parameters}
 
 
@@ -67,6 +73,7 @@ class _Builder:
         for name, shape in self.resolved.families[group[0]].shapes.items():
             for owners in dict.fromkeys(self.resolved.sharing(member, name) for member in group):
                 leader = next((member for member in owners if self.statements[member].earlier), owners[0])
+                leader = self.resolved.identical.first(leader)
                 if len(self.statements[leader].life) < 2:
                     value = self._shape(owners, leader, shape)
                     self.values |= {(member, name): value for member in owners}
@@ -75,7 +82,7 @@ class _Builder:
         family, default, stated = self.resolved.families[leader], self.defaults.of[leader], self.statements[leader]
         place = list(family.shapes).index(shape.name)
         label, centre = "+".join(owners), default.shapes[place]
-        guide = Guide(centre, 1.0, sum(self.defaults.failures[name] for name in owners))
+        guide = Guide(centre, 1.0, self.defaults.failures_among(owners))
         if leader in (pool := [] if self.flat else self.resolved.pool(family, shape.name)):
             return self.source.normal(
                 (label, shape.unconstrained_name), *self._pool(family, shape, pool, centre), guide

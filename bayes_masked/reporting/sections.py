@@ -18,7 +18,7 @@ from ..model.model import description
 from ..plots.agreement import draw_probability
 from ..results.ages import oldest_age
 from ..results.fit import Fit
-from ..results.ranking import Ranking, chance_of_leading
+from ..results.ranking import Ranking, chance_of_leading, part_shares
 from ..results.state import state_of
 from ..text import counted, listed, percent, values_text
 from .assumptions import assumptions
@@ -83,9 +83,9 @@ class Sections:
         order = np.argsort(-shares["estimate"].to_numpy(), kind="stable")
         section.lead, section.sentences = self._verdict(shares.iloc[order])
         columns = {
-            "Component": plain_cells(self.components),
+            "Component": plain_cells(list(shares["component"])),
             f"By age {self.age}": interval_cells(shares, share),
-            "Over the whole life": interval_cells(self.fit.cause_probabilities(prob=self.prob), share),
+            "Over the whole life": interval_cells(part_shares(self.fit, np.inf, self.prob), share),
         }
         caption = f"Each component's share of the system's failures{self.conditions}, with {self.level} intervals"
         section.tables = [by_column(caption, {key: [cells[row] for row in order] for key, cells in columns.items()})]
@@ -97,6 +97,8 @@ class Sections:
         """Name the component that causes most failures within the ages seen, and say how sure that is."""
         if not self.fit.data.failures:
             return "No unit has failed, so the records cannot say which component is weakest.", []
+        if len(ranked) == 1:
+            return f"Every component is a {ranked['component'].iloc[0]}, so none is weaker than another.", []
         first, second = ranked.iloc[0], ranked.iloc[1]
         leaders = self._ranking.leaders
         if not leaders:

@@ -205,13 +205,14 @@ class Answers(Planning):
         By default every component is listed. They add up to the row that `component="system"` gives.
         """
         axis, every = questions.age_axis(times), (*self._assembly.components, SYSTEM)
-        names = list(every[:-1]) if component is None else questions.names(component, every, "component")
+        choices = (*self._assembly.places_of, SYSTEM)
+        names = list(every[:-1]) if component is None else questions.names(component, choices, "component")
         components = Axis.of("component", names, component is not None and questions.is_single(component))
         ages, summarise = axis.labels["time"], self._summariser(prob, method, bound, draws)
 
         def quantity(row: np.ndarray, points: np.ndarray, rows: slice) -> np.ndarray:
             each = lifetimes.incidence(Cases(self._assembly, points, np.tile(row, (len(ages[rows]), 1))), ages[rows])
-            return np.dstack([each, each.sum(axis=-1)])[..., [every.index(name) for name in names]]
+            return self._assembly.summed(each, names)
 
         def answer(values: At) -> Answer:
             chances = partial(quantity, self._resolved.design.row(values))
@@ -339,8 +340,8 @@ class Answers(Planning):
 
     def _subjects(self, component: Names) -> tuple[Axis, list[Assembly]]:
         """Return the names asked about, and for each the system or one piece of that component."""
-        assembly = self._assembly
-        names = [SYSTEM] if component is None else questions.names(component, (*assembly.parts, SYSTEM), "component")
+        assembly, choices = self._assembly, (*self._assembly.places_of, SYSTEM)
+        names = [SYSTEM] if component is None else questions.names(component, choices, "component")
         assemblies = [assembly if name == SYSTEM else assembly.piece(name) for name in names]
         return Axis.of("component", names, questions.is_single(component)), assemblies
 

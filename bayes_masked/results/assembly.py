@@ -1,20 +1,22 @@
 """Fitted components put together, as built or in a new design, and their curves as arrays."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
 
+from ..errors import ModelError
 from ..likelihood.curves import Lives
-from ..model.diagnoses import Diagnoses
+from ..model.diagnoses import SYSTEM, Diagnoses
 from ..model.families.continued import Continued
 from ..model.families.custom import Family
 from ..model.masking import DependentMasking
 from ..model.resolved import Key, ResolvedModel
 from ..model.structure import Block
 from ..numerics.evaluate import NumpyFunction
+from ..text import listed
 
 # Curves are computed this many numbers at a time, which keeps them in the processor's cache.
 _BLOCK = 120_000
@@ -56,8 +58,22 @@ class Assembly:
     def as_fitted(cls, resolved: ResolvedModel) -> "Assembly":
         return cls(resolved, resolved.root, {name: Part(name, number) for name, number in resolved.quantities.items()})
 
+    @cached_property
+    def places_of(self) -> dict[str, list[str]]:
+        """What each name that a question may use stands for: a component itself, or an identical part's places."""
+        return {name: [name] for name in self.components} | self.fitted.identical.parts(self.components)
+
+    def summed(self, by_cause: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        """Turn a last axis of causes into one of some names, adding up a part's places, or all for the system."""
+        places_of = self.places_of | {SYSTEM: list(self.components)}
+        chosen = ([self.components.index(place) for place in places_of[name]] for name in names)
+        return np.stack([by_cause[..., places].sum(axis=-1) for places in chosen], axis=-1)
+
     def piece(self, name: str) -> "Assembly":
-        """Return one piece of a component, on its own."""
+        """Return one piece of a component, or of an identical part, on its own."""
+        name, *others = self.places_of[name]
+        if any(self.parts[other].life_factor != self.parts[name].life_factor for other in others):
+            raise ModelError(f"In this design {listed([name, *others])} no longer have one life. Ask about each.")
         if name not in self._pieces:
             alone = {name: dataclasses.replace(self.parts[name], quantity=1)}
             self._pieces[name] = Assembly(self.fitted, Block(1, (name,)), alone)

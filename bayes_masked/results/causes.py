@@ -58,7 +58,7 @@ def of_failure(assembly: Assembly, time: Any, candidates: Any, at: At, summarise
     (starts, ends, periods), row = questions.periods(time), assembly.fitted.design.row(at)
     pieces, listed = None, np.ones(len(assembly.components), bool)
     if candidates is not None:
-        pieces = assembly.diagnoses.pieces(questions.candidate_set(candidates, assembly.components))
+        pieces = assembly.diagnoses.pieces(questions.candidate_set(candidates, assembly.places_of))
         listed = suspects(assembly, pieces[None])[0]
         if assembly.fitted.diagnoses.trend and np.isinf(ends).any() and listed.sum() > 1:
             raise ModelError("Masking changes with age in this model, so say when the failure was found, in time=.")

@@ -74,14 +74,17 @@ def _interval(pair: Any) -> tuple[float, float]:
     return start, end
 
 
-def candidate_set(candidates: Any, components: tuple[str, ...]) -> CandidateSet:
-    """Read a set written as in a file, or a list of names."""
-    if not isinstance(candidates, str) or candidates in components:
-        return tuple((name, None) for name in names(candidates, components, "candidates"))
-    try:
-        return parse_set(candidates)
-    except DataError as error:
-        raise ModelError(f"candidates={candidates!r}: {error}") from None
+def candidate_set(candidates: Any, places_of: Mapping[str, list[str]]) -> CandidateSet:
+    """Read a set written as in a file, or a list of names. An identical part's name stands for all its places."""
+    given: CandidateSet
+    if not isinstance(candidates, str) or candidates in places_of:
+        given = tuple((name, None) for name in names(candidates, places_of, "candidates"))
+    else:
+        try:
+            given = parse_set(candidates)
+        except DataError as error:
+            raise ModelError(f"candidates={candidates!r}: {error}") from None
+    return tuple(dict.fromkeys((place, pieces) for name, pieces in given for place in places_of.get(name, [name])))
 
 
 def covariates_of(resolved: ResolvedModel, rows: np.ndarray, at: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,7 @@
-"""Which component is the weakest: the likeliest cause of a system failure by the oldest age in the records."""
+"""Which component is the weakest: the likeliest cause of a system failure by the oldest age in the records.
+
+Identical parts are ranked as one.
+"""
 
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -8,9 +11,10 @@ import pandas as pd
 
 from . import causes
 from .ages import oldest_age
-from .assembly import Cases
+from .assembly import Assembly, Cases
 from .fit import Fit
 from .state import Sample, state_of
+from .tables import Summariser, table
 
 # Shares that differ by less than this are equal but for the rounding of a search or an integral.
 _ROUNDING = 1e-6
@@ -21,7 +25,7 @@ class Ranking:
     """Each component's share of the failures up to `age`.
 
     Attributes:
-        shares: As `cause_probabilities` gives them, in the components' order.
+        shares: As `part_shares` gives them.
         leaders: The component with the largest share, and any that the fit cannot put below it for numerical noise.
             It is empty if those with no estimate could hold more.
     """
@@ -33,7 +37,7 @@ class Ranking:
     @classmethod
     def of(cls, fit: Fit, prob: float) -> "Ranking":
         age = oldest_age(fit.data)
-        shares = fit.cause_probabilities((0, age), prob=prob)
+        shares = part_shares(fit, age, prob)
         ranked = shares.dropna(subset="estimate").sort_values("estimate", ascending=False, kind="stable")
         if ranked.empty:
             return cls(age, shares, [])
@@ -46,13 +50,31 @@ class Ranking:
         return self.leaders[0] if len(self.leaders) == 1 else None
 
 
+def part_shares(fit: Fit, age: float, prob: float) -> pd.DataFrame:
+    """Tabulate each part's share of the failures up to an age, which may be infinite, in the components' order."""
+    state = state_of(fit)
+    assembly, summarise = state.assembly, Summariser(state.uncertainty, prob)
+    limits = summarise(
+        lambda points, _: _shares(assembly, points, age), 1, len(assembly.components), "logit", mean=True
+    )
+    return table(_parts(assembly), {"start": np.zeros(1), "end": np.array([age])}, limits)
+
+
 def chance_of_leading(fit: Fit, component: str) -> float:
     """Return the share of a posterior's draws in which a component is the weakest."""
     state = state_of(fit)
-    cases = Cases(state.assembly, state.uncertainty.points, state.resolved.design.row(None)[None])
     with np.errstate(all="ignore"):
-        shares = causes.probabilities(cases, np.zeros(1), np.array([oldest_age(fit.data)]), 0.0)[:, 0]
-    return float(np.mean(shares.argmax(axis=1) == state.assembly.components.index(component)))
+        shares = _shares(state.assembly, state.uncertainty.points, oldest_age(fit.data))[:, 0]
+    return float(np.mean(shares.argmax(axis=1) == _parts(state.assembly).index(component)))
+
+
+def _parts(assembly: Assembly) -> list[str]:
+    return list(assembly.fitted.identical.parts(assembly.components))
+
+
+def _shares(assembly: Assembly, points: np.ndarray, age: float) -> np.ndarray:
+    cases = Cases(assembly, points, assembly.fitted.design.row(None)[None])
+    return assembly.summed(causes.probabilities(cases, np.zeros(1), np.array([age]), 0.0), _parts(assembly))
 
 
 def _monte_carlo_noise(fit: Fit, top_two: pd.DataFrame, prob: float) -> float:

@@ -15,21 +15,23 @@ from .assembly import Assembly
 
 
 def redesigned(old: Assembly, quantities: Any, structure: Any, remove: Any, life_factor: Any, copies: Any) -> Assembly:
-    parts = dict(old.parts)
+    parts, identical = dict(old.parts), old.fitted.identical
     for name, original in checks.by_name(copies, "copies", "{'spare_pump': 'pump'}").items():
-        if name.casefold() in (SYSTEM, WITHDRAWAL, *map(str.casefold, parts)):
+        if name.casefold() in (SYSTEM, WITHDRAWAL, *map(str.casefold, [*parts, *identical.places_of])):
             raise ModelError(f"The name {name!r} is taken. Give the copy a new one, as in {{'spare_pump': 'pump'}}.")
         original = checks.name(original, "copies")
-        checks.known([original], old.parts, "component to copy")
-        parts[name] = old.parts[original]
+        checks.known([original], old.places_of, "component to copy")
+        parts[name] = old.parts[old.places_of[original][0]]
     if remove is not None and np.size(remove):
-        removed = questions.names(remove, parts, "remove")
-        parts = {name: part for name, part in parts.items() if name not in removed}
+        removed = set(questions.names(remove, {**parts, **old.places_of}, "remove"))
+        parts = {name: part for name, part in parts.items() if not {name, identical.part(name)} & removed}
     if not parts:
         raise ModelError("That removes every component. Keep at least one.")
 
     numbers = checks.by_name(quantities, "quantities", "{'capacitor': 8}")
     factors = checks.by_name(life_factor, "life_factor", "{'seal': 2}")
+    places_of = identical.parts(parts)
+    factors = {place: factor for name, factor in factors.items() for place in places_of.get(name, [name])}
     checks.known([*numbers, *factors], parts, "component of the new design")
     for name, number in numbers.items():
         if number == 0:

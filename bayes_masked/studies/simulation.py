@@ -161,7 +161,8 @@ def _blank_records(
     censor_age: PerUnit | None,
 ) -> Data:
     """Return the units before anything has happened to them. `start` holds the age at which each is to be censored."""
-    names = {*truth, *model.components, *parse_structure(model.structure).names()} - {SYSTEM, WITHDRAWAL}
+    names = {*truth, *model.components, *parse_structure(model.structure).names()}.union(*model.identical.values())
+    names -= {SYSTEM, WITHDRAWAL, *model.identical}
     given = checks.by_name(covariates, "covariates", "{'temp_c': [60, 80]}")
     columns = {name: dealer.values(values, f"The covariate {name!r}") for name, values in given.items()}
     frame = pd.DataFrame(columns, index=pd.RangeIndex(units))

@@ -124,6 +124,7 @@ def _check_same_model(given: ResolvedModel, sampled: ResolvedModel) -> None:
             "families": resolved.families,
             "structure": resolved.root,
             "quantities": resolved.quantities,
+            "identical parts": set(resolved.identical.places_of.values()),
             "fixed values": model.fixed,
             "masking": (resolved.masking_parameters, known_c(model), model.misdiagnosis),
             # Covariates may be added, to describe a scale that differs by record.

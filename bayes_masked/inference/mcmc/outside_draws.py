@@ -55,7 +55,7 @@ def by_note(resolved: ResolvedModel, group: xr.Dataset, note: Note) -> np.ndarra
         else:
             drawn[key] = values[:, 0]
     if not note.model.covariates:
-        columns = [(name, column) for name in resolved.components for column in resolved.coefficients(name)]
+        columns = [(name, column) for name in resolved.first_places for column in resolved.coefficients(name)]
         drawn |= {key: np.zeros(group.sizes["chain"] * group.sizes["draw"]) for key in columns if key not in effects}
     drawn |= {key: drawn.get(key, known.pop(key, 0.0)) + effect for key, effect in effects.items()}
     return _complete(resolved, drawn, known).reshape(group.sizes["chain"], group.sizes["draw"], -1)

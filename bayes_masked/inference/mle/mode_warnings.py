@@ -22,10 +22,10 @@ def mode_warnings(mode: Mode, missing: Sequence[Key]) -> Iterator[str]:
     """Explain each estimate that is missing, and warn of those that may not be trusted."""
     resolved = mode.density.resolved
     what = "maximum-likelihood estimate" if mode.density.method == "mle" else "posterior mode"
-    for name in dict.fromkeys(name for name, _ in missing):
+    for part, (name, *_) in resolved.identical.parts(name for name, _ in missing).items():
         parameters = listed([parameter for owner, parameter in missing if owner == name])
         yield (
-            f"There is no {what} of the {parameters} of {name}: {_reason(mode, name, missing)}. "
+            f"There is no {what} of the {parameters} of {part}: {_reason(mode, name, missing)}. "
             "A posterior under proper priors (bm.sample) still gives an answer."
         )
     if not resolved.data.failures and mode.density.method == "mle":
@@ -109,7 +109,8 @@ def _has_failed_early(mode: Mode, name: str) -> bool:
 
 def _reason(mode: Mode, name: str, missing: Sequence[Key]) -> str:
     resolved, possible = mode.density.resolved, mode.density.resolved.diagnoses.possible()
-    suspected = possible[:, resolved.components.index(name)] > 0 if name in resolved.components else np.ones(1, bool)
+    places = np.isin(resolved.components, resolved.identical.places(name))
+    suspected = possible[:, places].any(axis=1) if places.any() else np.ones(1, bool)
     if not resolved.data.failures:
         return "there are no failures, so the likelihood keeps rising as its life grows"
     if not suspected.any():

@@ -45,7 +45,7 @@ def step_priors(resolved: ResolvedModel) -> dict[_Slot, Steps]:
     for group in resolved.groups:
         for name in group:
             own = resolved.statements[name]
-            stated |= {((name,), entry.key): (entry.value, entry.range) for entry in own.life}
+            stated |= {(resolved.identical.places(name), entry.key): (entry.value, entry.range) for entry in own.life}
             for key, prior in own.parameters.items():
                 stated[resolved.sharing(name, key), key] = prior, resolved.range_of((name, key))
     priors = {
