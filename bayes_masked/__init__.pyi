@@ -34,6 +34,7 @@ from .model.priors import Prior as Prior
 from .model.priors import Propensities as Propensities
 from .model.priors import Steps as Steps
 from .reporting.page import report as report
+from .studies.backtesting import backtest as backtest
 from .studies.measures import Study as Study
 from .studies.planning import plan_confirmations as plan_confirmations
 from .studies.runner import study as study

@@ -19,6 +19,17 @@ def four_digits(value: float) -> str:
     return f"{value:.0f}" if is_whole and abs(value) < 1e7 else f"{value:#.4g}"
 
 
+def figure(value: float) -> str:
+    """Write an age or a count for a sentence: `0.25`, `18,000`."""
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:,.6g}"
+
+
+def rounded(value: float, slack: float) -> float:
+    """Return the number with the fewest digits that is within `slack` of a value."""
+    shortened = (float(f"{value:.{digits}e}") for digits in range(17))
+    return next(number for number in shortened if abs(number - value) <= slack)
+
+
 def percent(prob: float) -> str:
     return f"{100 * prob:.10g}%"
 

@@ -12,13 +12,13 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 
 from ..errors import DataError, ModelError
-from . import compare, fit, predict, sensitivity, simulate, study
+from . import backtest, compare, fit, predict, sensitivity, simulate, study
 from .output import emit, tell
 from .parsing import Parser, ShowVersion, UsageError
 
 __all__ = ["main"]
 
-_COMMANDS = (fit, predict, compare, sensitivity, simulate, study)
+_COMMANDS = (fit, predict, backtest, compare, sensitivity, simulate, study)
 # The last two are what a shell reports of a process that those signals end.
 _MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 

@@ -24,7 +24,7 @@ from .formats.table import Table, shown
 from .layouts.detection import other_layout
 from .layouts.shipments import add_survivors
 from .options import Options, spelled
-from .records import FAILED, Data
+from .records import FAILED, Data, Timeline
 from .request import Request
 
 _AGES = ("time", "start", "end", "entry", "cutoff")
@@ -38,7 +38,8 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
         if request.shipments is not None and not rows.has_used_shipments:
             raise DataError(f"This table says itself how many units there are. Leave out {spelled('shipments')}.")
         data, _ = _records(table, rows.roles, request)
-        data = replace(data, unit=rows.unit, as_of=None if rows.as_of is None else date_of(rows.as_of))
+        as_of = None if rows.as_of is None else date_of(rows.as_of)
+        data = replace(data, unit=rows.unit, as_of=as_of, _timeline=rows.timeline)
     else:
         data = _one_a_row(table, request)
     remarks = {"notes": tuple(dict.fromkeys(table.notes)), "warnings": tuple(dict.fromkeys(table.warnings))}
@@ -73,12 +74,19 @@ def _one_a_row(table: Table, request: Request) -> Data:
         data = replace(data, unit=unit_of_columns(table, ages, roles.unplaced, options))
     else:
         as_of = None if calendar.as_of is None else date_of(calendar.last_day(calendar.as_of))
-        data = replace(data, unit=calendar.unit, as_of=as_of)
+        data = replace(data, unit=calendar.unit, as_of=as_of, _timeline=_timeline(data, calendar))
     question_unused(table, roles, data, options)
     question_serials(table, roles, data, is_complete=request.shipments is not None)
     if calendar and request.shipments is not None:
         data = add_survivors(data, table, calendar, request.shipments, by_role["in_service"])
     return data
+
+
+def _timeline(data: Data, calendar: Calendar) -> Timeline:
+    born = calendar.in_service - calendar.head_start
+    last_seen = born + np.where(np.isinf(data.end), data.start, data.end) / calendar.factor
+    last = round(float(last_seen.max()), 6) if calendar.as_of is None else calendar.as_of
+    return Timeline((last - born) * calendar.factor, date_of(calendar.last_day(last)), calendar.is_monthly)
 
 
 def _settle_status(table: Table, roles: Roles, options: Options) -> None:

@@ -35,6 +35,21 @@ def _quoted(name: str) -> str:
     return name
 
 
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Where dated records lie in the calendar.
+
+    Attributes:
+        final_ages: The age that each row's units had on the last day, or would have had if still running.
+        last_day: The last day of the records, if its year is known.
+        is_monthly: Whether the records are by month, and not by day.
+    """
+
+    final_ages: NDArray[np.float64]
+    last_day: datetime.date | None
+    is_monthly: bool
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
     """Failure records, as `read` returns them. Print one to see what was understood.
@@ -80,6 +95,8 @@ class Data:
     as_of: datetime.date | None = None
     # Those of `warnings` that are about unused columns, each after its columns. They lapse where a model uses these.
     _column_warnings: tuple[tuple[tuple[str, ...], str], ...] = ()
+    # Only records that were read from dates or a returns triangle have one. It is not saved with a fit.
+    _timeline: Timeline | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -193,6 +210,10 @@ def warned_for(data: Data, model_columns: Sequence[str]) -> Data:
     every = dict.fromkeys([*data.warnings, *(text for _, text in about_columns)])
     warnings = tuple(text for text in every if text not in lapsed)
     return data if set(warnings) == set(data.warnings) else replace(data, warnings=warnings)
+
+
+def timeline_of(data: Data) -> Timeline | None:
+    return data._timeline  # noqa: SLF001
 
 
 def same_records(first: Data, second: Data, *, in_order: bool = True) -> bool:

@@ -6,11 +6,13 @@ for each panel, or an empty Figure, which is resized to suit. By default it make
 
 from .agreement import predictive_check, probability
 from .assumptions import sensitivity
+from .backtests import backtest
 from .curves import cause_probabilities, hazard, reliability
 from .masking import masking_pattern
 from .parameters import intervals, prior_posterior
 
 __all__ = [
+    "backtest",
     "cause_probabilities",
     "hazard",
     "intervals",

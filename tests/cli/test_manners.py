@@ -14,7 +14,7 @@ from reference import ROOT
 import bayes_masked as bm
 from bayes_masked.cli import _COMMANDS, _parser, main
 
-NAMES = ["fit", "predict", "compare", "sensitivity", "simulate", "study"]
+NAMES = ["fit", "predict", "backtest", "compare", "sensitivity", "simulate", "study"]
 
 
 @pytest.mark.parametrize(

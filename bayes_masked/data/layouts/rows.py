@@ -10,17 +10,19 @@ from numpy.typing import NDArray
 from ..columns.numbers import Numbers
 from ..columns.roles import Roles
 from ..formats.table import Column, Floats, Table
+from ..records import Timeline
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Records in rows, with the unit and the as-of day (from 1970) where the layout shows them."""
+    """Records in rows, with the unit, the as-of day (from 1970) and the timeline where the layout shows them."""
 
     table: Table
     roles: Roles
     unit: str | None = None
     as_of: float | None = None
     has_used_shipments: bool = False
+    timeline: Timeline | None = None
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from ..columns.serials import is_serial
 from ..formats.sources import Source, load_table
 from ..formats.table import Column, Floats, Table, cell_text, first_few
 from ..options import Options, spelled
-from ..records import RUNNING, Data
+from ..records import RUNNING, Data, timeline_of
 from .rows import mark_of_counts, read_tally
 
 
@@ -249,4 +249,6 @@ def _with_running(
     for name, values in added.items():
         earlier = getattr(data, name)
         arrays[name] = np.append(earlier, np.broadcast_to(values, len(ages)).astype(earlier.dtype))  # type: ignore[call-overload]
-    return replace(data, covariates=covariates, **arrays)  # type: ignore[arg-type]
+    timeline = timeline_of(data)
+    timeline = timeline and replace(timeline, final_ages=np.append(timeline.final_ages, ages))
+    return replace(data, covariates=covariates, _timeline=timeline, **arrays)  # type: ignore[arg-type]

@@ -13,6 +13,7 @@ from ..columns.periods import Periods, read_periods
 from ..columns.units import DAYS_IN, conversion, given_unit, unit_in
 from ..formats.table import Column, Floats, Table, shown
 from ..options import spelled
+from ..records import Timeline
 from ..request import Request
 from .rows import Groups, Rows, as_rows, mark_of_counts, read_tally
 from .shipments import shipped_in_periods
@@ -74,9 +75,20 @@ def to_rows(found: Triangle, request: Request) -> Rows:
     roles = {"candidates": labels.cause} if labels.cause else {}
     covariates = [*filter(None, [labels.period]), *labels.covariates]
     as_of = _as_of(found, rows, ages, watched, request)
-    return Rows(
-        *as_rows(table, groups, "returns", roles, covariates), unit, as_of, has_used_shipments=labels.shipped is None
-    )
+    timeline = None
+    if (final_ages := _final_ages(ages, watched)) is not None:
+        last_day = None if as_of is None else date_of(as_of)
+        timeline = Timeline(final_ages[groups.row].astype(float) * factor, last_day, period_unit == "months")
+    return Rows(*as_rows(table, groups, "returns", roles, covariates), unit, as_of, labels.shipped is None, timeline)
+
+
+def _final_ages(ages: CellAges, watched: Whole) -> Whole | None:
+    """Each shipment's age in the last period, if the triangle shows how the shipments lie in time."""
+    if ages.is_calendar:
+        return ages.end[:, -1]
+    if not ages.is_placed or (np.diff(ages.end[0]) != 1).any():
+        return None
+    return (watched + ages.place)[watched > 0].max(initial=0) - ages.place
 
 
 def _without_the_future(found: Triangle, returns: Floats, request: Request) -> tuple[Triangle, Floats]:
