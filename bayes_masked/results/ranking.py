@@ -11,8 +11,9 @@ import pandas as pd
 
 from . import causes
 from .ages import oldest_age
+from .answers import Answers
 from .assembly import Assembly, Cases
-from .fit import Fit
+from .conditions import At
 from .state import Sample, state_of
 from .tables import Summariser, table
 
@@ -35,9 +36,9 @@ class Ranking:
     leaders: list[str]
 
     @classmethod
-    def of(cls, fit: Fit, prob: float) -> "Ranking":
-        age = oldest_age(fit.data)
-        shares = part_shares(fit, age, prob)
+    def of(cls, fit: Answers, prob: float, at: At = None, age: float | None = None) -> "Ranking":
+        age = oldest_age(state_of(fit).resolved.data) if age is None else age
+        shares = part_shares(fit, age, prob, at)
         ranked = shares.dropna(subset="estimate").sort_values("estimate", ascending=False, kind="stable")
         if ranked.empty:
             return cls(age, shares, [])
@@ -50,21 +51,22 @@ class Ranking:
         return self.leaders[0] if len(self.leaders) == 1 else None
 
 
-def part_shares(fit: Fit, age: float, prob: float) -> pd.DataFrame:
+def part_shares(fit: Answers, age: float, prob: float, at: At = None) -> pd.DataFrame:
     """Tabulate each part's share of the failures up to an age, which may be infinite, in the components' order."""
     state = state_of(fit)
     assembly, summarise = state.assembly, Summariser(state.uncertainty, prob)
     limits = summarise(
-        lambda points, _: _shares(assembly, points, age), 1, len(assembly.components), "logit", mean=True
+        lambda points, _: _shares(assembly, points, age, at), 1, len(assembly.components), "logit", mean=True
     )
     return table(_parts(assembly), {"start": np.zeros(1), "end": np.array([age])}, limits)
 
 
-def chance_of_leading(fit: Fit, component: str) -> float:
+def chance_of_leading(fit: Answers, component: str, at: At = None, age: float | None = None) -> float:
     """Return the share of a posterior's draws in which a component is the weakest."""
     state = state_of(fit)
+    age = oldest_age(state.resolved.data) if age is None else age
     with np.errstate(all="ignore"):
-        shares = _shares(state.assembly, state.uncertainty.points, oldest_age(fit.data))[:, 0]
+        shares = _shares(state.assembly, state.uncertainty.points, age, at)[:, 0]
     return float(np.mean(shares.argmax(axis=1) == _parts(state.assembly).index(component)))
 
 
@@ -72,12 +74,12 @@ def _parts(assembly: Assembly) -> list[str]:
     return list(assembly.fitted.identical.parts(assembly.components))
 
 
-def _shares(assembly: Assembly, points: np.ndarray, age: float) -> np.ndarray:
-    cases = Cases(assembly, points, assembly.fitted.design.row(None)[None])
+def _shares(assembly: Assembly, points: np.ndarray, age: float, at: At) -> np.ndarray:
+    cases = Cases(assembly, points, assembly.fitted.design.row(at)[None])
     return assembly.summed(causes.probabilities(cases, np.zeros(1), np.array([age]), 0.0), _parts(assembly))
 
 
-def _monte_carlo_noise(fit: Fit, top_two: pd.DataFrame, prob: float) -> float:
+def _monte_carlo_noise(fit: Answers, top_two: pd.DataFrame, prob: float) -> float:
     """Return three standard errors of the difference between two posterior means, at most."""
     result = state_of(fit).result
     if not isinstance(result, Sample):
