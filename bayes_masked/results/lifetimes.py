@@ -67,6 +67,12 @@ def mean_remaining_life(cases: Cases, ages: np.ndarray) -> np.ndarray:
     return life.reshape(cases.shape)
 
 
+def time_in_service(cases: Cases, ages: np.ndarray) -> np.ndarray:
+    """Return the mean life of a new unit that is retired at an age. Each case has its own row of rising ages."""
+    logs = _integrate(cases, cases.all, cases.first, np.log(ages), lambda age, level, _: (age - np.exp(level))[None])
+    return np.exp(logs[0])
+
+
 def log_cause_shares(cases: Cases, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Return the log chance of each cause, for a failure between two ages, or at one if they are equal."""
     return _log_shares(cases, cases.all, starts, ends).T.reshape(*cases.shape, -1)
