@@ -143,7 +143,7 @@ def _day_before_the_end(last: float, timeline: Timeline, data: Data) -> datetime
         return timeline.last_day - datetime.timedelta(round(days))
     months = days / DAYS_IN["months"]
     first_hidden = _month_of(timeline.last_day) + 1 - round(months)
-    return date_of(first_days(first_hidden) - 1) if np.isclose(months, round(months)) else None
+    return date_of(float(first_days(first_hidden) - 1)) if np.isclose(months, round(months)) else None
 
 
 def _month_of(day: datetime.date) -> int:
