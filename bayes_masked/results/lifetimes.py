@@ -75,7 +75,7 @@ def time_in_service(cases: Cases, ages: np.ndarray) -> np.ndarray:
 
 def log_cause_shares(cases: Cases, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Return the log chance of each cause, for a failure between two ages, or at one if they are equal."""
-    return _log_shares(cases, cases.all, starts, ends).T.reshape(*cases.shape, -1)
+    return log_shares_of(cases, cases.all, starts, ends).T.reshape(*cases.shape, -1)
 
 
 def incidence(cases: Cases, ages: np.ndarray) -> np.ndarray:
@@ -97,11 +97,12 @@ def failure_chances(cases: Cases, starts: np.ndarray, ends: np.ndarray, runs: li
     total = shares.sum(axis=0)
     missed = np.flatnonzero(~(np.abs(total / (chance * reliability(cases, starts)) - 1) < 1e-7))
     shares = (shares / total).reshape(len(shares), -1)
-    shares[:, missed] = np.exp(_log_shares(cases, missed, starts, ends))
+    shares[:, missed] = np.exp(log_shares_of(cases, missed, starts, ends))
     return shares.T.reshape(*cases.shape, -1) * chance[..., None]
 
 
-def _log_shares(cases: Cases, which: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def log_shares_of(cases: Cases, which: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return `log_cause_shares` for some of the cases, by cause and case."""
     start, end = cases.log_ages(starts)[which], cases.log_ages(ends)[which]
     if len(cases.assembly.components) == 1:
         return np.zeros((1, len(which)))
