@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import bayes_masked as bm
 
-from ..text import percent
+from ..text import counted, percent
 from . import options, text
 from .files import check_outputs, writing
-from .output import Result, announce
+from .output import Result, announce, prints_text
 from .parsing import UsageError, path, whole_number
 
 if TYPE_CHECKING:
@@ -75,6 +75,15 @@ def run(arguments: Namespace) -> Result:
         with writing(arguments.report):
             bm.report(fit, arguments.report, mle=mle, prob=arguments.prob)
 
+    from ..reporting.findings import Subject, findings, ranking_rows
+    from ..results.state import state_of
+    from ..results.terms import parameter_notes
+
+    announce("Ranking the components")
+    # The answers' own bootstrap would be a second one, without --resamples and --seed.
+    subject = Subject(
+        fit, arguments.prob, method="profile" if arguments.method and arguments.intervals == "profile" else None
+    )
     peak = mle if fit.method == "nuts" else fit
     fields = {
         "method": fit.method,
@@ -86,6 +95,9 @@ def run(arguments: Namespace) -> Result:
         "parameters": summary,
         **({} if arguments.method else {"mle": beside}),
         "log_likelihood": peak.log_likelihood if peak else None,
+        "unit": data.unit,
+        "at": subject.scope.values,
+        "ranking": ranking_rows(subject) if arguments.json else None,
     }
     if beside is not None:
         columns = beside.rename(columns={name: f"mle_{name}" for name in beside.columns if name not in _KEYS})
@@ -94,9 +106,14 @@ def run(arguments: Namespace) -> Result:
         *text.preamble(data, model, warnings),
         text.listing("Known values" if fit.method == "mle" else "Priors", fit.priors),
         _estimates(fit.method, summary, arguments),
+        "\n".join(map(text.folded, parameter_notes(state_of(fit).resolved))),
         "\n".join(filter(None, [_diagnostics(summary), _log_likelihood(peak), fit.compression])),
         "\n".join(f"Wrote {path}" for path in outputs.values() if path),
     ]
+    if prints_text(arguments):
+        paragraphs += map(text.section, findings(subject))
+        if fit.warnings:
+            paragraphs.append(f"Before relying on this, read the {counted(len(fit.warnings), 'warning')} above.")
     return Result(paragraphs, summary, fields, warnings)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import sys
+from argparse import Namespace
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +45,10 @@ def emit(result: Result, *, as_json: bool, csv: str | None) -> None:
         else:
             print(printable("\n\n".join(filter(None, result.paragraphs)), sys.stdout))
         sys.stdout.flush()
+
+
+def prints_text(arguments: Namespace) -> bool:
+    return not arguments.json and arguments.csv != "-"
 
 
 def tell(message: str) -> None:

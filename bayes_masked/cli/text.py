@@ -11,15 +11,20 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..model.family_names import DEFAULT_FAMILY
-from ..text import four_digits
+from ..text import four_digits, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
     import bayes_masked as bm
 
+    from ..reporting.section import Section
+    from ..reporting.tables import Table
+
 # Control characters, which a terminal would obey, and the marks that reorder a line.
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+# What stands for the marks of footnotes on a terminal that lacks them.
+_MARKS, _PLAIN_MARKS = "\N{DAGGER}\N{DOUBLE DAGGER}", "*#"
 _GAP = "  "
 # These repeat what was asked, so they are not rounded as estimates are.
 _ASKED = ("time", "start", "end", "fraction", "cost", "truth")
@@ -28,21 +33,29 @@ _ASKED = ("time", "start", "end", "fraction", "cost", "truth")
 def printable(text: str, stream: Any) -> str:
     """Spell out control characters, and whatever the stream's encoding lacks."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
+    if not _MARKS.encode(encoding, "ignore"):
+        text = text.translate(str.maketrans(_MARKS, _PLAIN_MARKS))
     visible = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
     return visible.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def listing(title: str, lines: Iterable[str]) -> str:
-    """A titled list, or nothing if it is empty. It is folded only for a terminal, so that a log can be searched."""
+def folded(line: str, bullet: str = "") -> str:
+    """Fold a line only for a terminal, so that a log can be searched."""
     width = min(shutil.get_terminal_size().columns, 120) if sys.__stdout__ and sys.__stdout__.isatty() else sys.maxsize
-    folding = textwrap.TextWrapper(width, "- ", "  ", break_long_words=False, break_on_hyphens=False)
-    items = [folding.fill(line) for line in lines]
+    return textwrap.TextWrapper(width, bullet, " " * len(bullet), break_long_words=False, break_on_hyphens=False).fill(
+        line
+    )
+
+
+def listing(title: str, lines: Iterable[str]) -> str:
+    """A titled list, or nothing if it is empty."""
+    items = [folded(line, "- ") for line in lines]
     return "\n".join([title, *items]) if items else ""
 
 
 def preamble(data: bm.Data, model: bm.Model, warnings: Iterable[str]) -> list[str]:
     """What was read, what was assumed, and what is doubtful: the paragraphs that come before any estimate."""
-    family = model.family
+    family, formulas = model.family, model.covariates
     if isinstance(family, Mapping):
         each = dict.fromkeys(data.components, DEFAULT_FAMILY) | dict(family)
         lives = ", ".join(f"{name} {getattr(life, 'name', life)}" for name, life in each.items())
@@ -53,7 +66,10 @@ def preamble(data: bm.Data, model: bm.Model, warnings: Iterable[str]) -> list[st
         "structure": model.structure,
         "quantities": ", ".join(f"{name} {pieces}" for name, pieces in model.quantities.items()),
         "shapes": model.shapes != "separate" and model.shapes,
-        "covariates": model.covariates,
+        "identical": "; ".join(f"{part} is {listed(places)}" for part, places in model.identical.items()),
+        "covariates": "; ".join(f"{name}: {text}" for name, text in formulas.items())
+        if isinstance(formulas, Mapping)
+        else formulas,
         "masking": model.masking or "does not depend on the cause",
         "misdiagnosis": model.misdiagnosis,
     }
@@ -64,18 +80,42 @@ def preamble(data: bm.Data, model: bm.Model, warnings: Iterable[str]) -> list[st
     ]
 
 
-def table(title: str, frame: pd.DataFrame, headers: Iterable[str] | None = None) -> str:
+def table(title: str, frame: pd.DataFrame, headers: Iterable[str] | None = None, infinite: str = "inf") -> str:
     """Line up a table under its title, with text to the left and numbers to the right."""
-    from rich.cells import cell_len
-
     columns = []
     for header, (name, values) in zip(headers or frame.columns, frame.items(), strict=True):
-        # Spelled out before they are measured, so that the columns still line up.
-        cells = [printable(cell, sys.__stdout__) for cell in [header, *(_cell(value, name) for value in values)]]
-        width = max(map(cell_len, cells))
-        padded = ((cell, " " * (width - cell_len(cell))) for cell in cells)
-        columns.append([pad + cell if values.dtype.kind in "iuf" else cell + pad for cell, pad in padded])
-    return "\n".join([title, *(_GAP.join(row).rstrip() for row in zip(*columns, strict=True))])
+        cells = [infinite if value == math.inf and name not in _ASKED else _cell(value, name) for value in values]
+        columns.append(_aligned([header, *cells], right=values.dtype.kind in "iuf"))
+    return "\n".join([folded(title), *_rows(columns)])
+
+
+def section(part: Section) -> str:
+    """Write a section of the report as text, without its pictures."""
+    lines = [part.heading, "-" * len(part.heading), *map(folded, filter(None, [part.lead, " ".join(part.sentences)]))]
+    return "\n\n".join(["\n".join(lines), *map(_report_table, part.tables)])
+
+
+def _report_table(shown: Table) -> str:
+    columns = []
+    for place, (header, *cells) in enumerate(zip(shown.headers, *shown.rows, strict=True)):
+        texts = _aligned([cell.text.replace("\N{NO-BREAK SPACE}", " ") for cell in cells], right=False)
+        lines = [f"{text} ({cell.detail})" if cell.detail else text for text, cell in zip(texts, cells, strict=True)]
+        columns.append(_aligned([" " * bool(place) + line for line in [header, *lines]], right=False))
+    return "\n".join([folded(shown.caption), *_rows(columns), *map(folded, shown.notes)])
+
+
+def _aligned(cells: list[str], right: bool) -> list[str]:
+    from rich.cells import cell_len
+
+    # Spelled out before they are measured, so that the columns still line up.
+    cells = [printable(cell, sys.__stdout__) for cell in cells]
+    width = max(map(cell_len, cells))
+    padded = ((cell, " " * (width - cell_len(cell))) for cell in cells)
+    return [pad + cell if right else cell + pad for cell, pad in padded]
+
+
+def _rows(columns: list[list[str]]) -> list[str]:
+    return [_GAP.join(row).rstrip() for row in zip(*columns, strict=True)]
 
 
 def _cell(value: Any, column: Any) -> str:

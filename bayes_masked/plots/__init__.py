@@ -10,12 +10,14 @@ from .backtests import backtest
 from .curves import cause_probabilities, hazard, reliability
 from .masking import masking_pattern
 from .parameters import intervals, prior_posterior
+from .stress import life_stress
 
 __all__ = [
     "backtest",
     "cause_probabilities",
     "hazard",
     "intervals",
+    "life_stress",
     "masking_pattern",
     "predictive_check",
     "prior_posterior",

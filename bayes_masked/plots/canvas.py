@@ -18,14 +18,15 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.typing import ColorType
 
 from ..errors import ModelError
+from ..results.scope import with_unit
 
 type Place = Axes | Figure | Sequence[Axes] | np.ndarray | None
 type Drawn = Axes | np.ndarray
 type Entries = Sequence[tuple[Any, str]]
 
 INK, GREY = "#1a1a1a", "#8a8a8a"
-# Okabe and Ito's colours for colour-blind readers, without their yellow, which is too faint for a line.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# Okabe and Ito's colours for colour-blind readers, without their yellow, which is too faint for a line; then Tol's.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933", "#882255")
 _DASHES = ((5, 1.5), (1.2, 1.2), (6, 1.5, 1.2, 1.5), (2.5, 2.5), (9, 2), (4, 1.2, 1, 1.2, 1, 1.2), (1, 3))
 MARKERS = "osD^vPX*"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -36,8 +37,10 @@ FARTHEST = 1e100
 
 
 def line_style(place: int) -> dict[str, Any]:
-    """Tell lines apart by both colour and dashes. No pair repeats among the first 42."""
-    return {"color": COLOURS[place % len(COLOURS)], "linestyle": (0, _DASHES[place % len(_DASHES)])}
+    """Tell lines apart by both colour and dashes. Once every pair is used, the dashes grow longer."""
+    stretch = 1 + place // (len(COLOURS) * len(_DASHES))
+    dashes = tuple(stretch * length for length in _DASHES[place % len(_DASHES)])
+    return {"color": COLOURS[place % len(COLOURS)], "linestyle": (0, dashes)}
 
 
 def label(text: object, width: int = 24) -> str:
@@ -178,9 +181,24 @@ def value_axis(axis: Axis, low: float, high: float, log: bool, ticks: int = 6) -
         axis.set_major_formatter(ticker.FuncFormatter(number))
 
 
-def age_axis(axes: Axes, ages: np.ndarray, *, log: bool, ticks: int = 6) -> None:
+def age_axis(axes: Axes, ages: np.ndarray, *, log: bool, ticks: int = 6, unit: str | None = None) -> None:
     value_axis(axes.xaxis, ages[ages > 0].min() if log else ages.min(), ages.max(), log, ticks)
-    axes.set_xlabel("Age")
+    axes.set_xlabel(with_unit("Age", unit), **AS_TEXT)
+
+
+def shade_outside(axes: Axes, low: float, high: float, first: float, last: float, named: bool = True) -> None:
+    """Shade the parts of the x axis from `first` to `last` that lie outside the range seen, `low` to `high`."""
+    left, right = axes.get_xlim()
+    for start, end in [*[(left, low)] * bool(first < low), *[(max(high, left), right)] * bool(last > high)]:
+        axes.axvspan(start, end, facecolor="#fdf3dc", linewidth=0, zorder=0)
+        if named:
+            side = (
+                {"xy": (start, 0), "xytext": (3, 3)}
+                if start == left
+                else {"xy": (end, 0), "xytext": (-3, 3), "ha": "right"}
+            )
+            placing: dict[str, Any] = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points", **side}
+            axes.annotate("extrapolated", color="#7a5c00", fontsize="x-small", annotation_clip=False, **placing)
 
 
 def positive(values: Any) -> np.ndarray:

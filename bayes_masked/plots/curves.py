@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +11,14 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from .. import checks
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..results import questions
-from ..results.ages import age_grid, suits_log_ages
+from ..results.ages import age_grid, fraction_seen, suits_log_ages
 from ..results.answers import Answers, Names
-from ..results.conditions import At
+from ..results.conditions import At, combinations
+from ..results.scope import Scope, per_unit, with_unit
 from ..results.state import state_of
 from ..text import percent, values_text
 from . import canvas
@@ -35,14 +39,15 @@ def reliability(
 
     Args:
         fit: A fit, or a redesign of one.
-        times: The ages. By default, those that the data covers.
+        times: The ages. By default, those that the data covers, or at conditions that it does not cover, those up to
+            the median life there. What is extrapolated is shaded.
         component: A name or a list, which may hold `"system"`. By default, the system and one piece of each component.
             More than five curves get a panel each, unless `ax` is one Axes, where they are drawn without bands.
-        prob, at, method: As for `fit.reliability`.
+        prob, at, method: As for `fit.reliability`. A list in `at` gives a curve for each, by default the system's.
         ax: Where to draw: an Axes, one for each panel, or an empty Figure, which is resized to suit.
     """
-    ages, log = _ages(fit, times, from_zero=True)
-    table = fit.reliability(ages, _chosen(fit, component), prob=prob, at=at, method=method)
+    ages, log = _ages(fit, times, at, from_zero=True)
+    table = fit.reliability(ages, _chosen(fit, component, at), prob=prob, at=at, method=method)
 
     def scale(axes: Axes) -> None:
         shown = table[["estimate", "lower"]].to_numpy()
@@ -50,7 +55,7 @@ def reliability(
         axes.set_ylim(1 - 1.03 * drop, 1 + 0.03 * drop)
         axes.ticklabel_format(axis="y", useOffset=False)
 
-    return _curves(fit, table, ax, "Reliability", _heading(fit, prob, at), log, scale)
+    return _curves(fit, table, ax, "Reliability", prob, at, log, scale)
 
 
 def hazard(
@@ -64,8 +69,8 @@ def hazard(
     ax: Place = None,
 ) -> Drawn:
     """Draw `fit.hazard` on a log scale: the failure rate at each age. The arguments are those of `reliability`."""
-    ages, log = _ages(fit, times)
-    table = fit.hazard(ages, _chosen(fit, component), prob=prob, at=at, method=method)
+    ages, log = _ages(fit, times, at)
+    table = fit.hazard(ages, _chosen(fit, component, at), prob=prob, at=at, method=method)
 
     def scale(axes: Axes) -> None:
         # A band can span dozens of decades, so the estimates decide what is shown.
@@ -77,7 +82,7 @@ def hazard(
         else:
             axes.set_yticks([])
 
-    return _curves(fit, table, ax, "Failures per unit of age", _heading(fit, prob, at), log, scale)
+    return _curves(fit, table, ax, f"Failures {per_unit(state_of(fit).resolved.data.unit)}", prob, at, log, scale)
 
 
 def cause_probabilities(
@@ -94,7 +99,7 @@ def cause_probabilities(
 
     `candidates` is what diagnosis left open, such as `"pump|seal"`. The other arguments are those of `reliability`.
     """
-    ages, log = _ages(fit, times)
+    ages, log = _ages(fit, times, at)
     table = fit.cause_probabilities(list(ages), candidates, prob=prob, at=at, method=method)
 
     def scale(axes: Axes) -> None:
@@ -102,37 +107,80 @@ def cause_probabilities(
         axes.set_ylim(-0.02 * top, 1.02 * top)
         axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
 
-    return _curves(fit, table, ax, "Chance of being the cause", _heading(fit, prob, at), log, scale)
+    return _curves(fit, table, ax, "Chance of being the cause", prob, at, log, scale)
 
 
-def _checked(fit: Answers) -> Answers:
+def checked(fit: Answers, at: At = None) -> Scope:
+    """Return what a plot of a fit is about, at one value of each covariate."""
     if not isinstance(fit, Answers):
         raise ModelError(f"This plot is of a fit, not of a {type(fit).__name__}. Call bm.sample or bm.find_mle first.")
-    return fit
+    return Scope(state_of(fit).assembly, checks.by_name(at, "at", "{'temp_c': 40}"))
 
 
-def _ages(fit: Answers, times: ArrayLike | None, *, from_zero: bool = False) -> tuple[np.ndarray, bool]:
+def style_of(scope: Scope, name: str, alone: bool = False) -> dict[str, Any]:
+    """Give a component the same line in every plot, or a solid one if it is alone."""
+    assembly = scope.assembly
+    if name == SYSTEM:
+        return {"color": canvas.INK, "linewidth": 2}
+    return canvas.line_style(assembly.components.index(assembly.places_of[name][0])) | (
+        {"linestyle": "-"} if alone else {}
+    )
+
+
+def _scopes(fit: Answers, at: At) -> list[Scope]:
+    checked(fit)
+    return [checked(fit, values) for values in combinations(at)]
+
+
+def _ages(fit: Answers, times: ArrayLike | None, at: At, *, from_zero: bool = False) -> tuple[np.ndarray, bool]:
     """Return the ages to draw, and whether they suit a log axis."""
-    data = state_of(_checked(fit)).resolved.data
+    scopes = _scopes(fit, at)
+    data = state_of(fit).resolved.data
     if times is not None:
         ages = np.unique(questions.ages(times))
         if len(ages) < 2:
             raise ModelError("A curve needs several ages. Give times=np.linspace(0, oldest, 100), or leave it out.")
         return ages, bool(ages[0] > 0 and np.median(ages) < ages[-1] / 8)
-    return age_grid(data, from_zero=from_zero), suits_log_ages(data)
+    ages = age_grid(data, from_zero=from_zero)
+    reach = canvas.positive([fit.life(5 * fraction_seen(data), at=one.at)["estimate"] for one in scopes if one.outside])
+    return ages * (reach.max() / ages[-1] if len(reach) else 1), suits_log_ages(data)
 
 
-def _chosen(fit: Answers, component: Names) -> Names:
+def _chosen(fit: Answers, component: Names, at: At) -> Names:
     if component is not None:
         return component
-    parts = state_of(fit).assembly.parts
-    alone = len(parts) == 1 and next(iter(parts.values())).quantity == 1
-    return list(parts) if alone else [*parts, SYSTEM]
+    scope, *others = _scopes(fit, at)
+    return scope.lives if scope.is_one_piece else [SYSTEM] if others else [*scope.lives, SYSTEM]
 
 
-def _heading(fit: Answers, prob: float, at: At) -> tuple[str, str]:
-    """Return the words for the bands, and for the covariate values."""
-    return f"{percent(prob)} bands", values_text(state_of(fit).resolved.design.reference | dict(at or {}))
+@dataclass(frozen=True)
+class _Curve:
+    label: str
+    component: str
+    scope: Scope
+    rows: pd.DataFrame
+
+    @property
+    def seen(self) -> float:
+        """The age up to which it is no extrapolation."""
+        return 0.0 if self.scope.outside else self.scope.oldest(self.component)
+
+
+def _split(table: pd.DataFrame, scopes: list[Scope], varied: list[str]) -> list[_Curve]:
+    curves, size = [], len(table) // len(scopes)
+    for place, scope in enumerate(scopes):
+        own = table.iloc[place * size : (place + 1) * size]
+        conditions = values_text({name: scope.at[name] for name in varied})
+        for name, rows in own.groupby("component", sort=False):
+            label = (
+                conditions
+                if varied and own["component"].nunique() == 1
+                else f"{name}, {conditions}"
+                if varied
+                else str(name)
+            )
+            curves.append(_Curve(label, str(name), scope, rows.drop_duplicates("time")))
+    return curves
 
 
 def _curves(
@@ -140,51 +188,72 @@ def _curves(
     table: pd.DataFrame,
     place: Place,
     quantity: str,
-    heading: tuple[str, str],
+    prob: float,
+    at: At,
     log_ages: bool,
     scale: Callable[[Axes], None],
 ) -> Drawn:
-    curves = {str(name): rows.drop_duplicates("time") for name, rows in table.groupby("component", sort=False)}
-    ages, order = table["time"].to_numpy(), state_of(fit).assembly.components
+    scopes = _scopes(fit, at)
+    varied = [name for name in scopes[0].at if len({str(scope.at[name]) for scope in scopes}) > 1]
+    curves, ages, unit = _split(table, scopes, varied), table["time"].to_numpy(), scopes[0].unit
+    subject = curves[0].component if varied and table["component"].nunique() == 1 else ""
+    words = [subject, values_text({name: value for name, value in scopes[0].values.items() if name not in varied})]
+
+    def finish(axes: Axes, own: list[_Curve], alone: bool) -> None:
+        if all(curve.rows["estimate"].isna().all() for curve in own):
+            canvas.remark(axes, "No estimate")
+        canvas.age_axis(axes, ages, log=log_ages, ticks=6 if alone else 3, unit=unit)
+        canvas.shade_outside(axes, 0, max(curve.seen for curve in own), 0, ages.max() / (1 + 1e-9), named=alone)
+        scale(axes)
+
     if isinstance(place, Axes) or (len(curves) <= canvas.MOST_BANDS and np.size(np.array(place, dtype=object)) == 1):
         (axes,) = canvas.panels(place, 1)
-        bands, entries = len(curves) <= canvas.MOST_BANDS, []
-        for name, rows in curves.items():
-            style = {"color": canvas.INK, "linewidth": 2} if name == SYSTEM else canvas.line_style(order.index(name))
-            style |= {"linestyle": "-"} if len(curves) == 1 else {}
-            (line,) = axes.plot(rows["time"], rows["estimate"], **style)
-            if bands:
-                canvas.band(axes, rows["time"], rows, line.get_color())
-            entries.append((line, name if rows["estimate"].notna().any() else f"{name} (no estimate)"))
-        if table["estimate"].isna().all():
-            canvas.remark(axes, "No estimate")
-        canvas.age_axis(axes, ages, log=log_ages)
-        scale(axes)
-        axes.set_ylabel(quantity)
-        canvas.title(axes, "; ".join(filter(None, heading if bands else heading[1:])))
+        bands = len(curves) <= canvas.MOST_BANDS
+        entries = _together(axes, curves, bands, by_condition=bool(varied))
+        finish(axes, curves, alone=True)
+        axes.set_ylabel(quantity, **canvas.AS_TEXT)
+        canvas.title(axes, "; ".join(filter(None, [f"{percent(prob)} bands" * bands, *words])))
         canvas.legend(axes, entries)
         return axes
 
     columns = 3 if len(curves) <= 24 else 5
-    size = (1.7 * columns + 0.7, (1.0 + canvas.row_height(list(curves))) * math.ceil(len(curves) / columns) + 0.8)
-    every = canvas.panels(place, len(curves), size, columns)
+    height = 1.0 + canvas.row_height([curve.label for curve in curves])
+    every = canvas.panels(
+        place, len(curves), (1.7 * columns + 0.7, height * math.ceil(len(curves) / columns) + 0.8), columns
+    )
     own_figure = canvas.fills_figure(place)
-    for number, (axes, (name, rows)) in enumerate(zip(every, curves.items(), strict=True)):
-        colour = canvas.INK if name == SYSTEM else canvas.COLOURS[0]
-        axes.plot(rows["time"], rows["estimate"], color=colour)
-        canvas.band(axes, rows["time"], rows, colour)
-        if rows["estimate"].isna().all():
-            canvas.remark(axes, "No estimate")
-        canvas.age_axis(axes, ages, log=log_ages, ticks=3)
-        scale(axes)
-        canvas.title(axes, name, 20)
+    for number, (axes, curve) in enumerate(zip(every, curves, strict=True)):
+        colour = canvas.INK if varied else style_of(curve.scope, curve.component)["color"]
+        axes.plot(curve.rows["time"], curve.rows["estimate"], color=colour)
+        canvas.band(axes, curve.rows["time"], curve.rows, colour)
+        finish(axes, [curve], alone=False)
+        canvas.title(axes, curve.label, 20)
         axes.tick_params(labelsize="small")
         if own_figure:
             axes.tick_params(labelleft=number % columns == 0, labelbottom=number + columns >= len(every))
-        axes.set(xlabel="" if own_figure else "Age", ylabel="" if own_figure else quantity)
+            axes.set_xlabel("")
+        else:
+            axes.set_ylabel(quantity, **canvas.AS_TEXT)
     if own_figure:
-        figure = every[0].figure
-        figure.supxlabel("Age", fontsize="medium")
-        figure.supylabel(quantity, fontsize="medium")
-        figure.suptitle(canvas.label("; ".join(filter(None, heading)), 60), fontsize="medium", **canvas.AS_TEXT)
+        figure, shaded = every[0].figure, any(axes.patches for axes in every)
+        figure.supxlabel(with_unit("Age", unit), fontsize="medium", **canvas.AS_TEXT)
+        figure.supylabel(quantity, fontsize="medium", **canvas.AS_TEXT)
+        heading = "; ".join(filter(None, [f"{percent(prob)} bands", *words, "yellow is extrapolated" * shaded]))
+        figure.suptitle(canvas.label(heading, 60), fontsize="medium", **canvas.AS_TEXT)
     return canvas.drawn(every)
+
+
+def _together(axes: Axes, curves: list[_Curve], bands: bool, by_condition: bool) -> canvas.Entries:
+    """Draw some curves in one Axes. A ring marks where the records of one end before the others' do."""
+    entries, farthest, ring = [], max(curve.seen for curve in curves), None
+    for number, curve in enumerate(curves):
+        rows, style = curve.rows, style_of(curve.scope, curve.component, alone=len(curves) == 1)
+        (line,) = axes.plot(rows["time"], rows["estimate"], **canvas.line_style(number) if by_condition else style)
+        if bands:
+            canvas.band(axes, rows["time"], rows, line.get_color())
+        if by_condition and rows["time"].min() < curve.seen < min(farthest, rows["time"].max()):
+            height = np.interp(curve.seen, rows["time"], rows["estimate"])
+            (ring,) = axes.plot(curve.seen, height, "o", color=canvas.INK, markerfacecolor="white", markersize=5)
+        remark = " (extrapolated)" if farthest and not curve.seen else ""
+        entries.append((line, curve.label + (remark if rows["estimate"].notna().any() else " (no estimate)")))
+    return [*entries, *([(ring, "its oldest unit")] if ring else [])]

@@ -11,6 +11,7 @@ from .. import checks
 from ..data.records import headline, same_records
 from ..errors import DataError, ModelError
 from ..inference.mle.estimate import Estimate
+from ..results.conditions import At, combinations
 from ..results.fit import Fit
 from ..results.state import state_of
 from .sections import Sections
@@ -30,11 +31,13 @@ def report(
     mle: Estimate | None = None,
     prob: float = 0.95,
     title: str | None = None,
+    at: At = None,
 ) -> str:
     """Return one self-contained HTML page about a fit, for a colleague to read.
 
-    It gives the warnings first, then the weakest component, lives and causes, checks of the fit, the parameters, what
-    was read, and the model with its assumptions. It has no scripts and loads nothing.
+    It gives the warnings first, then the weakest component, lots and stresses compared, lives, checks of the fit, the
+    parameters, what was read, and the model with its assumptions. An accelerated test opens with the life in use.
+    The page has no scripts and loads nothing.
 
     Args:
         fit: A posterior or an estimate.
@@ -42,6 +45,8 @@ def report(
         mle: The result of `find_mle` on the same data, to show beside the fit's parameters.
         prob: The probability within each interval.
         title: The page's heading.
+        at: The conditions that the page is about, such as the use condition of a test. By default, the model's
+            reference. Every level of a category is shown beside them.
     """
     if not isinstance(fit, Fit):
         raise ModelError(f"A report is of a fit, not of a {type(fit).__name__}. Call bm.sample or bm.find_mle first.")
@@ -49,7 +54,10 @@ def report(
         isinstance(mle, Estimate) and mle.method == "mle" and same_records(fit.data, mle.data, in_order=False)
     ):
         raise ModelError("mle= must be the result of bm.find_mle on the same data as the fit.")
-    sections = Sections(fit, mle, checks.probability(prob))
+    conditions, *more = combinations(at)
+    if more:
+        raise ModelError("A report is about one value of each covariate, and compares the others itself. Give one.")
+    sections = Sections(fit, mle, checks.probability(prob), conditions)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,

@@ -1,8 +1,6 @@
 """What the report says, section by section."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,161 +15,101 @@ from ..model.diagnoses import SYSTEM
 from ..model.model import description
 from ..plots.agreement import draw_probability
 from ..results.ages import oldest_age
+from ..results.conditions import At
 from ..results.fit import Fit
-from ..results.ranking import Ranking, chance_of_leading, part_shares
+from ..results.scope import b_life
 from ..results.state import state_of
-from ..text import counted, listed, percent, values_text
+from ..results.terms import parameter_notes
+from ..text import counted, percent
+from . import findings
 from .assumptions import assumptions
-from .pictures import Picture, picture
-from .tables import Cell, Table, by_column, count, interval_cells, plain_cells, share
+from .findings.levels import MOST_LEVELS, levels_in_order
+from .section import Section
+from .tables import by_column, count, interval_cells, plain_cells
 
-
-@dataclass
-class Section:
-    """A heading over sentences, tables, pictures and lists, in that order."""
-
-    heading: str
-    lead: str = ""
-    sentences: list[str] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
-    pictures: list[Picture] = field(default_factory=list)
-    facts: list[tuple[str, str]] = field(default_factory=list)
-    lists: dict[str, list[str]] = field(default_factory=dict)
-
-    def draw(self, name: str, caption: str, plot: Callable[..., object], *given: Any, **options: Any) -> None:
-        """Add a plot, or the reason why this fit has none."""
-        try:
-            self.pictures.append(picture(name, caption, lambda figure: plot(*given, ax=figure, **options)))
-        except ModelError as error:
-            self.sentences.append(f"{name} is not shown. {error}")
+# A plot says nothing if its bands are on average wider than this: in chance, and in decades of hazard.
+_WIDEST_CHANCE, _WIDEST_DECADES = 0.7, 2.0
+# So few survivors are the remains of a test, not a fleet.
+_LEAST_FLEET = 10
 
 
 class Sections:
-    def __init__(self, fit: Fit, mle: Estimate | None, prob: float) -> None:
+    def __init__(self, fit: Fit, mle: Estimate | None, prob: float, at: At = None) -> None:
         self.fit, self.mle, self.prob, self.level = fit, mle, prob, percent(prob)
         self.resolved, self.components = state_of(fit).resolved, list(state_of(fit).resolved.components)
-        self.oldest = oldest_age(fit.data)
-        self.age = f"{self.oldest:,.6g}" if self.oldest < 1e6 else f"{self.oldest:,.0f}"
-        reference = values_text(self.resolved.design.reference)
-        self.conditions = f" at {reference}" if reference else ""
-        self.summary = fit.summary(prob)
-        # Where a maximum runs off to an endless life, its predictions are certainties that the records cannot support.
-        adrift = self.summary["estimate"].isna() & (self.summary["parameter"] != "c")
-        self.unestimated = [name for name in self.components if adrift[self.summary["component"] == name].any()]
-        self.has_answers = bool(fit.data.failures or not self.unestimated)
+        self.subject = findings.Subject(fit, prob, dict(at or {}))
+        self.drawing: dict[str, Any] = {"prob": prob, "at": self.subject.at}
 
     def all(self) -> list[Section]:
-        if not self.has_answers:
-            lead = "No unit has failed, so this fit has no estimate of any life."
-            return [Section("In brief", lead), self._parameters(), self._records(), self._model()]
-        return [
-            self._weakest() if len(self.components) > 1 else self._only_component(),
-            self._lives(),
-            *self._forecast(),
-            *self._agreement(),
-            self._parameters(),
-            self._records(),
-            self._model(),
-        ]
-
-    @cached_property
-    def _ranking(self) -> Ranking:
-        return Ranking.of(self.fit, self.prob)
-
-    def _weakest(self) -> Section:
-        section, shares = Section("The weakest component"), self._ranking.shares
-        order = np.argsort(-shares["estimate"].to_numpy(), kind="stable")
-        section.lead, section.sentences = self._verdict(shares.iloc[order])
-        columns = {
-            "Component": plain_cells(list(shares["component"])),
-            f"By age {self.age}": interval_cells(shares, share),
-            "Over the whole life": interval_cells(part_shares(self.fit, np.inf, self.prob), share),
-        }
-        caption = f"Each component's share of the system's failures{self.conditions}, with {self.level} intervals"
-        section.tables = [by_column(caption, {key: [cells[row] for row in order] for key, cells in columns.items()})]
-        caption = "The chance that each component caused a failure at a given age, before any diagnosis."
-        section.draw("Causes by age", caption, plots.cause_probabilities, self.fit, prob=self.prob)
-        return section
-
-    def _verdict(self, ranked: pd.DataFrame) -> tuple[str, list[str]]:
-        """Name the component that causes most failures within the ages seen, and say how sure that is."""
-        if not self.fit.data.failures:
-            return "No unit has failed, so the records cannot say which component is weakest.", []
-        if len(ranked) == 1:
-            return f"Every component is a {ranked['component'].iloc[0]}, so none is weaker than another.", []
-        first, second = ranked.iloc[0], ranked.iloc[1]
-        leaders = self._ranking.leaders
-        if not leaders:
-            unknown = list(ranked["component"][ranked["estimate"].isna()])
-            reason = f"It has no estimate of the share of {listed(unknown)}."
-            return "This fit cannot say which component is weakest.", [reason]
-        if len(leaders) > 1:
-            return f"{listed(leaders)} cause the most failures, about {share(first['estimate'])} each.", []
-        sentences = [
-            f"It causes {share(first['estimate'])} of the system's failures{self.conditions} up to age {self.age}, the "
-            f"oldest in the records ({self.level} interval {share(first['lower'])} to {share(first['upper'])})."
-        ]
-        if self.fit.method in ("nuts", "prior"):
-            chance = chance_of_leading(self.fit, first["component"])
-            stated = "over 99%" if chance > 0.99 else f"{chance:.0%}"
-            sentences.append(f"The probability that it causes more of them than any other component is {stated}.")
-            clear = chance >= 0.9
+        subject = self.subject
+        if not subject.has_answers:
+            return [findings.weakest_section(subject), self._parameters(), self._records(), self._model()]
+        if subject.is_accelerated:
+            first = [self._lives, self._stresses, self._weakest, self._levels]
         else:
-            clear = not (ranked["upper"].iloc[1:] >= first["lower"]).any()
-        if clear:
-            return f"{first['component']} is the weakest component.", sentences
-        if not np.isnan(second["estimate"]):
-            sentences.append(f"Next is {second['component']}, with {share(second['estimate'])}.")
-        return f"{first['component']} appears to be the weakest component, but that is not settled.", sentences
+            first = [self._weakest, self._levels, self._stresses, self._lives]
+        sections = [section for part in [*first, self._forecast, self._agreement] for section in part()]
+        return [*sections, self._parameters(), self._records(), self._model()]
 
-    def _only_component(self) -> Section:
-        row = self.fit.reliability(self.oldest, prob=self.prob).iloc[0]
-        if np.isnan(row["estimate"]):
-            return Section("In brief", "This fit has no estimate of the reliability.")
-        return Section(
-            "In brief",
-            f"{share(row['estimate'])} of units{self.conditions} survive to age {self.age}, the oldest in the records.",
-            [f"The {self.level} interval is {share(row['lower'])} to {share(row['upper'])}."],
-        )
+    @property
+    def has_fleet(self) -> bool:
+        """Whether the survivors are units in service, for which failures are worth forecasting unasked."""
+        data = self.fit.data
+        return data.survivors >= _LEAST_FLEET and not np.isfinite(data.cutoff).any() and not self.subject.is_accelerated
 
-    def _lives(self) -> Section:
-        fit, prob, section = self.fit, self.prob, Section("Lives")
-        several_pieces = any(quantity > 1 for quantity in self.resolved.quantities.values())
-        names = [SYSTEM, *self.components] if len(self.components) > 1 or several_pieces else self.components
-        names = [name for name in names if name not in self.unestimated] or [SYSTEM]
-        lives = fit.life([0.1, 0.5], names, prob=prob)
-        beyond = (lives["estimate"] > self.oldest).to_numpy()
-        cells = [
-            Cell(f"{cell.text}\N{NO-BREAK SPACE}†", cell.detail) if far else cell
-            for cell, far in zip(interval_cells(lives), beyond, strict=True)
-        ]
-        columns = {
-            "Component": plain_cells(names),
-            f"Survives to {self.age}": interval_cells(fit.reliability(self.oldest, names, prob=prob), share),
-            "B10 life": cells[0::2],
-            "Median life": cells[1::2],
-        }
-        section.tables = [by_column(f"Reliability and lives{self.conditions}, with {self.level} intervals", columns)]
-        section.sentences = ["Ages are in the unit of the records. A tenth have failed by the B10 life."]
-        if len(names) > 1:
-            section.sentences.append("A component's figures are for one piece of it, on its own.")
-        if self.unestimated:
-            section.sentences.append(f"There is no estimate of the life of {listed(self.unestimated)}.")
-        shown = sorted(names, key=lambda name: name == SYSTEM)
-        if beyond.any():
-            section.sentences.append("A life marked † is past the oldest unit, so it rests on the family assumed.")
-        section.draw(
-            "Reliability", "The chance of surviving to each age.", plots.reliability, fit, None, shown, prob=prob
-        )
-        caption = "The failure rate at each age. A rising curve is wear-out, and a falling one is early failure."
-        section.draw("Hazard", caption, plots.hazard, fit, None, shown, prob=prob)
-        return section
+    @property
+    def _sample_ages(self) -> np.ndarray:
+        return self.subject.horizon * np.array([0.1, 0.4, 0.7, 1.0])
+
+    def _weakest(self) -> Iterator[Section]:
+        section = findings.weakest_section(self.subject)
+        if len(self.subject.parts) > 1:
+            chances = self.fit.cause_probabilities(list(self._sample_ages), **self.drawing)
+            if _widths(chances).groupby(chances["component"]).mean().max() > _WIDEST_CHANCE:
+                section.sentences.append("The records cannot tell how the causes change with age.")
+            else:
+                caption = "The chance that each component caused a failure at a given age, before any diagnosis."
+                section.draw("Causes by age", caption, plots.cause_probabilities, self.fit, **self.drawing)
+        yield section
+
+    def _levels(self) -> Iterator[Section]:
+        for name, section in findings.level_sections(self.subject).items():
+            if len(levels := levels_in_order(self.subject, name)) <= MOST_LEVELS:
+                caption, each = "The system's chance of surviving to each age.", self.subject.at | {name: levels}
+                section.draw(f"Reliability by {name}", caption, plots.reliability, self.fit, prob=self.prob, at=each)
+            yield section
+
+    def _stresses(self) -> Iterator[Section]:
+        for name, section in findings.stress_sections(self.subject).items():
+            caption = (
+                f"The lines are the {b_life(self.subject.fraction)}, so most failures should lie above the system's."
+            )
+            section.draw(f"Life against {name}", caption, plots.life_stress, self.fit, name, **self.drawing)
+            yield section
+
+    def _lives(self) -> Iterator[Section]:
+        section, fit, subject = findings.lives_section(self.subject), self.fit, self.subject
+        # Far from the records, the parts' bands would hide each other.
+        shown = subject.lives[:1] if subject.scope.outside else sorted(subject.lives, key=lambda name: name == SYSTEM)
+        if _widths(fit.reliability(self._sample_ages, **self.drawing)).mean() > _WIDEST_CHANCE:
+            section.sentences.append("The reliability is too uncertain to draw.")
+        else:
+            caption = "The chance of surviving to each age."
+            section.draw("Reliability", caption, plots.reliability, fit, None, shown, **self.drawing)
+        with np.errstate(all="ignore"):
+            decades = _widths(np.log10(fit.hazard(self._sample_ages, **self.drawing)[["lower", "upper"]]))
+        if decades.mean() > _WIDEST_DECADES:
+            section.sentences.append("The failure rate is uncertain by a factor of over 100, so it is not drawn.")
+        else:
+            caption = "The failure rate at each age. A rising curve is wear-out, and a falling one is early failure."
+            section.draw("Hazard", caption, plots.hazard, fit, None, shown, **self.drawing)
+        yield section
 
     def _forecast(self) -> Iterator[Section]:
         data = self.fit.data
-        if not data.survivors or np.isfinite(data.cutoff).any() or self.fit.method == "prior":
+        if not self.has_fleet or self.fit.method == "prior":
             return
-        horizon = float(f"{self.oldest / 10:.1g}")
+        horizon = float(f"{oldest_age(data) / 10:.1g}")
         try:
             table = self.fit.forecast(horizon, prob=self.prob).iloc[0 if len(self.components) > 1 else -1 :]
         except ModelError as error:
@@ -180,7 +118,7 @@ class Sections:
         columns = {"Cause": plain_cells(table["component"]), "Failures": interval_cells(table, count)}
         sentence = (
             f"This is for the {counted(data.survivors, 'unit')} still running, if each runs for {horizon:,g} more "
-            "and none is replaced."
+            f"{f'{data.unit} ' if data.unit else ''}and none is replaced."
         )
         caption = f"Expected failures, with {self.level} prediction intervals"
         yield Section("Failures to come", sentences=[sentence], tables=[by_column(caption, columns)])
@@ -200,14 +138,15 @@ class Sections:
         yield section
 
     def _parameters(self) -> Section:
-        section, summary = Section("Parameters"), self.summary
+        section, summary = Section("Parameters"), self.fit.summary(self.prob)
         keys = ["component", "parameter"]
         columns = {key.capitalize(): plain_cells(summary[key]) for key in keys}
         columns[state_of(self.fit).metadata.title.removesuffix("s")] = interval_cells(summary)
         if self.mle is not None and self.fit.method != "mle":
             beside = summary[keys].merge(self.mle.summary(self.prob), on=keys, how="left")
             columns["Maximum likelihood (Wald)"] = interval_cells(beside)
-        section.tables = [by_column(f"Parameters{self.conditions}, with {self.level} intervals", columns, labels=2)]
+        section.tables = [by_column(f"Parameters, with {self.level} intervals", columns, labels=2)]
+        section.sentences = parameter_notes(self.resolved)
         if "r_hat" in summary and summary["r_hat"].notna().any():
             section.sentences.append(
                 f"The sampler's largest R-hat is {summary['r_hat'].max():.3f}, and its smallest effective sample size "
@@ -250,3 +189,7 @@ class Sections:
         priors = "Known values" if self.fit.method == "mle" else "Priors"
         lists = {"Assumptions": list(assumptions(self.resolved)), priors: self.fit.priors}
         return Section("The model", facts=facts, lists=lists)
+
+
+def _widths(table: pd.DataFrame) -> pd.Series:
+    return table["upper"] - table["lower"]

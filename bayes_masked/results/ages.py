@@ -7,8 +7,8 @@ from ..data.records import FAILED, Data
 _AGES = 80
 
 
-def oldest_age(data: Data) -> float:
-    ages = np.array([data.start, np.minimum(data.end, data.cutoff)])[:, data.count > 0]
+def oldest_age(data: Data, among: np.ndarray | bool = True) -> float:
+    ages = np.array([data.start, np.minimum(data.end, data.cutoff)])[:, (data.count > 0) & among]
     return float(ages[np.isfinite(ages)].max(initial=0.0)) or 1.0
 
 

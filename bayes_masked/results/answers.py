@@ -16,7 +16,8 @@ from ..model.resolved import ResolvedModel
 from . import causes, lifetimes, questions, ratios
 from .ages import fraction_seen
 from .assembly import Assembly, Cases
-from .conditions import At, for_each_condition
+from .captions import captioned
+from .conditions import VERSUS, At, for_each_condition
 from .planning import Planning
 from .redesign import redesigned
 from .state import AnyState
@@ -30,7 +31,8 @@ class Answers(Planning):
     """Predictions from a fit, each a table with `estimate`, `lower` and `upper`.
 
     A posterior's estimate is its median, or its mean for what must add up over the causes. Whatever the data cannot
-    tell, because it moves along a ridge of an MLE, is NaN.
+    tell, because it moves along a ridge of an MLE, is NaN. A notebook shows each table with its unit and
+    conditions, and marks the rows that are extrapolated.
 
     Every answer takes these keywords:
 
@@ -63,6 +65,7 @@ class Answers(Planning):
     def _assembly(self) -> Assembly:
         return self._state.assembly
 
+    @captioned
     def reliability(
         self,
         times: ArrayLike,
@@ -78,6 +81,7 @@ class Answers(Planning):
         axes, summarise = [questions.age_axis(times)], self._summariser(prob, method, bound, draws)
         return self._each(lifetimes.log_cumulative_hazard, axes, component, "loglog", at, summarise)
 
+    @captioned
     def hazard(
         self,
         times: ArrayLike,
@@ -93,6 +97,7 @@ class Answers(Planning):
         axes, summarise = [questions.age_axis(times)], self._summariser(prob, method, bound, draws)
         return self._each(lifetimes.hazard, axes, component, "log", at, summarise)
 
+    @captioned
     def life(
         self,
         fraction: ArrayLike,
@@ -108,6 +113,7 @@ class Answers(Planning):
         axes, summarise = [questions.fraction_axis(fraction)], self._summariser(prob, method, bound, draws)
         return self._each(_when_new(lifetimes.remaining_life), axes, component, "log", at, summarise)
 
+    @captioned
     def mean_life(
         self,
         component: Names = None,
@@ -122,6 +128,7 @@ class Answers(Planning):
         summarise = self._summariser(prob, method, bound, draws)
         return self._each(_when_new(lifetimes.mean_remaining_life), [], component, "log", at, summarise)
 
+    @captioned
     def remaining_life(
         self,
         age: ArrayLike,
@@ -147,6 +154,7 @@ class Answers(Planning):
         axes = [ages, questions.fraction_axis(fraction)]
         return self._each(lifetimes.remaining_life, axes, component, "log", at, summarise)
 
+    @captioned
     def life_ratio(
         self,
         component: Names = None,
@@ -187,8 +195,9 @@ class Answers(Planning):
             return found
 
         checks.by_name(versus, "versus", "{'lot': 'A'}")
-        return for_each_condition(at, lambda first: for_each_condition(versus, partial(answer, first), "versus_"))
+        return for_each_condition(at, lambda first: for_each_condition(versus, partial(answer, first), VERSUS))
 
+    @captioned
     def cumulative_incidence(
         self,
         times: ArrayLike,
@@ -222,6 +231,7 @@ class Answers(Planning):
 
         return for_each_condition(at, answer)
 
+    @captioned
     def cause_probabilities(
         self,
         time: ArrayLike | None = None,
@@ -244,6 +254,7 @@ class Answers(Planning):
         summarise = self._summariser(prob, method, bound, draws)
         return for_each_condition(at, partial(causes.of_failure, self._assembly, time, candidates, summarise=summarise))
 
+    @captioned
     def masked_causes(
         self,
         *,
@@ -265,6 +276,7 @@ class Answers(Planning):
         assembly, summarise = self._as_built("masked_causes"), self._summariser(prob, method, bound, draws)
         return for_each_condition(at, partial(causes.of_masked_rows, assembly, summarise=summarise))
 
+    @captioned
     def inspection_order(
         self,
         time: ArrayLike | None = None,

@@ -18,6 +18,7 @@ from . import storage
 from .answers import Answers
 from .masking_chances import keep_wald_limits_below_one
 from .tables import Summariser
+from .terms import parameter_notes
 from .uncertainty import NormalApproximation, Scale, Uncertainty
 
 if TYPE_CHECKING:
@@ -98,15 +99,18 @@ class Fit(Answers):
     def _notes(self) -> list[str]:
         return self.priors
 
+    def _all_notes(self) -> list[str]:
+        return [*parameter_notes(self._resolved), *self._notes()]
+
     def __repr__(self) -> str:
         table = self.summary().to_string(index=False, float_format=four_digits)
         warnings = (f"Warning: {warning}" for warning in self.warnings)
-        return "\n".join([*warnings, f"{self._state.metadata.title}, with 95% intervals", table, *self._notes()])
+        return "\n".join([*warnings, f"{self._state.metadata.title}, with 95% intervals", table, *self._all_notes()])
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings)
         table = self.summary().to_html(index=False, float_format=four_digits)
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._notes())
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._all_notes())
         return (
             f'<div class="tex2jax_ignore mathjax_ignore">{warnings}'
             f"<p><strong>{self._state.metadata.title}</strong>, with 95% intervals</p>{table}<ul>{notes}</ul></div>"

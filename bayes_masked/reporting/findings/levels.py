@@ -1,0 +1,173 @@
+"""Lots, sites and other categories, side by side."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...diagnostics.empty_levels import levels_without_failures
+from ...model.diagnoses import SYSTEM
+from ...results.ranking import Ranking
+from ...results.ratios import CHANCE
+from ...results.scope import b_life, level_text
+from ...text import listed
+from ..section import Section
+from ..tables import Cell, Table, by_column, chance, interval_cell, number, plain_cells, share
+from .subject import Extrapolations, Subject
+
+# With more levels than this, only the system is compared.
+MOST_LEVELS = 8
+_MOST_TOLD = 4
+_NO_FAILURES = "\N{DOUBLE DAGGER}"
+
+
+def level_sections(subject: Subject) -> dict[str, Section]:
+    """Return a section for each category in the model, by its name."""
+    levels = subject.resolved.design.levels
+    return {name: _Levels(subject, name).section() for name in levels if len(levels[name]) > 1}
+
+
+def levels_in_order(subject: Subject, variable: str) -> list[str]:
+    """Return a category's levels, with the subject's own first."""
+    own = level_text(subject.scope.values[variable])
+    return sorted(subject.resolved.design.levels[variable], key=lambda level: level != own)
+
+
+class _Levels:
+    def __init__(self, subject: Subject, variable: str) -> None:
+        self.subject, self.variable = subject, variable
+        self.levels = levels_in_order(subject, variable)
+        self.base = f"{variable} {self.levels[0]}"
+        self.in_detail = len(self.levels) <= MOST_LEVELS
+        self.empty = levels_without_failures(subject.resolved)
+        self.where = subject.scope.where_but(variable)
+
+    def section(self) -> Section:
+        ratios = self._ratios()
+        clear = [row for row in ratios if self._is_clear(row)]
+        told = [row for row in clear if row["component"] != SYSTEM] or clear
+        section = Section(f"Comparing each {self.variable}", tables=[self._each_level(), self._ratio_table(ratios)])
+        if not told:
+            section.lead = f"No {self.variable} has a life that clearly differs from that in {self.base}."
+            return section
+        told.sort(key=lambda row: -abs(np.log(row["lower"] if row["lower"] > 1 else row["upper"])))
+        section.lead = " ".join(map(self._sentence, told[:_MOST_TOLD]))
+        section.sentences = list(self._cautions(told, [row for row in ratios if row["component"] != SYSTEM] or ratios))
+        return section
+
+    def _ratios(self) -> list[dict[Any, Any]]:
+        subject, design = self.subject, self.subject.resolved.design
+        names = [
+            name
+            for name in subject.lives
+            if name == SYSTEM or (self.in_detail and self.variable in design.categories_of(self._source(name)))
+        ]
+        rows = []
+        for level in self.levels[1:]:
+            sides = {"at": subject.at | {self.variable: level}, "versus": {self.variable: self.levels[0]}}
+            table = subject.fit.life_ratio(names or [SYSTEM], **subject.asking | sides)
+            rows += [row | {"level": level} for row in table.to_dict("records")]
+        return sorted(rows, key=lambda row: names.index(row["component"]) if names else 0)
+
+    def _source(self, name: str) -> str:
+        assembly = self.subject.scope.assembly
+        return assembly.parts[assembly.places_of[name][0]].source
+
+    def _unfailed(self, name: str, level: str) -> bool:
+        """Say whether the records set no upper limit to a life in a level."""
+        if name == SYSTEM:
+            return not self.subject.moved(self.variable, level).scope.tally(self.variable)[1]
+        return level in self.empty.get((self._source(name), self.variable), [])
+
+    def _open_ends(self, row: dict[Any, Any]) -> tuple[bool, bool]:
+        """Say whether a ratio's lower limit, and its upper one, come from the prior alone."""
+        return self._unfailed(row["component"], self.levels[0]), self._unfailed(row["component"], row["level"])
+
+    def _is_clear(self, row: dict[Any, Any]) -> bool:
+        open_below, open_above = self._open_ends(row)
+        return bool((row["lower"] > 1 and not open_below) or (row["upper"] < 1 and not open_above))
+
+    def _sentence(self, row: dict[Any, Any]) -> str:
+        name, level = (
+            "The system" if row["component"] == SYSTEM else row["component"],
+            f"{self.variable} {row['level']}",
+        )
+        if not any(self._open_ends(row)):
+            times = f"{number(row['estimate'])} times as long ({number(row['lower'])} to {number(row['upper'])})"
+            return f"{name} lasts {times} in {level} as in {self.base}."
+        longer = row["lower"] > 1
+        return (
+            f"{name} seems to last {self._limit(row)} times as long in {level} as in {self.base}: none is known to "
+            f"have failed in {level if longer else self.base}."
+        )
+
+    @staticmethod
+    def _limit(row: dict[Any, Any]) -> str:
+        return f"at least {number(row['lower'])}" if row["lower"] > 1 else f"at most {number(row['upper'])}"
+
+    def _cautions(self, told: list[dict[Any, Any]], compared: list[dict[Any, Any]]) -> Iterator[str]:
+        if len(told) > _MOST_TOLD:
+            yield f"{len(told) - _MOST_TOLD} more differences are clear."
+        elif len(told) < len(compared):
+            yield "No other difference is clear."
+        if len(compared) > _MOST_TOLD:
+            yield (
+                f"Among {len(compared)} comparisons, one may stand out by chance. If you know which component changed, "
+                f"give {self.variable} to that one alone."
+            )
+
+    def _ratio_table(self, ratios: list[dict[Any, Any]]) -> Table:
+        subject, notes = self.subject, Extrapolations()
+        cells, chances = [], []
+        for row in ratios:
+            cell, scope = self._ratio_cell(row), subject.moved(self.variable, row["level"]).scope
+            is_system = row["component"] == SYSTEM and len(scope.assembly.components) > 1
+            age = subject.fit.life(subject.fraction, at=scope.at)["estimate"].item() if is_system else 0.0
+            cells += notes.mark([cell], scope, row["component"], age)
+            is_open = any(self._open_ends(row)) and not self._is_clear(row)
+            chances.append(Cell("unknown" if is_open else chance(row[CHANCE])))
+        columns = [
+            ("Component", plain_cells(row["component"] for row in ratios)),
+            (self.variable, plain_cells(row["level"] for row in ratios)),
+            ("Times as long", cells),
+            (f"{'Chance' if subject.has_draws else 'Confidence'} that it is longer", chances),
+        ]
+        remarks = notes.notes
+        if any("fraction" in row and row["component"] == SYSTEM for row in ratios):
+            remarks.append(f"The system's ratio is of its {b_life(subject.fraction)}.")
+        if any(any(self._open_ends(row)) for row in ratios):
+            prior = ", and that limit and its chance lean on the prior" if subject.has_draws else ""
+            remarks.append(
+                f"{_NO_FAILURES} has no known failure in one of the two, so the records limit the ratio on one side at "
+                f"most{prior}."
+            )
+        return by_column(f"Life against that in {self.base}{self.where}, {subject.intervals}", columns, 2, remarks)
+
+    def _ratio_cell(self, row: dict[Any, Any]) -> Cell:
+        if not any(self._open_ends(row)):
+            return interval_cell(row)
+        return Cell(f"{self._limit(row) if self._is_clear(row) else 'unknown'}\N{NO-BREAK SPACE}{_NO_FAILURES}")
+
+    def _each_level(self) -> Table:
+        subject, notes = self.subject, Extrapolations()
+        units, failed, weakest = [], [], []
+        for level in self.levels:
+            own = subject.moved(self.variable, level)
+            units.append(own.units_cell(self.variable))
+            cells = subject.failed_cells(own.failed_by(subject.horizon, [SYSTEM]))
+            failed += notes.mark(cells, own.scope, SYSTEM, subject.horizon)
+            if self.in_detail and len(subject.parts) > 1:
+                weakest += notes.mark([self._leader(own)], own.scope, SYSTEM, subject.horizon)
+        columns = [
+            (self.variable, plain_cells(self.levels)),
+            ("Units", units),
+            (subject.failed_header("Systems failed"), failed),
+            *[("Largest share of those", weakest)] * bool(weakest),
+        ]
+        return by_column(f"Each {self.variable}{self.where}, {subject.intervals}", columns, notes=notes.notes)
+
+    def _leader(self, own: Subject) -> Cell:
+        ranking = Ranking.of(own.fit, own.prob, own.at, self.subject.horizon)
+        if not ranking.leaders:
+            return Cell("unknown")
+        return Cell(listed(ranking.leaders), share(ranking.shares["estimate"].max()))

@@ -1,0 +1,78 @@
+"""How long the system and each part last."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...results.scope import b_life, in_unit
+from ...text import listed, percent, values_text
+from ..section import Section
+from ..tables import NEVER, by_column, number, plain_cells
+from .subject import Extrapolations, Subject, capital
+
+
+def lives_section(subject: Subject) -> Section:
+    scope, names, notes = subject.scope, subject.lives, Extrapolations()
+    fractions = [0.001, 0.01] if subject.few_fail else [0.1, 0.5]
+    # What a test has to show is that the life in use is long enough.
+    in_use = subject.is_accelerated and not scope.averaged and subject.prob > 0.5
+    lives = subject.fit.life(fractions, names, bound="lower" if in_use else None, **subject.asking)
+    columns = {"Component": plain_cells(map(subject.label, names))}
+    if not scope.outside:
+        failed = subject.failed_cells(subject.failed_by(subject.horizon, names))
+        columns[subject.failed_header("Failed")] = failed
+    for fraction in fractions:
+        rows = lives[lives["fraction"] == fraction]
+        columns[capital(b_life(fraction))] = subject.life_cells(rows, notes, one_sided=in_use)
+    limits = f"with one-sided {subject.level} {subject.kind}lower bounds" if in_use else subject.intervals
+    caption = f"Lives {in_unit(scope.unit)}{scope.where}, {limits}"
+    section = Section("Life at the use condition" if in_use else "Lives")
+    section.tables = [by_column(caption, columns, notes=[*notes.notes, *_never(lives)])]
+    if in_use:
+        own = lives[lives["fraction"] == max(subject.fraction, fractions[0])]
+        section.lead, section.sentences = _in_use(subject, own.iloc[0])
+    elif subject.is_accelerated and scope.averaged:
+        section.lead = "No use condition was given, so these are not the lives in service."
+    section.sentences += [*_averaged(subject), *_meanings(subject, fractions)]
+    return section
+
+
+def _in_use(subject: Subject, row: pd.Series) -> tuple[str, list[str]]:
+    scope, life = subject.scope, b_life(row["fraction"])
+    if not np.isfinite(row["lower"]):
+        return "", []
+    unit, sureness = f" {scope.unit}" if scope.unit else "", "probability" if subject.has_draws else "confidence"
+    lead = f"The {life}{scope.where} is at least {number(row['lower'])}{unit}, with {subject.level} {sureness}."
+    sentences = [f"Its best estimate is {number(row['estimate'])}{unit}."] if np.isfinite(row["estimate"]) else []
+    if scope.outside:
+        sentences.append(
+            f"This is extrapolated: {scope.extrapolation()}, up to {scope.age(scope.oldest())}. It holds only if the "
+            "same law of acceleration, and no other way of failing, applies in use."
+        )
+    return lead, sentences
+
+
+def _averaged(subject: Subject) -> Iterator[str]:
+    if names := subject.scope.averaged:
+        values = values_text({name: subject.scope.values[name] for name in names})
+        yield (
+            f"{values} is only the mean among the failures. For other conditions give at= (predict --at), or fit with "
+            "reference= (--reference)."
+        )
+
+
+def _meanings(subject: Subject, fractions: list[float]) -> Iterator[str]:
+    fraction = max(one for one in fractions if one != 0.5)
+    yield f"By the {b_life(fraction)}, {percent(fraction)} have failed."
+    if len(subject.lives) > 1:
+        yield "A component's figures are for one piece of it, on its own."
+        if not subject.scope.assembly.root.is_plain_series:
+            yield "A redundant one can fail without stopping the system."
+    if subject.unestimated:
+        yield f"There is no estimate of the life of {listed(subject.unestimated)}."
+
+
+def _never(lives: pd.DataFrame) -> Iterator[str]:
+    if np.isinf(lives["estimate"]).any():
+        yield f"A life is {NEVER} where fewer than that fraction ever fail."

@@ -1,0 +1,176 @@
+"""A fit at some conditions, and the ages, lives and words that suit its records."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...model.diagnoses import SYSTEM
+from ...model.resolved import ResolvedModel
+from ...results.ages import fraction_seen
+from ...results.answers import Answers
+from ...results.ranking import Ranking
+from ...results.scope import Scope, b_life, extrapolation_note
+from ...results.state import state_of
+from ...results.stresses import is_accelerated
+from ...results.tables import Summariser
+from ...text import percent
+from ..tables import Cell, interval_cells, life_cells, marked, per_thousand, share
+
+_METHOD_WORDS = {"wald": "Wald ", "profile": "profile ", "bca": "BCa "}
+# A life this many times the horizon says nothing more than that it is long.
+_FARTHEST_LIFE = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """`method` is that of an MLE's intervals for lives. Its shares of the failures always have Wald intervals."""
+
+    fit: Answers
+    prob: float
+    at: dict[str, Any] = field(default_factory=dict)
+    method: str | None = None
+
+    def moved(self, name: str, value: object) -> Self:
+        return replace(self, at=self.at | {name: value})
+
+    @property
+    def resolved(self) -> ResolvedModel:
+        return state_of(self.fit).resolved
+
+    @cached_property
+    def scope(self) -> Scope:
+        return Scope(state_of(self.fit).assembly, self.at)
+
+    @property
+    def asking(self) -> dict[str, Any]:
+        """The keywords of an answer."""
+        return {"prob": self.prob, "at": self.at, "method": self.method}
+
+    @property
+    def has_draws(self) -> bool:
+        return state_of(self.fit).metadata.method in ("nuts", "prior")
+
+    @property
+    def level(self) -> str:
+        return percent(self.prob)
+
+    @property
+    def kind(self) -> str:
+        """The word before `intervals`, where there is a choice."""
+        return "" if self.has_draws else _METHOD_WORDS[self.method or "wald"]
+
+    @property
+    def intervals(self) -> str:
+        return f"with {self.level} {self.kind}intervals"
+
+    @cached_property
+    def parts(self) -> dict[str, list[str]]:
+        """The places of each part. Identical components are one part."""
+        return self.resolved.identical.parts(self.scope.assembly.components)
+
+    def label(self, name: str) -> str:
+        places = self.parts.get(name, [name])
+        return name if places == [name] else f"{name} ({', '.join(places)})"
+
+    @cached_property
+    def lives(self) -> list[str]:
+        """The names that have a life to tell: the system, unless it is one piece, and each part with an estimate."""
+        names = [*[SYSTEM] * (not self.scope.is_one_piece), *self.scope.lives]
+        return [name for name in names if name not in self.unestimated] or [SYSTEM]
+
+    @cached_property
+    def unestimated(self) -> list[str]:
+        """Where a maximum runs off to an endless life, its answers are certainties that the records cannot support."""
+        resolved, assembly = self.resolved, self.scope.assembly
+        every = np.arange(len(resolved.parameters))
+        estimates = Summariser(state_of(self.fit).uncertainty, self.prob).of_parameters(every, "unconstrained")[0]
+        row = dict(zip(resolved.design.columns, resolved.design.row(self.at), strict=True))
+        adrift = {
+            name
+            for (name, parameter), estimate in zip(resolved.parameters, estimates, strict=True)
+            if np.isnan(estimate) and (name, parameter) not in resolved.masking_parameters and row.get(parameter, 1)
+        }
+        return [name for name, places in self.parts.items() if assembly.parts[places[0]].source in adrift]
+
+    @property
+    def has_answers(self) -> bool:
+        return bool(self.resolved.data.failures or not self.unestimated)
+
+    @property
+    def is_accelerated(self) -> bool:
+        return is_accelerated(self.scope)
+
+    @property
+    def fraction(self) -> float:
+        """The fraction of the B-life that the records cover."""
+        return fraction_seen(self.resolved.data)
+
+    @property
+    def few_fail(self) -> bool:
+        return self.fraction < 0.1
+
+    @cached_property
+    def horizon(self) -> float:
+        """The age by which failures are counted: the oldest seen, or outside the conditions seen, about the B-life."""
+        if self.scope.outside:
+            life = self.fit.life(self.fraction, at=self.at)["estimate"].item()
+            if math.isfinite(life) and life > 0:
+                return float(f"{life:.2g}")
+        return self.scope.oldest()
+
+    @property
+    def horizon_text(self) -> str:
+        return self.scope.age(self.horizon)
+
+    @property
+    def horizon_meaning(self) -> str:
+        return f"about the {b_life(self.fraction)}" if self.scope.outside else "the oldest age seen"
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return Ranking.of(self.fit, self.prob, self.at, self.horizon)
+
+    def units_cell(self, name: str) -> Cell:
+        units, failures = self.scope.tally(name)
+        return Cell(f"{units:,}", f"{failures:,} failed") if units else Cell("none")
+
+    def failed_header(self, words: str) -> str:
+        return f"{words} by {self.horizon_text}" + (", per 1,000" if self.few_fail else "")
+
+    def failed_cells(self, failed: pd.DataFrame) -> list[Cell]:
+        return interval_cells(failed, per_thousand if self.few_fail else share)
+
+    def failed_by(self, age: float, names: list[str]) -> pd.DataFrame:
+        """The chance that the system, or one piece of some parts, has failed."""
+        table = self.fit.reliability(age, names, **self.asking)
+        return table.assign(estimate=1 - table["estimate"], lower=1 - table["upper"], upper=1 - table["lower"])
+
+    def life_cells(self, lives: pd.DataFrame, notes: "Extrapolations", one_sided: bool = False) -> list[Cell]:
+        farthest = float(f"{_FARTHEST_LIFE * max(self.horizon, self.scope.oldest()):.1g}")
+        return notes.mark(life_cells(lives, farthest, one_sided), self.scope, lives["component"], lives["estimate"])
+
+
+@dataclass
+class Extrapolations:
+    """The reasons for the marks in one table."""
+
+    reasons: list[str] = field(default_factory=list)
+
+    def mark(self, cells: list[Cell], scope: Scope, names: Any, ages: Any) -> list[Cell]:
+        """Mark the cells whose ages lie beyond the records. Names and ages are single, or one for each cell."""
+        names, ages = (np.broadcast_to(np.asarray(values), len(cells)) for values in (names, ages))
+        beyond = [bool(scope.beyond(age, name)) for name, age in zip(names, ages, strict=True)]
+        self.reasons += [scope.extrapolation(name) for name in dict.fromkeys(names[beyond])]
+        return [marked(cell) if far else cell for cell, far in zip(cells, beyond, strict=True)]
+
+    @property
+    def notes(self) -> list[str]:
+        return [extrapolation_note(self.reasons)] if self.reasons else []
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
