@@ -1,12 +1,19 @@
 """Checks on the plain values that a model is made of, whether they come from Python or from a file."""
 
 import math
+import os
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 from .errors import ModelError, unknown
+
+_FORMATS = {
+    *(".csv", ".json", ".nc", ".ods", ".parquet", ".xls", ".xlsx"),
+    *(".doc", ".docx", ".html", ".md", ".odt", ".pdf", ".pptx", ".rtf", ".tex", ".txt"),
+    *(".jpeg", ".jpg", ".png", ".svg"),
+}
 
 
 def number(value: Any, what: str, *, above: float = -math.inf, below: float = math.inf) -> float:
@@ -59,6 +66,16 @@ def text(value: Any, what: str) -> str:
 def name(value: Any, what: str) -> str:
     """Return a component's name. Numbered components may be given as integers."""
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else text(value, f"A name in {what}")
+
+
+def file_format(path: object, written: str, endings: Collection[str]) -> None:
+    """Refuse a file whose name promises another format than the one that will be written, which has these endings."""
+    ending = os.path.splitext(str(path))[1].lower()
+    if ending in _FORMATS and ending not in endings:
+        advice = " For a PDF, print the page from a browser." if (ending, written) == (".pdf", "HTML") else ""
+        raise ModelError(
+            f"{path} would hold {written}, not what its name says. End it in {next(iter(endings))}.{advice}"
+        )
 
 
 def items(value: Any, what: str) -> list[Any]:

@@ -13,7 +13,7 @@ from contextlib import redirect_stdout
 
 from ..errors import DataError, ModelError
 from . import backtest, compare, fit, predict, sensitivity, simulate, study
-from .output import emit, tell
+from .output import emit, end_steps, tell
 from .parsing import Parser, ShowVersion, UsageError
 
 __all__ = ["main"]
@@ -58,8 +58,11 @@ def _run(argv: Sequence[str] | None) -> None:
         return
     if arguments.json and arguments.csv == "-":
         raise UsageError("JSON and CSV cannot both go to standard output. Give --csv a file, or leave one out.")
-    with redirect_stdout(sys.stderr):  # whatever a library prints must not end up in the JSON
-        result = arguments.run(arguments)
+    try:
+        with redirect_stdout(sys.stderr):  # whatever a library prints must not end up in the JSON
+            result = arguments.run(arguments)
+    finally:
+        end_steps()
     emit(result, as_json=arguments.json, csv=arguments.csv)
 
 

@@ -33,10 +33,14 @@ def run(arguments: Namespace) -> Result:
     data = options.read_data(arguments)
     model = options.read_model(arguments, data.components)
     announce("Finding each kind of interval")
+    from ..model.resolved import ResolvedModel
+    from ..results.terms import parameter_notes
+
     table = bm.compare_intervals(data, model, **options.given(arguments, "prob", "seed", "methods", "resamples"))
     if arguments.plot:
         save_plot(lambda: bm.plots.intervals(table), arguments.plot)
     warnings, table = table.attrs["warnings"], table.drop(columns="warnings")
     title = f"Estimates with {percent(arguments.prob)} intervals"
     fields = {"prob": arguments.prob, "seed": arguments.seed, "parameters": table}
-    return Result([*text.preamble(data, model, warnings), text.table(title, table)], table, fields, warnings)
+    notes = "\n".join(map(text.folded, parameter_notes(ResolvedModel.of(data, model))))
+    return Result([*text.preamble(data, model, warnings), text.table(title, table), notes], table, fields, warnings)

@@ -6,7 +6,11 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
+from .. import checks
 from .parsing import UsageError
+
+_CSV = ("CSV", [".csv", ".txt"])
+_WRITTEN = {"--csv": _CSV, "--output": _CSV, "--report": ("HTML", [".html"])}
 
 
 def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | None]) -> None:
@@ -22,6 +26,8 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | None
                 raise UsageError(f"{flag} {path} would overwrite {taken[identity]}. Choose another path.")
             taken[identity] = f"the file of {flag}"
             _try_writing(path)
+        if flag in _WRITTEN:
+            checks.file_format(path, *_WRITTEN[flag])
 
 
 @contextmanager

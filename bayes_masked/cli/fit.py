@@ -120,7 +120,7 @@ def run(arguments: Namespace) -> Result:
 def _fit(method: str, data: bm.Data, model: bm.Model, arguments: Namespace) -> tuple[Any, pd.DataFrame]:
     compress = not arguments.no_compress
     if method == "nuts":
-        announce("Sampling the posterior")
+        announce("Sampling the posterior", has_own_bar=arguments.backend == "pymc")
         settings = options.given(arguments, "draws", "chains", "backend")
         posterior = bm.sample(data, model, seed=arguments.seed, compress=compress, **settings)
         return posterior, posterior.summary(arguments.prob)

@@ -6,9 +6,11 @@ import json
 import math
 import sys
 from argparse import Namespace
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from .. import progress
 from .files import writing
 from .text import printable
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 # A spreadsheet takes a cell that starts with one of these for a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_STEP = ExitStack()
 
 
 @dataclass
@@ -55,10 +58,19 @@ def tell(message: str) -> None:
     print(printable(message, sys.stderr), file=sys.stderr, flush=True)
 
 
-def announce(step: str) -> None:
-    """Say what the wait is for, if someone is watching."""
+def announce(step: str, *, has_own_bar: bool = False) -> None:
+    """Say what the wait is for, if someone is watching, and show its progress until the next step or `end_steps`."""
+    end_steps()
     if sys.stderr.isatty():
-        tell(f"{step}...")
+        if has_own_bar:
+            tell(f"{step}...")
+        else:
+            _STEP.enter_context(progress.shown())
+            _STEP.enter_context(progress.stage(printable(step, sys.stderr)))
+
+
+def end_steps() -> None:
+    _STEP.close()
 
 
 def _print_utf8(text: str) -> None:

@@ -7,6 +7,27 @@ import os
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+_ALSO_CALLED = {
+    "--prob": [
+        "--confidence",
+        "--confidence-level",
+        "--conf",
+        "--ci",
+        "--level",
+        "--alpha",
+        "--credible",
+        "--probability",
+    ],
+    "--family": ["--distribution", "--dist"],
+    "--draws": ["--samples", "--iterations"],
+    "--reference": ["--at", "--use", "--use-condition", "--baseline"],
+    "--covariates": ["--formula", "--stress", "--group"],
+    "--bound": ["--one-sided", "--lower-bound", "--upper-bound"],
+    "--life": ["--b10", "--quantile", "--percentile", "--median"],
+    "--mean-life": ["--mttf", "--mtbf"],
+    "--life-ratio": ["--acceleration-factor", "--compare"],
+}
+
 
 class UsageError(Exception):
     """The command cannot be carried out as typed. The message says what to change."""
@@ -23,11 +44,18 @@ class Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         arguments, extras = super().parse_known_args(args, namespace)
         if options := [extra.partition("=")[0] for extra in extras if extra.startswith("--")]:
-            nearest = difflib.get_close_matches(options[0], self._option_string_actions, n=1)
+            nearest = self._nearest(options[0])
             self.error(f"unknown option {options[0]}" + (f". Did you mean {nearest[0]}?" if nearest else ""))
         if extras:
             self.error(f"unexpected argument {extras[0]!r}. A value with spaces in it needs quotes")
         return arguments, extras
+
+    def _nearest(self, given: str) -> list[str]:
+        """Find the option that is spelled most alike, or that other programs have under such a name."""
+        own = self._option_string_actions
+        meanings = {word: option for option, words in _ALSO_CALLED.items() if option in own for word in words}
+        meanings |= {option: option for option in own}
+        return [meanings[word] for word in difflib.get_close_matches(given, meanings, n=1)]
 
     @property
     def _hint(self) -> str:

@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Any
 import bayes_masked as bm
 
 from ..data.options import flag
+from ..progress import counting
 from . import options, text
 from .files import check_outputs
 from .output import Result, announce, prints_text
@@ -114,7 +115,7 @@ def run(arguments: Namespace) -> Result:
     if not questions:
         replies.rank(with_lives=in_words and prints_text(arguments))
     if not in_words or arguments.json or arguments.csv:
-        for question, values in (questions or _OVERVIEW).items():
+        for question, values in counting("Questions", (questions or _OVERVIEW).items()):
             own = {name: value for name, value in narrowing.items() if name in _QUESTIONS[question]}
             replies.ask(question, [_alike(values)] if values else [], own, shown=not in_words)
     paragraphs = [replies.ages_seen, text.listing("Warnings", fit.warnings), "" if design is fit else str(design)]

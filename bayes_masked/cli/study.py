@@ -43,7 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Result:
     results = arguments.results or f"{Path(arguments.file).stem}.results.jsonl"
     check_outputs({"--results": results, "--csv": arguments.csv}, [arguments.file, *_model_files(arguments.file)])
-    announce(f"Running the study, and keeping its fits in {results}")
+    announce(f"Running the study, and keeping its fits in {results}", has_own_bar=True)
     settings = options.given(arguments, "replicates", "workers", "dask")
     found = bm.study(arguments.file, results=results, progress=sys.stderr.isatty(), **settings)
     table = found.summary(pooled=not arguments.by_component, by_kind=arguments.by_kind)

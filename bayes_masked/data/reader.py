@@ -21,6 +21,7 @@ from .layouts.detection import RecordHeaders
 from .layouts.shipments import lists_shipments, load_shipments
 from .layouts.triangle_stacks import stacked
 from .options import CHOICES, OPTIONS, TABLE_OPTIONS, Options, spelled
+from .outcomes import without_outcomes
 from .records import FRAME_ATTRS, Data, warned_for
 from .request import Request
 
@@ -81,8 +82,11 @@ if read.__doc__:
 
 def read_for_model(source: DataLike, model_columns: Sequence[str], arguments: Mapping[str, Any] | None = None) -> Data:
     """As `read`, knowing which columns are covariates of the model, and so are neither unused nor anything else."""
-    if isinstance(source, Data):
-        return _for_model(source, model_columns)
+    data = _for_model(source, model_columns) if isinstance(source, Data) else _read(source, model_columns, arguments)
+    return without_outcomes(data, model_columns)
+
+
+def _read(source: Source, model_columns: Sequence[str], arguments: Mapping[str, Any] | None) -> Data:
     given = {name: value for name, value in (arguments or {}).items() if value is not None}
     options = _checked({name: value for name, value in given.items() if name not in TABLE_OPTIONS})
     carried = source.attrs.get(FRAME_ATTRS, {}) if isinstance(source, pd.DataFrame) else {}

@@ -8,6 +8,7 @@ from .. import checks
 from ..data.reader import DataLike
 from ..model.model import ModelLike
 from ..model.resolved import records_for
+from ..progress import counting
 from .mle.estimate import RESAMPLES
 from .mle.fitting import find_mle
 
@@ -35,7 +36,7 @@ def compare_intervals(
     posterior = sample(data, model, seed=seed) if "posterior" in methods else None
     mle = find_mle(data, model) if set(methods) != {"posterior"} else None
     tables = []
-    for method in dict.fromkeys(methods):
+    for method in counting("Kinds of interval", dict.fromkeys(methods)):
         if method == "posterior" and posterior:
             tables.append(posterior.summary(prob).assign(method=method, warnings=len(posterior.warnings)))
         elif mle:
@@ -44,4 +45,5 @@ def compare_intervals(
     columns = ["component", "parameter", "method", "estimate", "lower", "upper", "warnings"]
     table = pd.concat(tables)[columns].sort_index(kind="stable").reset_index(drop=True)
     table.attrs["warnings"] = list(dict.fromkeys(w for fit in (posterior, mle) if fit for w in fit.warnings))
+    table.attrs["unit"] = data.unit
     return table

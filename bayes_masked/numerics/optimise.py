@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..progress import stage
+
 type Objective = Callable[[np.ndarray], np.ndarray]
 
 _LEAST_CURVATURE = 1e-8
@@ -39,7 +41,7 @@ def maximise(
 
     `curvature` is a first guess for every start. `tolerance` is twice the height that may be left to climb.
     """
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), stage("Climbs to a maximum", len(starts)) as climbs:
         climb = _Climb(objective, starts, settings)
         count, size = climb.points.shape
         curvatures = np.zeros((count, size, size))
@@ -56,6 +58,7 @@ def maximise(
             remaining[rows] = np.einsum("bi,bij,bj->b", gradients, inverse, gradients)
             going = (remaining[rows] > tolerance) & ~stalled[rows] & (restart < restarts)
             rows, before = rows[going], climb.values.copy()
+            climbs.done = count - len(rows)
             climb.advance(rows, inverse[going], tolerance)
             stalled = climb.values - before <= tolerance
     return OptimiserResults(climb.points, climb.values, curvatures, remaining < max(1e-6, tolerance))

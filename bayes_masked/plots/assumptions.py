@@ -12,6 +12,9 @@ from matplotlib.lines import Line2D
 
 from ..errors import ModelError
 from ..results import questions
+from ..results.scope import age_text
+from ..results.terms import parameter_label
+from ..text import values_text
 from . import canvas
 from .canvas import Drawn, Place
 from .parameters import chosen_parameters, view
@@ -46,11 +49,14 @@ def sensitivity(
     every = canvas.panels(ax, count, (max(canvas.WIDTH, 3.5 * columns), height), columns)
     for axes, rows in zip(every, groups, strict=False):
         canvas.value_axis(axes.yaxis, *view(rows if bands else rows.assign(lower=np.nan, upper=np.nan)))
-        axes.set_ylabel(canvas.label(rows["parameter"].iloc[0]), **canvas.AS_TEXT)
+        axes.set_ylabel(canvas.label(parameter_label(rows["parameter"].iloc[0], result.unit)), **canvas.AS_TEXT)
         _against(axes, result, rows, order, bands)
     if parameter is None:
         _against(every[-1], result, causes, order, bands)
-        every[-1].set(ylabel=f"Share of failures\nby age {canvas.number(result.age)}", ylim=(0, None))
+        every[-1].set_ylabel(f"Share of failures\nby {age_text(result.age, result.unit)}", **canvas.AS_TEXT)
+        every[-1].set_ylim(0, None)
+        if result.at:
+            canvas.title(every[-1], values_text(result.at), 34)
         every[-1].yaxis.set_major_formatter(ticker.PercentFormatter(1))
     entries = [(Line2D([], [], **canvas.line_style(order.index(name))), name) for name in names]
     if result.switches:

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from .. import checks
 from ..errors import ModelError
 from ..results import questions
+from ..results.terms import parameter_label
 from . import canvas
 from .canvas import Drawn, Place
 
@@ -37,7 +38,7 @@ def intervals(table: pd.DataFrame, parameter: str | Sequence[str] | None = None,
     wanted = ["component", "parameter", *_LIMITS]
     if not isinstance(table, pd.DataFrame) or table.empty or not set(wanted) <= set(table.columns):
         raise ModelError(f"A forest plot needs rows of {', '.join(wanted)}. Use bm.compare_intervals or fit.summary().")
-    return _forest(table if "method" in table else table.assign(method=""), parameter, ax)
+    return _forest(table if "method" in table else table.assign(method=""), parameter, ax, table.attrs.get("unit"))
 
 
 def prior_posterior(
@@ -54,7 +55,7 @@ def prior_posterior(
     for method, fit in (("prior", posterior.prior()), ("posterior", posterior)):
         middle = fit.summary(min(0.5, checks.probability(prob)))
         tables.append(fit.summary(prob).assign(method=method, inner_lower=middle["lower"], inner_upper=middle["upper"]))
-    return _forest(pd.concat(tables, ignore_index=True), parameter, ax)
+    return _forest(pd.concat(tables, ignore_index=True), parameter, ax, posterior.data.unit)
 
 
 def chosen_parameters(table: pd.DataFrame, parameter: str | Sequence[str] | None) -> list[str]:
@@ -84,7 +85,7 @@ def view(rows: pd.DataFrame) -> tuple[float, float, bool]:
     return (10**low, 10**high, log) if log else (low, high, log)
 
 
-def _forest(table: pd.DataFrame, parameter: str | Sequence[str] | None, place: Place) -> Drawn:
+def _forest(table: pd.DataFrame, parameter: str | Sequence[str] | None, place: Place, unit: str | None) -> Drawn:
     groups = [table[table["parameter"] == name] for name in chosen_parameters(table, parameter)]
     names = [list(dict.fromkeys(rows["component"])) for rows in groups]
     methods = list(dict.fromkeys(table["method"]))
@@ -110,7 +111,7 @@ def _forest(table: pd.DataFrame, parameter: str | Sequence[str] | None, place: P
         for record in rows.to_dict("records"):
             offset = (methods.index(record["method"]) - (len(methods) - 1) / 2) * 0.8 / len(methods)
             _interval(axes, own.index(record["component"]) + offset, record, styles[record["method"]])
-        axes.set_xlabel(canvas.label(rows["parameter"].iloc[0]), **canvas.AS_TEXT)
+        axes.set_xlabel(canvas.label(parameter_label(rows["parameter"].iloc[0], unit)), **canvas.AS_TEXT)
         axes.tick_params(axis="x", labelsize="small")
         if alike and number % columns:
             axes.tick_params(labelleft=False)

@@ -54,6 +54,7 @@ def report(
         isinstance(mle, Estimate) and mle.method == "mle" and same_records(fit.data, mle.data, in_order=False)
     ):
         raise ModelError("mle= must be the result of bm.find_mle on the same data as the fit.")
+    checks.file_format(path, "HTML", [".html"])
     conditions, *more = combinations(at)
     if more:
         raise ModelError("A report is about one value of each covariate, and compares the others itself. Give one.")

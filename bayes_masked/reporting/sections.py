@@ -14,6 +14,7 @@ from ..inference.mle.estimate import Estimate
 from ..model.diagnoses import SYSTEM
 from ..model.model import description
 from ..plots.agreement import draw_probability
+from ..progress import counting
 from ..results.ages import oldest_age
 from ..results.conditions import At
 from ..results.fit import Fit
@@ -48,7 +49,9 @@ class Sections:
             first = [self._lives, self._stresses, self._weakest, self._levels]
         else:
             first = [self._weakest, self._levels, self._stresses, self._lives]
-        sections = [section for part in [*first, self._forecast, self._agreement] for section in part()]
+        sections = [
+            section for part in counting("Sections", [*first, self._forecast, self._agreement]) for section in part()
+        ]
         return [*sections, self._parameters(), self._records(), self._model()]
 
     @property

@@ -4,7 +4,7 @@ import re
 
 from ..model.resolved import ResolvedModel
 from ..text import listed, values_text
-from .scope import in_unit, per_unit
+from .scope import in_unit, per_unit, with_unit
 
 _LEVEL = re.compile(r"(?:C\(`?(?P<wrapped>[^`]+)`?\)|(?P<plain>[^:]+))\[T\.(?P<level>.*)\]")
 _FUNCTIONS = {
@@ -12,6 +12,12 @@ _FUNCTIONS = {
     "inverse_power": "is the power of the stress by which life falls",
     "log": "is the power of the covariate by which life grows",
 }
+
+
+def parameter_label(parameter: str, unit: str | None) -> str:
+    """Label an axis: `scale (hours)`."""
+    units = {"scale": unit, "rate": per_unit(unit), "mu": f"log {unit}"} if unit else {}
+    return with_unit(parameter, "eV" if re.fullmatch(r"arrhenius\([^:]*\)", parameter) else units.get(parameter))
 
 
 def parameter_notes(resolved: ResolvedModel) -> list[str]:

@@ -3,7 +3,7 @@
 import html
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import pairwise
 from numbers import Real
@@ -20,10 +20,13 @@ from ..inference.mle.fitting import find_map, find_mle
 from ..model.masking import DependentMasking, UnrestrictedMasking
 from ..model.model import Model, ModelLike, as_model
 from ..model.resolved import ResolvedModel, records_for
+from ..progress import counting, stage
 from ..results.ages import oldest_age
 from ..results.fit import Fit
 from ..results.ranking import Ranking
-from ..text import four_digits
+from ..results.scope import age_text
+from ..results.terms import parameter_notes
+from ..text import four_digits, values_text
 
 _C_GRID = (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10)
 _MISDIAGNOSIS_GRID = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3)
@@ -48,6 +51,8 @@ class Sensitivity:
         warnings: Those of the fits, each with the values it applies to.
         method: `"nuts"`, `"mle"` or `"map"`.
         prob: The probability within each interval.
+        unit, at: The unit of age, if it is known, and the covariate values that the tables are for.
+        notes: What the parameters mean.
     """
 
     varied: str
@@ -60,6 +65,9 @@ class Sensitivity:
     warnings: list[str]
     method: str
     prob: float
+    unit: str | None = None
+    at: Mapping[str, object] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def _title(self) -> str:
         along = f"the c of {self.component}" if self.component else "the chance of a misdiagnosis"
@@ -70,8 +78,9 @@ class Sensitivity:
         chances = self.causes.pivot(index=self.varied, columns="component", values="estimate")
         chances = chances[self.causes["component"].unique()].rename_axis(columns=None)
         chances.insert(chances.shape[1], "weakest", [name or "undecided" for name in self.weakest.values()], True)
+        where = f" at {values_text(self.at)}" if self.at else ""
         chances.index = chances.index.map("{:g}".format)
-        yield f"Chance of being the cause of a failure by age {self.age:.6g}", chances
+        yield f"Chance of being the cause of a failure by {age_text(self.age, self.unit)}{where}", chances
 
     def _conclusion(self) -> str:
         names = list(dict.fromkeys(filter(None, self.weakest.values())))
@@ -86,10 +95,13 @@ class Sensitivity:
 
     def __repr__(self) -> str:
         tables = (f"{title}\n{table.to_string(float_format=four_digits)}\n" for title, table in self._shown_tables())
-        return "\n".join([*(f"Warning: {warning}" for warning in self.warnings), *tables, self._conclusion()])
+        return "\n".join(
+            [*(f"Warning: {warning}" for warning in self.warnings), *self.notes, *tables, self._conclusion()]
+        )
 
     def _repr_html_(self) -> str:
         parts = [f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings]
+        parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
         for title, table in self._shown_tables():
             parts += [f"<p><strong>{html.escape(title)}</strong></p>", table.to_html(float_format=four_digits)]
         return (
@@ -127,7 +139,8 @@ def sensitivity(
     component, grid = _grid(c, misdiagnosis)
     varied, model_at = "c" if component else "misdiagnosis", partial(_model_at, model, component)
     # What is wrong at an ordinary value is the model's fault, and not that of a value on the grid.
-    _check_relevance(ResolvedModel.of(data, model_at(0.5)), component)
+    resolved = ResolvedModel.of(data, model_at(0.5))
+    _check_relevance(resolved, component)
     grid, refusals = _allowed(grid, model_at, data, varied)
     fitter: Any = {"nuts": partial(sample, seed=seed, progress=False), "mle": find_mle, "map": find_map}[method]
 
@@ -138,8 +151,10 @@ def sensitivity(
     def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(tables, keys=grid, names=[varied]).reset_index(varied).reset_index(drop=True)
 
-    decided = [value for value in grid if point(value).weakest]
+    decided = [value for value in counting("Values", grid) if point(value).weakest]
     tolerance = 0.02 if method == "nuts" else 1e-6
+    with stage("Finding where the weakest changes"):
+        switches = [found for low, high in pairwise(decided) for found in _switches(point, low, high, tolerance)]
     return Sensitivity(
         varied=varied,
         component=component,
@@ -147,10 +162,13 @@ def sensitivity(
         causes=stacked([point(value).causes.reset_index() for value in grid]),
         age=oldest_age(data),
         weakest={value: point(value).weakest for value in grid},
-        switches=[found for low, high in pairwise(decided) for found in _switches(point, low, high, tolerance)],
+        switches=switches,
         warnings=[*refusals, *_merged({value: point(value).warnings for value in grid}, varied)],
         method=method,
         prob=prob,
+        unit=data.unit,
+        at=resolved.design.reference,
+        notes=parameter_notes(resolved),
     )
 
 

@@ -5,6 +5,8 @@ import re
 import shlex
 import subprocess
 import sys
+import time
+from contextlib import redirect_stderr
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,6 +14,7 @@ import pytest
 from reference import ROOT
 
 import bayes_masked as bm
+from bayes_masked import progress
 from bayes_masked.cli import _COMMANDS, _parser, main
 
 NAMES = ["fit", "predict", "backtest", "compare", "sensitivity", "simulate", "study"]
@@ -27,6 +30,13 @@ NAMES = ["fit", "predict", "backtest", "compare", "sensitivity", "simulate", "st
         ("fit bad.csv", "-4"),
         ("fit usher.csv other.csv", "'other.csv'"),
         ("fit usher.csv --metod mle", "Did you mean --method? See `bayes-masked fit --help`"),
+        ("fit usher.csv --confidence 0.9", "Did you mean --prob?"),
+        ("fit usher.csv --at temp=40", "Did you mean --reference?"),
+        ("fit missing.csv --report x.pdf", "would hold HTML"),
+        ("fit missing.csv --csv x.xlsx", "End it in .csv"),
+        ("predict fit.nc --life-ratio", "--at lot=C"),
+        ("predict fit.nc --life B10 --versus lot=A", "--versus goes only with --life-ratio"),
+        ("predict fit.nc --life B10 --draws", "--csv"),
         ("fit usher.csv --prob 90", "write 0.9"),
         ("fit usher.csv --prob 0,9", "with a point"),
         ("fit usher.csv --prob nan", "not a number"),
@@ -99,3 +109,21 @@ def test_a_closed_pipe_is_quiet():
     done = subprocess.run(line, stdout=writing, stderr=subprocess.PIPE)
     os.close(writing)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a terminal")
+def test_a_terminal_sees_how_far_the_work_has_got(command, monkeypatch):
+    def slowly(*_, **__):
+        for _ in progress.counting("Values", range(3)):
+            time.sleep(0.6)
+        raise bm.ModelError("enough")
+
+    monkeypatch.setitem(vars(bm), "sensitivity", slowly)
+    monkeypatch.setenv("TERM", "xterm")
+    screen, terminal = os.openpty()
+    with open(terminal, "w", encoding="utf-8") as stream, redirect_stderr(stream):
+        assert main(["sensitivity", "usher.csv", "--c", "1"]) == 2
+        shown = os.read(screen, 100_000).decode(errors="replace")
+    os.close(screen)
+    assert shown.index("Fitting at each value") < shown.index("2 of 3")
+    assert not progress.is_shown()

@@ -9,9 +9,9 @@ import numpy as np
 import nutpie
 import pyarrow
 from rich.console import Console
-from rich.progress import Progress
 
 from ...numerics.backend.program import Callbacks, Program
+from ...progress import is_shown, shown, stage
 
 if TYPE_CHECKING:
     from nutpie.sample import CompiledModel
@@ -66,11 +66,10 @@ def run_nuts(program: Program, size: int, start: Callable[[int], np.ndarray], se
     callbacks = program.callbacks()
     # nutpie's own bar suits a notebook, but is wider than most terminals.
     on_terminal = settings.progress and not _in_notebook()
-    with Progress(console=Console(stderr=True), transient=True, disable=not on_terminal) as bar:
-        task = bar.add_task(f"Sampling {settings.chains} chains", total=settings.chains * length)
+    with shown(on_terminal), stage(f"Steps of {settings.chains} chains", settings.chains * length) as steps:
 
         def show(chains: list[nutpie.ChainProgress]) -> None:
-            bar.update(task, completed=sum(chain.finished_draws for chain in chains))
+            steps.done = sum(chain.finished_draws for chain in chains)
 
         try:
             sampler = nutpie.sample(
@@ -82,7 +81,7 @@ def run_nuts(program: Program, size: int, start: Callable[[int], np.ndarray], se
                 seed=settings.seed,
                 target_accept=settings.target_accept,
                 progress_bar=settings.progress and not on_terminal,
-                progress_callback=show if on_terminal else None,
+                progress_callback=show if is_shown() else None,
                 return_raw_trace=True,
                 blocking=False,
             )

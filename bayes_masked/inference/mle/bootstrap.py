@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from ...likelihood.logp import Likelihood, extremes
 from ...numerics.backend.program import Program
 from ...numerics.optimise import OptimiserResults, maximise
+from ...progress import stage
 from ...results.uncertainty import NormalApproximation, Resamples
 from ..log_density import NEAR_BOUND
 from .modes import Mode, is_flat
@@ -19,6 +20,7 @@ from .modes import Mode, is_flat
 _MOST_REFITS_FOR_JACKKNIFE = 500
 _MOST_JACKKNIFE_POINTS = 4000
 _MOST_COUNTS_AT_ONCE = 5_000_000
+_MOST_RESAMPLES_AT_ONCE = 200  # so that progress can be shown
 # Resamples land about where the normal approximation's draws do, so the integrals are checked at its extremes.
 _PROBES, _INTEGRAL_TOLERANCE = 20, 1e-6
 # A parameter is undetermined if a unit step in a flat direction moves it by this share of its natural step.
@@ -30,9 +32,12 @@ def bootstrap(mode: Mode, approximation: NormalApproximation, resamples: int, se
     """Refit resamples of the units."""
     refitter, rng = Refitter(mode, approximation), np.random.default_rng(seed)
     units, total = refitter.units, int(refitter.units.sum())
-    at_once = max(1, _MOST_COUNTS_AT_ONCE // refitter.density.likelihood.size)
-    batches = (min(at_once, resamples - first) for first in range(0, resamples, at_once))
-    refits = [refitter.refit(rng.multinomial(total, units / total, size=batch)) for batch in batches]
+    at_once = max(1, min(_MOST_COUNTS_AT_ONCE // refitter.density.likelihood.size, _MOST_RESAMPLES_AT_ONCE))
+    refits = []
+    with stage("Resamples", resamples) as refitted:
+        while batch := min(at_once, resamples - refitted.done):
+            refits.append(refitter.refit(rng.multinomial(total, units / total, size=batch)))
+            refitted.done += batch
     draws, undetermined = map(np.concatenate, zip(*refits, strict=True))
     return Resamples(approximation, draws, undetermined, *jackknife(refitter, rng))
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...progress import stage
+
 # From the numbers of some searches and a point for each, to their functions' values and gradients.
 type Functions = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 # From points to the fall in log density and its gradient.
@@ -34,7 +36,7 @@ class Extremes:
 
 def maximise_within(functions: Functions, fall: Fall, limit: float, starts: np.ndarray) -> Extremes:
     """Climb each function from a start that is within the region."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), stage("Searches for a limit", len(starts)) as searches:
         search = _Search(functions, fall, limit, starts)
         rows = np.flatnonzero(np.isfinite(search.values))
         for step in range(_MOST_STEPS):
@@ -43,6 +45,7 @@ def maximise_within(functions: Functions, fall: Fall, limit: float, starts: np.n
             if step % _STEPS_BETWEEN_CURVATURES == 0:
                 search.measure_curvature(rows)
             rows = search.advance(rows)
+            searches.done = len(starts) - len(rows)
     return Extremes(search.points, search.values)
 
 
