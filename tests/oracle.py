@@ -13,6 +13,8 @@ FAMILIES = {
     "loglogistic": {"shape": 2.5, "scale": 700.0},
     "gamma": {"shape": 2.2, "scale": 350.0},
 }
+FLEXIBLE = {"shape": 1.4, "scale": 800.0, "drift": 0.5, "drift_anchor": 0.3}
+FLEXIBLE |= {f"drift_{place}": 0.6 * np.sin(place) for place in range(1, 24)}
 # Each structure's text, and whether the system works given which of a, b, c and d do.
 STRUCTURES = {
     "series(a, b, c, d)": lambda a, b, c, d: a & b & c & d,
@@ -31,7 +33,56 @@ def distribution(family, p):
         "lognormal": lambda: stats.lognorm(p["sigma"], scale=np.exp(p["mu"])),
         "loglogistic": lambda: stats.fisk(p["shape"], scale=p["scale"]),
         "gamma": lambda: stats.gamma(p["shape"], scale=p["scale"]),
+        "flexible": lambda: Drifting(p),
     }[family]()
+
+
+class Drifting:
+    """A Weibull hazard times the exponential of a broken line, integrated numerically between its corners."""
+
+    def __init__(self, p):
+        self.weibull, self.drifts = (p["shape"], p["scale"]), [p[f"drift_{place}"] for place in range(1, 24)]
+        self.knots = np.log(p["scale"]) + p["drift_anchor"] + np.sinh(0.27 * np.arange(-13, 10)) / 2.16
+
+    def rate(self, log_age):
+        shape, scale = self.weibull
+        return shape * np.exp(shape * (log_age - np.log(scale)) + np.interp(log_age, self.knots, self.drifts))
+
+    def cumulative(self, age):
+        edges = np.minimum([*self.knots, *self.knots[-1] + np.arange(1, 9)], np.log(age))
+        nodes, weights = np.polynomial.legendre.leggauss(20)
+        halves = np.diff(edges)[:, None] / 2
+        between = self.rate(edges[:-1, None] + halves * (1 + nodes)) * halves * weights
+        return self.rate(edges[0]) / self.weibull[0] + between.sum()
+
+    def sf(self, age):
+        return np.exp(-self.cumulative(age))
+
+    def cdf(self, age):
+        return -np.expm1(-self.cumulative(age))
+
+    def pdf(self, age):
+        return self.rate(np.log(age)) / age * self.sf(age)
+
+
+class SomeOf:
+    """A life that only a fraction of the pieces have."""
+
+    def __init__(self, fraction, life):
+        self.fraction, self.life = fraction, life
+
+    def sf(self, age):
+        return 1 - self.cdf(age)
+
+    def cdf(self, age):
+        return self.fraction * self.life.cdf(age)
+
+    def pdf(self, age):
+        return self.fraction * self.life.pdf(age)
+
+    def rvs(self, units, random_state):
+        ages = self.life.rvs(units, random_state=random_state)
+        return np.where(random_state.random(units) < self.fraction, ages, np.inf)
 
 
 def in_series(*working):

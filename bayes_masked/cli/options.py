@@ -58,6 +58,13 @@ def add_model(parser: ArgumentParser) -> None:
         default=[],
         help=f"one of {', '.join(FAMILY_NAMES)}, for all components or for one; repeatable",
     )
+    group.add_argument(
+        "--defective",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="only a fraction of this component's pieces can ever fail; repeatable",
+    )
     group.add_argument("--structure", metavar="BLOCKS", help="series, parallel, or 'series(psu, parallel(a, b))'")
     add_pairs(group, "--quantity", "NAME=N", whole_number(1), "how many pieces a component has; repeatable")
     add_pairs(group, "--identical", "PART=A,B", _names, "one part in several places, with one life; repeatable")
@@ -83,6 +90,7 @@ def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
         family=family,
         quantities={**model.quantities, **dict(arguments.quantity)},
         identical={**model.identical, **dict(arguments.identical)},
+        defective=model.defective is True or [*(model.defective or ()), *arguments.defective],
         reference={**model.reference, **dict(arguments.reference)},
         **{name: value for name, value in stated.items() if value is not None},
     )

@@ -2,19 +2,11 @@
 
 from collections.abc import Iterator
 
+from ..model.bathtub import bathtubs, inseparable_groups
 from ..model.resolved import ResolvedModel
 from ..priors.defaults import Defaults
 from ..text import listed
 from .empty_levels import empty_level_warnings
-
-
-def inseparable_groups(resolved: ResolvedModel) -> list[list[str]]:
-    """Return the groups of components that are suspected in just the same failures."""
-    groups: dict[bytes, list[str]] = {}
-    for name, weights in zip(resolved.components, resolved.diagnoses.possible().T, strict=True):
-        if weights.any():
-            groups.setdefault((weights / weights.max()).round(9).tobytes(), []).append(name)
-    return [group for group in groups.values() if len(resolved.identical.parts(group)) > 1]
 
 
 def data_warnings(resolved: ResolvedModel, defaults: Defaults, *, with_priors: bool) -> Iterator[str]:
@@ -23,7 +15,11 @@ def data_warnings(resolved: ResolvedModel, defaults: Defaults, *, with_priors: b
         yield from defaults.pilot.warnings
     yield from empty_level_warnings(resolved)
     propensities = resolved.model.propensities
-    for group in inseparable_groups(resolved):
+    # A bathtub is meant to tell its early modes from the late one by age alone.
+    by_age = {place for early, _ in bathtubs(resolved) for name in early for place in resolved.identical.places(name)}
+    for members in inseparable_groups(resolved):
+        if len(resolved.identical.parts(group := [name for name in members if name not in by_age])) < 2:
+            continue
         if propensities and (with_priors or not propensities.strength):
             remedy = "How they share those failures comes from the propensities."
         else:
@@ -45,6 +41,6 @@ def data_warnings(resolved: ResolvedModel, defaults: Defaults, *, with_priors: b
 
 
 def _takes_a_default(resolved: ResolvedModel, name: str) -> bool:
-    stated, shapes = resolved.statements[name], resolved.families[name].shapes
+    stated, shapes = resolved.statements[name], resolved.families[name].trend.shapes
     given = len(stated.life) + sum(shape in stated.parameters for shape in shapes)
     return not stated.earlier and given <= len(shapes) and not (resolved.data.failures and not shapes)

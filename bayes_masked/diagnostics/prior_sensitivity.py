@@ -8,8 +8,10 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import ndtri
 
+from ..model.families.flexible import DRIFT, drifts
 from ..model.resolved import Key, ResolvedModel
 from ..priors.coefficients import ORTHOGONAL
+from ..priors.drift import STEPS
 from ..priors.levels import SPREAD_MEDIAN
 from ..priors.normals import Member
 from ..priors.sources import Unknown
@@ -85,7 +87,7 @@ def _judged_by(resolved: ResolvedModel, unknown: Unknown) -> list[Key]:
     groups = {"+".join(group): group for group in (*resolved.groups, *resolved.identical.places_of.values())}
     groups |= {risk: (risk,) if name == "c" else resolved.identical.places(risk) for risk in resolved.risks}
     keys = []
-    for component in groups.get(owner, ()) if name != "sets" else ():
+    for component in groups.get(owner, ()) if name not in ("sets", STEPS) else ():
         family = resolved.families[component]
         plain = {shape.unconstrained_name: shape.name for shape in family.shapes.values()}
         plain |= {column + ORTHOGONAL: column for column in resolved.coefficients(component)}
@@ -156,6 +158,9 @@ def _lacks_failures(resolved: ResolvedModel) -> np.ndarray:
 def influence_warnings(resolved: ResolvedModel, table: pd.DataFrame) -> Iterator[str]:
     """Word the verdicts, with one sentence for all the components that have the same."""
     owners: dict[tuple[str, str], list[str]] = {}
+    # A flexible life is judged by its level, which stands for its curve. The rest are expected to lean on their priors.
+    flexible = table["component"].isin([name for name in resolved.components if drifts(resolved.families[name])])
+    table = table[~(flexible & (table["verdict"] == "prior") & table["parameter"].isin(["shape", DRIFT]))]
     for (name, verdict), rows in table[table["verdict"] != "data"].groupby(["component", "verdict"], sort=False):
         shared_out = resolved.model.propensities and name in resolved.components
         words = [

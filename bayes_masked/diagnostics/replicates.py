@@ -41,7 +41,7 @@ def as_watched(
         own = strata == stratum
         until[own & failed] = _ends_of_watch(seen[own], failed[own], data.entry[rows][own], rng)
     ages = _as_inspected(outcomes[..., 0], data.start[rows], seen, failed)
-    fails = outcomes[..., 0] <= until
+    fails = (outcomes[..., 0] <= until) & np.isfinite(outcomes[..., 0])
     causes = np.where(fails, outcomes[..., 1].astype(np.int16), SURVIVOR)
     alone = _chances_named_alone(resolved, cause, causes)
     masked = fails & (rng.random(causes.shape) >= alone[causes])

@@ -1,8 +1,13 @@
 """Climb a log density from several starts, as both the sampler and the search for a mode begin by doing."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..diagnostics.defective import swapped
 from ..errors import ModelError
+from ..model.bathtub import bathtubs
+from ..numerics.backend.program import Program
 from ..numerics.optimise import OptimiserResults, maximise
 from .log_density import LogDensity, scattered
 
@@ -10,6 +15,8 @@ from .log_density import LogDensity, scattered
 SAME_POINT = 0.01
 
 _MOST_REFINEMENTS = 6
+# In log density.
+_CLEARLY_PREFERRED = 3.0
 # A climb's work grows with the coordinates, so a large model gets fewer starts.
 _MOST_COORDINATES_IN_ALL, _LEAST_STARTS = 600, 3
 
@@ -23,6 +30,7 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
                 "No parameter values were found that both the model and the data allow. Check that the priors and "
                 "fixed values agree with each other (a B10 below a B50) and are in the data's unit of age."
             )
+        density = _with_modes_in_order(density, climbs)
         ends = climbs.points[distinct_modes(climbs)]
         finer = density.refined(density.parameters.unconstrained(ends), 1e-8 if density.method != "nuts" else 1e-6)
         if finer is density:
@@ -32,6 +40,24 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
         climbs = maximise(density.program, starts, tolerance=tolerance)
         climbs.converged[:] = False
     return density, climbs
+
+
+def _with_modes_in_order(density: LogDensity, climbs: OptimiserResults) -> LogDensity:
+    """Strike out the climbs that made a bathtub's defective mode the late one, unless that is what the priors say."""
+    if not bathtubs(density.resolved):
+        return density
+    wrong = swapped(density.resolved, density.parameters.unconstrained(climbs.points))
+    best_wrong, best_right = (np.where(side, climbs.values, -np.inf) for side in (wrong, ~wrong))
+    if not np.isfinite([best_wrong.max(), best_right.max()]).all():
+        return density
+    both = climbs.points[[best_wrong.argmax(), best_right.argmax()]]
+    if density.method != "mle":
+        of_wrong, of_right = Program(density.parameters.inputs, [density.parameters.coordinates.log_prior])(both)[:, 0]
+        if of_wrong > of_right + _CLEARLY_PREFERRED:
+            return density
+    climbs.values[wrong] = -np.inf
+    gain = best_wrong.max() - best_right.max()
+    return replace(density, swapped_gain=float(gain)) if gain > density.swapped_gain + _CLEARLY_PREFERRED else density
 
 
 def distinct_modes(climbs: OptimiserResults) -> list[int]:

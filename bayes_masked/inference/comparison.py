@@ -145,7 +145,11 @@ def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
         return False
     for name in large.risks:
         family, wider = small.families[name], large.families[name]
-        if family != wider and not (family.name == "exponential" and wider.name in ("weibull", "gamma")):
+        if family.base != wider.base and not (
+            family.base.name == "exponential" and wider.base.name in ("weibull", "gamma")
+        ):
+            return False
+        if family.always_fails != wider.always_fails:  # a fraction of 1 is on an edge, where the test does not hold
             return False
         if not set(small.coefficients(name)) <= set(large.coefficients(name)):
             return False
@@ -199,5 +203,5 @@ def _is_masking_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
 def _known(resolved: ResolvedModel, name: str) -> dict[str, float]:
     stated = resolved.statements[name]
     given = stated.by_key
-    implied = {"shape": 1.0} if resolved.families[name].name == "exponential" else {}
+    implied = {"shape": 1.0} if resolved.families[name].base.name == "exponential" else {}
     return implied | {key: value for key, value in given.items() if isinstance(value, float)}

@@ -14,6 +14,7 @@ from ..errors import ModelError
 from ..likelihood.compression import FINE_PANELS, compressed
 from ..likelihood.logp import Likelihood
 from ..likelihood.quadrature import Mesh
+from ..model.families.flexible import drifts
 from ..model.model import ModelLike
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.backend.program import Program
@@ -22,6 +23,7 @@ from ..priors.defaults import Defaults
 from ..priors.parameters import build_parameters
 from ..priors.propensities import propensity_mesh
 from ..priors.sources import Coordinates
+from ..text import listed
 
 type Method = Literal["nuts", "map", "mle"]
 
@@ -85,28 +87,34 @@ class Parameters:
 
     @cached_property
     def shapes(self) -> dict[Key, float]:
-        """The typical log value of each shape parameter that is not known."""
+        """The typical log value of each shape parameter that is not known, and that makes a life steep or flat."""
         return {
             (name, shape): typical
             for name, family in self.resolved.families.items()
-            for shape, typical in zip(family.shapes, self.defaults.of[name].shapes, strict=True)
+            for shape, typical in zip(family.trend.shapes, self.defaults.of[name].shapes, strict=False)
             if not isinstance(self.resolved.statements[name].parameters.get(shape), float)
         }
 
 
 @dataclass(frozen=True, eq=False)
 class LogDensity:
-    """`likelihood` is what runs, and may be a compression of `records`, the likelihood of all the data."""
+    """`likelihood` is what runs, and may be a compression of `records`, the likelihood of all the data.
+
+    `swapped_gain` is how much higher the density was found to be with a bathtub's modes in the wrong order.
+    """
 
     method: Method
     parameters: Parameters
     records: Likelihood
     likelihood: Likelihood
     bound: float = SHAPE_BOUND
+    swapped_gain: float = 0.0
 
     @classmethod
     def of(cls, data: DataLike, model: ModelLike, method: Method, *, compress: bool = True) -> Self:
         resolved = ResolvedModel.of(data, model)
+        if method != "nuts":
+            _refuse_drift(resolved, method)
         records = Likelihood.of(resolved)
         summary = compressed(records, FINE_PANELS)
         defaults = Defaults(summary)
@@ -178,6 +186,19 @@ class LogDensity:
         if parameters is self.parameters and likelihood is self.likelihood:
             return self
         return replace(self, parameters=parameters, likelihood=likelihood)
+
+
+def _refuse_drift(resolved: ResolvedModel, method: Method) -> None:
+    if flexible := [name for name in resolved.components if drifts(resolved.families[name])]:
+        reason = (
+            "maximum-likelihood estimate: only the prior holds its hazard together, and the likelihood alone would "
+            "follow every chance cluster of failures and say nothing of ages with none"
+            if method == "mle"
+            else "useful posterior mode: its density is highest with no drift at all, whatever the data says"
+        )
+        raise ModelError(
+            f"The flexible life of {listed(flexible)} has no {reason}. Use bm.sample, or a family such as 'weibull'."
+        )
 
 
 def scattered(centre: np.ndarray, count: int, spread: float | np.ndarray) -> np.ndarray:

@@ -42,6 +42,12 @@ class Survey(Coordinates):
             self._note_guides([key], first, value[None], as_tensor(mean), deviation)
         return value
 
+    def normals(self, key: Key, deviations: Tensor, guide: Guide, count: int) -> Tensor:
+        values = super().normals(key, deviations, guide, count)
+        suggested = [as_tensor(part) + np.zeros(count) for part in (guide.mean, guide.unit / np.sqrt(guide.failures))]
+        self.guides[key] = np.array(NumpyFunction([self.vector], suggested)(np.zeros(self.size)))
+        return values
+
     def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
         first, values = self.size, super().scattered(keys, prior, guide)
         self._note_guides(keys, first, values, prior.origins + prior.units * prior.centre, prior.units * prior.spread)
@@ -77,6 +83,10 @@ class RandomVariables:
         if key in self.guides:
             arguments["default_transform"] = _Guided(*self.guides[key])
         return self._entry(key, pm.Normal, arguments)
+
+    def normals(self, key: Key, deviations: Tensor, guide: Guide, count: int) -> Tensor:
+        arguments = {"mu": np.zeros(count), "sigma": deviations, "default_transform": _Guided(*self.guides[key])}
+        return self._entry(key, pm.Normal, arguments | {"shape": count})
 
     def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:
         variable = self.variables[key]

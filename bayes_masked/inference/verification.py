@@ -47,6 +47,12 @@ def compression_error(density: LogDensity, fine: LogDensity, unconstrained: np.n
     )
 
 
+def is_plainly_too_coarse(density: LogDensity, fine: LogDensity, probes: np.ndarray) -> bool:
+    """Say whether to pass a compression over without sampling it. Only sharp bends in the hazard make that likely."""
+    is_plain = all(family.trend is family for family in density.resolved.families.values())
+    return density.is_compressed and not is_plain and compression_error(density, fine, probes)[0] > 3 * TOLERANCE
+
+
 def compression_note(density: LogDensity, error: float = 0.0, checked: int = 0) -> str:
     if not density.is_compressed:
         return f"All {len(density.resolved.data):,} rows were used, with equal rows merged."

@@ -6,6 +6,9 @@ Gauss quadrature on their empirical distribution, panel by panel, gives that sum
 
 import numpy as np
 
+from ..model.families.flexible import KNOTS, drifts
+from ..model.resolved import ResolvedModel
+from ..model.watching import Watching
 from ..numerics.gauss import gauss_rules
 from .logp import Likelihood
 from .terms import LEAST_ROWS_TO_SUMMARISE, Term, joined
@@ -19,21 +22,21 @@ _COARSE_PANELS = (1, 2, 3, 4, 6, 9, 14, 22)
 
 def compressed(likelihood: Likelihood, panels: int) -> Likelihood:
     """Summarise every long term. If none gets much shorter, return the likelihood itself."""
-    terms = []
+    terms, corners = [], _corners(likelihood.resolved)
     for term in likelihood.terms:
-        summary = _summarised(term, panels) if len(term) >= LEAST_ROWS_TO_SUMMARISE else term
+        summary = _summarised(term, panels, corners) if len(term) >= LEAST_ROWS_TO_SUMMARISE else term
         terms.append(summary if len(summary) < len(term) else term)
     return likelihood.with_terms(terms) if sum(map(len, terms)) < 0.9 * likelihood.size else likelihood
 
 
 def coarsened(fine: Likelihood, probes: np.ndarray, tolerance: float) -> Likelihood:
     """Give each group the fewest panels whose error varies by less than its share of a tolerance across the probes."""
-    terms = []
+    terms, corners = [], _corners(fine.resolved)
     for term in fine.terms:
-        if len(term) < _FEW or len(_summarised(term, 1)) > len(term) / 2:
+        if len(term) < _FEW or len(_summarised(term, 1, corners)) > len(term) / 2:
             terms.append(term)
             continue
-        choices = [*(_summarised(term, panels) for panels in _COARSE_PANELS), term]
+        choices = [*(_summarised(term, panels, corners) for panels in _COARSE_PANELS), term]
         everything = joined(choices)
         choice = np.repeat(np.arange(len(choices)), list(map(len, choices)))
         keys = np.where(_has_one_age(everything), _group_keys(everything, len(fine.design)), -1)
@@ -58,10 +61,20 @@ def _group_keys(term: Term, patterns: int) -> np.ndarray:
     return term.diagnosis * patterns + term.pattern
 
 
-def _summarised(term: Term, panels: int) -> Term:
+def _corners(resolved: ResolvedModel) -> np.ndarray:
+    """Return the log ages of the knots of flexible lives that no covariate moves. No panel may span one."""
+    fixed = any(drifts(family) and not resolved.coefficients(name) for name, family in resolved.families.items())
+    return KNOTS + Watching.of(resolved).log_anchor if fixed else np.zeros(0)
+
+
+def _summarised(term: Term, panels: int, corners: np.ndarray) -> Term:
     suitable = _has_one_age(term)
     if not suitable.all():
-        return joined([_summarised(term.take(suitable), panels), term.take(~suitable)]) if suitable.any() else term
+        return (
+            joined([_summarised(term.take(suitable), panels, corners), term.take(~suitable)])
+            if suitable.any()
+            else term
+        )
     patterns = int(term.pattern.max()) + 1
     if patterns > len(term) / _ORDER:
         return term
@@ -71,7 +84,10 @@ def _summarised(term: Term, panels: int) -> Term:
     bins = (position * (_BINS - 1)).astype(np.int64)
     # Half the panels follow the records and half the log ages, so that neither the bulk nor a tail is starved.
     blend = np.cumsum(np.bincount(bins, term.count, _BINS) / term.count.sum() + 1 / _BINS) / 2
-    cell = _group_keys(term, patterns) * panels + np.minimum(blend * panels, panels - 1).astype(np.int64)[bins]
+    panel = np.minimum(blend * panels, panels - 1).astype(np.int64)[bins]
+    if corners.size:
+        panel, panels = panel + np.searchsorted(corners, log_age), panels + len(corners)
+    cell = _group_keys(term, patterns) * panels + panel
     if cell.max() > len(term):
         cells, cell = np.unique(cell, return_inverse=True)
     else:

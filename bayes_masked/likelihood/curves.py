@@ -11,10 +11,11 @@ from functools import cached_property
 import numpy as np
 import pytensor.tensor as pt
 
+from ..model.families.base import of_columns
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
-from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_cumulative_from_both, log_failed
+from ..numerics.logspace import Tensor, TensorLike, as_tensor, capped_exp, log_cumulative_from_both, log_failed
 
 # Each parameter's unconstrained value: all scalars, or all vectors with an entry for each pattern or each age.
 type Values = Mapping[Key, Tensor]
@@ -29,9 +30,10 @@ class Lives:
             family: [name for name in resolved.risks if resolved.families[name] == family]
             for family in dict.fromkeys(resolved.families.values())
         }
-        self.shapes, self.locations, self.coefficients = {}, {}, {}
+        self.shapes, self.members, self.locations, self.coefficients = {}, {}, {}, {}
         for family, names in self.by_family.items():
             self.shapes[family] = [_column([values[name, shape] for name in names]) for shape in family.shapes]
+            self.members[family] = family.member(self.shapes[family])
             locations = _column([values[name, family.scale] for name in names])
             self.locations[family] = family.location(locations)
             zero = pt.zeros_like(values[names[0], family.scale]) if resolved.design.columns else None
@@ -54,23 +56,19 @@ class Lives:
             for x in family.break_points(self.shapes[family])
         ]
 
-    def at(self, log_age: Tensor, design: Tensor | None = None, entries: np.ndarray | None = None) -> "Curves":
+    def at(self, log_age: Tensor, design: Tensor | None = None, entries: TensorLike | None = None) -> "Curves":
         """Evaluate at a vector of log ages.
 
         `design` has a row for each covariate column, with one entry or one for each age; None is the reference.
         `entries` says which entry of vector parameters each age takes, unless they already line up.
         """
-
-        def chosen(parameter: Tensor) -> Tensor:
-            return parameter if entries is None else parameter[:, entries]
-
         parts = []
         for family in self.by_family:
-            x = as_tensor(log_age) - chosen(self.locations[family])
+            x = as_tensor(log_age) - of_columns(self.locations[family], entries)
             if design is not None:
                 for place, coefficient in self.coefficients[family].items():
-                    x = x - chosen(coefficient) * design[place]
-            parts.append(family.curves(x, *map(chosen, self.shapes[family])))
+                    x = x - of_columns(coefficient, entries) * design[place]
+            parts.append(self.members[family](x, entries))
         order = [name for names in self.by_family.values() for name in names]
         log_cumulative, log_rate = (
             _in_order(list(group), order, self.resolved.risks) for group in zip(*parts, strict=True)

@@ -113,7 +113,7 @@ def _outcome_logp(setting: Setting, outcome: Tensor, rows: np.ndarray, pattern: 
         raise ModelError("The value of MaskedFailures is a matrix, with an age and a cause for each unit.")
     entry, cutoff = resolved.data.entry[rows], resolved.data.cutoff[rows]
     age, cause = (pt.specify_shape(outcome[:, column], len(rows)) for column in range(2))
-    log_age = pt.log(pt.maximum(age, 1e-300))
+    log_age = pt.log(pt.clip(age, 1e-300, 1e300))
     curves = setting.at(log_age, pattern)
     truncated = np.isfinite(cutoff)
     last = setting.at(np.log(np.where(truncated, cutoff, 1.0)), pattern).log_cumulative

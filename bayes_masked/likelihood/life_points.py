@@ -15,10 +15,13 @@ type Point = tuple[Tensor, Tensor]
 
 
 class LifePoint:
-    """The point of a family's curve that a statement speaks of, under given shapes."""
+    """The point of a family's curve that a statement speaks of, under given shapes.
+
+    Where only a fraction of the pieces fail, it speaks of those.
+    """
 
     def __init__(self, family: LifeFamily, statement: LifeStatement, shapes: Shapes) -> None:
-        self.family, self.statement, self.shapes = family, statement, shapes
+        self.family, self.statement, self.shapes = family.base, statement, shapes[: len(family.base.shapes)]
 
     def given(self, unconstrained: TensorLike) -> Point:
         """Return the point when the stated quantity has this unconstrained value."""

@@ -39,8 +39,12 @@ def observations(resolved: ResolvedModel) -> np.ndarray:
 
 
 def random_outcomes(resolved: ResolvedModel, unconstrained: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draw an age and a cause for each unit. `unconstrained` may have a second axis of records."""
+    """Draw an age and a cause for each unit, of which one that never fails is a survivor at an infinite age.
+
+    `unconstrained` may have a second axis of records.
+    """
     data, rows = resolved.data, unit_rows(resolved)
     design = resolved.design.patterns[resolved.design.pattern[rows]].T
     per_unit = unconstrained[:, rows] if unconstrained.ndim == 2 else unconstrained
-    return np.column_stack(draw_failures(resolved, per_unit, rng, design, data.entry[rows], data.cutoff[rows]))
+    age, cause = draw_failures(resolved, per_unit, rng, design, data.entry[rows], data.cutoff[rows])
+    return np.column_stack([age, np.where(np.isinf(age), SURVIVOR, cause)])

@@ -18,6 +18,8 @@ from .curves import Curves, Lives
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _NARROW = 1e-5
 _MOST_SPLITS = 45
+# A break cuts a panel if it is this near its middle, as a share of its width.
+_WITHIN = 0.4999
 _MOST_VALUES_AT_ONCE = 2_000_000
 
 
@@ -70,6 +72,7 @@ class Mesh:
     high: np.ndarray
     # If given, a unit counts only if it is bound to fail by its span's cutoff.
     cutoff: np.ndarray | None = None
+    is_cut_at_breaks: bool = False
 
     @classmethod
     def over(
@@ -115,7 +118,8 @@ class Mesh:
         """Split panels until each risk's integral over each span is within a relative tolerance at every probe."""
         integrand = _Integrand(resolved, design, probes, self.cutoff is not None)
         breaks = self._places_of(_break_log_ages(resolved, probes[0], design[self.pattern]))
-        mesh, open_spans = self, np.ones(len(self.start), bool)
+        mesh = self._cut_at(breaks) if len(breaks) and not self.is_cut_at_breaks else self
+        open_spans = np.ones(len(self.start), bool)
         for _ in range(_MOST_SPLITS):
             doubtful = np.flatnonzero(open_spans[mesh.span])
             errors = np.zeros(len(mesh.span))
@@ -126,6 +130,15 @@ class Mesh:
             chosen = open_spans[mesh.span] & (errors > tolerance / np.bincount(mesh.span)[mesh.span])
             mesh = mesh.split(chosen, breaks)
         return mesh
+
+    def _cut_at(self, breaks: np.ndarray) -> "Mesh":
+        """Cut at every break, since a corner near a panel's end hides from the comparison with its halves."""
+        mesh = replace(self, is_cut_at_breaks=True)
+        while True:
+            distances = np.abs(breaks[:, mesh.span] - (mesh.low + mesh.high) / 2)
+            if not (broken := (distances < _WITHIN * (mesh.high - mesh.low)).any(axis=0)).any():
+                return mesh
+            mesh = mesh.split(broken, breaks)
 
     def repeated(self, patterns: int) -> "Mesh":
         """Copy a mesh of one span for each of several patterns."""
@@ -148,7 +161,7 @@ class Mesh:
         if breaks is not None and len(breaks):
             own = breaks[:, self.span[chosen]]
             nearest = np.take_along_axis(own, np.abs(own - cuts).argmin(axis=0)[None], axis=0)[0]
-            cuts = np.where(np.abs(nearest - cuts) < 0.4999 * (high - low), nearest, cuts)
+            cuts = np.where(np.abs(nearest - cuts) < _WITHIN * (high - low), nearest, cuts)
         mesh = self.with_panels(np.repeat(np.arange(len(chosen)), 1 + chosen))
         second = (np.cumsum(1 + chosen) - 1)[chosen]
         mesh.high[second - 1] = mesh.low[second] = cuts

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import ModelError
 from ..model.resolved import ResolvedModel
+from ..model.structure import Block
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor
 from ..numerics.newton import solve_rising
@@ -37,7 +38,8 @@ def draw_failures(
     """Return each unit's age at failure, given that it lies in (entry, cutoff], and its cause's place in `components`.
 
     `unconstrained` holds the values of `resolved.parameters`, with or without a second axis of units. `design` has a
-    row for each covariate column and a column for each unit. Withdrawal plays no part.
+    row for each covariate column and a column for each unit. Withdrawal plays no part. A unit that never fails has
+    an infinite age, and its cause means nothing.
     """
     units = design.shape[1]
     after, until = (np.broadcast_to(np.asarray(limit, dtype=float), units) for limit in (entry, cutoff))
@@ -57,7 +59,19 @@ def draw_failures(
                 curves = _Curves(resolved, _of(unconstrained, part), design[:, part])
                 log_age, cause[part] = curves.draw(rng, np.log(after[part]), np.log(until[part]))
             age[part] = np.exp(log_age)
-    return np.clip(age, np.nextafter(after, np.inf), np.minimum(until, np.finfo(float).max)), cause
+    longest = np.inf if may_never_fail(resolved) else np.finfo(float).max
+    return np.clip(age, np.nextafter(after, np.inf), np.minimum(until, longest)), cause
+
+
+def may_never_fail(resolved: ResolvedModel) -> bool:
+    """Say whether some systems last for ever, because enough of their components do."""
+
+    def lasts(member: Block | str) -> bool:
+        if isinstance(member, Block):
+            return sum(map(lasts, member.members)) >= member.needed
+        return not resolved.families[member].always_fails
+
+    return lasts(resolved.root)
 
 
 def log_quantiles(

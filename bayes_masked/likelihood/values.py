@@ -105,7 +105,7 @@ def _complete(resolved: ResolvedModel, values: dict[Key, Any]) -> dict[Key, Any]
                 key = name, parameter
                 settle(key, resolved.range_of(key).unconstrained(stated), "the model's fixed value")
         if len(known := _known_lives(resolved, name)) == 2:
-            settle((name, next(iter(family.shapes))), _shape_from(family, known, name), "the model's fixed lives")
+            settle((name, next(iter(family.shapes))), _shape_from(family.base, known, name), "the model's fixed lives")
     for name, family in resolved.families.items():
         for own in (*family.parameters, *resolved.coefficients(name)):
             if source := next((other for other in resolved.sharing(name, own) if (other, own) in values), None):

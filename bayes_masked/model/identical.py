@@ -70,9 +70,13 @@ class Identical:
             return spread
 
         stated = {what: getattr(model, what) for what in ("family", "covariates", "priors", "fixed")}
-        changes = {what: everywhere(own, what) for what, own in stated.items() if isinstance(own, Mapping)}
+        changes: dict[str, object] = {
+            what: everywhere(own, what) for what, own in stated.items() if isinstance(own, Mapping)
+        }
         if isinstance(model.shapes, Mapping):
             changes["shapes"] = {group: self._all_places(own) for group, own in model.shapes.items()}
+        if not isinstance(model.defective, bool):
+            changes["defective"] = self._all_places(model.defective)
         return model.replace(**changes)
 
     def _all_places(self, names: Iterable[str]) -> list[str]:

@@ -6,6 +6,7 @@ import json
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
 from typing import Any
 
 from .. import checks
@@ -27,8 +28,8 @@ class Model:
     """A statement of how a system is built and what is known of it. By default, Weibull components in series.
 
     Args:
-        family: `"weibull"`, `"exponential"`, `"lognormal"`, `"loglogistic"`, `"gamma"` or a `Family`; or one of
-            those for each component, with Weibull for the rest.
+        family: `"weibull"`, `"exponential"`, `"lognormal"`, `"loglogistic"`, `"gamma"`, `"flexible"` or a `Family`; or
+            one of those for each component, with Weibull for the rest. `"flexible"` lets a Weibull's hazard drift.
         structure: `"series"`, `"parallel"`, or nested blocks: `"series(psu, parallel(a, b), k_of_n(2, c, d, e))"`.
         quantities: The number of identical pieces of a component, in series, where it is not 1.
         covariates: A formula for what scales life, such as `"arrhenius(temp_c) + C(lot)"`, or one per component.
@@ -47,6 +48,8 @@ class Model:
             products. `"alike"` takes them to be roughly alike, as the first release did.
         identical: Parts that are in several places, such as `{"pump": ["pump_a", "pump_b"]}`. The places have one life
             and fail independently. Families, covariates, priors, fixed values and answers take the part's name.
+        defective: The components of which only a fraction of the pieces can ever fail, or True for all. The fraction is
+            the parameter `defective`. The family, and any prior on the life, describe those pieces alone.
     """
 
     family: str | Family | Mapping[str, str | Family] = "weibull"
@@ -65,6 +68,7 @@ class Model:
     misdiagnosis: float = 0.0
     defaults: str = DIVERSE
     identical: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    defective: Sequence[str] | bool = ()
 
     def __post_init__(self) -> None:
         quantities = checks.by_name(self.quantities, "quantities", "{'capacitor': 12}")
@@ -81,6 +85,7 @@ class Model:
             "priors": checks.by_name(self.priors, "priors", "{'shape': bm.Between(1, 3)}"),
             "shapes": _shapes(self.shapes),
             "identical": _identical(self.identical),
+            "defective": _defective(self.defective),
             "fixed": {key: checks.number(value, f"The fixed value of {key!r}") for key, value in fixed.items()},
             "withdrawal": _family(self.withdrawal),
             "misdiagnosis": checks.non_negative(self.misdiagnosis, "misdiagnosis"),
@@ -88,6 +93,8 @@ class Model:
         for key, value in cleaned.items():
             object.__setattr__(self, key, value)
         parse_structure(self.structure)
+        if self.withdrawal == "flexible":
+            raise ModelError("Withdrawal cannot be flexible, since its ages are not seen. Give it a plain family.")
         checks.known([self.defaults], (DIVERSE, ALIKE), "choice of defaults")
         checks.number(self.misdiagnosis, "misdiagnosis", below=1)
         for key, prior in self.priors.items():
@@ -177,6 +184,7 @@ def description(model: Model) -> Iterator[tuple[str, str]]:
     formulas = pairs(model.covariates, ": ") if isinstance(model.covariates, Mapping) else [model.covariates]
     sections: dict[str, Sequence[Any]] = {
         "Lives": families,
+        "Defective": [f"only a fraction can ever fail of {_names_or_all(model.defective)}" * bool(model.defective)],
         "Structure": [model.structure],
         "Components": [", ".join(model.components)],
         "Quantities": [", ".join(pairs(model.quantities))],
@@ -246,6 +254,22 @@ def _shapes(value: Any) -> str | dict[str, tuple[str, ...]]:
         checks.known([value], _SHAPES, "choice of shapes", "Groups are a mapping, such as {'fans': ['a', 'b']}.")
         return value
     return _each(value, "shapes", lambda group: tuple(checks.name(n, "shapes") for n in checks.items(group, "A group")))
+
+
+def _defective(value: Any) -> tuple[str, ...] | bool:
+    if value is None or isinstance(value, bool):
+        return value or ()
+    if isinstance(value, Mapping | Real):
+        raise ModelError(
+            "defective takes the names of components, such as ['solder']. A known fraction goes in "
+            "fixed={'solder.defective': 0.01}, and a prior for it in priors=."
+        )
+    names = [value] if isinstance(value, str) else checks.items(value, "defective")
+    return tuple(dict.fromkeys(checks.name(name, "defective") for name in names))
+
+
+def _names_or_all(names: Sequence[str] | bool) -> str:
+    return "each component" if isinstance(names, bool) else ", ".join(names)
 
 
 def _identical(value: Any) -> dict[str, tuple[str, ...]]:

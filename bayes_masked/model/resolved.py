@@ -14,6 +14,7 @@ from ..errors import DataError, ModelError
 from .covariates import Design
 from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
+from .families.defective import DEFECTIVE, Defective
 from .family_names import DEFAULT_FAMILY
 from .formula import Formula
 from .identical import Identical
@@ -70,6 +71,10 @@ class ResolvedModel:
         check_structure(root, quantities)
         chosen: Mapping[str, Any] = _for_each(placed.family, components)
         families = {name: family_of(chosen.get(name, DEFAULT_FAMILY)) for name in components}
+        for name in (
+            (components if placed.defective else ()) if isinstance(placed.defective, bool) else placed.defective
+        ):
+            families[name] = _with_defective_fraction(families[name])
         if ((data.status == WITHDRAWN) & (data.end > data.start) & (data.count > 0)).any():
             families[WITHDRAWAL] = family_of(model.withdrawal)
         design = Design(_for_each(placed.covariates, components), model.reference, data)
@@ -104,7 +109,7 @@ class ResolvedModel:
         return [
             (name, parameter)
             for name, family in self.families.items()
-            for parameter in (*family.parameters, *self.coefficients(name), *["c"] * (name in self.diagnoses.latent))
+            for parameter in (*family.visible, *self.coefficients(name), *["c"] * (name in self.diagnoses.latent))
         ]
 
     @cached_property
@@ -114,8 +119,11 @@ class ResolvedModel:
 
     @cached_property
     def parameters(self) -> list[Key]:
-        """The reported keys, then those of the chances of masking. Saved fits depend on this order."""
-        return list(dict.fromkeys([*self.reported, *self.masking_parameters]))
+        """The reported keys, then the chances of masking, then internal ones. Saved fits depend on this order."""
+        internal = [
+            (name, key) for name, family in self.families.items() for key in family.shapes if key in family.internal
+        ]
+        return list(dict.fromkeys([*self.reported, *self.masking_parameters, *internal]))
 
     def sharing(self, name: str, parameter: str) -> tuple[str, ...]:
         """Return the risks that have one value of a parameter with this risk, itself included."""
@@ -142,7 +150,7 @@ class ResolvedModel:
         members = [
             name
             for name in self.components
-            if self.families[name] == family
+            if self.families[name].trend == family.trend
             and f"{name}.{shape}" not in {*model.priors, *model.fixed}
             and not self.statements[name].earlier
             and len(self.statements[name].life) < 2
@@ -212,6 +220,12 @@ def records_for(records: DataLike, model: ModelLike, options: Mapping[str, objec
     return read_for_model(records, columns, options)
 
 
+def _with_defective_fraction(family: LifeFamily) -> LifeFamily:
+    if DEFECTIVE in family.parameters:
+        raise ModelError(f"The family {family.name!r} already has a parameter called {DEFECTIVE!r}. Rename it.")
+    return Defective(family)
+
+
 def _for_each[T](value: T | Mapping[str, T] | None, components: tuple[str, ...]) -> Mapping[str, T]:
     if value is None:
         return {}
@@ -232,7 +246,11 @@ def _components(model: Model, data: Data) -> tuple[str, ...]:
     for what in {"family", "covariates"}.intersection(mentioned):
         mentioned[what] = [name for name in mentioned[what] if name not in model.identical]
     mentioned["identical"] = [name for places in model.identical.values() for name in places]
+    defective = () if isinstance(model.defective, bool) else model.defective
+    mentioned["defective"] = [name for name in defective if name not in model.identical]
     named = data.components
+    if named == ("unit",) or (declared and not named):  # with no causes recorded, any name may be the defective one's
+        declared += [name for name in mentioned["defective"] if name not in named]
     if named in ((), ("unit",)) and (declared or mentioned["propensities"]) and "unit" not in declared:
         named, declared = (), declared or mentioned["propensities"]
     elif not named:
@@ -263,8 +281,8 @@ def _groups(
     if isinstance(shapes, Mapping):
         groups = [tuple(group) for group in shapes.values() if group]
     elif shapes == "shared":
-        distinct = dict.fromkeys(families[name] for name in components)
-        groups = [tuple(name for name in components if families[name] == family) for family in distinct]
+        distinct = dict.fromkeys(families[name].trend for name in components)
+        groups = [tuple(name for name in components if families[name].trend == family) for family in distinct]
     else:
         groups = []
     grouped = [name for group in groups for name in group]
@@ -272,7 +290,7 @@ def _groups(
     if len(set(grouped)) < len(grouped):
         raise ModelError("A component is in two groups of shapes. Keep it in one.")
     for group in groups:
-        if len({families[name] for name in group}) > 1:
+        if len({families[name].trend for name in group}) > 1:
             raise ModelError(f"{', '.join(group)} cannot share a shape, because their families differ.")
         shared = [name for name, shape in families[group[0]].shapes.items() if shape.shareable]
         for shape in shared if len(identical.parts(group)) > 1 else ():

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from .. import checks
 from ..errors import ModelError, unknown
 from .families import LifeFamily, LocationScale
+from .families.flexible import drifts
 from .priors import EarlierFit, OnePrior
 from .ranges import POSITIVE, RELIABILITY, Range
 
@@ -58,9 +59,7 @@ def sort_statements(
     """Give each component its own statements, and those for all components wherever it has none of its own."""
     for key in priors.keys() & fixed.keys():
         raise ModelError(f"{key!r} has both a prior and a fixed value. Keep one.")
-    names = {
-        component: (*family.parameters, *coefficients.get(component, ())) for component, family in families.items()
-    }
+    names = {component: (*family.visible, *coefficients.get(component, ())) for component, family in families.items()}
     own = {component: Statements() for component in families}
     general = {component: Statements() for component in families}
     stated: dict[str, OnePrior | EarlierFit | float] = {**priors, **fixed}
@@ -99,6 +98,8 @@ def _split(key: str, names: Mapping[str, tuple[str, ...]]) -> tuple[str | None, 
             return component, parameter
     if key in everywhere or _LIFE_KEY.fullmatch(key):
         return None, key
+    if key.rpartition(".")[2] == "defective" and (not dots or key[: dots[-1]] in names):
+        raise ModelError(f"{key!r} needs a component with a defective fraction. Name it in defective=.")
     others = ["B10", "mean", "reliability(AGE)"]
     if key.rpartition(".")[2] == "c":
         raise ModelError(f"{key!r} belongs in masking=bm.DependentMasking(c=...).")
@@ -127,9 +128,18 @@ def _life_statement(key: str, value: OnePrior | float, family: LifeFamily) -> Li
 
 def _check(component: str, statements: Statements, family: LifeFamily, names: tuple[str, ...]) -> None:
     keys = [
-        *(name for name in family.shapes if name in statements.parameters),
+        *(name for name in family.trend.shapes if name in statements.parameters),
         *(entry.key for entry in statements.life),
     ]
+    if family.base is not family and any(entry.age for entry in statements.life):
+        raise ModelError(
+            f"Only a fraction of {component!r} can fail, so its reliability at an age is no one parameter. State "
+            f"'{component}.defective', and the life of the defective pieces, such as '{component}.B50'."
+        )
+    if drifts(family) and "mean" in keys:
+        raise ModelError(
+            f"The mean of a flexible life rests on ages far past the data. State '{component}.B50' instead."
+        )
     if earlier := statements.earlier:
         if earlier.family != family.name or not set(earlier.names[:-1]) <= set(names):
             raise ModelError(
@@ -139,17 +149,17 @@ def _check(component: str, statements: Statements, family: LifeFamily, names: tu
         clashing = [k for k, v in statements.parameters.items() if k in earlier.names and not isinstance(v, float)]
         if clashing or statements.life:
             raise ModelError(f"The earlier fit already gives {component!r} a prior. Remove its other priors.")
-    if len(keys) > len(family.parameters) or len(statements.life) > 2:
+    if len(keys) > len(family.trend.parameters) or len(statements.life) > 2:
         raise ModelError(
             f"Priors on {', '.join(keys)} over-determine {component!r}, whose {family.name} life has only "
-            f"{' and '.join(family.parameters)}. Remove {len(keys) - min(2, len(family.parameters))}."
+            f"{' and '.join(family.trend.parameters)}. Remove {len(keys) - min(2, len(family.trend.parameters))}."
         )
     if len(statements.life) == 2:
         first, second = statements.life
-        if not isinstance(family, LocationScale) or "mean" in keys:
+        if not isinstance(family.base, LocationScale) or "mean" in keys:
             raise ModelError(
                 f"{first.key} and {second.key} together cannot be turned into the {family.name} parameters of "
-                f"{component!r}. Keep one, and state {' or '.join(family.shapes)} in place of the other."
+                f"{component!r}. Keep one, and state {' or '.join(family.trend.shapes)} in place of the other."
             )
         if (first.fraction, first.age) == (second.fraction, second.age):
             raise ModelError(f"{first.key} and {second.key} of {component!r} are the same thing. Keep one.")

@@ -1,20 +1,26 @@
 """The default priors, from the pilot fit and carried over to each component's family."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
 
 from ..likelihood.logp import Likelihood
+from ..model.bathtub import bathtubs
 from ..model.families import FAMILIES, LifeFamily, Shapes
+from ..model.families.defective import DEFECTIVE, Defective
+from ..model.families.flexible import DRIFT, drifts
 from ..model.model import ALIKE
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
+from ..model.watching import Watching
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import Tensor, as_tensor
+from .defective import DEFECTIVE_DEVIATION, EARLY_LOG_SHAPE, LATE_LOG_SHAPE, early_failures, guess_defective
+from .drift import LOG_PACE, Drift
 from .exposure import Exposure
 from .normals import Mixture
 from .pilot import Pilot, fit_pilot
@@ -31,6 +37,7 @@ LEVEL_DEVIATION = 1.5
 # The centres come from the data. Adding their own variance keeps a handful of failures from being counted twice.
 _PILOT_VARIANCES = 2.0
 _WORTH_OF_NO_FAILURE = 0.1
+_ANY_FRACTION = Mixture.one(0.0, 2.0)
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Default:
 
     age: float
     shapes: tuple[float, ...]
-    shape_priors: tuple[Mixture, ...]
+    shape_priors: Mapping[str, Mixture]
     level: float
     level_deviation: float
     slope: float
@@ -65,19 +72,19 @@ class Defaults:
         resolved = self._resolved = likelihood.resolved
         self.pilot = fit_pilot(likelihood)
         self.age, self.diverse = self.pilot.piece.age, resolved.model.defaults != ALIKE
-        self.failures, self.information = (
-            _of_whole_parts(resolved, each.tolist()) for each in _attributed_failures(resolved)
-        )
+        self._chances, *totals = _attributed_failures(resolved)
+        self.failures, self.information = (_of_whole_parts(resolved, each.tolist()) for each in totals)
         kinds = {name: (resolved.families[name], self._near_chance(name)) for name in resolved.components}
         by_kind = {kind: _for_family(kind[0], self.pilot.piece, kind[1]) for kind in set(kinds.values())}
         self.of = {name: by_kind[kind] for name, kind in kinds.items()}
         each = self.failures_among(resolved.components) / sum(resolved.quantities.values())
         pieces = _of_whole_parts(resolved, list(resolved.quantities.values()))
-        self.guesses = {
-            name: default.level
-            + resolved.root.is_plain_series * math.log(self.failures[name] / pieces[name] / each) / default.slope
-            for name, default in self.of.items()
+        log_shares = {
+            name: resolved.root.is_plain_series * math.log(self.failures[name] / pieces[name] / each)
+            for name in self.of
         }
+        self.guesses = {name: default.level + log_shares[name] / default.slope for name, default in self.of.items()}
+        self._suit_defective_parts(log_shares)
         if self.pilot.withdrawal:
             self.of[WITHDRAWAL] = _for_family(resolved.families[WITHDRAWAL], self.pilot.withdrawal)
             self.failures[WITHDRAWAL], self.guesses[WITHDRAWAL] = resolved.data.withdrawals, self.of[WITHDRAWAL].level
@@ -86,6 +93,7 @@ class Defaults:
             for name in resolved.first_places
             if self.diverse
             and len(resolved.first_places) > 1
+            and not isinstance(resolved.families[name], Defective)
             and not (resolved.statements[name].life or resolved.statements[name].earlier or resolved.model.propensities)
         ]
         self.anchors = {name: default.age for name, default in self.of.items()}
@@ -93,6 +101,36 @@ class Defaults:
     def failures_among(self, names: Sequence[str]) -> float:
         """Return about how many failures some risks caused, counting identical parts once."""
         return sum(self.failures[name] for name in dict.fromkeys(map(self._resolved.identical.first, names)))
+
+    def _suit_defective_parts(self, log_shares: Mapping[str, float]) -> None:
+        resolved, piece = self._resolved, self.pilot.piece
+        turns = {name: (early, late) for early, late in bathtubs(resolved) for name in (*early, *late)}
+        for name in resolved.components:
+            family, first = resolved.families[name], resolved.identical.first(name)
+            early, late = turns.get(first, ([], []))
+            if first in late:
+                wearing = _for_family(family, replace(piece, log_shape=LATE_LOG_SHAPE))
+                self.of[name] = replace(self.of[name], shape_priors=wearing.shape_priors)
+            if not isinstance(family, Defective):
+                continue
+            failures, log_share, near_chance = self._failures_by_row(name), log_shares[name], self._near_chance(name)
+            like = piece
+            if early:
+                together = sum(map(self._failures_by_row, [*early, *late]), np.zeros(len(failures)))
+                own = early_failures(self.watching, together, early.index(first), len(early) + bool(late))
+                log_share += math.log((own.sum() + 0.5) / (failures.sum() + 0.5))
+                log_shape = EARLY_LOG_SHAPE if first == early[0] else LATE_LOG_SHAPE
+                failures, near_chance, like = own, None, replace(piece, log_shape=log_shape)
+            guess = guess_defective(like, self.watching, failures, log_share)
+            default = _for_family(family, guess.pilot, near_chance and _NEAR_CHANCE_IF_RARE, guess.fraction)
+            self.guesses[name] = default.level - guess.pilot.level + guess.log_seen
+            self.of[name] = replace(default, level=self.guesses[name], level_deviation=DEFECTIVE_DEVIATION)
+
+    def _failures_by_row(self, name: str) -> np.ndarray:
+        """Return about how many failures a part caused in each row of `watching`."""
+        resolved = self._resolved
+        chances = self._chances[:, np.isin(resolved.components, resolved.identical.places(name))].sum(axis=1)
+        return np.append(chances, 0.0)[resolved.diagnoses.of_row[self.watching.rows]] * self.watching.counts
 
     def _near_chance(self, name: str) -> float | None:
         if not self.diverse:
@@ -106,12 +144,33 @@ class Defaults:
         """Return the components whose shapes have one default prior with this one's: shared, or a pool's centre."""
         resolved = self._resolved
         family = resolved.families[name]
-        pools = [pool for shape in family.shapes if name in (pool := resolved.pool(family, shape))]
+        pools = [pool for shape in family.trend.shapes if name in (pool := resolved.pool(family, shape))]
         return pools[0] if pools else next(group for group in resolved.groups if name in group)
 
     @cached_property
+    def watching(self) -> Watching:
+        return Watching.of(self._resolved, self.pilot.coefficients)
+
+    @cached_property
     def exposure(self) -> Exposure:
-        return Exposure.of(self._resolved, self.age, self.pilot.coefficients)
+        return Exposure.of(self.watching, self.age)
+
+    @cached_property
+    def drifts(self) -> dict[str, Drift]:
+        """The prior on each flexible component's drift."""
+        resolved = self._resolved
+        return {
+            name: Drift(
+                # Knots move with the covariates only if the component's life does.
+                self.watching if resolved.coefficients(name) or not resolved.design.columns else Watching.of(resolved),
+                self._failures_by_row(name),
+                self.information[name],
+                self.of[name].shapes[0],
+                self.of[name].age,
+            )
+            for name in resolved.first_places
+            if drifts(resolved.families[name])
+        }
 
 
 def location_at(family: LifeFamily, shapes: Shapes, age: float, level: Tensor) -> Tensor:
@@ -129,10 +188,11 @@ def _of_whole_parts(resolved: ResolvedModel, amounts: Sequence[float]) -> dict[s
     return {name: sum(own[place] for place in resolved.identical.places(name)) for name in own}
 
 
-def _attributed_failures(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarray]:
-    """Share the masked failures out as exponential lives would, and add a half to each component.
+def _attributed_failures(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Share the masked failures out as exponential lives would.
 
-    Also return what each one's failures are worth, in failures of known cause.
+    Returns the chances by diagnosis and component, each component's failures plus a half, and what those are worth in
+    failures of known cause.
     """
     possible, failures = resolved.diagnoses.possible(), resolved.diagnoses.failures
     quantities, totals = np.array(list(resolved.quantities.values())), np.ones(len(resolved.components))
@@ -140,11 +200,21 @@ def _attributed_failures(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarra
         odds = possible * totals / quantities
         chances = odds / odds.sum(axis=1, keepdims=True)
         totals = failures @ chances + 0.5
-    return totals, failures @ chances**2 + _WORTH_OF_NO_FAILURE
+    return chances, totals, failures @ chances**2 + _WORTH_OF_NO_FAILURE
 
 
-def _for_family(family: LifeFamily, pilot: Pilot, near_chance: float | None = None) -> Default:
+def _for_family(
+    family: LifeFamily, pilot: Pilot, near_chance: float | None = None, fraction: Mixture = _ANY_FRACTION
+) -> Default:
     """Carry the pilot over to a family. With no `near_chance`, its shape is taken to be near the pilot's."""
+    default = _for_trend(family.trend, pilot, near_chance)
+    further = [name for name in family.shapes if name not in family.trend.shapes]
+    priors = {name: prior for name, prior in ((DRIFT, LOG_PACE), (DEFECTIVE, fraction)) if name in further}
+    typical = (priors[name].mean if name in priors else 0.0 for name in further)
+    return replace(default, shapes=(*default.shapes, *typical), shape_priors={**default.shape_priors, **priors})
+
+
+def _for_trend(family: LifeFamily, pilot: Pilot, near_chance: float | None) -> Default:
     shapes, matched, response = _matching_shapes(family, pilot.level, pilot.log_shape)
     noise = _PILOT_VARIANCES * pilot.shape_variance
     deviation = math.sqrt(_SHAPE_DEVIATION**2 + noise) / response
@@ -168,7 +238,9 @@ def _for_family(family: LifeFamily, pilot: Pilot, near_chance: float | None = No
         )
         level, slope = float(standardised), float(np.clip(np.exp(log_slope) * spread, 0.3, 10.0))
     level_deviation = math.sqrt(LEVEL_DEVIATION**2 + _PILOT_VARIANCES * min(pilot.level_variance, 2.0))
-    return Default(pilot.age, tuple(shapes), tuple(priors), level, level_deviation / slope, slope)
+    return Default(
+        pilot.age, tuple(shapes), dict(zip(family.shapes, priors, strict=True)), level, level_deviation / slope, slope
+    )
 
 
 def _matching_shapes(family: LifeFamily, level: float, log_shape: float) -> tuple[list[float], int | None, float]:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..model.bathtub import bathtubs
 from ..model.families import LifeFamily
+from ..model.families.defective import Defective
 from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import as_tensor
@@ -21,7 +23,7 @@ from .defaults import (
 from .levels import CENTRE_DEVIATION, OUTLIER_CHANCE, OUTLIER_DEVIATION, OUTLIER_SHIFT, SPREAD_DEVIATION, SPREAD_MEDIAN
 from .normals import Mixture
 
-_ENDS = (0.05, 0.95)
+_ENDS, _DRAWS = (0.05, 0.95), 4000
 
 
 def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool = False) -> list[str]:
@@ -34,6 +36,9 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
     lines = [
         f"{'all' if names == everyone and len(names) > 1 else listed(names)}: {line}" for line, names in owners.items()
     ]
+    for early, late in bathtubs(resolved):
+        order = ", then ".join([*early, *[listed(late)] * bool(late)])
+        lines.append(f"Only their ages tell these modes apart. Their failures are taken to come in turn: {order}.")
     propensities = resolved.model.propensities
     if propensities and not (flat and propensities.strength):
         lines.append(f"Propensities among failures by age {propensities.age or defaults.age:.6g}: {propensities}")
@@ -63,27 +68,32 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
 
 def _stated_lines(resolved: ResolvedModel, name: str, flat: bool) -> Iterator[str]:
     stated = resolved.statements[name]
-    given = stated.by_key
+    among = " of the defective" * isinstance(resolved.families[name], Defective)
+    given = {**stated.parameters, **{entry.key + among: entry.value for entry in stated.life}}
     if name in resolved.diagnoses.latent:
         given["c"] = resolved.diagnoses.latent[name]
     yield from (f"{key} = {value:.6g}" for key, value in given.items() if isinstance(value, float))
     if not flat:
         yield from (f"{key} ~ {value}" for key, value in given.items() if not isinstance(value, float))
         if stated.earlier:
-            yield f"{listed(resolved.families[name].parameters)} from {stated.earlier}"
+            yield f"{listed(resolved.families[name].visible)} from {stated.earlier}"
 
 
 def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> Iterator[str]:
     family, stated, default = resolved.families[name], resolved.statements[name], defaults.of[name]
     settled = {*stated.by_key, *(stated.earlier.names if stated.earlier else ())}
-    for shape, prior in zip(family.shapes.values(), default.shape_priors, strict=True):
-        if shape.name not in settled and len(stated.life) < 2:
+    for key, prior in default.shape_priors.items():
+        shape = family.shapes[key]
+        if key not in settled and (len(stated.life) < 2 or key not in family.trend.shapes):
             low, high = (_two_digits(shape.range.natural(prior.quantile(end))) for end in _ENDS)
             pooled = ", for the centre of the pool" * (name in resolved.pool(family, shape.name))
             formula = f"{shape.unconstrained_name.replace('_', ' ', 1)} ~ {prior}"
             yield f"{shape.name} between {low} and {high}{pooled} (default) [{formula}]"
     if not (stated.life or stated.earlier or (resolved.model.propensities and name in resolved.components)):
-        yield _level_line(resolved, name, defaults)
+        yield (_defective_line if isinstance(family, Defective) else _level_line)(resolved, name, defaults)
+    if name in defaults.drifts:
+        anchor = _with_unit(math.exp(defaults.drifts[name].log_anchor), resolved)
+        yield f"the log hazard is a Weibull's plus a random walk at the pace `drift`, and is freer past {anchor}"
     if any(column not in settled for column in resolved.coefficients(name)):
         factor = math.exp(Mixture.one(0.0, EFFECT_DEVIATION).quantile(_ENDS[1]))
         design = "orthogonalised " * defaults.diverse
@@ -93,8 +103,24 @@ def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> It
         )
 
 
+def _defective_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
+    family, default, rng = resolved.families[name], defaults.of[name], np.random.default_rng(0)
+    level = Mixture.one(default.level, default.level_deviation)
+    shapes = [
+        as_tensor(default.shape_priors[key].random(rng, _DRAWS) if key in default.shape_priors else 0.0)
+        for key in family.shapes
+    ]
+    location = location_at(family, shapes, default.age, as_tensor(level.random(rng, _DRAWS)))
+    half = family.trend.log_quantile(as_tensor(math.log(math.log(2))), shapes[: len(family.trend.shapes)])
+    low, high = np.exp(np.nanquantile(evaluate(location + half)[0], _ENDS))
+    return (
+        f"the median life of the defective is between {_two_digits(low)} and {_two_digits(high)} (default) "
+        f"[log defective + their standardised log life at {_with_unit(default.age, resolved)} ~ {level}]"
+    )
+
+
 def _level_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
-    family, default = resolved.families[name], defaults.of[name]
+    family, default = resolved.families[name].trend, defaults.of[name]
     prior = Mixture.one(default.level, default.level_deviation)
     formula = str(prior)
     if name in defaults.scattered:
@@ -129,8 +155,11 @@ def _log_cumulative_at(family: LifeFamily, default: Default, levels: np.ndarray)
 def _failing(log_cumulatives: list[float], age: float, resolved: ResolvedModel, verb: str = "fail") -> str:
     low, high = (-100 * math.expm1(-math.exp(min(value, 50))) for value in log_cumulatives)
     upper = "nearly all" if high > 99.5 else f"{_two_digits(high)}%"
-    by = f"{age:,.6g} {resolved.data.unit}" if resolved.data.unit else f"age {age:,.6g}"
-    return f"between {_two_digits(low)}% and {upper} {verb} by {by}"
+    return f"between {_two_digits(low)}% and {upper} {verb} by {_with_unit(age, resolved)}"
+
+
+def _with_unit(age: float, resolved: ResolvedModel) -> str:
+    return f"{age:,.6g} {resolved.data.unit}" if resolved.data.unit else f"age {age:,.6g}"
 
 
 def _two_digits(value: float) -> str:

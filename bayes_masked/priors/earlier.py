@@ -8,10 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytensor.tensor as pt
 
+from ..errors import ModelError
+from ..model.families.flexible import drifts
 from ..model.priors import LEVEL, EarlierFit, JointFit
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import Tensor, as_tensor
+from ..text import listed
 from .defaults import level_at
 
 _MOST_LOG_AGE = 600
@@ -32,6 +35,11 @@ def earlier_fits(
     resolved: ResolvedModel, unconstrained: np.ndarray, ages: Sequence[float], widen: float
 ) -> dict[str, EarlierFit]:
     """Fit normals to rows of draws. `ages` serve for the components whose draws prefer no age."""
+    if flexible := [name for name in resolved.components if drifts(resolved.families[name])]:
+        raise ModelError(
+            f"The flexible life of {listed(flexible)} is tied to the ages in these records, so it cannot be a prior "
+            "for others. Fit both sets of records together, with a covariate that tells them apart."
+        )
     columns = dict(zip(resolved.parameters, unconstrained.T, strict=True))
     fits, levels, blocks = {}, {}, {}
     for name, age in zip(resolved.components, ages, strict=False):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytensor.tensor as pt
 
-from ..model.resolved import ResolvedModel
+from ..model.watching import Watching
 from ..numerics.logspace import Tensor
 
 # The shares of the units that are older than each cut. The oldest few decide what a steep life can be.
@@ -25,17 +25,11 @@ class Exposure:
     shares: np.ndarray
 
     @classmethod
-    def of(cls, resolved: ResolvedModel, age: float, coefficients: np.ndarray) -> "Exposure":
-        """Summarise the records, moved to the covariates' centre by some coefficients."""
-        data, design = resolved.data, resolved.design
-        last = np.minimum(data.end, data.cutoff)
-        ages = np.where(np.isfinite(data.end), (data.start + last) / 2, data.start)
-        rows = np.flatnonzero((ages > 0) & (data.count > 0))
-        if not rows.size:
+    def of(cls, watching: Watching, age: float) -> "Exposure":
+        if not watching.rows.size:
             return cls(np.zeros(1), np.ones(1))
-        logs = np.log(ages[rows] / age) + ((design.centre - design.patterns) @ coefficients)[design.pattern[rows]]
-        order = np.argsort(-logs)
-        logs, counts = logs[order], data.count[rows][order]
+        order = np.argsort(-watching.left)
+        logs, counts = watching.left[order] - np.log(age), watching.counts[order]
         # A cut may fall within a counted row, so the means come from running totals.
         older, totals = (np.append(0, np.cumsum(values)) / counts.sum() for values in (counts, counts * logs))
         cuts = np.concatenate([[0], _OLDER[_OLDER * counts.sum() >= 1][::-1], [1]])

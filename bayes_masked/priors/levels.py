@@ -80,7 +80,9 @@ def _exposure_gains(
 
     typical = {name: [as_tensor(shape) for shape in defaults.of[name].shapes] for name in shapes}
     # A redundant component may fail long before the system does, so the system's ages do not limit it.
-    return (log_mean_hazard(shapes) - log_mean_hazard(typical)) * np.array([name in vital for name in shapes], float)
+    # A flexible one's level allows for its own curve.
+    limited = [name in vital and name not in defaults.drifts for name in shapes]
+    return (log_mean_hazard(shapes) - log_mean_hazard(typical)) * np.array(limited, float)
 
 
 def _tangles(resolved: ResolvedModel, defaults: Defaults, names: list[str], guesses: np.ndarray) -> list[Tangle]:

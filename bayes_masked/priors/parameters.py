@@ -12,6 +12,8 @@ from ..likelihood.life_points import LifePoint, Point, line_through
 from ..likelihood.quadrature import Mesh
 from ..model.diagnoses import SYSTEM
 from ..model.families import LifeFamily, LocationScale, Shape, Shapes
+from ..model.families.defective import DEFECTIVE, Defective
+from ..model.families.flexible import ANCHOR, DRIFT, DRIFT_AT_KNOTS
 from ..model.priors import LEVEL, OnePrior
 from ..model.ranges import REAL, Range
 from ..model.resolved import Key, ResolvedModel
@@ -24,10 +26,12 @@ from .defaults import (
     level_at,
     location_at,
 )
+from .drift import STEPS
 from .earlier import EarlierPriors
 from .levels import scattered_levels
 from .masking import masking_values
 from .normals import Mixture
+from .placing import Placing
 from .propensities import solve_locations
 from .ridge import has_ridge, ridge_guide
 from .sources import Guide, Source
@@ -35,6 +39,7 @@ from .stated import density_of
 
 # Pooled log shapes scatter about their centre with a deviation whose log is normal: 0.11 to 0.8, with chance 0.9.
 POOL_SCATTER, POOL_SCATTER_DEVIATION = 0.3, 0.6
+_MOST_TELLING = 4.0
 
 
 def build_parameters(
@@ -70,28 +75,52 @@ class _Builder:
         self._pools: dict[tuple[LifeFamily, Shape], tuple[Tensor, Tensor]] = {}
 
     def add_shapes(self, group: Sequence[str]) -> None:
-        for name, shape in self.resolved.families[group[0]].shapes.items():
+        parts = [member for member in group if self.resolved.identical.first(member) == member]
+        flexible = [member for member in parts if member in self.defaults.drifts]
+        for member in flexible:
+            self._add_own_shape(member, DRIFT)
+        for name, shape in self.resolved.families[group[0]].trend.shapes.items():
             for owners in dict.fromkeys(self.resolved.sharing(member, name) for member in group):
                 leader = next((member for member in owners if self.statements[member].earlier), owners[0])
                 leader = self.resolved.identical.first(leader)
                 if len(self.statements[leader].life) < 2:
                     value = self._shape(owners, leader, shape)
                     self.values |= {(member, name): value for member in owners}
+        for member in flexible:
+            self._add_drift(member)
+        for member in parts:
+            if isinstance(self.resolved.families[member], Defective):
+                self._add_own_shape(member, DEFECTIVE)
+
+    def _add_own_shape(self, name: str, parameter: str) -> None:
+        self.values[name, parameter] = self._shape([name], name, self.resolved.families[name].shapes[parameter])
+
+    def _add_drift(self, name: str) -> None:
+        drift, log_pace = self.defaults.drifts[name], as_tensor(self.values[name, DRIFT])
+        guide = drift.step_guide(as_tensor(self.values[name, "shape"]))
+        steps = self.source.normals((name, STEPS), drift.deviations(log_pace), guide, len(DRIFT_AT_KNOTS) - 1)
+        at_knots = drift.at_knots(steps)
+        self.values |= {(name, knot): at_knots[place] for place, knot in enumerate(DRIFT_AT_KNOTS)}
+        self.values[name, ANCHOR] = as_tensor(0.0)
 
     def _shape(self, owners: Sequence[str], leader: str, shape: Shape) -> Tensor:
         family, default, stated = self.resolved.families[leader], self.defaults.of[leader], self.statements[leader]
         place = list(family.shapes).index(shape.name)
         label, centre = "+".join(owners), default.shapes[place]
         guide = Guide(centre, 1.0, self.defaults.failures_among(owners))
+        if shape.name not in family.trend.shapes:  # however many failures there are, they may say little of these
+            guide = Guide(centre, 1.0, min(guide.failures, _MOST_TELLING))
+        elif leader in self.defaults.drifts:
+            guide = self.defaults.drifts[leader].shape_guide(as_tensor(self.values[leader, DRIFT]))
         if leader in (pool := [] if self.flat else self.resolved.pool(family, shape.name)):
             return self.source.normal(
-                (label, shape.unconstrained_name), *self._pool(family, shape, pool, centre), guide
+                (label, shape.unconstrained_name), *self._pool(family.trend, shape, pool, centre), guide
             )
         if shape.name in stated.parameters:
             return self._stated((label, shape.name), stated.parameters[shape.name], shape.range, guide)
         if stated.earlier and shape.name in stated.earlier.names:
             return self._from_earlier(leader, shape.name, guide)
-        return self._default_shape((label, shape.unconstrained_name), default.shape_priors[place], guide)
+        return self._default_shape((label, shape.unconstrained_name), default.shape_priors[shape.name], guide)
 
     def add_coefficients(self, name: str) -> None:
         design, stated, columns = self.resolved.design, self.statements[name], self.resolved.coefficients(name)
@@ -131,23 +160,24 @@ class _Builder:
         self.values |= {(name, column): coefficients[place] for place, column in enumerate(columns)}
 
     def add_life(self, name: str) -> None:
-        family, default, stated = self.resolved.families[name], self.defaults.of[name], self.statements[name]
+        default, stated, placing = self.defaults.of[name], self.statements[name], self._placing(name)
         if len(stated.life) == 2:
             location = self._from_two_statements(name, *stated.life)
+        elif stated.life and name in self.defaults.drifts:
+            location = self._flexible_location(name, stated.life[0])
         elif stated.life:
-            shapes = self._shapes(name)
-            log_age, x = self._point(name, stated.life[0], shapes)
+            log_age, x = self._point(name, stated.life[0], placing.shapes)
             location = log_age - x
         else:
-            shapes, guess = self._shapes(name), self.defaults.guesses[name]
+            shapes, guess = placing.shapes, self.defaults.guesses[name]
             guide = Guide(guess, 1.0, self.defaults.failures[name] * default.slope**2)
             if stated.earlier:
                 location = self._location_from_earlier(name, shapes, guide.failures)
             else:
                 level = self._default_level(name, guide)
                 age = self.defaults.anchors[name] if self.flat else default.age
-                location = self._at_reference(name, location_at(family, shapes, age, level))
-        self._set_location(name, location)
+                location = placing.at_level(age, level)
+        self.values |= placing.parameters(location)
 
     def add_lives_from_propensities(self, mesh: Mesh | None) -> None:
         propensities, names = self.resolved.model.propensities, self.resolved.components
@@ -161,29 +191,15 @@ class _Builder:
             (SYSTEM, "life_level"), centre, LEVEL_DEVIATION, Guide(centre, 1.0, self.resolved.data.failures + 1)
         )
         known = {key: as_tensor(value) for key, value in self.values.items() if key[0] in names}
-        locations = solve_locations(self.resolved, self.defaults, known, log_shares, total, mesh)
-        for name, location in zip(names, locations, strict=True):
-            self._set_location(name, location)
+        self.values |= solve_locations(self.resolved, self.defaults, known, log_shares, total, mesh)
 
-    def _set_location(self, name: str, location: Tensor) -> None:
-        family = self.resolved.families[name]
-        self.values[name, family.scale] = family.location(location)
-
-    def _shapes(self, name: str) -> Shapes:
-        return [as_tensor(self.values[name, shape]) for shape in self.resolved.families[name].shapes]
-
-    def _at_reference(self, name: str, location: Tensor) -> Tensor:
-        """Move a location from the covariates' centre to the reference."""
-        design = self.resolved.design
-        for column in self.resolved.coefficients(name):
-            location = location - self.values[name, column] * design.centre[design.columns.index(column)]
-        return location
+    def _placing(self, name: str) -> Placing:
+        return Placing(self.resolved, self.defaults, name, self.values)
 
     def _guess(self, name: str, shapes: Shapes) -> Tensor:
-        location = location_at(
-            self.resolved.families[name], shapes, self.defaults.anchors[name], self.defaults.guesses[name]
-        )
-        return self._at_reference(name, location)
+        trial = {(name, key): value for key, value in zip(self.resolved.families[name].shapes, shapes, strict=True)}
+        placing = Placing(self.resolved, self.defaults, name, self.values | trial)
+        return placing.at_level(self.defaults.anchors[name], self.defaults.guesses[name])
 
     def _default(self, label: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
         return self.source.normal(label, mean, math.inf if self.flat else deviation, guide)
@@ -198,13 +214,13 @@ class _Builder:
         if name in self.defaults.scattered and not self.flat:
             return self._scattered_levels[name]
         if has_ridge(self.resolved, name) and not self.flat:
-            mean, unit = ridge_guide(self.resolved, self.defaults, name, self._shapes(name))
+            mean, unit = ridge_guide(self.resolved, self.defaults, name, self._placing(name).shapes)
             guide = Guide(mean, unit, self.defaults.failures[name])
         return self._default(label, default.level, default.level_deviation, guide)
 
     @cached_property
     def _scattered_levels(self) -> dict[str, Tensor]:
-        shapes = {name: self._shapes(name) for name in self.defaults.scattered}
+        shapes = {name: self._placing(name).shapes for name in self.defaults.scattered}
         return scattered_levels(self.resolved, self.defaults, self.source, shapes)
 
     def _stated(self, label: Key, statement: OnePrior | float, domain: Range, guide: Guide) -> Tensor:
@@ -216,19 +232,32 @@ class _Builder:
             raise ModelError(f"The prior for {'.'.join(label)}: {error}") from None
 
     def _point(self, name: str, statement: LifeStatement, shapes: Shapes) -> Point:
-        family = self.resolved.families[name]
-        point, guide = LifePoint(family, statement, shapes), Guide(0.0)
+        point = LifePoint(self.resolved.families[name], statement, shapes)
+        return point.given(self._stated_life(name, point, shapes))
+
+    def _stated_life(self, name: str, point: LifePoint, shapes: Shapes) -> Tensor:
+        statement, guide = point.statement, Guide(0.0)
         if not statement.age:
-            guide = Guide(
-                point.value_at(self._guess(name, shapes)), family.spread(shapes), self.defaults.failures[name]
-            )
-        return point.given(self._stated((name, statement.key), statement.value, statement.range, guide))
+            spread = self.resolved.families[name].spread(shapes)
+            guide = Guide(point.value_at(self._guess(name, shapes)), spread, self.defaults.failures[name])
+        return self._stated((name, statement.key), statement.value, statement.range, guide)
+
+    def _flexible_location(self, name: str, statement: LifeStatement) -> Tensor:
+        placing = self._placing(name)
+        on_trend = LifePoint(self.resolved.families[name].trend, statement, placing.shapes)
+        value = self._stated_life(name, on_trend, placing.shapes)
+        if statement.age:
+            return placing.reaching(as_tensor(math.log(statement.age)), value)
+        if statement.fraction:
+            return placing.reaching(value, as_tensor(math.log(-math.log1p(-statement.fraction))))
+        return value
 
     def _from_two_statements(self, name: str, *statements: LifeStatement) -> Tensor:
-        family = self.resolved.families[name]
+        family = self.resolved.families[name].base
         assert isinstance(family, LocationScale)
         (shape,), typical = family.shapes, as_tensor(self.defaults.of[name].shapes[0])
-        points = [self._point(name, entry, [typical]) for entry in statements]
+        trial = [typical, *([self.values[name, DEFECTIVE]] if family is not self.resolved.families[name] else [])]
+        points = [self._point(name, entry, trial) for entry in statements]
         self.values[name, shape], location = line_through(family, points, typical)
         return location
 
@@ -263,7 +292,7 @@ class _Builder:
             if prior := self.statements[members[0]].parameters.get(shape.name):
                 centre = self._stated((label, shape.name), prior, shape.range, guide)
             else:
-                default = self.defaults.of[members[0]].shape_priors[list(family.shapes).index(shape.name)]
+                default = self.defaults.of[members[0]].shape_priors[shape.name]
                 centre = self._default_shape((label, shape.unconstrained_name), default, guide)
             self._pools[family, shape] = centre, scatter
         return self._pools[family, shape]

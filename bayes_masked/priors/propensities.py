@@ -13,7 +13,8 @@ from ..model.families import FAMILIES
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.fixed_point import fixed_point
 from ..numerics.logspace import Tensor, as_tensor
-from .defaults import Defaults, location_at
+from .defaults import Defaults
+from .placing import Placing
 
 _STEP = 1e-7
 _LONGEST_STEP = 1.0
@@ -39,8 +40,8 @@ def solve_locations(
     log_shares: Tensor,
     total: Tensor,
     mesh: Mesh | None,
-) -> list[Tensor]:
-    """Return each component's location, given its forms and coefficients.
+) -> dict[Key, Tensor]:
+    """Return the parameters that place each component's life, given its shapes and coefficients.
 
     `total` is the system's log cumulative hazard at the reference age. With no mesh, each component takes its share
     of that, which is exact for proportional hazards in series. Otherwise Newton's method goes on from there.
@@ -53,20 +54,18 @@ def solve_locations(
         change = change + log_shares - log_quantities + math.log(sum(resolved.quantities.values()))
     levels = change / [defaults.of[name].slope for name in names] + [defaults.of[name].level for name in names]
 
-    def locations(levels: Tensor, values: Mapping[Key, Tensor]) -> list[Tensor]:
-        return [
-            location_at(family, [values[name, shape] for shape in family.shapes], defaults.age, levels[place])
-            - sum(values[name, c] * design.centre[design.columns.index(c)] for c in resolved.coefficients(name))
-            for place, (name, family) in enumerate(resolved.families.items())
-        ]
+    def placed(levels: Tensor, values: Mapping[Key, Tensor]) -> dict[Key, Tensor]:
+        found: dict[Key, Tensor] = {}
+        for place, name in enumerate(names):
+            placing = Placing(resolved, defaults, name, values)
+            found |= placing.parameters(placing.at_level(defaults.of[name].age, levels[place]))
+        return found
 
     def misfits(levels: Tensor, packed: Tensor, log_shares: Tensor, total: Tensor, trials: int) -> Tensor:
         """Return how far each share is from its target, with a column for each column of `levels`."""
         assert mesh is not None
         values = {key: packed[place] + np.zeros(trials) for place, key in enumerate(keys)}
-        for (name, family), location in zip(resolved.families.items(), locations(levels, values), strict=True):
-            values[name, family.scale] = family.location(location)
-        lives = Lives(resolved, values)
+        lives = Lives(resolved, values | placed(levels, values))
         chances = (
             mesh.repeated(trials).log_integrals(Setting(lives, np.zeros((trials, 0)), True)) + log_quantities[:, None]
         )
@@ -87,4 +86,4 @@ def solve_locations(
         solved = fixed_point(step, pt.specify_shape(levels, count), *givens)
         inverse = newton(solved, *map(disconnected_grad, givens))[0]
         levels = solved - (inverse * misfits(solved[:, None], *givens, 1)[:, 0]).sum(axis=1)  # type: ignore[call-arg]
-    return locations(levels, known)
+    return placed(levels, known)

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from ..model.families import Shapes
 from ..model.resolved import ResolvedModel
+from ..model.watching import Watching
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor, as_tensor
 from .defaults import Defaults, level_at, location_at
@@ -23,14 +24,14 @@ def has_ridge(resolved: ResolvedModel, name: str) -> bool:
     family, data = resolved.families[name], resolved.data
     mostly_late = data.count[data.entry > 0].sum() > data.units / 2
     watched = mostly_late and np.isinf(data.cutoff).all() and name in set(resolved.root.vital())
-    return bool(watched and len(family.shapes) == 1 and family.name != "weibull")
+    return bool(watched and len(family.shapes) == len(family.trend.shapes) == 1 and family.name != "weibull")
 
 
 def ridge_guide(resolved: ResolvedModel, defaults: Defaults, name: str, shapes: Shapes) -> tuple[Tensor, Tensor]:
     """Return the level at which a component has its share of the failures, and the step that multiplies them by e."""
     family, default = resolved.families[name], defaults.of[name]
     knots = default.shapes[0] + _KNOTS
-    log_ages = _watched(resolved, defaults)
+    log_ages = _watched(defaults.watching)
     level, at_knots = pt.dvector(), [as_tensor(knots)]
     location = location_at(family, at_knots, default.age, level)
     entered, left = (pt.exp(family.curves(ages[:, None] - location, *at_knots)[0]) for ages in log_ages)
@@ -47,14 +48,12 @@ def ridge_guide(resolved: ResolvedModel, defaults: Defaults, name: str, shapes: 
     return mean, pt.exp(_smoothly_through(knots, -np.log(slopes), shapes[0]))
 
 
-def _watched(resolved: ResolvedModel, defaults: Defaults) -> np.ndarray:
-    """Return the log ages of entry and of exit of a few units that stand for all, at the covariates' centre."""
-    data, design = resolved.data, resolved.design
-    left = np.where(np.isfinite(data.end), (np.maximum(data.start, data.entry) + data.end) / 2, data.start)
-    order = np.argsort(left)
-    rows = order[np.searchsorted(np.cumsum(data.count[order]), (np.arange(_UNITS) + 0.5) / _UNITS * data.units)]
-    shifts = (design.centre - design.patterns[design.pattern[rows]]) @ defaults.pilot.coefficients
-    return np.log(np.maximum([data.entry[rows], left[rows]], 1e-200)) + shifts
+def _watched(watching: Watching) -> np.ndarray:
+    """Return the log ages of entry and of exit of a few units that stand for all."""
+    order = np.argsort(watching.left)
+    places = (np.arange(_UNITS) + 0.5) / _UNITS * watching.counts.sum()
+    chosen = order[np.searchsorted(np.cumsum(watching.counts[order]), places)]
+    return np.array([watching.entered[chosen], watching.left[chosen]])
 
 
 def _smoothly_through(knots: np.ndarray, values: np.ndarray, at: Tensor) -> Tensor:

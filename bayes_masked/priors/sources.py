@@ -73,6 +73,9 @@ class Source(Protocol):
     def normal(self, key: Key, mean: Tensor, deviation: Tensor, guide: Guide) -> Tensor:
         """Return an unknown with a normal prior, or with none if `deviation` is infinite."""
 
+    def normals(self, key: Key, deviations: Tensor, guide: Guide, count: int) -> Tensor:
+        """Return a vector of independent normal unknowns with a mean of 0. `deviations` has one for each."""
+
     def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:
         """Return an unknown whose prior is a mixture of normals."""
 
@@ -140,6 +143,12 @@ class Coordinates(_Vector):
             Unknown(key, value, Mixture.one(mean, deviation) if _is_number(mean) and _is_number(deviation) else None)
         )
         return value
+
+    def normals(self, key: Key, deviations: Tensor, guide: Guide, count: int) -> Tensor:
+        values = self._blend(0.0, deviations, guide, count)
+        self._priors.append(-(pt.sqr(values / deviations) / 2 + pt.log(deviations)).sum())
+        self.unknowns.append(Unknown(key, values, None, count))
+        return values
 
     def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:
         if len(prior) == 1:
@@ -242,6 +251,11 @@ class PriorDraws(_Vector):
     def normal(self, key: Key, mean: Tensor, deviation: Tensor, guide: Guide) -> Tensor:
         self._generators.append(lambda rng, draws: rng.standard_normal(draws))
         self.unknowns.append(Unknown(key, self._take() * deviation + mean, None))
+        return self.unknowns[-1].value
+
+    def normals(self, key: Key, deviations: Tensor, guide: Guide, count: int) -> Tensor:
+        self._generators.append(lambda rng, draws: rng.standard_normal((draws, count)))
+        self.unknowns.append(Unknown(key, self._take(count) * deviations, None, count))
         return self.unknowns[-1].value
 
     def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:

@@ -12,6 +12,7 @@ from ..likelihood.curves import Lives
 from ..model.diagnoses import SYSTEM, Diagnoses
 from ..model.families.continued import Continued
 from ..model.families.custom import Family
+from ..model.families.defective import Defective
 from ..model.masking import DependentMasking
 from ..model.resolved import Key, ResolvedModel
 from ..model.structure import Block
@@ -50,7 +51,9 @@ class Assembly:
             for parameter in (*family.parameters, *resolved.coefficients(name))
         ]
         self._continued = {
-            name: Continued(family) for name, family in resolved.families.items() if isinstance(family, Family)
+            name: Continued(family.base)
+            for name, family in resolved.families.items()
+            if isinstance(family.base, Family)
         }
         self._pieces: dict[str, Assembly] = {}
 
@@ -107,12 +110,21 @@ class Assembly:
     @cached_property
     def functions(self) -> tuple[NumpyFunction, NumpyFunction]:
         """The log cumulative hazard alone, and with the causes' log rates."""
-        values = {key: pt.dvector() for key in self.values(np.zeros((1, len(self.fitted.parameters))))}
-        log_age, design = pt.dvector(), pt.dmatrix()
-        resolved = dataclasses.replace(self.resolved, families={**self.resolved.families, **self._continued})
-        curves = Lives(resolved, values).at(log_age, design)
-        inputs, outputs = [log_age, design, *values.values()], [curves.log_cumulative, curves.log_total_rates]
+        values = self._placeholders()
+        log_age, design, point, families = pt.dvector(), pt.dmatrix(), pt.lvector(), dict(self.resolved.families)
+        for name, continued in self._continued.items():
+            families[name] = Defective(continued) if isinstance(families[name], Defective) else continued
+        curves = Lives(dataclasses.replace(self.resolved, families=families), values).at(log_age, design, point)
+        inputs, outputs = [log_age, design, point, *values.values()], [curves.log_cumulative, curves.log_total_rates]
         return NumpyFunction(inputs, outputs[:1]), NumpyFunction(inputs, outputs)
+
+    @cached_property
+    def breaks(self) -> NumpyFunction:
+        values, design = self._placeholders(), pt.dmatrix()
+        return NumpyFunction([design, *values.values()], Lives(self.resolved, values).break_log_ages(design))
+
+    def _placeholders(self) -> dict[Key, pt.TensorVariable]:
+        return {key: pt.dvector() for key in self.values(np.zeros((1, len(self.fitted.parameters))))}
 
 
 class Cases:
@@ -132,7 +144,7 @@ class Cases:
         families = assembly.resolved.families
         locations = {name: family.location(self._values[name, family.scale]) for name, family in families.items()}
         # A custom family's formula is evaluated as written, so only while age over scale does not overflow.
-        custom = [locations[name] for name, family in families.items() if isinstance(family, Family)]
+        custom = [locations[name] for name, family in families.items() if isinstance(family.base, Family)]
         self.typical = np.repeat(np.min(custom or list(locations.values()), axis=0), len(design))
         self.first, self.last = self.typical - 1e6, self.typical + (550.0 if custom else 1e6)
 
@@ -157,11 +169,22 @@ class Cases:
         parts = (self.assembly.functions[0](*arguments)[0] for _, arguments in self._arguments(which, log_age))
         return np.concatenate([np.zeros(0), *parts])
 
+    def break_log_ages(self, which: np.ndarray) -> np.ndarray:
+        """Return the log ages at which a hazard has a corner or a jump, with a row for each of some cases."""
+        point, row = np.divmod(which, self.shape[1])
+        if not self.assembly.breaks.outputs:
+            return np.zeros((len(which), 0))
+        values = (value[point] for value in self._values.values())
+        return np.vstack(self.assembly.breaks(self._design.take(row, axis=1), *values)).T
+
     def _arguments(self, which: np.ndarray, log_age: np.ndarray) -> Iterator[tuple[slice, list[np.ndarray]]]:
         for block in blocks(len(which), max(_BLOCK // max(len(self.assembly.components), 4), 2000)):
             point, row = np.divmod(which[block], self.shape[1])
-            values = (value[point] for value in self._values.values())
-            yield block, [log_age[block], self._design.take(row, axis=1), *values]
+            # What depends on the point alone is worked out once for each run of its cases.
+            is_new = np.append(True, point[1:] != point[:-1])
+            distinct = point[is_new]
+            values = (value[distinct] for value in self._values.values())
+            yield block, [log_age[block], self._design.take(row, axis=1), np.cumsum(is_new) - 1, *values]
 
 
 def blocks(length: int, size: int) -> list[slice]:

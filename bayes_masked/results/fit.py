@@ -71,7 +71,10 @@ class Fit(Answers):
         resolved = self._resolved
         if not resolved.diagnoses.chances:
             raise ModelError("This model has no chances of masking. Use DependentMasking(full=True) or a latent c.")
-        uncertainty, keys = self._uncertainty(method), resolved.parameters[len(resolved.reported) :]
+        uncertainty, keys = (
+            self._uncertainty(method),
+            [key for key in resolved.masking_parameters if key not in resolved.reported],
+        )
         table = self._parameter_table(uncertainty, prob, keys)
         if isinstance(uncertainty, NormalApproximation):
             keep_wald_limits_below_one(table, resolved, Summariser(uncertainty, prob))

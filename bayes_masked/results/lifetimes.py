@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.structure import Block
-from ..numerics.logspace import as_tensor
 from ..numerics.newton import solve_rising
 from .assembly import Assembly, Cases, blocks
 from .quadrature import log_integrals, log_sum
@@ -160,11 +159,16 @@ def _integrate(
     """
     centre = start.copy()
     new = np.flatnonzero(start <= cases.first[which])
-    centre[new] = np.minimum(log_age_at(cases, which[new], np.zeros(len(new)), 0.1), stops[new, -1])
+    # Where only some units ever fail, the cumulative hazard may level off short of 1.
+    bulk = np.minimum(cases.log_cumulative(which[new], cases.last[which[new]]) - 0.5, 0.0)
+    centre[new] = np.minimum(log_age_at(cases, which[new], bulk, 0.1), stops[new, -1])
     level, log_rates = cases.curves(which, centre)
     width = np.clip(np.exp(-log_sum(log_rates) - np.logaddexp(0, -level)) * 2, 1e-12, 100)
     lower, upper = (np.arcsinh((x - centre[:, None]) / width[:, None]) for x in (start[:, None], stops))
-    edges = np.sort(np.column_stack([np.clip(_FIRST_EDGES, lower, upper[:, -1:]), upper[:, anchor]]), axis=1)
+    # Rounded, so that components with the same break points add them only once.
+    breaks = np.arcsinh((cases.break_log_ages(which).round(10) - centre[:, None]) / width[:, None])
+    cuts = (np.clip(inner, lower, upper[:, -1:]) for inner in (_FIRST_EDGES, breaks))
+    edges = np.sort(np.column_stack([*cuts, upper[:, anchor]]), axis=1)
     logs = np.full((len(integrands(centre, level, log_rates)), *stops.shape), np.nan)
     sound = np.flatnonzero(edges[:, -1] > edges[:, 0])
     for block in blocks(len(sound), min(12_000 // len(log_rates), 200_000 // stops.shape[1])):
@@ -185,8 +189,7 @@ def _tail_power(assembly: Assembly, member: Block | str, points: np.ndarray) -> 
         powers = np.array([_tail_power(assembly, inner, points) for inner in member.members])
         longest_lived = np.sort(powers, axis=0)[: member.needed].sum(axis=0)
         return np.where(np.isnan(powers).any(axis=0), np.nan, longest_lived)
-    family = assembly.resolved.families[member]
-    if family.log_ever_failing([as_tensor(0.0)] * len(family.shapes)) is not None:
+    if not assembly.resolved.families[member].always_fails:
         return np.zeros(len(points))
     # The power is the limit of age times hazard: take it at the last rung where the family's formula still holds.
     rungs = np.array([*2.0 ** np.arange(-2, 10), 1e6])

@@ -52,10 +52,14 @@ def observe(
     # Ages that round to an inspection's must still fall after their entry.
     start, end = np.maximum(before, entry), np.where(end > entry, end, event)
     if most_failures is not None:
-        found = end[(failure <= withdrawal) & (failure <= censor)]
+        found = end[(failure <= withdrawal) & (failure <= censor) & np.isfinite(failure)]
         if len(found) >= most_failures:
             stop = np.partition(found, most_failures - 1)[most_failures - 1]
             censor, end = np.maximum(np.minimum(censor, stop), entry), np.minimum(end, stop)
-    running = event > censor
+    running = (event > censor) | np.isinf(event)
+    if np.isinf(censor[running]).any():
+        raise ModelError(
+            "Some units never fail, since only a fraction are defective, so their records need an end. Give censor_age."
+        )
     status = np.where(running, RUNNING, np.where(failure <= withdrawal, FAILED, WITHDRAWN)).astype(np.int8)
     return np.where(running, censor, start), np.where(running, np.inf, end), status

@@ -13,7 +13,7 @@ from ..data.candidates import natural_key
 from ..data.options import MAX_ROWS
 from ..data.records import FAILED, RUNNING, WITHDRAWN, Data
 from ..errors import ModelError
-from ..likelihood.random_draws import draw_failures, fraction_failed, log_quantiles
+from ..likelihood.random_draws import draw_failures, fraction_failed, log_quantiles, may_never_fail
 from ..likelihood.values import unconstrained_values
 from ..model.diagnoses import SYSTEM
 from ..model.masking import DependentMasking
@@ -25,6 +25,8 @@ from ..numerics.evaluate import evaluate
 from .conditions import Dealer, PerUnit
 from .diagnosis import Blocks, Diagnosis, chance, distinct_sets, is_masking_parameter, true_c
 from .observation import Schedule, observe
+
+_LOG_FOR_EVER = 500.0
 
 
 def simulate(
@@ -211,6 +213,9 @@ def _quantile(resolved: ResolvedModel, unconstrained: np.ndarray, fraction: floa
     """Return the age by which a fraction of the units is expected to have failed, over all their covariates."""
     design = resolved.design.patterns.T
     each = log_quantiles(resolved, unconstrained, design, fraction)
+    ever = fraction_failed(resolved, unconstrained, design, _LOG_FOR_EVER).max() if may_never_fail(resolved) else 1.0
+    if ever <= fraction:
+        raise ModelError(f"Only {ever:.3g} of the units ever fail, so censor_quantile must be below that.")
     if np.ptp(each) < 1e-9:
         return float(np.exp(each[0]))
     from scipy.optimize import brentq  # slow to import, and needed only with covariates

@@ -1,5 +1,7 @@
 """What must hold for every family in every structure. A new family is tested by being listed in the oracle."""
 
+import itertools
+
 import numpy as np
 import oracle
 import pytest
@@ -18,22 +20,26 @@ from bayes_masked.numerics.evaluate import evaluate
 
 MIXED = dict(zip("abcd", ["gamma", "lognormal", "exponential", "loglogistic"], strict=True))
 MIXES = {**{family: dict.fromkeys("abcd", family) for family in FAMILIES}, "mixed": MIXED}
+MIXES["defective"] = MIXED | {"b": "flexible", "c": "weibull"}
+DEFECTIVE = {"defective": {"a": 0.6, "b": 0.8, "c": 0.3}}
 every_model = pytest.mark.parametrize(("mix", "structure"), [(m, s) for m in MIXES for s in oracle.STRUCTURES])
 factors = st.lists(st.floats(0.5, 2), min_size=8, max_size=8)
 
 
 def build(mix, structure, factors):
-    scales = iter(factors)
+    scales, fractions = itertools.cycle(factors), DEFECTIVE.get(mix, {})
     parameters = {
         name: {
             key: value + np.log(next(scales)) if key == "mu" else value * next(scales)
-            for key, value in oracle.FAMILIES[family].items()
+            for key, value in oracle.FAMILIES.get(family, oracle.FLEXIBLE).items()
         }
         for name, family in MIXES[mix].items()
     }
     lives = {name: oracle.distribution(family, parameters[name]) for name, family in MIXES[mix].items()}
+    for name, fraction in fractions.items():
+        lives[name], parameters[name]["defective"] = oracle.SomeOf(fraction, lives[name]), fraction
     return (
-        bm.Model(MIXES[mix], structure=structure),
+        bm.Model(MIXES[mix], structure=structure, defective=list(fractions)),
         parameters,
         oracle.System(lives, oracle.STRUCTURES.get(structure)),
     )
@@ -50,6 +56,7 @@ def chances(frame, model, parameters):
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning:scipy")  # its log-logistic, at the last age
 @settings(max_examples=2, deadline=None, derandomize=True, database=None)
 @given(factors=factors, age=st.floats(30, 2500))
 def test_records_obey_the_laws_of_chance(mix, structure, factors, age):
@@ -65,7 +72,7 @@ def test_records_obey_the_laws_of_chance(mix, structure, factors, age):
     assert anything == pytest.approx(slope, rel=1e-5, abs=1e-11 / age)
     assert sliver / (age * (1 + 1e-9) - age) == pytest.approx(exact, rel=1e-6)
     assert early + late == pytest.approx(both, rel=1e-8)
-    assert sum(causes) == pytest.approx(1, abs=1e-8)
+    assert sum(causes) == pytest.approx(1 - truth.reliability(1e14), abs=1e-8)
 
 
 @every_model
@@ -80,7 +87,7 @@ def test_random_draws_follow_the_likelihood(mix, structure):
     expected = units * chances(table("start end candidates entry cutoff", *cells), model, parameters)
     seen = np.histogram2d(cause, age, [np.arange(5) - 0.5, edges])[0].ravel()
     # One in a thousand over all the models together.
-    assert stats.chisquare(seen, expected).pvalue > 0.001 / 36
+    assert stats.chisquare(seen, expected).pvalue > 0.001 / len(MIXES) / len(oracle.STRUCTURES)
 
 
 @pytest.mark.parametrize("mix", MIXES)

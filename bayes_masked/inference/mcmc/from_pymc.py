@@ -9,6 +9,7 @@ import xarray as xr
 from ...data.reader import DataLike
 from ...diagnostics.convergence import Convergence
 from ...diagnostics.data_warnings import data_warnings
+from ...diagnostics.defective import defective_warnings
 from ...errors import ModelError
 from ...likelihood.compression import FINE_PANELS, compressed
 from ...likelihood.logp import Likelihood
@@ -74,6 +75,7 @@ def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Po
             *integral_warnings(resolved, rows),
             *data_warnings(resolved, defaults, with_priors=False),
             *trend_warnings(resolved),
+            *defective_warnings(resolved, rows, are_posterior=True),
         ]
     groups = {"posterior": _with_parameters(posterior, parameter_group(resolved, unconstrained))}
     if statistics:

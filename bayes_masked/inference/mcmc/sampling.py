@@ -11,6 +11,7 @@ from ... import checks
 from ...data.reader import DataLike
 from ...diagnostics.convergence import LEAST_EFFECTIVE_DRAWS, Convergence
 from ...diagnostics.data_warnings import data_warnings
+from ...diagnostics.defective import defective_warnings
 from ...diagnostics.prior_sensitivity import influence_table, influence_warnings
 from ...likelihood.logp import extremes
 from ...model.model import ModelLike
@@ -22,7 +23,7 @@ from ...results.state import FitMetadata, state_of
 from ..climbing import climb, starting_points
 from ..log_density import LogDensity
 from ..mle.masking_tests import trend_warnings
-from ..verification import TOLERANCE, compression_error, compression_note, compressions
+from ..verification import TOLERANCE, compression_error, compression_note, compressions, is_plainly_too_coarse
 from .modes import Modes
 from .nuts import Chains, NutpieChanged, Settings, run_nuts, someone_is_watching
 from .posterior import Posterior
@@ -98,6 +99,7 @@ def sample(
         *_improper_warnings(posterior),
         *data_warnings(resolved, defaults, with_priors=True),
         *trend_warnings(resolved),
+        *defective_warnings(resolved, state_of(posterior).uncertainty.points, density.swapped_gain, are_posterior=True),
         *influence_warnings(resolved, influence_table(resolved, state_of(posterior).result, screen=True)),
     ]
     return posterior
@@ -117,6 +119,8 @@ def _run_interpreter(first: LogDensity, modes: Modes, settings: Settings) -> Run
     """Sample ever finer compressions of the data, until one agrees with all the rows at the draws."""
     probes = first.parameters.unconstrained(modes.around(24, 2.0))
     for density in compressions(first, probes):
+        if is_plainly_too_coarse(density, first, probes):
+            continue
         density, chains, unconstrained, convergence = _sample_soundly(density.refined(probes, 2e-7), modes, settings)
         error, checked = compression_error(density, first, unconstrained) if density.is_compressed else (0.0, 0)
         if error < TOLERANCE:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...data.reader import DataLike
 from ...diagnostics.data_warnings import data_warnings
+from ...diagnostics.defective import defective_warnings
 from ...model.model import ModelLike
 from ...numerics.backend.program import quick_graphs
 from ...priors.description import describe_priors
@@ -36,6 +37,9 @@ def as_estimate(density: LogDensity, found: Found, *, compress: bool) -> Estimat
     table = estimate.summary()
     missing = [key for key, gone in zip(resolved.reported, table["estimate"].isna(), strict=True) if gone]
     metadata.warnings += mode_warnings(mode, missing)
+    metadata.warnings += defective_warnings(
+        resolved, found.approximation.draws, mode.density.swapped_gain, are_posterior=False
+    )
     if resolved.diagnoses.chances:
         metadata.warnings += chance_warnings(estimate.masking_chances())
     return estimate

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ...diagnostics.data_warnings import inseparable_groups
+from ...model.bathtub import inseparable_groups
+from ...model.families.defective import DEFECTIVE
 from ...model.resolved import Key
 from ...numerics.evaluate import NumpyFunction
 from ...priors.stated import Density
@@ -120,6 +121,8 @@ def _reason(mode: Mode, name: str, missing: Sequence[Key]) -> str:
                 "block that fails first is never the cause"
             )
         return "it is never suspected, so the likelihood keeps rising as its life grows"
+    if (name, DEFECTIVE) in missing and (name, resolved.families[name].scale) not in missing:
+        return "its failures show no sign of levelling off, so the likelihood is highest when every piece can fail"
     if name in mode.runaways:
         return "its failures are too few or too alike in age, so the likelihood keeps rising as its shape runs away"
     if [parameter for owner, parameter in missing if owner == name] == ["c"]:

@@ -6,6 +6,7 @@ the stretch is the *location*. Curves take `x`, the log age less the location, a
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
@@ -16,6 +17,8 @@ from ...numerics.logspace import LOG_HUGE, Tensor, TensorLike, as_tensor, capped
 from ..ranges import POSITIVE, Range
 
 type Shapes = Sequence[Tensor]
+# One member of a family, or a matrix of them: from `x`, and each one's column unless they line up, to the curves.
+type Member = Callable[[Tensor, TensorLike | None], tuple[Tensor, Tensor]]
 
 # An `x` whose exponential is still a floating-point number, with room for a formula's arithmetic.
 _FARTHEST = 550.0
@@ -39,6 +42,7 @@ class Shape:
         default: The mean and deviation of a normal default prior on its unconstrained value. With None the default
             follows the data: the first such shape is matched to the pilot fit's slope, and any others centre on 1.
         shareable: Whether `Model(shapes=)` shares or pools it.
+        internal: Whether it is one of many that only describe a curve. It has no row in a summary, and takes no prior.
     """
 
     name: str = "shape"
@@ -46,6 +50,7 @@ class Shape:
     sign: int = 1
     default: tuple[float, float] | None = None
     shareable: bool = True
+    internal: bool = False
 
     @property
     def unconstrained_name(self) -> str:
@@ -59,6 +64,10 @@ class Paper:
 
     height: Callable[[np.ndarray], np.ndarray]
     fraction: Callable[[np.ndarray], np.ndarray]
+
+
+def of_columns(matrix: Tensor, columns: TensorLike | None) -> Tensor:
+    return matrix if columns is None else matrix[:, columns]
 
 
 class LifeFamily:
@@ -75,6 +84,10 @@ class LifeFamily:
     def curves(self, x: Tensor, *shapes: Tensor) -> tuple[Tensor, Tensor]:
         """Return the log cumulative hazard, and the log of age times hazard."""
         raise NotImplementedError
+
+    def member(self, shapes: Shapes) -> Member:
+        """Return `curves` under given shapes. A family overrides this to do the work on the shapes only once."""
+        return lambda x, columns: self.curves(x, *(of_columns(shape, columns) for shape in shapes))
 
     def break_points(self, shapes: Shapes) -> Sequence[TensorLike]:
         """Return the `x` at which the hazard has a corner or a jump, so that integrals can be cut there."""
@@ -124,11 +137,34 @@ class LifeFamily:
         log_mean = pt.logsumexp(x - cumulative + np.log(np.cosh(steps) / 40)) + pt.log(width)
         return pt.switch(power[0] > 1 + 1e-12, log_mean, np.inf)
 
+    @cached_property
+    def always_fails(self) -> bool:
+        return self.log_ever_failing([as_tensor(0.0)] * len(self.shapes)) is None
+
+    @property
+    def base(self) -> "LifeFamily":
+        """The family of those pieces that ever fail. Its shape parameters are the first of this one's."""
+        return self
+
+    @property
+    def trend(self) -> "LifeFamily":
+        """The plain family that `base` is, or drifts about. Its shape parameters are the first of this one's too."""
+        return self
+
     @property
     def parameters(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.declared)
 
+    @cached_property
+    def internal(self) -> frozenset[str]:
+        return frozenset(name for name, shape in self.shapes.items() if shape.internal)
+
     @property
+    def visible(self) -> tuple[str, ...]:
+        """The parameters that users see, and can state."""
+        return tuple(name for name in self.parameters if name not in self.internal)
+
+    @cached_property
     def shapes(self) -> dict[str, Shape]:
         return {parameter.name: parameter for parameter in self.declared if isinstance(parameter, Shape)}
 

@@ -32,6 +32,7 @@ def check_bounds(code: np.ndarray, indices: np.ndarray, outputs: np.ndarray, mem
     reaches = _REACHES[operations]
     lacks_indices = (arguments < 0) | (arguments + columns > len(indices))
     _refuse(code, (reaches == Reach.INDEXED).any(axis=1) & lacks_indices, "reads beyond the indices")
+    _refuse(code, (reaches == Reach.TABLE).any(axis=1) & (arguments < 1), "has an empty table")
 
     starts, stops = _spans(code, reaches, indices)
     outside = (starts < stops) & ((starts < memory.start) | (stops > memory.stop))
@@ -56,6 +57,7 @@ def _spans(code: np.ndarray, reaches: np.ndarray, indices: np.ndarray) -> tuple[
         Reach.GRID: rows * columns,
         Reach.SQUARE: columns * columns,
         Reach.INDEXED: highest_index - lowest_index + 1,
+        Reach.TABLE: code[:, [ins.ARGUMENT]],
     }
     length = np.select([reaches == reach for reach in Reach], [lengths[reach] for reach in Reach])
     first_row = code[:, _OFFSETS] + np.where(reaches == Reach.INDEXED, lowest_index, 0)

@@ -17,6 +17,9 @@ offset and the row step may be negative, and the column step is 0 or 1.
     SCATTER            out[indices[argument + i]] += a[i]
     INVERT             out = the inverse of the matrix a, of side `columns`, which is overwritten
     REPEAT             out = a and c += 1, then jump back to instruction `argument` unless out has stopped changing
+    LOCATE             out[i] = how many of the table b, which rises and has `argument` entries, are at most a[i]
+    LOOK_UP            out[i] = b[a[i]], where b is a table of `argument` entries and a[i] is held within it
+    DEPOSIT            out[b[i]] += a[i], where out is such a table and b[i] is held within it
     a scalar function  out = f(a, b); c = the derivatives by a, and a whole grid further on those by b
 
 For speed, most operations take some of their views to have a certain layout. `REACHES` says which. A new operation
@@ -37,7 +40,8 @@ ARGUMENT = 15
 # The interpreter tells the first four operations, and the scalar functions, from the rest by the size of their codes.
 ACCUMULATE, ADD, SUBTRACT, MULTIPLY = range(4)
 EXP, AT_MOST, AT_LEAST, SELECT, LOGSUMEXP, ZERO, GATHER, SCATTER, INVERT, REPEAT = range(4, 14)
-FIRST_SCALAR = 14
+LOCATE, LOOK_UP, DEPOSIT = range(14, 17)
+FIRST_SCALAR = 17
 
 
 class Scalar(IntEnum):
@@ -77,6 +81,7 @@ class Reach(IntEnum):
     GRID = auto()  # rows * columns slots side by side, from the first row's start only
     SQUARE = auto()  # columns * columns slots side by side
     INDEXED = auto()  # wherever the tape's indices point
+    TABLE = auto()  # `argument` slots side by side, of which there must be at least one
 
 
 # For each operation, the reach of out, a, b and c.
@@ -92,6 +97,8 @@ REACHES: dict[int, tuple[Reach, Reach, Reach, Reach]] = {
     SCATTER: (Reach.INDEXED, Reach.RUN, Reach.NONE, Reach.NONE),
     INVERT: (Reach.SQUARE, Reach.SQUARE, Reach.NONE, Reach.NONE),
     REPEAT: (Reach.RUN, Reach.RUN, Reach.NONE, Reach.ONE),
+    **dict.fromkeys((LOCATE, LOOK_UP), (Reach.RUN, Reach.RUN, Reach.TABLE, Reach.NONE)),
+    DEPOSIT: (Reach.TABLE, Reach.RUN, Reach.RUN, Reach.NONE),
     **dict.fromkeys(Scalar, (Reach.RUN, Reach.STEPPED, Reach.STEPPED, Reach.TWO_RUNS)),
 }
 

@@ -203,6 +203,30 @@ def _advance(size: int, state: Doubles, proposal: Doubles, steps: Doubles) -> bo
 
 
 @inner
+def _place(index: float, length: int) -> int:
+    """Hold a computed index, which may be anything, within a table."""
+    return int(min(index, length - 1.0)) if index > 0 else 0
+
+
+@inner
+def _use_table(code: int, size: int, out: Doubles, a: Doubles, b: Doubles, length: int) -> None:
+    if code == ins.LOOK_UP:
+        for i in range(size):
+            out[i] = b[_place(a[i], length)]
+    elif code == ins.DEPOSIT:
+        for i in range(size):
+            out[_place(b[i], length)] += a[i]
+    else:
+        place = 0
+        for i in range(size):  # ages mostly come in order, so each search starts where the last one ended
+            while place < length and b[place] <= a[i]:
+                place += 1
+            while place > 0 and b[place - 1] > a[i]:
+                place -= 1
+            out[i] = place
+
+
+@inner
 def _execute(code_address: int, length: int, indices: Integers, memory_address: int) -> None:
     position = 0
     while position < length:
@@ -256,6 +280,8 @@ def _execute(code_address: int, length: int, indices: Integers, memory_address: 
             elif code == ins.SCATTER:
                 for i in range(size):
                     out[indices[word[ins.ARGUMENT] + i]] += a[i]
+            elif code >= ins.LOCATE:
+                _use_table(code, size, out, a, b, word[ins.ARGUMENT])
             elif code == ins.INVERT:
                 _invert(size, out, a)
             elif code == ins.REPEAT and _advance(size, out, a, c):

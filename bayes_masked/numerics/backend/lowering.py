@@ -86,6 +86,12 @@ def _lower_node(tape: Tape, node: Apply, arguments: Sequence[_Value]) -> Sequenc
         return lower(tape, dict(zip(op.inner_inputs, arguments, strict=True)), op.inner_outputs)
     if isinstance(first, Slots) and not any(isinstance(other, Slots) for other in others):
         return _lower_on_one_array(tape, node, first, others)
+    if len(others) == 1 and node.inputs[0].ndim == 1:
+        vector, values = (_slots(tape, argument) for argument in arguments)
+        if kind == "SearchsortedOp" and op.side == "right":
+            return [tape.locate(vector, values)]
+        if kind == "AdvancedSubtensor" and node.inputs[1].dtype == "int64":
+            return [tape.look_up(vector, values)]  # which does not count negative places from the end
     raise UnsupportedGraph(str(op))
 
 

@@ -154,6 +154,22 @@ class Tape:
         self.forward.append(instruction(ins.INVERT, Grid(1, len(work.index)), View(result.first), View(work.first)))
         return result
 
+    def locate(self, rising: Slots, values: Slots) -> Slots:
+        """Count the entries of a rising vector that are at most each value."""
+        result, grid = self.reserve(values.index.shape), Grid(1, values.index.size)
+        views = View(result.first), self._run(values.inactive()), self._run(rising.inactive())
+        self.forward.append(instruction(ins.LOCATE, grid, *views, argument=rising.index.size))
+        return result
+
+    def look_up(self, table: Slots, places: Slots) -> Slots:
+        """Take entries of a vector at places that are known only when the tape runs."""
+        result, grid = self.reserve(places.index.shape, table.active), Grid(1, places.index.size)
+        out, where, entries = View(result.first), self._run(places.inactive()), self._run(table)
+        self.forward.append(instruction(ins.LOOK_UP, grid, out, where, entries, argument=table.index.size))
+        if table.active:
+            self.backward.append(instruction(ins.DEPOSIT, grid, entries, out, where, argument=table.index.size))
+        return result
+
     def begin_loop(self, start: Slots) -> Loop:
         state = self.copy(start.inactive())
         counter = self._allocate(1)
@@ -239,6 +255,10 @@ class Tape:
             self._scalars[value] = self._allocate(1)
             self.constants.append((self._scalars[value], np.array([value])))
         return View(self._scalars[value], 0, 0)
+
+    def _run(self, operand: Slots) -> View:
+        is_run = (np.diff(operand.index.ravel()) == 1).all()
+        return View((operand if is_run else self.copy(operand)).first)
 
     def _view(self, operand: Slots, shape: tuple[int, ...], grid: Grid, *, contiguous_rows: bool = False) -> View:
         """Describe an operand by steps, first gathering it if steps cannot describe it."""

@@ -1,0 +1,77 @@
+"""A life that only a fraction of the pieces have. The rest never fail.
+
+This is the limited failure population of Meeker (1987), Technometrics 29, 51-65.
+"""
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ...numerics.logspace import (
+    Tensor,
+    TensorLike,
+    capped_exp,
+    log_cumulative_from_both,
+    log_cumulative_from_failed,
+    log_difference,
+    log_failed,
+)
+from ..ranges import FRACTION
+from .base import LifeFamily, Member, Shape, Shapes, of_columns
+
+DEFECTIVE = "defective"
+
+
+class Defective(LifeFamily):
+    """Any family, with the fraction of pieces that it applies to as one more shape parameter."""
+
+    def __init__(self, base: LifeFamily) -> None:
+        self._base, self.name = base, f"{DEFECTIVE} {base.name}"
+        self.declared = (*base.declared, Shape(DEFECTIVE, FRACTION, shareable=False))
+        self.has_closed_quantile = base.has_closed_quantile
+
+    @property
+    def base(self) -> LifeFamily:
+        return self._base
+
+    @property
+    def trend(self) -> LifeFamily:
+        return self._base.trend
+
+    def curves(self, x: Tensor, *shapes: Tensor) -> tuple[Tensor, Tensor]:
+        return self.member(shapes)(x, None)
+
+    def member(self, shapes: Shapes) -> Member:
+        of_defective, fractions = self.base.member(shapes[:-1]), (-pt.softplus(-shapes[-1]), -pt.softplus(shapes[-1]))
+
+        def curves(x: Tensor, columns: TensorLike | None) -> tuple[Tensor, Tensor]:
+            log_defective, log_sound = (of_columns(fraction, columns) for fraction in fractions)
+            log_cumulative, log_rate = of_defective(x, columns)
+            log_waiting = log_defective - capped_exp(log_cumulative)
+            log_working = pt.logaddexp(log_sound, log_waiting)
+            log_down = log_defective + log_failed(log_cumulative)
+            return log_cumulative_from_both(log_working, log_down), log_rate + log_waiting - log_working
+
+        return curves
+
+    def break_points(self, shapes: Shapes) -> list[TensorLike]:
+        return list(self.base.break_points(shapes[:-1]))
+
+    def log_ever_failing(self, shapes: Shapes) -> Tensor:
+        return -pt.softplus(-shapes[-1])
+
+    def spread(self, shapes: Shapes) -> Tensor:
+        return self.base.spread(shapes[:-1])
+
+    def offset(self, shapes: Shapes) -> TensorLike:
+        # Until failures level off, the data shows only the fraction times the hazard. A level is then that product.
+        return self.base.offset(shapes[:-1]) - self.spread(shapes) * self.log_ever_failing(shapes)
+
+    def log_quantile(self, log_cumulative: Tensor, shapes: Shapes) -> Tensor:
+        log_defective, log_down = self.log_ever_failing(shapes), log_failed(log_cumulative)
+        log_share = log_down - log_defective
+        log_waiting = log_difference(log_defective, log_down) - log_defective
+        level = pt.switch(log_share < -1, log_cumulative_from_failed(log_share), pt.log(-pt.minimum(log_waiting, -0.1)))
+        return pt.switch(log_share < 0, self.base.log_quantile(level, shapes[:-1]), np.inf)
+
+    def __repr__(self) -> str:
+        return f"Defective({self.base!r})"
