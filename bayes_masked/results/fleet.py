@@ -1,141 +1,187 @@
-"""The units still running, and a few weighted units that stand in for a great many."""
+"""The units that a forecast is about: those still running, and those yet to be shipped."""
 
-import heapq
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..numerics.gauss import gauss_rules
-from .assembly import Assembly, Cases, blocks
-from .lifetimes import failure_chance, failure_chances
+from .. import checks
+from ..data.columns.periods import read_periods
+from ..data.records import RUNNING, Data
+from ..errors import ModelError
+from ..model.resolved import ResolvedModel
+from . import questions
+from .assembly import Assembly
 
-_NODES, _TOLERANCE = 6, 1e-7
-# From this many units with the same covariates, one integral over all their ages is quicker than one each.
-_LONG_RUN = 12
-# Past this many pairs of a point and a unit, units with different covariates are pooled into cells.
-_MOST_CASES, _FEWEST_CELLS = 1_200_000, 256
+# The levels of `by` for shipments that name none, and for units whose cell is empty.
+NEW, BLANK = "(new)", "(blank)"
+
+_MOST_LEVELS, _MOST_MIXED = 5000, 2000
+# Units whose log ages are this close are merged at their mean age, which moves a forecast by about 1e-9.
+_SAME_AGE = 2e-4
+_GOLDEN = (5**0.5 - 1) / 2
+_BY_ROW = ("ages", "delays", "counts", "pattern", "level")
+
+
+@dataclass(frozen=True)
+class Shipment:
+    """New units that enter service after a delay, with their values of some of the data's columns."""
+
+    delay: float
+    count: int
+    values: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """Ages, rows of the design, and how many units each stands for. `corrections` multiply each cause's chance."""
+    """Rows of equal units.
+
+    Attributes:
+        ages, delays: Each row's age as its forecast starts, and how long from now that is.
+        pattern, level: Its place in `patterns`, which are rows of the design, and in `levels`.
+        levels: The values of the column by which failures are totalled.
+        warranty: The age past which a unit's failures do not count.
+    """
 
     ages: np.ndarray
-    design: np.ndarray
+    delays: np.ndarray
     counts: np.ndarray
-    corrections: np.ndarray | None = None
+    pattern: np.ndarray
+    level: np.ndarray
+    patterns: np.ndarray
+    levels: Sequence[Any] = (None,)
+    warranty: float = np.inf
 
     def __len__(self) -> int:
         return len(self.ages)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Fleet":
-        corrections = None if self.corrections is None else self.corrections[rows]
-        return Fleet(self.ages[rows], self.design[rows], self.counts[rows], corrections)
+        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_ROW})
 
-    def edges(self) -> np.ndarray:
-        """Return where the runs of units with the same covariates begin and end."""
-        return np.concatenate([[0], np.flatnonzero(np.diff(self.design, axis=0).any(axis=1)) + 1, [len(self)]])
+    @property
+    def design(self) -> np.ndarray:
+        return self.patterns[self.pattern]
 
-    def chances(self, assembly: Assembly, points: np.ndarray, horizon: float) -> np.ndarray:
-        """Return the chance of failing within the horizon, by point, unit and cause."""
-        edges = self.edges()
-        runs = [slice(*edges[place : place + 2]) for place in np.flatnonzero(np.diff(edges) >= _LONG_RUN)]
-        chances = failure_chances(Cases(assembly, points, self.design), self.ages, self.ages + horizon, runs)
-        if self.corrections is None:
-            return chances
-        chances *= self.corrections
-        return chances / np.maximum(chances.sum(axis=-1, keepdims=True), 1)
+    def exposures(self, time: float) -> np.ndarray:
+        """Return how long each row's failures count, between now and a time from now."""
+        return np.maximum(np.minimum(time - self.delays, self.warranty - self.ages), 0.0)
 
-    def expected(self, assembly: Assembly, points: np.ndarray, horizon: float) -> np.ndarray:
-        """Return the expected number of failures from any cause at each point, which needs no integral."""
-        cases = Cases(assembly, points, self.design)
-        return failure_chance(cases, self.ages, self.ages + horizon) @ self.counts
+    def of_levels(self, some: slice) -> "Fleet":
+        first, last, _ = some.indices(len(self.levels))
+        chosen = self[(self.level >= first) & (self.level < last)]
+        return replace(chosen, level=chosen.level - first, levels=self.levels[some])
 
+    def of_pieces(self, assembly: Assembly, pieces: int) -> "Fleet":
+        """Return the fleet of an assembly of which each unit has some, without the covariates that it ignores."""
+        resolved = assembly.resolved
+        heeded = {column for name in assembly.components for column in resolved.coefficients(name)}
+        columns = np.array([column in heeded for column in resolved.design.columns], bool)
+        fleet = replace(self, counts=self.counts * pieces)
+        return fleet if columns.all() else replace(fleet, patterns=self.patterns * columns).merged()
 
-def by_pattern(ages: np.ndarray, patterns: np.ndarray, pattern: np.ndarray, counts: np.ndarray) -> Fleet:
-    """Merge equal units, and sort them by covariates and then by age."""
-    # Different covariates may give the same row of the design, as when `at` puts one factor of a product at 0.
-    patterns, same = np.unique(patterns, axis=0, return_inverse=True)
-    pattern = same[pattern]
-    order = np.lexsort((ages, pattern))
-    ages, pattern = ages[order], pattern[order]
-    first = np.flatnonzero(np.append(True, (np.diff(ages) != 0) | (np.diff(pattern) != 0)))
-    return Fleet(ages[first], patterns[pattern[first]], np.add.reduceat(counts[order], first).astype(float))
-
-
-def condensed(fleet: Fleet, assembly: Assembly, points: np.ndarray, horizon: float) -> Fleet:
-    """Return fewer units with the same expected failures at each of the points. `fleet` comes from `by_pattern`."""
-    most = max(_MOST_CASES // len(points), _FEWEST_CELLS)
-    edges = np.union1d(fleet.edges(), np.flatnonzero(fleet.ages == 0) + 1)  # new units have no log age
-    if np.minimum(np.diff(edges), 4 * _NODES).sum() > most:
-        return _in_cells(fleet, assembly, points, horizon, most)
-    runs = [fleet[start:end] for start, end in pairwise(edges)]
-    # The rules are checked at a spread of the points, and at the extremes of every parameter.
-    extremes = [np.nanargmin(points, axis=0), np.nanargmax(points, axis=0)]
-    trials = points[np.union1d(np.arange(0, len(points), 1 + len(points) // 200), extremes)]
-    return _joined([panel for run in runs for panel in _in_panels(run, assembly, trials, horizon)])
+    def merged(self) -> "Fleet":
+        """Merge the units that are equal, and sort them by pattern and then by age."""
+        if not len(self):
+            return self
+        used, pattern = np.unique(self.pattern, return_inverse=True)
+        patterns, same = np.unique(self.patterns[used], axis=0, return_inverse=True)
+        fleet = replace(self, pattern=same[pattern], patterns=patterns)
+        age_class = np.floor(np.log(np.maximum(self.ages, 1e-300)) / _SAME_AGE)
+        place, first = classes(fleet.pattern, age_class, self.delays, self.level)
+        counts = np.bincount(place, self.counts)
+        offsets = np.bincount(place, self.counts * (self.ages - self.ages[first][place])) / counts
+        return replace(fleet[first], ages=self.ages[first] + offsets, counts=counts)
 
 
-def _joined(fleets: list[Fleet]) -> Fleet:
-    return Fleet(*(np.concatenate([getattr(one, name) for one in fleets]) for name in ("ages", "design", "counts")))
+def classes(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct combinations of some keys in sorted order. Return each row's, and the first row of each."""
+    place = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        codes, distinct = pd.factorize(key, sort=True)
+        if len(distinct) > 1:
+            place = pd.factorize(place * len(distinct) + codes, sort=True)[0]
+    first = np.empty(place.max(initial=-1) + 1, np.int64)
+    first[place[::-1]] = np.arange(len(place))[::-1]
+    return place, first
 
 
-def _in_panels(
-    run: Fleet, assembly: Assembly, points: np.ndarray, horizon: float, allowed: np.ndarray | None = None
-) -> list[Fleet]:
-    """Replace units that differ only in age by Gauss rules, halving each panel until its halves agree with it."""
-    if len(run) <= 2 * _NODES:
-        return [run]
-    middle = int(np.clip(np.searchsorted(run.ages, np.sqrt(run.ages[0] * run.ages[-1])), 1, len(run) - 1))
-    halves = run[:middle], run[middle:]
-    rules = _gauss_rule(run), _joined([_gauss_rule(half) for half in halves])
-    coarse, fine = (rule.expected(assembly, points, horizon) for rule in rules)
-    allowed = _TOLERANCE * fine + 1e-12 if allowed is None else allowed
-    # A wide panel could hide a change in the causes behind a steady total.
-    narrow = run.ages[-1] < 20 * run.ages[0] + horizon / 100
-    if narrow and not (np.abs(fine - coarse) > allowed).any():
-        return [rules[1]]
-    return [panel for half in halves for panel in _in_panels(half, assembly, points, horizon, allowed)]
+def fleet_of(
+    resolved: ResolvedModel,
+    at: Mapping[str, Any],
+    shipments: Sequence[Shipment] = (),
+    warranty: float = np.inf,
+    by: str | None = None,
+) -> Fleet:
+    """Return the data's running units and some shipments, without those that are out of warranty."""
+    data = resolved.data
+    if np.isfinite(data.cutoff[data.count > 0]).any():
+        raise ModelError(
+            "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
+            "to forecast. Fit records that list the survivors, or use reliability() with the fleet's ages."
+        )
+    rows = np.flatnonzero((data.status == RUNNING) & (data.count > 0))
+    patterns, pattern = questions.covariates_of(resolved, rows, at)
+    level, levels = (np.zeros(len(rows), int), [None]) if by is None else _levels(data, rows, by)
+    parts = [Fleet(data.start[rows], np.zeros(len(rows)), data.count[rows], pattern, level, patterns)]
+    mixes: dict[tuple[Any, ...], tuple[np.ndarray, np.ndarray]] = {}
+    for number, shipment in enumerate(shipments):
+        given = {name: value for name, value in shipment.values.items() if name in resolved.design.reference}
+        key = tuple(given.items())
+        if key not in mixes:
+            mixes[key] = _mix(resolved, rows if len(rows) else np.flatnonzero(data.count), {**at, **given})
+        label = None if by is None else shipment.values.get(by, NEW)
+        if label not in levels:
+            levels.append(label)
+        # The offsets differ so that many small shipments do not all round the same way.
+        counts = _shared_out(shipment.count, mixes[key][1], (0.5 + number * _GOLDEN) % 1)
+        some = np.ones(np.count_nonzero(counts), int)
+        own = (0.0 * some, shipment.delay * some, counts[counts > 0], np.arange(len(some)), levels.index(label) * some)
+        parts.append(Fleet(*own, mixes[key][0][counts > 0]))
+    fleet = replace(_joined(parts), levels=levels, warranty=warranty)
+    return fleet[fleet.ages < warranty].merged()
 
 
-def _gauss_rule(run: Fleet) -> Fleet:
-    """Find the ages and counts that match the first moments of log age."""
-    if len(run) <= _NODES:
-        return run
-    offsets = np.log(run.ages / run.ages[0])
-    width = max(offsets[-1], 1e-300)
-    nodes, counts = gauss_rules(offsets / width, run.counts, np.zeros(len(run), int), 1, _NODES)
-    ages = run.ages[0] * np.exp(width * nodes[counts > 0])
-    return Fleet(ages, run.design[: len(ages)], counts[counts > 0])
+def _joined(parts: list[Fleet]) -> Fleet:
+    before = np.cumsum([0, *(len(part.patterns) for part in parts[:-1])])
+    parts = [replace(part, pattern=part.pattern + earlier) for part, earlier in zip(parts, before, strict=True)]
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in (*_BY_ROW, "patterns")
+    }
+    return replace(parts[0], **joined)
 
 
-def _in_cells(fleet: Fleet, assembly: Assembly, points: np.ndarray, horizon: float, cells: int) -> Fleet:
-    """Pool similar units at their centre, corrected so that the sum is exact at a central point of the fit."""
-    central = points[[np.nanargmin(np.abs(points - np.nanmedian(points, axis=0)).sum(axis=1))]]
-    chances = np.concatenate(
-        [fleet[rows].chances(assembly, central, horizon)[0] for rows in blocks(len(fleet), 50_000)]
-    )
-    failures = chances * fleet.counts[:, None]
-    weights = failures.sum(axis=1) + 1e-12 * failures.mean() + 1e-100
-    places = np.column_stack([np.log(fleet.ages + horizon / 2), fleet.design])
-    scaled = places / np.maximum(places.std(axis=0), 1e-100)
+def _mix(resolved: ResolvedModel, rows: np.ndarray, at: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of the design that some records have, and how many units have each."""
+    patterns, pattern = questions.covariates_of(resolved, rows, at)
+    units = np.bincount(pattern, resolved.data.count[rows], len(patterns))
+    if np.count_nonzero(units) > _MOST_MIXED:
+        units = _shared_out(_MOST_MIXED, units, 0.5)
+    return patterns[units > 0], units[units > 0]
 
-    def cell(rows: np.ndarray) -> tuple[float, int, np.ndarray, np.ndarray]:
-        offsets = scaled[rows] - np.average(scaled[rows], axis=0, weights=weights[rows])
-        spreads = (weights[rows] @ offsets**2) * (np.ptp(offsets, axis=0) > 0)
-        widest = offsets[:, spreads.argmax()]
-        return -spreads.max(), rows[0], rows, widest > min(max(widest.min(), 0), np.nextafter(widest.max(), -np.inf))
 
-    heap = [cell(np.arange(len(fleet)))]
-    while len(heap) < min(cells, 2000) and heap[0][0] < 0:
-        *_, rows, above = heapq.heappop(heap)
-        for side in (above, ~above):
-            heapq.heappush(heap, cell(rows[side]))
-    members = [rows for *_, rows, _ in heap]
-    centres = np.array([np.average(places[rows], axis=0, weights=weights[rows]) for rows in members])
-    counts = np.array([fleet.counts[rows].sum() for rows in members])
-    pooled = Fleet(np.maximum(np.exp(centres[:, 0]) - horizon / 2, 0), centres[:, 1:], counts)
-    exact = np.array([failures[rows].sum(axis=0) for rows in members])
-    rough = pooled.chances(assembly, central, horizon)[0] * counts[:, None]
-    return Fleet(pooled.ages, pooled.design, counts, np.where(rough > 0, exact / rough, 1.0))
+def _shared_out(count: int, weights: np.ndarray, offset: float) -> np.ndarray:
+    """Split a count into whole numbers in proportion to some weights."""
+    passed = np.cumsum(weights)
+    return np.diff(np.floor(count * (passed / passed[-1]) + offset), prepend=0)
+
+
+def _levels(data: Data, rows: np.ndarray, by: str) -> tuple[np.ndarray, list[Any]]:
+    """Return the place of some records' values of a column among the distinct ones, and those in their order."""
+    columns = {str(name): name for name in data.covariates.columns}
+    checks.known([by], columns, "column to total by")
+    codes, distinct = pd.factorize(data.covariates[columns[by]].iloc[rows].replace("", None), sort=True)
+    levels = list(distinct.tolist())
+    if len(rows) and not levels:
+        raise ModelError(f"{by!r} is empty for every unit still running, so they cannot be totalled by it.")
+    if len(levels) > _MOST_LEVELS:
+        raise ModelError(
+            f"{by!r} has {len(levels):,} different values, and a forecast can be totalled by {_MOST_LEVELS:,}. "
+            "Group them in another column."
+        )
+    periods = read_periods(levels) if levels and all(isinstance(level, str) for level in levels) else None
+    if periods is not None:
+        order = np.argsort(periods.starts, kind="stable")
+        codes, levels = np.where(codes < 0, -1, np.argsort(order)[codes]), [levels[place] for place in order]
+    return np.where(codes < 0, len(levels), codes), levels + [BLANK] * bool((codes < 0).any())

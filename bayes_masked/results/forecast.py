@@ -1,86 +1,205 @@
-"""Failures to come among the units still running: their expected numbers, and limits for the counts."""
+"""Failures to come: their expected numbers, and random futures that hold both chance and the fit's uncertainty."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from ..data.records import RUNNING
+from .. import checks
 from ..errors import ModelError
-from . import questions
+from ..text import listed
 from .assembly import Assembly, blocks
-from .fleet import Fleet, by_pattern, condensed
-from .uncertainty import Interval, Profile, Uncertainty
+from .first_failures import FirstFailures
+from .fleet import Fleet
+from .renewals import Renewals
+from .schedule import Periods
+from .uncertainty import Draws, NormalApproximation, Profile, Uncertainty
 
-_SEED, _FUTURES, _GROUPS = 1996, 20_000, 32
+type Replace = Literal["part", "unit"] | None
+# From futures, along the first axis, to a stack of whatever is wanted of each count.
+type Reduce = Callable[[np.ndarray], np.ndarray]
+
+FUTURES = 20_000
+_SEED, _FEWEST_FUTURES, _FEWEST_POINTS, _TRIALS = 1996, 4000, 400, 100
+# Levels are taken a few at a time, so that their futures hold at most this many counts.
+_MOST_COUNTS = 12_000_000
 
 
-def running_fleet(assembly: Assembly, at: Any) -> Fleet:
-    data = assembly.fitted.data
-    if np.isfinite(data.cutoff[data.count > 0]).any():
+def check_replace(assembly: Assembly, replace: Replace) -> None:
+    checks.known([] if replace is None else [replace], ("part", "unit"), "value of replace:")
+    vital = set(assembly.root.vital())
+    if replace == "part" and (redundant := [name for name in assembly.components if name not in vital]):
         raise ModelError(
-            "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
-            "to forecast. Fit records that list the survivors, or use reliability() with the fleet's ages."
+            f"replace='part' is not defined for a redundant block, as of {listed(redundant)}. A member can fail unseen "
+            "while the unit runs on, so what comes next depends on when members are inspected and which are changed, "
+            "and the model says neither. Use replace='unit', or replace=None for first failures alone."
         )
-    rows = np.flatnonzero((data.status == RUNNING) & (data.count > 0))
-    patterns, pattern = questions.covariates_of(assembly.fitted, rows, at)
-    if not len(rows):
-        return Fleet(np.zeros(0), patterns[:0], np.zeros(0))
-    return by_pattern(data.start[rows], patterns, pattern, data.count[rows])
 
 
-def failures(assembly: Assembly, fleet: Fleet, uncertainty: Uncertainty, horizon: float, prob: float) -> Interval:
-    """Return the expected failures of each cause and then of the system, with a prediction interval."""
-    if not len(fleet) or not horizon:
-        none = np.zeros(len(assembly.components) + 1)
-        return none, none, none
-    means, squares = _moments(assembly, fleet, uncertainty.points, horizon)
-    expected = uncertainty.summarise(means.sum(axis=1), prob, "log", mean=True)[0]
-    if isinstance(uncertainty, Profile):
-        # Each count has draws of its own, which follow the profile of its expected value.
-        each = uncertainty.draws_for(lambda points: _moments(assembly, fleet, points, horizon)[0].sum(axis=1), prob)
-        moments = [_moments(assembly, fleet, draws, horizon) for draws in each]
-    elif uncertainty.draws is uncertainty.points:
-        moments = [(means, squares)] * len(expected)
-    else:
-        draws = uncertainty.draws[~np.isnan(uncertainty.draws).any(axis=1)]
-        if not len(draws):
-            return expected, np.full_like(expected, np.nan), np.full_like(expected, np.nan)
-        moments = [_moments(assembly, fleet, draws, horizon)] * len(expected)
-    limits = [_limits(means[..., j], squares[..., j], prob) for j, (means, squares) in enumerate(moments)]
-    lower, upper = np.array(limits).T
-    # A profile has limits even where there is no estimate.
-    if isinstance(uncertainty, Profile) and not uncertainty.unbounded:
-        return expected, lower, upper
-    return expected, np.where(np.isnan(expected), np.nan, lower), np.where(np.isnan(expected), np.nan, upper)
+@dataclass(frozen=True)
+class Plan:
+    """What is to be counted.
+
+    Attributes:
+        worth: By cause and column of the answer, what one failure adds: 1 or 0 for a count, or a cost.
+    """
+
+    assembly: Assembly
+    fleet: Fleet
+    periods: Periods
+    replace: Replace
+    worth: np.ndarray
+
+    def summarised(self, uncertainty: Uncertainty, reduce: Reduce, prob: float, fewest: int = 0) -> np.ndarray:
+        """Stack the expected values and then what `reduce` gives, each by level, column and period.
+
+        Args:
+            prob: The probability of the interval whose ends matter most, which a profile must follow.
+            fewest: The number of futures that the rarest outcome of interest needs.
+        """
+
+        def of_levels(fleet: Fleet) -> np.ndarray:
+            if isinstance(uncertainty, Profile):
+                return self._profiled(fleet, uncertainty, reduce, prob, fewest)
+            expected, futures = self._outlook(fleet, uncertainty, max(fewest, _FEWEST_FUTURES))
+            return np.concatenate([expected[None], np.where(np.isnan(expected), np.nan, _reduced(futures, reduce))])
+
+        return self._in_batches(of_levels, max(len(draws_of(uncertainty)), fewest, _FEWEST_FUTURES))
+
+    def drawn(self, uncertainty: Uncertainty) -> np.ndarray:
+        """Return one future for each draw of the fit, by level, column and period."""
+
+        def of_levels(fleet: Fleet) -> np.ndarray:
+            expected, futures = self._outlook(fleet, uncertainty, None)
+            return np.where(np.isnan(expected), np.nan, futures)
+
+        return self._in_batches(of_levels, len(draws_of(uncertainty)))
+
+    def _in_batches(self, of_levels: Callable[[Fleet], np.ndarray], futures: int) -> np.ndarray:
+        counts = futures * len(self.periods.times) * max(self.worth.shape)
+        batches = blocks(max(len(self.fleet.levels), 1), _MOST_COUNTS // max(counts, 1))
+        with np.errstate(all="ignore"):
+            return np.concatenate([of_levels(self.fleet.of_levels(some)) for some in batches], axis=1)
+
+    def _outlook(self, fleet: Fleet, uncertainty: Uncertainty, fewest: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the expected values and at least some futures, or with None exactly one for each draw."""
+        points, ends = draws_of(uncertainty), self.periods.ends
+        failures = self._failures(fleet, ends, uncertainty)
+        shape = (len(fleet.levels), self.worth.shape[1], len(self.periods.times))
+        if failures is None:
+            return np.zeros(shape), np.zeros((len(points) if fewest is None else 1, *shape))
+        repeats = 1
+        if fewest is not None and len(points):
+            kept = min(max(failures.affordable_points, _FEWEST_POINTS), len(points))
+            points = points[np.linspace(0, len(points) - 1, kept).astype(int)]
+            wanted = min(FUTURES, failures.affordable_futures, _MOST_COUNTS // int(np.prod(shape)))
+            repeats = -(-max(fewest, wanted) // kept)
+        expected, futures = self._futures(failures, points, repeats, fleet)
+        if isinstance(uncertainty, Draws):
+            return self._valued(expected.mean(axis=0, keepdims=True))[0], self._valued(futures)
+        maximum = maximum_of(uncertainty)
+        return maximum.estimate(self._valued(failures.expected(maximum.contenders)), "log"), self._valued(futures)
+
+    def _futures(
+        self, failures: FirstFailures | Renewals, points: np.ndarray, repeats: int, fleet: Fleet
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the expected failures at each point and its futures, which are NaN where those are."""
+        if not len(points):
+            none = np.zeros((0, len(fleet.levels), len(self.periods.ends), len(self.worth)))
+            return none, none
+        # The seed follows the levels, so that those of different batches have different luck.
+        random = np.random.default_rng([_SEED, self.fleet.levels.index(fleet.levels[0])])
+        expected, futures = failures.futures(points, repeats, random)
+        futures[np.repeat(~np.isfinite(expected).all(axis=(1, 2, 3)), repeats)] = np.nan
+        return expected, futures
+
+    def _profiled(self, fleet: Fleet, profile: Profile, reduce: Reduce, prob: float, fewest: int) -> np.ndarray:
+        """Give each value draws of its own, which follow the profile of its expectation."""
+        times, rows = self.periods.times, []
+        for start, end in zip(np.append(0, times[:-1]) * (not self.periods.cumulative), times, strict=True):
+            failures = self._failures(fleet, np.array([time for time in (start, end) if time > 0]), profile)
+            limits = self._profiled_period(failures, fleet, profile, reduce, prob, fewest)
+            rows.append(limits.reshape(len(limits), len(fleet.levels), self.worth.shape[1]))
+        return np.stack(rows, axis=-1)
+
+    def _profiled_period(
+        self,
+        failures: FirstFailures | Renewals | None,
+        fleet: Fleet,
+        profile: Profile,
+        reduce: Reduce,
+        prob: float,
+        fewest: int,
+    ) -> np.ndarray:
+        none = np.zeros((1, len(fleet.levels) * self.worth.shape[1]))
+        limits = np.concatenate([none, reduce(none)])
+        if failures is None:
+            return limits
+
+        def last(counts: np.ndarray) -> np.ndarray:
+            return (counts[:, :, -1] @ self.worth).reshape(len(counts), -1)
+
+        values = last(failures.expected(profile.points))
+        limits[0] = profile.approximation.estimate(values, "log")
+        live = np.flatnonzero((values != 0).any(axis=0))
+        if not len(live):
+            return limits
+        each = profile.draws_for(lambda points: last(failures.expected(points))[:, live], prob)
+        for column, draws in zip(live, each, strict=True):
+            repeats = -(-max(fewest, _FEWEST_FUTURES, min(FUTURES, failures.affordable_futures)) // len(draws))
+            futures = last(self._futures(failures, draws, repeats, fleet)[1])
+            limits[1:, column] = _reduced(futures[:, column], reduce)
+        # A profile has limits even where there is no estimate.
+        return np.where(np.isnan(limits[0]) & profile.unbounded, np.nan, limits)
+
+    def _failures(self, fleet: Fleet, ends: np.ndarray, uncertainty: Uncertainty) -> FirstFailures | Renewals | None:
+        fleet = fleet[fleet.exposures(ends.max(initial=0)) > 0]
+        if not len(fleet):
+            return None
+        assembly, given = self.assembly, (fleet, ends, _trials(uncertainty), max(len(draws_of(uncertainty)), 1))
+        if self.replace is None:
+            return FirstFailures(assembly, *given)
+        if self.replace == "unit":
+            return Renewals([(assembly, 1)], *given)
+        return Renewals([(assembly.piece(name), part.quantity) for name, part in assembly.parts.items()], *given)
+
+    def _valued(self, counts: np.ndarray) -> np.ndarray:
+        """Turn counts by level, period and cause, after one more axis, into values by level, column and time."""
+        values = (counts.reshape(-1, len(self.worth)) @ self.worth).reshape(*counts.shape[:-1], self.worth.shape[1])
+        if self.periods.cumulative:
+            times = self.periods.times
+            values = values.cumsum(axis=2)[:, :, np.searchsorted(self.periods.ends, times)] * (times > 0)[:, None]
+        return values.swapaxes(2, 3)
 
 
-def _moments(assembly: Assembly, fleet: Fleet, points: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
-    """Sum the units' chances and their squares, by point, group of similar units, and cause with the system last."""
-    fleet = condensed(fleet, assembly, points, horizon)
-    # A stand-in need not be worth a whole number of units, but a group must be, so two groups may share one.
-    passed = np.append(0, np.cumsum(fleet.counts))
-    borders = np.unique(passed[np.linspace(0, len(fleet), _GROUPS + 1).astype(int)].round())
-    means, squares = np.zeros((2, len(points), len(borders) - 1, len(assembly.components) + 1))
-    for rows in blocks(len(fleet), 2000):
-        members = np.diff(np.clip(borders[:, None], passed[:-1][rows], passed[1:][rows]), axis=0)
-        for some in blocks(len(points), 1_000_000 // (members.shape[1] * means.shape[-1])):
-            chances = fleet[rows].chances(assembly, points[some], horizon)
-            chances = np.dstack([chances, chances.sum(axis=-1)])
-            means[some] += members @ chances
-            squares[some] += members @ chances**2
-    return means, squares
-
-
-def _limits(means: np.ndarray, squares: np.ndarray, prob: float) -> np.ndarray:
-    """Simulate the count, with a binomial of the same mean and variance for each group: exact for equal units."""
-    usable = np.isfinite(means).all(axis=1)
+def _reduced(futures: np.ndarray, reduce: Reduce) -> np.ndarray:
+    usable = ~np.isnan(futures).any(axis=tuple(range(1, futures.ndim)))
     if not usable.any():
-        return np.full(2, np.nan)
-    means, squares = means[usable], squares[usable]
-    units = np.where(squares > 1e-200, means**2 / squares, 1.0)
-    units = np.maximum(np.maximum(np.round(units), np.ceil(means - 1e-4)), 1).astype(np.int64)
-    repeats = -(-_FUTURES // len(means))
-    random = np.random.default_rng(_SEED)
-    # Repeats are last because NumPy sets a binomial up afresh whenever its parameters change.
-    counts = random.binomial(units[..., None], np.minimum(means / units, 1)[..., None], (*units.shape, repeats))
-    return np.quantile(counts.sum(axis=1), [(1 - prob) / 2, (1 + prob) / 2], method="inverted_cdf").astype(float)
+        return reduce(np.zeros((1, *futures.shape[1:]))) * np.nan
+    return reduce(futures if usable.all() else futures[usable])
+
+
+def maximum_of(uncertainty: Uncertainty) -> NormalApproximation:
+    assert not isinstance(uncertainty, Draws)
+    return uncertainty if isinstance(uncertainty, NormalApproximation) else uncertainty.approximation
+
+
+def draws_of(uncertainty: Uncertainty) -> np.ndarray:
+    return uncertainty.approximation.draws if isinstance(uncertainty, Profile) else uncertainty.draws
+
+
+def _trials(uncertainty: Uncertainty) -> np.ndarray:
+    """Return a central point, a spread of the draws in no order, and those with the extremes of some parameter."""
+    draws = draws_of(uncertainty)
+    draws = draws[~np.isnan(draws).any(axis=1)]
+    if isinstance(uncertainty, Draws):
+        distances = np.abs(draws - np.median(draws, axis=0)) / np.maximum(draws.std(axis=0), 1e-100)
+        central = draws[np.nan_to_num(distances).sum(axis=1).argmin()]
+    else:
+        central = maximum_of(uncertainty).best
+    if not len(draws):
+        return central[None]
+    spread = np.random.default_rng(_SEED).permutation(len(draws))[:_TRIALS]
+    extremes = np.setdiff1d([draws.argmin(axis=0), draws.argmax(axis=0)], spread)[:_TRIALS]
+    return np.vstack([central, draws[spread], draws[extremes]])

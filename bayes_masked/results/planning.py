@@ -1,7 +1,8 @@
-"""The questions that plan with a fit: failures to come, their cost, spares and replacement."""
+"""The questions that plan with a fit: failures to come, their cost, spares, replacement and burn-in."""
 
+import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,38 +10,300 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
-from . import forecast, questions
+from ..numerics import memory
+from ..text import listed
+from . import questions, schedule
 from .assembly import Assembly
-from .tables import table
-from .uncertainty import Uncertainty
+from .burn_in import BurnIn
+from .conditions import At, for_each_condition
+from .fleet import fleet_of
+from .forecast import Plan, Replace, check_replace, draws_of
+from .replacement import Advice, Policy
+from .tables import LIMITS, SAMPLE, Answer, Axis, Bound, Summariser
 
-type At = Mapping[str, Any] | None
+type Names = str | int | Iterable[str | int] | None
+type When = float | str | datetime.date | pd.Period
+type Horizon = When | Iterable[When] | ArrayLike
+type Shipments = int | Mapping[Any, int] | pd.Series | pd.DataFrame | None
+type Costs = float | Mapping[str, float] | None
+
+# A limit has at least this many futures beyond it, up to a number of futures in all.
+_IN_TAIL, _MOST_FUTURES = 100, 200_000
+_RESERVED = {*LIMITS, SAMPLE, "component", "start", "time", "month", "date", "stock", "service_level"}
 
 
 class Planning(ABC):
     """The planning questions among a fit's answers."""
 
+    @property
     @abstractmethod
-    def _uncertainty(self, method: str | None = None) -> Uncertainty: ...
+    def _assembly(self) -> Assembly: ...
 
     @abstractmethod
     def _as_built(self, question: str) -> Assembly: ...
 
-    def forecast(
-        self, horizon: ArrayLike, *, prob: float = 0.95, at: At = None, method: str | None = None
-    ) -> pd.DataFrame:
-        """The failures to expect among the units still running, if each runs for `horizon` more.
+    @abstractmethod
+    def _summariser(self, prob: float, method: str | None, bound: Bound = None, draws: bool = False) -> Summariser: ...
 
-        It counts failures that stop a system, by cause and in all, and assumes no replacement. `lower` and `upper`
-        are a prediction interval for the count itself, so `upper` is the number of spares that will do with
-        probability (1 + prob) / 2. Each unit has its own value of any covariate that `at` does not give; `at`
-        applies to its past as well. A list of horizons adds them to the table as `time`.
+    @abstractmethod
+    def _subjects(self, component: Names) -> tuple[Axis, list[Assembly]]: ...
+
+    def forecast(
+        self,
+        horizon: Horizon,
+        *,
+        cumulative: bool = True,
+        shipments: Shipments = None,
+        warranty: float | None = None,
+        costs: Costs = None,
+        replace: Replace = None,
+        by: str | None = None,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The failures to expect among the units still running and those yet to be shipped, or what they will cost.
+
+        It counts failures that stop a system, by cause and in all. The estimate is the mean. `lower` and `upper` are a
+        prediction interval for the count or the cost itself, and each of the `draws` is one whole future. Each unit
+        has its own value of any covariate that `at` does not give; `at` applies to its past as well.
+
+        Args:
+            horizon: How long from now, or a list, which is the table's `time`. For dated records it may be months,
+                such as `"2026-07"`, or dates, which count to their end.
+            cumulative: False counts each period alone, from the horizon before. One month then stands for every
+                month up to it.
+            shipments: New units by how long from now they enter service, as in `{0: 1000, 30: 1000}`, or by month or
+                date; one number for the start of every period; or a table of when, how many, and any of the records'
+                columns. Covariates that they lack are mixed as among the running units.
+            warranty: The age past which a unit's failures do not count. A replacement has only what is left of it.
+            costs: What one failure costs, for each component or for all alike. The table is then in money.
+            replace: `"part"` renews the failed piece and leaves the others at their ages, and `"unit"` renews the
+                whole unit. By default a failed unit leaves the fleet.
+            by: A column of the records, such as a site, for each of whose values the failures are totalled.
+
+        Example:
+            `fit.forecast("2026-12", cumulative=False, shipments=1000, warranty=24, costs={"pump": 300, "seal": 20})`
         """
-        assembly, horizons = self._as_built("forecast"), questions.ages(horizon, "The horizon")
-        prob, uncertainty = checks.probability(prob), self._uncertainty(method)
-        fleet = forecast.running_fleet(assembly, at)
-        with np.errstate(all="ignore"):
-            limits = [forecast.failures(assembly, fleet, uncertainty, one, prob) for one in horizons]
-        columns = {"time": horizons} if isinstance(horizon, Iterable) else {}
-        return table([*assembly.components, SYSTEM], columns, np.stack(limits, axis=1))
+        assembly, summarise = self._as_built("forecast"), self._summariser(prob, method, bound, draws)
+        periods, names = schedule.periods(horizon, cumulative, assembly.fitted.data), [*assembly.components, SYSTEM]
+        worth = assembly.summed(np.diag(_costs(costs, assembly)), names)
+        plan_at = _planner(assembly, periods, shipments, warranty, replace, by, worth)
+        tail = (1 - summarise.two_sided) / 2
+
+        def limits(futures: np.ndarray) -> np.ndarray:
+            return np.quantile(futures, [tail, 1 - tail], axis=0, method="inverted_cdf")
+
+        def answer(values: At) -> Answer:
+            plan, uncertainty = plan_at(values), summarise.uncertainty
+            if draws:
+                needed = 24 * len(draws_of(uncertainty)) * len(plan.fleet.levels) * len(names) * len(periods.times)
+                memory.check_fits(needed, "These draws", "Ask for fewer periods, or leave out by=.")
+                stack = plan.drawn(uncertainty)
+            else:
+                stack = summarise.opened(plan.summarised(uncertainty, limits, summarise.two_sided, _futures_for(tail)))
+            return summarise.arranged(stack, _levels_axis(by, plan), Axis.of("component", names), periods.axis)
+
+        return for_each_condition(at, answer)
+
+    def stock(
+        self,
+        lead_time: Horizon,
+        service_level: float = 0.95,
+        *,
+        shipments: Shipments = None,
+        warranty: float | None = None,
+        replace: Replace = "part",
+        by: str | None = None,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """How many spares of each part to hold, so as not to run out before an order placed now arrives.
+
+        Args:
+            lead_time: How long an order takes, or a list. For dated records it may be the month or date of arrival.
+            service_level: The chance that a part's stock lasts the lead time.
+            replace: As for `forecast`, but by default each failed part is replaced, as spares are meant for. With
+                `"unit"`, the row for the system is the stock of whole units.
+            shipments, warranty, by: As for `forecast`.
+
+        Returns:
+            The `estimate`, `lower` and `upper` of the demand, as `forecast` gives them; the smallest `stock` that meets
+            the service level; and the `service_level` that it in fact gives. Identical parts share one stock. Draws are
+            of the demand.
+        """
+        assembly, summarise = self._as_built("stock"), self._summariser(prob, method, bound, draws)
+        level = checks.probability(service_level, "The service level")
+        if 1 - level < 10 / _MOST_FUTURES:
+            raise ModelError(f"A service level of {level:g} is too near 1 to simulate. Give at most 0.9999.")
+        periods = schedule.periods(lead_time, True, assembly.fitted.data, "The lead time")
+        names = [*assembly.fitted.identical.parts(assembly.components), *[SYSTEM] * (replace != "part")]
+        worth = assembly.summed(np.eye(len(assembly.components)), names)
+        plan_at = _planner(assembly, periods, shipments, warranty, replace, by, worth)
+        tail = (1 - summarise.two_sided) / 2
+
+        def limits(futures: np.ndarray) -> np.ndarray:
+            lower, upper, stock = np.quantile(futures, [tail, 1 - tail, level], axis=0, method="inverted_cdf")
+            return np.array([lower, upper, stock, (futures <= stock).mean(axis=0)])
+
+        def answer(values: At) -> Answer:
+            plan = plan_at(values)
+            axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
+            if draws:
+                return summarise.arranged(plan.drawn(summarise.uncertainty), *axes)
+            widest = max(summarise.two_sided, abs(2 * level - 1))
+            stack = plan.summarised(summarise.uncertainty, limits, widest, _futures_for((1 - widest) / 2))
+            table = summarise.arranged(summarise.opened(stack[:3]), *axes)
+            return table.assign(stock=stack[3].ravel(), service_level=stack[4].ravel())
+
+        return for_each_condition(at, answer)
+
+    def replacement_age(
+        self,
+        component: Names = None,
+        planned_cost: float | None = None,
+        failure_cost: float | None = None,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The age at which to replace one piece of a component, or the whole system, if it has not failed by then.
+
+        Args:
+            planned_cost: The cost of a replacement made on schedule.
+            failure_cost: The whole cost of one that a failure forces, the new part included.
+
+        Returns:
+            `estimate`, the age with the least expected cost for each unit of time, which is infinite where replacing
+            never pays; `lower` and `upper`, the range of the ages that would be best if the parameters were known;
+            the `cost_rate` at that age and that of `run_to_failure`; the share of the cost saved, as `saving`,
+            `saving_lower` and `saving_upper`; and `chance_of_saving`, the chance that the age saves anything.
+
+        Example:
+            `fit.replacement_age("belt", planned_cost=10, failure_cost=90)`
+        """
+        summarise, (components, assemblies) = self._summariser(prob, method, bound, draws), self._subjects(component)
+        costs = replacement_costs(planned_cost, failure_cost)
+
+        def answer(values: At) -> Answer:
+            row = self._assembly.fitted.design.row(values)
+            each = [Advice(Policy(assembly, row, *costs), summarise) for assembly in assemblies]
+            with np.errstate(all="ignore"):
+                ages = summarise.arranged(np.column_stack([advice.ages() for advice in each]), components)
+                return ages if draws else ages.join(pd.DataFrame([advice.savings() for advice in each]))
+
+        return for_each_condition(at, answer)
+
+    def burn_in(
+        self,
+        duration: ArrayLike,
+        horizon: float,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The failures that a burn-in removes from the field, for each unit shipped, by cause and in all.
+
+        Units that fail in the burn-in are not shipped. Where the hazard rises, a burn-in adds failures, and the answer
+        is negative.
+
+        Args:
+            duration: The length of the burn-in, or a list, as the age in the field that would do as much.
+            horizon: How long after shipment failures count, such as the warranty.
+
+        Returns:
+            The `estimate`, `lower` and `upper` of the fall in a shipped unit's chance of failing; that chance `without`
+            a burn-in and `after` one; the `share_removed`; and the chance that a unit is `lost` in the burn-in.
+        """
+        assembly, summarise = self._assembly, self._summariser(prob, method, bound, draws)
+        durations, horizon = (
+            questions.ages(duration, "A burn-in's length"),
+            checks.number(horizon, "The horizon", above=0),
+        )
+        names, rows = [*assembly.components, SYSTEM], len(durations)
+        worth = assembly.summed(np.eye(len(assembly.components)), names)
+        axes = Axis.of("component", names), Axis.of("duration", durations, questions.is_single(duration))
+
+        def answer(values: At) -> Answer:
+            burn_in = BurnIn(assembly, assembly.fitted.design.row(values), durations, horizon, worth)
+            removed = summarise(burn_in.removed, rows, len(names), "identity", mean=True).mT
+            if draws:
+                return summarise.arranged(removed, *axes)
+            plain = self._summariser(prob, None)
+            without, after, lost = (
+                plain(chance, rows, len(names), "logit", mean=True)[0].T.ravel()
+                for chance in (burn_in.without, burn_in.after, burn_in.lost)
+            )
+            table = summarise.arranged(removed, *axes)
+            return table.assign(without=without, after=after, share_removed=table["estimate"] / without, lost=lost)
+
+        return for_each_condition(at, answer)
+
+
+def replacement_costs(planned_cost: float | None, failure_cost: float | None) -> tuple[float, float]:
+    if planned_cost is None or failure_cost is None:
+        raise ModelError("A replacement age needs both costs, such as planned_cost=10 and failure_cost=90.")
+    return checks.number(planned_cost, "The planned cost", above=0), checks.number(
+        failure_cost, "The cost of a failure", above=0
+    )
+
+
+def _planner(
+    assembly: Assembly,
+    periods: schedule.Periods,
+    shipments: Shipments,
+    warranty: float | None,
+    replace: Replace,
+    by: str | None,
+    worth: np.ndarray,
+) -> Callable[[At], Plan]:
+    """Check the terms of a plan, and return what makes it for some covariate values."""
+    check_replace(assembly, replace)
+    shipped = schedule.shipments(shipments, periods, assembly.fitted.data)
+    limit = np.inf if warranty is None else checks.number(warranty, "The warranty", above=0)
+    column = None if by is None else checks.text(by, "by")
+    return lambda at: Plan(
+        assembly, fleet_of(assembly.fitted, at or {}, shipped, limit, column), periods, replace, worth
+    )
+
+
+def _costs(costs: Costs, assembly: Assembly) -> np.ndarray:
+    """Return what a failure of each component costs. A place's own cost comes before its identical part's."""
+    if costs is None:
+        return np.ones(len(assembly.components))
+    costs = costs.to_dict() if isinstance(costs, pd.Series) else costs
+    if isinstance(costs, int | float | np.number):
+        return np.full(len(assembly.components), checks.non_negative(costs, "The cost of a failure"))
+    given = checks.by_name(costs, "costs", "{'pump': 300, 'seal': 20}")
+    checks.known(given, assembly.places_of, "component in costs:")
+    of_place = {
+        place: checks.non_negative(given[name], f"The cost of a failure of {name!r}")
+        for name in sorted(given, key=assembly.components.__contains__)
+        for place in assembly.places_of[name]
+    }
+    if missing := [name for name in assembly.components if name not in of_place]:
+        raise ModelError(f"costs leaves out {listed(missing)}. Give each a cost: 0 if its failures cost you nothing.")
+    return np.array([of_place[name] for name in assembly.components])
+
+
+def _futures_for(tail: float) -> int:
+    return round(min(_IN_TAIL / tail, _MOST_FUTURES))
+
+
+def _levels_axis(by: str | None, plan: Plan) -> Axis:
+    if by is None:
+        return Axis("level", single=True)
+    return Axis.of(f"{by}_covariate" if by in _RESERVED else by, plan.fleet.levels)

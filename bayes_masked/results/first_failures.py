@@ -1,0 +1,93 @@
+"""The failures of a fleet in which nothing is replaced, so that each unit fails once at most."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .assembly import Assembly, blocks
+from .cohorts import Cohorts
+from .fleet import Fleet
+
+# Treating a group's units as alike adds to a count's variance. Groups are split until it adds less than this share.
+_EXCESS, _MOST_GROUPS = 0.005, 64
+_BLOCK, _MOST_BINOMIALS, _GROUPING_POINTS = 3_000_000, 2e7, 8
+
+
+class FirstFailures:
+    """Failures by point or future, level of the fleet, period and cause."""
+
+    def __init__(self, assembly: Assembly, fleet: Fleet, ends: np.ndarray, trials: np.ndarray, points: int) -> None:
+        self._assembly, self._trials = assembly, trials
+        self._shape = (len(fleet.levels), len(ends), len(assembly.components))
+        self._cohorts = Cohorts.of(fleet, assembly, trials, ends, points)
+        self._by_level = self._cohorts.weights_of(self._cohorts.level, len(fleet.levels))
+        self.affordable_points = self._cohorts.affordable
+
+    @property
+    def affordable_futures(self) -> int:
+        return int(_MOST_BINOMIALS / ((self._group.max() + 1) * np.prod(self._shape[1:])))
+
+    def expected(self, points: np.ndarray) -> np.ndarray:
+        cohorts = self._cohorts
+        chances = (cohorts.windows.chances(self._assembly, points[some]) for some in self._blocks(len(points), 1))
+        return np.concatenate([cohorts.by_period(self._by_level, block) for block in chances])
+
+    def futures(self, points: np.ndarray, repeats: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return the expected failures at each point, and the counts in some futures of each, in a row."""
+        cohorts, group = self._cohorts, self._group
+        weights, sizes = cohorts.weights_of(group, group.max() + 1), np.bincount(group, cohorts.sizes)
+        level = np.zeros(len(sizes), int)
+        level[group] = cohorts.level
+        firsts = np.flatnonzero(np.diff(level, prepend=-1))
+        expected, counts = np.zeros((len(points), *self._shape)), np.zeros((len(points), repeats, *self._shape))
+        for some in self._blocks(len(points), len(sizes) * repeats):
+            failures = cohorts.by_period(weights, cohorts.windows.chances(self._assembly, points[some]))
+            expected[some, level[firsts]] = np.add.reduceat(failures, firsts, axis=1)
+            chances = np.nan_to_num(failures.reshape(len(failures), 1, len(sizes), -1)) / sizes[:, None]
+            chances /= np.maximum(chances.sum(axis=-1, keepdims=True) * (1 + 1e-12), 1)
+            outcomes = np.concatenate([chances, 1 - chances.sum(axis=-1, keepdims=True)], axis=-1)
+            drawn = random.multinomial(sizes.round().astype(np.int64), outcomes, (len(failures), repeats, len(sizes)))
+            by_level = np.add.reduceat(drawn[..., :-1], firsts, axis=2)
+            counts[some, :, level[firsts]] = by_level.reshape(*by_level.shape[:3], *self._shape[1:])
+        return expected, counts.reshape(-1, *self._shape)
+
+    def _blocks(self, points: int, rows: int) -> list[slice]:
+        _, periods, causes = self._shape
+        return blocks(points, _BLOCK // (max(len(self._cohorts.windows), rows * periods) * causes))
+
+    @cached_property
+    def _group(self) -> np.ndarray:
+        """Each cohort's group of units that can be drawn as if alike. The groups of a level are next to each other."""
+        cohorts = self._cohorts
+        points = self._trials[:_GROUPING_POINTS]
+        failures = cohorts.by_period(cohorts.weights, cohorts.windows.chances(self._assembly, points))
+        by_period = failures.sum(axis=-1)
+        counted = np.concatenate([by_period, by_period.cumsum(axis=-1), failures.sum(axis=-2)], axis=-1)
+        chances = np.nan_to_num(counted.transpose(1, 0, 2).reshape(len(cohorts.sizes), -1)) / cohorts.sizes[:, None]
+        group, groups = np.zeros(len(chances), int), 0
+        for level in np.unique(cohorts.level):
+            own = np.flatnonzero(cohorts.level == level)
+            for members in _alike(np.minimum(chances[own], 1), cohorts.sizes[own]):
+                group[own[members]], groups = groups, groups + 1
+        return group
+
+
+def _alike(chances: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:
+    """Group some cohorts, given each one's chance of being in each of the counts that matter."""
+    variances = sizes @ (chances * (1 - chances)) + 0.05
+
+    def offsets(members: np.ndarray) -> np.ndarray:
+        return chances[members] - np.average(chances[members], axis=0, weights=sizes[members])
+
+    def excess(members: np.ndarray) -> np.ndarray:
+        return sizes[members] @ offsets(members) ** 2 / variances
+
+    groups = [np.arange(len(sizes))]
+    excesses = [excess(groups[0])]
+    while len(groups) < _MOST_GROUPS and (total := np.sum(excesses, axis=0)).max() > _EXCESS:
+        worst = int(np.argmax([own[total.argmax()] for own in excesses]))
+        members, _ = groups.pop(worst), excesses.pop(worst)
+        above = offsets(members)[:, total.argmax()] > 0
+        groups += [members[above], members[~above]]
+        excesses += [excess(half) for half in groups[-2:]]
+    return groups
