@@ -77,7 +77,7 @@ def run(arguments: Namespace) -> Result:
 
     from ..reporting.findings import Subject, findings, ranking_rows
     from ..results.state import state_of
-    from ..results.terms import parameter_notes
+    from ..results.terms import by_part, parameter_notes
 
     announce("Ranking the components")
     # The answers' own bootstrap would be a second one, without --resamples and --seed.
@@ -102,11 +102,13 @@ def run(arguments: Namespace) -> Result:
     if beside is not None:
         columns = beside.rename(columns={name: f"mle_{name}" for name in beside.columns if name not in _KEYS})
         summary = summary.merge(columns, how="left", on=_KEYS)
+    resolved = state_of(fit).resolved
+    shown, names = by_part(resolved, summary)
     paragraphs = [
         *text.preamble(data, model, warnings),
         text.listing("Known values" if fit.method == "mle" else "Priors", fit.priors),
-        _estimates(fit.method, summary, arguments),
-        "\n".join(map(text.folded, parameter_notes(state_of(fit).resolved))),
+        _estimates(fit.method, shown.assign(component=names), arguments),
+        "\n".join(map(text.folded, parameter_notes(resolved))),
         "\n".join(filter(None, [_diagnostics(summary), _log_likelihood(peak), fit.compression])),
         "\n".join(f"Wrote {path}" for path in outputs.values() if path),
     ]

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import bayes_masked as bm
 
 from ..data.options import CHOICES, OPTIONS, TABLE_OPTIONS, flag
+from ..errors import ModelError
 from ..model.family_names import FAMILY_NAMES
+from .output import announce
 from .parsing import add_pairs, covariate_value, named, path, probability, whole_number
 
 # Fixed, so that the same command always prints the same thing.
@@ -33,13 +35,24 @@ def add_data(parser: ArgumentParser) -> None:
 
 
 def read_data(arguments: Namespace) -> bm.Data:
+    """Read the file, and check the names in any covariates against it before long work starts."""
     options = {name: getattr(arguments, name) for name in OPTIONS}
-    model = read_model(arguments, ())
-    if not model.covariates:
+    # The components are not known yet, so one stands in for those that take the formula for all.
+    model = read_model(arguments, ["any other"])
+    announce("Reading the records")
+    if not model.covariates and not model.reference:
         return bm.read(arguments.file, **options)
-    from ..model.resolved import records_for
+    from ..model.resolved import ResolvedModel, records_for
 
-    return records_for(arguments.file, model, options)
+    try:
+        data = records_for(arguments.file, model, options)
+    except ModelError as error:  # only a formula can be at fault yet
+        if "`" in str(model.covariates):
+            raise
+        hint = "A name with spaces or brackets goes in backticks, and the formula in single quotes"
+        raise ModelError(f"{error} {hint}: 'arrhenius(`Temp (C)`)'.") from None
+    ResolvedModel.of(data, read_model(arguments, data.components))
+    return data
 
 
 def input_files(arguments: Namespace) -> list[str | None]:
@@ -70,26 +83,56 @@ def add_model(parser: ArgumentParser) -> None:
     add_pairs(group, "--identical", "PART=A,B", _names, "one part in several places, with one life; repeatable")
     group.add_argument("--shapes", choices=["separate", "shared", "pooled"], help="whether components share a shape")
     group.add_argument("--defaults", choices=["diverse", "alike"], help="what the default priors take the parts to be")
-    group.add_argument("--covariates", metavar="FORMULA", help="what scales life, such as 'arrhenius(temp_c)'")
-    add_pairs(group, "--reference", "NAME=VALUE", covariate_value, "where parameters are stated; repeatable")
+    group.add_argument(
+        "--covariates",
+        metavar="[NAME=]FORMULA",
+        type=_formula,
+        action="append",
+        default=[],
+        help="what scales life, such as 'arrhenius(temp_c)', for all components or for one; repeatable",
+    )
+    add_pairs(group, "--reference", "NAME=VALUE", covariate_value, "the use condition, or the level to compare with; repeatable")
 
 
 def _names(text: str) -> list[str]:
     return text.split(",")
 
 
+def _formula(text: str) -> tuple[str | None, str]:
+    """A formula holds an equals sign only within backticks."""
+    before, tick, after = text.partition("`")
+    if "=" not in before:
+        return None, text
+    name, _, formula = before.rpartition("=")
+    if not name.strip() or not (formula + tick).strip():
+        raise ArgumentTypeError(f"{text!r} is not of the form NAME=FORMULA")
+    return name.strip(), formula + tick + after
+
+
+def _overridden(
+    stated: Any, flags: list[tuple[str | None, str]], components: list[str], identical: Mapping[str, Sequence[str]]
+) -> Any:
+    """Apply flags that are for all components, or for the one that they name, to what a model file states."""
+    own = dict(flags)
+    for_all = own.pop(None, stated)
+    if not own:
+        return for_all
+    others = for_all if isinstance(for_all, dict) else dict.fromkeys(components if for_all else [], for_all)
+    # What is said of an identical part, or of one of its places, holds for all of them.
+    covered = {name for part, places in identical.items() if {part, *places} & set(own) for name in (part, *places)}
+    return {name: value for name, value in others.items() if name not in covered} | own
+
+
 def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
     model = bm.Model.load(arguments.model) if arguments.model else bm.Model()
-    stated = {name: getattr(arguments, name) for name in ("structure", "shapes", "covariates", "defaults")}
-    families = dict(arguments.family)
-    family = families.pop(None, model.family)
-    if families:
-        others = family if isinstance(family, dict) else dict.fromkeys([*components, *model.components], family)
-        family = others | families
+    stated = {name: getattr(arguments, name) for name in ("structure", "shapes", "defaults")}
+    names = [*components, *model.components]
+    identical = {**model.identical, **dict(arguments.identical)}
     return model.replace(
-        family=family,
+        family=_overridden(model.family, arguments.family, names, identical),
+        covariates=_overridden(model.covariates, arguments.covariates, names, identical),
         quantities={**model.quantities, **dict(arguments.quantity)},
-        identical={**model.identical, **dict(arguments.identical)},
+        identical=identical,
         defective=model.defective is True or [*(model.defective or ()), *arguments.defective],
         reference={**model.reference, **dict(arguments.reference)},
         **{name: value for name, value in stated.items() if value is not None},

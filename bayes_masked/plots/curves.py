@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from .. import checks
@@ -20,6 +21,7 @@ from ..results.answers import Answers, Names
 from ..results.conditions import At, combinations
 from ..results.scope import Scope, per_unit, with_unit
 from ..results.state import state_of
+from ..results.tables import Bound
 from ..text import percent, values_text
 from . import canvas
 from .canvas import Drawn, Place
@@ -33,6 +35,7 @@ def reliability(
     prob: float = 0.95,
     at: At = None,
     method: str | None = None,
+    bound: Bound = None,
     ax: Place = None,
 ) -> Drawn:
     """Draw `fit.reliability`: the chance of surviving to each age, with its band.
@@ -44,10 +47,11 @@ def reliability(
         component: A name or a list, which may hold `"system"`. By default, the system and one piece of each component.
             More than five curves get a panel each, unless `ax` is one Axes, where they are drawn without bands.
         prob, at, method: As for `fit.reliability`. A list in `at` gives a curve for each, by default the system's.
+        bound: `"lower"` or `"upper"` draws that one-sided bound as a thin line, in place of the band.
         ax: Where to draw: an Axes, one for each panel, or an empty Figure, which is resized to suit.
     """
     ages, log = _ages(fit, times, at, from_zero=True)
-    table = fit.reliability(ages, _chosen(fit, component, at), prob=prob, at=at, method=method)
+    table = fit.reliability(ages, _chosen(fit, component, at), prob=prob, at=at, method=method, bound=bound)
 
     def scale(axes: Axes) -> None:
         shown = table[["estimate", "lower"]].to_numpy()
@@ -55,7 +59,7 @@ def reliability(
         axes.set_ylim(1 - 1.03 * drop, 1 + 0.03 * drop)
         axes.ticklabel_format(axis="y", useOffset=False)
 
-    return _curves(fit, table, ax, "Reliability", prob, at, log, scale)
+    return _curves(fit, table, ax, "Reliability", prob, at, log, scale, bound)
 
 
 def hazard(
@@ -66,11 +70,12 @@ def hazard(
     prob: float = 0.95,
     at: At = None,
     method: str | None = None,
+    bound: Bound = None,
     ax: Place = None,
 ) -> Drawn:
     """Draw `fit.hazard` on a log scale: the failure rate at each age. The arguments are those of `reliability`."""
     ages, log = _ages(fit, times, at)
-    table = fit.hazard(ages, _chosen(fit, component, at), prob=prob, at=at, method=method)
+    table = fit.hazard(ages, _chosen(fit, component, at), prob=prob, at=at, method=method, bound=bound)
 
     def scale(axes: Axes) -> None:
         # A band can span dozens of decades, so the estimates decide what is shown.
@@ -82,7 +87,7 @@ def hazard(
         else:
             axes.set_yticks([])
 
-    return _curves(fit, table, ax, f"Failures {per_unit(state_of(fit).resolved.data.unit)}", prob, at, log, scale)
+    return _curves(fit, table, ax, f"Failures {per_unit(state_of(fit).resolved.data.unit)}", prob, at, log, scale, bound)
 
 
 def cause_probabilities(
@@ -97,10 +102,13 @@ def cause_probabilities(
 ) -> Drawn:
     """Draw `fit.cause_probabilities` over age: the chance that each component caused a failure at that age.
 
-    `candidates` is what diagnosis left open, such as `"pump|seal"`. The other arguments are those of `reliability`.
+    `candidates` is what diagnosis left open, such as `"pump|seal"`. Without it, identical parts are drawn as one. The
+    other arguments are those of `reliability`, but for `bound`.
     """
     ages, log = _ages(fit, times, at)
-    table = fit.cause_probabilities(list(ages), candidates, prob=prob, at=at, method=method)
+    scope = _scopes(fit, at)[0]
+    parts = list(scope.assembly.fitted.identical.parts(scope.assembly.components)) if candidates is None else None
+    table = fit.cause_probabilities(list(ages), candidates, component=parts, prob=prob, at=at, method=method)
 
     def scale(axes: Axes) -> None:
         top = np.nanmax(table[["estimate", "upper"]].to_numpy(), initial=0.0) or 1.0
@@ -192,11 +200,13 @@ def _curves(
     at: At,
     log_ages: bool,
     scale: Callable[[Axes], None],
+    bound: Bound = None,
 ) -> Drawn:
     scopes = _scopes(fit, at)
     varied = [name for name in scopes[0].at if len({str(scope.at[name]) for scope in scopes}) > 1]
     curves, ages, unit = _split(table, scopes, varied), table["time"].to_numpy(), scopes[0].unit
     subject = curves[0].component if varied and table["component"].nunique() == 1 else ""
+    limits = f"Thin lines are {percent(prob)} {bound} bounds" if bound else f"{percent(prob)} bands"
     words = [subject, values_text({name: value for name, value in scopes[0].values.items() if name not in varied})]
 
     def finish(axes: Axes, own: list[_Curve], alone: bool) -> None:
@@ -209,10 +219,10 @@ def _curves(
     if isinstance(place, Axes) or (len(curves) <= canvas.MOST_BANDS and np.size(np.array(place, dtype=object)) == 1):
         (axes,) = canvas.panels(place, 1)
         bands = len(curves) <= canvas.MOST_BANDS
-        entries = _together(axes, curves, bands, by_condition=bool(varied))
+        entries = _together(axes, curves, bands, bound, by_condition=bool(varied))
         finish(axes, curves, alone=True)
         axes.set_ylabel(quantity, **canvas.AS_TEXT)
-        canvas.title(axes, "; ".join(filter(None, [f"{percent(prob)} bands" * bands, *words])))
+        canvas.title(axes, "; ".join(filter(None, [limits * bands, *words])))
         canvas.legend(axes, entries)
         return axes
 
@@ -225,7 +235,7 @@ def _curves(
     for number, (axes, curve) in enumerate(zip(every, curves, strict=True)):
         colour = canvas.INK if varied else style_of(curve.scope, curve.component)["color"]
         axes.plot(curve.rows["time"], curve.rows["estimate"], color=colour)
-        canvas.band(axes, curve.rows["time"], curve.rows, colour)
+        _limits(axes, curve.rows, colour, bound)
         finish(axes, [curve], alone=False)
         canvas.title(axes, curve.label, 20)
         axes.tick_params(labelsize="small")
@@ -238,19 +248,26 @@ def _curves(
         figure, shaded = every[0].figure, any(axes.patches for axes in every)
         figure.supxlabel(with_unit("Age", unit), fontsize="medium", **canvas.AS_TEXT)
         figure.supylabel(quantity, fontsize="medium", **canvas.AS_TEXT)
-        heading = "; ".join(filter(None, [f"{percent(prob)} bands", *words, "yellow is extrapolated" * shaded]))
+        heading = "; ".join(filter(None, [limits, *words, "yellow is extrapolated" * shaded]))
         figure.suptitle(canvas.label(heading, 60), fontsize="medium", **canvas.AS_TEXT)
     return canvas.drawn(every)
 
 
-def _together(axes: Axes, curves: list[_Curve], bands: bool, by_condition: bool) -> canvas.Entries:
+def _limits(axes: Axes, rows: pd.DataFrame, colour: ColorType, bound: Bound) -> None:
+    if bound:
+        axes.plot(rows["time"], rows[bound], color=colour, linewidth=0.8)
+    else:
+        canvas.band(axes, rows["time"], rows, colour)
+
+
+def _together(axes: Axes, curves: list[_Curve], bands: bool, bound: Bound, by_condition: bool) -> canvas.Entries:
     """Draw some curves in one Axes. A ring marks where the records of one end before the others' do."""
     entries, farthest, ring = [], max(curve.seen for curve in curves), None
     for number, curve in enumerate(curves):
         rows, style = curve.rows, style_of(curve.scope, curve.component, alone=len(curves) == 1)
         (line,) = axes.plot(rows["time"], rows["estimate"], **canvas.line_style(number) if by_condition else style)
         if bands:
-            canvas.band(axes, rows["time"], rows, line.get_color())
+            _limits(axes, rows, line.get_color(), bound)
         if by_condition and rows["time"].min() < curve.seen < min(farthest, rows["time"].max()):
             height = np.interp(curve.seen, rows["time"], rows["estimate"])
             (ring,) = axes.plot(curve.seen, height, "o", color=canvas.INK, markerfacecolor="white", markersize=5)

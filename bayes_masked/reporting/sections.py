@@ -20,7 +20,7 @@ from ..results.conditions import At
 from ..results.fit import Fit
 from ..results.scope import b_life
 from ..results.state import state_of
-from ..results.terms import parameter_notes
+from ..results.terms import by_part, parameter_notes
 from ..text import counted, percent
 from . import findings
 from .assumptions import assumptions
@@ -94,11 +94,12 @@ class Sections:
         section, fit, subject = findings.lives_section(self.subject), self.fit, self.subject
         # Far from the records, the parts' bands would hide each other.
         shown = subject.lives[:1] if subject.scope.outside else sorted(subject.lives, key=lambda name: name == SYSTEM)
-        if _widths(fit.reliability(self._sample_ages, **self.drawing)).mean() > _WIDEST_CHANCE:
+        bound = "lower" if subject.is_in_use else None
+        if not bound and _widths(fit.reliability(self._sample_ages, **self.drawing)).mean() > _WIDEST_CHANCE:
             section.sentences.append("The reliability is too uncertain to draw.")
         else:
             caption = "The chance of surviving to each age."
-            section.draw("Reliability", caption, plots.reliability, fit, None, shown, **self.drawing)
+            section.draw("Reliability", caption, plots.reliability, fit, None, shown, bound=bound, **self.drawing)
         with np.errstate(all="ignore"):
             decades = _widths(np.log10(fit.hazard(self._sample_ages, **self.drawing)[["lower", "upper"]]))
         if decades.mean() > _WIDEST_DECADES:
@@ -143,7 +144,8 @@ class Sections:
     def _parameters(self) -> Section:
         section, summary = Section("Parameters"), self.fit.summary(self.prob)
         keys = ["component", "parameter"]
-        columns = {key.capitalize(): plain_cells(summary[key]) for key in keys}
+        summary, names = by_part(self.resolved, summary)
+        columns = {"Component": plain_cells(names), "Parameter": plain_cells(summary["parameter"])}
         columns[state_of(self.fit).metadata.title.removesuffix("s")] = interval_cells(summary)
         if self.mle is not None and self.fit.method != "mle":
             beside = summary[keys].merge(self.mle.summary(self.prob), on=keys, how="left")

@@ -111,7 +111,7 @@ class Answers(Planning):
     ) -> Answer:
         """The age by which a fraction of systems, or of single pieces of a component, have failed: 0.1 gives B10."""
         axes, summarise = [questions.fraction_axis(fraction)], self._summariser(prob, method, bound, draws)
-        return self._each(_when_new(lifetimes.remaining_life), axes, component, "log", at, summarise)
+        return self._lives(_when_new(lifetimes.remaining_life), axes, component, at, summarise)
 
     @captioned
     def mean_life(
@@ -126,7 +126,7 @@ class Answers(Planning):
     ) -> Answer:
         """The mean age at failure of the system or of one piece of a component. A heavy tail makes it infinite."""
         summarise = self._summariser(prob, method, bound, draws)
-        return self._each(_when_new(lifetimes.mean_remaining_life), [], component, "log", at, summarise)
+        return self._lives(_when_new(lifetimes.mean_remaining_life), [], component, at, summarise)
 
     @captioned
     def remaining_life(
@@ -150,9 +150,9 @@ class Answers(Planning):
         """
         ages, summarise = questions.age_axis(age), self._summariser(prob, method, bound, draws)
         if fraction is None:
-            return self._each(lifetimes.mean_remaining_life, [ages], component, "log", at, summarise)
+            return self._lives(lifetimes.mean_remaining_life, [ages], component, at, summarise)
         axes = [ages, questions.fraction_axis(fraction)]
-        return self._each(lifetimes.remaining_life, axes, component, "log", at, summarise)
+        return self._lives(lifetimes.remaining_life, axes, component, at, summarise)
 
     @captioned
     def life_ratio(
@@ -237,6 +237,7 @@ class Answers(Planning):
         time: ArrayLike | None = None,
         candidates: Names = None,
         *,
+        component: Names = None,
         prob: float = 0.95,
         at: At = None,
         method: str | None = None,
@@ -250,9 +251,11 @@ class Answers(Planning):
                 The table then has `time`, or `start` and `end`, or neither.
             candidates: What diagnosis left open, as in a file (`"pump|seal"`) or as a list of names. The answer
                 then follows the model's masking. None is a failure that has not been diagnosed.
+            component: Which to list; by default every suspect. An identical part's name adds up its places.
         """
         summarise = self._summariser(prob, method, bound, draws)
-        return for_each_condition(at, partial(causes.of_failure, self._assembly, time, candidates, summarise=summarise))
+        chances = partial(causes.of_failure, self._assembly, time, candidates, summarise=summarise, component=component)
+        return for_each_condition(at, chances)
 
     @captioned
     def masked_causes(
@@ -356,6 +359,12 @@ class Answers(Planning):
         names = [SYSTEM] if component is None else questions.names(component, choices, "component")
         assemblies = [assembly if name == SYSTEM else assembly.piece(name) for name in names]
         return Axis.of("component", names, questions.is_single(component)), assemblies
+
+    def _lives(
+        self, function: Callable[..., np.ndarray], axes: list[Axis], component: Names, at: At, summarise: Summariser
+    ) -> Answer:
+        may_be_endless = not all(family.always_fails for family in self._assembly.resolved.families.values())
+        return self._each(function, axes, component, "log", at, replace(summarise, may_be_endless=may_be_endless))
 
     def _each(
         self,

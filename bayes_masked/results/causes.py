@@ -53,7 +53,7 @@ def probabilities(cases: Cases, starts: np.ndarray, ends: np.ndarray, weights: n
     return np.moveaxis(np.exp(logs - log_sum(logs)), 0, -1)
 
 
-def of_failure(assembly: Assembly, time: Any, candidates: Any, at: At, summarise: Summariser) -> Answer:
+def of_failure(assembly: Assembly, time: Any, candidates: Any, at: At, summarise: Summariser, component: Any = None) -> Answer:
     """Give the chance of each suspect, for a failure in each of some periods."""
     (starts, ends, periods), row = questions.periods(time), assembly.fitted.design.row(at)
     pieces, listed = None, np.ones(len(assembly.components), bool)
@@ -63,12 +63,16 @@ def of_failure(assembly: Assembly, time: Any, candidates: Any, at: At, summarise
         if assembly.fitted.diagnoses.trend and np.isinf(ends).any() and listed.sum() > 1:
             raise ModelError("Masking changes with age in this model, so say when the failure was found, in time=.")
 
+    names = [assembly.components[place] for place in np.flatnonzero(listed)]
+    if component is not None:
+        names = questions.names(component, assembly.places_of, "component")
+
     def quantity(points: np.ndarray, rows: slice) -> np.ndarray:
         cases = Cases(assembly, points, np.tile(row, (len(ends[rows]), 1)))
         weights = 0.0 if pieces is None else log_weights(assembly, pieces, points)[:, None]
-        return probabilities(cases, starts[rows], ends[rows], weights)[..., listed]
+        return assembly.summed(probabilities(cases, starts[rows], ends[rows], weights), names)
 
-    components = Axis.of("component", [assembly.components[place] for place in np.flatnonzero(listed)])
+    components = Axis.of("component", names, component is not None and questions.is_single(component))
     return summarise.arranged(summarise(quantity, len(ends), len(listed), "logit", mean=True).mT, components, periods)
 
 

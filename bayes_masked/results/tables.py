@@ -56,12 +56,14 @@ class Summariser:
         prob: The probability within each interval.
         bound: The one limit that is wanted, which then holds with all of `prob`.
         draws: Whether to give the quantity's draws in place of its estimate and limits.
+        may_be_endless: Whether the quantity is a life that some parameters make infinite.
     """
 
     uncertainty: Uncertainty
     prob: float
     bound: Bound = None
     draws: bool = False
+    may_be_endless: bool = False
 
     def __post_init__(self) -> None:
         checks.probability(self.prob)
@@ -124,6 +126,11 @@ class Summariser:
             for block in _blocks(rows, len(points), causes)
         ]
         limits = np.concatenate(parts, axis=1)
+        if self.may_be_endless and isinstance(uncertainty, NormalApproximation) and len(uncertainty.draws):
+            # No slope at the maximum can tell how near a life is to never ending.
+            drawn = np.concatenate([values(uncertainty.draws, block) for block in _blocks(rows, len(uncertainty.draws), causes)], axis=1)
+            is_near = np.isinf(drawn).any(axis=0) & ~np.isnan(limits[0])
+            limits[1:] = np.where(is_near, Draws(uncertainty.draws).summarise(drawn, prob)[1:], limits[1:])
         if isinstance(uncertainty, Profile):
             meaningless = np.isnan(limits[0]) & uncertainty.unbounded
             limits[1:] = np.where(meaningless, np.nan, uncertainty.limits(values, rows, prob, scale))

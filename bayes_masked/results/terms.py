@@ -1,17 +1,33 @@
 """What the rows of a table of parameters mean, for a reader who did not write the formula."""
 
 import re
+from itertools import compress
+
+import pandas as pd
 
 from ..model.resolved import ResolvedModel
 from ..text import listed, values_text
 from .scope import in_unit, per_unit, with_unit
 
 _LEVEL = re.compile(r"(?:C\(`?(?P<wrapped>[^`]+)`?\)|(?P<plain>[^:]+))\[T\.(?P<level>.*)\]")
+_SHAPES = {
+    "defective": "is the fraction of the pieces that can ever fail. The component's other parameters describe those alone",
+    "drift": "is how far the hazard strays from a Weibull's. The larger it is, the less the shape and scale say",
+}
 _FUNCTIONS = {
     "arrhenius": "is the activation energy, in eV",
     "inverse_power": "is the power of the stress by which life falls",
     "log": "is the power of the covariate by which life grows",
 }
+
+
+def by_part(resolved: ResolvedModel, summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Keep one place's rows for what identical components share, and return them with the name to show on each."""
+    identical, keys = resolved.identical, list(zip(summary["component"], summary["parameter"], strict=True))
+    own = [key in resolved.masking_parameters for key in keys]
+    kept = [is_own or identical.first(name) == name for (name, _), is_own in zip(keys, own, strict=True)]
+    names = [name if is_own else identical.part(name) for (name, _), is_own in zip(keys, own, strict=True)]
+    return summary[kept], list(compress(names, kept))
 
 
 def parameter_label(parameter: str, unit: str | None) -> str:
@@ -30,6 +46,7 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
         units = listed([f"{scale} is {words.get(scale, f'for ages {in_unit(unit)}')}" for scale in scales])
         notes.append(f"Each {units}{f', at {values_text(design.reference)}' if design.reference else ''}.")
     reported, explained, others = {parameter for _, parameter in resolved.reported}, set(), []
+    notes += [f"{name} {meaning}." for name, meaning in _SHAPES.items() if name in reported and name not in design.columns]
     for column in (column for column in design.columns if column in reported):
         level, function = _LEVEL.fullmatch(column), re.fullmatch(r"(\w+)\((?:`[^`]+`|\w+)\)", column)
         variable = level and (level["wrapped"] or level["plain"])

@@ -1,5 +1,7 @@
 """Draws, one-sided bounds, lists of conditions and ratios of lives, against closed forms."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -163,3 +165,25 @@ def test_a_covariate_may_have_the_name_of_a_column():
 def test_refusals(lots, ask, message):
     with pytest.raises(bm.ModelError, match=message):
         ask(lots)
+
+
+def test_an_mle_does_not_claim_to_know_whether_a_life_is_ever_reached():
+    """Sixty of 1,000 failed early, so the fraction that ever fails is 0.06, give or take 0.0075."""
+    failed = pd.DataFrame({"time": stats.expon.ppf((np.arange(60) + 0.5) / 60), "status": "failed", "count": 1})
+    records = pd.concat([failed, pd.DataFrame({"time": [100.0], "status": "running", "count": 940})])
+    lives = bm.find_mle(records, bm.Model("exponential", defective=True)).life([0.01, 0.055, 0.065, 0.5])
+    assert np.isinf(lives[LIMITS]).to_numpy().tolist() == [[0, 0, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1]]
+
+
+def test_a_notebook_shows_the_unit_the_conditions_and_what_is_extrapolated():
+    records = pd.DataFrame({"hours": [300.0, 500, 100, 140], "status": "failed", "<b>": [80, 80, 120, 120]})
+    fit = bm.find_mle(records, bm.Model("exponential", covariates="`<b>`"))
+    table = fit.life([0.1, 0.99])
+    shown = table._repr_html_()
+    assert type(table) is pd.DataFrame
+    assert "in hours, at &lt;b&gt; = 100, with 95% intervals" in shown
+    assert "only the mean among the failures" in shown
+    assert shown.count("<td>†</td>") == 1
+    assert fit.life(0.1, at={"<b>": [100, 40, 130]})._repr_html_().count("<td>†</td>") == 2
+    assert "hours" not in (table[LIMITS] / 24)._repr_html_()
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(table)), table)

@@ -5,18 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...model.families.defective import DEFECTIVE, Defective
+from ...model.ranges import FRACTION
 from ...results.scope import b_life, in_unit
 from ...text import listed, percent, values_text
 from ..section import Section
-from ..tables import NEVER, by_column, number, plain_cells
+from ..tables import NEVER, by_column, number, plain_cells, share
 from .subject import Extrapolations, Subject, capital
 
 
 def lives_section(subject: Subject) -> Section:
     scope, names, notes = subject.scope, subject.lives, Extrapolations()
-    fractions = [0.001, 0.01] if subject.few_fail else [0.1, 0.5]
-    # What a test has to show is that the life in use is long enough.
-    in_use = subject.is_accelerated and not scope.averaged and subject.prob > 0.5
+    fractions = _fractions(subject)
+    in_use = subject.is_in_use
     lives = subject.fit.life(fractions, names, bound="lower" if in_use else None, **subject.asking)
     columns = {"Component": plain_cells(map(subject.label, names))}
     if not scope.outside:
@@ -30,12 +31,29 @@ def lives_section(subject: Subject) -> Section:
     section = Section("Life at the use condition" if in_use else "Lives")
     section.tables = [by_column(caption, columns, notes=[*notes.notes, *_never(lives)])]
     if in_use:
-        own = lives[lives["fraction"] == max(subject.fraction, fractions[0])]
+        own = lives[lives["fraction"] == subject.fraction]
         section.lead, section.sentences = _in_use(subject, own.iloc[0])
     elif subject.is_accelerated and scope.averaged:
         section.lead = "No use condition was given, so these are not the lives in service."
-    section.sentences += [*_averaged(subject), *_meanings(subject, fractions)]
+    section.sentences += [*_averaged(subject), *_defective(subject), *_meanings(subject, fractions)]
     return section
+
+
+def _fractions(subject: Subject) -> list[float]:
+    """Choose two lives that the records come near."""
+    data = subject.resolved.data
+    return [0.001, 0.01] if subject.few_fail else [0.1, 0.5] if data.failures >= data.units / 5 else [0.01, 0.1]
+
+
+def _defective(subject: Subject) -> Iterator[str]:
+    resolved, assembly = subject.resolved, subject.scope.assembly
+    for name, (place, *_) in subject.parts.items():
+        if isinstance(assembly.resolved.families[place], Defective):
+            places = np.array([assembly.place((place, DEFECTIVE))])
+            estimate, lower, upper = FRACTION.natural(subject.summarise.of_parameters(places, "unconstrained"))[:, 0]
+            if not np.isnan(estimate):
+                pieces = "the units" if len(resolved.components) == 1 else f"the pieces of {name}"
+                yield f"Only {share(estimate)} of {pieces} can ever fail ({share(lower)} to {share(upper)})."
 
 
 def _in_use(subject: Subject, row: pd.Series) -> tuple[str, list[str]]:

@@ -51,6 +51,10 @@ class Subject:
         return {"prob": self.prob, "at": self.at, "method": self.method}
 
     @property
+    def summarise(self) -> Summariser:
+        return Summariser(state_of(self.fit).uncertainty, self.prob)
+
+    @property
     def has_draws(self) -> bool:
         return state_of(self.fit).metadata.method in ("nuts", "prior")
 
@@ -87,7 +91,7 @@ class Subject:
         """Where a maximum runs off to an endless life, its answers are certainties that the records cannot support."""
         resolved, assembly = self.resolved, self.scope.assembly
         every = np.arange(len(resolved.parameters))
-        estimates = Summariser(state_of(self.fit).uncertainty, self.prob).of_parameters(every, "unconstrained")[0]
+        estimates = self.summarise.of_parameters(every, "unconstrained")[0]
         row = dict(zip(resolved.design.columns, resolved.design.row(self.at), strict=True))
         adrift = {
             name
@@ -103,6 +107,11 @@ class Subject:
     @property
     def is_accelerated(self) -> bool:
         return is_accelerated(self.scope)
+
+    @property
+    def is_in_use(self) -> bool:
+        """Whether this is a test's use condition, where what has to be shown is that the life is long enough."""
+        return self.is_accelerated and not self.scope.averaged and self.prob > 0.5
 
     @property
     def fraction(self) -> float:

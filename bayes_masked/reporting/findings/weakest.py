@@ -34,7 +34,7 @@ def weakest_section(subject: Subject) -> Section:
     if larger := _larger_block(subject, ranked):
         advice = "If they are the same part, say so with identical= (--identical), and they are ranked as one."
         section.lead, section.sentences = larger, [advice, f"Taken singly, {section.lead}", *section.sentences]
-    section.sentences += _in_all(subject)
+    section.sentences += [*_in_all(subject), *_in_the_test(subject)]
     if not scope.outside and subject.resolved.data.failures and outlives_records(subject.fit, scope):
         in_the_end = part_shares(subject.fit, np.inf, subject.prob, subject.at).loc[ranked.index]
         section.sentences += _later_leader(subject, in_the_end)
@@ -44,6 +44,8 @@ def weakest_section(subject: Subject) -> Section:
         section.sentences.append(f"All this is for one {listed(categories)}. The others are compared separately.")
     caption = f"The system's failures up to {subject.horizon_text}{scope.where}, {_wald(subject).intervals}"
     section.tables = [by_column(caption, columns, notes=notes.notes)]
+    if scope.outside and subject.has_draws:
+        section.tables[0].notes.append("These are means, so that they add up. The long upper tail lifts the last column.")
     return section
 
 
@@ -118,6 +120,15 @@ def _in_all(subject: Subject) -> Iterator[str]:
     row = _wald(subject).failed_by(subject.horizon, [SYSTEM]).iloc[0]
     if subject.resolved.data.failures and not subject.scope.outside and not np.isnan(row["estimate"]):
         yield f"In all, {_how_many(subject, row, 'systems')} fail by then."
+
+
+def _in_the_test(subject: Subject) -> Iterator[str]:
+    """A cause that the stress speeds up most can fill the records and yet matter less in use."""
+    known = subject.resolved.data.summary().set_index("component")["known_cause"]
+    counts = {name: known.reindex(places).sum() for name, places in subject.parts.items()}
+    commonest, weakest = max(counts, key=counts.__getitem__), subject.ranking.weakest
+    if subject.scope.outside and weakest and counts[commonest] > counts[weakest]:
+        yield f"At the conditions in the records, more failures were traced to {commonest}."
 
 
 def _later_leader(subject: Subject, in_the_end: pd.DataFrame) -> Iterator[str]:
