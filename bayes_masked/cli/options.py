@@ -91,7 +91,13 @@ def add_model(parser: ArgumentParser) -> None:
         default=[],
         help="what scales life, such as 'arrhenius(temp_c)', for all components or for one; repeatable",
     )
-    add_pairs(group, "--reference", "NAME=VALUE", covariate_value, "the use condition, or the level to compare with; repeatable")
+    add_pairs(
+        group,
+        "--reference",
+        "NAME=VALUE",
+        covariate_value,
+        "the use condition, or the level to compare with; repeatable",
+    )
 
 
 def _names(text: str) -> list[str]:

@@ -63,7 +63,9 @@ def preamble(data: bm.Data, model: bm.Model, warnings: Iterable[str]) -> list[st
         lives = getattr(family, "name", str(family))
     facts = {
         "lives": lives,
-        "only a fraction can ever fail": "each component" if model.defective is True else ", ".join(model.defective or ()),
+        "only a fraction can ever fail": "each component"
+        if model.defective is True
+        else ", ".join(model.defective or ()),
         "structure": model.structure,
         "quantities": ", ".join(f"{name} {pieces}" for name, pieces in model.quantities.items()),
         "shapes": model.shapes != "separate" and model.shapes,

@@ -87,7 +87,9 @@ def hazard(
         else:
             axes.set_yticks([])
 
-    return _curves(fit, table, ax, f"Failures {per_unit(state_of(fit).resolved.data.unit)}", prob, at, log, scale, bound)
+    return _curves(
+        fit, table, ax, f"Failures {per_unit(state_of(fit).resolved.data.unit)}", prob, at, log, scale, bound
+    )
 
 
 def cause_probabilities(

@@ -53,7 +53,9 @@ def probabilities(cases: Cases, starts: np.ndarray, ends: np.ndarray, weights: n
     return np.moveaxis(np.exp(logs - log_sum(logs)), 0, -1)
 
 
-def of_failure(assembly: Assembly, time: Any, candidates: Any, at: At, summarise: Summariser, component: Any = None) -> Answer:
+def of_failure(
+    assembly: Assembly, time: Any, candidates: Any, at: At, summarise: Summariser, component: Any = None
+) -> Answer:
     """Give the chance of each suspect, for a failure in each of some periods."""
     (starts, ends, periods), row = questions.periods(time), assembly.fitted.design.row(at)
     pieces, listed = None, np.ones(len(assembly.components), bool)

@@ -128,7 +128,9 @@ class Summariser:
         limits = np.concatenate(parts, axis=1)
         if self.may_be_endless and isinstance(uncertainty, NormalApproximation) and len(uncertainty.draws):
             # No slope at the maximum can tell how near a life is to never ending.
-            drawn = np.concatenate([values(uncertainty.draws, block) for block in _blocks(rows, len(uncertainty.draws), causes)], axis=1)
+            drawn = np.concatenate(
+                [values(uncertainty.draws, block) for block in _blocks(rows, len(uncertainty.draws), causes)], axis=1
+            )
             is_near = np.isinf(drawn).any(axis=0) & ~np.isnan(limits[0])
             limits[1:] = np.where(is_near, Draws(uncertainty.draws).summarise(drawn, prob)[1:], limits[1:])
         if isinstance(uncertainty, Profile):

@@ -11,7 +11,7 @@ from .scope import in_unit, per_unit, with_unit
 
 _LEVEL = re.compile(r"(?:C\(`?(?P<wrapped>[^`]+)`?\)|(?P<plain>[^:]+))\[T\.(?P<level>.*)\]")
 _SHAPES = {
-    "defective": "is the fraction of the pieces that can ever fail. The component's other parameters describe those alone",
+    "defective": "is the fraction of the pieces that can ever fail, and the other parameters describe those alone",
     "drift": "is how far the hazard strays from a Weibull's. The larger it is, the less the shape and scale say",
 }
 _FUNCTIONS = {
@@ -46,7 +46,9 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
         units = listed([f"{scale} is {words.get(scale, f'for ages {in_unit(unit)}')}" for scale in scales])
         notes.append(f"Each {units}{f', at {values_text(design.reference)}' if design.reference else ''}.")
     reported, explained, others = {parameter for _, parameter in resolved.reported}, set(), []
-    notes += [f"{name} {meaning}." for name, meaning in _SHAPES.items() if name in reported and name not in design.columns]
+    notes += [
+        f"{name} {meaning}." for name, meaning in _SHAPES.items() if name in reported and name not in design.columns
+    ]
     for column in (column for column in design.columns if column in reported):
         level, function = _LEVEL.fullmatch(column), re.fullmatch(r"(\w+)\((?:`[^`]+`|\w+)\)", column)
         variable = level and (level["wrapped"] or level["plain"])

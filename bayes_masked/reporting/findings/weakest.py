@@ -45,7 +45,9 @@ def weakest_section(subject: Subject) -> Section:
     caption = f"The system's failures up to {subject.horizon_text}{scope.where}, {_wald(subject).intervals}"
     section.tables = [by_column(caption, columns, notes=notes.notes)]
     if scope.outside and subject.has_draws:
-        section.tables[0].notes.append("These are means, so that they add up. The long upper tail lifts the last column.")
+        section.tables[0].notes.append(
+            "These are means, so that they add up. The long upper tail lifts the last column."
+        )
     return section
 
 
