@@ -1,0 +1,174 @@
+"""What the command and the page conclude. Exponential lives give every figure a closed form."""
+
+import base64
+import io
+import json
+import re
+from contextlib import redirect_stdout
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import bayes_masked as bm
+from bayes_masked.cli import main
+from bayes_masked.plots.canvas import line_style
+
+B10 = -np.log(0.9)
+# Ten failures at each of two loads, with mean lives of 1,000 and 250 hours: life falls as the square of the load.
+TEST = pd.DataFrame({"hours": [1000.0, 250.0], "status": "failed", "count": 10, "load": [2, 4]})
+USE_B10 = 4000 * B10
+# Its log is twice the first log mean less the second, and each of those has a variance of 1/10.
+USE_BOUND = USE_B10 * np.exp(-stats.norm.ppf(0.95) * (5 / 10) ** 0.5)
+WARRANTY = """days,status,cause,count,lot
+100,failed,cap,40,A
+100,failed,cap,4,B
+100,failed,fan,15,A
+400,running,,4985,A
+200,running,,9998,B
+"""
+
+
+def command(*arguments):
+    with redirect_stdout(io.StringIO()) as printed:
+        assert main([str(argument) for argument in arguments]) == 0
+    return re.sub(" +", " ", printed.getvalue())
+
+
+def words(page):
+    return " ".join(re.sub("<[^>]+>", " ", page.partition("</style>")[2]).split())
+
+
+@pytest.fixture(scope="module")
+def accelerated():
+    return bm.find_mle(TEST, bm.Model("exponential", covariates="inverse_power(load)"))
+
+
+@pytest.fixture(scope="module")
+def warranty(tmp_path_factory):
+    """What `fit` prints, and the fit that it saves."""
+    folder = tmp_path_factory.mktemp("warranty")
+    (folder / "returns.csv").write_text(WARRANTY)
+    model = ("--family", "exponential", "--covariates", "cap=lot", "--method", "mle")
+    return command("fit", folder / "returns.csv", *model, "--save", folder / "fit.nc"), folder / "fit.nc"
+
+
+def test_fit_ends_with_the_parts_ranked_per_thousand(warranty):
+    out, _ = warranty
+    cap, fan = 40 / 1_999_500, 15 / 3_999_500
+    failed = 1000 * -np.expm1(-400 * (cap + fan))
+    *_, header, first, second = out.splitlines()
+    assert "by 400 days, per 1,000" in header
+    for line, name, share in ((first, "cap", cap / (cap + fan)), (second, "fan", fan / (cap + fan))):
+        assert re.fullmatch(rf"{name} {share:.1%} \(.*\) {failed * share:.2f} \(.*\)", line)
+    assert "B1 life" in out
+    assert "Median" not in out
+
+
+def test_fit_compares_the_lots_and_explains_their_coefficient(warranty):
+    out, _ = warranty
+    assert "covariates: cap: lot" in out
+    assert "lot[T.B] compares lot B with lot A" in out
+    lower, upper = 2_000_000 / 4 * 40 / 1_999_500 * np.exp(stats.norm(0, (1 / 40 + 1 / 4) ** 0.5).interval(0.95))
+    assert f"cap lasts 10.0 times as long ({lower:.2f} to {upper:.1f}) in lot B as in lot A." in out
+    assert "the oldest unit at lot = B reached 200 days" in out
+
+
+def test_predict_answers_for_each_lot_and_marks_what_that_lot_has_not_reached(warranty):
+    line = ("predict", warranty[1], "--reliability", 100, 300, "--at", "lot=B", "--at", "lot=A")
+    rows = json.loads(command(*line, "--json"))["reliability"]
+    assert [(row["lot"], row["extrapolated"]) for row in rows] == [("B", False), ("B", True), *[("A", False)] * 2]
+    assert {row["age_unit"] for row in rows} == {"days"}
+    assert "Reliability, with ages in days, at each lot" in command(*line)
+    fans = json.loads(command(*line, "--component", "fan", "--json"))["reliability"]
+    assert not any(row["extrapolated"] for row in fans)
+
+
+def test_plain_predict_leads_with_the_ages_seen(warranty):
+    out = command("predict", warranty[1])
+    assert out.startswith("The records reach 400 days")
+    assert out.index("cap is the weakest component at lot = A.") < out.index("Lives in days")
+    found = json.loads(command("predict", warranty[1], "--json"))
+    assert [row["end"] for row in found["ranking"]] == [400, 400]
+    assert all(row["extrapolated"] for row in [*found["life"], *found["cause_probabilities"]])
+
+
+def test_predict_gives_bounds_ratios_and_draws(accelerated, tmp_path):
+    accelerated.save(saved := tmp_path / "fit.nc")
+    assert "in hours, at load = 3, with 95%" in command("predict", saved, "--life", "B10")
+    in_use = ("predict", saved, "--at", "load=1")
+    assert f"system 0.1 {USE_B10:.1f} {USE_BOUND:.1f} †" in command(*in_use, "--life", "B10", "--bound", "lower")
+    ratios = json.loads(command(*in_use, "--life-ratio", "--versus", "load=2", "--versus", "load=4", "--json"))
+    assert [row["estimate"] for row in ratios["life_ratio"]] == pytest.approx([4, 16], rel=1e-4)
+    draws = pd.read_csv(io.StringIO(command(*in_use, "--life", "B10", "--draws", "--csv")))
+    np.testing.assert_allclose(draws["value"], accelerated.life(0.1, at={"load": 1}, draws=True))
+
+
+def test_the_page_of_a_test_opens_with_the_bound_at_the_use_condition(accelerated):
+    page = bm.report(accelerated, at={"load": 1})
+    text = words(page)
+    assert f"The B10 life at load = 1 is at least {USE_BOUND:.0f} hours, with 95% confidence." in text
+    assert re.findall("<h2>(.*?)</h2>", page)[0] == "Life at the use condition"
+    assert "the records cover only load from 2 to 4" in text
+    assert "so it is not drawn" not in text
+    first = base64.b64decode(re.search('base64,(.*?)"', page)[1]).decode()
+    assert all(label in first for label in ("Age (hours)", "extrapolated", "2,000"))
+
+
+def test_a_test_without_a_use_condition_says_so_and_has_no_spares(tmp_path):
+    survivors = pd.DataFrame({"hours": [1000.0], "status": "running", "count": 30, "load": 2})
+    fit = bm.find_mle(pd.concat([TEST, survivors]), bm.Model("exponential", covariates="inverse_power(load)"))
+    text = words(bm.report(fit))
+    assert "No use condition was given" in text
+    assert "still running" not in text
+    with pytest.raises(bm.ModelError, match="print the page"):
+        bm.report(fit, tmp_path / "report.pdf")
+
+
+def test_the_life_stress_plot_reaches_the_use_condition(accelerated):
+    axes = bm.plots.life_stress(accelerated, at={"load": 1}, ax=Figure())
+    line, failures, use, bound = axes.lines
+    np.testing.assert_allclose(line.get_ydata(), USE_B10 / line.get_xdata() ** 2, rtol=1e-4)
+    np.testing.assert_allclose(line.get_xdata()[[0, -1]], [1, 4])
+    np.testing.assert_allclose(failures.get_xydata(), TEST[["load", "hours"]])
+    np.testing.assert_allclose(bound.get_xydata(), [[1, USE_BOUND]], rtol=1e-3)
+    assert use.get_xdata()[0] == 1
+    assert (axes.get_xscale(), axes.get_ylabel()) == ("log", "Age (hours)")
+
+
+def test_a_list_of_conditions_gives_a_curve_for_each(accelerated):
+    axes = bm.plots.reliability(accelerated, [0, 100, 2000], at={"load": [4, 2]}, ax=Figure())
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["load = 4", "load = 2"]
+    np.testing.assert_allclose([line.get_ydata()[1] for line in axes.lines], np.exp([-0.4, -0.1]), rtol=1e-4)
+    assert axes.patches[0].get_x() == 1000
+
+
+def test_no_two_lines_share_a_colour_and_dashes():
+    assert len({tuple(line_style(place).values()) for place in range(200)}) == 200
+
+
+@pytest.mark.parametrize(
+    ("identical", "expected"),
+    [([], "a and b, which back each other up, together cause the most"), (["--identical", "pump=a,b"], "pump (a, b)")],
+)
+def test_redundant_parts_do_not_hide_behind_a_single_one(tmp_path, identical, expected):
+    (tmp_path / "skids.csv").write_text("months,cause,count\n30,a,10\n30,b,10\n30,seal,14\n")
+    model = ("--family", "exponential", "--structure", "series(seal, parallel(a, b))", "--method", "mle")
+    assert expected in command("fit", tmp_path / "skids.csv", *model, *identical).partition("The weakest component")[2]
+
+
+def test_a_life_that_is_never_reached_is_said_in_words(tmp_path):
+    (tmp_path / "early.csv").write_text("days,status,count\n5,failed,30\n15,failed,30\n900,running,940\n")
+    model = ("--family", "exponential", "--defective", "unit", "--method", "mle")
+    out = command("fit", tmp_path / "early.csv", *model, "--save", tmp_path / "fit.nc")
+    assert "Only 6.0% of the units can ever fail" in out
+    assert "never reached" in out
+    assert not re.search(r"\binf\b|∞|nan", out + command("predict", tmp_path / "fit.nc", "--life", 0.5, "--mean-life"))
+
+
+def test_a_level_without_failures_has_no_ratio_to_tell(tmp_path):
+    (tmp_path / "lots.csv").write_text("days,status,count,lot\n50,failed,20,A\n100,running,50,A\n100,running,50,B\n")
+    out = command("fit", tmp_path / "lots.csv", "--family", "exponential", "--covariates", "lot", "--method", "mle")
+    assert "unit B unknown ‡ unknown" in out
