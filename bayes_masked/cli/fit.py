@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import bayes_masked as bm
 
-from ..text import counted, percent
+from ..text import percent
 from . import options, text
 from .files import check_outputs, writing
 from .output import Result, announce, prints_text
@@ -115,7 +115,7 @@ def run(arguments: Namespace) -> Result:
     if prints_text(arguments):
         paragraphs += map(text.section, findings(subject))
         if fit.warnings:
-            paragraphs.append(f"Before relying on this, read the {counted(len(fit.warnings), 'warning')} above.")
+            paragraphs.append(f"Before relying on this, read the warning{'s' * (len(fit.warnings) > 1)} above.")
     return Result(paragraphs, summary, fields, warnings)
 
 

@@ -101,10 +101,15 @@ def section(part: Section) -> str:
 def _report_table(shown: Table) -> str:
     columns = []
     for place, (header, *cells) in enumerate(zip(shown.headers, *shown.rows, strict=True)):
-        texts = _aligned([cell.text.replace("\N{NO-BREAK SPACE}", " ") for cell in cells], right=False)
-        lines = [f"{text} ({cell.detail})" if cell.detail else text for text, cell in zip(texts, cells, strict=True)]
+        texts = _aligned([_breakable(cell.text) for cell in cells], right=False)
+        details = [f" ({_breakable(cell.detail)})" if cell.detail else "" for cell in cells]
+        lines = [text + detail for text, detail in zip(texts, details, strict=True)]
         columns.append(_aligned([" " * bool(place) + line for line in [header, *lines]], right=False))
     return "\n".join([folded(shown.caption), *_rows(columns), *map(folded, shown.notes)])
+
+
+def _breakable(text: str) -> str:
+    return text.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _aligned(cells: list[str], right: bool) -> list[str]:

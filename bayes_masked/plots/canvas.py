@@ -186,19 +186,15 @@ def age_axis(axes: Axes, ages: np.ndarray, *, log: bool, ticks: int = 6, unit: s
     axes.set_xlabel(with_unit("Age", unit), **AS_TEXT)
 
 
-def shade_outside(axes: Axes, low: float, high: float, first: float, last: float, named: bool = True) -> None:
-    """Shade the parts of the x axis from `first` to `last` that lie outside the range seen, `low` to `high`."""
+def shade_outside(axes: Axes, low: float, high: float, first: float, last: float) -> Entries:
+    """Shade what lies outside the range seen, `low` to `high`, on an x axis drawn from `first` to `last`.
+
+    Returns the legend's entry for that, if there is any.
+    """
     left, right = axes.get_xlim()
-    for start, end in [*[(left, low)] * bool(first < low), *[(max(high, left), right)] * bool(last > high)]:
-        axes.axvspan(start, end, facecolor="#fdf3dc", linewidth=0, zorder=0)
-        if named:
-            side = (
-                {"xy": (start, 0), "xytext": (3, 3)}
-                if start == left
-                else {"xy": (end, 0), "xytext": (-3, 3), "ha": "right"}
-            )
-            placing: dict[str, Any] = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points", **side}
-            axes.annotate("extrapolated", color="#7a5c00", fontsize="x-small", annotation_clip=False, **placing)
+    spans = [*[(left, low)] * bool(first < low), *[(high if high > first else left, right)] * bool(last > high)]
+    shades = [axes.axvspan(start, end, facecolor="#fdf0d0", linewidth=0, zorder=0) for start, end in spans]
+    return [(shade, "extrapolated") for shade in shades[:1]]
 
 
 def positive(values: Any) -> np.ndarray:

@@ -211,18 +211,18 @@ def _curves(
     limits = f"Thin lines are {percent(prob)} {bound} bounds" if bound else f"{percent(prob)} bands"
     words = [subject, values_text({name: value for name, value in scopes[0].values.items() if name not in varied})]
 
-    def finish(axes: Axes, own: list[_Curve], alone: bool) -> None:
+    def finish(axes: Axes, own: list[_Curve], alone: bool) -> canvas.Entries:
         if all(curve.rows["estimate"].isna().all() for curve in own):
             canvas.remark(axes, "No estimate")
         canvas.age_axis(axes, ages, log=log_ages, ticks=6 if alone else 3, unit=unit)
-        canvas.shade_outside(axes, 0, max(curve.seen for curve in own), 0, ages.max() / (1 + 1e-9), named=alone)
         scale(axes)
+        return canvas.shade_outside(axes, 0, max(curve.seen for curve in own), 0, ages.max() / (1 + 1e-9))
 
     if isinstance(place, Axes) or (len(curves) <= canvas.MOST_BANDS and np.size(np.array(place, dtype=object)) == 1):
         (axes,) = canvas.panels(place, 1)
         bands = len(curves) <= canvas.MOST_BANDS
         entries = _together(axes, curves, bands, bound, by_condition=bool(varied))
-        finish(axes, curves, alone=True)
+        entries = [*entries, *finish(axes, curves, alone=True)]
         axes.set_ylabel(quantity, **canvas.AS_TEXT)
         canvas.title(axes, "; ".join(filter(None, [limits * bands, *words])))
         canvas.legend(axes, entries)

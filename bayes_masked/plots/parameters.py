@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from .. import checks
 from ..errors import ModelError
 from ..results import questions
-from ..results.terms import parameter_label
+from ..results.state import state_of
+from ..results.terms import by_part, parameter_label
 from . import canvas
 from .canvas import Drawn, Place
 
@@ -55,7 +56,8 @@ def prior_posterior(
     for method, fit in (("prior", posterior.prior()), ("posterior", posterior)):
         middle = fit.summary(min(0.5, checks.probability(prob)))
         tables.append(fit.summary(prob).assign(method=method, inner_lower=middle["lower"], inner_upper=middle["upper"]))
-    return _forest(pd.concat(tables, ignore_index=True), parameter, ax, posterior.data.unit)
+    table, names = by_part(state_of(posterior).resolved, pd.concat(tables, ignore_index=True))
+    return _forest(table.assign(component=names), parameter, ax, posterior.data.unit)
 
 
 def chosen_parameters(table: pd.DataFrame, parameter: str | Sequence[str] | None) -> list[str]:

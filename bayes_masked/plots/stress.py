@@ -85,7 +85,7 @@ def life_stress(
         if 0 < lower < np.inf:
             (mark,) = axes.plot(use, lower, "D", color=canvas.INK, markersize=5)
             entries.append((mark, f"{percent(prob)} lower bound, {canvas.number(float(f'{lower:.3g}'))}"))
-        canvas.shade_outside(axes, *scope.spans[stress], min(ends), max(ends))
+        entries += canvas.shade_outside(axes, *scope.spans[stress], min(ends), max(ends))
     axes.set_xlabel(canvas.label(stress, 50), **canvas.AS_TEXT)
     axes.set_ylabel(with_unit("Age", scope.unit), **canvas.AS_TEXT)
     canvas.title(axes, f"{b_life(fraction)}{scope.where_but(stress)}, with {percent(prob)} band")

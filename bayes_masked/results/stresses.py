@@ -23,6 +23,8 @@ def law_of(scope: Scope, name: str) -> str | None:
     return next((law for law in _LAWS if any(re.search(rf"\b{law}{argument}", column) for column in columns)), None)
 
 
-def is_accelerated(scope: Scope) -> bool:
-    """Say whether the records are a test at a few set stresses, under a law of acceleration or for use elsewhere."""
-    return any(tested_values(scope, name) and (name in scope.outside or law_of(scope, name)) for name in scope.spans)
+def accelerating(scope: Scope) -> list[str]:
+    """Return a test's stresses: a few set values, under a law of acceleration or for use elsewhere."""
+    return [
+        name for name in scope.spans if tested_values(scope, name) and (name in scope.outside or law_of(scope, name))
+    ]

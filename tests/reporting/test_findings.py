@@ -140,7 +140,7 @@ def test_the_life_stress_plot_reaches_the_use_condition(accelerated):
 
 def test_a_list_of_conditions_gives_a_curve_for_each(accelerated):
     axes = bm.plots.reliability(accelerated, [0, 100, 2000], at={"load": [4, 2]}, ax=Figure())
-    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["load = 4", "load = 2"]
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["load = 4", "load = 2", "extrapolated"]
     np.testing.assert_allclose([line.get_ydata()[1] for line in axes.lines], np.exp([-0.4, -0.1]), rtol=1e-4)
     assert axes.patches[0].get_x() == 1000
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...diagnostics.empty_levels import levels_without_failures
 from ...model.diagnoses import SYSTEM
+from ...progress import counting
 from ...results.ranking import Ranking
 from ...results.ratios import CHANCE
 from ...results.scope import b_life, level_text
@@ -15,7 +16,7 @@ from ..section import Section
 from ..tables import Cell, Table, by_column, chance, interval_cell, number, plain_cells, share
 from .subject import Extrapolations, Subject
 
-# With more levels than this, only the system is compared.
+# With more levels than this, only one life is compared: the system's, unless a single part depends on them.
 MOST_LEVELS = 8
 _MOST_TOLD = 4
 _NO_FAILURES = "\N{DOUBLE DAGGER}"
@@ -39,6 +40,9 @@ class _Levels:
         self.levels = levels_in_order(subject, variable)
         self.base = f"{variable} {self.levels[0]}"
         self.in_detail = len(self.levels) <= MOST_LEVELS
+        design = subject.resolved.design
+        parts = subject.scope.lives
+        self.affected = [name for name in parts if variable in design.categories_of(self._source(name))]
         self.empty = levels_without_failures(subject.resolved)
         self.where = subject.scope.where_but(variable)
 
@@ -47,23 +51,23 @@ class _Levels:
         clear = [row for row in ratios if self._is_clear(row)]
         told = [row for row in clear if row["component"] != SYSTEM] or clear
         section = Section(f"Comparing each {self.variable}", tables=[self._each_level(), self._ratio_table(ratios)])
+        if any(np.isnan(row["lower"]) and np.isnan(row["upper"]) for row in ratios):
+            section.sentences.append(
+                "Some ratios have no estimate, and may be far from 1. A posterior or a profile can limit them."
+            )
         if not told:
-            section.lead = f"No {self.variable} has a life that clearly differs from that in {self.base}."
+            section.lead = f"This fit shows no clear difference from {self.base}."
             return section
         told.sort(key=lambda row: -abs(np.log(row["lower"] if row["lower"] > 1 else row["upper"])))
         section.lead = " ".join(map(self._sentence, told[:_MOST_TOLD]))
-        section.sentences = list(self._cautions(told, [row for row in ratios if row["component"] != SYSTEM] or ratios))
+        section.sentences[:0] = self._cautions(told, [row for row in ratios if row["component"] != SYSTEM] or ratios)
         return section
 
     def _ratios(self) -> list[dict[Any, Any]]:
-        subject, design = self.subject, self.subject.resolved.design
-        names = [
-            name
-            for name in subject.lives
-            if name == SYSTEM or (self.in_detail and self.variable in design.categories_of(self._source(name)))
-        ]
+        subject, shown = self.subject, self.affected if self.in_detail or len(self.affected) == 1 else []
+        names = [name for name in subject.lives if name in shown or (name == SYSTEM and (self.in_detail or not shown))]
         rows = []
-        for level in self.levels[1:]:
+        for level in counting(f"Each {self.variable}", self.levels[1:]):
             sides = {"at": subject.at | {self.variable: level}, "versus": {self.variable: self.levels[0]}}
             table = subject.fit.life_ratio(names or [SYSTEM], **subject.asking | sides)
             rows += [row | {"level": level} for row in table.to_dict("records")]
@@ -111,10 +115,9 @@ class _Levels:
         elif len(told) < len(compared):
             yield "No other difference is clear."
         if len(compared) > _MOST_TOLD:
-            yield (
-                f"Among {len(compared)} comparisons, one may stand out by chance. If you know which component changed, "
-                f"give {self.variable} to that one alone."
-            )
+            yield f"Among {len(compared)} comparisons, one may stand out by chance."
+            if len(self.affected) > 1:
+                yield f"If you know which component changed, give the covariate {self.variable} to that one alone."
 
     def _ratio_table(self, ratios: list[dict[Any, Any]]) -> Table:
         subject, notes = self.subject, Extrapolations()

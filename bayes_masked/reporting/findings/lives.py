@@ -33,7 +33,7 @@ def lives_section(subject: Subject) -> Section:
     if in_use:
         own = lives[lives["fraction"] == subject.fraction]
         section.lead, section.sentences = _in_use(subject, own.iloc[0])
-    elif subject.is_accelerated and scope.averaged:
+    elif subject.lacks_use_condition:
         section.lead = "No use condition was given, so these are not the lives in service."
     section.sentences += [*_averaged(subject), *_defective(subject), *_meanings(subject, fractions)]
     return section

@@ -15,7 +15,7 @@ from ...results.answers import Answers
 from ...results.ranking import Ranking
 from ...results.scope import Scope, b_life, extrapolation_note
 from ...results.state import state_of
-from ...results.stresses import is_accelerated
+from ...results.stresses import accelerating
 from ...results.tables import Summariser
 from ...text import percent
 from ..tables import Cell, interval_cells, life_cells, marked, per_thousand, share
@@ -106,12 +106,16 @@ class Subject:
 
     @property
     def is_accelerated(self) -> bool:
-        return is_accelerated(self.scope)
+        return bool(accelerating(self.scope))
+
+    @property
+    def lacks_use_condition(self) -> bool:
+        return bool(set(accelerating(self.scope)) & set(self.scope.averaged))
 
     @property
     def is_in_use(self) -> bool:
         """Whether this is a test's use condition, where what has to be shown is that the life is long enough."""
-        return self.is_accelerated and not self.scope.averaged and self.prob > 0.5
+        return self.is_accelerated and not self.lacks_use_condition and self.prob > 0.5
 
     @property
     def fraction(self) -> float:
@@ -123,13 +127,21 @@ class Subject:
         return self.fraction < 0.1
 
     @cached_property
+    def _horizon(self) -> tuple[float, str]:
+        oldest, scope = self.scope.oldest(), self.scope
+        # At a high stress a single life may be over long before the oldest unit's, which was at a lower one.
+        is_over = scope.spans and scope.is_one_piece and self.fit.life(0.999, at=self.at)["estimate"].item() < oldest
+        if scope.outside or is_over:
+            fraction = self.fraction if scope.outside else 0.5
+            life = self.fit.life(fraction, at=self.at)["estimate"].item()
+            if math.isfinite(life) and life > 0:
+                return float(f"{life:.2g}"), f"about the {b_life(fraction)}"
+        return oldest, "the oldest age seen"
+
+    @property
     def horizon(self) -> float:
         """The age by which failures are counted: the oldest seen, or outside the conditions seen, about the B-life."""
-        if self.scope.outside:
-            life = self.fit.life(self.fraction, at=self.at)["estimate"].item()
-            if math.isfinite(life) and life > 0:
-                return float(f"{life:.2g}")
-        return self.scope.oldest()
+        return self._horizon[0]
 
     @property
     def horizon_text(self) -> str:
@@ -137,7 +149,7 @@ class Subject:
 
     @property
     def horizon_meaning(self) -> str:
-        return f"about the {b_life(self.fraction)}" if self.scope.outside else "the oldest age seen"
+        return self._horizon[1]
 
     @cached_property
     def ranking(self) -> Ranking:
@@ -145,7 +157,7 @@ class Subject:
 
     def units_cell(self, name: str) -> Cell:
         units, failures = self.scope.tally(name)
-        return Cell(f"{units:,}", f"{failures:,} failed") if units else Cell("none")
+        return Cell(f"{units:,}", f"{failures:,}\N{NO-BREAK SPACE}failed") if units else Cell("none")
 
     def failed_header(self, words: str) -> str:
         return f"{words} by {self.horizon_text}" + (", per 1,000" if self.few_fail else "")

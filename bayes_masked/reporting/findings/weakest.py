@@ -8,7 +8,7 @@ import pandas as pd
 from ...model.diagnoses import SYSTEM
 from ...results.captions import outlives_records
 from ...results.ranking import chance_of_leading, part_shares
-from ...results.scope import DAGGER
+from ...results.state import state_of
 from ...text import listed
 from ..section import Section
 from ..tables import by_column, chance, interval_cells, per_thousand, plain_cells, share
@@ -46,7 +46,7 @@ def weakest_section(subject: Subject) -> Section:
     section.tables = [by_column(caption, columns, notes=notes.notes)]
     if scope.outside and subject.has_draws:
         section.tables[0].notes.append(
-            "These are means, so that they add up. The long upper tail lifts the last column."
+            "These are means, so that they add up. Lives are medians, so the two can differ."
         )
     return section
 
@@ -129,7 +129,7 @@ def _in_the_test(subject: Subject) -> Iterator[str]:
     known = subject.resolved.data.summary().set_index("component")["known_cause"]
     counts = {name: known.reindex(places).sum() for name, places in subject.parts.items()}
     commonest, weakest = max(counts, key=counts.__getitem__), subject.ranking.weakest
-    if subject.scope.outside and weakest and counts[commonest] > counts[weakest]:
+    if subject.scope.outside and not state_of(subject.fit).redesign and weakest and counts[commonest] > counts[weakest]:
         yield f"At the conditions in the records, more failures were traced to {commonest}."
 
 
@@ -146,7 +146,8 @@ def _later_leader(subject: Subject, in_the_end: pd.DataFrame) -> Iterator[str]:
 def _only_component(subject: Subject) -> Section:
     row, scope = subject.failed_by(subject.horizon, [SYSTEM]).iloc[0], subject.scope
     if np.isnan(row["estimate"]):
-        return Section("In brief", "This fit has no estimate of the reliability.")
+        limit = f"At least {share(1 - row['upper'])} of units{scope.where} survive to {subject.horizon_text}."
+        return Section("In brief", "This fit has no estimate of the reliability.", [limit] * bool(row["upper"] < 1))
     age = f"{subject.horizon_text}, {subject.horizon_meaning}"
     if subject.few_fail:
         lead = f"{per_thousand(row['estimate'])} in 1,000 units{scope.where} fail by {age}."
@@ -154,7 +155,7 @@ def _only_component(subject: Subject) -> Section:
     else:
         lead = f"{share(1 - row['estimate'])} of units{scope.where} survive to {age}."
         limits = f"{share(1 - row['upper'])} to {share(1 - row['lower'])}"
-    beyond = [f"This is extrapolated {DAGGER}: {scope.extrapolation()}."] if scope.outside else []
+    beyond = [f"This is extrapolated: {scope.extrapolation()}."] if scope.outside else []
     return Section("In brief", lead, [f"The {subject.level} {subject.kind}interval is {limits}.", *beyond])
 
 
