@@ -1,6 +1,6 @@
 """Simulation-based calibration of the sampler, under fixed priors.
 
-    python benchmarks/calibration_sbc.py [--replicates 200] [--workers N]
+    python benchmarks/calibration_sbc.py [--replicates 200] [--workers N] [--kinds defective flexible]
 
 If the posterior is right, the rank of a true value among the draws is uniform. The truths and the records are made
 here with SciPy, not by the package, so that a mistake in it cannot cancel itself.
@@ -14,14 +14,20 @@ from calibration_common import markdown, parser, write_tables
 from matplotlib.figure import Figure
 from rich.console import Console
 from rich.progress import track
-from scipy import stats
+from scipy import integrate, special, stats
 
 import bayes_masked as bm
 from bayes_masked.studies.workers import as_finished
 
 KINDS = {"exact": ("pump", "seal", "hose"), "interval": ("pump", "seal", "hose"), "latent c": ("pump", "seal")}
+# In these the pump has a defective fraction, or a hazard that drifts.
+KINDS |= {"defective": ("pump", "seal"), "flexible": ("pump", "seal")}
 # The mean and standard deviation of each parameter's log.
 PRIORS = {"shape": (0.4, 0.5), "scale": (4.6, 0.6), "c": (0.0, 0.6)}
+LOGIT_DEFECTIVE, LOG_DRIFT = (-0.5, 1.0), (np.log(0.22), 1.5)
+KNOTS = np.sinh(0.27 * np.arange(-13, 10)) / 2.16
+# Those whose drift is ranked too: early, at the anchor, and past the records.
+RANKED_KNOTS = (8, 14, 19)
 UNITS, MASK_CHANCE, CONFIRMED = 40, 0.3, 0.3
 INSPECTIONS = np.array([0.0, 15, 30, 50, 75, 100])
 # Every tenth draw is as good as independent, which the ranks need.
@@ -34,6 +40,25 @@ def from_prior(parameter: str, size: int, rng: np.random.Generator) -> np.ndarra
     return stats.lognorm.rvs(sigma, scale=np.exp(mu), size=size, random_state=rng)
 
 
+def drift_at_knots(pace: float, rng: np.random.Generator) -> np.ndarray:
+    """Draw the walk that docs/lives.md describes."""
+    widths, middles = np.diff(KNOTS), (KNOTS[1:] + KNOTS[:-1]) / 2
+    rises = pace * np.sqrt(widths) / (1 + np.maximum(-middles, 0) / 2) * rng.standard_normal(len(widths))
+    for start, slope_pace in ((0.0, 3 * pace), (0.2, 3.0)):
+        steps = np.diff(np.clip(middles - start, 0, 0.7), prepend=0)
+        rises += widths * np.cumsum(slope_pace * np.sqrt(steps) * rng.standard_normal(len(widths)))
+    walk = np.append(0, np.cumsum(rises))
+    return walk - walk[(KNOTS >= -1.5) & (KNOTS <= 0)].mean()
+
+
+def drifting_lives(shape: float, scale: float, drift: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Invert the cumulative hazard on a fine grid of log ages, with the anchor at the last inspection."""
+    places = np.linspace(-40, 0, 80_001)
+    rates = shape * (INSPECTIONS[-1] * np.exp(places) / scale) ** shape * np.exp(np.interp(places, KNOTS, drift))
+    cumulative = rates[0] / shape + integrate.cumulative_trapezoid(rates, places, initial=0)
+    return INSPECTIONS[-1] * np.exp(np.interp(rng.exponential(size=UNITS), cumulative, places, right=np.inf))
+
+
 def make_case(kind: str, rng: np.random.Generator) -> tuple[dict[tuple[str, str], float], pd.DataFrame]:
     names = np.array(KINDS[kind])
     shape, scale = (from_prior(parameter, len(names), rng) for parameter in ("shape", "scale"))
@@ -41,6 +66,16 @@ def make_case(kind: str, rng: np.random.Generator) -> tuple[dict[tuple[str, str]
         (n, p): x for p, xs in (("shape", shape), ("scale", scale)) for n, x in zip(names.tolist(), xs, strict=True)
     }
     lives = stats.weibull_min.rvs(shape, scale=scale, size=(UNITS, len(names)), random_state=rng)
+    if kind == "defective":
+        truth["pump", "defective"] = special.expit(rng.normal(*LOGIT_DEFECTIVE))
+        lives[rng.random(UNITS) > truth["pump", "defective"], 0] = np.inf
+    if kind == "flexible":
+        truth["pump", "drift"] = rng.lognormal(*LOG_DRIFT)
+        drift = drift_at_knots(truth["pump", "drift"], rng)
+        truth |= {("pump", f"drift_{knot}"): drift[knot - 1] for knot in RANKED_KNOTS}
+        lives[:, 0] = drifting_lives(shape[0], scale[0], drift, rng)
+        if np.mean(lives.min(axis=1) > INSPECTIONS[-1]) < 0.07:  # the anchor would be earlier
+            return make_case(kind, rng)
     age, cause = lives.min(axis=1), lives.argmin(axis=1)
     failed, confirmed = age <= INSPECTIONS[-1], np.zeros(UNITS, bool)
     if kind == "latent c":
@@ -75,7 +110,10 @@ def rank_truths(kind: str, replicate: int) -> list[dict]:
     priors = {name: bm.Prior("LogNormal", mu=mu, sigma=sigma) for name, (mu, sigma) in PRIORS.items()}
     c = priors.pop("c")
     masking = bm.DependentMasking({"seal": c}) if kind == "latent c" else None
-    model = bm.Model(components=KINDS[kind], priors=priors, masking=masking)
+    if kind == "defective":
+        priors["defective"] = bm.Prior("LogitNormal", mu=LOGIT_DEFECTIVE[0], sigma=LOGIT_DEFECTIVE[1])
+    lives = {"defective": {"defective": ["pump"]}, "flexible": {"family": {"pump": "flexible"}}}.get(kind, {})
+    model = bm.Model(components=KINDS[kind], priors=priors, masking=masking, **lives)
     seed = int(rng.integers(2**31))
     idata = bm.sample(bm.read(frame), model, seed=seed, draws=DRAWS, chains=CHAINS, progress=False, cores=1).idata
     rows = []
@@ -113,10 +151,11 @@ def uniformity(ranks: pd.DataFrame) -> tuple[str, str]:
 
 
 def plot(ranks: pd.DataFrame, replicates: int) -> Figure:
+    kinds = [kind for kind in KINDS if kind in set(ranks["kind"])]
     figure = Figure(figsize=(11, 3.8), layout="constrained")
     grid = np.linspace(0, 1, 201)
     band = stats.kstwo.isf(LEVEL, replicates)
-    for axes, kind in zip(figure.subplots(1, len(KINDS), sharey=True), KINDS, strict=True):
+    for axes, kind in zip(figure.subplots(1, len(kinds), sharey=True, squeeze=False)[0], kinds, strict=True):
         axes.axhspan(-band, band, color="0.92")
         for parameter, own in ranks[ranks["kind"] == kind].groupby("parameter"):
             axes.plot(grid, stats.ecdf(own["rank"]).cdf.evaluate(grid) - grid, label=parameter, linewidth=1)
@@ -128,7 +167,7 @@ def plot(ranks: pd.DataFrame, replicates: int) -> Figure:
 
 
 def main(arguments: argparse.Namespace) -> None:
-    tasks = [(kind, replicate) for replicate in range(arguments.replicates) for kind in KINDS]
+    tasks = [(kind, replicate) for replicate in range(arguments.replicates) for kind in arguments.kinds]
     finished = as_finished(rank_truths, tasks, arguments.workers, arguments.dask)
     shown = track(finished, "Fits", total=len(tasks), console=Console(stderr=True))
     ranks = pd.DataFrame([row for rows in shown for row in rows]).sort_values("rank")
@@ -138,4 +177,6 @@ def main(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(parser(__doc__).parse_args())
+    flags = parser(__doc__)
+    flags.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS), help="the kinds of record and model")
+    main(flags.parse_args())

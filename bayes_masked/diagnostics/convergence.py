@@ -53,7 +53,9 @@ class Convergence:
 
     def warnings(self, resolved: ResolvedModel, draws: int) -> Iterator[str]:
         def named(chosen: np.ndarray) -> str:
-            keys = [f"the {key} of {name}" for (name, key), bad in zip(resolved.parameters, chosen, strict=True) if bad]
+            visible = {*resolved.reported, *resolved.masking_parameters}
+            bad = (key for key, is_bad in zip(resolved.parameters, chosen, strict=True) if is_bad)
+            keys = list(dict.fromkeys(f"the {key[1] if key in visible else 'life'} of {key[0]}" for key in bad))
             return listed(keys if len(keys) < 5 else [*keys[:3], f"{len(keys) - 3} more parameters"])
 
         if self.divergences:

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 import pytensor.tensor as pt
 
+from ..model.families.flexible import drifts
 from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import NumpyFunction, evaluate
 from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_difference, log_failed
@@ -18,6 +19,9 @@ from .curves import Curves, Lives
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _NARROW = 1e-5
 _MOST_SPLITS = 45
+# Covariates slide a flexible life's corners across the panels from draw to draw. Panels that met the usual tolerances
+# wherever those fell would number thousands for each span.
+_SLIDING_FACTOR, _SLIDING_LEAST = 100, 1e-4
 # A break cuts a panel if it is this near its middle, as a share of its width.
 _WITHIN = 0.4999
 _MOST_VALUES_AT_ONCE = 2_000_000
@@ -116,6 +120,8 @@ class Mesh:
 
     def refined(self, resolved: ResolvedModel, design: np.ndarray, probes: np.ndarray, tolerance: float) -> "Mesh":
         """Split panels until each risk's integral over each span is within a relative tolerance at every probe."""
+        if any(drifts(family) and resolved.coefficients(name) for name, family in resolved.families.items()):
+            tolerance = max(_SLIDING_FACTOR * tolerance, _SLIDING_LEAST)
         integrand = _Integrand(resolved, design, probes, self.cutoff is not None)
         breaks = self._places_of(_break_log_ages(resolved, probes[0], design[self.pattern]))
         mesh = self._cut_at(breaks) if len(breaks) and not self.is_cut_at_breaks else self
@@ -209,10 +215,11 @@ class _Integrand:
     def __init__(self, resolved: ResolvedModel, design: np.ndarray, probes: np.ndarray, with_cutoff: bool) -> None:
         self.design, self.probes, self.risks = design, probes, len(resolved.risks)
         unconstrained, covariates, log_age, log_cutoff = pt.dmatrix(), pt.dmatrix(), pt.dvector(), pt.dvector()
+        probe = pt.lvector()
         lives = Lives(resolved, {key: unconstrained[place] for place, key in enumerate(resolved.parameters)})
-        limit = lives.at(log_cutoff, covariates).log_cumulative if with_cutoff else None
-        integrand = _log_integrand(lives.at(log_age, covariates), limit)
-        self.function = NumpyFunction([unconstrained, covariates, log_age, log_cutoff], [as_tensor(integrand)])
+        limit = lives.at(log_cutoff, covariates, probe).log_cumulative if with_cutoff else None
+        integrand = _log_integrand(lives.at(log_age, covariates, probe), limit)
+        self.function = NumpyFunction([unconstrained, probe, covariates, log_age, log_cutoff], [as_tensor(integrand)])
 
     def errors(self, mesh: Mesh) -> np.ndarray:
         """Return how far each panel is from the sum of its halves, at worst, relative to its span's integral."""
@@ -235,7 +242,7 @@ class _Integrand:
         log_age, log_weight, span = mesh.nodes()
         log_cutoff = log_age if mesh.cutoff is None else np.log(mesh.cutoff[span])
         copies = (np.tile(array, len(probes)) for array in (self.design[mesh.pattern[span]].T, log_age, log_cutoff))
-        (values,) = self.function(np.repeat(probes.T, len(log_age), axis=1), *copies)
+        (values,) = self.function(probes.T, np.repeat(np.arange(len(probes)), len(log_age)), *copies)
         values = (values.reshape(self.risks, len(probes), -1) + log_weight).reshape(
             self.risks, len(probes), len(_NODES), -1
         )

@@ -37,7 +37,7 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
         f"{'all' if names == everyone and len(names) > 1 else listed(names)}: {line}" for line, names in owners.items()
     ]
     for early, late in bathtubs(resolved):
-        order = ", then ".join([*early, *[listed(late)] * bool(late)])
+        order = ", then ".join([*early, *([listed(late)] if late else [])])
         lines.append(f"Only their ages tell these modes apart. Their failures are taken to come in turn: {order}.")
     propensities = resolved.model.propensities
     if propensities and not (flat and propensities.strength):

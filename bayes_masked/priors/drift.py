@@ -29,8 +29,9 @@ _SLOPE_PACE, _OWN_PACE, _OWN_FROM, _WANDERING = 3.0, 3.0, 0.2, 0.7
 _LEVEL_FROM = -1.5
 # Before the first knot, exposure is counted at these depths.
 _DEPTHS = np.array([24.0, 12.0, 6.0, 3.0, 1.0])
-# What it is worth, in failures, to have watched units between two knots and seen none fail.
-_WORTH_OF_WATCHING = 0.2
+# For the coordinates, the failures seen are blended with this much of those that the typical Weibull would give. Ages
+# with none are still worth part of a failure, in full wherever that Weibull has a thousandth of its own.
+_SMOOTHING, _WORTH_OF_WATCHING, _REACH = 0.3, 0.1, 1e3
 
 
 class Drift:
@@ -52,20 +53,23 @@ class Drift:
             places + self.log_anchor - math.log(age),
             np.interp(places, KNOTS, range(len(KNOTS))),
         )
+        self._log_typical = log_shape + self._log_spent + math.exp(log_shape) * self._from_age
         self._below = np.minimum(among_knots.astype(int), len(KNOTS) - 2)
         self._way = among_knots - self._below
 
         counted = np.histogram(np.clip(watching.left - self.log_anchor, *edges[[0, -1]]), edges, weights=failures)[0]
         counted = counted[seen] if seen.any() else np.zeros(1)
-        weights = counted * worth / max(counted.sum(), worth) + _WORTH_OF_WATCHING / 2
+        expected = np.exp(self._log_typical - np.logaddexp.reduce(self._log_typical))
+        weights = (counted * worth / max(counted.sum(), worth) + _SMOOTHING * worth * expected) / (1 + _SMOOTHING)
+        cautious = weights + _WORTH_OF_WATCHING * np.minimum(expected * _REACH, 1)
         # The level is free, so only contrasts are learned.
         hats, line = (
             part - weights @ part / weights.sum()
             for part in (np.maximum(1 - abs(among_knots[:, None] - np.arange(len(KNOTS))), 0), places)
         )
-        self.directions, self._own_variances = _directions(hats.T @ (weights[:, None] * hats))
+        self.directions, self._own_variances = _directions(hats.T @ (cautious[:, None] * hats))
         effects = hats @ self.directions
-        self._information = weights @ effects**2 + 1e-6
+        self._information = cautious @ effects**2 + 1e-6
         self._line_information = float(weights @ line**2) + 1e-6
         self._with_line = (weights * line) @ effects
 
@@ -88,9 +92,7 @@ class Drift:
 
     def gain(self, log_shape: Tensor, at_knots: Tensor) -> Tensor:
         """Return the log of how many more failures the records should show than under the typical Weibull."""
-        typical = self._typical_log_shape + np.logaddexp.reduce(
-            self._log_spent + math.exp(self._typical_log_shape) * self._from_age
-        )
+        typical = np.logaddexp.reduce(self._log_typical)
         between = at_knots[..., self._below] * (1 - self._way) + at_knots[..., self._below + 1] * self._way
         log_failures = pt.exp(log_shape)[..., None] * self._from_age + between + self._log_spent
         return pt.logsumexp(log_failures, axis=log_shape.ndim) + log_shape - typical

@@ -141,13 +141,14 @@ def _brief_life(cases: Cases, which: np.ndarray, ages: np.ndarray, log_added: np
 
 
 def log_age_at(cases: Cases, which: np.ndarray, target: np.ndarray, tolerance: float = 1e-12) -> np.ndarray:
-    """Return the log age at which each of some cases reaches a log cumulative hazard."""
+    """Return the log age at which each of some cases reaches a log cumulative hazard: infinite if it never does."""
 
     def curves(active: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         level, log_rates = cases.curves(which[active], log_age)
         return level, np.exp(level - log_sum(log_rates))
 
-    return solve_rising(curves, target, cases.typical[which], cases.first[which], cases.last[which], tolerance)
+    roots = solve_rising(curves, target, cases.typical[which], cases.first[which], cases.last[which], tolerance)
+    return np.where(roots > cases.last[which] - 1e-3, np.inf, roots)
 
 
 def _integrate(

@@ -60,7 +60,8 @@ def sample(
         chains: The number of chains.
         seed: The same seed gives the same draws, on any number of cores.
         tune: Draws that each chain spends on adapting, before those that are kept.
-        target_accept: Nearer 1, the sampler takes smaller and safer steps.
+        target_accept: Nearer 1, the sampler takes smaller and safer steps. With a flexible life, its distance from 1 is
+            divided by 3.
         cores: How many chains run at once. By default, as many as there are cores.
         progress: Show a progress bar. By default, on a terminal or in a notebook.
         compress: Summarise large data by weighted ages, checked against all the rows.
@@ -80,6 +81,8 @@ def sample(
     with quick_graphs():
         density = LogDensity.of(data, model, "nuts", compress=compress)
         _check_memory(density, settings)
+        if density.parameters.defaults.drifts:  # a fast drift meets steep walls at ages with few failures
+            settings = replace(settings, target_accept=1 - (1 - settings.target_accept) / 3)
         density, climbs = climb(density, starting_points(density), tolerance=1e-4)
         modes = Modes(climbs)
         try:

@@ -25,6 +25,7 @@ GRAPHS = {
     "sums": lambda x: (x[:4] * GRID).sum(axis=0) * (x[:3, None] * GRID).sum(axis=1)[:, None] + x.max(),
     "logsumexp": lambda x: pt.logsumexp(pt.stack([x[:4] * GRID, x[1] + GRID, -np.inf * GRID]), axis=(0, 2)),
     "moves": lambda x: pt.concatenate([(x[:4] * GRID).T[::-1], x[np.array([[4, 0, 0]])]]).reshape((3, 5)) * x,
+    "look-up": lambda x: (x[:4] ** 2)[pt.searchsorted(np.array([0.3, 0.8, 1.1]), x[0] * GRID, side="right")] * GRID,
     "three axes": lambda x: pt.logaddexp(x[:2, None, None] * GRID, x[2:5, None]).sum(axis=1),
 }
 
