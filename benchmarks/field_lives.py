@@ -1,6 +1,6 @@
 """How the flexible family and the defective fraction do, on real fleets and on simulated ones.
 
-    python benchmarks/field_lives.py backtests --data FOLDER    the folder with vehicles.csv, drives.csv and the circuits
+    python benchmarks/field_lives.py backtests --data FOLDER    with vehicles.csv, drives.csv and the circuits
     python benchmarks/field_lives.py weibull                    what the flexible family costs when lives are Weibull
     python benchmarks/field_lives.py defective                  masked systems with a defective part
 

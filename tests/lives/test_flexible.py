@@ -1,5 +1,7 @@
 """A hazard that may drift. Its likelihood is in test_conformance.py, and its calibration in the benchmarks."""
 
+from itertools import pairwise
+
 import numpy as np
 import oracle
 import pandas as pd
@@ -52,7 +54,7 @@ def test_answers_follow_each_draws_curve(fit):
 
     def integral(function, end):
         edges = [0, *np.exp(seal.knots[seal.knots < np.log(end)]), end]
-        return sum(oracle.integral(function, *span) for span in zip(edges, edges[1:], strict=False))
+        return sum(oracle.integral(function, *span) for span in pairwise(edges))
 
     assert drawn(fit.reliability, 700).item() == pytest.approx(system.reliability(700), rel=1e-9)
     assert seal.cdf(drawn(fit.life, 0.05, "seal").item()) == pytest.approx(0.05, rel=1e-8)
