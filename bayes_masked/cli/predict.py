@@ -7,7 +7,9 @@ examples:
   bayes-masked predict fit.nc --life B10 --at temp_c=40 --bound lower
   bayes-masked predict fit.nc --life-ratio --component seal --at lot=B --at lot=C --versus lot=A
   bayes-masked predict fit.nc --inspection-order 4000 --candidates 'pump|seal' --cost pump=3 --cost seal=1
-  bayes-masked predict fit.nc --forecast 2000 --csv spares.csv
+  bayes-masked predict fit.nc --forecast 2027-06 --no-cumulative --shipments 1000 --warranty 24 --plot plan.png
+  bayes-masked predict fit.nc --stock 2000 --service-level 0.99 --csv spares.csv
+  bayes-masked predict fit.nc --replacement-age --component belt --planned-cost 10 --failure-cost 90
   bayes-masked predict fit.nc --life 0.1 --life-factor seal=2
 """
 
@@ -21,7 +23,7 @@ import bayes_masked as bm
 
 from ..data.options import flag
 from ..progress import counting
-from . import options, text
+from . import options, planning, text
 from .files import check_outputs
 from .output import Result, announce, prints_text
 from .parsing import UsageError, add_pairs, covariate_value, number, path, probability, whole_number
@@ -41,7 +43,7 @@ _QUESTIONS = {
     "cause_probabilities": ["candidates"],
     "masked_causes": [],
     "inspection_order": ["candidates", "costs"],
-    "forecast": [],
+    **planning.QUESTIONS,
 }
 _NARROWING = {
     "component": "--component",
@@ -49,6 +51,7 @@ _NARROWING = {
     "candidates": "--candidates",
     "costs": "--cost",
     "versus": "--versus",
+    **planning.NARROWING,
 }
 # With no question, programs get these after the ranking.
 _OVERVIEW = {"life": [0.1, 0.5], "cause_probabilities": []}
@@ -69,13 +72,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     ask("--cause-probabilities", metavar="WHEN", type=_when, nargs="*", help="which component causes a failure")
     ask("--masked-causes", action="store_const", const=[], help="which caused each masked failure in the data")
     ask("--inspection-order", metavar="WHEN", type=_when, nargs="*", help="which suspect to inspect first")
-    ask("--forecast", **ages | {"metavar": "HORIZON"}, help="failures among the running units: the spares to stock")
+    planning.add_questions(parser)
 
     group = parser.add_argument_group("narrowing a question")
     group.add_argument("--component", metavar="NAME", action="append", help="one piece, not the system; repeatable")
     group.add_argument("--fraction", type=_fraction, help="the share failed, for a remaining life or a ratio")
     group.add_argument("--candidates", metavar="SET", help="what diagnosis left open, such as 'pump|seal'")
-    add_pairs(group, "--cost", "NAME=COST", number, "the cost of inspecting a suspect; repeatable")
+    add_pairs(group, "--cost", "NAME=COST", number, "the cost of an inspection, or of a failure; repeatable")
     add_pairs(group, "--at", "NAME=VALUE", covariate_value, "the value of a covariate; repeat a name for several")
     add_pairs(group, "--versus", "NAME=VALUE", covariate_value, "what a ratio compares with (the reference)")
     options.add_prob(group)
@@ -93,6 +96,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Result:
     questions = options.given(arguments, *_QUESTIONS)
+    planning.settle(arguments)
     arguments.costs, arguments.versus = dict(arguments.cost) or None, _conditions(arguments.versus)
     narrowing, at = options.given(arguments, *_NARROWING), _conditions(arguments.at)
     _refuse_idle(narrowing, questions or _OVERVIEW)
@@ -100,7 +104,7 @@ def run(arguments: Namespace) -> Result:
         raise UsageError("--life-ratio needs the conditions to judge, as in --at lot=C --versus lot=A.")
     if arguments.draws and (not questions or not arguments.csv or arguments.json):
         raise UsageError("--draws needs a question, such as --life B10, and --csv to write them to. It has no JSON.")
-    check_outputs({"--csv": arguments.csv}, [arguments.fit])
+    check_outputs({"--csv": arguments.csv, "--plot": arguments.plot}, [arguments.fit])
     announce("Opening the fit")
     fit = bm.load(arguments.fit)
     if arguments.intervals and isinstance(fit, bm.Posterior):
@@ -117,7 +121,9 @@ def run(arguments: Namespace) -> Result:
     if not in_words or arguments.json or arguments.csv:
         for question, values in counting("Questions", (questions or _OVERVIEW).items()):
             own = {name: value for name, value in narrowing.items() if name in _QUESTIONS[question]}
-            replies.ask(question, [_alike(values)] if values else [], own, shown=not in_words)
+            replies.ask(question, *planning.asked(question, _alike(values), own), shown=not in_words)
+    if arguments.plot:
+        planning.plot(design, arguments, narrowing, at)
     paragraphs = [replies.ages_seen, text.listing("Warnings", fit.warnings), "" if design is fit else str(design)]
     fields = {"method": fit.method, "prob": arguments.prob, "bound": arguments.bound, "unit": fit.data.unit}
     return Result([*paragraphs, *replies.paragraphs], replies.stacked(), fields | replies.tables, fit.warnings)

@@ -13,13 +13,14 @@ from ..results.ages import oldest_age
 from ..results.answers import Answers
 from ..results.captions import Caption
 from ..results.conditions import At, combinations, name_beside
+from ..results.plan_captions import PlanCaption
 from ..results.scope import DAGGER, age_text
 from ..results.state import state_of
 from ..results.tables import SAMPLE
 from ..text import counted
-from . import text
+from . import planning, text
 
-_INFINITE = {"life": NEVER, "mean_life": "infinite", "remaining_life": "endless"}
+_INFINITE = {"life": NEVER, "mean_life": "infinite", "remaining_life": "endless", "replacement_age": "never"}
 
 
 @dataclass
@@ -59,14 +60,15 @@ class Replies:
             *given, **narrowing, **{name: value for name, value in options.items() if value}
         )
         found = answer(*asked.args, **asked.kwargs)
+        kind = PlanCaption if question in planning.QUESTIONS else Caption
         if self.draws:
             table = found.to_dataframe("value").reset_index().drop(columns=["period", "suspect"], errors="ignore")
             self.tables[question] = self._labelled(
-                table, Caption(self.design, question, asked.arguments, table).conditions
+                table, kind(self.design, question, asked.arguments, table).conditions
             )
             self.paragraphs.append(f"Wrote {counted(found.sizes[SAMPLE], 'draw')} of each answer to {question}.")
             return
-        caption = Caption(self.design, question, asked.arguments, found)
+        caption = kind(self.design, question, asked.arguments, found)
         self.tables[question] = self._labelled(found.assign(extrapolated=caption.extrapolated), caption.conditions)
         if shown:
             self.paragraphs.append(self._text(caption))

@@ -95,7 +95,7 @@ class Data:
     as_of: datetime.date | None = None
     # Those of `warnings` that are about unused columns, each after its columns. They lapse where a model uses these.
     _column_warnings: tuple[tuple[tuple[str, ...], str], ...] = ()
-    # Only records that were read from dates or a returns triangle have one. It is not saved with a fit.
+    # Only records that were read from dates or a returns triangle have one.
     _timeline: Timeline | None = None
 
     def __post_init__(self) -> None:

@@ -27,13 +27,11 @@ _TITLES = {
     "life_ratio": "Ratio of lives",
     "cumulative_incidence": "Chance of having caused a failure, with ages {in_unit}",
     "cause_probabilities": "Chance of being the cause{when}",
-    "forecast": "Failures to expect among the units still running, with horizons {in_unit}",
     "masked_causes": "Chance of being the cause of each masked failure",
     "inspection_order": "Cheapest order of inspection, and the chance of being the cause{when}",
 }
 _OF_LIVES = ("life", "mean_life", "remaining_life")
 _OF_CAUSES = ("cause_probabilities", "inspection_order")
-_OF_RECORDS = ("masked_causes", "forecast")
 # An answer over the whole life is extrapolated if more than this outlive the oldest unit.
 _MOST_UNSEEN = 0.05
 
@@ -67,12 +65,21 @@ class Caption:
     table: pd.DataFrame
 
     @property
+    def title(self) -> str:
+        unit = state_of(self.fit).resolved.data.unit
+        return _TITLES[self.question].format(in_unit=in_unit(unit), per_unit=per_unit(unit), when=self._when(unit))
+
+    @property
+    def is_of_records(self) -> bool:
+        """Whether the answer is about the records' own units, each with its own conditions."""
+        return self.question == "masked_causes"
+
+    @property
     def heading(self) -> str:
-        unit, asked = state_of(self.fit).resolved.data.unit, self.asked
-        title = _TITLES[self.question].format(in_unit=in_unit(unit), per_unit=per_unit(unit), when=self._when(unit))
+        asked = self.asked
         given = [f"given {_set_text(asked['candidates'])}"] if asked.get("candidates") is not None else []
         level = f"with {level_words(asked.get('prob', 0.95), asked.get('bound'))}"
-        return ", ".join(filter(None, [title, self._where(), *given, level]))
+        return ", ".join(filter(None, [self.title, self._where(), *given, level]))
 
     @property
     def extrapolated(self) -> np.ndarray:
@@ -84,7 +91,7 @@ class Caption:
         stated = (
             {*self._given("at"), *self._given("versus")} if self.question != "life_ratio" else self._given("versus")
         )
-        averaged = [name for name in scope.averaged if name not in stated and self.question not in _OF_RECORDS]
+        averaged = [name for name in scope.averaged if name not in stated and not self.is_of_records]
         notes = [extrapolation_note([why for why in self._reasons if why])] if self.extrapolated.any() else []
         if averaged:
             values = values_text({name: scope.values[name] for name in averaged})
@@ -97,7 +104,7 @@ class Caption:
     @cached_property
     def conditions(self) -> dict[str, Any]:
         """The value of each covariate that is the same in all rows."""
-        reference = {} if self.question in _OF_RECORDS else state_of(self.fit).resolved.design.reference
+        reference = {} if self.is_of_records else state_of(self.fit).resolved.design.reference
         values = reference | self._given("versus") | self._given("at")
         return {name: value for name, value in values.items() if questions.is_single(value)}
 
@@ -126,7 +133,7 @@ class Caption:
         at, versus, reference = self._given("at"), self._given("versus"), state_of(self.fit).resolved.design.reference
         if self.question == "life_ratio":
             return f"at {_side(reference | versus | at)} over that at {_side(reference | (versus and at | versus))}"
-        if self.question in _OF_RECORDS:
+        if self.is_of_records:
             return f"at {_side(at)}" if at else "at each unit's own conditions" if reference else ""
         return f"at {_side(reference | at)}" if reference else ""
 
@@ -137,8 +144,11 @@ class Caption:
         for places, component, scopes in self._groups():
             for scope in scopes:
                 beyond = self._beyond(self.table.iloc[places], component, scope)
-                reasons[places[beyond]] = scope.extrapolation(component)
+                reasons[places[beyond]] = self._why(scope, component)
         return list(reasons)
+
+    def _why(self, scope: Scope, component: str) -> str:
+        return scope.extrapolation(component)
 
     def _groups(self) -> Iterator[tuple[np.ndarray, str, list[Scope]]]:
         """Yield the rows that are about one thing, with its name and its conditions: both sides, for a ratio."""
@@ -156,7 +166,7 @@ class Caption:
                 sides[prefix][name] = row[column]
             at, versus = sides.values()
             both = [versus | at, versus and at | versus] if self.question == "life_ratio" else [at]
-            of_system = self.question in (*_OF_CAUSES, *_OF_RECORDS)
+            of_system = self.question in _OF_CAUSES or self.is_of_records
             yield places, SYSTEM if of_system else row["component"], [Scope(assembly, values) for values in both]
 
     def _beyond(self, rows: pd.DataFrame, component: str, scope: Scope) -> np.ndarray:
@@ -173,10 +183,10 @@ class Caption:
             return scope.beyond(np.where(is_open, starts, ends)) | unseen
         if self.question == "life_ratio" and component == SYSTEM and "fraction" in rows:
             return scope.beyond(self.fit.life(rows["fraction"], at=scope.at)["estimate"])
-        return scope.beyond(ages * (self.question not in _OF_RECORDS), component)
+        return scope.beyond(ages * (not self.is_of_records), component)
 
 
-def captioned[**Arguments](answer: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
+def captioned[**Arguments](answer: Callable[Arguments, Any], kind: type[Caption] = Caption) -> Callable[Arguments, Any]:
     """Make a notebook show the table of a fit's method under its caption."""
 
     @wraps(answer)
@@ -186,15 +196,15 @@ def captioned[**Arguments](answer: Callable[Arguments, Any]) -> Callable[Argumen
             asked: dict[str, Any] = dict(zip(answer.__code__.co_varnames, given, strict=False)) | named
             asked |= {side: dict(asked[side]) for side in ("at", "versus") if asked.get(side)}  # loops reuse a dict
             # On this one object, which stays a plain DataFrame. What is derived from it may no longer fit the words.
-            vars(table)["_repr_html_"] = partial(_shown, asked.pop("self"), answer.__name__, asked, table)
+            vars(table)["_repr_html_"] = partial(_shown, kind, asked.pop("self"), answer.__name__, asked, table)
         return table
 
     return with_caption
 
 
-def _shown(fit: _Fit, question: str, asked: Mapping[str, Any], table: pd.DataFrame) -> str | None:
+def _shown(kind: type[Caption], fit: _Fit, question: str, asked: Mapping[str, Any], table: pd.DataFrame) -> str | None:
     try:
-        return Caption(fit, question, asked, table).html()
+        return kind(fit, question, asked, table).html()
     except (KeyError, TypeError, ValueError):  # the table was changed in place
         return pd.DataFrame._repr_html_(table)
 

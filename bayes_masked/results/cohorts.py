@@ -61,7 +61,8 @@ class Cohorts:
         corrections = np.ones((1, 1))
         if standing.corrections is not None:
             # Pooled units are scaled to have the very failures of the real ones, at the central point.
-            exact = members @ np.column_stack([_own_chances(fleet, assembly, trials[:1], end) for end in ends])
+            own = [Windows.of(fleet, end).total_chances(assembly, trials[:1])[0] for end in ends]
+            exact = members @ np.column_stack(own)
             rough = weights @ windows.total_chances(assembly, trials[:1])[0]
             weights = sparse.diags_array(np.where(rough > 1e-200, exact.ravel() / rough, 1.0)) @ weights
             corrections = standing.corrections[windows.unit]
@@ -91,9 +92,3 @@ def _age_bands(fleet: Fleet) -> list[np.ndarray]:
     """Band the units by age, in equal steps of age and in equal numbers."""
     borders = np.quantile(fleet.ages, np.linspace(0, 1, _AGE_BANDS + 1))
     return [np.searchsorted(borders, fleet.ages), np.ceil(_AGE_BANDS * fleet.ages / max(borders[-1], 1e-300))]
-
-
-def _own_chances(fleet: Fleet, assembly: Assembly, point: np.ndarray, end: float) -> np.ndarray:
-    return Windows(fleet.ages, fleet.design, np.arange(len(fleet)), fleet.exposures(end)).total_chances(
-        assembly, point
-    )[0]

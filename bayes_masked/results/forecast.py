@@ -2,26 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from .. import checks
 from ..errors import ModelError
+from ..numerics import memory
+from ..progress import counting
 from ..text import listed
 from .assembly import Assembly, blocks
 from .first_failures import FirstFailures
 from .fleet import Fleet
 from .renewals import Renewals
 from .schedule import Periods
+from .tables import Summariser
 from .uncertainty import Draws, NormalApproximation, Profile, Uncertainty
 
 type Replace = Literal["part", "unit"] | None
 # From futures, along the first axis, to a stack of whatever is wanted of each count.
 type Reduce = Callable[[np.ndarray], np.ndarray]
 
-FUTURES = 20_000
-_SEED, _FEWEST_FUTURES, _FEWEST_POINTS, _TRIALS = 1996, 4000, 400, 100
+_SEED, _FEWEST_POINTS, _TRIALS = 1996, 400, 100
+# There are the usual number of futures where they are cheap, and always enough to put some beyond each limit.
+_FUTURES, _FEWEST_FUTURES, _MOST_FUTURES, _IN_TAIL = 20_000, 4000, 200_000, 100
 # Levels are taken a few at a time, so that their futures hold at most this many counts.
 _MOST_COUNTS = 12_000_000
 
@@ -51,36 +56,56 @@ class Plan:
     replace: Replace
     worth: np.ndarray
 
-    def summarised(self, uncertainty: Uncertainty, reduce: Reduce, prob: float, fewest: int = 0) -> np.ndarray:
-        """Stack the expected values and then what `reduce` gives, each by level, column and period.
+    def limits(self, summarise: Summariser) -> np.ndarray:
+        """Stack the means and their prediction limits, or the draws, each by level, column and period."""
+        if summarise.draws:
+            return self._drawn(summarise.uncertainty)
+        tail = (1 - summarise.two_sided) / 2
+        quantiles = partial(np.quantile, q=[tail, 1 - tail], axis=0, method="inverted_cdf")
+        return summarise.opened(self._summarised(summarise.uncertainty, quantiles, summarise.two_sided))
 
-        Args:
-            prob: The probability of the interval whose ends matter most, which a profile must follow.
-            fewest: The number of futures that the rarest outcome of interest needs.
-        """
+    def stocks(self, summarise: Summariser, service_level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return `limits`, the least stocks that meet a service level, and the chances that they last."""
+        tail = (1 - summarise.two_sided) / 2
+
+        def reduce(futures: np.ndarray) -> np.ndarray:
+            lower, upper, stock = np.quantile(futures, [tail, 1 - tail, service_level], axis=0, method="inverted_cdf")
+            return np.array([lower, upper, stock, (futures <= stock).mean(axis=0)])
+
+        stack = self._summarised(summarise.uncertainty, reduce, max(summarise.two_sided, abs(2 * service_level - 1)))
+        return summarise.opened(stack[:3]), stack[3], stack[4]
+
+    def _summarised(self, uncertainty: Uncertainty, reduce: Reduce, prob: float) -> np.ndarray:
+        """Stack the expected values and then what `reduce` gives. `prob` is that within its farthest quantiles."""
+        fewest = round(np.clip(_IN_TAIL * 2 / (1 - prob), _FEWEST_FUTURES, _MOST_FUTURES))
 
         def of_levels(fleet: Fleet) -> np.ndarray:
             if isinstance(uncertainty, Profile):
                 return self._profiled(fleet, uncertainty, reduce, prob, fewest)
-            expected, futures = self._outlook(fleet, uncertainty, max(fewest, _FEWEST_FUTURES))
+            expected, futures = self._outlook(fleet, uncertainty, fewest)
             return np.concatenate([expected[None], np.where(np.isnan(expected), np.nan, _reduced(futures, reduce))])
 
-        return self._in_batches(of_levels, max(len(draws_of(uncertainty)), fewest, _FEWEST_FUTURES))
+        return self._in_batches(of_levels, max(len(draws_of(uncertainty)), fewest))
 
-    def drawn(self, uncertainty: Uncertainty) -> np.ndarray:
+    def _drawn(self, uncertainty: Uncertainty) -> np.ndarray:
         """Return one future for each draw of the fit, by level, column and period."""
 
         def of_levels(fleet: Fleet) -> np.ndarray:
             expected, futures = self._outlook(fleet, uncertainty, None)
             return np.where(np.isnan(expected), np.nan, futures)
 
-        return self._in_batches(of_levels, len(draws_of(uncertainty)))
+        draws = len(draws_of(uncertainty))
+        values = draws * len(self.fleet.levels) * self.worth.shape[1] * len(self.periods.times)
+        memory.check_fits(24 * values, "These draws", "Ask for fewer periods, or leave out by=.")
+        return self._in_batches(of_levels, draws)
 
     def _in_batches(self, of_levels: Callable[[Fleet], np.ndarray], futures: int) -> np.ndarray:
         counts = futures * len(self.periods.times) * max(self.worth.shape)
         batches = blocks(max(len(self.fleet.levels), 1), _MOST_COUNTS // max(counts, 1))
         with np.errstate(all="ignore"):
-            return np.concatenate([of_levels(self.fleet.of_levels(some)) for some in batches], axis=1)
+            return np.concatenate(
+                [of_levels(self.fleet.of_levels(some)) for some in counting("Forecasts", batches)], axis=1
+            )
 
     def _outlook(self, fleet: Fleet, uncertainty: Uncertainty, fewest: int | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the expected values and at least some futures, or with None exactly one for each draw."""
@@ -93,7 +118,7 @@ class Plan:
         if fewest is not None and len(points):
             kept = min(max(failures.affordable_points, _FEWEST_POINTS), len(points))
             points = points[np.linspace(0, len(points) - 1, kept).astype(int)]
-            wanted = min(FUTURES, failures.affordable_futures, _MOST_COUNTS // int(np.prod(shape)))
+            wanted = min(_FUTURES, failures.affordable_futures, _MOST_COUNTS // int(np.prod(shape)))
             repeats = -(-max(fewest, wanted) // kept)
         expected, futures = self._futures(failures, points, repeats, fleet)
         if isinstance(uncertainty, Draws):
@@ -147,7 +172,7 @@ class Plan:
             return limits
         each = profile.draws_for(lambda points: last(failures.expected(points))[:, live], prob)
         for column, draws in zip(live, each, strict=True):
-            repeats = -(-max(fewest, _FEWEST_FUTURES, min(FUTURES, failures.affordable_futures)) // len(draws))
+            repeats = -(-max(fewest, min(_FUTURES, failures.affordable_futures)) // len(draws))
             futures = last(self._futures(failures, draws, repeats, fleet)[1])
             limits[1:, column] = _reduced(futures[:, column], reduce)
         # A profile has limits even where there is no estimate.
@@ -157,7 +182,7 @@ class Plan:
         fleet = fleet[fleet.exposures(ends.max(initial=0)) > 0]
         if not len(fleet):
             return None
-        assembly, given = self.assembly, (fleet, ends, _trials(uncertainty), max(len(draws_of(uncertainty)), 1))
+        assembly, given = self.assembly, (fleet, ends, trial_points(uncertainty), max(len(draws_of(uncertainty)), 1))
         if self.replace is None:
             return FirstFailures(assembly, *given)
         if self.replace == "unit":
@@ -189,7 +214,7 @@ def draws_of(uncertainty: Uncertainty) -> np.ndarray:
     return uncertainty.approximation.draws if isinstance(uncertainty, Profile) else uncertainty.draws
 
 
-def _trials(uncertainty: Uncertainty) -> np.ndarray:
+def trial_points(uncertainty: Uncertainty) -> np.ndarray:
     """Return a central point, a spread of the draws in no order, and those with the extremes of some parameter."""
     draws = draws_of(uncertainty)
     draws = draws[~np.isnan(draws).any(axis=1)]

@@ -1,6 +1,7 @@
 """The questions that plan with a fit: failures to come, their cost, spares, replacement and burn-in."""
 
 import datetime
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -12,26 +13,30 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
-from ..numerics import memory
 from ..text import listed
 from . import questions, schedule
 from .assembly import Assembly
 from .burn_in import BurnIn
+from .captions import captioned
 from .conditions import At, for_each_condition
 from .fleet import fleet_of
-from .forecast import Plan, Replace, check_replace, draws_of
+from .forecast import Plan, Replace, check_replace
+from .plan_captions import PlanCaption
 from .replacement import Advice, Policy
 from .tables import LIMITS, SAMPLE, Answer, Axis, Bound, Summariser
 
 type Names = str | int | Iterable[str | int] | None
 type When = float | str | datetime.date | pd.Period
 type Horizon = When | Iterable[When] | ArrayLike
-type Shipments = int | Mapping[Any, int] | pd.Series | pd.DataFrame | None
+type Shipments = int | Mapping[Any, int] | pd.Series | pd.DataFrame | str | os.PathLike[str] | None
 type Costs = float | Mapping[str, float] | None
 
-# A limit has at least this many futures beyond it, up to a number of futures in all.
-_IN_TAIL, _MOST_FUTURES = 100, 200_000
+_HIGHEST_SERVICE = 0.9999
 _RESERVED = {*LIMITS, SAMPLE, "component", "start", "time", "month", "date", "stock", "service_level"}
+
+
+def _captioned[**Arguments](answer: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    return captioned(answer, PlanCaption)
 
 
 class Planning(ABC):
@@ -50,6 +55,7 @@ class Planning(ABC):
     @abstractmethod
     def _subjects(self, component: Names) -> tuple[Axis, list[Assembly]]: ...
 
+    @_captioned
     def forecast(
         self,
         horizon: Horizon,
@@ -78,8 +84,8 @@ class Planning(ABC):
             cumulative: False counts each period alone, from the horizon before. One month then stands for every
                 month up to it.
             shipments: New units by how long from now they enter service, as in `{0: 1000, 30: 1000}`, or by month or
-                date; one number for the start of every period; or a table of when, how many, and any of the records'
-                columns. Covariates that they lack are mixed as among the running units.
+                date; one number for the start of every month; or a table or file of when, how many, and any of the
+                records' columns. Covariates that they lack are mixed as among the running units.
             warranty: The age past which a unit's failures do not count. A replacement has only what is left of it.
             costs: What one failure costs, for each component or for all alike. The table is then in money.
             replace: `"part"` renews the failed piece and leaves the others at their ages, and `"unit"` renews the
@@ -91,25 +97,17 @@ class Planning(ABC):
         """
         assembly, summarise = self._as_built("forecast"), self._summariser(prob, method, bound, draws)
         periods, names = schedule.periods(horizon, cumulative, assembly.fitted.data), [*assembly.components, SYSTEM]
-        worth = assembly.summed(np.diag(_costs(costs, assembly)), names)
-        plan_at = _planner(assembly, periods, shipments, warranty, replace, by, worth)
-        tail = (1 - summarise.two_sided) / 2
-
-        def limits(futures: np.ndarray) -> np.ndarray:
-            return np.quantile(futures, [tail, 1 - tail], axis=0, method="inverted_cdf")
+        worth = assembly.summed(np.diag(failure_costs(costs, assembly)), names)
+        plan_at = planner(assembly, periods, shipments, warranty, replace, by, worth)
 
         def answer(values: At) -> Answer:
-            plan, uncertainty = plan_at(values), summarise.uncertainty
-            if draws:
-                needed = 24 * len(draws_of(uncertainty)) * len(plan.fleet.levels) * len(names) * len(periods.times)
-                memory.check_fits(needed, "These draws", "Ask for fewer periods, or leave out by=.")
-                stack = plan.drawn(uncertainty)
-            else:
-                stack = summarise.opened(plan.summarised(uncertainty, limits, summarise.two_sided, _futures_for(tail)))
-            return summarise.arranged(stack, _levels_axis(by, plan), Axis.of("component", names), periods.axis)
+            plan = plan_at(values)
+            axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
+            return summarise.arranged(plan.limits(summarise), *axes)
 
         return for_each_condition(at, answer)
 
+    @_captioned
     def stock(
         self,
         lead_time: Horizon,
@@ -141,30 +139,26 @@ class Planning(ABC):
         """
         assembly, summarise = self._as_built("stock"), self._summariser(prob, method, bound, draws)
         level = checks.probability(service_level, "The service level")
-        if 1 - level < 10 / _MOST_FUTURES:
-            raise ModelError(f"A service level of {level:g} is too near 1 to simulate. Give at most 0.9999.")
+        if level > _HIGHEST_SERVICE:
+            raise ModelError(
+                f"A service level of {level:g} is too near 1 to simulate. Give at most {_HIGHEST_SERVICE}."
+            )
         periods = schedule.periods(lead_time, True, assembly.fitted.data, "The lead time")
         names = [*assembly.fitted.identical.parts(assembly.components), *[SYSTEM] * (replace != "part")]
         worth = assembly.summed(np.eye(len(assembly.components)), names)
-        plan_at = _planner(assembly, periods, shipments, warranty, replace, by, worth)
-        tail = (1 - summarise.two_sided) / 2
-
-        def limits(futures: np.ndarray) -> np.ndarray:
-            lower, upper, stock = np.quantile(futures, [tail, 1 - tail, level], axis=0, method="inverted_cdf")
-            return np.array([lower, upper, stock, (futures <= stock).mean(axis=0)])
+        plan_at = planner(assembly, periods, shipments, warranty, replace, by, worth)
 
         def answer(values: At) -> Answer:
             plan = plan_at(values)
             axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
             if draws:
-                return summarise.arranged(plan.drawn(summarise.uncertainty), *axes)
-            widest = max(summarise.two_sided, abs(2 * level - 1))
-            stack = plan.summarised(summarise.uncertainty, limits, widest, _futures_for((1 - widest) / 2))
-            table = summarise.arranged(summarise.opened(stack[:3]), *axes)
-            return table.assign(stock=stack[3].ravel(), service_level=stack[4].ravel())
+                return summarise.arranged(plan.limits(summarise), *axes)
+            demand, stock, lasts = plan.stocks(summarise, level)
+            return summarise.arranged(demand, *axes).assign(stock=stock.ravel(), service_level=lasts.ravel())
 
         return for_each_condition(at, answer)
 
+    @_captioned
     def replacement_age(
         self,
         component: Names = None,
@@ -204,6 +198,7 @@ class Planning(ABC):
 
         return for_each_condition(at, answer)
 
+    @_captioned
     def burn_in(
         self,
         duration: ArrayLike,
@@ -261,7 +256,7 @@ def replacement_costs(planned_cost: float | None, failure_cost: float | None) ->
     )
 
 
-def _planner(
+def planner(
     assembly: Assembly,
     periods: schedule.Periods,
     shipments: Shipments,
@@ -280,7 +275,7 @@ def _planner(
     )
 
 
-def _costs(costs: Costs, assembly: Assembly) -> np.ndarray:
+def failure_costs(costs: Costs, assembly: Assembly) -> np.ndarray:
     """Return what a failure of each component costs. A place's own cost comes before its identical part's."""
     if costs is None:
         return np.ones(len(assembly.components))
@@ -297,10 +292,6 @@ def _costs(costs: Costs, assembly: Assembly) -> np.ndarray:
     if missing := [name for name in assembly.components if name not in of_place]:
         raise ModelError(f"costs leaves out {listed(missing)}. Give each a cost: 0 if its failures cost you nothing.")
     return np.array([of_place[name] for name in assembly.components])
-
-
-def _futures_for(tail: float) -> int:
-    return round(min(_IN_TAIL / tail, _MOST_FUTURES))
 
 
 def _levels_axis(by: str | None, plan: Plan) -> Axis:

@@ -80,7 +80,7 @@ def _root_of_dispersion(
 
     It comes from pairs of equal pieces, whose difference has twice the covariance whatever their mean.
     """
-    windows = Windows(fleet.ages, fleet.design, np.arange(len(fleet)), fleet.exposures(ends[-1]))
+    windows = Windows.of(fleet, ends[-1])
     chances = np.nan_to_num(windows.total_chances(assembly, points[[len(points) // 2]])[0])
     # A few old pieces may have most of the failures, so they are sampled more often, and weigh less.
     favour = chances + np.average(chances, weights=fleet.counts) + 1e-300

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,15 +12,19 @@ import pandas as pd
 
 from .. import checks
 from ..data.columns.dates import date_of, sniffed_dates
+from ..data.columns.numbers import Numbers, sniffed_numbers
 from ..data.columns.periods import first_days, months_of, read_label
 from ..data.columns.units import DAYS_IN
+from ..data.layouts.rows import mark_of_counts
+from ..data.layouts.shipments import load_shipments
 from ..data.records import Data
 from ..errors import ModelError
 from . import questions
+from .ages import oldest_age
 from .fleet import Shipment
 from .tables import Axis
 
-_MOST_PERIODS = 1000
+_MOST_PERIODS, _FEWEST_MONTHS = 1000, 3
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTHS_IN = {"months": 1, "quarters": 3, "years": 12}
 _COUNT_HEADERS = ("count", "quantity", "qty", "units", "shipped")
@@ -106,7 +111,7 @@ def periods(horizon: Any, cumulative: bool, data: Data, what: str = "The horizon
             later = range(calendar.next_month + 1, int(months_of(days[0])) + 1)
             days = [day for day in (int(first_days(month)) - 1 for month in later) if day < days[0]] + days
         times = np.array([calendar.end_of(day) for day in days])
-        if are_dates or calendar.months_ending(times) is None:
+        if calendar.months_ending(times) is None:
             labels["date"] = np.array([str(date_of(day)) for day in days], dtype=object)
         single = single and len(times) == 1 and cumulative
     if len(times) > _MOST_PERIODS:
@@ -124,20 +129,79 @@ def periods(horizon: Any, cumulative: bool, data: Data, what: str = "The horizon
     return Periods(times, cumulative, Axis("time", {**labels, **starts, "time": times}, single))
 
 
+def usual_ends(data: Data, horizon: Any = None) -> Any:
+    """Return the horizons of the periods to show: up to a single horizon, or by default a stretch that suits."""
+    calendar, oldest = Calendar.of(data), oldest_age(data)
+    if horizon is None:
+        months = math.ceil(oldest * DAYS_IN[calendar.unit] / DAYS_IN["months"] - 0.01) if calendar else 0
+        if calendar and months >= _FEWEST_MONTHS:
+            return month_text(calendar.next_month + min(months, 12) - 1)
+        step = float(f"{oldest / 20:.1g}")
+        return (max(step, 1.0) if data.unit in _MONTHS_IN and oldest >= 3 else step) * np.arange(1, 7)
+    if not questions.is_single(horizon):
+        return horizon
+    if span := _span(horizon, "The horizon"):
+        if span[0] < span[1] or calendar is None:
+            return horizon
+        firsts = first_days(np.arange(calendar.next_month + 1, int(months_of(span[0])) + 1))
+        return [*(date_of(first - 1) for first in firsts), date_of(span[0])]
+    length = checks.number(horizon, "The horizon", above=0)
+    if data.unit in _MONTHS_IN and length.is_integer() and length <= 60:
+        return np.arange(1, length + 1)
+    count = next((count for count in (12, 10, 8, 6) if (length / count).is_integer()), 12 if calendar else 10)
+    return np.linspace(0, length, count + 1)[1:]
+
+
 def shipments(given: Any, asked: Periods, data: Data) -> list[Shipment]:
-    """Read a number for every period, a mapping from when to how many, or a table that may have further columns."""
+    """Read a number for every month, a mapping from when to how many, or a table that may have further columns."""
     if given is None:
         return []
+    if isinstance(given, str | os.PathLike):
+        given = _read(given)
     if isinstance(given, pd.DataFrame):
         return _from_table(given, data)
     if isinstance(given, Mapping | pd.Series):
         return [_shipment(when, count, {}, data) for when, count in given.items()]
-    if not questions.is_single(given) or isinstance(given, str):
+    if not questions.is_single(given):
         raise ModelError(
-            "shipments must say when units enter service and how many, such as {0: 1000, 30: 1000}; or be a table of "
-            f"those, or one number for the start of every period. It cannot be {given!r}."
+            "shipments must say when units enter service and how many, such as {0: 1000, 30: 1000}; or be a table or "
+            f"a file of those, or one number for every month. It cannot be {given!r}."
         )
-    return [_shipment(start, given, {}, data) for start in np.append(0.0, asked.ends[:-1])]
+    return _monthly(checks.whole_number(given, "The number shipped in a month", least=0), asked.times.max(), data)
+
+
+def _monthly(count: int, horizon: float, data: Data) -> list[Shipment]:
+    """Ship a number at the start of every month. A month that has begun has its share of that now."""
+    calendar = Calendar.of(data)
+    if calendar is None and data.unit != "months":
+        raise ModelError(
+            f"One number for shipments is that of every month, and these ages are not in months or from dates. Say "
+            f"when the units enter service, as in {{0: {count}, 30: {count}}}, or read them with unit='months'."
+        )
+    assert data.unit is not None
+    months = math.ceil(horizon * DAYS_IN[data.unit] / DAYS_IN["months"]) + 1
+    if months > _MOST_PERIODS:
+        raise ModelError(
+            f"That is {months:,} months of shipments, and the limit is {_MOST_PERIODS:,}. Check the horizon."
+        )
+    if calendar is None:
+        return [_shipment(start, count, {}, data) for start in range(months)]
+    first, *starts = (calendar.end_of_month(calendar.next_month - 1 + month) for month in range(months + 1))
+    rest = round(count * (starts[0] / (starts[0] - first)))
+    return [_shipment(0, rest, {}, data), *(_shipment(start, count, {}, data) for start in starts)]
+
+
+def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read a file of shipments, in any format that records may have."""
+    table, columns = load_shipments(path), {}
+    for place, column in enumerate(table.columns):
+        is_count = place == 1 or column.header.casefold() in _COUNT_HEADERS
+        if sniffed_numbers(column) is None:
+            columns[column.header] = [column.value(row) or None for row in range(len(table))]
+        else:
+            numbers = Numbers(table, [column], [], mark_of_counts([column]) if is_count else None)
+            columns[column.header] = numbers.read(column).tolist()
+    return pd.DataFrame(columns)
 
 
 def _from_table(table: pd.DataFrame, data: Data) -> list[Shipment]:

@@ -11,7 +11,7 @@ from scipy import sparse
 from .assembly import Assembly, Cases
 from .fleet import Fleet, classes
 from .lifetimes import failure_chance, log_cause_shares
-from .windows import NODES, PLACES, TO_SERIES
+from .windows import NODES, PLACES, TO_SERIES, Windows
 
 _TOLERANCE = 3e-7
 # This many stand-ins are allowed whatever they cost, if they spare the units from being pooled.
@@ -72,8 +72,8 @@ def _panels(
     ages = youngest * np.exp(width * (PLACES + 1) / 2)
     weights = chebyshev.chebvander(2 * np.log(run.ages / youngest) / width - 1, NODES - 1) @ TO_SERIES
     reached = [ages + ends[0], ages + ends[-1], np.full(NODES, min(run.warranty, oldest + ends[-1]))]
-    cases = Cases(assembly, points, run[np.zeros(NODES, int)].design)
-    chances = np.array([failure_chance(cases, ages, end) for end in reached])
+    cases = Cases(assembly, points, run[np.zeros(3 * NODES, int)].design)
+    chances = failure_chance(cases, np.tile(ages, 3), np.concatenate(reached)).reshape(-1, NODES)
     if allowed is None:
         allowed = _TOLERANCE * np.abs(chances @ (run.counts @ weights)) + 1e-12
     error = np.abs(chances @ TO_SERIES[-2:].T).sum(axis=-1) / 10 * run.counts.sum()
@@ -93,7 +93,7 @@ def _pooled(fleet: Fleet, assembly: Assembly, central: np.ndarray, horizon: floa
         return np.exp(log_cause_shares(Cases(assembly, central, design), midway, midway))[0]
 
     design = fleet.design
-    chances = failure_chance(Cases(assembly, central, design), fleet.ages, fleet.ages + fleet.exposures(horizon))[0]
+    chances = Windows.of(fleet, horizon).total_chances(assembly, central)[0]
     failures = np.nan_to_num(chances) * fleet.counts
     weights = failures + 1e-12 * failures.mean() + 1e-100
     is_indicator = [len(np.unique(column)) <= 2 for column in fleet.patterns.T]

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.records import Data
+from ..data.records import Data, Timeline, timeline_of
 from ..errors import DataError
 from ..model.model import Model, with_first_defaults
 from ..model.resolved import ResolvedModel
@@ -95,6 +95,10 @@ def write(path: str | os.PathLike[str], state: AnyState, idata: "xr.DataTree | N
         "data": _by_stored_name(data, _RECORD_TEXT) | {"as_of": data.as_of and data.as_of.isoformat()},
         "covariates": covariates,
     }
+    if timeline := timeline_of(data):
+        record_arrays["final_ages"] = timeline.final_ages
+        last_day = timeline.last_day and timeline.last_day.isoformat()
+        description["timeline"] = {"last_day": last_day, "is_monthly": timeline.is_monthly}
     arrays = _result_arrays(state.result) | {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
     tree = xr.DataTree() if idata is None else idata.copy()
     tree["fit"] = xr.Dataset({n: ([f"{n}_{axis}" for axis in range(a.ndim)], a) for n, a in arrays.items()})
@@ -221,7 +225,10 @@ def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) ->
         else:
             cells = np.array([*entry["labels"], None], dtype=object)[values]
             columns[entry["name"]] = pd.Series(cells, dtype=entry["dtype"] if entry.get("whole") else None)
-    given = description["data"]
+    given, timeline = description["data"], None
+    if dated := description.get("timeline"):
+        last_day = dated["last_day"] and datetime.date.fromisoformat(dated["last_day"])
+        timeline = Timeline(arrays["final_ages"], last_day, dated["is_monthly"])
     return Data(
         **_by_field(arrays, _RECORD_ARRAYS),
         components=tuple(given["components"]),
@@ -233,4 +240,5 @@ def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) ->
         unit=given.get("unit"),
         as_of=datetime.date.fromisoformat(given["as_of"]) if given.get("as_of") else None,
         _column_warnings=tuple((tuple(names), text) for names, text in given.get("column_warnings", ())),
+        _timeline=timeline,
     )

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from .assembly import Assembly, Cases
+from .fleet import Fleet
 from .lifetimes import failure_chances, log_cumulative_hazard, log_shares_of
 
 NODES = 10
@@ -40,6 +41,11 @@ class Windows:
     def grid(cls, ages: np.ndarray, design: np.ndarray, durations: np.ndarray) -> "Windows":
         """Give every unit all of some durations."""
         return cls(ages, design, np.repeat(np.arange(len(ages)), len(durations)), np.tile(durations, len(ages)))
+
+    @classmethod
+    def of(cls, fleet: Fleet, time: float) -> "Windows":
+        """Give each row of a fleet the stretch in which its failures count, up to a time from now."""
+        return cls(fleet.ages, fleet.design, np.arange(len(fleet)), fleet.exposures(time))
 
     def __len__(self) -> int:
         return len(self.unit)
@@ -97,16 +103,25 @@ def _levels(assembly: Assembly, points: np.ndarray, row: np.ndarray, ages: np.nd
     def exact(some: np.ndarray) -> np.ndarray:
         return log_cumulative_hazard(Cases(assembly, points, np.tile(row, (len(some), 1))), some)
 
-    if len(ages) <= 3 * NODES:
-        return exact(ages)
-    middle = 1
-    if ages[0] > 0:
-        width = np.log(ages[-1] / ages[0])
-        series = exact(ages[0] * np.exp(width * (PLACES + 1) / 2)) @ TO_SERIES.T
-        if not (np.abs(series[:, -2:]) > _LEVEL_TOLERANCE).any():
-            return series @ chebyshev.chebvander(2 * np.log(ages / ages[0]) / width - 1, NODES - 1).T
-        middle = int(np.clip(np.searchsorted(ages, np.sqrt(ages[0] * ages[-1])), 1, len(ages) - 1))
-    return np.hstack([_levels(assembly, points, row, half) for half in (ages[:middle], ages[middle:])])
+    levels, known = np.empty((len(points), len(ages))), np.zeros(len(ages), bool)
+    panels = [(int(ages[0] == 0), len(ages))]
+    while panels := [(start, stop) for start, stop in panels if stop - start > 3 * NODES]:
+        low, high = np.log([[ages[start], ages[stop - 1]] for start, stop in panels]).T
+        nodes = np.exp(low[:, None] + (high - low)[:, None] * (PLACES + 1) / 2)
+        series, halves = exact(nodes.ravel()).reshape(len(points), -1, NODES) @ TO_SERIES.T, []
+        for place, (start, stop) in enumerate(panels):
+            within = 2 * (np.log(ages[start:stop]) - low[place]) / (high - low)[place] - 1
+            if (np.abs(series[:, place, -2:]) > _LEVEL_TOLERANCE).any():
+                middle = start + int(np.clip(np.searchsorted(within, 0), 1, len(within) - 1))
+                halves += [(start, middle), (middle, stop)]
+            else:
+                levels[:, start:stop], known[start:stop] = (
+                    series[:, place] @ chebyshev.chebvander(within, NODES - 1).T,
+                    True,
+                )
+        panels = halves
+    levels[:, ~known] = exact(ages[~known])
+    return levels
 
 
 def _run_chances(windows: Windows, assembly: Assembly, points: np.ndarray) -> np.ndarray:

@@ -82,7 +82,7 @@ def hold_out(data: Data, watched: float | None, date: str | datetime.date | None
     if timeline is None:
         raise ModelError(
             "These records have no dates. Cut them by the time that each unit was watched, with watched=, or read a "
-            "file with dates in service, or a returns triangle. A saved fit and to_frame() keep only the ages."
+            "file with dates in service, or a returns triangle. to_frame() keeps only the ages."
         )
     if date is not None:
         last = _time_after(date, timeline, data)

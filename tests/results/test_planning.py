@@ -26,7 +26,10 @@ def system(table):
 
 
 def test_minitabs_five_months_are_reproduced():
-    fit, published = bm.find_mle(shared("field/compressors.csv")), [13.1073, 27.4930, 43.1798, 60.1892, 78.5416]
+    fit, published = (
+        bm.find_mle(bm.read(shared("field/compressors.csv"), unit="months")),
+        [13.1073, 27.4930, 43.1798, 60.1892, 78.5416],
+    )
     table = fit.forecast([1, 2, 3, 4, 5], shipments=dict.fromkeys(range(5), 1000))
     assert_allclose(estimates(system(table)), published, atol=1e-4)
     alone = fit.forecast([1, 2, 3, 4, 5], shipments=1000, cumulative=False)
@@ -59,6 +62,21 @@ def test_months_have_their_own_days_where_ages_are_in_days():
         estimates(table), estimates(system(fit.forecast([11, 40, 71], cumulative=False, shipments={0: 5, 41: 7})))
     )
     assert system(fit.forecast(np.datetime64("2024-02-10")))[["date", "time"]].iloc[0].tolist() == ["2024-02-10", 21]
+
+
+def test_one_number_is_shipped_every_month_whatever_the_periods(monthly):
+    each = monthly.forecast(6, shipments=dict.fromkeys(range(6), 700))
+    assert_allclose(estimates(monthly.forecast("2026-12", shipments=700)), estimates(each))
+    with pytest.raises(bm.ModelError, match="not in months or from dates"):
+        Known(BELT).forecast(6, shipments=700)
+
+
+def test_shipments_come_from_a_file(monthly, tmp_path):
+    path = tmp_path / "plan.csv"
+    path.write_text("Month;Units\n2026-07;1.200\n2026-09;3.000\n")
+    pd.testing.assert_frame_equal(
+        monthly.forecast(6, shipments=path), monthly.forecast(6, shipments={0: 1200, 2: 3000})
+    )
 
 
 def test_a_one_sided_bound_is_a_limit_of_the_matching_interval(monthly):

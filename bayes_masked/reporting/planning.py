@@ -1,0 +1,245 @@
+"""The report's plan: failures to come, their cost, spares, replacement ages and burn-in."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..data.records import Data
+from ..errors import ModelError
+from ..model.diagnoses import SYSTEM
+from ..plots.planning import draw_forecast, draw_replacement
+from ..results import schedule
+from ..results.assembly import Assembly
+from ..results.fit import Fit
+from ..results.forecast import Replace
+from ..results.plan_captions import PlanCaption
+from ..results.planning import Costs, Horizon, Shipments, failure_costs, planner
+from ..results.scope import Scope, age_text, per_unit, with_unit
+from ..results.state import state_of
+from ..text import figure, listed, percent
+from .section import Section
+from .tables import (
+    Cell,
+    Table,
+    by_column,
+    chance,
+    count,
+    interval_cell,
+    interval_cells,
+    marked,
+    number,
+    plain_cells,
+    share,
+)
+
+_MOST_LEVELS = 60
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the reader of a report wants planned. The fields are the arguments of `report`."""
+
+    horizon: Horizon | None = None
+    shipments: Shipments = None
+    warranty: float | None = None
+    costs: Costs = None
+    replace: Replace = None
+    by: str | None = None
+    lead_time: Horizon | None = None
+    service_level: float | None = None
+    planned_costs: Mapping[str, float] | None = None
+    burn_in: float | None = None
+
+    def check(self, assembly: Assembly) -> None:
+        """Refuse what needs no fit to be seen as a mistake."""
+        if self.service_level is not None and self.lead_time is None:
+            raise ModelError("A service level is for the stock over a lead time. Give the lead time too.")
+        if self.planned_costs is not None and self.costs is None:
+            raise ModelError("A planned replacement is weighed against a failure. Give the costs of failures too.")
+        if self.burn_in is not None and self.warranty is None:
+            raise ModelError("A burn-in is judged by the failures within the warranty. Give the warranty too.")
+        data, costs = assembly.fitted.data, failure_costs(self.costs, assembly)
+        if self.lead_time is not None and not schedule.periods(self.lead_time, True, data, "The lead time").axis.single:
+            raise ModelError("A report takes one lead time. For several, use stock() itself.")
+        if self.planned_costs is not None:
+            planned = checks.by_name(self.planned_costs, "planned_costs", "{'belt': 10}")
+            if not planned:
+                raise ModelError("planned_costs is empty. Give the cost of a replacement on schedule, as {'belt': 10}.")
+            checks.known(planned, assembly.places_of, "component in planned_costs:")
+        if self.asks_forecast or self.lead_time is not None:
+            planner(assembly, self.periods(data), self.shipments, self.warranty, self.replace, self.by, costs)(None)
+
+    def periods(self, data: Data) -> schedule.Periods:
+        return schedule.periods(schedule.usual_ends(data, self.horizon), False, data)
+
+    @property
+    def asks_forecast(self) -> bool:
+        """Whether a forecast was asked for, and not only given the costs or warranty that another question needs."""
+        borrowed = {"costs": self.planned_costs, "warranty": self.burn_in}
+        own = ("horizon", "shipments", "replace", "by", *(name for name, user in borrowed.items() if user is None))
+        return any(getattr(self, field.name) is not None for field in fields(self) if field.name in own)
+
+
+class PlanSections:
+    def __init__(self, fit: Fit, terms: Terms, prob: float, at: dict[str, Any]) -> None:
+        self.fit, self.terms, self.prob, self.at = fit, terms, prob, at
+        self.data, self.assembly, self.level = fit.data, state_of(fit).assembly, percent(prob)
+        self.periods = terms.periods(self.data)
+
+    def all(self, has_fleet: bool) -> Iterator[Section]:
+        """Yield what was asked for, and a forecast unasked where the survivors are a fleet."""
+        terms = self.terms
+        if terms.asks_forecast:
+            yield self._forecast()
+        elif has_fleet and self.fit.method != "prior":
+            try:
+                yield self._forecast()
+            except ModelError as error:
+                yield Section("Failures to come", sentences=[f"There is no forecast. {error}"])
+        if terms.lead_time is not None:
+            yield self._stock()
+        if terms.planned_costs is not None:
+            yield self._replacement()
+        if terms.burn_in is not None:
+            yield self._burn_in()
+
+    @property
+    def _fleet_terms(self) -> dict[str, Any]:
+        return {name: getattr(self.terms, name) for name in ("shipments", "warranty", "replace")} | {"prob": self.prob}
+
+    def _ask(self, question: str, **asked: Any) -> PlanCaption:
+        return PlanCaption(self.fit, question, asked, getattr(self.fit, question)(**asked))
+
+    def _forecast(self) -> Section:
+        times, labels, costs = self.periods.times, self.periods.axis.labels, self.terms.costs
+        named = next((labels[name] for name in ("month", "date") if name in labels), None)
+        until = f"by the end of {named[-1]}" if named is not None else f"in the next {self._length(times[-1])}"
+
+        def ask(**asked: Any) -> list[PlanCaption]:
+            """The failures, and their cost if there are costs."""
+            each = [None] if costs is None else [None, costs]
+            return [self._ask("forecast", **asked, **self._fleet_terms, costs=money) for money in each]
+
+        totals, by_period = ask(horizon=times[-1]), ask(horizon=times, cumulative=False)
+        section = Section("Failures to come", self._lead(totals, until), totals[0].terms())
+        causes = totals[0].table["component"]
+        if len(causes) > 2:
+            section.tables.append(self._table(f"Expected {until}", "Cause", causes, totals, causes.notna()))
+        if self.terms.by is not None:
+            section.tables.append(self._by_level(ask(horizon=times[-1], by=self.terms.by), until))
+        spans = (f"{figure(start)} to {figure(end)}" for start, end in zip(labels["start"], times, strict=True))
+        header = (
+            "Month" if "month" in labels else "Up to" if named is not None else with_unit("From now", self.data.unit)
+        )
+        whole = by_period[0].table["component"] == SYSTEM
+        section.tables.append(
+            self._table("Expected in each period", header, spans if named is None else named, by_period, whole)
+        )
+        caption = "The band holds both chance and the uncertainty of the fit."
+        section.draw("Failures by period", caption, draw_forecast, by_period[0])
+        return section
+
+    def _lead(self, totals: list[PlanCaption], until: str) -> str:
+        failures, *money = (interval_cell(caption.table.iloc[-1], _amount) for caption in totals)
+        if np.isnan(totals[0].table["estimate"].iloc[-1]):
+            return f"The records give no estimate of the failures {until}."
+        cost = "".join(f", costing {cell.text} ({cell.detail})" for cell in money)
+        return f"Expect {failures.text} failures {until} ({self.level} prediction interval: {failures.detail}){cost}."
+
+    def _by_level(self, answers: list[PlanCaption], until: str) -> Table:
+        table, by = answers[0].table, str(self.terms.by)
+        whole = table[table["component"] == SYSTEM]
+        shown = table.index.isin(whole.sort_values("estimate", ascending=False).index[:_MOST_LEVELS])
+        which = f"for each {by}" if len(whole) <= _MOST_LEVELS else f"for the {_MOST_LEVELS} of {by} with the most"
+        return self._table(f"Expected {until}, {which}", by, table.iloc[shown, 0], answers, shown)
+
+    def _table(self, title: str, header: str, names: Any, answers: list[PlanCaption], rows: Any) -> Table:
+        columns = [(header, plain_cells(names))]
+        for name, answer in zip(("Failures", "Cost"), answers, strict=False):
+            columns.append((name, _marked(answer, _amount, np.asarray(rows))))
+        notes = answers[0].extrapolation_notes if answers[0].extrapolated[np.asarray(rows)].any() else []
+        return by_column(f"{title}, with {self.level} prediction intervals", columns, notes=notes)
+
+    def _stock(self) -> Section:
+        lead_time, level = self.terms.lead_time, self.terms.service_level or 0.95
+        terms = self._fleet_terms | {
+            "replace": self.terms.replace or ("part" if self.assembly.root.is_plain_series else "unit")
+        }
+        answer = self._ask("stock", lead_time=lead_time, service_level=level, **terms)
+        table, length = answer.table, schedule.periods(lead_time, True, self.data).times[0]
+        columns = {
+            "Part": plain_cells(table["component"]),
+            "Stock": plain_cells(map(_amount, table["stock"])),
+            "Chance that it lasts": plain_cells(map(share, table["service_level"])),
+            "Demand": _marked(answer, _amount),
+        }
+        caption = f"Stock for a service level of {percent(level)} over the next {self._length(length)}"
+        return Section(
+            "Spares", sentences=answer.terms(), tables=[by_column(caption, columns, notes=answer.extrapolation_notes)]
+        )
+
+    def _replacement(self) -> Section:
+        planned = checks.by_name(self.terms.planned_costs, "planned_costs", "{'belt': 10}")
+        of_failure = dict(zip(self.assembly.components, failure_costs(self.terms.costs, self.assembly), strict=True))
+        section, scope, rows, notes = Section("When to replace"), Scope(self.assembly, self.at), [], []
+        for name, cost in planned.items():
+            costs = cost, float(np.mean([of_failure[place] for place in self.assembly.places_of[name]]))
+            asked = {"planned_cost": cost, "failure_cost": costs[1], "prob": self.prob, "at": self.at}
+            answer = self._ask("replacement_age", component=name, **asked)
+            advice = answer.table.iloc[0]
+            pays = np.isfinite(advice["estimate"])
+            saving = {"estimate": advice["saving"], "lower": advice["saving_lower"], "upper": advice["saving_upper"]}
+            rows.append(
+                [
+                    Cell(name, f"{figure(cost)} planned, {figure(costs[1])} failed"),
+                    *_marked(answer, lambda age: "never" if age == np.inf else number(age)),
+                    interval_cell(saving, lambda part: f"{part:.0%}") if pays else Cell("none"),
+                    Cell(chance(advice["chance_of_saving"]) if pays else "none"),
+                ]
+            )
+            notes += answer.extrapolation_notes
+            if pays:
+                caption = f"The long-run cost of one piece {per_unit(scope.unit)}, and the age at which it is least."
+                section.draw(
+                    f"Replacing {name}", caption, draw_replacement, self.fit, advice, costs, self.prob, self.at
+                )
+        headers = ["Part", with_unit("Best age", scope.unit), "Saving", "Chance of a saving"]
+        caption = f"Replacement at an age, against running to failure{scope.where}, with {self.level} intervals"
+        section.tables = [Table(caption, headers, rows, notes=list(dict.fromkeys(notes)))]
+        return section
+
+    def _burn_in(self) -> Section:
+        duration, warranty = checks.non_negative(self.terms.burn_in, "A burn-in's length"), self.terms.warranty
+        answer = self._ask("burn_in", duration=duration, horizon=warranty, prob=self.prob, at=self.at)
+        table, scope = answer.table, Scope(self.assembly, self.at)
+        columns = {"Cause": plain_cells(table["component"])}
+        for header, name in (("Without", "without"), ("After the burn-in", "after")):
+            columns[header] = plain_cells(number(1000 * value) for value in table[name])
+        columns["Removed"] = _marked(answer, lambda value: number(1000 * value))
+        caption = f"Failures within the warranty for each 1,000 units shipped{scope.where}, with {self.level} intervals"
+        worse = list(table["component"][(table["upper"] < 0) & (table["component"] != SYSTEM)])
+        lost = share(table["lost"].iloc[-1])
+        sentences = [f"A burn-in to {age_text(duration, scope.unit)} fails {lost} of the units, which are not shipped."]
+        if worse:
+            sentences.append(f"It adds to the failures of {listed(worse)}.")
+        return Section(
+            "Burn-in", sentences=sentences, tables=[by_column(caption, columns, notes=answer.extrapolation_notes)]
+        )
+
+    def _length(self, time: float) -> str:
+        return f"{figure(time)} {self.data.unit or 'of age'}"
+
+
+def _amount(value: float) -> str:
+    """Write a count or a cost in full, and the mean of a small one to three digits."""
+    return f"{value:,.0f}" if value >= 100 else count(value)
+
+
+def _marked(answer: PlanCaption, write: Callable[[float], str], rows: np.ndarray | slice = slice(None)) -> list[Cell]:
+    table: pd.DataFrame = answer.table[rows]
+    cells = zip(interval_cells(table, write), answer.extrapolated[rows], strict=True)
+    return [marked(cell) if beyond else cell for cell, beyond in cells]

@@ -1,0 +1,64 @@
+"""The planning flags ask what the fit's methods answer."""
+
+import pandas as pd
+import pytest
+from reference import FILES
+
+import bayes_masked as bm
+
+TRIANGLE = FILES / "awkward" / "nevada_18_months.csv"
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("fit") / "fit.nc"
+    bm.find_mle(TRIANGLE).save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("line", "question", "given", "options"),
+    [
+        (
+            "--forecast 2026-09 --no-cumulative --shipments 2026-07=50 1=20 1=30 --warranty 12 --cost unit=9",
+            "forecast",
+            ["2026-09"],
+            {"cumulative": False, "shipments": {0: 50, 1: 50}, "warranty": 12, "costs": 9},
+        ),
+        ("--forecast 2 4 --shipments 90 --replace unit", "forecast", [[2, 4]], {"shipments": 90, "replace": "unit"}),
+        ("--stock 2 --service-level 0.8 --replace none", "stock", [[2], 0.8], {"replace": None}),
+        ("--replacement-age --planned-cost 1 --failure-cost 50", "replacement_age", [None, 1, 50], {}),
+        ("--burn-in 1 --horizon 12", "burn_in", [[1], 12], {}),
+    ],
+)
+def test_each_flag_reaches_its_argument(command, saved, line, question, given, options):
+    expected = getattr(bm.load(saved), question)(*given, **options)
+    found = pd.DataFrame(command.json("predict", saved, *line.split())[question])
+    pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False)
+
+
+def test_the_text_gives_the_terms_and_marks_what_is_extrapolated(command, saved, tmp_path):
+    line = ("predict", saved, "--forecast", "2026-12", "--no-cumulative", "--shipments", 100)
+    out = command(*line, "--plot", "plan.svg")
+    assert "18,554 units still running on 2026-06-30, and 600 to be shipped" in out
+    assert "fall past 17 months" in out
+    assert "Recorded" in (tmp_path / "plan.svg").read_text()
+    assert "\N{DAGGER}" not in command(*line, "--warranty", 12)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--forecast 3 --cost unit=-1", "0 or more"),
+        ("--forecast 3 --shipments 2026-01=5", "in the past"),
+        ("--forecast 3 --shipments 5 0=5", "as pairs"),
+        ("--forecast 3 --shipments absent.csv", "nor a file"),
+        ("--life 0.1 --warranty 3", "--warranty goes only with --forecast, --stock"),
+        ("--replacement-age --planned-cost 1", "needs both costs"),
+        ("--burn-in 1", "needs --horizon"),
+        ("--stock 1 --plot a.png", "--plot draws one of"),
+        ("--forecast 3 --inspection-order --cost unit=1", "one at a time"),
+    ],
+)
+def test_mistakes(command, saved, line, message):
+    assert message in command.refuses("predict", saved, *line.split())
