@@ -2,6 +2,7 @@ from . import plots as plots
 from .data import datasets as datasets
 from .data.reader import read as read
 from .data.records import Data as Data
+from .diagnostics.agreement import compare_incidence as compare_incidence
 from .diagnostics.agreement import compare_nonparametric as compare_nonparametric
 from .diagnostics.nonparametric_curves import masking_pattern as masking_pattern
 from .diagnostics.nonparametric_curves import nonparametric as nonparametric

@@ -1,4 +1,4 @@
-"""A fit's reliability beside the nonparametric estimate, made comparable."""
+"""A fit's reliability and incidence beside the nonparametric estimates, made comparable."""
 
 import dataclasses
 from collections.abc import Callable, Iterator
@@ -10,23 +10,22 @@ import pandas as pd
 
 from .. import checks
 from ..errors import ModelError
-from ..results import lifetimes
-from ..results.answers import At
+from ..results import lifetimes, questions
+from ..results.answers import At, Names
 from ..results.assembly import Cases
 from ..results.fit import Fit
 from ..results.state import state_of
 from ..results.uncertainty import NormalApproximation
 from ..text import values_text
+from .cause_curves import THIN, TRUNCATED, cause_curves, piece_hazards
+from .tally import MOST_GROUPS
 from .turnbull import Spans, Steps, curve_warnings, turnbull
 
-_MOST_GROUPS = 6
 _MOST_POINTS = 300
 _AGES = ("start", "end", "entry", "cutoff")
-_TRUNCATED = "The records are truncated, so the share failing while no unit was watched is taken from the fit."
-_THIN = "At ages when too few units were at risk there are no points, and the share failing is taken from the fit."
 
 
-def compare_nonparametric(fit: Fit, *, prob: float = 0.95, at: At = None) -> pd.DataFrame:
+def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float = 0.95, at: At = None) -> pd.DataFrame:
     """Put the nonparametric estimate of the system's reliability beside the fit's, as a probability plot does.
 
     At an exact age of failure, `observed` is the middle of the drop. Truncated records cannot say what happened while
@@ -36,15 +35,20 @@ def compare_nonparametric(fit: Fit, *, prob: float = 0.95, at: At = None) -> pd.
     more, or with `at`, each unit's ages are moved to those at which the fit gives the same reliability at `at`, by
     default the reference.
 
+    With a `component`, it is the reliability of one piece of that alone, from the failures that `compare_incidence`
+    gives it. Covariates are then treated as they are there.
+
     Returns:
         Up to 300 ages for each `group`, which is empty without covariates: `time`, `observed`, and the fit's
         `estimate`, `lower` and `upper`. `attrs["at"]` has each group's covariate values, and `attrs["notes"]` says
         what was adjusted and what cannot be trusted.
     """
     design, prob = state_of(fitted(fit)).resolved.design, checks.probability(prob)
+    if component is not None:
+        return compare_pieces(fit, [component], prob, at)[0]
     spans, notes, row = Spans.of(fit.data), [], design.row(at)
     patterns = design.pattern[spans.record]
-    moved = bool(design.columns and (at or len(np.unique(patterns)) > _MOST_GROUPS))
+    moved = bool(design.columns and (at or len(np.unique(patterns)) > MOST_GROUPS))
     groups = [(design.reference | dict(at or {}), spans)]
     if moved:
         groups = [(groups[0][0], _on_hazard_scale(fit, spans))]
@@ -62,20 +66,84 @@ def compare_nonparametric(fit: Fit, *, prob: float = 0.95, at: At = None) -> pd.
         ends = np.tile([1.0, 0.0], (len(parts), 1))
         if (limits != (0, np.inf)).any():
             ends = by_fit(limits)
-            notes.append(_TRUNCATED)
+            notes.append(TRUNCATED)
         points = [_points(steps, high, low, by_fit) for steps, (high, low) in zip(curves, ends, strict=True)]
         for part, steps in zip(parts, curves, strict=True):
-            notes += [*[_THIN] * len(steps.skipped), *curve_warnings(part, steps)]
+            notes += [*[THIN] * len(steps.skipped), *curve_warnings(part, steps)]
         ages, observed = _thinned(*np.concatenate([np.zeros((2, 0)), *points], axis=1))
         if len(ages):
             ages = _ages_at_hazards(fit, ages, row) if moved else ages
-            table = fit.reliability(ages, prob=prob, at=values).drop(columns="component")
-            table.insert(0, "group", values_text(values))
-            table.insert(2, "observed", observed)
-            tables.append(table)
-    empty = pd.DataFrame(columns=["time", "observed", "estimate", "lower", "upper"], dtype=float)
-    result = pd.concat(tables, ignore_index=True) if tables else empty.assign(group="")[["group", *empty.columns]]
-    result.attrs = {"at": {values_text(values): values for values, _ in groups}, "notes": list(dict.fromkeys(notes))}
+            tables.append(
+                fit.reliability(ages, prob=prob, at=values).assign(group=values_text(values), observed=observed)
+            )
+    return _joined(tables, ["group"], [values for values, _ in groups], notes)
+
+
+def compare_pieces(fit: Fit, names: list[str], prob: float, at: At) -> list[pd.DataFrame]:
+    """Return the table of `compare_nonparametric` for each of some components."""
+    state, found = state_of(fit), []
+    with np.errstate(all="ignore"):
+        curves, notes = cause_curves(state, at)
+    for name in questions.names(names, state.assembly.places_of, "component"):
+        causes, tables = [state.assembly.components.index(place) for place in state.assembly.places_of[name]], []
+        for curve in curves:
+            with np.errstate(all="ignore"):
+                ages, observed = curve.reliability(causes, piece_hazards(state, state.assembly.piece(name), curve))
+            if len(ages):
+                table = fit.reliability(ages, name, prob=prob, at=curve.values)
+                tables.append(table.assign(group=values_text(curve.values), observed=observed))
+        found.append(_joined(tables, ["group"], [curve.values for curve in curves], notes))
+    return found
+
+
+def compare_incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, at: At = None) -> pd.DataFrame:
+    """Put each cause's cumulative incidence in the records beside the fit's, with masked failures shared out.
+
+    Each masked failure is shared among its suspects by the fit's chances for its age. The estimate is Aalen and
+    Johansen's, which for complete records is the share of all units that have failed of the cause. Truncated records
+    take from the fit what happened while no unit was watched.
+
+    Up to six combinations of covariates each make a group. With more, or with `at`, all the units' ratio of observed
+    to expected failures at each age is applied to the fit's hazard at `at`, by default the reference.
+
+    Args:
+        fit: A posterior or an estimate.
+        component: A name or a list. By default all, with the places of an identical part together.
+        prob: The level of the fit's intervals.
+        at: The covariate values.
+
+    Returns:
+        For each `group` and `component`, at up to about 100 ages: `time`, `observed`, and the fit's `estimate`, `lower`
+        and `upper`. `attrs["at"]` has each group's covariate values, and `attrs["notes"]` says what was adjusted.
+    """
+    state, prob = state_of(fitted(fit)), checks.probability(prob)
+    names, tables = part_names(fit, component), []
+    with np.errstate(all="ignore"):
+        curves, notes = cause_curves(state, at)
+    for curve in curves:
+        ages, incidence = curve.incidence()
+        if len(ages):
+            table = fit.cumulative_incidence(ages, names, prob=prob, at=curve.values)
+            observed = state.assembly.summed(incidence, names).T.ravel()
+            tables.append(table.assign(group=values_text(curve.values), observed=observed))
+    return _joined(tables, ["group", "component"], [curve.values for curve in curves], notes)
+
+
+def part_names(fit: Fit, component: Names) -> list[str]:
+    """Check the components that were asked for, or list them all, with an identical part once."""
+    state = state_of(fitted(fit))
+    if component is None:
+        return list(state.resolved.identical.parts(state.resolved.components))
+    return questions.names(component, state.assembly.places_of, "component")
+
+
+def _joined(
+    tables: list[pd.DataFrame], labels: list[str], groups: list[dict[str, Any]], notes: list[str]
+) -> pd.DataFrame:
+    numbers = ["time", "observed", "estimate", "lower", "upper"]
+    empty = pd.DataFrame(columns=numbers, dtype=float).assign(**dict.fromkeys(labels, ""))
+    result = (pd.concat(tables, ignore_index=True) if tables else empty)[[*labels, *numbers]]
+    result.attrs = {"at": {values_text(values): values for values in groups}, "notes": list(dict.fromkeys(notes))}
     return result
 
 

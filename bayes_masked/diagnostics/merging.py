@@ -1,5 +1,7 @@
 """A great many rows of ages as a few thousand."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -16,10 +18,17 @@ def merged(labels: np.ndarray, counts: np.ndarray, *ages: np.ndarray) -> tuple[n
     """
     if len(counts) <= _FEW:
         return labels, counts.astype(float), *ages
-    group = labels
-    for column in ages:
-        group = pd.factorize(group * _STEPS + (np.ascontiguousarray(column).view(np.int64) >> _DROPPED_BITS))[0]
+    return averaged(labels, counts, ages, [np.ascontiguousarray(age).view(np.int64) >> _DROPPED_BITS for age in ages])
+
+
+def averaged(
+    labels: np.ndarray, counts: np.ndarray, columns: Sequence[np.ndarray], steps: Sequence[np.ndarray]
+) -> tuple[np.ndarray, ...]:
+    """Merge the rows that have one label and the same small whole numbers in `steps`, and average their columns."""
+    group, counts = labels, counts.astype(float)
+    for step in steps:
+        group = pd.factorize(group * _STEPS + step)[0]
     totals = np.bincount(group, counts)
     kept = np.zeros(len(totals), np.int64)
     kept[group] = labels
-    return kept, totals, *(np.bincount(group, counts * column) / totals for column in ages)
+    return kept, totals, *(np.bincount(group, counts * column) / totals for column in columns)

@@ -4,7 +4,7 @@ Every plot returns its Matplotlib Axes, or an array of them if it has panels. It
 for each panel, or an empty Figure, which is resized to suit. By default it makes a figure with pyplot.
 """
 
-from .agreement import predictive_check, probability
+from .agreement import incidence, modes, predictive_check, probability
 from .assumptions import sensitivity
 from .backtests import backtest
 from .curves import cause_probabilities, hazard, reliability
@@ -16,9 +16,11 @@ __all__ = [
     "backtest",
     "cause_probabilities",
     "hazard",
+    "incidence",
     "intervals",
     "life_stress",
     "masking_pattern",
+    "modes",
     "predictive_check",
     "prior_posterior",
     "probability",

@@ -9,19 +9,22 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..data.records import FAILED
 from ..diagnostics import predictive
-from ..diagnostics.agreement import compare_nonparametric
+from ..diagnostics.agreement import compare_incidence, compare_nonparametric, compare_pieces, part_names
+from ..model.diagnoses import SYSTEM
 from ..model.families import FAMILIES
-from ..results.ages import oldest_age, suits_log_ages
-from ..results.answers import At
+from ..results.ages import age_grid, oldest_age, suits_log_ages
+from ..results.answers import At, Names
 from ..results.fit import Fit
 from ..results.state import state_of
 from ..text import percent
 from . import canvas
-from .canvas import Place
+from .canvas import Drawn, Place
 
 _PAPERS = {name: family.paper for name, family in FAMILIES.items() if family.paper}
 _EDGE = 1e-13
+_MOST_PANELS = 12
 # In the order in which they are given a place, where there is room.
 _TICKS = (0.5, 0.1, *(10.0**-power for power in range(2, 13)), 0.9, 0.99, 0.999, 0.9999, 0.3, 0.7)
 
@@ -43,29 +46,145 @@ def probability(fit: Fit, *, paper: str | None = None, prob: float = 0.95, at: A
 
 
 def draw_probability(fit: Fit, table: pd.DataFrame, paper: str | None, prob: float, ax: Place) -> Axes:
+    resolved = state_of(fit).resolved
+    paper = _paper(paper, {resolved.families[name].name for name in resolved.components})
+    (axes,), groups = canvas.panels(ax, 1), table.attrs["at"]
+    entries = _on_paper(fit, SYSTEM, table, paper, prob, axes)
+    axes.set_ylabel("Systems failed")
+    moved = f"; ages moved to {next(iter(groups))}" if len(groups) == 1 and resolved.design.columns else ""
+    canvas.title(axes, f"{paper.capitalize()} paper, {percent(prob)} band{moved}")
+    canvas.legend(axes, entries)
+    return axes
+
+
+def modes(
+    fit: Fit, component: Names = None, *, paper: str | None = None, prob: float = 0.95, at: At = None, ax: Place = None
+) -> Drawn:
+    """Draw a probability plot for each failure mode: one piece of it on its own, with masked failures shared out.
+
+    Each panel draws `bm.compare_nonparametric(fit, component)`. Points that bend away from the line show which
+    component has the wrong family.
+
+    Args:
+        fit: A posterior or an estimate.
+        component: A name or a list. By default all, or the twelve with most failures.
+        paper, prob, at: As for `probability`. By default each panel has the paper of its own family, or else Weibull.
+        ax: An Axes for each panel, or an empty Figure.
+    """
+    names, resolved = _shown(fit, component), state_of(fit).resolved
+    tables, every = compare_pieces(fit, names, checks.probability(prob), at), _grid(ax, len(names))
+    for name, table, axes in zip(names, tables, every, strict=True):
+        own = _paper(paper, {resolved.families[resolved.identical.first(name)].name})
+        entries = _on_paper(fit, name, table, own, prob, axes, ticks=4)
+        axes.set_ylabel("Pieces failed")
+        canvas.title(axes, name if own == "weibull" else f"{name} ({own} paper)", 30)
+    _explain(every, entries, tables[0], f"Probability plots, with {percent(prob)} bands", ax)
+    return canvas.drawn(every)
+
+
+def incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, at: At = None, ax: Place = None) -> Drawn:
+    """Draw `bm.compare_incidence`: the share of systems failed of each cause, in the records and in the fit.
+
+    The band is the uncertainty of the fit's curve, so the records stray outside it even when the model is right.
+
+    Args:
+        fit: A posterior or an estimate.
+        component: A name or a list. By default all, or the twelve with most failures.
+        prob, at: As for `bm.compare_incidence`.
+        ax: An Axes for each component, or an empty Figure.
+    """
+    names = _shown(fit, component)
+    table, every = compare_incidence(fit, names, prob=prob, at=at), _grid(ax, len(names))
+    groups, log = table.attrs["at"], suits_log_ages(fit.data)
+    entries: dict[str, Any] = {}
+    ages, data = age_grid(fit.data, from_zero=True), fit.data
+    # Steps would mislead unless the table has the very age of every failure.
+    in_steps = ((data.start == data.end) & np.isin(data.end, table["time"]))[data.status == FAILED].all()
+    for place, (group, values) in enumerate(groups.items()):
+        curves = fit.cumulative_incidence(ages, names, prob=prob, at=values)
+        style, marks = _styles(place, len(groups))
+        for name, axes in zip(names, every, strict=True):
+            curve, seen = (
+                curves[curves["component"] == name],
+                table[(table["group"] == group) & (table["component"] == name)],
+            )
+            (line,) = axes.plot(ages, curve["estimate"], **style)
+            canvas.band(axes, ages, curve, style["color"])
+            if not in_steps:
+                (dots,) = axes.plot(seen["time"], seen["observed"], **marks)
+            else:
+                (dots,) = axes.step(
+                    [ages[0], *seen["time"]], [0, *seen["observed"]], where="post", color=marks["color"], lw=1
+                )
+            entries |= {group: (line, dots)} if len(groups) > 1 else {"Records": dots, "Fit": line}
+    for name, axes in zip(names, every, strict=True):
+        # A band that the records cannot narrow would flatten the curves.
+        drawn = table.loc[table["component"] == name, ["observed", "estimate"]].to_numpy()
+        axes.set_ylim(0, min(axes.get_ylim()[1], 2 * np.nanmax(drawn, initial=0) or 1, 1.02))
+        axes.yaxis.set_major_formatter(lambda share, _: percent(share))
+        canvas.age_axis(axes, ages, log=log, ticks=4, unit=fit.data.unit)
+        axes.set_ylabel("Systems failed of it")
+        canvas.title(axes, name, 30)
+    heading = f"Cumulative incidence, with {percent(prob)} bands"
+    _explain(every, [(handle, text) for text, handle in entries.items()], table, heading, ax)
+    return canvas.drawn(every)
+
+
+def _shown(fit: Fit, component: Names) -> list[str]:
+    names = part_names(fit, component)
+    if component is not None or len(names) <= _MOST_PANELS:
+        return names
+    state = state_of(fit)
+    suspected = state.resolved.diagnoses.possible() > 0
+    failures = state.resolved.diagnoses.failures @ (suspected / suspected.sum(axis=1, keepdims=True))
+    return [names[place] for place in np.sort(np.argsort(-state.assembly.summed(failures, names))[:_MOST_PANELS])]
+
+
+def _grid(ax: Place, count: int) -> list[Axes]:
+    columns = 1 if count == 1 else 2
+    height = canvas.HEIGHT if count == 1 else 0.9 + 2.1 * -(-count // columns)
+    return canvas.panels(ax, count, (canvas.WIDTH + 0.8 * (count > 1), height), columns)
+
+
+def _explain(every: list[Axes], entries: canvas.Entries, table: pd.DataFrame, heading: str, ax: Place) -> None:
+    """Give some panels their one legend, and a heading with their covariate values if they share those."""
+    (group, *others), figure = table.attrs["at"], every[0].figure
+    if canvas.fills_figure(ax):
+        heading += f", at {group}" if group and not others else ""
+        figure.suptitle(canvas.label(heading, 64), x=0.01, ha="left", fontsize="medium", **canvas.AS_TEXT)
+    canvas.shared_legend(every, entries, ax)
+
+
+def _styles(place: int, groups: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return how to draw a group's fitted line, and its points."""
+    line = canvas.line_style(place) if groups > 1 else {"color": canvas.COLOURS[0]}
+    marks = {"marker": canvas.MARKERS[place], "linestyle": "", "markersize": 4, "fillstyle": "none"}
+    return line, marks | {"color": line["color"] if groups > 1 else canvas.INK}
+
+
+def _paper(paper: str | None, families: set[str]) -> str:
     if paper is None:
-        family, *others = {state_of(fit).resolved.families[name].name for name in state_of(fit).resolved.components}
-        paper = family if family in _PAPERS and not others else "weibull"
+        return next(iter(families)) if len(families) == 1 and families <= set(_PAPERS) else "weibull"
     checks.known([paper], _PAPERS, "paper")
-    (axes,), height, fraction = canvas.panels(ax, 1), _PAPERS[paper].height, _PAPERS[paper].fraction
-    groups = table.attrs["at"]
+    return paper
+
+
+def _on_paper(
+    fit: Fit, component: str, table: pd.DataFrame, paper: str, prob: float, axes: Axes, ticks: int = 6
+) -> canvas.Entries:
+    """Draw a table of `compare_nonparametric`, and return the entries of its legend."""
+    height, fraction, groups = _PAPERS[paper].height, _PAPERS[paper].fraction, table.attrs["at"]
     entries: list[tuple[Any, str]] = []
     shown = table[(table["observed"] > _EDGE) & (table["observed"] < 1 - _EDGE)]
     span = canvas.positive(table["time"]) if len(table) else oldest_age(fit.data) * np.array([0.01, 1])
     ages = np.geomspace(span.min() / 1.3, span.max() * 1.3, 60)
     for place, (group, values) in enumerate(groups.items()):
-        curve, points = fit.reliability(ages, prob=prob, at=values), shown[shown["group"] == group]
+        curve, points = fit.reliability(ages, component, prob=prob, at=values), shown[shown["group"] == group]
         curve[["estimate", "lower", "upper"]] = (1 - curve[["estimate", "lower", "upper"]]).clip(_EDGE, 1 - _EDGE)
-        style = canvas.line_style(place) if len(groups) > 1 else {"color": canvas.COLOURS[0]}
+        style, marks = _styles(place, len(groups))
         (line,) = axes.plot(ages, curve["estimate"], **style)
         canvas.band(axes, ages, curve, style["color"])
-        marks: dict[str, Any] = {
-            "marker": canvas.MARKERS[place],
-            "color": style["color"] if len(groups) > 1 else canvas.INK,
-        }
-        (dots,) = axes.plot(
-            points["time"], 1 - points["observed"], linestyle="", markersize=4, fillstyle="none", **marks
-        )
+        (dots,) = axes.plot(points["time"], 1 - points["observed"], **marks)
         missing = "" if curve["estimate"].notna().any() else " (no estimate)"
         if len(groups) > 1:
             entries.append(((line, dots), group + (missing or ("" if len(points) else " (no points)"))))
@@ -78,23 +197,19 @@ def draw_probability(fit: Fit, table: pd.DataFrame, paper: str | None, prob: flo
     margin = 0.25 + 0.06 * (high - low)
     axes.set_yscale("function", functions=(lambda failed: height(np.clip(failed, _EDGE, 1 - _EDGE)), fraction))
     axes.set_ylim(*fraction(np.array([low - margin, high + margin])))
-    ticks = _ticks(height, low - margin, high + margin)
-    axes.set_yticks(ticks, [percent(tick) for tick in ticks])
-    canvas.age_axis(axes, ages, log=True)
+    marked = _ticks(height, low - margin, high + margin, 2 * ticks)
+    axes.set_yticks(marked, [percent(tick) for tick in marked])
+    canvas.age_axis(axes, ages, log=True, ticks=ticks, unit=fit.data.unit)
     axes.set_xlim(ages[0], ages[-1])
-    axes.set_ylabel("Systems failed")
-    moved = (
-        f"; ages moved to {next(iter(groups))}" if len(groups) == 1 and state_of(fit).resolved.design.columns else ""
-    )
-    canvas.title(axes, f"{paper.capitalize()} paper, {percent(prob)} band{moved}")
-    canvas.legend(axes, entries)
-    return axes
+    return entries
 
 
-def _ticks(height: Callable[[Any], Any], low: float, high: float) -> list[float]:
+def _ticks(height: Callable[[Any], Any], low: float, high: float, most: int) -> list[float]:
     ticks: list[float] = []
     for tick in (*_TICKS, *(digit * 10.0**-power for digit in (5, 2, 3) for power in range(1, 13)), 0.8, 0.95):
-        if low <= height(tick) <= high and all(abs(height(tick) - height(kept)) > (high - low) / 12 for kept in ticks):
+        if low <= height(tick) <= high and all(
+            abs(height(tick) - height(kept)) > (high - low) / most for kept in ticks
+        ):
             ticks.append(tick)
     return sorted(ticks)
 
@@ -118,7 +233,9 @@ def predictive_check(
     (median,) = axes.plot(table["time"], table["estimate"], **canvas.line_style(0))
     band = canvas.band(axes, table["time"], table, canvas.COLOURS[0])
     (observed,) = axes.plot(table["time"], table["observed"], "o-" if len(table) < 40 else "-", color=canvas.INK, ms=4)
-    canvas.age_axis(axes, table["time"].to_numpy(), log=suits_log_ages(fit.data) and table["time"].min() > 0)
+    canvas.age_axis(
+        axes, table["time"].to_numpy(), log=suits_log_ages(fit.data) and table["time"].min() > 0, unit=fit.data.unit
+    )
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.set_ylabel("Nonparametric reliability" + (f"\nof survivors to age {start:.4g}" if start else ""))
     sampled = f", for a sample of {units:,} units" if units < 0.95 * fit.data.units else ""

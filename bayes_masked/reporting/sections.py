@@ -134,6 +134,9 @@ class Sections:
         caption = "The points come from the records, with no family assumed, and should follow the fitted line."
         caption = " ".join([caption, *table.attrs["notes"]])
         section.draw("Probability plot", caption, draw_probability, self.fit, table, None, self.prob)
+        if len(state_of(self.fit).resolved.first_places) > 1:
+            caption = "The share of systems that have failed of each cause, with masked failures shared out by the fit."
+            section.draw("Incidence by cause", caption, plots.incidence, self.fit, prob=self.prob)
         caption = (
             "Records were simulated from the fit, and censored and inspected as the real ones were. "
             "The real curve should stay mostly within their band."
