@@ -1,11 +1,23 @@
 """Wording and number formats that several floors share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 
 def listed(names: Sequence[str]) -> str:
     """Join names as a sentence would: `a, b and c`."""
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def parameters_text(keys: Iterable[tuple[str, str]]) -> str:
+    """Name (component, parameter) pairs briefly: `the shape and scale of a and b, and the scale of c`."""
+    parameters_of: dict[str, list[str]] = {}
+    for name, parameter in keys:
+        parameters_of.setdefault(name, []).append(parameter)
+    owners: dict[str, list[str]] = {}
+    for name, parameters in parameters_of.items():
+        owners.setdefault(listed(parameters), []).append(name)
+    *others, last = (f"the {parameters} of {listed(names)}" for parameters, names in owners.items())
+    return f"{'; '.join(others)}{';' if len(others) > 1 else ','} and {last}" if others else last
 
 
 def counted(number: int, noun: str) -> str:

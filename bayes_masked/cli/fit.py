@@ -63,9 +63,11 @@ def run(arguments: Namespace) -> Result:
     fit, summary = _fit(arguments.method or "nuts", data, model, arguments)
     mle, beside, warnings = None, None, list(fit.warnings)
     if arguments.method is None:
+        from ..diagnostics.warning_list import with_mle
+
         try:
             mle, beside = _fit("mle", data, model, arguments)
-            warnings += [f"MLE: {warning}" for warning in mle.warnings if warning not in warnings]
+            warnings = with_mle(fit, mle)
         except (ValueError, ArithmeticError, RuntimeError) as error:  # the posterior stands without it
             warnings.append(f"There is no MLE to show beside the posterior: {error}")
     if arguments.save:

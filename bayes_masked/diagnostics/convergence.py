@@ -7,7 +7,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 from ..model.resolved import ResolvedModel
-from ..text import listed
+from ..text import parameters_text
 
 MOST_R_HAT = 1.01
 LEAST_EFFECTIVE_DRAWS = 400
@@ -52,12 +52,7 @@ class Convergence:
         return not (self.divergences or self.unmixed.any() or self.scarce.any())
 
     def warnings(self, resolved: ResolvedModel, draws: int) -> Iterator[str]:
-        def named(chosen: np.ndarray) -> str:
-            visible = {*resolved.reported, *resolved.masking_parameters}
-            bad = (key for key, is_bad in zip(resolved.parameters, chosen, strict=True) if is_bad)
-            keys = list(dict.fromkeys(f"the {key[1] if key in visible else 'life'} of {key[0]}" for key in bad))
-            return listed(keys if len(keys) < 5 else [*keys[:3], f"{len(keys) - 3} more parameters"])
-
+        """Say why the draws may not be from the posterior at all."""
         if self.divergences:
             remedy = "State a prior for the shape, or try another family."
             if len(resolved.components) > 1:
@@ -68,14 +63,35 @@ class Convergence:
                 f"follow part of the posterior, so the intervals may be too narrow. {remedy}"
             )
         if self.unmixed.any():
+            few = f", and the draws are worth only {self._least_effective:.0f} independent ones" * self._any_scarce
             yield (
-                f"The chains disagree about {named(self.unmixed)} (R-hat up to {np.nanmax(self.r_hat):.3f}, where "
-                f"{MOST_R_HAT} is the limit), so do not rely on those numbers. Take more draws. If that does not help, "
-                "the data allow several explanations: add prior knowledge or confirmed causes."
+                f"The chains disagree about {_named(resolved, self.unmixed)} (R-hat up to {np.nanmax(self.r_hat):.3f}, "
+                f"where {MOST_R_HAT} is the limit){few}, so do not rely on those numbers. Take more draws. If that "
+                "does not help, the data allow several explanations: add prior knowledge or confirmed causes."
             )
-        if self.scarce.any():
-            least = np.nanmin(np.minimum(self.ess_bulk, self.ess_tail))
+
+    def roughness_warnings(self, resolved: ResolvedModel) -> Iterator[str]:
+        """Say that the draws are too few, if that is all that is wrong with their mixing."""
+        if self._any_scarce and not self.unmixed.any():
             yield (
-                f"The draws of {named(self.scarce)} are worth only {least:.0f} independent ones (the effective sample "
-                f"size should be {LEAST_EFFECTIVE_DRAWS}), so the ends of the intervals are rough. Take more draws."
+                f"The draws of {_named(resolved, self.scarce)} are worth only {self._least_effective:.0f} independent "
+                f"ones (the effective sample size should be {LEAST_EFFECTIVE_DRAWS}), so the ends of the intervals are "
+                "rough. Take more draws."
             )
+
+    @property
+    def _any_scarce(self) -> bool:
+        return bool(self.scarce.any())
+
+    @property
+    def _least_effective(self) -> float:
+        return float(np.nanmin(np.minimum(self.ess_bulk, self.ess_tail)))
+
+
+def _named(resolved: ResolvedModel, chosen: np.ndarray) -> str:
+    visible = {*resolved.reported, *resolved.masking_parameters}
+    named = (key for key, is_chosen in zip(resolved.parameters, chosen, strict=True) if is_chosen)
+    keys = list(dict.fromkeys(key if key in visible else (key[0], "life") for key in named))
+    if len(keys) < 5:
+        return parameters_text(keys)
+    return f"{parameters_text(keys[:3])}, with {len(keys) - 3} more parameters"

@@ -10,21 +10,20 @@ from .empty_levels import empty_level_warnings
 
 
 def data_warnings(resolved: ResolvedModel, defaults: Defaults, *, with_priors: bool) -> Iterator[str]:
-    yield from resolved.data.warnings
     if with_priors and any(_takes_a_default(resolved, name) for name in resolved.components):
         yield from defaults.pilot.warnings
     yield from empty_level_warnings(resolved)
     propensities = resolved.model.propensities
     # A bathtub is meant to tell its early modes from the late one by age alone.
     by_age = {place for early, _ in bathtubs(resolved) for name in early for place in resolved.identical.places(name)}
-    for members in inseparable_groups(resolved):
-        if len(resolved.identical.parts(group := [name for name in members if name not in by_age])) < 2:
-            continue
+    groups = [[name for name in members if name not in by_age] for members in inseparable_groups(resolved)]
+    if groups := [group for group in groups if len(resolved.identical.parts(group)) > 1]:
         if propensities and (with_priors or not propensities.strength):
             remedy = "How they share those failures comes from the propensities."
         else:
             remedy = "Treat them as one component, confirm some of their failures, or state propensities."
-        yield f"{listed(group)} are inseparable: they are only ever suspected together. {remedy}"
+        others = "".join(f" So are {listed(group)}." for group in groups[1:])
+        yield f"{listed(groups[0])} are inseparable: they are only ever suspected together.{others} {remedy}"
     diagnoses = resolved.diagnoses
     if not diagnoses.has_confirmed_masked:
         if diagnoses.latent and not diagnoses.trend:

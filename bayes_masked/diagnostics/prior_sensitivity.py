@@ -17,7 +17,7 @@ from ..priors.normals import Member
 from ..priors.sources import Unknown
 from ..results.state import Sample
 from ..results.uncertainty import quantiles
-from ..text import listed
+from ..text import parameters_text
 from .empty_levels import levels_without_failures
 
 _POWERS = (0.99, 1.01)
@@ -155,26 +155,33 @@ def _lacks_failures(resolved: ResolvedModel) -> np.ndarray:
     return np.array([key in lacking for key in resolved.reported])
 
 
+def conflict_warnings(resolved: ResolvedModel, table: pd.DataFrame) -> Iterator[str]:
+    if keys := _keys_with(resolved, table, "conflict"):
+        yield (
+            f"The prior conflicts with the data on {parameters_text(keys)}, and the answer is a compromise between "
+            "them. Check the prior's units and source, or state a wider one."
+        )
+
+
 def influence_warnings(resolved: ResolvedModel, table: pd.DataFrame) -> Iterator[str]:
-    """Word the verdicts, with one sentence for all the components that have the same."""
-    owners: dict[tuple[str, str], list[str]] = {}
     # A flexible life is judged by its level, which stands for its curve. The rest are expected to lean on their priors.
     flexible = table["component"].isin([name for name in resolved.components if drifts(resolved.families[name])])
-    table = table[~(flexible & (table["verdict"] == "prior") & table["parameter"].isin(["shape", DRIFT]))]
-    for (name, verdict), rows in table[table["verdict"] != "data"].groupby(["component", "verdict"], sort=False):
+    if keys := _keys_with(resolved, table[~(flexible & table["parameter"].isin(["shape", DRIFT]))], "prior"):
+        has_effects = any(parameter in resolved.coefficients(name) for name, parameter in keys)
+        narrower = ", or give covariates only to the components that they can affect"
+        them = "it" if len(keys) == 1 else "them"
+        yield (
+            f"The answer for {parameters_text(keys)} comes mostly from the prior: the data cannot tell much about "
+            f"{them}. Do not report {them} as found in the records. State what you know in priors="
+            f"{narrower * (has_effects and len(resolved.components) > 1)}."
+        )
+
+
+def _keys_with(resolved: ResolvedModel, table: pd.DataFrame, verdict: str) -> list[Key]:
+    """Return the parameters that have a verdict, as the user knows them."""
+    keys = []
+    for name, parameter in table.loc[table["verdict"] == verdict, ["component", "parameter"]].to_numpy():
         shared_out = resolved.model.propensities and name in resolved.components
-        words = [
-            "propensity" if shared_out and key == resolved.families[name].scale else key for key in rows["parameter"]
-        ]
-        owners.setdefault((verdict, listed(words)), []).append(name)
-    for (verdict, parameters), names in owners.items():
-        if verdict == "conflict":
-            yield (
-                f"The prior conflicts with the data on the {parameters} of {listed(names)}, and the answer is a "
-                "compromise between them. Check the prior's units and source, or state a wider one."
-            )
-        else:
-            yield (
-                f"The answer for the {parameters} of {listed(names)} comes mostly from the prior: the data cannot "
-                "tell much about it. Check that the prior is what you believe."
-            )
+        word = "propensity" if shared_out and parameter == resolved.families[name].scale else parameter
+        keys.append((name if parameter == "c" else resolved.identical.part(name), word))
+    return list(dict.fromkeys(keys))

@@ -9,6 +9,7 @@ import jinja2
 
 from .. import checks
 from ..data.records import headline, same_records
+from ..diagnostics.warning_list import with_mle
 from ..errors import DataError, ModelError
 from ..inference.mle.estimate import Estimate
 from ..results.conditions import At, combinations
@@ -66,12 +67,11 @@ def report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    others = [f"Maximum likelihood: {text}" for text in (mle.warnings if mle else []) if text not in fit.warnings]
     page = environment.get_template("page.html").render(
         title="Component reliability report" if title is None else checks.text(title, "title"),
         records=headline(fit.data),
         method=_METHODS[fit.method].format(sections.level),
-        warnings=[*fit.warnings, *others],
+        warnings=with_mle(fit, mle),
         sections=sections.all(),
         version=version("bayes-masked"),
         seed=state_of(fit).metadata.seed,

@@ -14,6 +14,7 @@ import pandas as pd
 from .. import checks
 from ..data.reader import DataLike
 from ..data.records import Data
+from ..diagnostics.misfit_warnings import MISFIT, RESTRAINED
 from ..errors import ModelError
 from ..inference.mcmc.sampling import sample
 from ..inference.mle.fitting import find_map, find_mle
@@ -263,7 +264,8 @@ def _merged(warnings: Mapping[float, list[str]], varied: str) -> Iterator[str]:
     alike: dict[str, dict[float, str]] = {}
     for value, own in warnings.items():
         for warning in own:
-            alike.setdefault(_FIGURES.sub("", warning), {})[value] = warning
+            gist = next((text for text in (MISFIT, RESTRAINED) if text in warning), _FIGURES.sub("", warning))
+            alike.setdefault(gist, {})[value] = warning
     for texts in alike.values():
         (first, text), others = next(iter(texts.items())), ", ".join(f"{value:g}" for value in list(texts)[1:])
         if len(texts) == len(warnings) and len(set(texts.values())) == 1:

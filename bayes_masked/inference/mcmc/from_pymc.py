@@ -10,6 +10,8 @@ from ...data.reader import DataLike
 from ...diagnostics.convergence import Convergence
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
+from ...diagnostics.misfit_warnings import misfit_warnings
+from ...diagnostics.warning_list import worst_first
 from ...errors import ModelError
 from ...likelihood.compression import FINE_PANELS, compressed
 from ...likelihood.logp import Likelihood
@@ -70,18 +72,22 @@ def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Po
             diagnostics=np.array([convergence.r_hat, convergence.ess_bulk, convergence.ess_tail]),
             prior=draws_in(prior).reshape(-1, rows.shape[1]) if prior else None,
         )
-        warnings = [
-            *_convergence_warnings(convergence, resolved, len(rows)),
-            *integral_warnings(resolved, rows),
-            *data_warnings(resolved, defaults, with_priors=False),
-            *trend_warnings(resolved),
-            *defective_warnings(resolved, rows, are_posterior=True),
-        ]
+        state = FitState(resolved, FitMetadata("nuts", [], [OWN_PRIORS], compress=False), result)
+        state.metadata.warnings += worst_first(
+            state,
+            unsound=[*_convergence_warnings(convergence, resolved, len(rows)), *integral_warnings(resolved, rows)],
+            misfit=misfit_warnings(state, unknown_priors=True),
+            limits=[
+                *trend_warnings(resolved),
+                *data_warnings(resolved, defaults, with_priors=False),
+                *defective_warnings(resolved, rows, are_posterior=True),
+            ],
+            rough=convergence.roughness_warnings(resolved),
+        )
     groups = {"posterior": _with_parameters(posterior, parameter_group(resolved, unconstrained))}
     if statistics:
         groups["sample_stats"] = _renumbered(statistics)
-    metadata = FitMetadata("nuts", warnings, [OWN_PRIORS], compress=False)
-    return Posterior(FitState(resolved, metadata, result), xr.DataTree.from_dict(groups))
+    return Posterior(state, xr.DataTree.from_dict(groups))
 
 
 def _group(idata: xr.DataTree, name: str) -> xr.Dataset | None:

@@ -12,7 +12,9 @@ from ...data.reader import DataLike
 from ...diagnostics.convergence import LEAST_EFFECTIVE_DRAWS, Convergence
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
-from ...diagnostics.prior_sensitivity import influence_table, influence_warnings
+from ...diagnostics.misfit_warnings import misfit_warnings
+from ...diagnostics.prior_sensitivity import conflict_warnings, influence_table, influence_warnings
+from ...diagnostics.warning_list import worst_first
 from ...likelihood.logp import extremes
 from ...model.model import ModelLike
 from ...numerics import memory
@@ -96,15 +98,25 @@ def sample(
             "nuts", [], describe_priors(resolved, defaults), run.compression, compress, settings.seed
         )
         posterior = as_posterior(run, metadata)
-    metadata.warnings += [
-        *run.convergence.warnings(resolved, settings.chains * settings.draws),
-        *run.warnings,
-        *_improper_warnings(posterior),
-        *data_warnings(resolved, defaults, with_priors=True),
-        *trend_warnings(resolved),
-        *defective_warnings(resolved, state_of(posterior).uncertainty.points, density.swapped_gain, are_posterior=True),
-        *influence_warnings(resolved, influence_table(resolved, state_of(posterior).result, screen=True)),
-    ]
+    state = state_of(posterior)
+    influence = influence_table(resolved, state.result, screen=True)
+    metadata.warnings += worst_first(
+        state,
+        unsound=[
+            *_improper_warnings(posterior),
+            *run.convergence.warnings(resolved, settings.chains * settings.draws),
+            *run.warnings,
+        ],
+        misfit=misfit_warnings(state),
+        conflict=conflict_warnings(resolved, influence),
+        limits=[
+            *trend_warnings(resolved),
+            *data_warnings(resolved, defaults, with_priors=True),
+            *defective_warnings(resolved, state.uncertainty.points, density.swapped_gain, are_posterior=True),
+            *influence_warnings(resolved, influence),
+        ],
+        rough=run.convergence.roughness_warnings(resolved),
+    )
     return posterior
 
 

@@ -28,7 +28,7 @@ def find_mle(data: DataLike, model: ModelLike = None, *, compress: bool = True) 
         model: A `Model` or the path of a model file. By default, Weibull components in series.
         compress: Summarise large data by weighted ages, checked against all the rows.
     """
-    return _with_trend_check(maximum(data, model, "mle", compress))
+    return _with_trend_check(maximum(data, model, "mle", compress, checked=True))
 
 
 def find_map(data: DataLike, model: ModelLike = None, *, compress: bool = True) -> Estimate:
@@ -36,7 +36,7 @@ def find_map(data: DataLike, model: ModelLike = None, *, compress: bool = True) 
 
     The arguments are those of `find_mle`. The intervals come from the curvature at the mode; `sample` gives exact ones.
     """
-    return _with_trend_check(maximum(data, model, "map", compress))
+    return _with_trend_check(maximum(data, model, "map", compress, checked=True))
 
 
 def log_likelihood(data: DataLike, model: ModelLike, parameters: Mapping[str, Mapping[str, float]]) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from ...diagnostics.warning_list import POSTERIOR_ANSWERS, USE_A_POSTERIOR
 from ...model.bathtub import inseparable_groups
 from ...model.families.defective import DEFECTIVE
 from ...model.resolved import Key
@@ -12,32 +13,41 @@ from ...numerics.evaluate import NumpyFunction
 from ...priors.stated import Density
 from ...results.assembly import Assembly, Cases
 from ...results.lifetimes import reliability
-from ...text import four_digits, listed
+from ...text import four_digits, listed, parameters_text
 from .modes import Mode
 from .profile import LikelihoodRegion
 
 _CLOSE_MODE = 1.92  # the drop in log-likelihood at the edge of a 95% interval
 
 
-def mode_warnings(mode: Mode, missing: Sequence[Key]) -> Iterator[str]:
-    """Explain each estimate that is missing, and warn of those that may not be trusted."""
+def missing_warnings(mode: Mode, missing: Sequence[Key]) -> Iterator[str]:
+    """Explain the estimates that are missing, in one warning that gives each reason once."""
     resolved = mode.density.resolved
-    what = "maximum-likelihood estimate" if mode.density.method == "mle" else "posterior mode"
+    by_reason: dict[str, list[Key]] = {}
     for part, (name, *_) in resolved.identical.parts(name for name, _ in missing).items():
-        parameters = listed([parameter for owner, parameter in missing if owner == name])
-        yield (
-            f"There is no {what} of the {parameters} of {part}: {_reason(mode, name, missing)}. "
-            "A posterior under proper priors (bm.sample) still gives an answer."
-        )
+        own = [(part, parameter) for owner, parameter in missing if owner == name]
+        by_reason.setdefault(_reason(mode, name, missing), []).extend(own)
+    sentences = []
+    for reason, keys in by_reason.items():
+        each = "for each, " if len({part for part, _ in keys}) > 1 else ""
+        sentences.append(f"of {parameters_text(keys)}: {each}{reason}.")
+    if sentences:
+        what = "maximum-likelihood estimate" if mode.density.method == "mle" else "posterior mode"
+        yield f"There is no {what} {' Nor is there one '.join(sentences)} {POSTERIOR_ANSWERS}"
     if not resolved.data.failures and mode.density.method == "mle":
         yield from _limits_without_failures(mode)
+
+
+def mode_warnings(mode: Mode) -> Iterator[str]:
+    """Say why the mode, or its intervals, may not be trusted."""
+    resolved = mode.density.resolved
     if edges := _at_an_edge(mode):
         yield (
             f"The mode of {listed(edges)} lies on an edge of its prior, where the curvature gives no interval. The "
-            "other intervals take it as known, and are too narrow. Use a posterior (bm.sample)."
+            f"other intervals take it as known, and are too narrow. {USE_A_POSTERIOR}"
         )
     if not mode.converged:
-        yield "The search for the maximum did not settle, so treat these estimates as rough. Use a posterior instead."
+        yield f"The search for the maximum did not settle, so treat these estimates as rough. {USE_A_POSTERIOR}"
     if len(mode.drops) and mode.drops[0] < _CLOSE_MODE:
         first, second = mode.density.parameters.unconstrained(np.array([mode.point, mode.others[0]]))
         moved = [key[0] for key, gap in zip(resolved.reported, abs(first - second), strict=False) if gap > 0.1]
@@ -45,7 +55,7 @@ def mode_warnings(mode: Mode, missing: Sequence[Key]) -> Iterator[str]:
             yield (
                 f"The likelihood has more than one peak. Another, only {mode.drops[0]:.2g} lower in log-likelihood, "
                 f"gives other lives for {listed(list(dict.fromkeys(moved)))}. The estimates are for the highest, and "
-                "Wald intervals ignore the other. Use a posterior."
+                f"Wald intervals ignore the other. {USE_A_POSTERIOR}"
             )
     if mode.spiked:
         yield (

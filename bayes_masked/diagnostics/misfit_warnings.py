@@ -1,0 +1,111 @@
+"""A misfit in an engineer's words: where the records and the fit part, and which model to try."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model.resolved import ResolvedModel
+from ..numerics.backend.program import quick_graphs
+from ..results.state import AnyState, Maximum
+from ..text import figure, listed, rounded, values_text
+from .bands import Bands
+from .misfit import Misfit, find_misfits
+from .misfit_advice import Advice, named_parts
+from .stretches import Stretches
+from .tally import Tallies, central_point
+
+MISFIT, RESTRAINED = "The model does not fit the records", "The fit does not follow the records"
+# With enough units no real fleet follows any family. A misfit matters if the hazard is out by 14% on the whole, which
+# gains this much for each failure, or if some ages are out by more than this factor, by these standard deviations.
+_GAIN_THAT_MATTERS, _FACTOR_THAT_MATTERS, _PLAINLY = 0.02, 1.25, 3.0
+_CLASS_WORDS = ("longest", "longer", "shorter", "shortest")
+
+
+def misfit_warnings(state: AnyState, *, unknown_priors: bool = False) -> Iterator[str]:
+    """Check a fit against its records, and give one warning if it fails."""
+    if isinstance(state.result, Maximum) and np.isinf(state.result.log_likelihood):
+        return
+    resolved, point = state.resolved, central_point(state)
+    restraints = [_restraints(resolved, name, state.metadata.method, unknown_priors) for name in resolved.components]
+    with quick_graphs(), np.errstate(all="ignore"):
+        tallies = Tallies.of(state.assembly, point[None], Bands.of(resolved.data))
+        misfits = find_misfits(state.assembly, point, tallies, np.array([bool(own) for own in restraints]))
+        misfits = [misfit for misfit in misfits if _matters(tallies, misfit)]
+        if not misfits:
+            return
+        facts = " ".join(_facts(resolved, tallies, misfit) for misfit in misfits)
+        if misfits[0].is_stated:
+            blamed = dict.fromkeys(text for one in misfits for cause in one.causes for text in restraints[cause])
+            opening, advice = RESTRAINED, _loosening(list(blamed))
+        else:
+            opening, advice = MISFIT, Advice(state, tallies, misfits).text()
+    sampled = f", in a sample of {tallies.units:,} units" if tallies.units < resolved.data.units else ""
+    yield f"{opening}{sampled}, so its lives and forecasts may be far out. {facts} {advice}"
+
+
+def _restraints(resolved: ResolvedModel, name: str, method: str, unknown_priors: bool) -> list[str]:
+    """Name whatever keeps a component's parameters from following the records."""
+    model, stated, has_priors = resolved.model, resolved.statements[name], method != "mle"
+    of = f" of {resolved.identical.part(name)}" if len(resolved.components) > 1 else ""
+    found = [
+        f"the fixed {key}{of}" if isinstance(value, float) else f"the prior on the {key}{of}"
+        for key, value in stated.by_key.items()
+        if isinstance(value, float) or (has_priors and not unknown_priors)
+    ]
+    shapes = resolved.families[name].shapes
+    shares = any(set(resolved.sharing(name, shape)) - set(resolved.identical.places(name)) for shape in shapes)
+    others = {
+        "the priors of the PyMC model": unknown_priors,
+        f"the earlier fit{of}": has_priors and stated.earlier,
+        "the shared shape": shares,
+        "the pooling of the shapes": has_priors and model.shapes == "pooled",
+        "the propensities": model.propensities and (has_priors or not model.propensities.strength),
+        f"the one life that the places of {resolved.identical.part(name)} share": len(resolved.identical.places(name))
+        > 1,
+    }
+    return [*found, *(text for text, applies in others.items() if applies)]
+
+
+def _loosening(restraints: list[str]) -> str:
+    named = restraints if len(restraints) < 5 else [*restraints[:3], f"{len(restraints) - 3} more such statements"]
+    them = "it" if len(named) == 1 else "them"
+    return f"Other parameters would fit better, so look first at {listed(named)}: check {them}, or fit without {them}."
+
+
+def _matters(tallies: Tallies, misfit: Misfit) -> bool:
+    if misfit.gain > _GAIN_THAT_MATTERS * tallies.observed[..., misfit.causes].sum():
+        return True
+    return Stretches(tallies, misfit.causes).beyond(_FACTOR_THAT_MATTERS) > _PLAINLY
+
+
+def _facts(resolved: ResolvedModel, tallies: Tallies, misfit: Misfit) -> str:
+    stretches = Stretches(tallies, misfit.causes).worst()
+    unit = f" {resolved.data.unit}" if resolved.data.unit else ""
+    is_system = len(misfit.causes) == len(resolved.components)
+    of = "" if is_system else f" of {' or '.join(named_parts(resolved, misfit.causes))}"
+    clauses: list[str] = []
+    for stretch in stretches:
+        low, high = _age(stretch.low), _age(stretch.high)
+        ages = f"between ages {low} and {high}{unit}" if stretch.low else f"up to age {high}{unit}"
+        whole = round(stretch.observed)
+        count = f"{'about ' if abs(stretch.observed - whole) > 0.01 else ''}{whole:,}"
+        expected = figure(float(f"{stretch.expected:.2g}") if stretch.expected < 10 else round(stretch.expected))
+        verb, noun = ("was", "failure") if whole == 1 else ("were", "failures")
+        what, who = ("", "it") if clauses else (f" {noun}{of}", "the fit")
+        clauses.append(f"{ages} there {verb} {count}{what}, where {who} expects {expected}")
+    text = _among(resolved, tallies, stretches[0].group) + "; ".join(clauses)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _age(age: float) -> str:
+    """Shorten an age upwards, so that the last one stays in its stretch."""
+    return figure(age if age.is_integer() else rounded(age * (1 + 5e-4), age * 5.001e-4))
+
+
+def _among(resolved: ResolvedModel, tallies: Tallies, group: int | None) -> str:
+    if group is None:
+        return ""
+    if tallies.are_classes:
+        word = _CLASS_WORDS[round(group * (len(_CLASS_WORDS) - 1) / (len(tallies.groups) - 1))]
+        return f"among the units whose covariates give the {word} lives, "
+    return f"at {values_text(tallies.covariates(resolved, group))}, "

@@ -1,0 +1,196 @@
+import ast
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import shared
+
+import bayes_masked as bm
+from bayes_masked.diagnostics.bands import Bands
+from bayes_masked.diagnostics.misfit_warnings import MISFIT, RESTRAINED
+from bayes_masked.diagnostics.tally import Tallies
+from bayes_masked.diagnostics.warning_list import with_mle
+from bayes_masked.results.state import state_of
+from bayes_masked.studies.holdout import hold_out
+
+THREE = {"a": {"shape": 0.7, "scale": 6000}, "b": {"shape": 1.2, "scale": 2000}, "c": {"shape": 3, "scale": 1200}}
+LIMITED = {"shape": 1.3, "scale": 170, "defective": 0.15}
+QUICK = {"draws": 300, "chains": 2, "seed": 1}
+WATCHING = {
+    "exact": {"censor_age": {"uniform": [100, 1000]}},
+    "inspected": {"inspections": [50, 100, 200, 400, 700, 1000]},
+    "late entry": {"entry": {"uniform": [0, 400]}, "censor_random": 500},
+    "cutoffs": {"cutoff": {"uniform": [300, 1500]}},
+}
+
+
+def misfit(fit):
+    return next((text for text in fit.warnings if MISFIT in text or RESTRAINED in text), "")
+
+
+def advised(warning, option):
+    """The value that a warning gives an option, where it first names it."""
+    return ast.literal_eval(re.search(rf'{option}=("[^"]*"|\[.*?\]|\{{.*?\}})', warning)[1])
+
+
+def drives(model):
+    frame = pd.read_csv(shared("field/drives.csv"))
+    return frame[frame["model"] == model].drop(columns="model")
+
+
+def test_the_figures_are_the_records_and_the_fits():
+    fit = bm.find_mle(shared("field/vehicles.csv"))
+    data, (shape, scale) = fit.data, fit.summary()["estimate"]
+    quoted = re.findall(r"ages (\d+) and (\d+) there were (\d+)\D+(\d+)", re.sub(r"(?<=\d),(?=\d)", "", misfit(fit)))
+    assert len(quoted) == 2
+    for low, high, observed, expected in np.array(quoted, int):
+        assert observed == data.count[(data.status == 0) & (data.end > low) & (data.end <= high)].sum()
+        hazard = (np.clip(data.start, low, high) / scale) ** shape - (low / scale) ** shape
+        assert expected == round(data.count @ hazard)
+
+
+@pytest.mark.parametrize(("name", "watched"), [("vehicles", None), ("vehicles", 300), ("integrated_circuits", None)])
+def test_failures_that_level_off_are_noticed_and_the_advice_mends_the_fit(name, watched):
+    data = bm.read(shared(f"field/{name}.csv"))
+    data = hold_out(data, watched, None, None).known if watched else data
+    warning = misfit(bm.find_mle(data))
+    assert "level off" in warning
+    assert advised(misfit(bm.sample(data, **QUICK)), "defective") == advised(warning, "defective") == ["unit"]
+    assert not misfit(bm.find_mle(data, bm.Model(defective=["unit"])))
+
+
+def test_a_bathtub_is_noticed_and_the_advice_gives_the_published_fit():
+    for records, published in ((drives("m14"), -18700.614), (shared("field/circuit_packs.csv"), -731.5864)):
+        warning = misfit(bm.find_mle(records))
+        model = bm.Model(structure=advised(warning, "structure"), defective=advised(warning, "defective"))
+        followed = bm.find_mle(records, model)
+        assert followed.log_likelihood == pytest.approx(published, abs=0.01)
+    assert not misfit(followed)
+
+
+def test_a_named_part_with_two_modes_is_split_as_advised():
+    truth = {"early": {"shape": 0.9, "scale": 40, "defective": 0.05}, "c": THREE["c"], "b": THREE["b"]}
+    frame = bm.simulate(bm.Model(defective=["early"]), truth, 2000, seed=1, censor_age=1000).to_frame()
+    frame = pd.DataFrame(frame.replace({"candidates": {"early": "c"}}).to_dict("list"))
+    warning = misfit(bm.find_mle(frame))
+    data = bm.read(frame, modules=advised(warning, "modules"))
+    followed = bm.find_mle(data, bm.Model(defective=advised(warning, "defective")))
+    assert not misfit(followed)
+    fraction = followed.summary(0.999).query("parameter == 'defective'").iloc[0]
+    assert fraction["lower"] < 0.05 < fraction["upper"]
+
+
+def test_any_other_misfit_is_mended_by_the_flexible_family():
+    data = bm.simulate(bm.Model("lognormal"), {"unit": {"mu": 5, "sigma": 0.8}}, 250, seed=1)
+    warning = misfit(bm.find_mle(data))
+    assert "defective" not in warning
+    assert "bm.sample" in warning
+    assert not misfit(bm.sample(data, bm.Model(advised(warning, "family")), **QUICK))
+
+
+def test_a_rate_that_is_not_constant_needs_a_weibull():
+    data = bm.simulate(None, THREE, 600, seed=1, censor_age=1000, mask_chance=0.2)
+    warning = misfit(bm.find_mle(data, bm.Model({"a": "weibull", "b": "gamma", "c": "exponential"})))
+    assert advised(warning, "family") == {"b": "gamma", "c": "weibull"}
+    assert not misfit(bm.find_mle(data, bm.Model(advised(warning, "family"))))
+
+
+@pytest.mark.parametrize("watching", WATCHING)
+def test_the_one_wrong_part_is_named_under_masking(watching):
+    truth = {**THREE, "b": LIMITED}
+    data = bm.simulate(bm.Model(defective=["b"]), truth, 2500, seed=2, mask_chance=0.4, **WATCHING[watching])
+    warning = misfit(bm.find_mle(data))
+    assert re.findall(r"failures? of (\w+),", warning) == ["b"]
+    assert advised(warning, "defective") == ["b"]
+
+
+def test_it_is_named_among_many_parts():
+    truth = {f"p{number}": {"shape": 1.5, "scale": 2500} for number in range(11)} | {
+        "rare": LIMITED | {"defective": 0.04}
+    }
+    data = bm.simulate(bm.Model(defective=["rare"]), truth, 1500, seed=1, censor_age=1500)
+    assert advised(misfit(bm.find_mle(data)), "defective") == ["rare"]
+
+
+@pytest.mark.parametrize("loads", [[-1, 0, 1], {"uniform": [-1, 1]}])
+def test_it_is_noticed_under_covariates_and_redundancy(loads):
+    model = bm.Model(structure="series(b, parallel(a, c))", covariates={"b": "load"}, reference={"load": 0})
+    truth = {**THREE, "b": LIMITED | {"load": 0.5}}
+    data = bm.simulate(model.replace(defective=["b"]), truth, 800, seed=3, covariates={"load": loads}, censor_age=2000)
+    assert advised(misfit(bm.find_mle(data, model)), "defective") == ["b"]
+
+
+@pytest.mark.parametrize("watching", WATCHING)
+@pytest.mark.parametrize("structure", ["series", "series(a, parallel(b, c))"])
+def test_under_the_truth_each_band_has_the_failures_expected(watching, structure):
+    fixed = {f"{name}.{key}": value for name, life in THREE.items() for key, value in life.items()}
+    model = bm.Model(structure=structure, quantities={"a": 2}, masking=bm.DependentMasking({"a": 0.3}))
+    data = bm.simulate(model, THREE, 30_000, seed=4, mask_chance=0.3, **WATCHING[watching])
+    fit = bm.find_mle(data, model.replace(fixed={key: fixed[key] for key in list(fixed)[1:]}))
+    state = state_of(fit)
+    with np.errstate(all="ignore"):
+        tallies = Tallies.of(state.assembly, np.log([list(fixed.values())]), Bands.of(data, 12))
+    assert tallies.observed.sum() == pytest.approx(data.failures)
+    # Masking, intervals and truncation only lower the variance from a Poisson count's.
+    assert (np.abs(tallies.observed - tallies.expected) < 4 * np.sqrt(tallies.expected + 1)).all()
+    assert not misfit(fit)
+
+
+def test_among_very_many_failures_only_a_misfit_that_matters_is_warned_of():
+    rng = np.random.default_rng(1)
+    ages = 1000 * rng.weibull(2, 100_000)
+    assert not misfit(bm.find_mle(ages * rng.lognormal(0, 0.08, len(ages))))
+    assert "Up to age" in misfit(bm.find_mle(np.append(ages, rng.uniform(1, 10, 60))))
+
+
+def test_true_models_are_seldom_warned_of():
+    one = {"unit": THREE["c"]}
+    kinds = [(one, {}), *((one, watching) for watching in WATCHING.values()), (THREE, {"mask_chance": 0.4})]
+    kinds.append(({**one, "withdrawal": THREE["b"]}, {"inspections": [400, 700, 1000, 1500]}))
+    fits = (bm.find_mle(bm.simulate(None, truth, 400, seed=seed, **how)) for truth, how in kinds for seed in range(6))
+    # At a rate of 3%, five or more of 42 have a chance under 1%.
+    assert sum(bool(misfit(fit)) for fit in fits) < 5
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+def test_a_tight_prior_is_blamed_and_not_the_family(family):
+    life = {"weibull": {"shape": 2, "scale": 1000}, "lognormal": {"mu": 7, "sigma": 0.6}}[family]
+    data = bm.simulate(bm.Model(family), {"a": life, "b": life}, 300, seed=5, mask_chance=0.3, censor_age=1200)
+    fit = bm.sample(data, bm.Model(family, priors={"a.B10": bm.Between(1400, 1500)}), **QUICK)
+    assert "the prior on the B10 of a" in misfit(fit)
+    assert not re.search("flexible|defective", misfit(fit))
+    assert [warning for warning in fit.warnings if "conflicts" in warning] == [misfit(fit)]
+
+
+def test_a_wrong_fixed_value_is_blamed_even_with_no_failures():
+    data = bm.simulate(None, THREE, 400, seed=6, censor_age=1000)
+    assert "the fixed shape of c:" in misfit(bm.find_mle(data, bm.Model(fixed={"c.shape": 1, "b.shape": 1.2})))
+    assert "the shared shape" in misfit(bm.find_mle(data, bm.Model(shapes="shared")))
+    survivors = {"time": [100], "status": ["running"], "count": [500]}
+    model = bm.Model(fixed={"shape": 1}, priors={"scale": bm.Between(990, 1010)})
+    assert "there were 0 failures, where the fit expects 50" in misfit(bm.find_map(survivors, model))
+
+
+@pytest.mark.parametrize(
+    "records",
+    [
+        {"time": [5], "count": [300]},
+        {"start": [0, 0, 2e-8, 3 * 1e-8], "end": [1e-8, 3 * 1e-8, 4e-8, 6 * 1e-8], "count": [20, 1000, 1, 20]},
+    ],
+)
+def test_odd_ages_are_tallied(records):
+    fit = bm.find_map(records)
+    assert bm.compare_incidence(fit)["observed"].iloc[-1] == pytest.approx(1, abs=1e-3)
+
+
+def test_alike_warnings_are_one_and_the_worst_is_first():
+    truth = {"a": LIMITED, "b": THREE["b"]}
+    data = bm.simulate(bm.Model(defective=["a"]), truth, 600, seed=7, censor_age=1000)
+    model = bm.Model(components=["x", "y", "z"])
+    posterior, mle = bm.sample(data, model, seed=1, chains=2), bm.find_mle(data, model)
+    assert [warning[:15] for warning in mle.warnings] == [MISFIT[:15], "There is no max"]
+    assert "the shape and scale of x, y and z: for each, it is never suspected" in mle.warnings[1]
+    together = with_mle(posterior, mle)
+    assert [warning[:15] for warning in together] == [MISFIT[:15], "The answer for ", "About the MLE a"]
+    assert "bm.sample" not in " ".join(together)
