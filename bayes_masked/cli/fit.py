@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import bayes_masked as bm
 
 from ..text import percent
-from . import options, text
+from . import options, planning, text
 from .files import check_outputs, writing
 from .output import Result, announce, prints_text
 from .parsing import UsageError, path, whole_number
@@ -49,6 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     group = options.add_formats(parser)
     group.add_argument("--report", metavar="FILE.html", type=path, help="write one page with tables and plots")
     group.add_argument("--save", metavar="FILE.nc", type=path, help="save the fit, for `bayes-masked predict`")
+    planning.add_report_terms(parser)
     options.add_data(parser)
 
 
@@ -57,8 +58,10 @@ def run(arguments: Namespace) -> Result:
         raise UsageError("--intervals is for the MLE or the mode, and --method nuts finds neither. Leave one out.")
     outputs = {"--csv": arguments.csv, "--report": arguments.report, "--save": arguments.save}
     check_outputs(outputs, options.input_files(arguments))
+    terms = planning.report_terms(arguments)
     data = options.read_data(arguments)
     model = options.read_model(arguments, data.components)
+    planning.check_terms(terms, data, model)
 
     fit, summary = _fit(arguments.method or "nuts", data, model, arguments)
     mle, beside, warnings = None, None, list(fit.warnings)
@@ -75,7 +78,7 @@ def run(arguments: Namespace) -> Result:
     if arguments.report:
         announce("Writing the report")
         with writing(arguments.report):
-            bm.report(fit, arguments.report, mle=mle, prob=arguments.prob)
+            bm.report(fit, arguments.report, mle=mle, prob=arguments.prob, **terms)
 
     from ..reporting.findings import Subject, findings, ranking_rows
     from ..results.state import state_of

@@ -10,11 +10,13 @@ from .backtests import backtest
 from .curves import cause_probabilities, hazard, reliability
 from .masking import masking_pattern
 from .parameters import intervals, prior_posterior
+from .planning import forecast, replacement_age
 from .stress import life_stress
 
 __all__ = [
     "backtest",
     "cause_probabilities",
+    "forecast",
     "hazard",
     "incidence",
     "intervals",
@@ -25,5 +27,6 @@ __all__ = [
     "prior_posterior",
     "probability",
     "reliability",
+    "replacement_age",
     "sensitivity",
 ]

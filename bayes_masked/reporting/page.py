@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,7 +15,10 @@ from ..errors import DataError, ModelError
 from ..inference.mle.estimate import Estimate
 from ..results.conditions import At, combinations
 from ..results.fit import Fit
+from ..results.forecast import Replace
+from ..results.planning import Costs, Horizon, Shipments
 from ..results.state import state_of
+from .planning import Terms
 from .sections import Sections
 
 _METHODS = {
@@ -33,6 +37,16 @@ def report(
     prob: float = 0.95,
     title: str | None = None,
     at: At = None,
+    horizon: Horizon | None = None,
+    shipments: Shipments = None,
+    warranty: float | None = None,
+    costs: Costs = None,
+    replace: Replace = None,
+    by: str | None = None,
+    lead_time: Horizon | None = None,
+    service_level: float | None = None,
+    planned_costs: Mapping[str, float] | None = None,
+    burn_in: float | None = None,
 ) -> str:
     """Return one self-contained HTML page about a fit, for a colleague to read.
 
@@ -48,6 +62,11 @@ def report(
         title: The page's heading.
         at: The conditions that the page is about, such as the use condition of a test. By default, the model's
             reference. Every level of a category is shown beside them.
+        horizon: How far to forecast, or the ends of the periods. By default, up to twelve months for dated records.
+        shipments, warranty, costs, replace, by: As for `forecast`.
+        lead_time, service_level: These add the `stock` of spares.
+        planned_costs: What it costs to replace some parts on schedule. It adds their `replacement_age`, given `costs`.
+        burn_in: A burn-in's length. It adds the failures that this removes within the `warranty`.
     """
     if not isinstance(fit, Fit):
         raise ModelError(f"A report is of a fit, not of a {type(fit).__name__}. Call bm.sample or bm.find_mle first.")
@@ -59,7 +78,9 @@ def report(
     conditions, *more = combinations(at)
     if more:
         raise ModelError("A report is about one value of each covariate, and compares the others itself. Give one.")
-    sections = Sections(fit, mle, checks.probability(prob), conditions)
+    terms = Terms(horizon, shipments, warranty, costs, replace, by, lead_time, service_level, planned_costs, burn_in)
+    terms.check(state_of(fit).assembly)
+    sections = Sections(fit, mle, checks.probability(prob), conditions, terms)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,

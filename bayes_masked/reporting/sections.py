@@ -9,22 +9,21 @@ import pandas as pd
 from .. import plots
 from ..data.records import headline, remarks
 from ..diagnostics.agreement import compare_nonparametric
-from ..errors import ModelError
 from ..inference.mle.estimate import Estimate
 from ..model.diagnoses import SYSTEM
 from ..model.model import description
 from ..plots.agreement import draw_probability
 from ..progress import counting
-from ..results.ages import oldest_age
 from ..results.conditions import At
 from ..results.fit import Fit
 from ..results.scope import b_life
 from ..results.state import state_of
 from ..results.terms import by_part, parameter_notes
-from ..text import counted, percent
+from ..text import percent
 from . import findings
 from .assumptions import assumptions
 from .findings.levels import MOST_LEVELS, levels_in_order
+from .planning import PlanSections, Terms
 from .section import Section
 from .tables import by_column, count, interval_cells, plain_cells
 
@@ -35,7 +34,8 @@ _LEAST_FLEET = 10
 
 
 class Sections:
-    def __init__(self, fit: Fit, mle: Estimate | None, prob: float, at: At = None) -> None:
+    def __init__(self, fit: Fit, mle: Estimate | None, prob: float, at: At = None, terms: Terms | None = None) -> None:
+        self.terms = terms or Terms()
         self.fit, self.mle, self.prob, self.level = fit, mle, prob, percent(prob)
         self.resolved, self.components = state_of(fit).resolved, list(state_of(fit).resolved.components)
         self.subject = findings.Subject(fit, prob, dict(at or {}))
@@ -50,7 +50,7 @@ class Sections:
         else:
             first = [self._weakest, self._levels, self._stresses, self._lives]
         sections = [
-            section for part in counting("Sections", [*first, self._forecast, self._agreement]) for section in part()
+            section for part in counting("Sections", [*first, self._plan, self._agreement]) for section in part()
         ]
         return [*sections, self._parameters(), self._records(), self._model()]
 
@@ -109,23 +109,8 @@ class Sections:
             section.draw("Hazard", caption, plots.hazard, fit, None, shown, **self.drawing)
         yield section
 
-    def _forecast(self) -> Iterator[Section]:
-        data = self.fit.data
-        if not self.has_fleet or self.fit.method == "prior":
-            return
-        horizon = float(f"{oldest_age(data) / 10:.1g}")
-        try:
-            table = self.fit.forecast(horizon, prob=self.prob).iloc[0 if len(self.components) > 1 else -1 :]
-        except ModelError as error:
-            yield Section("Failures to come", sentences=[f"There is no forecast. {error}"])
-            return
-        columns = {"Cause": plain_cells(table["component"]), "Failures": interval_cells(table, count)}
-        sentence = (
-            f"This is for the {counted(data.survivors, 'unit')} still running, if each runs for {horizon:,g} more "
-            f"{f'{data.unit} ' if data.unit else ''}and none is replaced."
-        )
-        caption = f"Expected failures, with {self.level} prediction intervals"
-        yield Section("Failures to come", sentences=[sentence], tables=[by_column(caption, columns)])
+    def _plan(self) -> Iterator[Section]:
+        return PlanSections(self.fit, self.terms, self.prob, self.subject.at).all(self.has_fleet)
 
     def _agreement(self) -> Iterator[Section]:
         if not self.fit.data.failures:

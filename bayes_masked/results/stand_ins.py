@@ -11,9 +11,8 @@ from scipy import sparse
 from .assembly import Assembly, Cases
 from .fleet import Fleet, classes
 from .lifetimes import failure_chance, log_cause_shares
-from .windows import NODES, PLACES, TO_SERIES, Windows
+from .windows import NODES, PLACES, TO_SERIES, Windows, tolerances
 
-_TOLERANCE = 3e-7
 # This many stand-ins are allowed whatever they cost, if they spare the units from being pooled.
 _ALWAYS_ALLOWED = 200
 
@@ -75,7 +74,7 @@ def _panels(
     cases = Cases(assembly, points, run[np.zeros(3 * NODES, int)].design)
     chances = failure_chance(cases, np.tile(ages, 3), np.concatenate(reached)).reshape(-1, NODES)
     if allowed is None:
-        allowed = _TOLERANCE * np.abs(chances @ (run.counts @ weights)) + 1e-12
+        allowed = tolerances(assembly).fleet * np.abs(chances @ (run.counts @ weights)) + 1e-12
     error = np.abs(chances @ TO_SERIES[-2:].T).sum(axis=-1) / 10 * run.counts.sum()
     # A wide panel could hide a change in the causes behind a steady total.
     narrow = len(assembly.components) == 1 or oldest < 20 * youngest + ends[0] / 100

@@ -6,10 +6,14 @@ serve everywhere else.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from ..model.families.base import LifeFamily
+from ..numerics.logspace import as_tensor
 from .assembly import Assembly, Cases
 from .fleet import Fleet
 from .lifetimes import failure_chances, log_cumulative_hazard, log_shares_of
@@ -22,10 +26,27 @@ _GAUSS = legendre.leggauss(6)
 
 # From this many windows with the same covariates, polynomials over all their ages are quicker than a rule for each.
 _LONG_RUN = 40
-# These bound the error of a log cumulative hazard, and the share by which the causes' sum may miss the known total.
-_LEVEL_TOLERANCE, _SHARE_TOLERANCE = 1e-9, 1e-7
 # The width in log age of the panels of a run's densities.
 _PANEL = 0.4
+
+
+class Tolerances(NamedTuple):
+    """The errors allowed in a log cumulative hazard, in the causes' sum beside their total, and in a fleet's sum."""
+
+    level: float
+    share: float
+    fleet: float
+
+
+def tolerances(assembly: Assembly) -> Tolerances:
+    """Polynomials close in slowly on a hazard with corners. Its errors differ in sign between points, and cancel."""
+    has_corners = any(map(_has_corners, assembly.resolved.families.values()))
+    return Tolerances(3e-5, 1e-2, 1e-4) if has_corners else Tolerances(1e-9, 1e-7, 3e-7)
+
+
+@cache
+def _has_corners(family: LifeFamily) -> bool:
+    return len(family.break_points([as_tensor(0.0)] * len(family.shapes))) > 0
 
 
 @dataclass(frozen=True)
@@ -111,7 +132,7 @@ def _levels(assembly: Assembly, points: np.ndarray, row: np.ndarray, ages: np.nd
         series, halves = exact(nodes.ravel()).reshape(len(points), -1, NODES) @ TO_SERIES.T, []
         for place, (start, stop) in enumerate(panels):
             within = 2 * (np.log(ages[start:stop]) - low[place]) / (high - low)[place] - 1
-            if (np.abs(series[:, place, -2:]) > _LEVEL_TOLERANCE).any():
+            if (np.abs(series[:, place, -2:]) > tolerances(assembly).level).any():
                 middle = start + int(np.clip(np.searchsorted(within, 0), 1, len(within) - 1))
                 halves += [(start, middle), (middle, stop)]
             else:
@@ -147,7 +168,7 @@ def _run_chances(windows: Windows, assembly: Assembly, points: np.ndarray) -> np
     surviving = np.exp(-np.exp(log_cumulative_hazard(Cases(assembly, points, windows.design), windows.ages)))
     # An error counts by its size beside the largest chance, since windows are added up.
     errors = np.abs(sums / surviving[:, windows.unit] - totals)
-    allowed = _SHARE_TOLERANCE * (totals + totals.max(axis=1, keepdims=True) / 100)
+    allowed = tolerances(assembly).share * (totals + totals.max(axis=1, keepdims=True) / 100)
     chances = np.moveaxis(masses * np.where(sums > 0, totals / sums, 0), 0, -1)
     if len(missed := np.flatnonzero(~(errors <= allowed).all(axis=1))):
         chances[missed] = failure_chances(windows.cases(assembly, points[missed]), starts, ends, [slice(0, len(ends))])
@@ -170,7 +191,7 @@ def _stepwise_chances(windows: Windows, assembly: Assembly, points: np.ndarray) 
         level, log_rates = cases.curves(usable, (low + half * (node + 1))[usable])
         shares[:, usable] += weight * half[usable] * np.exp(log_rates + (so_far[usable] - np.exp(level)))
     failing = -np.expm1(so_far - np.exp(log_cumulative_hazard(cases, ends)).ravel())
-    missed = np.flatnonzero(~(np.abs(shares.sum(axis=0) / failing - 1) < _SHARE_TOLERANCE))
+    missed = np.flatnonzero(~(np.abs(shares.sum(axis=0) / failing - 1) < tolerances(assembly).share))
     shares /= shares.sum(axis=0)
     shares[:, missed] = np.exp(log_shares_of(cases, missed, starts, ends))
     totals = windows.total_chances(assembly, points)

@@ -62,3 +62,15 @@ def test_the_text_gives_the_terms_and_marks_what_is_extrapolated(command, saved,
 )
 def test_mistakes(command, saved, line, message):
     assert message in command.refuses("predict", saved, *line.split())
+
+
+def test_a_report_takes_the_terms_of_a_plan(command, tmp_path):
+    terms = "--horizon 2026-10 --future-shipments 100 --warranty 24 --cost unit=50 --lead-time 2 --planned-cost unit=1"
+    command("fit", TRIANGLE, "--method", "mle", "--report", "plan.html", *terms.split(), "--burn-in", 1)
+    page = (tmp_path / "plan.html").read_text(encoding="utf-8")
+    fit, options = bm.find_mle(TRIANGLE), {"shipments": 100, "warranty": 24}
+    reserve, stock = fit.forecast(4, costs=50, **options).iloc[-1], fit.stock(2, **options)["stock"].item()
+    assert f"costing {reserve['estimate']:,.0f} ({reserve['lower']:,.0f} to {reserve['upper']:,.0f})" in page
+    assert all(words in page for words in ("by the end of 2026-10", f">{stock:.0f}<", "When to replace", "Burn-in"))
+    assert "--report" in command.refuses("fit", TRIANGLE, "--horizon", 3)
+    assert "in the past" in command.refuses("fit", TRIANGLE, "--report", "a.html", "--future-shipments", "2025-01=5")
