@@ -65,7 +65,8 @@ def test_with_a_trend_the_likelihood_has_no_corner_at_c_of_one():
     wald, profile = (fit.summary(method=method).iloc[-1, 2:5].to_numpy(float) for method in ("wald", "profile"))
     assert wald[0] == pytest.approx(1)
     np.testing.assert_allclose(np.log(wald[1:]), np.log(profile[1:]), rtol=0.15)
-    assert fit.warnings == []
+    # Mirroring makes each life a mixture of two, and nothing else is wrong.
+    assert [warning.partition(",")[0] for warning in fit.warnings] == ["The model does not fit the records"]
 
 
 def test_the_trend_test_at_two_ages_is_the_g_test_of_their_table():
