@@ -25,9 +25,9 @@ def span_of(data: Data) -> float:
 
 
 def past_failures(
-    assembly: Assembly, edges: np.ndarray, uncertainty: Draws | NormalApproximation, prob: float
+    assembly: Assembly, edges: np.ndarray, warranty: float, uncertainty: Draws | NormalApproximation, prob: float
 ) -> pd.DataFrame:
-    """Count the failures between some rising times from now, which are 0 or less.
+    """Count the failures within a warranty between some rising times from now, which are 0 or less.
 
     Returns:
         For each period, those `recorded`, and the fit's `estimate`, `lower` and `upper` of their number. The fit's
@@ -36,12 +36,15 @@ def past_failures(
     data, timeline = assembly.fitted.data, timeline_of(assembly.fitted.data)
     assert timeline is not None
     final, failed = timeline.final_ages, data.status == FAILED
-    first, last = (np.round(ages[failed] - final[failed], 9) for ages in (np.maximum(data.start, data.entry), data.end))
+    covered = failed & ((data.start + data.end) / 2 <= warranty)
+    first, last = (
+        np.round(ages[covered] - final[covered], 9) for ages in (np.maximum(data.start, data.entry), data.end)
+    )
 
     def so_far(time: float) -> float:
         """A failure that is known only to an interval is spread evenly over it."""
         shares = np.where(last <= time + 1e-9, 1.0, np.clip((time - first) / np.maximum(last - first, 1e-300), 0, 1))
-        return float(shares @ data.count[failed])
+        return float(shares @ data.count[covered])
 
     table = pd.DataFrame({"recorded": np.diff([so_far(time) for time in edges]), **dict.fromkeys(LIMITS, np.nan)})
     rows = np.flatnonzero(data.count > 0)
@@ -52,7 +55,8 @@ def past_failures(
     if len(np.unique(delays)) > _STEPS:
         delays = np.round(delays / origin * _STEPS) * origin / _STEPS
     patterns, pattern = questions.covariates_of(assembly.fitted, rows, None)
-    fleet = Fleet(data.entry[rows], delays, data.count[rows], pattern, np.zeros(len(rows), int), patterns).merged()
+    fleet = Fleet(data.entry[rows], delays, data.count[rows], pattern, np.zeros(len(rows), int), patterns)
+    fleet = replace(fleet, warranty=warranty).merged()
     ends = (origin + edges)[origin + edges > 1e-9]
     plan = Plan(assembly, fleet, Periods(ends, False, Axis("time")), None, np.ones((len(assembly.components), 1)))
     limits = plan.limits(Summariser(_thinned(uncertainty), prob))[:, 0, 0, -len(table) :]

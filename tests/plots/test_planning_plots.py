@@ -24,6 +24,8 @@ def test_past_returns_are_the_triangles_columns_and_the_forecast_follows():
     ages = np.arange(18) - np.arange(len(triangle))[:, None]
     assert_allclose(fitted, np.diff(triangle["Shipped"] @ stats.weibull_min(shape, 0, scale).cdf(ages)), rtol=1e-6)
     assert_allclose(ahead, fit.forecast("2027-06", cumulative=False, shipments=500)["estimate"][-12:])
+    covered = bm.plots.forecast(fit, 2, warranty=3, ax=Figure()).containers[0]
+    assert_allclose([bar.get_height() for bar in covered], triangle.iloc[:, 2:].where(ages[:, 1:] <= 3).sum())
 
 
 def test_a_month_that_has_begun_is_one_period():

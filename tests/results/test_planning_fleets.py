@@ -7,8 +7,10 @@ from fleet_simulation import assert_agrees, simulate_fleet
 from known_answers import NESTED, NESTED_MODEL, Known, estimates, simulate_nested
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.special import logit
 
 import bayes_masked as bm
+from bayes_masked.model.families.flexible import ANCHOR, DRIFT_AT_KNOTS
 
 PROB, DRAWS = 0.8, 200
 ENDS, SHIPPED, WARRANTY = np.array([60.0, 150.0, 200.0, 420.0]), {0: 6, 75: 5, 300: 4}, 500
@@ -168,6 +170,47 @@ def test_many_ages_under_a_warranty_give_the_sum_over_every_unit():
     covered, rate = ages[ages < WARRANTY, None], 2000**-2.5 + 3000**-2.5
     exact = -np.expm1(rate * (covered**2.5 - np.minimum(covered + ENDS, WARRANTY) ** 2.5)).sum(axis=0)
     assert_allclose(estimates(fit.forecast(ENDS, warranty=WARRANTY))[-4:], exact, rtol=1e-6)
+
+
+class Defective:
+    """A Weibull life that only some pieces have."""
+
+    def __init__(self, fraction, shape, scale):
+        self.fraction, self.life = fraction, stats.weibull_min(shape, 0, scale)
+
+    def sf(self, age):
+        return 1 - self.fraction * self.life.cdf(age)
+
+    def isf(self, chance):
+        return self.life.ppf(np.minimum((1 - chance) / self.fraction, 1))
+
+
+@pytest.mark.parametrize("replace", [None, "part", "unit"])
+def test_a_replacement_may_be_defective_again(replace):
+    ages, shipped = np.linspace(1, 300, 12), {0: 20}
+    parameters = {"belt": {"shape": 3, "scale": 500}, "solder": {"shape": 0.9, "scale": 40, "defective": logit(0.4)}}
+    fit = Known(parameters, {"time": ages, "status": "running"}, components=list(parameters), defective=["solder"])
+    lives = [stats.weibull_min(3, 0, 500), Defective(0.4, 0.9, 40)]
+    counts = simulate_fleet(lives, np.append(ages, [0] * 20), np.zeros(32), ENDS, 3000, replace=replace).sum(axis=1)
+    table = fit.forecast(ENDS, cumulative=False, shipments=shipped, replace=replace, prob=PROB)
+    assert_agrees(table, np.dstack([counts, counts.sum(axis=-1)]).swapaxes(1, 2), PROB)
+    assert fit.replacement_age("solder", 1, 100)["estimate"].item() == np.inf
+
+
+def test_a_hazard_with_corners_gives_the_sum_over_every_unit():
+    random, ages = np.random.default_rng(8), np.random.default_rng(9).uniform(1, 600, 400)
+
+    def drifting(scale):
+        walk = 0.3 * random.normal(size=len(DRIFT_AT_KNOTS)).cumsum()
+        anchor = {ANCHOR: np.log(600 / scale), "drift": 1}
+        return {"shape": 1.5, "scale": scale, **dict(zip(DRIFT_AT_KNOTS, walk, strict=True)), **anchor}
+
+    parameters = {"a": drifting(2000), "b": drifting(3000)}
+    fit = Known(parameters, {"time": ages, "status": "running"}, components=["a", "b"], family="flexible")
+    reached = np.append(ages, ages + ENDS[:, None])
+    failed = estimates(fit.cumulative_incidence(reached)).reshape(2, -1, len(ages))
+    exact = ((failed[:, 1:] - failed[:, :1]) / estimates(fit.reliability(ages))).sum(axis=-1)
+    assert_allclose(estimates(fit.forecast(ENDS))[:8], exact.ravel(), rtol=1e-3)
 
 
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
