@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_CHOICES = 100
+
 
 class DataError(ValueError):
     """The records cannot be read as they stand. The message says where and what to do."""
@@ -17,4 +19,5 @@ def unknown(kind: str, given: object, choices: Iterable[str]) -> str:
     names = list(choices)
     nearest = difflib.get_close_matches(str(given), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return f"Unknown {kind} {given!r}.{hint} Choices: {', '.join(names) or 'none'}."
+    shown = names if len(names) <= _MOST_CHOICES else [*names[:10], f"and {len(names) - 10:,} more"]
+    return f"Unknown {kind} {given!r}.{hint} Choices: {', '.join(shown) or 'none'}."

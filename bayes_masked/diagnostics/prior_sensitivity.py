@@ -14,6 +14,7 @@ from ..priors.coefficients import ORTHOGONAL
 from ..priors.drift import STEPS
 from ..priors.levels import SPREAD_MEDIAN
 from ..priors.normals import Member
+from ..priors.pooling import RELATIVE
 from ..priors.sources import Unknown
 from ..results.state import Sample
 from ..results.uncertainty import quantiles
@@ -43,7 +44,7 @@ def relative_widths(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
 def movements(resolved: ResolvedModel, unknowns: list[Unknown], posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
     """Say how the data moved each reported parameter's prior, in the terms that it was stated in.
 
-    `posterior` and `prior` hold draws of the parameters and then of the unknowns. The first row of the result is the
+    `posterior` and `prior` hold draws of the scalars and then of the unknowns. The first row of the result is the
     posterior's width over the prior's. The second is how far the data lies from what the prior expected, in standard
     deviations. The third is for coefficients: how much each moves when its component's priors on them are widened.
     """
@@ -54,7 +55,7 @@ def movements(resolved: ResolvedModel, unknowns: list[Unknown], posterior: np.nd
     distances = np.abs(middle) / np.sqrt(np.maximum(1 - widths**2, 0.15))
     found = {key: np.zeros(3) for key in resolved.reported}
     strains = {name: np.zeros(len(posterior)) for name in resolved.risks}
-    first = len(resolved.parameters)
+    first = len(resolved.scalars)
     for unknown in unknowns:
         for place, key in enumerate(_judged_by(resolved, unknown)):
             column = first + place * (unknown.size > 1)
@@ -91,6 +92,7 @@ def _judged_by(resolved: ResolvedModel, unknown: Unknown) -> list[Key]:
         family = resolved.families[component]
         plain = {shape.unconstrained_name: shape.name for shape in family.shapes.values()}
         plain |= {column + ORTHOGONAL: column for column in resolved.coefficients(component)}
+        plain |= {RELATIVE + spread: spread for spread in resolved.spreads(component)}
         key = component, plain.get(name, name)
         keys.append(key if key in resolved.reported else (component, family.scale))
     return keys

@@ -22,9 +22,19 @@ _MOST_COORDINATES_IN_ALL, _LEAST_STARTS = 600, 3
 
 
 def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> tuple[LogDensity, OptimiserResults]:
-    """Climb from each start, refining the integrals until they are accurate where the climbs end."""
+    """Climb from each start, refining the integrals until they are accurate where the climbs end.
+
+    The points leave out the coordinates of any pooled effects, which stay at 0.
+    """
+
+    def whole(points: np.ndarray) -> np.ndarray:
+        return np.pad(points, [(0, 0), (0, density.effect_count)])
+
+    def without_effects(points: np.ndarray) -> np.ndarray:
+        return density.program(whole(points))[:, : 1 + points.shape[1]]
+
     for _ in range(_MOST_REFINEMENTS):
-        climbs = maximise(density.program, starts, tolerance=tolerance)
+        climbs = maximise(without_effects if density.effect_count else density.program, starts, tolerance=tolerance)
         if not np.isfinite(climbs.values).any():
             raise ModelError(
                 "No parameter values were found that both the model and the data allow. Check that the priors and "
@@ -32,12 +42,14 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
             )
         density = _with_modes_in_order(density, climbs)
         ends = climbs.points[distinct_modes(climbs)]
-        finer = density.refined(density.parameters.unconstrained(ends), 1e-8 if density.method != "nuts" else 1e-6)
+        finer = density.refined(
+            density.parameters.unconstrained(whole(ends)), 1e-8 if density.method != "nuts" else 1e-6
+        )
         if finer is density:
             break
         density, starts = finer, ends
     else:
-        climbs = maximise(density.program, starts, tolerance=tolerance)
+        climbs = maximise(without_effects if density.effect_count else density.program, starts, tolerance=tolerance)
         climbs.converged[:] = False
     return density, climbs
 
@@ -74,5 +86,6 @@ def starting_points(density: LogDensity) -> np.ndarray:
     """Masked failures can be shared out in several ways, and each way may be a mode. Known causes leave only one."""
     open_causes = ((density.resolved.diagnoses.possible() > 0).sum(axis=1) > 1).any()
     count = (8 if density.method == "nuts" else 24) if open_causes else 4
-    affordable = max(_LEAST_STARTS, _MOST_COORDINATES_IN_ALL // density.size)
-    return scattered(np.zeros(density.size), min(count, affordable), 1.0)
+    size = density.size - density.effect_count
+    affordable = max(_LEAST_STARTS, _MOST_COORDINATES_IN_ALL // size)
+    return scattered(np.zeros(size), min(count, affordable), 1.0)

@@ -20,6 +20,7 @@ from ..model.resolved import Key, ResolvedModel
 from ..numerics.backend.program import Program
 from ..numerics.logspace import Tensor
 from ..priors.defaults import Defaults
+from ..priors.level_evidence import with_level_evidence
 from ..priors.parameters import build_parameters
 from ..priors.propensities import propensity_mesh
 from ..priors.sources import Coordinates
@@ -115,10 +116,13 @@ class LogDensity:
         resolved = ResolvedModel.of(data, model)
         if method != "nuts":
             _refuse_drift(resolved, method)
+        if resolved.pooled and method != "nuts":
+            raise ModelError(_no_maximum(resolved.pooled[0].variable))
         records = Likelihood.of(resolved)
         summary = compressed(records, FINE_PANELS)
         defaults = Defaults(summary)
         mesh = propensity_mesh(resolved, defaults)
+        defaults = with_level_evidence(defaults, summary, mesh)
         parameters = Parameters(resolved, defaults, mesh, flat=method == "mle", for_mode=method == "map")
         worthwhile = method == "nuts" or records.size > _QUICK_TO_CLIMB
         density = cls(
@@ -138,6 +142,11 @@ class LogDensity:
     @property
     def size(self) -> int:
         return self.parameters.coordinates.size
+
+    @property
+    def effect_count(self) -> int:
+        """How many of the coordinates, at the end, are pooled effects. At 0 those are at their best, given the rest."""
+        return self.parameters.coordinates.effect_count
 
     @property
     def is_compressed(self) -> bool:
@@ -181,7 +190,7 @@ class LogDensity:
         parameters, likelihood = self.parameters, self.likelihood.refined(probes, tolerance)
         if mesh := parameters.mesh:
             reference = np.zeros((1, len(self.resolved.design.columns)))
-            finer = mesh.refined(self.resolved.without_withdrawal(), reference, probes, tolerance)
+            finer = mesh.refined(replace(self.resolved.without_withdrawal(), pooled=()), reference, probes, tolerance)
             parameters = parameters if finer is mesh else replace(parameters, mesh=finer)
         if parameters is self.parameters and likelihood is self.likelihood:
             return self
@@ -199,6 +208,14 @@ def _refuse_drift(resolved: ResolvedModel, method: Method) -> None:
         raise ModelError(
             f"The flexible life of {listed(flexible)} has no {reason}. Use bm.sample, or a family such as 'weibull'."
         )
+
+
+def _no_maximum(variable: str) -> str:
+    return (
+        f"(1 | {variable}) needs a posterior. Pooled effects must be averaged over: maximising over them instead gives "
+        f"a peak of unlimited height where all levels are equal and their spread is 0. Use bm.sample (--method "
+        f"posterior), or C({variable}) for a separate effect of each level."
+    )
 
 
 def scattered(centre: np.ndarray, count: int, spread: float | np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from ..model.model import ModelLike
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.logspace import Tensor
 from ..priors.defaults import Defaults
+from ..priors.level_evidence import with_level_evidence
 from ..priors.parameters import build_parameters
 from ..priors.propensities import propensity_mesh
 from ..priors.variables import parameter_variables
@@ -28,7 +29,9 @@ def to_pymc(data: DataLike, model: ModelLike = None) -> pm.Model:
     """
     resolved = ResolvedModel.of(data, model)
     pymc_model = pm.Model()
-    fill_model(pymc_model, resolved, Defaults(compressed(Likelihood.of(resolved), FINE_PANELS)))
+    summary = compressed(Likelihood.of(resolved), FINE_PANELS)
+    defaults = Defaults(summary)
+    fill_model(pymc_model, resolved, with_level_evidence(defaults, summary, propensity_mesh(resolved, defaults)))
     return pymc_model
 
 

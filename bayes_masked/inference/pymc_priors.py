@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 from scipy.special import ndtri
 
+from ..model.pooling import Pooled
 from ..model.priors import Prior, Steps
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.evaluate import NumpyFunction
@@ -18,7 +19,7 @@ from ..priors.distributions import pymc_arguments
 from ..priors.normals import Mixture, Scatter, as_arrays
 from ..priors.sources import Coordinates, Guide, ScatterGuide
 from ..priors.stated import Density, step_quantile, step_shares
-from ..priors.variables import Variable, unknown_variables
+from ..priors.variables import Variable, effect_variable, unknown_variables
 
 # One of PyMC's classes of distribution, and the arguments to call it with.
 type _Distribution = tuple[Callable[..., Tensor], dict[str, Any]]
@@ -73,7 +74,7 @@ class RandomVariables:
         self.priors = {unknown.key: unknown.prior for unknown in survey.unknowns}
         starts = NumpyFunction([survey.vector], [unknown.value for unknown in survey.unknowns])(np.zeros(survey.size))
         self.starts = dict(zip(self.priors, starts, strict=True))
-        self.guides = survey.guides
+        self.resolved, self.guides = resolved, survey.guides
         self.variables = {key: v for v in unknown_variables(resolved, survey.unknowns) for key in v.keys}
 
     def normal(self, key: Key, mean: Tensor, deviation: Tensor, guide: Guide) -> Tensor:
@@ -127,6 +128,21 @@ class RandomVariables:
         if len(guess) == 1:
             return as_tensor(np.zeros(1))
         return pt.log(pm.Dirichlet(self.variables[key].name, a=concentration))
+
+    def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
+        # The guide follows other variables, and a transform sees only its own variable's arguments.
+        variable = effect_variable(self.resolved, term)
+        return pm.CustomDist(
+            variable.name,
+            spread,
+            guide.mean,
+            guide.unit,
+            logp=lambda value, spread, *_: pm.logp(pm.Normal.dist(0.0, spread), value),
+            random=lambda spread, *_, rng, size: rng.normal(0.0, spread, size),
+            support_point=lambda value, size, *arguments: _GuidedEffects().centre_and_unit(arguments)[0],
+            default_transform=_GuidedEffects(),
+            dims=dims_of(variable),
+        )
 
     def _entry(self, key: Key, kind: Callable[..., Tensor], arguments: dict[str, Any]) -> Tensor:
         variable, model = self.variables[key], pm.modelcontext(None)
@@ -182,34 +198,46 @@ def _custom(
     }
 
 
-class _Guided(transforms.Transform):
-    """Sample a normal variable centred where the data is strong, and non-centred where it is weak.
-
-    `mean` and `deviation` are roughly what the data alone say of it.
-    """
+class _PartlyCentred(transforms.Transform):
+    """Sample a normal variable centred where the data is strong, and non-centred where it is weak."""
 
     name, ndim_supp = "guided", 0
 
-    def __init__(self, mean: np.ndarray, deviation: np.ndarray, *, of_mixture: bool = False) -> None:
-        self.mean, self.deviation, self.of_mixture = as_tensor(mean), as_tensor(deviation), of_mixture
+    def _normals(self, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
+        """Return the mean and deviation of the prior, and then roughly those of the data alone."""
+        raise NotImplementedError
 
-    def _centre_and_unit(self, inputs: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
-        mu, sigma = inputs[-2:]
-        if self.of_mixture:  # its last input is its normal parts, of which the first is the main one
-            mu, sigma = (argument[..., 0] for argument in inputs[-1].owner.inputs[-2:])
-        trust = 1 / (1 + (self.deviation / sigma) ** 2)
-        return mu + trust * (self.mean - mu), self.deviation * pt.sqrt(trust)
+    def centre_and_unit(self, inputs: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+        mu, sigma, mean, deviation = self._normals(inputs)
+        trust = 1 / (1 + (deviation / sigma) ** 2)
+        return mu + trust * (mean - mu), deviation * pt.sqrt(trust)
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        centre, unit = self._centre_and_unit(inputs)
+        centre, unit = self.centre_and_unit(inputs)
         return (value - centre) / unit
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        centre, unit = self._centre_and_unit(inputs)
+        centre, unit = self.centre_and_unit(inputs)
         return centre + unit * value
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.log(self._centre_and_unit(inputs)[1]) + pt.zeros_like(value)
+        return pt.log(self.centre_and_unit(inputs)[1]) + pt.zeros_like(value)
+
+
+class _Guided(_PartlyCentred):
+    def __init__(self, mean: np.ndarray, deviation: np.ndarray, *, of_mixture: bool = False) -> None:
+        self.mean, self.deviation, self.of_mixture = as_tensor(mean), as_tensor(deviation), of_mixture
+
+    def _normals(self, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
+        mu, sigma = inputs[-2:]
+        if self.of_mixture:  # its last input is its normal parts, of which the first is the main one
+            mu, sigma = (argument[..., 0] for argument in inputs[-1].owner.inputs[-2:])
+        return mu, sigma, self.mean, self.deviation
+
+
+class _GuidedEffects(_PartlyCentred):
+    def _normals(self, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
+        return 0.0, *inputs[-3:]
 
 
 class _ThroughSteps(transforms.Transform):

@@ -18,6 +18,7 @@ from ..model.structure import Block
 from ..numerics.logspace import Tensor, TensorLike, as_tensor, capped_exp, log_cumulative_from_both, log_failed
 
 # Each parameter's unconstrained value: all scalars, or all vectors with an entry for each pattern or each age.
+# A pooled term's effects are one vector, with an entry for each level.
 type Values = Mapping[Key, Tensor]
 
 
@@ -25,7 +26,7 @@ class Lives:
     """The parameters of every risk, stacked by family so that one operation serves all its components."""
 
     def __init__(self, resolved: ResolvedModel, values: Values) -> None:
-        self.resolved = resolved
+        self.resolved, self._values = resolved, values
         self.by_family = {
             family: [name for name in resolved.risks if resolved.families[name] == family]
             for family in dict.fromkeys(resolved.families.values())
@@ -56,15 +57,24 @@ class Lives:
             for x in family.break_points(self.shapes[family])
         ]
 
-    def at(self, log_age: Tensor, design: Tensor | None = None, entries: TensorLike | None = None) -> "Curves":
+    def at(
+        self,
+        log_age: Tensor,
+        design: Tensor | None = None,
+        entries: TensorLike | None = None,
+        levels: np.ndarray | None = None,
+    ) -> "Curves":
         """Evaluate at a vector of log ages.
 
         `design` has a row for each covariate column, with one entry or one for each age; None is the reference.
         `entries` says which entry of vector parameters each age takes, unless they already line up.
+        `levels` has a row of codes for each pooled variable. With None, any effects are taken to be in the locations.
         """
         parts = []
         for family in self.by_family:
             x = as_tensor(log_age) - of_columns(self.locations[family], entries)
+            if levels is not None:
+                x = x - self._effects(self.by_family[family], levels)
             if design is not None:
                 for place, coefficient in self.coefficients[family].items():
                     x = x - of_columns(coefficient, entries) * design[place]
@@ -74,6 +84,17 @@ class Lives:
             _in_order(list(group), order, self.resolved.risks) for group in zip(*parts, strict=True)
         )
         return Curves(self.resolved, log_cumulative, log_rate)
+
+    def _effects(self, names: Sequence[str], levels: np.ndarray) -> Tensor:
+        """Return the sum of the pooled effects of some risks (rows) at each age (columns)."""
+        resolved, total = self.resolved, as_tensor(0.0)
+        for variable, codes in zip(resolved.design.pooled, levels.astype(int), strict=True):
+            terms = {name: term for name in names for term in resolved.pooled_in(name) if term.variable == variable}
+            if terms:
+                none = np.zeros(len(resolved.design.levels[variable]))
+                effects = pt.stack([self._values[terms[name].key] if name in terms else none for name in names])
+                total = total + effects[:, codes - 1]
+        return total
 
 
 def _column(values: Sequence[Tensor]) -> Tensor:

@@ -20,7 +20,7 @@ from .logp import Likelihood
 from .outcomes import AS_RECORDED, SURVIVOR, observations, random_outcomes, unit_rows
 from .parameter_notes import note_parameters
 from .quadrature import Setting
-from .values import unconstrained_values
+from .values import stacked, unconstrained_values
 
 # Random draws are made in NumPy on purpose, so PyTensor's notice that numba cannot compile them helps nobody.
 warnings.filterwarnings("ignore", "Numba will use object mode to run _MaskedFailuresRV")
@@ -82,7 +82,7 @@ class _MaskedFailuresRV(RandomVariable):
 
 
 def _random_variable(resolved: ResolvedModel, values: Values) -> Tensor:
-    unconstrained = pt.stack([values[key] for key in resolved.parameters])
+    unconstrained = stacked(resolved, values)
     signature = "(p)->(o)" if unconstrained.ndim == 1 else "(p,r)->(o)"
     op = _MaskedFailuresRV(resolved, name="masked_failures", signature=signature, dtype="float64")
     return op(unconstrained, size=(resolved.data.units,), rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
@@ -94,7 +94,7 @@ def _logp(
 ) -> Tensor:
     resolved, (outcome,), unconstrained = op.resolved, outcomes, unconstrained[0]
     by_record, rows = unconstrained.ndim == 2, unit_rows(resolved)
-    values = {key: unconstrained[place] for place, key in enumerate(resolved.parameters)}
+    values = resolved.by_key(unconstrained)
     if by_record:
         values |= {key: values[key][0] for key in resolved.masking_parameters}
     likelihood = Likelihood.of(resolved, thorough=True, vector_parameters=by_record)

@@ -126,7 +126,7 @@ class Likelihood:
         """Yield parts of the terms with their entries at each point, with integrals refined there."""
         vector, probes = pt.dvector("unconstrained"), extremes(unconstrained, 40)
         with quick_graphs():
-            values = {key: vector[place] for place, key in enumerate(self.resolved.parameters)}
+            values = self.resolved.by_key(vector)
             setting, weights = Setting(Lives(self.resolved, values), self.design), Weights(self.resolved, values)
         for term in self.terms:
             length = max(1, _MOST_VALUES_AT_ONCE // len(self.resolved.risks) // (40 if term.kind in self.meshes else 1))
@@ -135,7 +135,7 @@ class Likelihood:
                 with quick_graphs():
                     entries = self.with_terms([part]).refined(probes, 1e-9).entries_of(part, setting, weights)
                 if len(unconstrained) > _POINTS_WORTH_A_PROGRAM:
-                    yield part, Program({vector: len(values)}, [entries])(unconstrained)
+                    yield part, Program({vector: unconstrained.shape[1]}, [entries])(unconstrained)
                 else:
                     function = NumpyFunction([vector], [entries])
                     with ThreadPoolExecutor(cores() if len(part) == length else 1) as pool:

@@ -17,8 +17,10 @@ from pytensor.graph.basic import Constant, Variable
 
 from ..errors import ModelError
 from ..model.model import Model
+from ..model.pooling import Pooled
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.logspace import Tensor
+from .values import checked_effects
 
 _SUFFIX = "_parameters"
 _MOST_LEVELS, _SPREAD_RECORDS = 200, 8
@@ -52,6 +54,8 @@ def note_parameters(name: str, resolved: ResolvedModel, parameters: Mapping[Any,
         for parameter, value in own.items():
             named = str(owner).strip()
             key = resolved.identical.places_of.get(named, [named])[0], parameter.strip()
+            if term := next((term for term in resolved.pooled_in(key[0]) if term.variable == key[1]), None):
+                key, found[id(value)] = term.key, _source_of_effects(value, f"{name}_{'_'.join(key)}", term)
             if id(value) not in found:  # a shared shape stays one
                 found[id(value)] = _source(value, f"{name}_{'_'.join(key)}", resolved)
             sources[key] = found[id(value)]
@@ -101,14 +105,27 @@ def _source(value: Any, name: str, resolved: ResolvedModel) -> Source:
         return Source(value.name, np.arange(records if value.ndim else 1, dtype=float))
     if (index := _constant_index(value)) is not None and value.owner.inputs[0] in traced:
         return Source(value.owner.inputs[0].name, np.atleast_1d(index).astype(float))
-    name = name.replace("/", "_per_").replace("::", ":")
-    while model.name_for(name) in model.named_vars:
-        name += "_used"
+    name = _unused(name)
     if not value.ndim:
         return Source(pm.Deterministic(name, value).name, np.zeros(1))
     kept, entries = _telling_records(resolved), np.full(records, np.nan)
     entries[kept] = np.arange(len(kept))
     return Source(pm.Deterministic(name, pt.broadcast_to(value, (records,))[kept]).name, entries)
+
+
+def _source_of_effects(value: Any, name: str, term: Pooled) -> Source:
+    if not isinstance(value, Variable):
+        return Source(None, checked_effects(term, value))
+    model = pm.modelcontext(None)
+    traced = value if value in [*model.free_RVs, *model.deterministics] else pm.Deterministic(_unused(name), value)
+    return Source(traced.name, np.arange(len(term.levels), dtype=float))
+
+
+def _unused(name: str) -> str:
+    model, name = pm.modelcontext(None), name.replace("/", "_per_").replace("::", ":")
+    while model.name_for(name) in model.named_vars:
+        name += "_used"
+    return name
 
 
 def _constant_index(value: Tensor) -> np.ndarray | None:

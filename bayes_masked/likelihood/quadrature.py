@@ -15,6 +15,7 @@ from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import NumpyFunction, evaluate
 from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_difference, log_failed
 from .curves import Curves, Lives
+from .effects import with_effects
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _NARROW = 1e-5
@@ -37,7 +38,9 @@ class Setting:
 
     def at(self, log_age: np.ndarray, pattern: np.ndarray) -> Curves:
         design = self.design[pattern].T if self.design.shape[1] else None
-        return self.lives.at(log_age, design, pattern if self.vector_parameters else None)
+        resolved = self.lives.resolved
+        levels = design[len(resolved.design.columns) :] if resolved.pooled and design is not None else None
+        return self.lives.at(log_age, design, pattern if self.vector_parameters else None, levels)
 
     def log_window(self, start: np.ndarray, end: np.ndarray, pattern: np.ndarray, *, joint: bool) -> Tensor:
         """Return log(R(start) - R(end)), exact in both tails. With `joint`, withdrawal counts as failure."""
@@ -186,9 +189,8 @@ class Mesh:
 
 def _break_log_ages(resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray) -> np.ndarray:
     """Return the log ages of all the risks' break points (rows), for each row of a design (columns)."""
-    lives = Lives(
-        resolved, {key: as_tensor(value) for key, value in zip(resolved.parameters, unconstrained, strict=False)}
-    )
+    values = with_effects(resolved, unconstrained[:, None], design.T)
+    lives = Lives(resolved, {key: as_tensor(value) for key, value in zip(resolved.scalars, values, strict=False)})
     each = evaluate(*lives.break_log_ages(as_tensor(design.T)))
     return np.vstack([np.zeros((0, len(design))), *(ages + np.zeros(len(design)) for ages in each)])
 
@@ -213,10 +215,11 @@ class _Integrand:
     """The integrand in NumPy, at several sets of unconstrained values."""
 
     def __init__(self, resolved: ResolvedModel, design: np.ndarray, probes: np.ndarray, with_cutoff: bool) -> None:
+        self.resolved = resolved
         self.design, self.probes, self.risks = design, probes, len(resolved.risks)
         unconstrained, covariates, log_age, log_cutoff = pt.dmatrix(), pt.dmatrix(), pt.dvector(), pt.dvector()
         probe = pt.lvector()
-        lives = Lives(resolved, {key: unconstrained[place] for place, key in enumerate(resolved.parameters)})
+        lives = Lives(resolved, resolved.by_key(unconstrained))
         limit = lives.at(log_cutoff, covariates, probe).log_cumulative if with_cutoff else None
         integrand = _log_integrand(lives.at(log_age, covariates, probe), limit)
         self.function = NumpyFunction([unconstrained, probe, covariates, log_age, log_cutoff], [as_tensor(integrand)])
@@ -225,7 +228,7 @@ class _Integrand:
         """Return how far each panel is from the sum of its halves, at worst, relative to its span's integral."""
         halves = mesh.split(np.ones(len(mesh.span), bool))
         first, place = np.unique(mesh.span, return_index=True, return_inverse=True)[1:]
-        at_once = max(1, _MOST_VALUES_AT_ONCE // (len(halves.span) * len(_NODES) * self.probes.shape[1]))
+        at_once = max(1, _MOST_VALUES_AT_ONCE // (len(halves.span) * len(_NODES) * len(self.resolved.scalars)))
         worst = np.zeros(len(mesh.span))
         for probes in np.array_split(self.probes, -(-len(self.probes) // at_once)):
             with np.errstate(all="ignore"):
@@ -241,8 +244,12 @@ class _Integrand:
     def _panels(self, mesh: Mesh, probes: np.ndarray) -> np.ndarray:
         log_age, log_weight, span = mesh.nodes()
         log_cutoff = log_age if mesh.cutoff is None else np.log(mesh.cutoff[span])
+        # Units differ in their parameters only through pooled effects.
+        patterns, own = np.unique(mesh.pattern[span] * bool(self.resolved.pooled), return_inverse=True)
+        each = np.hstack([with_effects(self.resolved, probe[:, None], self.design[patterns].T) for probe in probes])
+        columns = (np.arange(len(probes))[:, None] * len(patterns) + own).ravel()
         copies = (np.tile(array, len(probes)) for array in (self.design[mesh.pattern[span]].T, log_age, log_cutoff))
-        (values,) = self.function(probes.T, np.repeat(np.arange(len(probes)), len(log_age)), *copies)
+        (values,) = self.function(each, columns, *copies)
         values = (values.reshape(self.risks, len(probes), -1) + log_weight).reshape(
             self.risks, len(probes), len(_NODES), -1
         )

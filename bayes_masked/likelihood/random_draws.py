@@ -18,6 +18,7 @@ from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor
 from ..numerics.newton import solve_rising
 from .curves import Lives
+from .effects import with_effects
 
 # Units at a time, times components: few enough for the arrays to stay in the processor's cache.
 _BATCH = 100_000
@@ -52,11 +53,12 @@ def draw_failures(
     batch = max(_BATCH // len(resolved.components), 2000)
     for first in range(0, units, batch):
         part = slice(first, first + batch)
+        own = with_effects(resolved, _of(unconstrained, part), design[:, part])
         with np.errstate(all="ignore"):
             if usual:
-                log_age, cause[part] = _shortest_lives(resolved, _of(unconstrained, part), design[:, part], rng)
+                log_age, cause[part] = _shortest_lives(resolved, own, design[:, part], rng)
             else:
-                curves = _Curves(resolved, _of(unconstrained, part), design[:, part])
+                curves = _Curves(resolved, own, design[:, part])
                 log_age, cause[part] = curves.draw(rng, np.log(after[part]), np.log(until[part]))
             age[part] = np.exp(log_age)
     longest = np.inf if may_never_fail(resolved) else np.finfo(float).max
@@ -79,15 +81,17 @@ def log_quantiles(
 ) -> np.ndarray:
     """Return, for each column of the design, the log age by which a fraction of systems have failed."""
     level, unbounded = np.full((2, design.shape[1]), [[np.log(-np.log1p(-fraction))], [np.inf]])
+    values = with_effects(resolved, unconstrained[:, None], design)
     with np.errstate(all="ignore"):
-        return _Curves(resolved, unconstrained[:, None], design).solve(level, -unbounded, unbounded)[0]
+        return _Curves(resolved, values, design).solve(level, -unbounded, unbounded)[0]
 
 
 def fraction_failed(
     resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray, log_age: float
 ) -> np.ndarray:
     """Return, for each column of the design, the chance that a system has failed by a log age."""
-    log_cumulative = _function(resolved)(np.full(design.shape[1], log_age), unconstrained[:, None], design)[0]
+    values = with_effects(resolved, unconstrained[:, None], design)
+    log_cumulative = _function(resolved)(np.full(design.shape[1], log_age), values, design)[0]
     return -np.expm1(-np.exp(np.minimum(log_cumulative, 50)))
 
 
@@ -104,9 +108,7 @@ def _of(matrix: np.ndarray, units: slice | np.ndarray) -> np.ndarray:
 def _function(resolved: ResolvedModel) -> NumpyFunction:
     if resolved not in _FUNCTIONS:
         log_age, unconstrained, design = pt.dvector(), pt.dmatrix(), pt.dmatrix()
-        curves = Lives(resolved, {key: unconstrained[row] for row, key in enumerate(resolved.parameters)}).at(
-            log_age, design
-        )
+        curves = Lives(resolved, resolved.by_key(unconstrained)).at(log_age, design)
         outputs = [curves.log_cumulative, curves.log_total_rates[: len(resolved.components)]]
         _FUNCTIONS[resolved] = NumpyFunction([log_age, unconstrained, design], outputs)
     return _FUNCTIONS[resolved]
@@ -126,7 +128,7 @@ def _shortest_lives(
 def _log_lives(resolved: ResolvedModel) -> NumpyFunction:
     """Return the function from each risk's log cumulative hazard to each component's log age."""
     levels, unconstrained, design = pt.dmatrix(), pt.dmatrix(), pt.dmatrix()
-    lives = Lives(resolved, {key: unconstrained[row] for row, key in enumerate(resolved.parameters)})
+    lives = Lives(resolved, resolved.by_key(unconstrained))
     log_ages: dict[str, Tensor] = {}
     for family, names in lives.by_family.items():
         own = levels[np.array([resolved.risks.index(name) for name in names])]

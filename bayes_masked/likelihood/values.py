@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 
 from .. import checks
 from ..errors import ModelError, unknown
 from ..model.families import LifeFamily, LocationScale
+from ..model.pooling import Pooled
 from ..model.ranges import Range
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement
@@ -24,7 +26,8 @@ def unconstrained_values(resolved: ResolvedModel, parameters: Mapping[Any, Mappi
     """Check a mapping such as `{"pump": {"shape": 2.0, "scale": 3e4}}`, and return all the unconstrained values.
 
     A value is a number or a tensor, either one for all rows or one for each. If any has one for each row, all that
-    are returned do. What the model fixes may be left out, and a shared shape need be given only once.
+    are returned do. What the model fixes may be left out, and a shared shape need be given only once. A pooled
+    variable takes its effects on log life: a mapping by level, or a vector in the levels' order.
     """
     if resolved.design.columns and not resolved.design.reference_is_stated:
         raise ModelError(
@@ -34,15 +37,23 @@ def unconstrained_values(resolved: ResolvedModel, parameters: Mapping[Any, Mappi
         values = _complete(resolved, _given(resolved, parameters))
     except ModelError as error:
         raise ModelError(f"{error} {_needed(resolved)}") from None
-    tensors = {key: as_tensor(values[key]) for key in resolved.parameters}
-    if any(tensor.ndim for tensor in tensors.values()):
-        return {key: tensor + np.zeros(len(resolved.data)) for key, tensor in tensors.items()}
-    return tensors
+    tensors = {key: as_tensor(values[key]) for key in resolved.scalars}
+    if not any(tensor.ndim for tensor in tensors.values()):
+        return tensors | {key: as_tensor(values[key]) for key in resolved.spans}
+    if resolved.pooled:
+        raise ModelError("Beside a pooled term, a parameter takes one value for all rows. Add covariates to the model.")
+    return {key: tensor + np.zeros(len(resolved.data)) for key, tensor in tensors.items()}
+
+
+def stacked(resolved: ResolvedModel, values: Mapping[Key, Tensor]) -> Tensor:
+    """Undo `resolved.by_key`."""
+    scalars = pt.stack([values[key] for key in resolved.scalars])
+    return pt.concatenate([scalars, *(values[key] for key in resolved.spans)]) if resolved.pooled else scalars
 
 
 def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
     """Return the unconstrained values of what was given: arrays for numbers, and tensors for the rest."""
-    owners = list(dict.fromkeys(name for name, _ in resolved.parameters))
+    owners = list(dict.fromkeys(name for name, _ in resolved.scalars))
     values: dict[Key, Any] = {}
     tensors: dict[tuple[Tensor, Range], Tensor] = {}
     for name, own in checks.by_name(parameters, "parameters", "{'pump': {'shape': 2, 'scale': 3e4}}").items():
@@ -50,6 +61,9 @@ def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
         name = name if name in owners else resolved.identical.first(name)
         for parameter, given in checks.by_name(own, f"The parameters of {name!r}", "{'shape': 2}").items():
             key = name, parameter
+            if term := next((term for term in resolved.pooled_in(name) if term.variable == parameter), None):
+                values[term.key] = checked_effects(term, given)
+                continue
             value = _checked(given, key, len(resolved.data))
             if key in resolved.masking_parameters and value.ndim:
                 raise ModelError(
@@ -57,7 +71,7 @@ def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
                 )
             if key in values:
                 raise ModelError(f"The {parameter} of {name!r} is also given under its part's name. Keep one.")
-            if key in resolved.parameters:
+            if key in resolved.scalars:
                 allowed = resolved.range_of(key)
                 if isinstance(value, Variable):
                     # One tensor given twice must stay one, which is how a shared shape is recognised.
@@ -70,9 +84,28 @@ def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
             elif parameter == "c" and name in resolved.components:
                 _check_same(key, value, resolved.diagnoses.c[resolved.components.index(name)], "the model's masking")
             else:
-                choices = [other for owner, other in resolved.parameters if owner == name]
+                choices = [other for owner, other in (*resolved.scalars, *resolved.spans) if owner == name]
                 raise ModelError(unknown(f"parameter of {name}:", parameter, choices))
     return values
+
+
+def checked_effects(term: Pooled, given: Any) -> Any:
+    """Return a pooled term's effects as an array or a tensor, in the order of its levels."""
+    what = f"effects of {term.variable} on {term.places[0]!r}"
+    if isinstance(given, Mapping):
+        by_level = checks.by_name(given, what, "")
+        checks.known(by_level, term.levels, f"level in the {what}:")
+        if missing := [level for level in term.levels if level not in by_level]:
+            raise ModelError(f"The {what} lack {missing[0]!r}. Give one for each level.")
+        given = [by_level[level] for level in term.levels]
+    if isinstance(given, Variable):
+        value, shape = as_tensor(given), given.type.shape
+    else:
+        value = np.array([checks.number(entry, f"Each of the {what}") for entry in checks.items(given, f"The {what}")])
+        shape = value.shape
+    if shape not in ((None,), (len(term.levels),)):
+        raise ModelError(f"The {what} must be one for each of its {len(term.levels)} levels, not of shape {shape}.")
+    return value
 
 
 def _checked(value: Any, key: Key, rows: int) -> Any:
@@ -107,7 +140,7 @@ def _complete(resolved: ResolvedModel, values: dict[Key, Any]) -> dict[Key, Any]
         if len(known := _known_lives(resolved, name)) == 2:
             settle((name, next(iter(family.shapes))), _shape_from(family.base, known, name), "the model's fixed lives")
     for name, family in resolved.families.items():
-        for own in (*family.parameters, *resolved.coefficients(name)):
+        for own in (*family.parameters, *resolved.coefficients(name), *resolved.spreads(name)):
             if source := next((other for other in resolved.sharing(name, own) if (other, own) in values), None):
                 settle((name, own), values[source, own], f"that of {source!r}, which it shares")
     for name, family in resolved.families.items():
@@ -173,7 +206,7 @@ def _free(resolved: ResolvedModel) -> list[Key]:
     """Return the parameters that must be given, with a shared one under the first component that has it."""
     settled = fixed_parameters(resolved)
     settled |= {key for key in resolved.reported if resolved.sharing(*key)[0] != key[0]}
-    return [key for key in resolved.parameters if key not in settled]
+    return [key for key in (*resolved.scalars, *resolved.spans) if key not in settled]
 
 
 def _needed(resolved: ResolvedModel) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from .. import checks
 from ..data.records import FAILED, Data
 from ..errors import DataError, ModelError
+from . import pooling
 from .formula import Formula
 
 _MOST_LEVELS = 100
@@ -21,19 +22,24 @@ class Design:
         columns: The name of every coefficient that any component has.
         columns_of: The names of each component's coefficients.
         term_widths: For each column, how many columns its term has.
-        levels: The levels of each variable that is a category, the reference first.
-        patterns: The distinct rows of the design.
+        levels: The levels of each variable that is a category, the reference first unless it is pooled.
+        pooled: The variables that are pooled, and `pooled_of`, those of each component.
+        patterns: The distinct rows of the design: its columns, and then the code of each pooled variable's level.
         pattern: Each record's place in `patterns`.
         centre: The mean row among the failures, where the data says most about a life.
         deviation: Each column's standard deviation over the units.
-        reference: The value of every variable at which parameters are stated.
+        reference: The value of every variable at which parameters are stated, and answers are given by default. For
+            a pooled variable it is the whole population, though parameters are those of its typical level.
         reference_is_stated: Whether the model gave all those values.
     """
 
     def __init__(self, formulas: Mapping[str, str], reference: Mapping[str, float | str], data: Data) -> None:
         self._formulas = {text: Formula(text) for text in dict.fromkeys(formulas.values())}
         self.levels: dict[str, list[str]] = {}
+        self.pooled = _pooled_variables(list(self._formulas.values()))
+        self.pooled_of = {component: self._formulas[text].pooled for component, text in formulas.items()}
         frame = self._variables(data)
+        self._codes = {name: pooling.codes_of(self.levels[name]) for name in self.pooled}
         for formula in self._formulas.values():
             formula.check(self.levels)
         checks.known(reference, frame.columns, "covariate in reference")
@@ -44,9 +50,12 @@ class Design:
             for name in frame.columns
         }
         self.reference.update({name: self._value(name, value) for name, value in reference.items()})
-        for name, levels in self.levels.items():  # coefficients compare each level with the reference's
-            levels.insert(0, levels.pop(levels.index(str(self.reference[name]))))
-        self.reference_is_stated = len(reference) == len(frame.columns)
+        for name, levels in self.levels.items():
+            if name in self.pooled:
+                self.reference[name] = self._population(name, reference.get(name))
+            else:  # coefficients compare each level with the reference's
+                levels.insert(0, levels.pop(levels.index(str(self.reference[name]))))
+        self.reference_is_stated = {*reference, *self.pooled} == set(frame.columns)
         encoded = {text: formula.encode(frame, self.levels) for text, formula in self._formulas.items()}
         self.columns_of = {component: tuple(encoded[text].columns) for component, text in formulas.items()}
         self.columns = tuple(dict.fromkeys(column for matrix in encoded.values() for column in matrix.columns))
@@ -65,14 +74,23 @@ class Design:
             self.centre = np.average(rows, axis=0, weights=weights)
             squares = (rows - np.average(rows, axis=0, weights=data.count)) ** 2
             self.deviation = np.sqrt(np.average(squares, axis=0, weights=data.count))
+        if self.pooled:
+            codes = [frame[name].map(self._level_codes(name)).to_numpy() for name in self.pooled]
+            distinct, self.pattern = np.unique(np.column_stack([self.pattern, *codes]), axis=0, return_inverse=True)
+            self.patterns = np.column_stack([self.patterns[distinct[:, 0]], distinct[:, 1:]])
 
     def row(self, at: Mapping[str, Any] | None) -> np.ndarray:
         """Return the design's row for some covariate values, taking any that are missing from the reference."""
         given = checks.by_name(at, "at", "{'temp_c': 40}")
         checks.known(given, self.reference, "covariate")
-        if not given or not self.columns:
-            return np.zeros(len(self.columns))
-        return self._encode(self.reference | {name: self._value(name, v) for name, v in given.items()}) - self._origin
+        values = self.reference | {name: self._value(name, value) for name, value in given.items()}
+        codes = [self._codes[name][str(values[name])] for name in self.pooled]
+        at_reference = not self.columns or given.keys() <= set(self.pooled)
+        return np.append(np.zeros(len(self.columns)) if at_reference else self._encode(values) - self._origin, codes)
+
+    def shifts_to_centre(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return, for each pattern, what some coefficients add to a log age that is moved to the covariates' centre."""
+        return (self.centre - self.patterns[:, : len(self.columns)]) @ coefficients
 
     def conditions(self, columns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """Return the distinct values that the units have in some columns, and weights that add up to 1.
@@ -92,9 +110,9 @@ class Design:
         return rows, weights / weights.sum()
 
     def categories_of(self, component: str) -> list[str]:
-        """Return the variables of a component's formula that are categories."""
+        """Return the variables of a component's formula that are categories, and are not pooled."""
         formula = self._formulas.get(self._formula_of.get(component, ""))
-        return [name for name in formula.variables if name in self.levels] if formula else []
+        return [name for name in formula.ordinary_variables if name in self.levels] if formula else []
 
     def columns_comparing(self, variable: str, levels: Sequence[str]) -> list[str]:
         """Return the columns that compare some levels with others: all the variable's, if one is the reference."""
@@ -122,8 +140,22 @@ class Design:
     def _value(self, name: str, value: Any) -> float | str:
         if name not in self.levels:
             return checks.number(value, f"The value of {name!r}")
-        checks.known([_level(value)], self.levels[name], f"level of {name}:")
+        if name not in self.pooled:
+            checks.known([_level(value)], self.levels[name], f"level of {name}:")
+        elif _level(value) not in self._codes[name]:
+            raise pooling.unknown_level(name, _level(value), self.levels[name])
         return _level(value)
+
+    def _level_codes(self, name: str) -> dict[str, int]:
+        return {level: place + 1 for place, level in enumerate(self.levels[name])}
+
+    def _population(self, name: str, stated: float | str | None) -> str:
+        if stated is not None and self._codes[name][_level(stated)] != pooling.POPULATION:
+            raise ModelError(
+                f"{name!r} is pooled, so parameters are those of a typical level and it takes no reference. Leave it "
+                f"out of reference, and ask about one level with at={{{name!r}: {stated!r}}}."
+            )
+        return pooling.population_word(self._codes[name])
 
     def _variables(self, data: Data) -> pd.DataFrame:
         formulas = self._formulas.values()
@@ -131,7 +163,7 @@ class Design:
         checks.known(
             names, map(str, data.covariates.columns), "column for a covariate", "Put `odd names` in backticks."
         )
-        categories = {formula.factors[text] for formula in formulas for text in formula.categories}
+        categories = {formula.factors[text] for formula in formulas for text in formula.categories} | {*self.pooled}
         columns = {}
         for name in names:
             column = data.covariates[name].reset_index(drop=True)
@@ -144,12 +176,31 @@ class Design:
             labels = [_level(value) for value in distinct]
             if name not in categories:
                 _check_not_numbers(name, column, labels, data)
-            if len(labels) > _MOST_LEVELS:
-                raise ModelError(f"{name!r} has {len(labels)} categories; the limit is {_MOST_LEVELS}. Group them.")
+            _check_level_count(name, len(set(labels)), is_pooled=name in self.pooled)
             ordered = column.dtype.kind in "iufb" or column.dtype == "category"
             self.levels[name] = list(dict.fromkeys(labels if ordered else sorted(labels)))
             columns[name] = pd.Series(np.array(labels, dtype=object)[codes])
         return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
+
+
+def _pooled_variables(formulas: list[Formula]) -> list[str]:
+    pooled = list(dict.fromkeys(name for formula in formulas for name in formula.pooled))
+    for name in (name for formula in formulas for name in formula.ordinary_variables if name in pooled):
+        raise ModelError(
+            f"{name!r} is both pooled and an ordinary covariate. Keep one, or copy the column under another name."
+        )
+    return pooled
+
+
+def _check_level_count(name: str, count: int, *, is_pooled: bool) -> None:
+    if not is_pooled and count > _MOST_LEVELS:
+        raise ModelError(
+            f"{name!r} has {count} categories; the limit is {_MOST_LEVELS}. Group them, or pool them with (1 | {name})."
+        )
+    if count > pooling.MOST_LEVELS:
+        raise ModelError(f"{name!r} has {count:,} levels; the limit is {pooling.MOST_LEVELS:,}. Group them.")
+    if is_pooled and count < 2:
+        raise ModelError(f"{name!r} has only one level, so there is nothing to pool. Remove (1 | {name}).")
 
 
 def _level(value: Any) -> str:

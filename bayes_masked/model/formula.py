@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import ModelError
 from .expression import Expression
+from .pooling import split_pooled
 
 _KELVIN_PER_EV = 11604.518
 _FUNCTIONS = {
@@ -27,16 +28,21 @@ _PRODUCTS = (":", "*", "/", "in")
 
 
 class Formula:
-    """A formula's terms. Formulaic parses and encodes them, but is never allowed to evaluate one."""
+    """A formula's terms. Formulaic parses and encodes them, but is never allowed to evaluate one.
+
+    Attributes:
+        pooled: The variables of the terms like `(1 | lot)`. Those make no columns, and are not among `terms`.
+    """
 
     def __init__(self, text: str) -> None:
         import formulaic  # half a second, and most models have no formula
 
         self.text = text.removeprefix("~").strip()
+        self._ordinary, self.pooled = split_pooled(self.text)
         try:
             if len(text) > 1000 or re.search(r"(\*\*|\^)\s*\(?\s*\d\d", text):
                 raise ValueError("it is too large")
-            parsed = formulaic.Formula(self.text)
+            parsed = formulaic.Formula(self._ordinary)
         except Exception as error:  # its parser lets through whatever Python's own raises
             reason = str(error).partition("\n")[0].rstrip(".")
             raise ModelError(f"Cannot read the formula {text!r}: {reason}. An example: 'log(load) + C(lot)'.") from None
@@ -67,6 +73,10 @@ class Formula:
 
     @property
     def variables(self) -> list[str]:
+        return list(dict.fromkeys([*self.ordinary_variables, *self.pooled]))
+
+    @property
+    def ordinary_variables(self) -> list[str]:
         names = ([factor] if isinstance(factor, str) else factor.names for factor in self.factors.values())
         return list(dict.fromkeys(name for group in names for name in group))
 
@@ -90,7 +100,7 @@ class Formula:
     def _losses(self, categorical: Collection[str]) -> Iterator[str]:
         from formulaic.parser import DefaultFormulaParser
 
-        tree = DefaultFormulaParser(include_intercept=False).get_ast(self.text)
+        tree = DefaultFormulaParser(include_intercept=False).get_ast(self._ordinary)
         return _losses(tree, {*self.categories, *categorical})
 
     def encode(self, frame: pd.DataFrame, levels: Mapping[str, list[str]]) -> pd.DataFrame:

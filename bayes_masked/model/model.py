@@ -33,6 +33,7 @@ class Model:
         structure: `"series"`, `"parallel"`, or nested blocks: `"series(psu, parallel(a, b), k_of_n(2, c, d, e))"`.
         quantities: The number of identical pieces of a component, in series, where it is not 1.
         covariates: A formula for what scales life, such as `"arrhenius(temp_c) + C(lot)"`, or one per component.
+            `(1 | lot)` pools the effects of many levels.
         reference: The covariate values at which parameters and priors are stated.
         components: Components that the data never names.
         priors: A prior for a parameter of all components (`"shape"`) or of one (`"pump.scale"`). A life can also be

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from .. import checks
 from ..data.reader import DataLike, read_for_model
 from ..data.records import WITHDRAWN, Data
 from ..errors import DataError, ModelError
+from ..numerics.logspace import Tensor
 from .covariates import Design
 from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
@@ -20,6 +22,7 @@ from .formula import Formula
 from .identical import Identical
 from .masking import DependentMasking
 from .model import Model, ModelLike, as_first_fitted, as_model, family_of
+from .pooling import Pooled, spread_name
 from .ranges import POSITIVE, REAL, Range
 from .statements import WITHDRAWAL, Statements, sort_statements
 from .structure import Block, check_structure, parse_structure
@@ -41,6 +44,7 @@ class ResolvedModel:
         columns_of: The names of each component's coefficients.
         groups: The components that share their shape parameters. Every risk is in exactly one group.
         identical: The components that share all their parameters.
+        pooled: The terms like `(1 | lot)`, one for each part and variable.
     """
 
     model: Model
@@ -54,6 +58,7 @@ class ResolvedModel:
     statements: Mapping[str, Statements]
     groups: Sequence[tuple[str, ...]]
     identical: Identical
+    pooled: Sequence[Pooled]
 
     @classmethod
     def of(cls, records: DataLike, stated: ModelLike) -> Self:
@@ -80,10 +85,24 @@ class ResolvedModel:
         design = Design(_for_each(placed.covariates, components), model.reference, data)
         anonymous = data.components == ("unit",) and "unit" not in components
         diagnoses = Diagnoses(model, data, quantities, anonymous)
-        statements = sort_statements(placed.priors, placed.fixed, families, design.columns_of)
+        pooled = _pooled(design, identical, components)
+        spreads = {name: [*map(spread_name, variables)] for name, variables in design.pooled_of.items()}
+        extras = {name: (*columns, *spreads[name]) for name, columns in design.columns_of.items()}
+        statements = sort_statements(placed.priors, placed.fixed, families, extras)
         groups = _groups(placed, components, families, statements, identical)
         resolved = cls(
-            model, data, root, quantities, families, design, design.columns_of, diagnoses, statements, groups, identical
+            model,
+            data,
+            root,
+            quantities,
+            families,
+            design,
+            design.columns_of,
+            diagnoses,
+            statements,
+            groups,
+            identical,
+            pooled,
         )
         resolved._check_names()
         resolved._check_statements()
@@ -109,7 +128,12 @@ class ResolvedModel:
         return [
             (name, parameter)
             for name, family in self.families.items()
-            for parameter in (*family.visible, *self.coefficients(name), *["c"] * (name in self.diagnoses.latent))
+            for parameter in (
+                *family.visible,
+                *self.coefficients(name),
+                *self.spreads(name),
+                *["c"] * (name in self.diagnoses.latent),
+            )
         ]
 
     @cached_property
@@ -118,12 +142,43 @@ class ResolvedModel:
         return [*((name, "c") for name in self.diagnoses.latent), *self.diagnoses.chances, *trend]
 
     @cached_property
-    def parameters(self) -> list[Key]:
-        """The reported keys, then the chances of masking, then internal ones. Saved fits depend on this order."""
+    def scalars(self) -> list[Key]:
+        """The reported keys, then the chances of masking, then internal ones."""
         internal = [
             (name, key) for name, family in self.families.items() for key in family.shapes if key in family.internal
         ]
         return list(dict.fromkeys([*self.reported, *self.masking_parameters, *internal]))
+
+    @cached_property
+    def parameters(self) -> list[Key]:
+        """The scalars, then every level's pooled effect. Saved fits depend on this order."""
+        return [*self.scalars, *(key for term in self.pooled for key in term.keys)]
+
+    @cached_property
+    def spans(self) -> dict[Key, slice]:
+        """Where each pooled term's effects are among the parameters."""
+        ends = accumulate((len(term.levels) for term in self.pooled), initial=len(self.scalars))
+        return {term.key: slice(*span) for term, span in zip(self.pooled, pairwise(ends), strict=True)}
+
+    def by_key(self, unconstrained: Tensor) -> dict[Key, Tensor]:
+        """Split the parameters along a first axis, as graphs take them: each pooled term's effects stay together."""
+        scalars = {key: unconstrained[place] for place, key in enumerate(self.scalars)}
+        return scalars | {key: unconstrained[span] for key, span in self.spans.items()}
+
+    def pooled_in(self, name: str) -> list[Pooled]:
+        return [term for term in self.pooled if name in term.places]
+
+    def spreads(self, name: str) -> list[str]:
+        """Return the names of the spreads of a component's pooled terms."""
+        return [spread_name(term.variable) for term in self.pooled_in(name)]
+
+    def level_of(self, term: Pooled) -> np.ndarray:
+        """Return each record's place among a term's levels."""
+        return self.design.patterns[self.design.pattern, term.column].astype(int) - 1
+
+    @cached_property
+    def _effects(self) -> set[Key]:
+        return {*self.spans, *self.parameters[len(self.scalars) :]}
 
     def sharing(self, name: str, parameter: str) -> tuple[str, ...]:
         """Return the risks that have one value of a parameter with this risk, itself included."""
@@ -136,7 +191,7 @@ class ResolvedModel:
         name, parameter = key
         if name in self.families and parameter in self.families[name].parameters:
             return self.families[name].range_of(parameter)
-        return REAL if parameter in (*TREND, *self.coefficients(name)) else POSITIVE
+        return REAL if key in self._effects or parameter in (*TREND, *self.coefficients(name)) else POSITIVE
 
     def is_positive(self, key: Key) -> bool:
         return self.range_of(key) is POSITIVE
@@ -182,6 +237,12 @@ class ResolvedModel:
         taken |= {shape.unconstrained_name for family in families for shape in family.shapes.values()}
         for column in {*taken, *_TAKEN_NAMES}.intersection(self.design.columns):
             raise ModelError(f"{column!r} names something else in a fit. Write I({column}), or rename the column.")
+        for variable in {*taken, *_TAKEN_NAMES}.intersection(self.design.pooled):
+            raise ModelError(f"{variable!r} names something else in a fit. Rename the column.")
+        for name in self.components:
+            for spread in self.spreads(name):
+                if isinstance(known := self.statements[name].parameters.get(spread), float):
+                    checks.number(known, f"The fixed value of {spread!r}", above=0)
 
     def _check_statements(self) -> None:
         propensities = self.model.propensities
@@ -230,6 +291,14 @@ def _for_each[T](value: T | Mapping[str, T] | None, components: tuple[str, ...])
     if value is None:
         return {}
     return value if isinstance(value, Mapping) else dict.fromkeys(components, value)
+
+
+def _pooled(design: Design, identical: Identical, components: tuple[str, ...]) -> list[Pooled]:
+    return [
+        Pooled(tuple(places), name, tuple(design.levels[name]), len(design.columns) + design.pooled.index(name))
+        for places in identical.parts(components).values()
+        for name in design.pooled_of.get(places[0], ())
+    ]
 
 
 def _components(model: Model, data: Data) -> tuple[str, ...]:

@@ -33,7 +33,7 @@ class LifeStatement:
 
 @dataclass
 class Statements:
-    """All that is stated of one component. `parameters` holds shape parameters and coefficients."""
+    """All that is stated of one component. `parameters` holds all but the scale parameter."""
 
     parameters: dict[str, OnePrior | float] = field(default_factory=dict)
     life: list[LifeStatement] = field(default_factory=list)

@@ -29,7 +29,7 @@ class Watching:
         ages = np.where(np.isfinite(data.end), middle, data.start)
         rows = np.flatnonzero((ages > 0) & (data.count > 0))
         shifts = (
-            0.0 if coefficients is None else ((design.centre - design.patterns) @ coefficients)[design.pattern[rows]]
+            0.0 if coefficients is None else design.shifts_to_centre(coefficients)[design.pattern[rows]]
         )
         entered = np.log(np.maximum(data.entry[rows], _LEAST_AGE))
         return cls(rows, entered + shifts, np.log(ages[rows]) + shifts, data.count[rows])

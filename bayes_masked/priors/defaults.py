@@ -14,7 +14,7 @@ from ..model.families import FAMILIES, LifeFamily, Shapes
 from ..model.families.defective import DEFECTIVE, Defective
 from ..model.families.flexible import DRIFT, drifts
 from ..model.model import ALIKE
-from ..model.resolved import ResolvedModel
+from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..model.watching import Watching
 from ..numerics.evaluate import evaluate
@@ -24,6 +24,7 @@ from .drift import LOG_PACE, Drift
 from .exposure import Exposure
 from .normals import Mixture
 from .pilot import Pilot, fit_pilot
+from .pooling import LevelEvidence
 
 # A log shape is either near the system's, or anywhere from early failure to steep wear-out. The system's shape is
 # that of its common causes, and says little of a rare one's.
@@ -66,6 +67,7 @@ class Defaults:
         scattered: The components whose levels scatter about a learned centre.
         guesses: About where each risk's level is, given its share of them.
         anchors: The age at which each risk's guess is made.
+        level_evidence: What guides each pooled term's effects, once `with_level_evidence` has measured it.
     """
 
     def __init__(self, likelihood: Likelihood) -> None:
@@ -97,6 +99,7 @@ class Defaults:
             and not (resolved.statements[name].life or resolved.statements[name].earlier or resolved.model.propensities)
         ]
         self.anchors = {name: default.age for name, default in self.of.items()}
+        self.level_evidence: dict[Key, LevelEvidence] = {}
 
     def failures_among(self, names: Sequence[str]) -> float:
         """Return about how many failures some risks caused, counting identical parts once."""

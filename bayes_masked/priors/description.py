@@ -8,6 +8,7 @@ import numpy as np
 from ..model.bathtub import bathtubs
 from ..model.families import LifeFamily
 from ..model.families.defective import Defective
+from ..model.ranges import POSITIVE
 from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import as_tensor
@@ -22,6 +23,8 @@ from .defaults import (
 )
 from .levels import CENTRE_DEVIATION, OUTLIER_CHANCE, OUTLIER_DEVIATION, OUTLIER_SHIFT, SPREAD_DEVIATION, SPREAD_MEDIAN
 from .normals import Mixture
+from .pooling import RELATIVE_SPREAD, TYPICAL_REACH
+from .stated import density_of
 
 _ENDS, _DRAWS = (0.05, 0.95), 4000
 
@@ -57,9 +60,11 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
             "Default priors take their centres from these data, and each range holds 90% of one. "
             f"The reference age is {defaults.age:.6g}."
         )
-    if resolved.design.columns:
+    if resolved.design.columns or resolved.pooled:
         values = (
-            f"{key} = {value if isinstance(value, str) else f'{value:.10g}'}"
+            f"a typical {key}"
+            if key in resolved.design.pooled
+            else f"{key} = {value if isinstance(value, str) else f'{value:.10g}'}"
             for key, value in resolved.design.reference.items()
         )
         lines.append(f"Lives are stated at {', '.join(values)}.")
@@ -94,6 +99,9 @@ def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> It
     if name in defaults.drifts:
         anchor = _with_unit(math.exp(defaults.drifts[name].log_anchor), resolved)
         yield f"the log hazard is a Weibull's plus a random walk at the pace `drift`, and is freer past {anchor}"
+    for term in resolved.pooled_in(name):
+        if (spread := term.spread_key[1]) not in settled:
+            yield _spread_line(term.variable, spread, family.trend)
     if any(column not in settled for column in resolved.coefficients(name)):
         factor = math.exp(Mixture.one(0.0, EFFECT_DEVIATION).quantile(_ENDS[1]))
         design = "orthogonalised " * defaults.diverse
@@ -119,10 +127,21 @@ def _defective_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> s
     )
 
 
+def _spread_line(variable: str, spread: str, family: LifeFamily) -> str:
+    low, high = (_two_digits(math.exp(end)) for end in density_of(RELATIVE_SPREAD, POSITIVE).values_at(np.array(_ENDS)))
+    relative = f"shape * {spread}" if family.name == "weibull" else f"{spread} / the spread of log life"
+    return (
+        f"one standard deviation between levels of {variable} multiplies the hazard by about {low} to {high} "
+        f"(default) [{relative} ~ {RELATIVE_SPREAD}]"
+    )
+
+
 def _level_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
     family, default = resolved.families[name].trend, defaults.of[name]
     prior = Mixture.one(default.level, default.level_deviation)
     formula = str(prior)
+    if resolved.pooled_in(name):
+        formula += f" + Normal(0, {TYPICAL_REACH:g} times the spread between levels)"
     if name in defaults.scattered:
         prior = _scattered_level(default)
         unit = "" if default.slope == 1 else f" / {default.slope:.3g}"

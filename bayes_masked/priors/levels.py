@@ -12,7 +12,6 @@ from ..model.resolved import ResolvedModel
 from ..numerics.logspace import Tensor, as_tensor
 from .defaults import Defaults
 from .normals import Scatter
-from .ridge import has_ridge, ridge_guide
 from .sources import Guide, ScatterGuide, Source, Tangle
 
 # In log cumulative hazard. The centre is near the pilot's level, and the log of the spread is normal.
@@ -25,9 +24,13 @@ _TANGLED = 0.85
 
 
 def scattered_levels(
-    resolved: ResolvedModel, defaults: Defaults, source: Source, shapes: Mapping[str, Shapes]
+    resolved: ResolvedModel,
+    defaults: Defaults,
+    source: Source,
+    shapes: Mapping[str, Shapes],
+    ridges: Mapping[str, tuple[Tensor, Tensor]],
 ) -> dict[str, Tensor]:
-    """Return the level of each of some components, given their shapes."""
+    """Return the level of each of some components, given their shapes. Some have a guide's mean and unit as well."""
     names = list(shapes)
     slopes, typical = np.array([(defaults.of[name].slope, defaults.of[name].level) for name in names]).T
     guesses = (np.array([defaults.guesses[name] for name in names]) - typical) * slopes
@@ -42,9 +45,7 @@ def scattered_levels(
     keys = [(name, "life_level") for name in names]
     prior = Scatter(origins, 1 / slopes, centre, spread, OUTLIER_CHANCE, OUTLIER_SHIFT, OUTLIER_DEVIATION)
     means, units = as_tensor(guesses), as_tensor(np.ones(len(names)))
-    if ridges := {
-        name: ridge_guide(resolved, defaults, name, shapes[name]) for name in names if has_ridge(resolved, name)
-    }:
+    if ridges:
         pairs = [
             ((ridges[name][0] - origins[place]) * slopes[place], ridges[name][1] * slopes[place])
             if name in ridges

@@ -15,7 +15,7 @@ from ..model.families import LifeFamily, LocationScale, Shape, Shapes
 from ..model.families.defective import DEFECTIVE, Defective
 from ..model.families.flexible import ANCHOR, DRIFT, DRIFT_AT_KNOTS
 from ..model.priors import LEVEL, OnePrior
-from ..model.ranges import REAL, Range
+from ..model.ranges import POSITIVE, REAL, Range
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement, Statements
 from ..numerics.logspace import Tensor, as_tensor
@@ -32,6 +32,7 @@ from .levels import scattered_levels
 from .masking import masking_values
 from .normals import Mixture
 from .placing import Placing
+from .pooling import RELATIVE, RELATIVE_SPREAD, TYPICAL_REACH, Effects
 from .propensities import solve_locations
 from .ridge import has_ridge, ridge_guide
 from .sources import Guide, Source
@@ -51,6 +52,8 @@ def build_parameters(
         builder.add_shapes(group)
     for name in resolved.first_places:
         builder.add_coefficients(name)
+        if len(builder.statements[name].life) < 2:  # otherwise its shape follows from its life
+            builder.add_spreads(name)
     propensities = resolved.model.propensities
     solved = propensities is not None and not (flat and propensities.strength)
     if solved:
@@ -64,7 +67,9 @@ def build_parameters(
         for place in resolved.identical.places(name)
     }
     values |= masking_values(resolved, source, flat=flat)
-    return {key: as_tensor(values[key]) for key in resolved.parameters}
+    for name in dict.fromkeys(term.places[0] for term in resolved.pooled):
+        values |= Effects(resolved, name, defaults.level_evidence, builder.values).build(source)
+    return {key: as_tensor(values[key]) for key in (*resolved.scalars, *resolved.spans)}
 
 
 class _Builder:
@@ -159,10 +164,20 @@ class _Builder:
         coefficients = (directions * effects).sum(axis=1)
         self.values |= {(name, column): coefficients[place] for place, column in enumerate(columns)}
 
+    def add_spreads(self, name: str) -> None:
+        stated, guide = self.statements[name].parameters, Guide(0.0, 1.0, 1e-3)  # the prior alone centres it
+        for spread in self.resolved.spreads(name):
+            if spread in stated:
+                self.values[name, spread] = self._stated((name, spread), stated[spread], POSITIVE, guide)
+            else:
+                relative = self._stated((name, RELATIVE + spread), RELATIVE_SPREAD, POSITIVE, guide)
+                self.values[name, spread] = relative + pt.log(self._life_spread(name))
+
     def add_life(self, name: str) -> None:
         default, stated, placing = self.defaults.of[name], self.statements[name], self._placing(name)
         if len(stated.life) == 2:
             location = self._from_two_statements(name, *stated.life)
+            self.add_spreads(name)
         elif stated.life and name in self.defaults.drifts:
             location = self._flexible_location(name, stated.life[0])
         elif stated.life:
@@ -201,7 +216,7 @@ class _Builder:
         placing = Placing(self.resolved, self.defaults, name, self.values | trial)
         return placing.at_level(self.defaults.anchors[name], self.defaults.guesses[name])
 
-    def _default(self, label: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
+    def _default(self, label: Key, mean: float, deviation: Tensor, guide: Guide) -> Tensor:
         return self.source.normal(label, mean, math.inf if self.flat else deviation, guide)
 
     def _default_shape(self, label: Key, prior: Mixture, guide: Guide) -> Tensor:
@@ -213,15 +228,37 @@ class _Builder:
         default, label = self.defaults.of[name], (name, "life_level")
         if name in self.defaults.scattered and not self.flat:
             return self._scattered_levels[name]
-        if has_ridge(self.resolved, name) and not self.flat:
-            mean, unit = ridge_guide(self.resolved, self.defaults, name, self._placing(name).shapes)
-            guide = Guide(mean, unit, self.defaults.failures[name])
-        return self._default(label, default.level, default.level_deviation, guide)
+        if not self.flat and (ridge := self._ridge(name, self.defaults.failures[name])):
+            guide = Guide(*ridge, self.defaults.failures[name])
+        deviation = default.level_deviation
+        if spreads := [pt.exp(self.values[name, spread]) for spread in self.resolved.spreads(name)]:
+            reach = TYPICAL_REACH / self._life_spread(name)
+            deviation = pt.sqrt(deviation**2 + sum((reach * spread) ** 2 for spread in spreads))
+        return self._default(label, default.level, deviation, guide)
+
+    def _ridge(self, name: str, failures: float) -> tuple[Tensor, Tensor] | None:
+        """Return the mean and unit of a guide to a level, where the usual one would not do."""
+        placing = self._placing(name)
+        if self.resolved.pooled_in(name):
+            (location, width), spread = self._pooled_location(name), self._life_spread(name)
+            mean = (placing.at_level(self.defaults.of[name].age, as_tensor(0.0)) - location) / spread
+            return mean, width / spread * math.sqrt(failures)
+        if has_ridge(self.resolved, name):
+            return ridge_guide(self.resolved, self.defaults, name, placing.shapes)
+        return None
+
+    def _pooled_location(self, name: str) -> tuple[Tensor, Tensor]:
+        unplaced = self.values | self._placing(name).parameters(as_tensor(0.0))
+        return Effects(self.resolved, name, self.defaults.level_evidence, unplaced).location_guide()
+
+    def _life_spread(self, name: str) -> Tensor:
+        return self.resolved.families[name].spread(self._placing(name).shapes)
 
     @cached_property
     def _scattered_levels(self) -> dict[str, Tensor]:
         shapes = {name: self._placing(name).shapes for name in self.defaults.scattered}
-        return scattered_levels(self.resolved, self.defaults, self.source, shapes)
+        ridges = {name: ridge for name in shapes if (ridge := self._ridge(name, self.defaults.information[name]))}
+        return scattered_levels(self.resolved, self.defaults, self.source, shapes, ridges)
 
     def _stated(self, label: Key, statement: OnePrior | float, domain: Range, guide: Guide) -> Tensor:
         if isinstance(statement, float):
@@ -237,7 +274,10 @@ class _Builder:
 
     def _stated_life(self, name: str, point: LifePoint, shapes: Shapes) -> Tensor:
         statement, guide = point.statement, Guide(0.0)
-        if not statement.age:
+        if not statement.age and self.resolved.pooled_in(name) and len(self.statements[name].life) == 1:
+            location, width = self._pooled_location(name)
+            guide = Guide(point.value_at(location), width)
+        elif not statement.age:
             spread = self.resolved.families[name].spread(shapes)
             guide = Guide(point.value_at(self._guess(name, shapes)), spread, self.defaults.failures[name])
         return self._stated((name, statement.key), statement.value, statement.range, guide)

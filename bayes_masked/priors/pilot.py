@@ -59,7 +59,7 @@ def fit_pilot(likelihood: Likelihood) -> PilotFit:
     best = weak if has_shape else replace(held, log_shapes=np.zeros(len(events)))
     coefficients = problem.coefficients(best.slopes)
     if design.columns and failures.any:  # an age typical of failures at the covariates' centre, not at their extremes
-        moved = failures.ages * np.exp((design.centre - design.patterns[failures.patterns]) @ coefficients)
+        moved = failures.ages * np.exp(design.shifts_to_centre(coefficients)[failures.patterns])
         age = _upper_quartile(moved, failures.counts)
         level = piece.level + math.exp(piece.log_shape) * math.log(age / piece.age)
         piece, best = replace(piece, age=age, level=level), replace(best, levels=np.append(level, best.levels[1:]))
@@ -208,6 +208,7 @@ def _identical_pieces(likelihood: Likelihood) -> Likelihood:
         families=dict.fromkeys([*quantities, *actual.risks[len(actual.components) :]], FAMILIES["weibull"]),
         columns_of=dict.fromkeys(quantities, actual.design.columns),
         diagnoses=Diagnoses.fully_masked(quantities),
+        pooled=(),
     )
     withdrawn = len(likelihood.resolved.diagnoses.set_of)
 

@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 import pytensor.tensor as pt
 
+from ..model.pooling import Pooled
 from ..model.resolved import Key
 from ..numerics.logspace import Tensor, as_tensor
 from .normals import Member, Mixture, Scatter, as_arrays
@@ -91,6 +92,9 @@ class Source(Protocol):
     def log_shares(self, key: Key, concentration: np.ndarray | None, guess: np.ndarray) -> Tensor:
         """Return the logs of shares that have a Dirichlet prior, or none."""
 
+    def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
+        """Return a pooled term's vector of effects, which are normal about 0. They are asked for after all else."""
+
 
 class _Vector:
     def __init__(self) -> None:
@@ -111,13 +115,15 @@ class Coordinates(_Vector):
     """Unknowns as functions of one unconstrained vector, which is 0 at a fair guess.
 
     `log_prior` is the density in the terms each prior was stated in, which the MAP maximises. Sampling the vector
-    needs `log_jacobian` too.
+    needs `log_jacobian` too. That also holds the density of any pooled effects, which is no part of what was stated.
+    Theirs are the last `effect_count` coordinates.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self._priors: list[Tensor] = []
         self._jacobians: list[Tensor] = []
+        self.effect_count = 0
         # Kept apart, since one operation on a vector is quicker than one on each value.
         self._mixed: list[tuple[Tensor, Mixture]] = []
 
@@ -197,6 +203,13 @@ class Coordinates(_Vector):
         self._jacobians.append(log_shares.sum())
         self.unknowns.append(Unknown(key, pt.exp(log_shares), None, len(guess)))
         return log_shares
+
+    def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
+        count = len(term.levels)
+        effects = self._blend(0.0, spread, guide, count)
+        self._jacobians.append(pt.sqr(effects).sum() * (-0.5 / spread**2) - count * pt.log(spread))
+        self.effect_count += count
+        return effects
 
     def _untangled(self, prior: Scatter, guide: ScatterGuide) -> Tensor:
         """Give each tangle one coordinate for its total, and others for the contrasts within it.
@@ -302,6 +315,10 @@ class PriorDraws(_Vector):
         log_shares = raw - pt.logsumexp(raw)
         self.unknowns.append(Unknown(key, pt.exp(log_shares), None, len(guess)))
         return log_shares
+
+    def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
+        self._generators.append(lambda rng, draws: rng.standard_normal((draws, len(term.levels))))
+        return self._take(len(term.levels)) * spread
 
 
 def _log_mixture(values: Tensor, weights: np.ndarray, means: Tensor, deviations: Tensor) -> Tensor:

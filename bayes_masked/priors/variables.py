@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..likelihood.outcomes import OBSERVED
 from ..model.diagnoses import SYSTEM
+from ..model.pooling import Pooled
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
 from .normals import Member
@@ -19,17 +20,19 @@ class Variable:
     name: str
     keys: tuple[Key, ...]
     labels: tuple[str, ...] | None
+    # The dimension of pooled effects, which all those of one variable share.
+    levels: str | None = None
 
     @property
     def dimension(self) -> str:
-        return f"{self.name}_component"
+        return self.levels or f"{self.name}_component"
 
 
 def parameter_variables(resolved: ResolvedModel) -> list[Variable]:
     """Group the parameters by name, keeping withdrawal and the chances of masking apart from the components."""
     grouped: dict[str, list[Key]] = {}
     apart = []
-    for key in resolved.parameters:
+    for key in resolved.scalars:
         if key in resolved.diagnoses.chances:
             continue
         if key[0] in (WITHDRAWAL, SYSTEM):
@@ -39,7 +42,17 @@ def parameter_variables(resolved: ResolvedModel) -> list[Variable]:
     if chances := resolved.diagnoses.chances:
         labels = tuple(name if owner == SYSTEM else f"{name} given {owner}" for owner, name in chances)
         apart.append(Variable("masking_chance", tuple(chances), labels))
+    apart += [effect_variable(resolved, term) for term in resolved.pooled]
     return [*(Variable(name, tuple(keys), tuple(key[0] for key in keys)) for name, keys in grouped.items()), *apart]
+
+
+def effect_variable(resolved: ResolvedModel, term: Pooled) -> Variable:
+    name = f"{term.variable}_effect_{resolved.identical.part(term.places[0])}"
+    return Variable(_safe(name), tuple(term.keys), term.levels, _safe(f"{term.variable}_level"))
+
+
+def effect_names(resolved: ResolvedModel) -> list[str]:
+    return [effect_variable(resolved, term).name for term in resolved.pooled]
 
 
 def unknown_variables(resolved: ResolvedModel, unknowns: Sequence[Unknown]) -> list[Variable]:
@@ -68,11 +81,12 @@ def unknown_variables(resolved: ResolvedModel, unknowns: Sequence[Unknown]) -> l
 
 def _unclaimed(resolved: ResolvedModel, name: str) -> str:
     """Add an underscore to a user's name for a parameter if it is that of a dimension or of another variable."""
-    own = {parameter for _, parameter in resolved.parameters}
+    own = {parameter for _, parameter in resolved.scalars}
     variables = {*own, *(f"log_{parameter}" for parameter in own), "life_level"}
     claimed = {"chain", "draw", OBSERVED, f"{OBSERVED}_unit", f"{OBSERVED}_outcome"}
-    claimed |= {f"{WITHDRAWAL}_{parameter}" for owner, parameter in resolved.parameters if owner == WITHDRAWAL}
-    claimed |= {parameter for owner, parameter in resolved.parameters if owner == SYSTEM}
+    claimed |= {f"{WITHDRAWAL}_{parameter}" for owner, parameter in resolved.scalars if owner == WITHDRAWAL}
+    claimed |= {parameter for owner, parameter in resolved.scalars if owner == SYSTEM}
+    claimed |= {*effect_names(resolved), *(f"{variable}_level" for variable in resolved.design.pooled)}
     if resolved.diagnoses.chances:
         claimed.add("masking_chance")
         variables.add("masking_chance")

@@ -9,15 +9,19 @@ import pytensor.tensor as pt
 
 from ..errors import ModelError
 from ..likelihood.curves import Lives
+from ..likelihood.effects import effect_table
 from ..model.diagnoses import SYSTEM, Diagnoses
 from ..model.families.continued import Continued
 from ..model.families.custom import Family
 from ..model.families.defective import Defective
 from ..model.masking import DependentMasking
+from ..model.pooling import POPULATION, TYPICAL, Pooled
 from ..model.resolved import Key, ResolvedModel
 from ..model.structure import Block
-from ..numerics.evaluate import NumpyFunction
+from ..numerics.evaluate import NumpyFunction, evaluate
+from ..numerics.logspace import as_tensor
 from ..text import listed
+from .population import Population, Variation
 
 # Curves are computed this many numbers at a time, which keeps them in the processor's cache.
 _BLOCK = 120_000
@@ -93,6 +97,14 @@ class Assembly:
             model, dataclasses.replace(data, count=np.zeros_like(data.count)), self.resolved.quantities, True
         )
 
+    @cached_property
+    def pooled(self) -> dict[Pooled, list[str]]:
+        """The fit's pooled terms, with the components of this design that each one moves."""
+        moved = (
+            (term, [n for n, part in self.parts.items() if part.source in term.places]) for term in self.fitted.pooled
+        )
+        return {term: names for term, names in moved if names}
+
     def place(self, key: Key) -> int:
         """Return where a part's parameter is among the fit's."""
         return self.fitted.parameters.index((self.parts[key[0]].source, key[1]))
@@ -147,6 +159,7 @@ class Cases:
         custom = [locations[name] for name, family in families.items() if isinstance(family.base, Family)]
         self.typical = np.repeat(np.min(custom or list(locations.values()), axis=0), len(design))
         self.first, self.last = self.typical - 1e6, self.typical + (550.0 if custom else 1e6)
+        self._population = self._whole_population()
 
     def spread(self, by_row: np.ndarray) -> np.ndarray:
         """Give each case the value of its row."""
@@ -159,6 +172,8 @@ class Cases:
 
     def curves(self, which: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return, for some cases, the log cumulative hazard and a row for each cause of log(age times hazard)."""
+        if self._population:
+            return self._population.curves(which, log_age)
         log_cumulative, log_rates = np.empty(len(which)), np.empty((len(self.assembly.components), len(which)))
         for block, arguments in self._arguments(which, log_age):
             log_cumulative[block], log_rates[:, block] = self.assembly.functions[1](*arguments)
@@ -166,25 +181,63 @@ class Cases:
 
     def log_cumulative(self, which: np.ndarray, log_age: np.ndarray) -> np.ndarray:
         """Return the first of `curves` alone, which is quicker."""
+        if self._population:
+            return self._population.curves(which, log_age)[0]
         parts = (self.assembly.functions[0](*arguments)[0] for _, arguments in self._arguments(which, log_age))
         return np.concatenate([np.zeros(0), *parts])
 
     def break_log_ages(self, which: np.ndarray) -> np.ndarray:
         """Return the log ages at which a hazard has a corner or a jump, with a row for each of some cases."""
         point, row = np.divmod(which, self.shape[1])
-        if not self.assembly.breaks.outputs:
+        if not self.assembly.breaks.outputs or self._population:  # a mixture smooths them away
             return np.zeros((len(which), 0))
-        values = (value[point] for value in self._values.values())
-        return np.vstack(self.assembly.breaks(self._design.take(row, axis=1), *values)).T
+        return np.vstack(self.assembly.breaks(self._design.take(row, axis=1), *self._values_at(point, row))).T
 
     def _arguments(self, which: np.ndarray, log_age: np.ndarray) -> Iterator[tuple[slice, list[np.ndarray]]]:
         for block in blocks(len(which), max(_BLOCK // max(len(self.assembly.components), 4), 2000)):
             point, row = np.divmod(which[block], self.shape[1])
-            # What depends on the point alone is worked out once for each run of its cases.
+            # What depends on the point and the levels alone is worked out once for each run of its cases.
             is_new = np.append(True, point[1:] != point[:-1])
-            distinct = point[is_new]
-            values = (value[distinct] for value in self._values.values())
+            for *_, level in self._effects:
+                is_new[1:] |= np.diff(level[row]) != 0
+            values = self._values_at(point[is_new], row[is_new])
             yield block, [log_age[block], self._design.take(row, axis=1), np.cumsum(is_new) - 1, *values]
+
+    def _values_at(self, point: np.ndarray, row: np.ndarray) -> list[np.ndarray]:
+        values = {key: value[point] for key, value in self._values.items()}
+        for key, effects, level in self._effects:
+            values[key] += effects[point, level[row]]
+        return list(values.values())
+
+    @cached_property
+    def _effects(self) -> list[tuple[Key, np.ndarray, np.ndarray]]:
+        """What each pooled term adds to a scale parameter, by point and level, and each row's level."""
+        found = []
+        for term, names in self.assembly.pooled.items():
+            codes, level = np.unique(self._design[term.column], return_inverse=True)
+            family = self.assembly.resolved.families[names[0]]
+            effects = family.location(effect_table(self.assembly.fitted, term, self.points, codes))
+            found += [((name, family.scale), effects, level) for name in names]
+        return found
+
+    def _whole_population(self) -> Population | None:
+        """Return the mixture over the levels, if any row asks for that."""
+        assembly, typical = self.assembly, self._design.copy()
+        variances: dict[tuple[str, ...], np.ndarray] = {}
+        for term, names in assembly.pooled.items():
+            if (mixed := self._design[term.column] == POPULATION).any():
+                typical[term.column, mixed] = TYPICAL
+                own = np.exp(2 * self.points[:, [assembly.fitted.scalars.index(term.spread_key)]]) * mixed
+                variances[tuple(names)] = own + variances.get(tuple(names), 0.0)
+        if not variances:
+            return None
+        variations = []
+        for places, variance in variances.items():
+            family = assembly.resolved.families[places[0]]
+            (own,) = evaluate(as_tensor(family.spread([as_tensor(self._values[places[0], s]) for s in family.shapes])))
+            variations.append(Variation.of(places, np.sqrt(variance), own))
+        pieces = {name: Cases(assembly.piece(name), self.points, typical.T).curves for name in assembly.components}
+        return Population(assembly.resolved, pieces, variations)
 
 
 def blocks(length: int, size: int) -> list[slice]:

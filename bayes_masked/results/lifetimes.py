@@ -194,7 +194,7 @@ def _tail_power(assembly: Assembly, member: Block | str, points: np.ndarray) -> 
         return np.zeros(len(points))
     # The power is the limit of age times hazard: take it at the last rung where the family's formula still holds.
     rungs = np.array([*2.0 ** np.arange(-2, 10), 1e6])
-    cases = Cases(assembly.piece(member), points, np.zeros((len(rungs), len(assembly.resolved.design.columns))))
+    cases = Cases(assembly.piece(member), points, np.zeros((len(rungs), assembly.resolved.design.patterns.shape[1])))
     level, (log_rate,) = cases.curves(cases.all, cases.typical + cases.spread(rungs))
     holds = ((level < 690) & (log_rate > -690)).reshape(cases.shape)
     rung = len(rungs) - 1 - holds[:, ::-1].argmax(axis=1)

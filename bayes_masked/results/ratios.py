@@ -35,8 +35,11 @@ def compared_rows(design: Design, at: dict[str, Any], versus: dict[str, Any]) ->
 
 
 def depends_on_fraction(assembly: Assembly) -> bool:
-    """Covariates stretch the whole of one part's life alike, but each part by its own factor."""
-    return len(assembly.components) > 1
+    """Covariates stretch the whole of one part's life alike, but each part by its own factor.
+
+    Nor is the whole population of a pooled variable's levels a stretch of any one of them.
+    """
+    return len(assembly.components) > 1 or bool(assembly.pooled)
 
 
 def life_ratio(assembly: Assembly, rows: np.ndarray, fractions: np.ndarray) -> Quantity:

@@ -109,7 +109,8 @@ class Scenario:
     def targets(self, replicate: int, data: Data) -> list[Target]:
         """Return the fitted parameters that have a true value, and the answers, for a replicate with these records."""
         parameters = self.parameters(replicate)
-        truth, known = true_values(self.model, parameters, data), Truth(self.model, parameters, data)
+        truth = true_values(self.model, parameters, data)
+        known = Truth(self.model, parameters, data, self.random(replicate, "records"))
         kinds = known.kinds()
         resolved = ResolvedModel.of(as_survivors(data, data.status == FAILED), self.fit)
         if self.fit.covariates and self.model.covariates and self.fit.reference != self.model.reference:

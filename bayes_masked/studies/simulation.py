@@ -58,7 +58,8 @@ def simulate(
         model: A `Model`, the path of a model file, or None for Weibull components in series. Its `c` and its
             `misdiagnosis` act on the masking, and its priors play no part.
         parameters: The true values, such as `{"pump": {"shape": 2, "scale": 3e4}}`. A component may have a `c`.
-            With parameters under `"withdrawal"`, units are also withdrawn at random ages.
+            With parameters under `"withdrawal"`, units are also withdrawn at random ages. With `(1 | lot)`, a
+            component has an `"sd(lot)"`, and its effects are drawn unless `"lot"` gives them by level.
         units: How many units there are in the records.
         seed: Makes the records repeatable. Under one seed, the true ages and causes do not depend on the masking.
         mask_chance: The chance that each other piece joins the true cause in its candidate set. With a list of
@@ -79,9 +80,9 @@ def simulate(
     model, truth = as_model(model), _by_component(parameters)
     units = checks.whole_number(units, "units")
     checks.number(units, "units", below=MAX_ROWS + 1)
-    for_conditions, for_lives, for_leaving, for_masking, for_confirming = _generator(seed).spawn(5)
+    for_conditions, for_lives, for_leaving, for_masking, for_confirming = _streams(seed)
     blank = _blank_records(model, truth, units, Dealer(units, for_conditions), covariates, entry, cutoff, censor_age)
-    resolved, unconstrained = _resolve(model, truth, blank)
+    resolved, unconstrained = _resolve(model, truth, blank, for_lives)
     diagnosis = Diagnosis(resolved, model, _masking_part(truth), mask_chance, mask_blocks, mask_trend)
     confirm, schedule = chance(confirm, "confirm"), Schedule(inspections)
     if censor_failures is not None:
@@ -119,24 +120,28 @@ def simulate(
 
 
 def true_model(
-    model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data
+    model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data, seed: int | np.random.Generator = 0
 ) -> tuple[ResolvedModel, np.ndarray]:
-    """Return the model behind some simulated records, without its masking, and its unconstrained values."""
-    truth = _by_component(parameters)
-    return _resolve(model, truth, _unobserved(len(data), data.components, WITHDRAWAL in truth, data.covariates))
+    """Return the model behind some simulated records, without its masking, and its unconstrained values.
+
+    Any pooled effects that were drawn are the records' own only if `seed` is theirs.
+    """
+    truth, (_, for_lives, *_) = _by_component(parameters), _streams(seed)
+    blank = _unobserved(len(data), data.components, WITHDRAWAL in truth, data.covariates)
+    return _resolve(model, truth, blank, for_lives)
 
 
 def true_values(model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data) -> dict[Key, float]:
     """Return every parameter behind some simulated records, with those that are fixed or shared filled in."""
     resolved, unconstrained = true_model(model, parameters, data)
     c = {(name, "c"): true_c(name, model, _by_component(parameters).get(name, {})) for name in resolved.components}
-    return dict(zip(resolved.parameters, resolved.natural(unconstrained).tolist(), strict=True)) | c
+    return dict(zip(resolved.scalars, resolved.natural(unconstrained).tolist(), strict=False)) | c
 
 
-def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+def _streams(seed: int | np.random.Generator | None) -> list[np.random.Generator]:
     if not isinstance(seed, np.random.Generator | None):
         seed = checks.whole_number(seed, "seed", least=0)
-    return np.random.default_rng(seed)
+    return np.random.default_rng(seed).spawn(5)
 
 
 def _by_component(parameters: Any) -> dict[str, dict[str, Any]]:
@@ -196,7 +201,9 @@ def _unobserved(units: int, components: tuple[str, ...], withdrawals: bool, cova
     )
 
 
-def _resolve(model: Model, truth: Mapping[str, Mapping[str, Any]], blank: Data) -> tuple[ResolvedModel, np.ndarray]:
+def _resolve(
+    model: Model, truth: Mapping[str, Mapping[str, Any]], blank: Data, rng: np.random.Generator
+) -> tuple[ResolvedModel, np.ndarray]:
     """Return the system without its priors and masking, and its unconstrained values."""
     unobserved = dataclasses.replace(blank, start=np.zeros(len(blank)))
     resolved = ResolvedModel.of(unobserved, model.replace(priors={}, propensities=None, masking=None))
@@ -205,8 +212,17 @@ def _resolve(model: Model, truth: Mapping[str, Mapping[str, Any]], blank: Data) 
     lives = _masking_part(truth, wanted=False)
     for name, own in lives.items():
         for parameter, value in own.items():
-            checks.number(value, f"The {parameter} of {name!r}")
-    return resolved, np.array(evaluate(*unconstrained_values(resolved, lives).values()))
+            if parameter not in resolved.design.pooled:
+                checks.number(value, f"The {parameter} of {name!r}")
+    given = {(resolved.identical.first(name), parameter) for name, own in lives.items() for parameter in own}
+    drawn = [term for term in resolved.pooled if term.key not in given]
+    for term in drawn:
+        lives.setdefault(term.places[0], {})[term.variable] = np.zeros(len(term.levels))
+    unconstrained = np.hstack(evaluate(*unconstrained_values(resolved, lives).values()))
+    for term, stream in zip(drawn, rng.spawn(len(drawn)), strict=True):
+        spread = np.exp(unconstrained[resolved.scalars.index(term.spread_key)])
+        unconstrained[resolved.spans[term.key]] = stream.normal(0.0, spread, len(term.levels))
+    return resolved, unconstrained
 
 
 def _quantile(resolved: ResolvedModel, unconstrained: np.ndarray, fraction: float) -> float:

@@ -24,9 +24,11 @@ _MOST_FAILURES = 500
 
 
 class Truth:
-    def __init__(self, model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data) -> None:
+    def __init__(
+        self, model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data, seed: int | np.random.Generator = 0
+    ) -> None:
         self.data, self.oldest = data, oldest_age(data)
-        self.resolved, self.point = true_model(model, parameters, data)
+        self.resolved, self.point = true_model(model, parameters, data, seed)
         self.state = FitState(self.resolved, FitMetadata("prior"), Sample(self.point[None, None]))
 
     def answers(self, question: Question, rng: np.random.Generator) -> Iterator[tuple[str, float]]:

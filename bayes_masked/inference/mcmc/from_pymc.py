@@ -22,6 +22,7 @@ from ...model.model import Model, ModelLike
 from ...model.resolved import ResolvedModel
 from ...numerics.backend.program import quick_graphs
 from ...priors.defaults import Defaults
+from ...priors.variables import effect_names
 from ...results.state import FitMetadata, FitState, Sample
 from ...text import listed
 from ..mle.masking_tests import trend_warnings
@@ -66,7 +67,9 @@ def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Po
         defaults = Defaults(likelihood)
         result = Sample(
             draws=unconstrained,
-            log_prior=_total(log_prior, shape) if log_prior else np.zeros(0),
+            log_prior=_total(log_prior.drop_vars(effect_names(resolved), errors="ignore"), shape)
+            if log_prior
+            else np.zeros(0),
             log_likelihood=likelihood.totals_at(rows).reshape(shape),
             reference_ages=np.array([defaults.of[name].age for name in resolved.risks]),
             diagnostics=np.array([convergence.r_hat, convergence.ess_bulk, convergence.ess_tail]),
@@ -132,6 +135,7 @@ def _check_same_model(given: ResolvedModel, sampled: ResolvedModel) -> None:
             "families": resolved.families,
             "structure": resolved.root,
             "quantities": resolved.quantities,
+            "pooled terms": resolved.pooled,
             "identical parts": set(resolved.identical.places_of.values()),
             "fixed values": model.fixed,
             "masking": (resolved.masking_parameters, known_c(model), model.misdiagnosis),

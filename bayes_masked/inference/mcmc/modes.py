@@ -11,9 +11,13 @@ from ..log_density import scattered
 
 
 class Modes:
-    """The posterior's peaks that hold a fair share of its mass, by the normal approximation at each."""
+    """The posterior's peaks that hold a fair share of its mass, by the normal approximation at each.
 
-    def __init__(self, climbs: OptimiserResults) -> None:
+    The climbs leave out the last `effect_count` coordinates, those of pooled effects, which are about standard normal.
+    """
+
+    def __init__(self, climbs: OptimiserResults, effect_count: int = 0) -> None:
+        self._effect_count = effect_count
         rows = distinct_modes(climbs)
         strengths, axes = np.linalg.eigh(climbs.curvature[rows])
         strengths = np.maximum(np.abs(strengths), 0.5)
@@ -27,7 +31,9 @@ class Modes:
                 self.directions.append((axes[place] / np.sqrt(strengths[place])).T)
 
     def around(self, count: int, spread: float) -> np.ndarray:
-        return np.vstack([scattered(p, count, spread * d) for p, d in zip(self.points, self.directions, strict=True)])
+        effects = scattered(np.zeros(self._effect_count), count, 1.0)
+        pairs = zip(self.points, self.directions, strict=True)
+        return np.vstack([np.hstack([scattered(point, count, spread * axes), effects]) for point, axes in pairs])
 
     def starts(self) -> Callable[[int], np.ndarray]:
         """Chains start spread out, and at any of the peaks, so that R-hat can show if they fail to meet."""
@@ -35,19 +41,25 @@ class Modes:
         def start(seed: int) -> np.ndarray:
             rng = np.random.default_rng(seed)
             index = rng.integers(len(self.points))
-            return self.points[index] + rng.uniform(-2, 2, len(self.points[index])) @ self.directions[index]
+            point = self.points[index] + rng.uniform(-2, 2, len(self.points[index])) @ self.directions[index]
+            return np.append(point, rng.standard_normal(self._effect_count))
 
         return start
 
     def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Modes":
         """Return the same peaks in other coordinates, given the function from rows of these to rows of those."""
         other, pairs = copy.copy(self), zip(self.points, self.directions, strict=True)
-        other.points = list(function(np.array(self.points)))
-        other.directions = [(function(point + axes) - function(point - axes)) / 2 for point, axes in pairs]
+
+        def image(points: np.ndarray) -> np.ndarray:
+            whole = function(np.pad(points, [(0, 0), (0, self._effect_count)]))
+            return whole[:, : whole.shape[1] - self._effect_count]
+
+        other.points = list(image(np.array(self.points)))
+        other.directions = [(image(point + axes) - image(point - axes)) / 2 for point, axes in pairs]
         return other
 
     def warnings(self, draws: np.ndarray) -> Iterator[str]:
-        nearest = self._distances(draws).argmin(axis=0)
+        nearest = self._distances(draws[..., : len(self.points[0])]).argmin(axis=0)
         if any(not (nearest == index).any(axis=1).all() for index in range(len(self.points))):
             yield (
                 "The posterior has separate peaks, and not every chain visited each, so they may be wrongly weighted. "

@@ -26,7 +26,9 @@ def by_name(resolved: ResolvedModel, group: xr.Dataset) -> np.ndarray:
     try:
         natural = unlabelled(variables, group)
     except (KeyError, ValueError):
-        wanted = [f"{v.name} along {v.dimension} ({', '.join(v.labels)})" if v.labels else v.name for v in variables]
+        wanted = [
+            f"{v.name} along {v.dimension} ({', '.join(v.labels[:20])})" if v.labels else v.name for v in variables
+        ]
         raise ModelError(
             "These draws do not say where the parameters are. Pass all that pm.sample returned for a model with "
             f"bm.MaskedFailures in it, or draws that have {listed(wanted)}."
@@ -43,7 +45,7 @@ def by_note(resolved: ResolvedModel, group: xr.Dataset, note: Note) -> np.ndarra
     known: dict[Key, float] = {}
     effects: dict[Key, np.ndarray] = {}
     for key, source in note.sources.items():
-        if key not in resolved.parameters:  # a known c
+        if key not in resolved.scalars:  # a known c, or pooled effects
             continue
         records, natural = _values(source, group)
         values = _unconstrained(resolved, key, natural)
@@ -58,7 +60,10 @@ def by_note(resolved: ResolvedModel, group: xr.Dataset, note: Note) -> np.ndarra
         columns = [(name, column) for name in resolved.first_places for column in resolved.coefficients(name)]
         drawn |= {key: np.zeros(group.sizes["chain"] * group.sizes["draw"]) for key in columns if key not in effects}
     drawn |= {key: drawn.get(key, known.pop(key, 0.0)) + effect for key, effect in effects.items()}
-    return _complete(resolved, drawn, known).reshape(group.sizes["chain"], group.sizes["draw"], -1)
+    pooled = [_values(note.sources[key], group)[1] for key in resolved.spans]
+    return np.hstack([_complete(resolved, drawn, known), *pooled]).reshape(
+        group.sizes["chain"], group.sizes["draw"], -1
+    )
 
 
 def _values(source: Source, group: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -119,13 +124,15 @@ def _complete(resolved: ResolvedModel, drawn: Mapping[Key, np.ndarray], known: M
         allowed = resolved.range_of(key)
         own = draws, allowed.natural(vector[len(distinct)])
         given[key] = distinct.setdefault((draws.tobytes(), allowed), own)[1]
-    parameters: dict[str, dict[str, Tensor | float]] = {}
+    parameters: dict[str, dict[str, Tensor]] = {}
     for (name, parameter), value in {**known, **given}.items():
         parameters.setdefault(name, {})[parameter] = value
+    for term in resolved.pooled:  # nothing follows from the effects, so any will do
+        parameters.setdefault(term.key[0], {})[term.variable] = np.zeros(len(term.levels))
     stated = ResolvedModel.of(resolved.data, resolved.model.replace(reference=resolved.design.reference))
     values = unconstrained_values(stated, parameters)
     rows = np.column_stack([draws for draws, _ in distinct.values()])
-    result = Program({vector: len(distinct)}, [values[key] for key in resolved.parameters])(rows)
+    result = Program({vector: len(distinct)}, [values[key] for key in resolved.scalars])(rows)
     for key, draws in drawn.items():
         result[:, resolved.parameters.index(key)] = draws
     return result

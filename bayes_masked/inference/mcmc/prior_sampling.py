@@ -58,13 +58,11 @@ def prior_draws(parameters: Parameters, draws: int, seed: int) -> tuple[np.ndarr
     except ImproperPrior:
         return None, 0.0
     program = Program({source.vector: source.size}, [*values.values(), *(u.value for u in source.unknowns)])
-    kept = np.zeros((0, len(values) + sum(unknown.size for unknown in source.unknowns)))
+    count = len(parameters.resolved.parameters)
+    kept = np.zeros((0, count + sum(unknown.size for unknown in source.unknowns)))
     for attempt in range(1, 51):  # two priors on one life rule out the draws that put them in the wrong order
         unconstrained = program(source.random(rng, draws))
-        if (
-            len(kept := np.vstack([kept, unconstrained[np.isfinite(unconstrained[:, : len(values)]).all(axis=1)]]))
-            >= draws
-        ):
+        if len(kept := np.vstack([kept, unconstrained[np.isfinite(unconstrained[:, :count]).all(axis=1)]])) >= draws:
             return kept[:draws], 1 - len(kept) / (attempt * draws)
     raise ModelError(
         "The priors contradict each other: hardly any values satisfy them all. Check their order and units."

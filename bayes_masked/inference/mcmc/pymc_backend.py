@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
 from ...diagnostics.convergence import Convergence
 from ...likelihood.logp import Likelihood, extremes
+from ...likelihood.values import stacked
 from ...model.resolved import ResolvedModel
 from ...numerics.evaluate import NumpyFunction
-from ...priors.variables import unknown_variables
+from ...priors.variables import effect_names, unknown_variables
 from ..log_density import LogDensity
 from ..pymc_model import fill_model
 from .groups import labelled, unlabelled
@@ -34,8 +34,9 @@ class PyMCSampler:
         self._model = model = pm.Model(model=None)  # no part of any model that the caller has open
         values = fill_model(model, density.resolved, density.parameters.defaults)
         with model:
-            pm.Deterministic(_UNCONSTRAINED, pt.stack(list(values.values())))
-            pm.Deterministic(_LOG_PRIOR, sum(pm.logp(rv, rv, warn_rvs=False).sum() for rv in model.free_RVs))
+            pm.Deterministic(_UNCONSTRAINED, stacked(density.resolved, values))
+            stated = [model[variable.name] for variable in self._variables]
+            pm.Deterministic(_LOG_PRIOR, sum(pm.logp(rv, rv, warn_rvs=False).sum() for rv in stated))
         self._compiled = model.logp_dlogp_function(ravel_inputs=True)
         self._compiled.trust_input = True
 
@@ -78,7 +79,11 @@ class PyMCSampler:
     def _free_values(self, points: np.ndarray) -> list[dict[str, np.ndarray]]:
         """Return the model's free variables at rows of coordinates."""
         group = labelled(self._variables, unknowns_at(self._density.parameters, points[None]))
-        return [{str(name): array.to_numpy()[0, row] for name, array in group.items()} for row in range(len(points))]
+        arrays = {str(name): array.to_numpy()[0] for name, array in group.items()}
+        resolved, unconstrained = self._density.resolved, self._density.parameters.unconstrained(points)
+        effects = [unconstrained[:, span] for span in resolved.spans.values()]
+        arrays |= dict(zip(effect_names(resolved), effects, strict=True))
+        return [{name: array[row] for name, array in arrays.items()} for row in range(len(points))]
 
     def _step(self, settings: Settings) -> pm.NUTS:
         """Start from the widths at the highest peak. PyMC would take them all as 1, which a coefficient's is not."""

@@ -69,7 +69,9 @@ def as_posterior(run: Run, metadata: FitMetadata) -> Posterior:
     prior = moved = None
     if (drawn := prior_draws(run.parameters, _PRIOR_DRAWS, metadata.seed or 0)[0]) is not None:
         prior = drawn[:, : len(resolved.parameters)]
-        columns = [run.unconstrained, *(run.unknowns[unknown.key] for unknown in unknowns)]
+        scalars = len(resolved.scalars)
+        drawn = np.hstack([drawn[:, :scalars], drawn[:, len(resolved.parameters) :]])
+        columns = [run.unconstrained[..., :scalars], *(run.unknowns[unknown.key] for unknown in unknowns)]
         moved = movements(resolved, unknowns, np.hstack([c.reshape(run.log_prior.size, -1) for c in columns]), drawn)
     result = Sample(
         draws=run.unconstrained,

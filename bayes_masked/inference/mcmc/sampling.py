@@ -86,7 +86,7 @@ def sample(
         if density.parameters.defaults.drifts:  # a fast drift meets steep walls at ages with few failures
             settings = replace(settings, target_accept=1 - (1 - settings.target_accept) / 3)
         density, climbs = climb(density, starting_points(density), tolerance=1e-4)
-        modes = Modes(climbs)
+        modes = Modes(climbs, density.effect_count)
         try:
             run = (_run_pymc if backend == "pymc" else _run_interpreter)(density, modes, settings)
         except NutpieChanged as error:

@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from ...data.reader import DataLike
 from ...errors import ModelError
 from ...likelihood.logp import Likelihood
-from ...likelihood.values import unconstrained_values
+from ...likelihood.values import stacked, unconstrained_values
 from ...model.model import ModelLike
 from ...model.resolved import ResolvedModel
 from ...numerics.evaluate import evaluate
@@ -42,10 +40,10 @@ def find_map(data: DataLike, model: ModelLike = None, *, compress: bool = True) 
 def log_likelihood(data: DataLike, model: ModelLike, parameters: Mapping[str, Mapping[str, float]]) -> float:
     """Compute the log-likelihood at given parameters, such as `{"pump": {"shape": 2.0, "scale": 3e4}, ...}`."""
     resolved = ResolvedModel.of(data, model)
-    values = evaluate(*unconstrained_values(resolved, parameters).values())
-    if any(value.ndim for value in values):
+    (values,) = evaluate(stacked(resolved, unconstrained_values(resolved, parameters)))
+    if values.ndim > 1:
         raise ModelError("log_likelihood takes one number for each parameter. For one per row, use MaskedFailures.")
-    return float(Likelihood.of(resolved).totals_at(np.array([values]))[0])
+    return float(Likelihood.of(resolved).totals_at(values[None])[0])
 
 
 def _with_trend_check(estimate: Estimate) -> Estimate:

@@ -1,0 +1,168 @@
+"""The curves of the whole population of levels: a mixture of reliabilities, which no single level has.
+
+Each part's effects are independent of the others', so each is integrated out within the smallest block that holds all
+its places, by a Gauss-Hermite rule.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ..errors import ModelError
+from ..likelihood.curves import Curves
+from ..model.resolved import ResolvedModel
+from ..model.structure import Block
+from ..numerics.evaluate import NumpyFunction
+from ..text import listed
+from .quadrature import log_sum
+
+# The log cumulative hazard, and a row of log rates for each cause.
+type _Curves = tuple[np.ndarray, np.ndarray]
+# From the numbers of some cases and a log age for each.
+type PieceCurves = Callable[[np.ndarray, np.ndarray], _Curves]
+
+_MOST_VALUES = 200_000
+_MOST_NODES = 256
+_MOST_INTERLOCKED = 2
+_LOG_HUGE = 690.0
+
+
+@dataclass(frozen=True)
+class Variation:
+    """How one part's log life varies over the population.
+
+    Attributes:
+        places: The components that it moves together.
+        spreads: Its standard deviation, for each case.
+        steepness: About the most that the spread is, over that of the part's own log life.
+    """
+
+    places: frozenset[str]
+    spreads: np.ndarray
+    steepness: float
+
+    @classmethod
+    def of(cls, places: Iterable[str], spreads: np.ndarray, life_spreads: np.ndarray) -> "Variation":
+        """Take the spreads by point and row, and those of the part's own log life by point."""
+        steepness = np.nan_to_num(spreads.max(axis=1) / life_spreads, posinf=_MOST_NODES)
+        return cls(frozenset(places), spreads.ravel(), float(np.quantile(steepness, 0.975)) if len(spreads) else 0.0)
+
+
+class Population:
+    """The curves of a structure, from those of single pieces at the typical level and how their lives vary."""
+
+    def __init__(self, resolved: ResolvedModel, pieces: Mapping[str, PieceCurves], variations: list[Variation]) -> None:
+        self._resolved, self._pieces, self._variations = resolved, pieces, variations
+        self._root = self._regrouped(resolved.root)
+        order = list(self._root.names())
+        self._rows = [order.index(name) for name in resolved.components]
+        self._functions: dict[Block, NumpyFunction] = {}
+
+    def curves(self, which: np.ndarray, log_age: np.ndarray) -> _Curves:
+        with np.errstate(all="ignore"):
+            level, log_rates = self._mixed(self._root, which, dict.fromkeys(self._pieces, log_age), self._variations)
+        return level, log_rates[self._rows]
+
+    def _mixed(
+        self, member: Block | str, which: np.ndarray, log_ages: Mapping[str, np.ndarray], pending: list[Variation]
+    ) -> _Curves:
+        """Integrate out what is pending within a member. A longer life is the same as a younger age."""
+        inner = [_names(one) for one in member.members] if isinstance(member, Block) else []
+        due = [v for v in pending if v.places <= _names(member) and not any(v.places <= names for names in inner)]
+        if not due:
+            return self._joined(member, which, log_ages, pending)
+        if len(due) > _MOST_INTERLOCKED:
+            raise ModelError(
+                f"The whole population is too much work where {listed(sorted(_names(member)))} are this interlocked. "
+                "Ask with at= about one level, or about a 'new' one."
+            )
+        variation, rest = due[0], [other for other in pending if other is not due[0]]
+        nodes, log_weights = _rule(variation.steepness)
+        level, log_rates = np.empty(len(which)), np.empty((len(_names(member)), len(which)))
+        size = max(_MOST_VALUES // len(nodes) // len(log_rates), 100)
+        for first in range(0, len(which), size):
+            some = slice(first, first + size)
+            shifts = nodes[:, None] * variation.spreads[which[some]]
+            moved = {
+                name: (log_ages[name][some] - shifts * (name in variation.places)).ravel() for name in _names(member)
+            }
+            each, rates = self._mixed(member, np.tile(which[some], len(nodes)), moved, rest)
+            level[some], log_rates[:, some] = _mixture(
+                log_weights, each.reshape(shifts.shape), rates.reshape(-1, *shifts.shape)
+            )
+        return level, log_rates
+
+    def _joined(
+        self, member: Block | str, which: np.ndarray, log_ages: Mapping[str, np.ndarray], pending: list[Variation]
+    ) -> _Curves:
+        if not isinstance(member, Block):
+            level, log_rates = self._pieces[member](which, log_ages[member])
+            log_quantity = np.log(self._resolved.quantities[member])
+            return level + log_quantity, log_rates + log_quantity
+        levels, rates = zip(*(self._mixed(inner, which, log_ages, pending) for inner in member.members), strict=True)
+        if member.is_series:
+            return log_sum(np.array(levels)), np.concatenate(rates)
+        level, log_factors = self._redundancy(member)(np.array(levels))
+        return level, np.concatenate([own + factor for own, factor in zip(rates, log_factors, strict=True)])
+
+    def _redundancy(self, block: Block) -> NumpyFunction:
+        """Return the map from the members' log cumulative hazards to the block's, and to how it scales their rates."""
+        if block not in self._functions:
+            names, family = tuple(map(str, range(len(block.members)))), next(iter(self._resolved.families.values()))
+            alone = replace(
+                self._resolved,
+                root=Block(block.needed, names),
+                quantities=dict.fromkeys(names, 1),
+                families=dict.fromkeys(names, family),
+            )
+            levels = pt.dmatrix()
+            curves = Curves(alone, levels, pt.zeros_like(levels))
+            self._functions[block] = NumpyFunction([levels], [curves.log_cumulative, curves.log_total_rates])
+        return self._functions[block]
+
+    def _regrouped(self, block: Block) -> Block:
+        """Bracket the members of a series that vary together, so that the rest need not be integrated with them."""
+        members = [self._regrouped(one) if isinstance(one, Block) else one for one in block.members]
+        if not block.is_series:
+            return Block(block.needed, tuple(members))
+        for variation in self._variations:
+            tied = [member for member in members if _names(member) & variation.places]
+            if 1 < len(tied) < len(members):
+                members = [*(member for member in members if member not in tied), Block(len(tied), tuple(tied))]
+        return Block(len(members), tuple(members))
+
+
+def _names(member: Block | str) -> frozenset[str]:
+    return frozenset(member.names() if isinstance(member, Block) else [member])
+
+
+def _rule(steepness: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes and log weights that give a reliability to about 1e-4, and a tiny chance of failure as well."""
+    nodes, weights = _hermite(int(min(6 + 8 * steepness**2, _MOST_NODES)))
+    kept = np.abs(nodes) < 5 + min(steepness, 4)
+    return nodes[kept], np.log(weights[kept] / weights[kept].sum())[:, None]
+
+
+@cache
+def _hermite(count: int) -> tuple[np.ndarray, np.ndarray]:
+    from scipy.special import roots_hermitenorm  # slow to import, and most models never need it
+
+    return roots_hermitenorm(count)
+
+
+def _mixture(log_weights: np.ndarray, levels: np.ndarray, log_rates: np.ndarray) -> _Curves:
+    """Mix curves that are by node and then by case, keeping the digits of both tails."""
+    cumulative = np.exp(np.minimum(levels, _LOG_HUGE))
+    least = cumulative.min(axis=0)
+    log_surviving = log_weights - (cumulative - least)
+    log_total = log_sum(log_surviving)
+    # The chance of having failed is summed relative to the largest hazard, since it may underflow.
+    top = np.minimum(levels.max(axis=0), 0.0)
+    early = np.where(top < -30, np.exp(levels - top), -np.expm1(-cumulative) / np.exp(top))
+    log_down = np.log((np.exp(log_weights) * early).sum(axis=0)) + top
+    if_early = np.where(log_down < -30, log_down, np.log(-np.log1p(-np.exp(log_down))))
+    level = np.where(log_down < -1, if_early, np.log(least - log_total))
+    return np.where(top == -np.inf, top, level), log_sum(np.moveaxis(log_rates + log_surviving, 1, 0)) - log_total
