@@ -11,6 +11,7 @@ from .curves import cause_probabilities, hazard, reliability
 from .masking import masking_pattern
 from .parameters import intervals, prior_posterior
 from .planning import forecast, replacement_age
+from .pooling import levels
 from .stress import life_stress
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "hazard",
     "incidence",
     "intervals",
+    "levels",
     "life_stress",
     "masking_pattern",
     "modes",

@@ -9,7 +9,9 @@ from ...errors import ModelError
 from ...model.priors import EarlierFit
 from ...model.resolved import ResolvedModel
 from ...priors.earlier import earlier_fits
+from ...results.answers import Names
 from ...results.fit import Fit
+from ...results.level_ranking import ranked_levels
 from ...results.state import FitMetadata, FitState, Sample
 from .groups import by_draw, parameter_group
 from .unit_groups import log_likelihood_group, observed_group, predictive_group
@@ -49,6 +51,21 @@ class Posterior(Fit):
         if (diagnostics := self._state.result.diagnostics) is not None:
             table["r_hat"], table["ess_bulk"], table["ess_tail"] = diagnostics[:, : len(table)]
         return table
+
+    def rank_levels(self, variable: str | None = None, component: Names = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """Rank the levels of a pooled term such as `(1 | lot)`, the shortest life first.
+
+        Args:
+            variable: Which to rank, if several are pooled.
+            component: By default, each part that has the term. `"system"` compares the system's B10.
+            prob: The probability within each interval.
+
+        Returns:
+            A row for each `component` and level: its `units`, and the `failures` that the component may have caused;
+            the `estimate`, `lower` and `upper` of its life over a typical level's; its `rank`, with `rank_lower` and
+            `rank_upper`; and `chance_shortest`, the probability that no level has a shorter life.
+        """
+        return ranked_levels(self._assembly, self._unconstrained, variable, component, prob)
 
     def prior(self) -> "Posterior":
         """Return draws from this posterior's prior, which answer the same questions."""
