@@ -129,6 +129,9 @@ class RandomVariables:
             return as_tensor(np.zeros(1))
         return pt.log(pm.Dirichlet(self.variables[key].name, a=concentration))
 
+    def spread(self, key: Key, density: Density) -> Tensor:
+        return self.stated(key, density, Guide(0.0))
+
     def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
         # The guide follows other variables, and a transform sees only its own variable's arguments.
         variable = effect_variable(self.resolved, term)

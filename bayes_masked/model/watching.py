@@ -28,9 +28,7 @@ class Watching:
         middle = (np.maximum(data.start, data.entry) + np.minimum(data.end, data.cutoff)) / 2
         ages = np.where(np.isfinite(data.end), middle, data.start)
         rows = np.flatnonzero((ages > 0) & (data.count > 0))
-        shifts = (
-            0.0 if coefficients is None else design.shifts_to_centre(coefficients)[design.pattern[rows]]
-        )
+        shifts = 0.0 if coefficients is None else design.shifts_to_centre(coefficients)[design.pattern[rows]]
         entered = np.log(np.maximum(data.entry[rows], _LEAST_AGE))
         return cls(rows, entered + shifts, np.log(ages[rows]) + shifts, data.count[rows])
 

@@ -165,12 +165,12 @@ class _Builder:
         self.values |= {(name, column): coefficients[place] for place, column in enumerate(columns)}
 
     def add_spreads(self, name: str) -> None:
-        stated, guide = self.statements[name].parameters, Guide(0.0, 1.0, 1e-3)  # the prior alone centres it
+        stated = self.statements[name].parameters
         for spread in self.resolved.spreads(name):
             if spread in stated:
-                self.values[name, spread] = self._stated((name, spread), stated[spread], POSITIVE, guide)
+                self.values[name, spread] = self._stated((name, spread), stated[spread], POSITIVE, None)
             else:
-                relative = self._stated((name, RELATIVE + spread), RELATIVE_SPREAD, POSITIVE, guide)
+                relative = self._stated((name, RELATIVE + spread), RELATIVE_SPREAD, POSITIVE, None)
                 self.values[name, spread] = relative + pt.log(self._life_spread(name))
 
     def add_life(self, name: str) -> None:
@@ -260,11 +260,13 @@ class _Builder:
         ridges = {name: ridge for name in shapes if (ridge := self._ridge(name, self.defaults.information[name]))}
         return scattered_levels(self.resolved, self.defaults, self.source, shapes, ridges)
 
-    def _stated(self, label: Key, statement: OnePrior | float, domain: Range, guide: Guide) -> Tensor:
+    def _stated(self, label: Key, statement: OnePrior | float, domain: Range, guide: Guide | None) -> Tensor:
+        """With no guide, the unknown is the spread of a pooled term."""
         if isinstance(statement, float):
             return as_tensor(domain.unconstrained(statement))
         try:
-            return self.source.stated(label, density_of(statement, domain), guide)
+            density = density_of(statement, domain)
+            return self.source.stated(label, density, guide) if guide else self.source.spread(label, density)
         except ModelError as error:
             raise ModelError(f"The prior for {'.'.join(label)}: {error}") from None
 

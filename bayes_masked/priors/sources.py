@@ -92,6 +92,9 @@ class Source(Protocol):
     def log_shares(self, key: Key, concentration: np.ndarray | None, guess: np.ndarray) -> Tensor:
         """Return the logs of shares that have a Dirichlet prior, or none."""
 
+    def spread(self, key: Key, density: Density) -> Tensor:
+        """Return the log of the spread of some pooled effects, which has a stated prior."""
+
     def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
         """Return a pooled term's vector of effects, which are normal about 0. They are asked for after all else."""
 
@@ -184,6 +187,21 @@ class Coordinates(_Vector):
             coordinate = self._blend(density.centre, density.width, guide)
         else:
             coordinate = self._take() + density.centre
+        return self._from_coordinate(key, density, coordinate)
+
+    def spread(self, key: Key, density: Density) -> Tensor:
+        """Its coordinate is its log below the prior's median, and linear above.
+
+        Hazards are exponential in a spread, so in its log they would make a wall that the sampler cannot follow.
+        """
+        if not density.is_unbounded:
+            return self.stated(key, density, Guide(0.0))
+        free = self._take()
+        log_ratio = pt.log(pt.softplus(free))
+        self._jacobians.append(-pt.softplus(-free) - log_ratio)
+        return self._from_coordinate(key, density, log_ratio + density.centre)
+
+    def _from_coordinate(self, key: Key, density: Density, coordinate: Tensor) -> Tensor:
         unconstrained, log_density, log_slope = density.from_coordinate(coordinate)
         self._priors.append(log_density)
         self._jacobians.append(log_slope)
@@ -315,6 +333,9 @@ class PriorDraws(_Vector):
         log_shares = raw - pt.logsumexp(raw)
         self.unknowns.append(Unknown(key, pt.exp(log_shares), None, len(guess)))
         return log_shares
+
+    def spread(self, key: Key, density: Density) -> Tensor:
+        return self.stated(key, density, Guide(0.0))
 
     def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
         self._generators.append(lambda rng, draws: rng.standard_normal((draws, len(term.levels))))

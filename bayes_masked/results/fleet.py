@@ -77,7 +77,8 @@ class Fleet:
         """Return the fleet of an assembly of which each unit has some, without the covariates that it ignores."""
         resolved = assembly.resolved
         heeded = {column for name in assembly.components for column in resolved.coefficients(name)}
-        columns = np.array([column in heeded for column in resolved.design.columns], bool)
+        heeded |= {term.variable for term in assembly.pooled}
+        columns = np.array([column in heeded for column in (*resolved.design.columns, *resolved.design.pooled)], bool)
         fleet = replace(self, counts=self.counts * pieces)
         return fleet if columns.all() else replace(fleet, patterns=self.patterns * columns).merged()
 

@@ -95,13 +95,15 @@ def _pooled(fleet: Fleet, assembly: Assembly, central: np.ndarray, horizon: floa
     chances = Windows.of(fleet, horizon).total_chances(assembly, central)[0]
     failures = np.nan_to_num(chances) * fleet.counts
     weights = failures + 1e-12 * failures.mean() + 1e-100
-    is_indicator = [len(np.unique(column)) <= 2 for column in fleet.patterns.T]
+    codes = len(assembly.resolved.design.columns)  # from here on, a row says which pooled levels it has
+    is_indicator = [place >= codes or len(np.unique(own)) <= 2 for place, own in enumerate(fleet.patterns.T)]
     category = np.unique(fleet.patterns[:, is_indicator], axis=0, return_inverse=True)[1][fleet.pattern]
     places = np.column_stack([np.log(fleet.ages + horizon / 2), design[:, ~np.array(is_indicator, bool)]])
     cell = _cells(places, weights, classes(category, fleet.ages > 0)[0], cells)
     membership = sparse.csr_array((np.ones(len(fleet)), (np.arange(len(fleet)), cell)))
     averaging = membership.T * weights / np.bincount(cell, weights)[:, None]
     ages, centres = averaging @ fleet.ages, averaging @ design
+    centres[:, codes:] = centres[:, codes:].round()
     exact, rough = averaging @ shares(fleet.ages, design), shares(ages, centres)
     return StandIns(ages, centres, membership, cell, np.where(rough > 1e-100, exact / rough, 1.0))
 
