@@ -37,7 +37,7 @@ class Variation:
     Attributes:
         places: The components that it moves together.
         spreads: Its standard deviation, for each case.
-        steepness: About the most that the spread is, over that of the part's own log life.
+        steepness: The most that the spread is, over that of the part's own log life.
     """
 
     places: frozenset[str]
@@ -48,7 +48,7 @@ class Variation:
     def of(cls, places: Iterable[str], spreads: np.ndarray, life_spreads: np.ndarray) -> "Variation":
         """Take the spreads by point and row, and those of the part's own log life by point."""
         steepness = np.nan_to_num(spreads.max(axis=1) / life_spreads, posinf=_MOST_NODES)
-        return cls(frozenset(places), spreads.ravel(), float(np.quantile(steepness, 0.975)) if len(spreads) else 0.0)
+        return cls(frozenset(places), spreads.ravel(), float(steepness.max(initial=0.0)))
 
 
 class Population:
@@ -140,8 +140,8 @@ def _names(member: Block | str) -> frozenset[str]:
 
 
 def _rule(steepness: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return nodes and log weights that give a reliability to about 1e-4, and a tiny chance of failure as well."""
-    nodes, weights = _hermite(int(min(6 + 8 * steepness**2, _MOST_NODES)))
+    """Return nodes and log weights that give a reliability to 1e-3 in the steepest case, and far better in most."""
+    nodes, weights = _hermite(int(min(8 + 6 * steepness**2, _MOST_NODES)))
     kept = np.abs(nodes) < 5 + min(steepness, 4)
     return nodes[kept], np.log(weights[kept] / weights[kept].sum())[:, None]
 

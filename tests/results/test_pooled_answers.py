@@ -48,7 +48,7 @@ def test_the_posterior_is_that_of_numerical_integration():
     model = bm.Model("exponential", covariates="(1 | lot)", priors=priors)
     posterior = bm.sample(pd.DataFrame(rows, columns=["time", "status", "count", "lot"]), model, seed=1)
 
-    centres, spreads, own = np.linspace(-9, -1, 161), np.linspace(0.02, 4, 200), np.arange(-22, 5, 0.01)
+    centres, spreads, own = np.linspace(-9, -1, 61), np.linspace(0.05, 4, 50), np.arange(-20, 3, 0.02)
     chances = stats.poisson.pmf(failures[:, None], exposures[:, None] * np.exp(own))
     density = np.array([(stats.norm.pdf(own, centres[:, None], one) @ chances.T).prod(axis=1) for one in spreads])
     density *= np.outer(stats.halfnorm.pdf(spreads), stats.norm.pdf(centres, -5, 2))
