@@ -63,9 +63,11 @@ def run(arguments: Namespace) -> Result:
     model = options.read_model(arguments, data.components)
     planning.check_terms(terms, data, model)
 
+    from ..results.state import state_of
+
     fit, summary = _fit(arguments.method or "nuts", data, model, arguments)
     mle, beside, warnings = None, None, list(fit.warnings)
-    if arguments.method is None:
+    if arguments.method is None and not state_of(fit).resolved.pooled:
         from ..diagnostics.warning_list import with_mle
 
         try:
@@ -81,7 +83,6 @@ def run(arguments: Namespace) -> Result:
             bm.report(fit, arguments.report, mle=mle, prob=arguments.prob, **terms)
 
     from ..reporting.findings import Subject, findings, ranking_rows
-    from ..results.state import state_of
     from ..results.terms import by_part, parameter_notes
 
     announce("Ranking the components")

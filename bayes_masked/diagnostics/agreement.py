@@ -48,12 +48,12 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
         return compare_pieces(fit, [component], prob, at)[0]
     spans, notes, row = Spans.of(fit.data), [], design.row(at)
     patterns = design.pattern[spans.record]
-    moved = bool(design.columns and (at or len(np.unique(patterns)) > MOST_GROUPS))
+    moved = bool(design.reference and (at or len(np.unique(patterns)) > MOST_GROUPS))
     groups = [(design.reference | dict(at or {}), spans)]
     if moved:
         groups = [(groups[0][0], _on_hazard_scale(fit, spans))]
         notes.append("Each unit's ages are moved by the fit to their equivalents at these covariate values.")
-    elif design.columns:
+    elif design.reference:
         own = fit.data.covariates[list(design.reference)]
         members = [spans[patterns == pattern] for pattern in np.unique(patterns)]
         groups = [(own.iloc[one.record[:1]].to_dict("records")[0], one) for one in members]

@@ -11,19 +11,25 @@ from ..text import parameters_text
 
 MOST_R_HAT = 1.01
 LEAST_EFFECTIVE_DRAWS = 400
+# Among hundreds of pooled effects, some would miss those limits by chance alone.
+_EFFECTS_R_HAT, _EFFECTS_DRAWS = 1.04, 100
 
 
 @dataclass(frozen=True)
 class Convergence:
-    """Rank-based diagnostics for each parameter, NaN for one that is fixed, and the number of divergences."""
+    """Rank-based diagnostics for each parameter, NaN for one that is fixed, and the number of divergences.
+
+    The last `effect_count` parameters are pooled effects.
+    """
 
     r_hat: np.ndarray
     ess_bulk: np.ndarray
     ess_tail: np.ndarray
     divergences: int
+    effect_count: int = 0
 
     @classmethod
-    def of(cls, unconstrained: np.ndarray, diverging: np.ndarray) -> "Convergence":
+    def of(cls, unconstrained: np.ndarray, diverging: np.ndarray, effect_count: int = 0) -> "Convergence":
         """Diagnose unconstrained values, given by chain, draw and parameter."""
         free = np.ptp(unconstrained, axis=(0, 1)) > 0
         if not free.any():  # something is always free, so the chains never left their start
@@ -37,15 +43,18 @@ class Convergence:
                 np.nan_to_num(array_stats.ess(draws)),
                 np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95))),
             )
-        return cls(*columns, int(diverging.sum()))  # type: ignore[call-arg]
+        return cls(*columns, int(diverging.sum()), effect_count)  # type: ignore[call-arg]
 
     @property
     def unmixed(self) -> np.ndarray:
-        return self.r_hat > MOST_R_HAT
+        return self.r_hat > self._limits(MOST_R_HAT, _EFFECTS_R_HAT)
 
     @property
     def scarce(self) -> np.ndarray:
-        return np.minimum(self.ess_bulk, self.ess_tail) < LEAST_EFFECTIVE_DRAWS
+        return np.minimum(self.ess_bulk, self.ess_tail) < self._limits(LEAST_EFFECTIVE_DRAWS, _EFFECTS_DRAWS)
+
+    def _limits(self, usual: float, for_effects: float) -> np.ndarray:
+        return np.repeat([usual, for_effects], [len(self.r_hat) - self.effect_count, self.effect_count])
 
     @property
     def is_sound(self) -> bool:

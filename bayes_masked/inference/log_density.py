@@ -214,7 +214,7 @@ def _no_maximum(variable: str) -> str:
     return (
         f"(1 | {variable}) needs a posterior. Pooled effects must be averaged over: maximising over them instead gives "
         f"a peak of unlimited height where all levels are equal and their spread is 0. Use bm.sample (--method "
-        f"posterior), or C({variable}) for a separate effect of each level."
+        f"nuts), or C({variable}) for a separate effect of each level."
     )
 
 

@@ -51,7 +51,7 @@ def draw_probability(fit: Fit, table: pd.DataFrame, paper: str | None, prob: flo
     (axes,), groups = canvas.panels(ax, 1), table.attrs["at"]
     entries = _on_paper(fit, SYSTEM, table, paper, prob, axes)
     axes.set_ylabel("Systems failed")
-    moved = f"; ages moved to {next(iter(groups))}" if len(groups) == 1 and resolved.design.columns else ""
+    moved = f"; ages moved to {next(iter(groups))}" if len(groups) == 1 and resolved.design.reference else ""
     canvas.title(axes, f"{paper.capitalize()} paper, {percent(prob)} band{moved}")
     canvas.legend(axes, entries)
     return axes

@@ -41,7 +41,9 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
         yield f"The ages at which units were withdrawn follow the {family} family, alike for all units."
     if (data.confirmed >= 0).any():
         yield "Failures were picked for confirmation without regard to their cause."
-    if resolved.design.columns:
+    for variable in resolved.design.pooled:
+        yield f"Log life is normally distributed between the levels of {variable}, whatever their sizes and ages."
+    if resolved.design.reference:
         yield "Covariates are constant through a unit's life, and stretch or shrink it without changing its shape."
     else:
         yield "All units are alike in make and in use."

@@ -77,7 +77,10 @@ class Sections:
 
     def _levels(self) -> Iterator[Section]:
         for name, section in findings.level_sections(self.subject).items():
-            if len(levels := levels_in_order(self.subject, name)) <= MOST_LEVELS:
+            if name in self.resolved.design.pooled:
+                caption = f"The life in each {name}, with the shortest at the top."
+                section.draw(f"Life by {name}", caption, plots.levels, self.fit, name, prob=self.prob)
+            elif len(levels := levels_in_order(self.subject, name)) <= MOST_LEVELS:
                 caption, each = "The system's chance of surviving to each age.", self.subject.at | {name: levels}
                 section.draw(f"Reliability by {name}", caption, plots.reliability, self.fit, prob=self.prob, at=each)
             yield section

@@ -82,8 +82,9 @@ class Scope:
         fitted, parts = self.assembly.fitted, self.assembly.parts
         places = self.assembly.places_of.get(component, self.assembly.components)
         alike = fitted.data.count > 0
+        design, sources = fitted.design, [parts[place].source for place in places]
         for name in dict.fromkeys(
-            name for place in places for name in fitted.design.categories_of(parts[place].source)
+            name for source in sources for name in (*design.categories_of(source), *design.pooled_of.get(source, ()))
         ):
             own = alike & self.rows_at(name)
             alike = own if own.any() else alike

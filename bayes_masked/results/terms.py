@@ -5,6 +5,7 @@ from itertools import compress
 
 import pandas as pd
 
+from ..model.pooling import spread_name
 from ..model.resolved import ResolvedModel
 from ..text import listed, values_text
 from .scope import in_unit, per_unit, with_unit
@@ -44,7 +45,12 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
     if unit or design.reference:
         words = {"scale": in_unit(unit), "rate": per_unit(unit), "mu": f"the log of an age {in_unit(unit)}"}
         units = listed([f"{scale} is {words.get(scale, f'for ages {in_unit(unit)}')}" for scale in scales])
-        notes.append(f"Each {units}{f', at {values_text(design.reference)}' if design.reference else ''}.")
+        values = design.reference | dict.fromkeys(design.pooled, "a typical one")
+        notes.append(f"Each {units}{f', at {values_text(values)}' if values else ''}.")
+    notes += [
+        f"{spread_name(name)} is the standard deviation of log life from one {name} to another: 0.1 is about 10%."
+        for name in design.pooled
+    ]
     reported, explained, others = {parameter for _, parameter in resolved.reported}, set(), []
     notes += [
         f"{name} {meaning}." for name, meaning in _SHAPES.items() if name in reported and name not in design.columns

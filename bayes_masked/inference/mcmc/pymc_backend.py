@@ -68,7 +68,7 @@ class PyMCSampler:
             posterior[_LOG_PRIOR].to_numpy(),
             density.likelihood.totals_at(rows).reshape(unconstrained.shape[:2]),
             statistics,
-            Convergence.of(unconstrained, statistics["diverging"]),
+            Convergence.of(unconstrained, statistics["diverging"], density.effect_count),
             f"All {len(density.resolved.data):,} rows were used, by PyMC's own sampler.",
             [
                 *self._modes.mapped(density.parameters.unconstrained).warnings(unconstrained),

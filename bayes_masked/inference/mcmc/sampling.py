@@ -157,7 +157,9 @@ def _sample_soundly(
         if refinements < 3 and density.refined(probes := extremes(unconstrained, 20), 1e-5) is not density:
             density, refinements = density.refined(probes, 1e-7), refinements + 1
             continue
-        convergence = Convergence.of(unconstrained.reshape(*run.points.shape[:2], -1), run.statistics["diverging"])
+        convergence = Convergence.of(
+            unconstrained.reshape(*run.points.shape[:2], -1), run.statistics["diverging"], density.effect_count
+        )
         if convergence.is_sound or retried:
             return density, run, unconstrained, convergence
         retried, settings = True, _safer(settings, convergence)

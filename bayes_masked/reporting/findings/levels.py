@@ -14,6 +14,7 @@ from ...results.scope import b_life, level_text
 from ...text import listed
 from ..section import Section
 from ..tables import Cell, Table, by_column, chance, interval_cell, number, plain_cells, share
+from .pooled import pooled_section
 from .subject import Extrapolations, Subject
 
 # With more levels than this, only one life is compared: the system's, unless a single part depends on them.
@@ -24,8 +25,12 @@ _NO_FAILURES = "\N{DOUBLE DAGGER}"
 
 def level_sections(subject: Subject) -> dict[str, Section]:
     """Return a section for each category in the model, by its name."""
-    levels = subject.resolved.design.levels
-    return {name: _Levels(subject, name).section() for name in levels if len(levels[name]) > 1}
+    design = subject.resolved.design
+    return {
+        name: pooled_section(subject, name) if name in design.pooled else _Levels(subject, name).section()
+        for name, levels in design.levels.items()
+        if len(levels) > 1
+    }
 
 
 def levels_in_order(subject: Subject, variable: str) -> list[str]:

@@ -22,7 +22,8 @@ _NINE_IN_TEN = 1.645
 def pooled_section(subject: Subject, variable: str) -> Section:
     state = state_of(subject.fit)
     ranking = ranked_levels(state.assembly, state.uncertainty.points, variable, None, subject.prob)
-    section, shorter = Section(f"Ranking each {variable}"), []
+    section = Section(f"Ranking each {variable}")
+    shorter: list[str] = []
     for part, rows in ranking.groupby("component", sort=False):
         life = "life" if subject.scope.is_one_piece else f"{part} life"
         shorter += _clearly_shorter(rows, variable, life)
@@ -32,13 +33,19 @@ def pooled_section(subject: Subject, variable: str) -> Section:
     section.sentences.append(
         f"Each {variable}'s estimate borrows from the others, so one with few failures is drawn towards the typical."
     )
+    section.sentences.append(
+        f"An answer at {variable} = all is for a unit from a {variable} taken at random, with each as likely as any "
+        f"other. Forecasts use each unit's own {variable}."
+    )
     return section
 
 
 def _clearly_shorter(rows: pd.DataFrame, variable: str, life: str) -> Iterator[str]:
     names, first = list(rows.iloc[:, 1][rows["upper"] < 1]), rows.iloc[0]
     if names:
-        shown = names if len(names) <= _MOST_NAMED else [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
+        shown = (
+            names if len(names) <= _MOST_NAMED else [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
+        )
         yield (
             f"The {life} is clearly shorter than typical in {variable} {listed(shown)}. The chance that it is shortest "
             f"in {first.iloc[1]} is {chance(first['chance_shortest'])}."

@@ -90,12 +90,12 @@ class Subject:
     def unestimated(self) -> list[str]:
         """Where a maximum runs off to an endless life, its answers are certainties that the records cannot support."""
         resolved, assembly = self.resolved, self.scope.assembly
-        every = np.arange(len(resolved.parameters))
+        every = np.arange(len(resolved.scalars))
         estimates = self.summarise.of_parameters(every, "unconstrained")[0]
-        row = dict(zip(resolved.design.columns, resolved.design.row(self.at), strict=True))
+        row = dict(zip(resolved.design.columns, resolved.design.row(self.at), strict=False))
         adrift = {
             name
-            for (name, parameter), estimate in zip(resolved.parameters, estimates, strict=True)
+            for (name, parameter), estimate in zip(resolved.scalars, estimates, strict=True)
             if np.isnan(estimate) and (name, parameter) not in resolved.masking_parameters and row.get(parameter, 1)
         }
         return [name for name, places in self.parts.items() if assembly.parts[places[0]].source in adrift]

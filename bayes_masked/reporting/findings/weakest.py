@@ -40,7 +40,8 @@ def weakest_section(subject: Subject) -> Section:
         section.sentences += _later_leader(subject, in_the_end)
         if not subject.few_fail:
             columns["Share over the whole life"] = notes.mark(interval_cells(in_the_end, share), scope, SYSTEM, np.inf)
-    if categories := [name for name, levels in subject.resolved.design.levels.items() if len(levels) > 1]:
+    design = subject.resolved.design
+    if categories := [name for name, own in design.levels.items() if len(own) > 1 and name not in design.pooled]:
         section.sentences.append(f"All this is for one {listed(categories)}. The others are compared separately.")
     caption = f"The system's failures up to {subject.horizon_text}{scope.where}, {_wald(subject).intervals}"
     section.tables = [by_column(caption, columns, notes=notes.notes)]
