@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..data.records import FAILED, Data
-from ..results.assembly import Assembly, Cases
+from ..results.assembly import Assembly, Cases, blocks
 
 # Edges are placed from at most this many of the failures' rows.
 _MOST_ROWS = 4000
@@ -67,7 +67,13 @@ class Bands:
 
     def holding(self, ages: np.ndarray) -> np.ndarray:
         """Return the band of each age."""
-        return np.searchsorted(self.edges[1:-1], ages)
+        if len(ages) < _MOST_ROWS or len(self) > 64:
+            return np.searchsorted(self.edges[1:-1], ages)
+        # With many ages and few edges, counting in bytes is several times as quick as searching.
+        band = np.zeros(len(ages), np.uint8)
+        for block in blocks(len(ages), 30_000):
+            band[block] = (ages[block] > self.edges[1:-1, None]).sum(axis=0, dtype=np.uint8)
+        return band.astype(np.int64)
 
 
 def _spread(ages: np.ndarray, failures: np.ndarray, oldest: float, count: int, lead: float) -> np.ndarray:

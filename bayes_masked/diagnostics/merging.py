@@ -8,7 +8,6 @@ import pandas as pd
 _FEW = 3000
 # The leading bits of a float are a coarse logarithm. Dropping these leaves 128 steps to each doubling.
 _DROPPED_BITS = 45
-_STEPS = 2 ** (63 - _DROPPED_BITS)
 
 
 def merged(labels: np.ndarray, counts: np.ndarray, *ages: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -24,11 +23,19 @@ def merged(labels: np.ndarray, counts: np.ndarray, *ages: np.ndarray) -> tuple[n
 def averaged(
     labels: np.ndarray, counts: np.ndarray, columns: Sequence[np.ndarray], steps: Sequence[np.ndarray]
 ) -> tuple[np.ndarray, ...]:
-    """Merge the rows that have one label and the same small whole numbers in `steps`, and average their columns."""
-    group, counts = labels, counts.astype(float)
+    """Merge the rows that have one label and the same whole numbers in `steps`, and average their columns."""
+    group, counts = labels if steps else _numbered(labels), np.asarray(counts, float)
     for step in steps:
-        group = pd.factorize(group * _STEPS + step)[0]
+        step = step - step.min()
+        group = _numbered(group * (step.max() + 1) + step if group.any() else step)
     totals = np.bincount(group, counts)
-    kept = np.zeros(len(totals), np.int64)
-    kept[group] = labels
-    return kept, totals, *(np.bincount(group, counts * column) / totals for column in columns)
+    present, kept = np.flatnonzero(totals), np.zeros(len(totals), np.int64)
+    if labels.any():
+        kept[group] = labels
+    means = (np.bincount(group, counts * column)[present] / totals[present] for column in columns)
+    return kept[present], totals[present], *means
+
+
+def _numbered(keys: np.ndarray) -> np.ndarray:
+    """Number the keys afresh, unless they are small enough already to be counted as they are, which is quicker."""
+    return keys if keys.max(initial=0) < len(keys) else pd.factorize(keys)[0]

@@ -114,10 +114,7 @@ class Tallies:
         exposure = _time_at_risk(hazards, rows)[..., None] * hazards.masses
         weights = _cause_weights(assembly, points)
         kinds = len(weights) + 1
-        exact = np.flatnonzero(rows.failed & (rows.start == rows.end))
-        bands_of_exact = bands.holding(rows.end[exact])
-        labels = rows.pattern[exact] * kinds + rows.diagnosis[exact]
-        cells, count = averaged(labels * len(bands) + bands_of_exact, rows.count[exact], [], [np.zeros(1, int)])
+        cells, count = _exact_failures(rows, bands, kinds)
         pattern, diagnosis, band = np.unravel_index(cells, (len(rows.patterns), kinds, len(bands)))
         shares = _normalised(hazards.masses[pattern, band] * weights[diagnosis])
         window_pattern, window_diagnosis, window_count, windows = _windows(hazards, rows, kinds)
@@ -164,15 +161,12 @@ class _Rows:
     @classmethod
     def of(cls, resolved: ResolvedModel, bands: int) -> Self:
         data, design = resolved.data, resolved.design
-        start, end, failed = (
-            np.maximum(data.start, data.entry),
-            np.minimum(data.end, data.cutoff),
-            data.status == FAILED,
-        )
+        start = np.maximum(data.start, data.entry) if data.entry.any() else data.start
+        end = np.minimum(data.end, data.cutoff) if data.cutoff.min() < np.inf else data.end
         count, pattern, patterns = data.count, design.pattern, np.arange(len(design.patterns))
         if (share := _share_that_fits(resolved, bands)) < 1:
             count = np.random.default_rng(0).binomial(count, share)
-        columns = [data.entry, start, end, data.cutoff, failed, resolved.diagnoses.of_row]
+        columns = [data.entry, start, end, data.cutoff, data.status == FAILED, resolved.diagnoses.of_row]
         left = (data.status == WITHDRAWN) & (start < end)
         if left.any() or not count.all():
             # Of those withdrawn within an interval, half leave at each end, as in a life table.
@@ -206,6 +200,14 @@ def _groups(hazards: Hazards, rows: _Rows) -> tuple[np.ndarray, np.ndarray]:
     classes = np.unique((rank * _CLASSES).astype(int), return_inverse=True)[1]
     middles = np.searchsorted(rank, np.bincount(classes, rank * failures) / np.bincount(classes, failures) - 1e-12)
     return classes[np.argsort(order)], order[middles]
+
+
+def _exact_failures(rows: _Rows, bands: Bands, kinds: int) -> tuple[np.ndarray, ...]:
+    """Count the failures at exact ages in each cell that has some, numbered by pattern, diagnosis and band."""
+    exact = rows.failed & (rows.start == rows.end)
+    chosen = slice(None) if exact.all() else np.flatnonzero(exact)
+    labels = rows.diagnosis[chosen] + (rows.pattern[chosen] * kinds if len(rows.patterns) > 1 else 0)
+    return averaged(labels * len(bands) + bands.holding(rows.end[chosen]), rows.count[chosen], [], [])
 
 
 def _time_at_risk(hazards: Hazards, rows: _Rows) -> np.ndarray:
