@@ -23,7 +23,6 @@ class Cohorts:
         sizes, level: Each cohort's number of units, and its place among the fleet's levels.
         weights: By cohort and period together, and by window. They give the failures up to the period's end.
         corrections: What multiplies the failures in each window from each cause.
-        affordable: How many points can be worked through in about the time allowed.
     """
 
     windows: Windows
@@ -31,7 +30,6 @@ class Cohorts:
     level: np.ndarray
     weights: sparse.csr_array
     corrections: np.ndarray
-    affordable: int
 
     @classmethod
     def of(
@@ -66,8 +64,7 @@ class Cohorts:
             rough = weights @ windows.total_chances(assembly, trials[:1])[0]
             weights = sparse.diags_array(np.where(rough > 1e-200, exact.ravel() / rough, 1.0)) @ weights
             corrections = standing.corrections[windows.unit]
-        affordable = int(8 * _BUDGET / (len(standing.ages) * work)) if len(standing.ages) > 256 else points
-        return cls(windows, np.bincount(cohort, fleet.counts), fleet.level[first], weights, corrections, affordable)
+        return cls(windows, np.bincount(cohort, fleet.counts), fleet.level[first], weights, corrections)
 
     def weights_of(self, group: np.ndarray, groups: int) -> sparse.csr_array:
         """Add up the weights of the cohorts within some groups."""

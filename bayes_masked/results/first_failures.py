@@ -9,7 +9,7 @@ from .cohorts import Cohorts
 from .fleet import Fleet
 
 # Treating a group's units as alike adds to a count's variance. Groups are split until it adds less than this share.
-_EXCESS, _MOST_GROUPS = 0.005, 64
+_EXCESS, _MOST_GROUPS = 0.01, 64
 _BLOCK, _MOST_BINOMIALS, _GROUPING_POINTS = 3_000_000, 2e7, 8
 
 
@@ -21,7 +21,7 @@ class FirstFailures:
         self._shape = (len(fleet.levels), len(ends), len(assembly.components))
         self._cohorts = Cohorts.of(fleet, assembly, trials, ends, points)
         self._by_level = self._cohorts.weights_of(self._cohorts.level, len(fleet.levels))
-        self.affordable_points = self._cohorts.affordable
+        self.work = self._cohorts.windows.work(len(assembly.components))
 
     @property
     def affordable_futures(self) -> int:

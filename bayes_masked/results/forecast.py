@@ -12,6 +12,7 @@ from ..errors import ModelError
 from ..numerics import memory
 from ..progress import counting
 from ..text import listed
+from . import thinning
 from .assembly import Assembly, blocks
 from .first_failures import FirstFailures
 from .fleet import Fleet
@@ -24,7 +25,7 @@ type Replace = Literal["part", "unit"] | None
 # From futures, along the first axis, to a stack of whatever is wanted of each count.
 type Reduce = Callable[[np.ndarray], np.ndarray]
 
-_SEED, _FEWEST_POINTS, _TRIALS = 1996, 400, 100
+_SEED, _TRIALS = 1996, 100
 # There are the usual number of futures where they are cheap, and always enough to put some beyond each limit.
 _FUTURES, _FEWEST_FUTURES, _MOST_FUTURES, _IN_TAIL = 20_000, 4000, 200_000, 100
 # Levels are taken a few at a time, so that their futures hold at most this many counts.
@@ -114,15 +115,15 @@ class Plan:
         shape = (len(fleet.levels), self.worth.shape[1], len(self.periods.times))
         if failures is None:
             return np.zeros(shape), np.zeros((len(points) if fewest is None else 1, *shape))
-        repeats = 1
+        some, repeats = np.arange(len(points)), 1
         if fewest is not None and len(points):
-            kept = min(max(failures.affordable_points, _FEWEST_POINTS), len(points))
-            points = points[np.linspace(0, len(points) - 1, kept).astype(int)]
+            some = thinning.kept(points, failures.work)
             wanted = min(_FUTURES, failures.affordable_futures, _MOST_COUNTS // int(np.prod(shape)))
-            repeats = -(-max(fewest, wanted) // kept)
-        expected, futures = self._futures(failures, points, repeats, fleet)
+            repeats = -(-max(fewest, wanted) // len(some))
+        expected, futures = self._futures(failures, points[some], repeats, fleet)
         if isinstance(uncertainty, Draws):
-            return self._valued(expected.mean(axis=0, keepdims=True))[0], self._valued(futures)
+            weights = thinning.mean_weights(self.assembly, fleet, ends[-1], points, some)
+            return self._valued(np.maximum(np.tensordot(weights[None], expected, 1), 0))[0], self._valued(futures)
         maximum = maximum_of(uncertainty)
         return maximum.estimate(self._valued(failures.expected(maximum.contenders)), "log"), self._valued(futures)
 

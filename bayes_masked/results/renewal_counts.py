@@ -18,7 +18,7 @@ MOST_RENEWALS = 2000
 _BUDGET, _ALWAYS_SIMULATED, _BLOCK = 3e6, 40, 400_000
 # On the log cumulative hazard at a failure. The last step of the search then about squares the error.
 _TOLERANCE = 1e-4
-_FEWEST_PAIRS, _MOST_PAIRS = 400, 20_000
+_FEWEST_PAIRS, _MOST_PAIRS = 400, 10_000
 # Points whose expected failures differ by more than this factor are cut into bands, each with its own covariance.
 _BAND_RATIO, _BANDS = 1.5, 4
 

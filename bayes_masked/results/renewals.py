@@ -37,7 +37,7 @@ class Renewals:
     ) -> None:
         self._processes = [_Process(assembly, pieces, fleet, ends, trials, points) for assembly, pieces in renewed]
         self._ends = ends
-        self.affordable_points = min(process.cohorts.affordable for process in self._processes)
+        self.work = sum(process.work for process in self._processes)
 
     def expected(self, points: np.ndarray) -> np.ndarray:
         return np.concatenate([process.expected(points) for process in self._processes], axis=-1)
@@ -71,7 +71,7 @@ class _Process:
         for end in ends[::-1]:
             self._spans += [end] * bool(end * _SPAN_RATIO <= self._spans[-1])
         each_step = len(windows.ages) + 3 * len(np.unique(windows.design, axis=0)) * len(assembly.components)
-        most = np.clip(_BUDGET / (min(points, self.cohorts.affordable) * each_step), _USUAL_STEPS, _MOST_STEPS)
+        most = np.clip(_BUDGET / (points * each_step), _USUAL_STEPS, _MOST_STEPS)
         self._steps, trials = _FEWEST_STEPS, trials[:_TRIAL_POINTS]
         first = windows.chances(assembly, trials)
         coarse = self._with_repeats(first, trials, self._steps)
@@ -86,6 +86,12 @@ class _Process:
                 f"Over this horizon each unit would need more than {MOST_RENEWALS:,} replacements. Ask about a shorter "
                 "one; in the long run, a replacement falls due once in every mean_life()."
             )
+
+    @property
+    def work(self) -> float:
+        windows, causes = self.cohorts.windows, len(self.assembly.components)
+        units = len(windows.ages) + 3 * len(np.unique(windows.design, axis=0))
+        return windows.work(causes) + len(self._spans) * units * self._steps * (causes + 1)
 
     def expected(self, points: np.ndarray) -> np.ndarray:
         windows = self.cohorts.windows

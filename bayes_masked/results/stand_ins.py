@@ -77,7 +77,7 @@ def _panels(
         allowed = tolerances(assembly).fleet * np.abs(chances @ (run.counts @ weights)) + 1e-12
     error = np.abs(chances @ TO_SERIES[-2:].T).sum(axis=-1) / 10 * run.counts.sum()
     # A wide panel could hide a change in the causes behind a steady total.
-    narrow = len(assembly.components) == 1 or oldest < 20 * youngest + ends[0] / 100
+    narrow = len(assembly.components) == 1 or oldest < 20 * youngest + ends[0] / 10
     if narrow and not (error > allowed).any():
         return [(ages, weights)]
     middle = int(np.searchsorted(run.ages, max(np.sqrt(youngest * oldest), distinct[1])))

@@ -107,6 +107,12 @@ class Windows:
         chances *= -1.0 * (self.durations > 0)
         return chances
 
+    def work(self, causes: int) -> float:
+        """Return about what `chances` costs at one point, counted in windows of a run times causes."""
+        return sum(
+            len(part) * (causes + 1 if is_run or causes == 1 else 4 * causes + 12) for _, part, is_run in self._parts()
+        )
+
     def _parts(self) -> Iterator[tuple[np.ndarray | slice, "Windows", bool]]:
         """Yield each long run with the same covariates and then all the other windows, each after its places."""
         pattern = np.cumsum(np.append(0, np.diff(self.design, axis=0).any(axis=1)))[self.unit]

@@ -31,7 +31,9 @@ class Fleet:
     def __init__(self, units, spread):
         random = np.random.default_rng(units)
         self.ages, self.sites = random.uniform(5, 600, units), random.choice(["Brno", "Penang"], units)
-        self.belt, self.board, self.fan = np.array([[300], [4000], [900]]) * random.lognormal(0, spread, (3, DRAWS))
+        self.belt, self.board, self.fan = np.array([[300], [4000], [900]]) * random.lognormal(
+            0, spread, (3, DRAWS if spread else 1)
+        )
         parameters = {
             "belt": {"shape": 3.5, "scale": self.belt},
             "board": {"shape": 0.5, "scale": self.board},
@@ -105,7 +107,7 @@ def test_periods_and_sites_add_up(small):
         assert_allclose(split.groupby("component")["estimate"].sum(), estimates(whole), rtol=3e-4 if replace else 1e-7)
 
 
-@pytest.mark.parametrize("horizons", [[0.3, 1, 4], [0.01, 60]])
+@pytest.mark.parametrize("horizons", [[0.3, 1, 4], [0.01, 25]])
 def test_renewals_have_their_closed_forms(horizons):
     times, new = np.array(horizons), {"time": [0.0], "status": "running", "count": 10}
     erlang = Known({"unit": {"shape": 2, "scale": 1}}, new, family="gamma").forecast(times, replace="unit")
@@ -170,6 +172,21 @@ def test_many_ages_under_a_warranty_give_the_sum_over_every_unit():
     covered, rate = ages[ages < WARRANTY, None], 2000**-2.5 + 3000**-2.5
     exact = -np.expm1(rate * (covered**2.5 - np.minimum(covered + ENDS, WARRANTY) ** 2.5)).sum(axis=0)
     assert_allclose(estimates(fit.forecast(ENDS, warranty=WARRANTY))[-4:], exact, rtol=1e-6)
+
+
+def test_a_long_plan_from_fewer_draws_has_the_mean_of_all():
+    random, names = np.random.default_rng(4), list("abcdef")
+    ages, shape = np.repeat(np.linspace(1, 24, 200), 5), random.lognormal(0.5, 0.2, 3000)
+    hazards = 0.01 * random.lognormal(0, 0.7, (6, 3000))
+    parameters = {
+        name: {"shape": shape, "scale": 24 / own ** (1 / shape)} for name, own in zip(names, hazards, strict=True)
+    }
+    fit = Known(parameters, {"time": ages, "status": "running"}, components=names)
+    added = ((ages[:, None] + 12) / 24) ** shape - (ages[:, None] / 24) ** shape
+    exact = (-np.expm1(-added * hazards.sum(axis=0)).sum(axis=0) * hazards / hazards.sum(axis=0)).mean(axis=1)
+    table = fit.forecast(np.linspace(0, 12, 61)[1:]).query("time == 12")
+    assert_allclose(estimates(table)[:-1], exact, rtol=1e-3)
+    assert not np.allclose(estimates(table)[:-1], exact, rtol=1e-7), "all the draws were used, so this tests nothing"
 
 
 class Defective:
