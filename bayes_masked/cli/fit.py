@@ -64,6 +64,7 @@ def run(arguments: Namespace) -> Result:
     planning.check_terms(terms, data, model)
 
     from ..results.state import state_of
+    from ..results.terms import by_part, parameter_notes
 
     fit, summary = _fit(arguments.method or "nuts", data, model, arguments)
     mle, beside, warnings = None, None, list(fit.warnings)
@@ -82,14 +83,8 @@ def run(arguments: Namespace) -> Result:
         with writing(arguments.report):
             bm.report(fit, arguments.report, mle=mle, prob=arguments.prob, **terms)
 
-    from ..reporting.findings import Subject, findings, ranking_rows
-    from ..results.terms import by_part, parameter_notes
-
-    announce("Ranking the components")
-    # The answers' own bootstrap would be a second one, without --resamples and --seed.
-    subject = Subject(
-        fit, arguments.prob, method="profile" if arguments.method and arguments.intervals == "profile" else None
-    )
+    ending, ranking = _findings(fit, arguments)
+    resolved = state_of(fit).resolved
     peak = mle if fit.method == "nuts" else fit
     fields = {
         "method": fit.method,
@@ -102,13 +97,12 @@ def run(arguments: Namespace) -> Result:
         **({} if arguments.method else {"mle": beside}),
         "log_likelihood": peak.log_likelihood if peak else None,
         "unit": data.unit,
-        "at": subject.scope.values,
-        "ranking": ranking_rows(subject) if arguments.json else None,
+        "at": resolved.design.reference,
+        "ranking": ranking,
     }
     if beside is not None:
         columns = beside.rename(columns={name: f"mle_{name}" for name in beside.columns if name not in _KEYS})
         summary = summary.merge(columns, how="left", on=_KEYS)
-    resolved = state_of(fit).resolved
     shown, names = by_part(resolved, summary)
     paragraphs = [
         *text.preamble(data, model, warnings),
@@ -117,12 +111,26 @@ def run(arguments: Namespace) -> Result:
         "\n".join(map(text.folded, parameter_notes(resolved))),
         "\n".join(filter(None, [_diagnostics(summary), _log_likelihood(peak), fit.compression])),
         "\n".join(f"Wrote {path}" for path in outputs.values() if path),
+        *ending,
+        f"Before relying on this, read the warning{'s' * (len(warnings) > 1)} above." if fit.warnings else "",
     ]
-    if prints_text(arguments):
-        paragraphs += map(text.section, findings(subject))
-        if fit.warnings:
-            paragraphs.append(f"Before relying on this, read the warning{'s' * (len(fit.warnings) > 1)} above.")
     return Result(paragraphs, summary, fields, warnings)
+
+
+def _findings(fit: bm.Posterior | bm.Estimate, arguments: Namespace) -> tuple[list[str], pd.DataFrame | None]:
+    """Return the paragraphs that end the text, or else the ranking for JSON."""
+    from ..reporting.findings import Subject, findings, ranking_rows
+
+    announce("Ranking the components")
+    # The answers' own bootstrap would be a second one, without --resamples and --seed.
+    method = "profile" if arguments.method and arguments.intervals == "profile" else None
+    subject = Subject(fit, arguments.prob, method=method)
+    try:
+        if prints_text(arguments):
+            return [text.section(section) for section in findings(subject)], None
+        return [], ranking_rows(subject) if arguments.json else None
+    except bm.ModelError as error:  # the fit stands without them
+        return [f"The components are not ranked. {error}"], None
 
 
 def _fit(method: str, data: bm.Data, model: bm.Model, arguments: Namespace) -> tuple[Any, pd.DataFrame]:

@@ -23,7 +23,7 @@ import bayes_masked as bm
 
 from ..data.options import flag
 from ..progress import counting
-from . import options, planning, text
+from . import options, planning
 from .files import check_outputs
 from .output import Result, announce, prints_text
 from .parsing import UsageError, add_pairs, covariate_value, number, path, probability, whole_number
@@ -42,6 +42,7 @@ _QUESTIONS = {
     "cumulative_incidence": ["component"],
     "cause_probabilities": ["candidates"],
     "masked_causes": [],
+    "rank_levels": ["component"],
     "inspection_order": ["candidates", "costs"],
     **planning.QUESTIONS,
 }
@@ -72,6 +73,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     ask("--cause-probabilities", metavar="WHEN", type=_when, nargs="*", help="which component causes a failure")
     ask("--masked-causes", action="store_const", const=[], help="which caused each masked failure in the data")
     ask("--inspection-order", metavar="WHEN", type=_when, nargs="*", help="which suspect to inspect first")
+    ask("--rank-levels", metavar="NAME", nargs="?", const="", help="the levels of a pooled (1 | NAME), by their lives")
     planning.add_questions(parser)
 
     group = parser.add_argument_group("narrowing a question")
@@ -121,10 +123,13 @@ def run(arguments: Namespace) -> Result:
     if not in_words or arguments.json or arguments.csv:
         for question, values in counting("Questions", (questions or _OVERVIEW).items()):
             own = {name: value for name, value in narrowing.items() if name in _QUESTIONS[question]}
-            replies.ask(question, *planning.asked(question, _alike(values), own), shown=not in_words)
+            if question == "rank_levels":
+                replies.rank_levels(values or None, own)
+            else:
+                replies.ask(question, *planning.asked(question, _alike(values), own), shown=not in_words)
     if arguments.plot:
         planning.plot(design, arguments, narrowing, at)
-    paragraphs = [replies.ages_seen, text.listing("Warnings", fit.warnings), "" if design is fit else str(design)]
+    paragraphs = [replies.ages_seen, replies.warnings, "" if design is fit else str(design)]
     fields = {"method": fit.method, "prob": arguments.prob, "bound": arguments.bound, "unit": fit.data.unit}
     return Result([*paragraphs, *replies.paragraphs], replies.stacked(), fields | replies.tables, fit.warnings)
 

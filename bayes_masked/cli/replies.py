@@ -11,14 +11,16 @@ from ..reporting.findings import Subject, findings, lives_section, ranking_rows,
 from ..reporting.tables import NEVER
 from ..results.ages import oldest_age
 from ..results.answers import Answers
-from ..results.captions import Caption
+from ..results.captions import Caption, level_words
 from ..results.conditions import At, combinations, name_beside
 from ..results.plan_captions import PlanCaption
 from ..results.scope import DAGGER, age_text
 from ..results.state import state_of
 from ..results.tables import SAMPLE
+from ..results.terms import terms_in
 from ..text import counted
 from . import planning, text
+from .parsing import UsageError
 
 _INFINITE = {"life": NEVER, "mean_life": "infinite", "remaining_life": "endless", "replacement_age": "never"}
 
@@ -42,6 +44,12 @@ class Replies:
         failures = f"{counted(data.failures, 'failure')} among {counted(data.units, 'unit')}"
         return f"The records reach {age_text(oldest_age(data), data.unit)}, with {failures}."
 
+    @property
+    def warnings(self) -> str:
+        state = state_of(self.design)
+        terms = terms_in(state.resolved, state.metadata.warnings)
+        return "\n".join([text.listing("Warnings", state.metadata.warnings), *map(text.folded, terms)])
+
     def rank(self, with_lives: bool) -> None:
         """Rank the parts at each condition. Where there is only one, the lives come with the comparisons."""
         subjects = [Subject(self.design, self.prob, values, self.method) for values in combinations(self.at)]
@@ -53,6 +61,15 @@ class Replies:
         rankings = [self._labelled(ranking_rows(subject), subject.scope.values) for subject in subjects]
         self.tables["ranking"] = pd.concat(rankings, ignore_index=True)
 
+    def rank_levels(self, variable: str | None, narrowing: dict[str, Any]) -> None:
+        if not hasattr(self.design, "rank_levels"):
+            raise UsageError("--rank-levels is for a posterior with a term such as (1 | lot), and for no new design.")
+        if self.at or self.bound or self.draws:
+            raise UsageError("--rank-levels takes no --at, --bound or --draws. Ask for it on its own.")
+        self.tables["rank_levels"] = table = self.design.rank_levels(variable, **narrowing, prob=self.prob)
+        title = f"Each level's life over a typical one's, the shortest first, with {level_words(self.prob)}"
+        self.paragraphs.append(text.table(title, table))
+
     def ask(self, question: str, given: list[Any], narrowing: dict[str, Any], shown: bool = True) -> None:
         answer = getattr(self.design, question)
         options = {"prob": self.prob, "at": self.at, "method": self.method, "bound": self.bound, "draws": self.draws}
@@ -63,9 +80,8 @@ class Replies:
         kind = PlanCaption if question in planning.QUESTIONS else Caption
         if self.draws:
             table = found.to_dataframe("value").reset_index().drop(columns=["period", "suspect"], errors="ignore")
-            self.tables[question] = self._labelled(
-                table, kind(self.design, question, asked.arguments, table).conditions
-            )
+            conditions = kind(self.design, question, asked.arguments, table).conditions
+            self.tables[question] = self._labelled(table, conditions)
             self.paragraphs.append(f"Wrote {counted(found.sizes[SAMPLE], 'draw')} of each answer to {question}.")
             return
         caption = kind(self.design, question, asked.arguments, found)

@@ -143,6 +143,8 @@ def _joined(
     numbers = ["time", "observed", "estimate", "lower", "upper"]
     empty = pd.DataFrame(columns=numbers, dtype=float).assign(**dict.fromkeys(labels, ""))
     result = (pd.concat(tables, ignore_index=True) if tables else empty)[[*labels, *numbers]]
+    # In the order of their values, so that a level has the same colour in every plot.
+    groups = sorted(groups, key=lambda values: [(isinstance(value, str), value) for value in values.values()])
     result.attrs = {"at": {values_text(values): values for values in groups}, "notes": list(dict.fromkeys(notes))}
     return result
 

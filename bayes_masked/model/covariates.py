@@ -141,16 +141,16 @@ class Design:
         if name not in self.levels:
             return checks.number(value, f"The value of {name!r}")
         if name not in self.pooled:
-            checks.known([_level(value)], self.levels[name], f"level of {name}:")
-        elif _level(value) not in self._codes[name]:
-            raise pooling.unknown_level(name, _level(value), self.levels[name])
-        return _level(value)
+            checks.known([level_text(value)], self.levels[name], f"level of {name}:")
+        elif level_text(value) not in self._codes[name]:
+            raise pooling.unknown_level(name, level_text(value), self.levels[name])
+        return level_text(value)
 
     def _level_codes(self, name: str) -> dict[str, int]:
         return {level: place + 1 for place, level in enumerate(self.levels[name])}
 
     def _population(self, name: str, stated: float | str | None) -> str:
-        if stated is not None and self._codes[name][_level(stated)] != pooling.POPULATION:
+        if stated is not None and self._codes[name][level_text(stated)] != pooling.POPULATION:
             raise ModelError(
                 f"{name!r} is pooled, so parameters are those of a typical level and it takes no reference. Leave it "
                 f"out of reference, and ask about one level with at={{{name!r}: {stated!r}}}."
@@ -173,7 +173,7 @@ class Design:
                 columns[name] = column.astype(float)
                 continue
             codes, distinct = pd.factorize(column, sort=column.dtype.kind in "iufb" or column.dtype == "category")
-            labels = [_level(value) for value in distinct]
+            labels = [level_text(value) for value in distinct]
             if name not in categories:
                 _check_not_numbers(name, column, labels, data)
             _check_level_count(name, len(set(labels)), is_pooled=name in self.pooled)
@@ -203,7 +203,7 @@ def _check_level_count(name: str, count: int, *, is_pooled: bool) -> None:
         raise ModelError(f"{name!r} has only one level, so there is nothing to pool. Remove (1 | {name}).")
 
 
-def _level(value: Any) -> str:
+def level_text(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
 
 
@@ -217,7 +217,7 @@ def _check_not_numbers(name: str, column: pd.Series, labels: list[str], data: Da
     is_number = pd.to_numeric(pd.Series(labels), errors="coerce").notna().to_numpy()
     if is_number.mean() > 0.5:
         odd = labels[int(np.argmin(is_number))]
-        row = int(np.argmax(column.map(_level).to_numpy() == odd))
+        row = int(np.argmax(column.map(level_text).to_numpy() == odd))
         raise DataError(
             f"{data.where(row)}, column {name!r}: {odd!r} is text, in a column that looks like numbers. "
             f"Correct it, or write C({name}) for categories."

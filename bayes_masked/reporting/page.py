@@ -18,6 +18,7 @@ from ..results.fit import Fit
 from ..results.forecast import Replace
 from ..results.planning import Costs, Horizon, Shipments
 from ..results.state import state_of
+from ..results.terms import terms_in
 from .planning import Terms
 from .sections import Sections
 
@@ -88,11 +89,13 @@ def report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    warnings = with_mle(fit, mle)
     page = environment.get_template("page.html").render(
         title="Component reliability report" if title is None else checks.text(title, "title"),
         records=headline(fit.data),
         method=_METHODS[fit.method].format(sections.level),
-        warnings=with_mle(fit, mle),
+        warnings=warnings,
+        terms=terms_in(state_of(fit).resolved, warnings),
         sections=sections.all(),
         version=version("bayes-masked"),
         seed=state_of(fit).metadata.seed,

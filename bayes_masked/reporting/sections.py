@@ -22,7 +22,7 @@ from ..results.terms import by_part, parameter_notes
 from ..text import percent
 from . import findings
 from .assumptions import assumptions
-from .findings.levels import MOST_LEVELS, levels_in_order
+from .findings.levels import MOST_LEVELS
 from .planning import PlanSections, Terms
 from .section import Section
 from .tables import by_column, count, interval_cells, plain_cells
@@ -80,7 +80,7 @@ class Sections:
             if name in self.resolved.design.pooled:
                 caption = f"The life in each {name}, with the shortest at the top."
                 section.draw(f"Life by {name}", caption, plots.levels, self.fit, name, prob=self.prob)
-            elif len(levels := levels_in_order(self.subject, name)) <= MOST_LEVELS:
+            elif len(levels := sorted(self.resolved.design.levels[name])) <= MOST_LEVELS:
                 caption, each = "The system's chance of surviving to each age.", self.subject.at | {name: levels}
                 section.draw(f"Reliability by {name}", caption, plots.reliability, self.fit, prob=self.prob, at=each)
             yield section

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..data.records import FAILED
+from ..model.covariates import level_text
 from ..model.diagnoses import SYSTEM
 from ..text import figure, listed, values_text
 from .ages import oldest_age
@@ -148,10 +149,6 @@ class Scope:
             return f"the oldest unit reached {self.age(oldest)}"
         categories = values_text({name: value for name, value in self.values.items() if name in levels})
         return f"the oldest unit at {categories} reached {self.age(oldest)}"
-
-
-def level_text(value: object) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
 
 
 def extrapolation_note(reasons: list[str]) -> str:

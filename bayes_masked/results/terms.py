@@ -1,16 +1,18 @@
 """What the rows of a table of parameters mean, for a reader who did not write the formula."""
 
 import re
+from collections.abc import Sequence
 from itertools import compress
 
 import pandas as pd
 
+from ..model.covariates import Design
 from ..model.pooling import spread_name
 from ..model.resolved import ResolvedModel
 from ..text import listed, values_text
 from .scope import in_unit, per_unit, with_unit
 
-_LEVEL = re.compile(r"(?:C\(`?(?P<wrapped>[^`]+)`?\)|(?P<plain>[^:]+))\[T\.(?P<level>.*)\]")
+_LEVEL = re.compile(r"(?:C\(`?(?P<wrapped>[^`]+)`?\)|(?P<plain>[^:]+))\[T\.(?:(?!\]:).)*\]")
 _SHAPES = {
     "defective": "is the fraction of the pieces that can ever fail, and the other parameters describe those alone",
     "drift": "is how far the hazard strays from a Weibull's. The larger it is, the less the shape and scale say",
@@ -51,21 +53,15 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
         f"{spread_name(name)} is the standard deviation of log life from one {name} to another: 0.1 is about 10%."
         for name in design.pooled
     ]
-    reported, explained, others = {parameter for _, parameter in resolved.reported}, set(), []
+    reported = {parameter for _, parameter in resolved.reported}
+    columns, others = [column for column in design.columns if column in reported], []
     notes += [
         f"{name} {meaning}." for name, meaning in _SHAPES.items() if name in reported and name not in design.columns
     ]
-    for column in (column for column in design.columns if column in reported):
-        level, function = _LEVEL.fullmatch(column), re.fullmatch(r"(\w+)\((?:`[^`]+`|\w+)\)", column)
-        variable = level and (level["wrapped"] or level["plain"])
-        if level and variable in design.levels:
-            if variable not in explained:
-                explained.add(variable)
-                notes.append(
-                    f"{column} compares {variable} {level['level']} with {variable} {design.levels[variable][0]}, and "
-                    "so on. It is the log of the ratio of their lives: 0 is no change, 0.69 twice the life, -0.69 half."
-                )
-        elif function and function[1] in _FUNCTIONS:
+    notes += _level_notes(design, columns)
+    for column in (column for column in columns if not _variable_of(design, column)):
+        function = re.fullmatch(r"(\w+)\((?:`[^`]+`|\w+)\)", column)
+        if function and function[1] in _FUNCTIONS:
             notes.append(f"{column} {_FUNCTIONS[function[1]]}.")
         else:
             others.append(column)
@@ -74,4 +70,33 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
         notes.append(f"The coefficient of {named} is added to log life for each unit of that term: above 0 is longer.")
     if any(":" in column and "[" in column for column in others):
         notes.append("In a term, [T.B] or [B] means that it applies only in level B.")
+    return notes
+
+
+def terms_in(resolved: ResolvedModel, texts: Sequence[str]) -> list[str]:
+    """Explain the coefficients of levels, such as `lot[T.B]`, that some warnings name."""
+    design = resolved.design
+    return _level_notes(design, [column for column in design.columns if any(column in text for text in texts)])
+
+
+def _variable_of(design: Design, column: str) -> str | None:
+    """Return the category of which a column compares one level with the reference, if that is what it does."""
+    match = _LEVEL.fullmatch(column)
+    variable = match and (match["wrapped"] or match["plain"])
+    return variable if variable in design.levels else None
+
+
+def _level_notes(design: Design, columns: list[str]) -> list[str]:
+    by_variable: dict[str, list[str]] = {}
+    for column in columns:
+        if variable := _variable_of(design, column):
+            by_variable.setdefault(variable, []).append(column)
+    notes = []
+    for variable, (first, *rest) in by_variable.items():
+        level = first.partition("[T.")[2].removesuffix("]")
+        likewise = f", and {listed(rest) if len(rest) <= 3 else 'the others'} likewise" if rest else ""
+        notes.append(
+            f"{first} compares {variable} {level} with {variable} {design.levels[variable][0]}{likewise}. It is the "
+            "log of the ratio of their lives: 0 is no change, 0.69 twice the life, -0.69 half."
+        )
     return notes

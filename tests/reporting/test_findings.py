@@ -59,7 +59,9 @@ def test_fit_ends_with_the_parts_ranked_per_thousand(warranty):
     out, _ = warranty
     cap, fan = 40 / 1_999_500, 15 / 3_999_500
     failed = 1000 * -np.expm1(-400 * (cap + fan))
-    *_, header, first, second = out.splitlines()
+    # All the failures are at one age, which the fit rightly warns of.
+    *_, header, first, second, _, reminder = out.splitlines()
+    assert reminder.startswith("Before relying on this, read the warning")
     assert "by 400 days, per 1,000" in header
     for line, name, share in ((first, "cap", cap / (cap + fan)), (second, "fan", fan / (cap + fan))):
         assert re.fullmatch(rf"{name} {share:.1%} \(.*\) {failed * share:.2f} \(.*\)", line)
@@ -172,3 +174,19 @@ def test_a_level_without_failures_has_no_ratio_to_tell(tmp_path):
     (tmp_path / "lots.csv").write_text("days,status,count,lot\n50,failed,20,A\n100,running,50,A\n100,running,50,B\n")
     out = command("fit", tmp_path / "lots.csv", "--family", "exponential", "--covariates", "lot", "--method", "mle")
     assert "unit B unknown ‡ unknown" in out
+
+
+def test_a_warning_that_names_a_coefficient_is_followed_by_its_meaning(tmp_path):
+    records = pd.DataFrame({"days": 50, "status": ["failed", "running", "running"], "count": 20, "lot": list("AAB")})
+    bm.find_mle(records, bm.Model("exponential", covariates="lot")).save(tmp_path / "fit.nc")
+    out = command("predict", tmp_path / "fit.nc", "--life", "B10")
+    assert out.index("lot[T.B]") < out.index("lot[T.B] compares lot B with lot A.") < out.index("Age by which")
+
+
+def test_every_pooled_level_can_be_ranked(tmp_path):
+    records = pd.DataFrame({"days": [100, 10, 1000], "status": "failed", "count": 30, "lot": list("ABC")})
+    fit = bm.sample(records, bm.Model("exponential", covariates="(1 | lot)"), draws=100, chains=2, seed=1)
+    fit.save(tmp_path / "fit.nc")
+    rows = json.loads(command("predict", tmp_path / "fit.nc", "--rank-levels", "--json"))["rank_levels"]
+    assert [row["lot"] for row in rows] == list("BAC")
+    assert "Ranking each lot" in command("predict", tmp_path / "fit.nc")

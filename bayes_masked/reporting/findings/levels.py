@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...diagnostics.empty_levels import levels_without_failures
+from ...model.covariates import level_text
 from ...model.diagnoses import SYSTEM
 from ...progress import counting
 from ...results.ranking import Ranking
 from ...results.ratios import CHANCE
-from ...results.scope import b_life, level_text
+from ...results.scope import b_life
 from ...text import listed
 from ..section import Section
 from ..tables import Cell, Table, by_column, chance, interval_cell, number, plain_cells, share
@@ -33,16 +34,11 @@ def level_sections(subject: Subject) -> dict[str, Section]:
     }
 
 
-def levels_in_order(subject: Subject, variable: str) -> list[str]:
-    """Return a category's levels, with the subject's own first."""
-    own = level_text(subject.scope.values[variable])
-    return sorted(subject.resolved.design.levels[variable], key=lambda level: level != own)
-
-
 class _Levels:
     def __init__(self, subject: Subject, variable: str) -> None:
         self.subject, self.variable = subject, variable
-        self.levels = levels_in_order(subject, variable)
+        own = level_text(subject.scope.values[variable])
+        self.levels = sorted(subject.resolved.design.levels[variable], key=lambda level: level != own)
         self.base = f"{variable} {self.levels[0]}"
         self.in_detail = len(self.levels) <= MOST_LEVELS
         design = subject.resolved.design

@@ -29,7 +29,7 @@ def weakest_section(subject: Subject) -> Section:
     columns = {
         "Component": plain_cells(map(subject.label, ranked["component"])),
         "Share of failures": notes.mark(interval_cells(ranked, share), scope, SYSTEM, age),
-        subject.failed_header("Systems it stops"): notes.mark(subject.failed_cells(failed), scope, SYSTEM, age),
+        subject.failed_header("Systems failed of it"): notes.mark(subject.failed_cells(failed), scope, SYSTEM, age),
     }
     if larger := _larger_block(subject, ranked):
         advice = "If they are the same part, say so with identical= (--identical), and they are ranked as one."
@@ -139,7 +139,7 @@ def _later_leader(subject: Subject, in_the_end: pd.DataFrame) -> Iterator[str]:
         top = in_the_end.loc[in_the_end["estimate"].idxmax()]
         if top["component"] not in subject.ranking.leaders:
             yield (
-                f"If every trend went on far past the ages seen, {top['component']} would take over. That is an "
+                f"If every trend went on past the ages seen, {top['component']} would take over. That is an "
                 "extrapolation, which the records cannot confirm."
             )
 
