@@ -1,7 +1,7 @@
 """The report's plan: failures to come, their cost, spares, replacement ages and burn-in."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,7 @@ class Terms:
         """Whether a forecast was asked for, and not only given the costs or warranty that another question needs."""
         borrowed = {"costs": self.planned_costs, "warranty": self.burn_in}
         own = ("horizon", "shipments", "replace", "by", *(name for name, user in borrowed.items() if user is None))
-        return any(getattr(self, field.name) is not None for field in fields(self) if field.name in own)
+        return any(getattr(self, name) is not None for name in own)
 
 
 class PlanSections:

@@ -10,7 +10,9 @@ from .fleet import Fleet
 
 # Treating a group's units as alike adds to a count's variance. Groups are split until it adds less than this share.
 _EXCESS, _MOST_GROUPS = 0.01, 64
-_BLOCK, _MOST_BINOMIALS, _GROUPING_POINTS = 3_000_000, 2e7, 8
+_BLOCK, _GROUPING_POINTS = 3_000_000, 8
+# There are the usual number of futures unless they take too many binomial draws, and more while they take few.
+_FUTURES, _MOST_BINOMIALS, _FEW_BINOMIALS = 20_000, 2e7, 3e6
 
 
 class FirstFailures:
@@ -25,7 +27,8 @@ class FirstFailures:
 
     @property
     def affordable_futures(self) -> int:
-        return int(_MOST_BINOMIALS / ((self._group.max() + 1) * np.prod(self._shape[1:])))
+        binomials = (self._group.max() + 1) * np.prod(self._shape[1:])
+        return int(max(min(_FUTURES, _MOST_BINOMIALS / binomials), _FEW_BINOMIALS / binomials))
 
     def expected(self, points: np.ndarray) -> np.ndarray:
         cohorts = self._cohorts

@@ -26,8 +26,8 @@ type Replace = Literal["part", "unit"] | None
 type Reduce = Callable[[np.ndarray], np.ndarray]
 
 _SEED, _TRIALS = 1996, 100
-# There are the usual number of futures where they are cheap, and always enough to put some beyond each limit.
-_FUTURES, _FEWEST_FUTURES, _MOST_FUTURES, _IN_TAIL = 20_000, 4000, 200_000, 100
+# There are always enough futures to put some beyond each limit.
+_FEWEST_FUTURES, _MOST_FUTURES, _IN_TAIL = 4000, 200_000, 100
 # Levels are taken a few at a time, so that their futures hold at most this many counts.
 _MOST_COUNTS = 12_000_000
 
@@ -118,7 +118,7 @@ class Plan:
         some, repeats = np.arange(len(points)), 1
         if fewest is not None and len(points):
             some = thinning.kept(points, failures.work)
-            wanted = min(_FUTURES, failures.affordable_futures, _MOST_COUNTS // int(np.prod(shape)))
+            wanted = min(_MOST_FUTURES, failures.affordable_futures, _MOST_COUNTS // int(np.prod(shape)))
             repeats = -(-max(fewest, wanted) // len(some))
         expected, futures = self._futures(failures, points[some], repeats, fleet)
         if isinstance(uncertainty, Draws):
@@ -173,7 +173,7 @@ class Plan:
             return limits
         each = profile.draws_for(lambda points: last(failures.expected(points))[:, live], prob)
         for column, draws in zip(live, each, strict=True):
-            repeats = -(-max(fewest, min(_FUTURES, failures.affordable_futures)) // len(draws))
+            repeats = -(-max(fewest, min(_MOST_FUTURES, failures.affordable_futures)) // len(draws))
             futures = last(self._futures(failures, draws, repeats, fleet)[1])
             limits[1:, column] = _reduced(futures[:, column], reduce)
         # A profile has limits even where there is no estimate.

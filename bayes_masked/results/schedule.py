@@ -137,7 +137,8 @@ def usual_ends(data: Data, horizon: Any = None) -> Any:
         if calendar and months >= _FEWEST_MONTHS:
             return month_text(calendar.next_month + min(months, 12) - 1)
         step = float(f"{oldest / 20:.1g}")
-        return (max(step, 1.0) if data.unit in _MONTHS_IN and oldest >= 3 else step) * np.arange(1, 7)
+        step = max(step, 1.0) if data.unit in _MONTHS_IN and oldest >= 3 else step
+        return step * np.arange(1, max(round(oldest / 3 / step), 1) + 1)
     if not questions.is_single(horizon):
         return horizon
     if span := _span(horizon, "The horizon"):

@@ -24,7 +24,12 @@ def test_a_fit_gives_its_answers(name):
     for question, released in answers(name).items():
         if question != "model":
             tolerance = SEARCHED if question == "profile" else COMPUTED
-            assert_still_holds(plain(QUESTIONS[question](fit)), released, tolerance, question)
+            now = plain(QUESTIONS[question](fit))
+            if question == "forecast":
+                # The release simulated its limits: mle_latent_c_trend has 16, where the exact quantile is 15.
+                for limit in ("lower", "upper"):
+                    assert now[limit] == pytest.approx(released.pop(limit), abs=1, nan_ok=True)
+            assert_still_holds(now, released, tolerance, question)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -55,7 +55,7 @@ def test_names_stay_text_in_the_page_and_its_pictures(page):
 def test_the_page_holds_all_its_pictures(page):
     outside = [address for address in page.addresses if not address.startswith(("data:image/svg+xml", "#"))]
     assert not outside
-    assert sum(address.startswith("data:") for address in page.addresses) == 7
+    assert sum(address.startswith("data:") for address in page.addresses) == 9
 
 
 def test_the_numbers_are_the_fits(page, posterior):
