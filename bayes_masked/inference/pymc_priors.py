@@ -132,14 +132,14 @@ class RandomVariables:
     def spread(self, key: Key, density: Density) -> Tensor:
         return self.stated(key, density, Guide(0.0))
 
-    def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
+    def effects(self, term: Pooled, spread: Tensor, best: Tensor, precision: Tensor) -> Tensor:
         # The guide follows other variables, and a transform sees only its own variable's arguments.
         variable = effect_variable(self.resolved, term)
         return pm.CustomDist(
             variable.name,
             spread,
-            guide.mean,
-            guide.unit,
+            best,
+            precision**-0.5,
             logp=lambda value, spread, *_: pm.logp(pm.Normal.dist(0.0, spread), value),
             random=lambda spread, *_, rng, size: rng.normal(0.0, spread, size),
             support_point=lambda value, size, *arguments: _GuidedEffects().centre_and_unit(arguments)[0],

@@ -15,6 +15,7 @@ from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
 
 LEAST_ROWS_TO_SUMMARISE = 300
+_LEAST_ROWS_IN_A_LEVEL = 30
 _SAMPLE = 20_000
 
 
@@ -115,7 +116,8 @@ def split_records(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
         )
 
     # Apart, the survivals of all diagnoses can be summarised together. Joined, the curves are evaluated only once.
-    apart = np.count_nonzero(exact & failed) >= LEAST_ROWS_TO_SUMMARISE
+    levels = max((len(own.levels) for own in resolved.pooled), default=0)
+    apart = np.count_nonzero(exact & failed) >= max(LEAST_ROWS_TO_SUMMARISE, _LEAST_ROWS_IN_A_LEVEL * levels)
     terms = [
         term(Kind.DENSITY, 1, exact & failed & (not apart), start),
         term(Kind.RATE, 1, exact & (withdrawn | (failed & apart)), start),

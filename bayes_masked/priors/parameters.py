@@ -68,7 +68,7 @@ def build_parameters(
     }
     values |= masking_values(resolved, source, flat=flat)
     for name in dict.fromkeys(term.places[0] for term in resolved.pooled):
-        values |= Effects(resolved, name, defaults.level_evidence, builder.values).build(source)
+        values |= builder.effects(name)
     return {key: as_tensor(values[key]) for key in (*resolved.scalars, *resolved.spans)}
 
 
@@ -78,6 +78,7 @@ class _Builder:
         self.statements = {name: _known(s) if flat else s for name, s in resolved.statements.items()}
         self.values: dict[Key, Tensor] = {}
         self._pools: dict[tuple[LifeFamily, Shape], tuple[Tensor, Tensor]] = {}
+        self._effects: dict[str, Effects] = {}
 
     def add_shapes(self, group: Sequence[str]) -> None:
         parts = [member for member in group if self.resolved.identical.first(member) == member]
@@ -173,6 +174,10 @@ class _Builder:
                 relative = self._stated((name, RELATIVE + spread), RELATIVE_SPREAD, POSITIVE, None)
                 self.values[name, spread] = relative + pt.log(self._life_spread(name))
 
+    def effects(self, name: str) -> dict[Key, Tensor]:
+        family = self.resolved.families[name]
+        return self._pooling(name).build(self.source, family.location(self.values[name, family.scale]))
+
     def add_life(self, name: str) -> None:
         default, stated, placing = self.defaults.of[name], self.statements[name], self._placing(name)
         if len(stated.life) == 2:
@@ -240,16 +245,18 @@ class _Builder:
         """Return the mean and unit of a guide to a level, where the usual one would not do."""
         placing = self._placing(name)
         if self.resolved.pooled_in(name):
-            (location, width), spread = self._pooled_location(name), self._life_spread(name)
+            (location, width), spread = self._pooling(name).location_guide(), self._life_spread(name)
             mean = (placing.at_level(self.defaults.of[name].age, as_tensor(0.0)) - location) / spread
             return mean, width / spread * math.sqrt(failures)
         if has_ridge(self.resolved, name):
             return ridge_guide(self.resolved, self.defaults, name, placing.shapes)
         return None
 
-    def _pooled_location(self, name: str) -> tuple[Tensor, Tensor]:
-        unplaced = self.values | self._placing(name).parameters(as_tensor(0.0))
-        return Effects(self.resolved, name, self.defaults.level_evidence, unplaced).location_guide()
+    def _pooling(self, name: str) -> Effects:
+        if name not in self._effects:
+            unplaced = self.values | self._placing(name).parameters(as_tensor(0.0))
+            self._effects[name] = Effects(self.resolved, name, self.defaults.level_evidence, unplaced)
+        return self._effects[name]
 
     def _life_spread(self, name: str) -> Tensor:
         return self.resolved.families[name].spread(self._placing(name).shapes)
@@ -277,7 +284,7 @@ class _Builder:
     def _stated_life(self, name: str, point: LifePoint, shapes: Shapes) -> Tensor:
         statement, guide = point.statement, Guide(0.0)
         if not statement.age and self.resolved.pooled_in(name) and len(self.statements[name].life) == 1:
-            location, width = self._pooled_location(name)
+            location, width = self._pooling(name).location_guide()
             guide = Guide(point.value_at(location), width)
         elif not statement.age:
             spread = self.resolved.families[name].spread(shapes)

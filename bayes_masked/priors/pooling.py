@@ -11,12 +11,11 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..model.families import LifeFamily, Shapes
-from ..model.families.flexible import ANCHOR
 from ..model.pooling import Pooled
 from ..model.priors import Prior
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.logspace import Tensor, as_tensor
-from .sources import Guide, Source
+from .sources import Source
 
 # On the spread between levels, over that of the part's own log life. For a Weibull that is the standard deviation of
 # the levels' log hazards. It allows none at all, and its heavy tail gives way to levels that differ a hundredfold.
@@ -70,39 +69,38 @@ class LevelEvidence:
 
 
 class Effects:
-    """The pooled terms of one part. `values` must hold its parameters, with any location until that is known."""
+    """The pooled terms of one part. `values` must hold its parameters as they would be at a location of 0."""
 
     def __init__(
         self, resolved: ResolvedModel, name: str, evidence: Mapping[Key, LevelEvidence], values: Mapping[Key, Tensor]
     ) -> None:
         self._family: LifeFamily = resolved.families[name]
-        self._location = self._family.location(values[name, self._family.scale])
-        self._evidence, self._values = evidence, dict(values)
-        if ANCHOR in self._family.internal:
-            self._values[name, ANCHOR] += self._location
+        self._evidence, self._values = evidence, values
         self._shapes: Shapes = [as_tensor(values[name, shape]) for shape in self._family.shapes]
         self._terms = coarsest_first(resolved, name)
+        own = {term.key: evidence[term.key] for term in self._terms}
+        self._records = {key: (self._best_at_own_position(one), self._precision(one)) for key, one in own.items()}
 
     def location_guide(self) -> tuple[Tensor, Tensor]:
         """Return about where the records put the typical level's location, and how surely."""
         term = self._terms[0]
         evidence = self._evidence[term.key]
-        weights = 1 / (self._spread(term.spread_key) ** 2 + self._variances(evidence))
+        best, own = self._records[term.key]
+        weights = own / (1 + own * self._spread(term.spread_key) ** 2)
         precision = (weights * -evidence.by_position).sum() + _WORTH_OF_NO_FAILURE / self._life_spread**2
-        position = evidence.position + (weights * self._best_at_own_position(evidence)).sum() / precision
+        position = evidence.position + (weights * best).sum() / precision
         return position - self._family.offset(self._shapes), precision**-0.5
 
-    def build(self, source: Source) -> dict[Key, Tensor]:
+    def build(self, source: Source, location: Tensor) -> dict[Key, Tensor]:
         """Return each term's vector of effects."""
-        position = self._location + self._family.offset(self._shapes)
+        position = location + self._family.offset(self._shapes)
         effects: dict[Key, Tensor] = {}
         for term in self._terms:
-            evidence = self._evidence[term.key]
-            best = self._best_at_own_position(evidence) + evidence.by_position * (position - evidence.position)
+            evidence, (best, precision) = self._evidence[term.key], self._records[term.key]
+            best = best + evidence.by_position * (position - evidence.position)
             for other in evidence.overlaps:
                 best = best + (other.slopes * (effects[other.key] - other.origin)[other.partners]).sum(axis=1)
-            guide = Guide(best, pt.sqrt(self._variances(evidence)))
-            effects[term.key] = source.effects(term, self._spread(term.spread_key), guide)
+            effects[term.key] = source.effects(term, self._spread(term.spread_key), best, precision)
         return effects
 
     @property
@@ -112,9 +110,10 @@ class Effects:
     def _spread(self, key: Key) -> Tensor:
         return pt.exp(self._values[key])
 
-    def _variances(self, evidence: LevelEvidence) -> Tensor:
-        blurs = (self._spread(key) ** 2 * shares for key, shares in evidence.blurs.items())
-        return sum(blurs, self._life_spread**2 / evidence.failures)
+    def _precision(self, evidence: LevelEvidence) -> Tensor:
+        precision = evidence.failures * self._life_spread**-2
+        blurs = [self._spread(key) ** 2 * shares for key, shares in evidence.blurs.items()]
+        return 1 / sum(blurs, 1 / precision) if blurs else precision
 
     def _best_at_own_position(self, evidence: LevelEvidence) -> Tensor:
         if not evidence.origin:

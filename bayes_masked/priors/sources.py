@@ -95,8 +95,11 @@ class Source(Protocol):
     def spread(self, key: Key, density: Density) -> Tensor:
         """Return the log of the spread of some pooled effects, which has a stated prior."""
 
-    def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
-        """Return a pooled term's vector of effects, which are normal about 0. They are asked for after all else."""
+    def effects(self, term: Pooled, spread: Tensor, best: Tensor, precision: Tensor) -> Tensor:
+        """Return a pooled term's vector of effects, which are normal about 0. They are asked for after all else.
+
+        `best` and `precision` are their guide: roughly what the data alone say of each.
+        """
 
 
 class _Vector:
@@ -222,10 +225,15 @@ class Coordinates(_Vector):
         self.unknowns.append(Unknown(key, pt.exp(log_shares), None, len(guess)))
         return log_shares
 
-    def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
-        count = len(term.levels)
-        effects = self._blend(0.0, spread, guide, count)
-        self._jacobians.append(pt.sqr(effects).sum() * (-0.5 / spread**2) - count * pt.log(spread))
+    def effects(self, term: Pooled, spread: Tensor, best: Tensor, precision: Tensor) -> Tensor:
+        # This is `_blend` in the fewest operations, since there may be thousands of levels.
+        count, total = len(term.levels), precision + spread**-2
+        effects = (best * precision + self._take(count) * pt.sqrt(total)) / total
+        self._jacobians += [
+            pt.log(total).sum() / -2,
+            pt.sqr(effects).sum() * (-0.5 / spread**2),
+            -count * pt.log(spread),
+        ]
         self.effect_count += count
         return effects
 
@@ -337,7 +345,7 @@ class PriorDraws(_Vector):
     def spread(self, key: Key, density: Density) -> Tensor:
         return self.stated(key, density, Guide(0.0))
 
-    def effects(self, term: Pooled, spread: Tensor, guide: Guide) -> Tensor:
+    def effects(self, term: Pooled, spread: Tensor, best: Tensor, precision: Tensor) -> Tensor:
         self._generators.append(lambda rng, draws: rng.standard_normal((draws, len(term.levels))))
         return self._take(len(term.levels)) * spread
 
