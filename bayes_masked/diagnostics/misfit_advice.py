@@ -69,8 +69,8 @@ class Advice:
     def text(self) -> str:
         resolved, sentences = self._resolved, []
         for causes, form in self._forms:
-            whose = "The failures" if self._is_all(causes) else f"Those of {listed(named_parts(resolved, causes))}"
-            sentences += [f"{whose} {form.value}."] * bool(form.value)
+            of = "" if len(causes) == len(resolved.components) else f" of {listed(named_parts(resolved, causes))}"
+            sentences += [f"The failures{of} {form.value}."] * bool(form.value)
         rigid = [name for causes, _ in self._forms for name in self._main(causes) if not self._is_flexible(name)]
         flexible = self._flexible(rigid) + ("" if self._is_posterior else " (bm.sample fits it)")
         if first := self._first_choice():
@@ -136,9 +136,6 @@ class Advice:
         """Name those of some causes that have a fair share of their failures."""
         failures = self._tallies.observed.sum(axis=(0, 1))[causes]
         return named_parts(self._resolved, causes[failures >= failures.max() / 4])
-
-    def _is_all(self, causes: np.ndarray) -> bool:
-        return len(causes) == len(self._resolved.components)
 
     def _is_flexible(self, part: str) -> bool:
         return drifts(self._resolved.families[self._resolved.identical.first(part)])

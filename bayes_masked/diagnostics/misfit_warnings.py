@@ -52,16 +52,15 @@ def _restraints(resolved: ResolvedModel, name: str, method: str, unknown_priors:
         for key, value in stated.by_key.items()
         if isinstance(value, float) or (has_priors and not unknown_priors)
     ]
-    shapes = resolved.families[name].shapes
-    shares = any(set(resolved.sharing(name, shape)) - set(resolved.identical.places(name)) for shape in shapes)
+    shapes, places = resolved.families[name].shapes, resolved.identical.places(name)
+    shares = any(set(resolved.sharing(name, shape)) - set(places) for shape in shapes)
     others = {
         "the priors of the PyMC model": unknown_priors,
         f"the earlier fit{of}": has_priors and stated.earlier,
         "the shared shape": shares,
         "the pooling of the shapes": has_priors and model.shapes == "pooled",
         "the propensities": model.propensities and (has_priors or not model.propensities.strength),
-        f"the one life that the places of {resolved.identical.part(name)} share": len(resolved.identical.places(name))
-        > 1,
+        f"the identical lives{of}": len(places) > 1,
     }
     return [*found, *(text for text, applies in others.items() if applies)]
 
@@ -79,10 +78,14 @@ def _matters(tallies: Tallies, misfit: Misfit) -> bool:
 
 
 def _facts(resolved: ResolvedModel, tallies: Tallies, misfit: Misfit) -> str:
-    stretches = Stretches(tallies, misfit.causes).worst()
+    choices = [misfit.causes]
+    if misfit.is_stated and len(misfit.causes) > 1:  # causes that are held alike err both ways, which their sum hides
+        choices += list(misfit.causes[:, None])
+    causes = max(choices, key=lambda causes: Stretches(tallies, causes).beyond(1)) if choices[1:] else misfit.causes
+    stretches = Stretches(tallies, causes).worst()
+    names = named_parts(resolved, causes) if len(causes) > 1 else [resolved.components[causes[0]]]
     unit = f" {resolved.data.unit}" if resolved.data.unit else ""
-    is_system = len(misfit.causes) == len(resolved.components)
-    of = "" if is_system else f" of {' or '.join(named_parts(resolved, misfit.causes))}"
+    of = "" if len(causes) == len(resolved.components) else f" of {' or '.join(names)}"
     clauses: list[str] = []
     for stretch in stretches:
         low, high = _age(stretch.low), _age(stretch.high)

@@ -163,6 +163,17 @@ def test_a_tight_prior_is_blamed_and_not_the_family(family):
     assert [warning for warning in fit.warnings if "conflicts" in warning] == [misfit(fit)]
 
 
+def test_draws_from_pymc_are_checked():
+    data = bm.simulate(bm.Model(defective=True), {"unit": LIMITED}, 600, seed=1, censor_age=1000)
+    assert advised(misfit(bm.from_pymc(bm.sample(data, **QUICK).idata, data)), "defective") == ["unit"]
+
+
+def test_places_that_are_not_identical_are_told_apart():
+    data = bm.simulate(None, {"a": THREE["c"], "b": {"shape": 3, "scale": 1700}}, 300, seed=1)
+    warning = misfit(bm.find_mle(data, bm.Model(identical={"pump": ["a", "b"]})))
+    assert re.search("failures of b, .* the identical lives of pump", warning)
+
+
 def test_a_wrong_fixed_value_is_blamed_even_with_no_failures():
     data = bm.simulate(None, THREE, 400, seed=6, censor_age=1000)
     assert "the fixed shape of c:" in misfit(bm.find_mle(data, bm.Model(fixed={"c.shape": 1, "b.shape": 1.2})))
