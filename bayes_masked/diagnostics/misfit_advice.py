@@ -106,7 +106,9 @@ class Advice:
                 modules[name] = [f"{name}_early", f"{name}_wear_out"]
                 defective.append(modules[name][0])
             else:
-                families |= dict.fromkeys(names, "flexible")
+                families |= dict.fromkeys(
+                    (name for name in names if not resolved.pooled_in(resolved.identical.first(name))), "flexible"
+                )
         if not defective and "weibull" not in families.values():
             return ""
         already = [name for name in resolved.components if isinstance(resolved.families[name], Defective)]
@@ -120,7 +122,10 @@ class Advice:
         resolved = self._resolved
         if resolved.data.components == ("unit",) and len(resolved.components) > 1:
             return 'one component with family="flexible"'
-        return self._family(dict.fromkeys(names, "flexible"))
+        option = self._family(dict.fromkeys(names, "flexible"))
+        if pooled := [term.variable for name in names for term in resolved.pooled_in(resolved.identical.first(name))]:
+            return f"fitting the largest levels of {pooled[0]} one at a time, without covariates and with {option}"
+        return option
 
     def _family(self, changes: Mapping[str, str]) -> str:
         """Write the option that changes some parts' families, and keeps the others'."""

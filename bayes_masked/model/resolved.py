@@ -239,6 +239,12 @@ class ResolvedModel:
             raise ModelError(f"{column!r} names something else in a fit. Write I({column}), or rename the column.")
         for variable in {*taken, *_TAKEN_NAMES}.intersection(self.design.pooled):
             raise ModelError(f"{variable!r} names something else in a fit. Rename the column.")
+        for term in (term for term in self.pooled if self.families[term.places[0]].internal):
+            raise ModelError(
+                f"The flexible life of {self.identical.part(term.places[0])!r} cannot have (1 | {term.variable}): each "
+                "level would slide its own way along a hazard with corners, which the sampler cannot follow. Use "
+                f"another family, or fit the largest levels of {term.variable} one at a time."
+            )
         for name in self.components:
             for spread in self.spreads(name):
                 if isinstance(known := self.statements[name].parameters.get(spread), float):

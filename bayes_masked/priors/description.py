@@ -101,7 +101,7 @@ def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> It
         yield f"the log hazard is a Weibull's plus a random walk at the pace `drift`, and is freer past {anchor}"
     for term in resolved.pooled_in(name):
         if (spread := term.spread_key[1]) not in settled:
-            yield _spread_line(term.variable, spread, family.trend)
+            yield _spread_line(term.variable, spread, family.base)
     if any(column not in settled for column in resolved.coefficients(name)):
         factor = math.exp(Mixture.one(0.0, EFFECT_DEVIATION).quantile(_ENDS[1]))
         design = "orthogonalised " * defaults.diverse

@@ -13,7 +13,6 @@ import pytensor.tensor as pt
 from ..data.records import FAILED
 from ..likelihood.logp import Likelihood
 from ..likelihood.quadrature import Mesh
-from ..model.families.flexible import ANCHOR
 from ..model.pooling import Pooled
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.backend.program import Program
@@ -92,12 +91,7 @@ class _Slopes:
         others = {(name, key): self._value((name, key)) for key in (*family.shapes, *resolved.coefficients(name))}
         life_spread, offset = self._spread_and_offset(name, None)
         location = family.location(self._value((name, family.scale)))
-        longer = self._direction((name, family.scale)) * family.location(1.0)
-        curvatures = np.maximum(-self._change(longer), 0.0)
-        if ANCHOR in family.internal:
-            others[name, ANCHOR] += location
-            longer -= self._direction((name, ANCHOR))
-        by_position = self._change(longer)
+        by_position = self._change(self._direction((name, family.scale)) * family.location(1.0))
         by_other, bends = np.zeros((len(self._point), len(others))), np.zeros(len(others))
         for place, key in enumerate(others):
             wider, moved = self._spread_and_offset(name, key[1])
@@ -107,7 +101,7 @@ class _Slopes:
         found: dict[Key, LevelEvidence] = {}
         for term in terms:
             span = resolved.spans[term.key]
-            slope, curvature, effects = self._gradient[span], curvatures[span], self._point[span]
+            slope, curvature, effects = self._gradient[span], np.maximum(-by_position[span], 0.0), self._point[span]
             # A lone failure pulls hard and has little curvature, but it moves a life by only about its spread.
             stiffness = np.maximum(np.maximum(curvature, np.abs(slope) / life_spread), _LEAST_FAILURES / life_spread**2)
             overlaps = [self._overlap(term, other, curvature / stiffness) for other in terms[: len(found)]]
@@ -119,7 +113,7 @@ class _Slopes:
                 failures=stiffness * life_spread**2,
                 best=effects + slope / stiffness,
                 position=location + offset,
-                by_position=np.clip(by_position[span] / stiffness, -2.0, 0.0),
+                by_position=-curvature / stiffness,
                 origin=others,
                 by_other=by_other[span] / stiffness[:, None] + np.outer(scaling, bends),
                 bends=np.where(np.abs(bends) < 1e-3, 0.0, bends),

@@ -254,8 +254,7 @@ class _Builder:
 
     def _pooling(self, name: str) -> Effects:
         if name not in self._effects:
-            unplaced = self.values | self._placing(name).parameters(as_tensor(0.0))
-            self._effects[name] = Effects(self.resolved, name, self.defaults.level_evidence, unplaced)
+            self._effects[name] = Effects(self.resolved, name, self.defaults.level_evidence, self.values)
         return self._effects[name]
 
     def _life_spread(self, name: str) -> Tensor:

@@ -51,8 +51,7 @@ class LevelEvidence:
         failures: What each level's records are worth, in failures of known cause.
         best: The effect that they suggest.
         position, by_position: The part's location plus its family's offset, and how `best` moves with that.
-        origin, by_other: The same for its shape parameters and coefficients, with a column for each. A flexible
-            life's anchor counts as a log age, since it stays at that age whatever the location.
+        origin, by_other: The same for its shape parameters and coefficients, with a column for each.
         bends: How the log of the family's spread moves with each of those. `best` is linear in the spread itself.
         blurs: For the spread of each term that has more levels, the share of its variance that blurs each level here.
     """
@@ -69,7 +68,7 @@ class LevelEvidence:
 
 
 class Effects:
-    """The pooled terms of one part. `values` must hold its parameters as they would be at a location of 0."""
+    """The pooled terms of one part. `values` must hold its shape parameters, coefficients and spreads."""
 
     def __init__(
         self, resolved: ResolvedModel, name: str, evidence: Mapping[Key, LevelEvidence], values: Mapping[Key, Tensor]

@@ -61,6 +61,7 @@ def test_simulated_effects_are_normal_with_the_stated_spread():
         ({"reference": {"lot": "A"}}, "takes no reference"),
         ({"covariates": {"seal": "load + (1 | lot)", "pump": "C(lot)"}}, "both pooled and an ordinary"),
         ({"covariates": "load + (1 | line)"}, "only one level"),
+        ({"family": {"seal": "flexible"}}, "flexible life of 'seal' cannot have"),
         ({"fixed": {"sd(lot)": 0}}, "must be above 0"),
         ({"priors": {"pump.sd(lot)": bm.Between(0.1, 1)}}, "Unknown parameter of pump"),
     ],
