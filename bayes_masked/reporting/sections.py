@@ -14,6 +14,7 @@ from ..model.diagnoses import SYSTEM
 from ..model.model import description
 from ..plots.agreement import draw_probability
 from ..progress import counting
+from ..results.ages import age_grid
 from ..results.conditions import At
 from ..results.fit import Fit
 from ..results.scope import b_life
@@ -27,7 +28,7 @@ from .planning import PlanSections, Terms
 from .section import Section
 from .tables import by_column, count, interval_cells, plain_cells
 
-# A plot says nothing if its bands are on average wider than this: in chance, and in decades of hazard.
+# A plot says nothing if its bands are mostly wider than this: in chance, and in decades of hazard.
 _WIDEST_CHANCE, _WIDEST_DECADES = 0.7, 2.0
 # So few survivors are the remains of a test, not a fleet.
 _LEAST_FLEET = 10
@@ -62,7 +63,10 @@ class Sections:
 
     @property
     def _sample_ages(self) -> np.ndarray:
-        return self.subject.horizon * np.array([0.1, 0.4, 0.7, 1.0])
+        """A few of the ages that the plots cover."""
+        if self.subject.scope.outside:
+            return self.subject.horizon * np.array([0.1, 0.4, 0.7, 1.0])
+        return age_grid(self.fit.data)[10::20]
 
     def _weakest(self) -> Iterator[Section]:
         section = findings.weakest_section(self.subject)
@@ -105,7 +109,7 @@ class Sections:
             section.draw("Reliability", caption, plots.reliability, fit, None, shown, bound=bound, **self.drawing)
         with np.errstate(all="ignore"):
             decades = _widths(np.log10(fit.hazard(self._sample_ages, **self.drawing)[["lower", "upper"]]))
-        if decades.mean() > _WIDEST_DECADES:
+        if decades.median() > _WIDEST_DECADES:
             section.sentences.append("The failure rate is uncertain by a factor of over 100, so it is not drawn.")
         else:
             caption = "The failure rate at each age. A rising curve is wear-out, and a falling one is early failure."
