@@ -24,7 +24,7 @@ KINDS = {"exact": ("pump", "seal", "hose"), "interval": ("pump", "seal", "hose")
 KINDS |= {"defective": ("pump", "seal"), "flexible": ("pump", "seal")}
 # The mean and standard deviation of each parameter's log.
 PRIORS = {"shape": (0.4, 0.5), "scale": (4.6, 0.6), "c": (0.0, 0.6)}
-LOGIT_DEFECTIVE, LOG_DRIFT = (-0.5, 1.0), (np.log(0.22), 1.5)
+LOGIT_DEFECTIVE = (-0.5, 1.0)
 KNOTS = np.sinh(0.27 * np.arange(-13, 10)) / 2.16
 # Those whose drift is ranked too: early, at the anchor, and past the records.
 RANKED_KNOTS = (8, 14, 19)
@@ -44,9 +44,8 @@ def drift_at_knots(pace: float, rng: np.random.Generator) -> np.ndarray:
     """Draw the walk that docs/lives.md describes."""
     widths, middles = np.diff(KNOTS), (KNOTS[1:] + KNOTS[:-1]) / 2
     rises = pace * np.sqrt(widths) / (1 + np.maximum(-middles, 0) / 2) * rng.standard_normal(len(widths))
-    for start, slope_pace in ((0.0, 3 * pace), (0.2, 3.0)):
-        steps = np.diff(np.clip(middles - start, 0, 0.7), prepend=0)
-        rises += widths * np.cumsum(slope_pace * np.sqrt(steps) * rng.standard_normal(len(widths)))
+    steps = np.diff(np.clip(middles - 0.2, 0, 0.7), prepend=0)
+    rises += widths * np.cumsum(3 * np.sqrt(steps) * rng.standard_normal(len(widths)))
     walk = np.append(0, np.cumsum(rises))
     return walk - walk[(KNOTS >= -1.5) & (KNOTS <= 0)].mean()
 
@@ -70,7 +69,7 @@ def make_case(kind: str, rng: np.random.Generator) -> tuple[dict[tuple[str, str]
         truth["pump", "defective"] = special.expit(rng.normal(*LOGIT_DEFECTIVE))
         lives[rng.random(UNITS) > truth["pump", "defective"], 0] = np.inf
     if kind == "flexible":
-        truth["pump", "drift"] = rng.lognormal(*LOG_DRIFT)
+        truth["pump", "drift"] = 0.08 * rng.lognormal(0, 0.95) if rng.random() < 0.47 else 1.25 * rng.lognormal(0, 0.65)
         drift = drift_at_knots(truth["pump", "drift"], rng)
         truth |= {("pump", f"drift_{knot}"): drift[knot - 1] for knot in RANKED_KNOTS}
         lives[:, 0] = drifting_lives(shape[0], scale[0], drift, rng)

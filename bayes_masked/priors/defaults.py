@@ -141,6 +141,8 @@ class Defaults:
         failures = self.failures_among(self._group_of(name))
         average = self.failures_among(self._resolved.components) / len(self._resolved.first_places)
         is_common = failures >= max(_COMMON_FAILURES, _COMMON_SHARE * average)
+        # Where a hazard drifts, the pilot's line may be far from the one that it drifts about.
+        is_common &= not drifts(self._resolved.families[name])
         return _NEAR_CHANCE_IF_COMMON if is_common else _NEAR_CHANCE_IF_RARE
 
     def _group_of(self, name: str) -> Sequence[str]:

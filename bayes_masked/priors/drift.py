@@ -17,14 +17,13 @@ from .sources import Guide
 
 # The name of the unknowns that the drift is made of.
 STEPS = "drift_steps"
-# So wide, because most lives are nearly Weibull and a few are nothing like it.
-LOG_PACE = Mixture.one(math.log(0.22), 1.5)
+# A life is either nearly Weibull or nothing like it. Many failures can then settle which, and few leave both open.
+LOG_PACE = Mixture((0.47, 0.53), (math.log(0.08), math.log(1.25)), (0.95, 0.65))
 # The walk has half its pace this far, in log age, before the anchor. A line that held when units were far younger
 # then says little of how straight it goes on.
 _HALF_PACE = 2.0
-# Past the anchor the slope wanders at this multiple of the pace. From a little further on it also wanders at a pace of
-# its own, whatever the data showed. Both stop once it has had this much log age to wander in.
-_SLOPE_PACE, _OWN_PACE, _OWN_FROM, _WANDERING = 3.0, 3.0, 0.2, 0.7
+# From a little past the anchor the slope wanders too, whatever the data showed: at this pace, between these log ages.
+_SLOPE_PACE, _SLOPE_FROM, _SLOPE_UNTIL = 3.0, 0.2, 0.9
 # The drift averages 0 over the knots from this one to the anchor, which is what gives `scale` a meaning.
 _LEVEL_FROM = -1.5
 # Before the first knot, exposure is counted at these depths.
@@ -99,21 +98,17 @@ class Drift:
 
 
 @cache
-def covariances() -> tuple[np.ndarray, np.ndarray]:
+def _covariances() -> tuple[np.ndarray, np.ndarray]:
     """Return those of the rises from knot to knot: the part that the pace squared multiplies, and the rest."""
     widths, middles = np.diff(KNOTS), (KNOTS[1:] + KNOTS[:-1]) / 2
-
-    def wandering(start: float) -> np.ndarray:
-        spent = np.clip(middles - start, 0.0, _WANDERING)
-        return np.outer(widths, widths) * np.minimum.outer(spent, spent)
-
     walk = np.diag(widths / (1 + np.maximum(-middles, 0) / _HALF_PACE) ** 2)
-    return walk + _SLOPE_PACE**2 * wandering(0.0), _OWN_PACE**2 * wandering(_OWN_FROM)
+    spent = np.clip(middles, _SLOPE_FROM, _SLOPE_UNTIL) - _SLOPE_FROM
+    return walk, _SLOPE_PACE**2 * np.outer(widths, widths) * np.minimum.outer(spent, spent)
 
 
 def _directions(information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the drift for a unit of each step, and the variance that each step has besides the pace squared."""
-    paced, own = covariances()
+    paced, own = _covariances()
     root = np.linalg.cholesky(paced)
     variances, axes = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, own).T))
     sums = np.tri(len(KNOTS), len(KNOTS) - 1, -1)

@@ -88,7 +88,7 @@ def test_the_prior_is_the_walk_that_the_manual_describes(hump):
     prior = bm.sample_prior(hump[1], bm.Model("flexible", fixed={"drift": 0.5}), seed=1).idata.prior
     rises = np.diff([prior[f"drift_{place}"].to_numpy().ravel() for place in range(1, 24)], axis=0)
     widths, middles = np.diff(KNOTS), (KNOTS[1:] + KNOTS[:-1]) / 2
-    slopes = 1.5**2 * np.clip(middles, 0, 0.7) + 3**2 * np.clip(middles - 0.2, 0, 0.7)
+    slopes = 3**2 * np.clip(middles - 0.2, 0, 0.7)
     variances = 0.5**2 * widths / (1 + np.maximum(-middles, 0) / 2) ** 2 + widths**2 * slopes
     assert rises.var(axis=1) == pytest.approx(variances, rel=4 * np.sqrt(2 / rises.shape[1]))
 
