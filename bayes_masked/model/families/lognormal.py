@@ -5,10 +5,12 @@ import math
 import pytensor.tensor as pt
 import scipy
 
-from ...numerics.logspace import Tensor, log_cumulative_from_failed
+from ...numerics.logspace import Tensor
 from ..ranges import REAL
 from .base import Paper, Scale, Shape, Shapes
 from .location_scale import LocationScale
+
+_ROOT_HALF = math.sqrt(0.5)
 
 
 class Lognormal(LocationScale):
@@ -18,12 +20,14 @@ class Lognormal(LocationScale):
     survival_text = "1 - Phi((log t - mu) / sigma)"
 
     def standard(self, z: Tensor) -> tuple[Tensor, Tensor]:
-        early = z < 0
-        log_scaled_tail = pt.log(pt.erfcx(pt.switch(early, -z, z) / math.sqrt(2)) / 2)
-        log_kernel = -z * z / 2
+        early, log_kernel = z < 0, z * z * -0.5
+        log_scaled_tail = pt.log(pt.erfcx(z * pt.switch(early, -_ROOT_HALF, _ROOT_HALF))) - math.log(2)
         log_tail = log_scaled_tail + log_kernel
-        log_cumulative = pt.switch(early, log_cumulative_from_failed(log_tail), pt.log(-log_tail))
-        log_hazard = pt.switch(early, log_kernel - pt.log1p(-pt.exp(log_tail)), -log_scaled_tail)
+        # An early tail below this is the cumulative hazard itself.
+        held = pt.maximum(log_tail, -36.0)
+        log_working = pt.log1mexp(held)
+        log_cumulative = pt.log(-pt.switch(early, log_working, log_tail)) + pt.switch(early, log_tail - held, 0.0)
+        log_hazard = pt.switch(early, log_kernel - log_working, -log_scaled_tail)
         return log_cumulative, log_hazard - math.log(2 * math.pi) / 2
 
     def log_mean(self, shapes: Shapes) -> Tensor:

@@ -6,6 +6,7 @@ called slots. An instruction's words are an operation, the rows and columns of a
 offset and the row step may be negative, and the column step is 0 or 1.
 
     ACCUMULATE         out += a * b, where a zero in `a` wins over an infinity in `b`
+    ASSIGN             out = a * b, likewise
     ADD, SUBTRACT,
     MULTIPLY           out = a + b, a - b or a * b
     EXP                out = exp(a)
@@ -40,8 +41,8 @@ ARGUMENT = 15
 # The interpreter tells the first four operations, and the scalar functions, from the rest by the size of their codes.
 ACCUMULATE, ADD, SUBTRACT, MULTIPLY = range(4)
 EXP, AT_MOST, AT_LEAST, SELECT, LOGSUMEXP, ZERO, GATHER, SCATTER, INVERT, REPEAT = range(4, 14)
-LOCATE, LOOK_UP, DEPOSIT = range(14, 17)
-FIRST_SCALAR = 17
+ASSIGN, LOCATE, LOOK_UP, DEPOSIT = range(14, 18)
+FIRST_SCALAR = 18
 
 
 class Scalar(IntEnum):
@@ -62,6 +63,7 @@ class Scalar(IntEnum):
     Erfc = auto()
     Erfcx = auto()
     Tanh = auto()
+    # From here on they have a second operand, or no derivative.
     Maximum = auto()
     GammaLogCumulative = auto()
     LT = auto()
@@ -87,7 +89,7 @@ class Reach(IntEnum):
 # For each operation, the reach of out, a, b and c.
 REACHES: dict[int, tuple[Reach, Reach, Reach, Reach]] = {
     ACCUMULATE: (Reach.STEPPED, Reach.STEPPED, Reach.STEPPED, Reach.NONE),
-    **dict.fromkeys((ADD, SUBTRACT, MULTIPLY), (Reach.RUN, Reach.STEPPED, Reach.STEPPED, Reach.NONE)),
+    **dict.fromkeys((ADD, SUBTRACT, MULTIPLY, ASSIGN), (Reach.RUN, Reach.STEPPED, Reach.STEPPED, Reach.NONE)),
     EXP: (Reach.RUN, Reach.RUN, Reach.NONE, Reach.NONE),
     **dict.fromkeys((AT_MOST, AT_LEAST), (Reach.RUN, Reach.RUN, Reach.ONE, Reach.RUN)),
     SELECT: (Reach.RUN, Reach.STEPPED, Reach.STEPPED, Reach.STEPPED),

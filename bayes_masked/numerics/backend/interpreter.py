@@ -10,9 +10,10 @@ from numba.core.ccallback import CFunc
 from ..fixed_point import MOST_STEPS, TOLERANCE
 from . import instructions as ins
 from .cache import compile_cached
-from .instructions import Scalar
+from .elementary import exp, log
+from .functions import apply, fill
 from .intrinsics import DOUBLES, Doubles, Integers, doubles_at, exchange, integers_at
-from .special import digamma, erfcx, exp, gamma_log_cumulative, inner
+from .special import inner
 
 # The words of the header, which tells `_run` where a tape's parts are.
 CODE = 0  # the address of the instructions
@@ -33,61 +34,6 @@ _NOT_FINITE = 3  # a status that nutpie takes for a divergence, and not for a fa
 _summing = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc"})
 
 
-@inner
-def _scalar(code: int, a: float, b: float) -> tuple[float, float, float]:
-    """Return a function's value and its derivatives by `a` and by `b`."""
-    if code == Scalar.TrueDiv:
-        inverse = 1 / b
-        return a / b, inverse, -a * inverse * inverse
-    if code == Scalar.Log:
-        return math.log(a), 1 / a, 0.0
-    if code == Scalar.Log1p:
-        return math.log1p(a), 1 / (1 + a), 0.0
-    if code == Scalar.Expm1:
-        return math.expm1(a), math.exp(a), 0.0
-    if code == Scalar.Sqrt:
-        return math.sqrt(a), 0.5 / math.sqrt(a), 0.0
-    if code == Scalar.Pow:
-        return a**b, b * a ** (b - 1), a**b * math.log(a) if a > 0 else 0.0
-    if code == Scalar.Abs:
-        return abs(a), math.copysign(1.0, a), 0.0
-    if code == Scalar.Sigmoid:
-        return 1 / (1 + math.exp(-a)), 1 / (2 + math.exp(a) + math.exp(-a)), 0.0
-    if code == Scalar.Softplus:
-        small = math.exp(-abs(a))
-        return (a if a > 0 else 0.0) + math.log1p(small), (1.0 if a > 0 else small) / (1 + small), 0.0
-    if code == Scalar.Log1mexp:
-        if a < -0.1:
-            small = math.exp(a)
-            return math.log1p(-small) if small < 0.01 else math.log(1 - small), small / (small - 1), 0.0
-        gap = math.expm1(a)
-        return math.log(-gap), (1 + gap) / gap, 0.0
-    if code == Scalar.GammaLn:
-        return math.lgamma(a), digamma(a), 0.0
-    if code == Scalar.Erf:
-        return math.erf(a), 2 / math.sqrt(math.pi) * math.exp(-a * a), 0.0
-    if code == Scalar.Erfc:
-        return math.erfc(a), -2 / math.sqrt(math.pi) * math.exp(-a * a), 0.0
-    if code == Scalar.Erfcx:
-        value, slope = erfcx(a)
-        return value, slope, 0.0
-    if code == Scalar.Tanh:
-        return math.tanh(a), 1 / math.cosh(a) ** 2, 0.0
-    if code == Scalar.Maximum:
-        return (b, 0.0, 1.0) if a < b or b != b else (a, 1.0, 0.0)
-    if code == Scalar.GammaLogCumulative:
-        return gamma_log_cumulative(a, b)
-    if code == Scalar.Sign:
-        return math.copysign(1.0, a) if a else 0.0, 0.0, 0.0
-    if code == Scalar.LT:
-        return 1.0 if a < b else 0.0, 0.0, 0.0
-    if code == Scalar.LE:
-        return 1.0 if a <= b else 0.0, 0.0, 0.0
-    if code == Scalar.EQ:
-        return 1.0 if a == b else 0.0, 0.0, 0.0
-    return math.nan, math.nan, math.nan
-
-
 @_summing
 def _accumulate(size: int, out: Doubles, out_step: int, a: Doubles, a_step: int, b: Doubles, b_step: int) -> None:
     """Add a * b to out. A zero in `a` wins over an infinity in `b`, so an unused branch cannot spoil a gradient."""
@@ -97,6 +43,10 @@ def _accumulate(size: int, out: Doubles, out_step: int, a: Doubles, a_step: int,
             for i in range(size):
                 total += a[i]
             total = total * b[0] if total != 0 else 0.0
+        elif a_step == 1:
+            for i in range(size):
+                product = a[i] * b[i]
+                total += product if a[i] != 0 else 0.0
         else:
             for i in range(size):
                 product = a[i * a_step] * b[i * b_step]
@@ -117,6 +67,23 @@ def _accumulate(size: int, out: Doubles, out_step: int, a: Doubles, a_step: int,
 
 
 @inner
+def _assign(size: int, out: Doubles, a: Doubles, a_step: int, b: Doubles, b_step: int) -> None:
+    if a_step == 1 and b_step == 0:
+        factor = b[0]
+        for i in range(size):
+            out[i] = a[i] * factor if a[i] != 0 else 0.0
+    elif a_step == 1:
+        for i in range(size):
+            product = a[i] * b[i]
+            out[i] = product if a[i] != 0 else 0.0
+    else:
+        factor = a[0]
+        for i in range(size):
+            product = factor * b[i * b_step]
+            out[i] = product if factor != 0 else 0.0
+
+
+@inner
 def _arithmetic(code: int, size: int, out: Doubles, a: Doubles, a_step: int, b: Doubles, b_step: int) -> None:
     """Add, subtract or multiply, with a loop for each common layout so that each is vectorised."""
     sign = -1.0 if code == ins.SUBTRACT else 1.0
@@ -131,16 +98,36 @@ def _arithmetic(code: int, size: int, out: Doubles, a: Doubles, a_step: int, b: 
     elif code == ins.MULTIPLY:
         for i in range(size):
             out[i] = a[i * a_step] * b[i * b_step]
+    elif a_step == 0 and b_step == 1:
+        constant = a[0]
+        for i in range(size):
+            out[i] = constant + sign * b[i]
     else:
         for i in range(size):
             out[i] = a[i * a_step] + sign * b[i * b_step]
 
 
 @inner
+def _select(size: int, out: Doubles, a: Doubles, a_step: int, b: Doubles, b_step: int, c: Doubles, c_step: int) -> None:
+    if not c_step:
+        fill(size, out, a if c[0] else b, a_step if c[0] else b_step)
+        return
+    fill(size, out, b, b_step)
+    if a_step:
+        for i in range(size):
+            chosen, otherwise = a[i], out[i]
+            out[i] = chosen if c[i] else otherwise
+    else:
+        chosen = a[0]
+        for i in range(size):
+            otherwise = out[i]
+            out[i] = chosen if c[i] else otherwise
+
+
+@inner
 def _exponentials(size: int, out: Doubles, a: Doubles) -> None:
+    fill(size, out, a, 1)
     for i in range(size):
-        out[i] = a[i]
-    for i in range(size):  # in place, where the compiler need not fear that two arrays overlap
         out[i] = exp(out[i])
 
 
@@ -156,14 +143,14 @@ def _logsumexp(rows: int, size: int, out: Doubles, a: Doubles, row_step: int, sh
     for row in range(rows):
         for i in range(size):
             shares[row * size + i] = a[row * row_step + i] - out[i]
-    _exponentials(rows * size, shares, shares)
+    for i in range(rows * size):
+        shares[i] = exp(shares[i])
     for row in range(rows):
         for i in range(size):
             totals[i] += shares[row * size + i]
     for i in range(size):
-        if totals[i] != 1:
-            out[i] += math.log(totals[i])
-            totals[i] = 1 / totals[i] if totals[i] else 0.0
+        out[i] += log(totals[i])
+        totals[i] = 1 / totals[i] if totals[i] else 0.0
     for row in range(rows):
         for i in range(size):
             shares[row * size + i] *= totals[i]
@@ -256,8 +243,10 @@ def _execute(code_address: int, length: int, indices: Integers, memory_address: 
             elif code <= ins.MULTIPLY:
                 _arithmetic(code, size, out, a, a_step, b, b_step)
             elif code >= ins.FIRST_SCALAR:
-                for i in range(size):
-                    out[i], c[i], c[rows * size + i] = _scalar(code, a[i * a_step], b[i * b_step])
+                by_b = word[ins.C_OFFSET] + row * word[ins.C_ROW_STEP] + rows * size
+                apply(code, size, out, a, a_step, b, b_step, c, doubles_at(memory_address + WORD_BYTES * by_b))
+            elif code == ins.ASSIGN:
+                _assign(size, out, a, a_step, b, b_step)
             elif code == ins.EXP:
                 _exponentials(size, out, a)
             elif code in (ins.AT_MOST, ins.AT_LEAST):
@@ -267,8 +256,7 @@ def _execute(code_address: int, length: int, indices: Integers, memory_address: 
                     value = a[i]
                     out[i], c[i] = (limit, 0.0) if side * value > side * limit else (value, 1.0)
             elif code == ins.SELECT:
-                for i in range(size):
-                    out[i] = a[i * a_step] if c[i * c_step] else b[i * b_step]
+                _select(size, out, a, a_step, b, b_step, c, c_step)
             elif code == ins.LOGSUMEXP:
                 _logsumexp(rows, size, out, a, word[ins.A_ROW_STEP], b, c)
             elif code == ins.ZERO:

@@ -70,6 +70,8 @@ def _slots(tape: Tape, value: _Value) -> Slots:
 def _lower_node(tape: Tape, node: Apply, arguments: Sequence[_Value]) -> Sequence[_Value]:
     op, kind = node.op, type(node.op).__name__
     first, *others = arguments
+    if isinstance(op, Elemwise) and (quicker := _lower_power(tape, node, arguments)):
+        return [quicker]
     if isinstance(op, Elemwise):
         return [_lower_elementwise(tape, node, [_slots(tape, argument) for argument in arguments])]
     if kind in _PASSES_FIRST_INPUT:
@@ -131,6 +133,22 @@ def _lower_reduction(tape: Tape, kind: str, operand: Slots, axes: Sequence[int])
     layers = [Slots(np.asarray(moved[place]), operand.active) for place in np.ndindex(moved.shape[: len(axes)])]
     code = Scalar.Maximum if kind == "Max" else ins.MULTIPLY
     return reduce(lambda left, right: tape.elementwise(code, left, right), layers)
+
+
+def _lower_power(tape: Tape, node: Apply, arguments: Sequence[_Value]) -> Slots | None:
+    """Replace the usual powers, which cost ten times as much as a product."""
+    base, exponent = arguments[0], arguments[-1]
+    if type(node.op.scalar_op).__name__ != "Pow" or isinstance(exponent, Slots) or np.size(exponent) != 1:
+        return None
+    assert isinstance(base, Slots)
+    match np.asarray(exponent).item():
+        case 2:
+            return tape.elementwise(ins.MULTIPLY, base, base)
+        case 0.5:
+            return tape.elementwise(Scalar.Sqrt, base)
+        case -0.5:
+            return tape.elementwise(Scalar.TrueDiv, tape.constant(1.0), tape.elementwise(Scalar.Sqrt, base))
+    return None
 
 
 def _lower_elementwise(tape: Tape, node: Apply, operands: list[Slots]) -> Slots:

@@ -8,35 +8,12 @@ from numba import types
 from numba.core.ccallback import CFunc
 
 from .cache import compile_cached
-from .intrinsics import DOUBLES, Doubles, from_bits, to_bits
+from .elementary import exp, inlined, log, log1mexp
+from .intrinsics import DOUBLES, Doubles
 
 inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
-_inlined = numba.njit(
-    error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, fastmath={"contract"}
-)
-
 _MOST_TERMS = 20_000
-# log(2) in two parts, the first of which times any exponent is exact.
-_LOG_2, _LOG_2_REST = 0.6931471803691238, 1.9082149292705877e-10
-# Adding this rounds a number to a whole one, and leaves that in the lowest bits.
-_ROUNDER = 1.5 * 2.0**52
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-
-
-@_inlined
-def exp(x: float) -> float:
-    """The exponential, without branches or calls, so that a loop over it is vectorised: the C library's is not."""
-    shifted = x * (1 / math.log(2)) + _ROUNDER
-    power = shifted - _ROUNDER
-    r = x - power * _LOG_2 - power * _LOG_2_REST
-    c, square = _EXP_SERIES, r * r
-    odd = (((((c[0] * square + c[2]) * square + c[4]) * square + c[6]) * square + c[8]) * square + c[10]) * square + 1
-    even = (((((c[1] * square + c[3]) * square + c[5]) * square + c[7]) * square + c[9]) * square + c[11]) * square
-    two_to_the_power = from_bits((to_bits(shifted) + 1023) << 52)  # a double's exponent is biased, above 52 bits
-    value = (1 + (odd * r + even)) * two_to_the_power
-    value = 0.0 if x < -708 else value
-    return math.inf if x > 709 else value
 
 
 @inner
@@ -52,28 +29,20 @@ def digamma(x: float) -> float:
 
 
 @inner
-def erfcx(x: float) -> tuple[float, float]:
-    """Return exp(x^2) erfc(x) and its derivative."""
-    if x < 25:
-        value = math.exp(x * x) * math.erfc(x)
-        return value, 2 * x * value - 2 / math.sqrt(math.pi)
-    y = 0.5 / (x * x)
-    excess = -y * (1 - 3 * y * (1 - 5 * y * (1 - 7 * y * (1 - 9 * y * (1 - 11 * y)))))
-    return (1 + excess) / (x * math.sqrt(math.pi)), 2 * excess / math.sqrt(math.pi)
-
-
-@inner
-def _lower_series(shape: float, x: float) -> tuple[float, float]:
-    """Return the log of sum(x^n / ((shape + 1) ... (shape + n))) and its derivative by shape."""
-    term, total, harmonic, slope = 1.0, 1.0, 0.0, 0.0
+def _terms_needed(shape: float, x: float) -> int:
+    """Count the terms of the series sum(x^n / ((shape + 1) ... (shape + n))) that matter."""
+    term = 1.0
     for n in range(1, _MOST_TERMS):
         term *= x / (shape + n)
-        harmonic += 1 / (shape + n)
-        total += term
-        slope -= term * harmonic
-        if term < 1e-17 * total:
-            return math.log(total), slope / total
-    return math.nan, math.nan
+        if term < 1e-17:
+            return n
+    return _MOST_TERMS
+
+
+@inlined
+def _one_more_term(series: float, by_shape: float, x: float, inverse: float) -> tuple[float, float]:
+    """Take a step of Horner's rule on that series, from its last term back, with its derivative by shape."""
+    return 1 + x * inverse * series, x * inverse * (by_shape - inverse * series)
 
 
 @inner
@@ -84,19 +53,43 @@ def _upper_fraction(shape: float, x: float) -> tuple[float, float]:
     """
     b = x + 1 - shape
     c, dc, d, dd = math.inf, 0.0, 1 / b, 1 / b / b
-    log_value, slope = -math.log(b), 1 / b
+    value, slope = 1 / b, 1 / b
     for n in range(1, _MOST_TERMS):
         a = -n * (n - shape)
         b += 2
         below, dbelow = a * d + b, n * d + a * dd - 1
         d, dd = 1 / below, -dbelow / below / below
         c, dc = b + a / c, n / c - a * dc / c / c - 1
-        change, dchange = math.log(c * d), dc / c + dd / d
-        log_value += change
+        factor, dchange = c * d, dc / c + dd / d
+        value *= factor
         slope += dchange
-        if abs(change) < 1e-15 and abs(dchange) < 1e-15:
-            return log_value, slope
+        if abs(factor - 1) < 1e-15 and abs(dchange) < 1e-15:
+            return math.log(value), slope
     return math.nan, math.nan
+
+
+@inlined
+def _early(
+    shape: float, log_x: float, x: float, series: float, dseries: float, log_gamma: float, slope: float
+) -> tuple[float, float, float]:
+    """Finish from the series. `log_gamma` and its `slope` are those at the shape plus 1."""
+    log_failed = shape * log_x - x - log_gamma + log(series)
+    log_working, slope_of_working = log1mexp(log_failed)
+    is_tiny = log_failed < -36
+    factor = 1.0 if is_tiny else slope_of_working / log_working
+    value = log_failed if is_tiny else log(-log_working)
+    return value, factor * (log_x - slope + dseries / series), factor * shape / series
+
+
+@inner
+def _late(shape: float, log_x: float, log_gamma: float, slope: float) -> tuple[float, float, float]:
+    """Use the continued fraction. `log_gamma` and its `slope` are those at the shape."""
+    if log_x > 600:
+        return log_x, 0.0, 1.0
+    x = math.exp(log_x)
+    log_fraction, dfraction = _upper_fraction(shape, x)
+    cumulative = -(shape * log_x - x - log_gamma + log_fraction)
+    return math.log(cumulative), -(log_x - slope + dfraction) / cumulative, math.exp(-log_fraction) / cumulative
 
 
 @inner
@@ -104,23 +97,45 @@ def gamma_log_cumulative(shape: float, log_x: float) -> tuple[float, float, floa
     """Return the standard gamma's log cumulative hazard at exp(log_x), and its derivatives by shape and log_x."""
     if not (0 < shape < math.inf) or log_x != log_x:
         return math.nan, math.nan, math.nan
-    if log_x > 600:
-        return log_x, 0.0, 1.0
     x = math.exp(log_x)
-    log_kernel, dkernel = shape * log_x - x - math.lgamma(shape), log_x - digamma(shape)
     if x >= shape + 1:
-        log_fraction, dfraction = _upper_fraction(shape, x)
-        cumulative = -(log_kernel + log_fraction)
-        return math.log(cumulative), -(dkernel + dfraction) / cumulative, math.exp(-log_fraction) / cumulative
-    log_series, dseries = _lower_series(shape, x)
-    log_failed = log_kernel - math.log(shape) + log_series
-    by_shape, by_log_x = dkernel - 1 / shape + dseries, shape * math.exp(-log_series)
-    if log_failed < -36:
-        return log_failed, by_shape, by_log_x
-    failed = math.exp(log_failed)
-    cumulative = -math.log1p(-failed)
-    factor = failed / (1 - failed) / cumulative
-    return math.log(cumulative), factor * by_shape, factor * by_log_x
+        return _late(shape, log_x, math.lgamma(shape), digamma(shape))
+    terms = _terms_needed(shape, x)
+    if terms == _MOST_TERMS:
+        return math.nan, math.nan, math.nan
+    series, dseries = 1.0, 0.0
+    for n in range(terms, 0, -1):
+        series, dseries = _one_more_term(series, dseries, x, 1 / (shape + n))
+    return _early(shape, log_x, x, series, dseries, math.lgamma(shape + 1), digamma(shape + 1))
+
+
+@inner
+def gamma_log_cumulatives(
+    size: int, shape: float, log_x: Doubles, out: Doubles, by_shape: Doubles, by_log_x: Doubles
+) -> None:
+    """Do the same for a run of ages under one shape, summing all their series together."""
+    xs, largest = by_log_x, 0.0
+    for i in range(size):
+        x = exp(log_x[i])
+        xs[i], out[i], by_shape[i] = x if x < shape + 1 else 0.0, 1.0, 0.0
+    for i in range(size):
+        largest = max(largest, xs[i])
+    terms = _terms_needed(shape, largest) if 0 < shape < math.inf else _MOST_TERMS
+    if terms == _MOST_TERMS:
+        for i in range(size):
+            out[i], by_shape[i], by_log_x[i] = gamma_log_cumulative(shape, log_x[i])
+        return
+    for n in range(terms, 0, -1):
+        inverse = 1 / (shape + n)
+        for i in range(size):
+            out[i], by_shape[i] = _one_more_term(out[i], by_shape[i], xs[i], inverse)
+    log_gamma, slope = math.lgamma(shape + 1), digamma(shape + 1)
+    for i in range(size):
+        out[i], by_shape[i], by_log_x[i] = _early(shape, log_x[i], xs[i], out[i], by_shape[i], log_gamma, slope)
+    log_gamma, slope, log_border = math.lgamma(shape), digamma(shape), math.log1p(shape) - 1e-12
+    for i in range(size):
+        if log_x[i] > log_border:
+            out[i], by_shape[i], by_log_x[i] = _late(shape, log_x[i], log_gamma, slope)
 
 
 def _gamma_loop(size: int, shape: Doubles, log_x: Doubles, out: Doubles) -> None:

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import instructions as ins
+from .adjoints import streamlined
 from .bounds import check_bounds
 from .instructions import UNUSED, Grid, Instruction, View, instruction
+
+_WORTH_AN_INSTRUCTION = 100
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class Tape:
         self.backward: list[Instruction] = []
         self.constants: list[tuple[int, np.ndarray]] = []
         self.indices: list[np.ndarray] = []
+        self._active_arrays: list[range] = []
         self._index_count = 0
         self._scalars: dict[float, int] = {}
 
@@ -74,6 +78,7 @@ class Tape:
     def reserve(self, shape: tuple[int, ...], active: bool = False) -> Slots:
         size = math.prod(shape)
         if active:
+            self._active_arrays.append(range(self.high, self.high + size))
             self.high += size
         offset = self.high - size if active else self._allocate(size)
         return Slots(np.arange(offset, offset + size).reshape(shape), active)
@@ -133,6 +138,9 @@ class Tape:
         return result
 
     def logsumexp(self, operand: Slots, axes: Sequence[int]) -> Slots:
+        if operand.index.ndim == 3 and tuple(axes) == (1,) and operand.index[0].size > _WORTH_AN_INSTRUCTION:
+            slabs = [self.logsumexp(Slots(slab, operand.active), [0]) for slab in operand.index]  # with no gather
+            return Slots(np.stack([slab.index for slab in slabs]), operand.active)
         index, kept = _reduced_first(operand.index, axes)
         grid = Grid(*index.shape)
         if grid.rows == 1:
@@ -199,19 +207,22 @@ class Tape:
         if gradient_by is None:
             code, memory = _matrix(self.forward), range(self.low, self.high)
         else:
-            code = self._code_with_gradient(results[0])
+            code = self._code_with_gradient(results[0], gradient_by)
             memory = range(self.low, self.high + self.size)
             outputs.append(gradient_by.index.ravel() + self.size)
         return CheckedTape(code, _joined(self.indices), _joined(outputs), memory, self.constants)
 
-    def _code_with_gradient(self, scalar: Slots) -> np.ndarray:
+    def _code_with_gradient(self, scalar: Slots, inputs: Slots) -> np.ndarray:
         one = self._number(1.0)  # the last slot to be taken: only now is `size` known
-        self._zero(self.size, self.high)
-        seed = View(self.size + scalar.index.item())
-        self.forward.append(instruction(ins.ACCUMULATE, Grid(1, 1), seed, one, one))
-        backward = _matrix(self.backward[::-1])
-        backward[:, [ins.OUT_OFFSET, ins.A_OFFSET]] += self.size  # on the way back, these two views are of adjoints
-        return np.concatenate([_matrix(self.forward), backward])
+        seeding = instruction(ins.ACCUMULATE, Grid(1, 1), View(scalar.index.item()), one, one)
+        arrays = [array for array in self._active_arrays if array.start > inputs.first]
+        written = _matrix([seeding, *self.backward[::-1]])
+        clearing, backward = streamlined(written, arrays, _joined(self.indices), self.high, one)
+        # On the way back, `out` and `a` are views of adjoints.
+        clearing[:, ins.OUT_OFFSET] += self.size
+        backward[:, ins.OUT_OFFSET] += self.size
+        backward[1:, ins.A_OFFSET] += self.size
+        return np.concatenate([_matrix(self.forward), clearing, backward])
 
     def _apply(self, code: int, grid: Grid, out: View, a: View, b: View | None = None, c: View = UNUSED) -> list[View]:
         """Write an elementwise instruction, and return where it leaves its derivatives by `a` and by `b`."""

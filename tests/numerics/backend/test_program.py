@@ -8,6 +8,7 @@ from bayes_masked.numerics.backend.instructions import LOGSUMEXP, OPERATION
 from bayes_masked.numerics.backend.program import Program, gamma_log_cumulative_arrays
 from bayes_masked.numerics.evaluate import NumpyFunction
 from bayes_masked.numerics.fixed_point import solve_increasing
+from bayes_masked.numerics.gamma_op import gamma_log_cumulative
 from bayes_masked.numerics.optimise import maximise
 
 UNCOMPILED = pytensor.Mode("py", "fast_compile")
@@ -25,6 +26,9 @@ GRAPHS = {
     "sums": lambda x: (x[:4] * GRID).sum(axis=0) * (x[:3, None] * GRID).sum(axis=1)[:, None] + x.max(),
     "logsumexp": lambda x: pt.logsumexp(pt.stack([x[:4] * GRID, x[1] + GRID, -np.inf * GRID]), axis=(0, 2)),
     "moves": lambda x: pt.concatenate([(x[:4] * GRID).T[::-1], x[np.array([[4, 0, 0]])]]).reshape((3, 5)) * x,
+    "long arrays, used once and twice": lambda x: (
+        lambda line: pt.logsumexp((pt.exp(line + 1) - line[::-1] + x[2] + 2).reshape((2, 3, 40)), axis=1) * line[:40]
+    )(x[0] * np.linspace(0, 1, 240) - x[1]),
     "look-up": lambda x: (x[:4] ** 2)[pt.searchsorted(np.array([0.3, 0.8, 1.1]), x[0] * GRID, side="right")] * GRID,
     "three axes": lambda x: pt.logaddexp(x[:2, None, None] * GRID, x[2:5, None]).sum(axis=1),
 }
@@ -102,3 +106,34 @@ def test_climbs_many_curved_valleys_at_once():
     climbs = maximise(program, np.tile([-1.2, 1.0], (9, 1)), goals)
     assert climbs.converged.all()
     np.testing.assert_allclose(climbs.points, np.hstack([goals, goals**2]), atol=1e-5)
+
+
+WIDE = np.concatenate([np.geomspace(1e-320, 1e308, 2001), np.linspace(0, 40, 2001), [np.inf, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "points"),
+    [
+        (pt.log, np.log, [*WIDE, -1.0, *(1 + np.geomspace(1e-16, 0.5, 200))]),
+        (pt.log1p, np.log1p, [*WIDE, *-WIDE]),
+        (pt.expm1, np.expm1, [*WIDE, *-WIDE]),
+        (pt.softplus, lambda x: np.logaddexp(0, x), [*WIDE, *-WIDE]),
+        (pt.log1mexp, lambda x: np.where(x < -1, np.log1p(-np.exp(x)), np.log(-np.expm1(x))), -WIDE),
+        (pt.erfcx, special.erfcx, WIDE[WIDE < 1e300]),
+    ],
+    ids=["log", "log1p", "expm1", "softplus", "log1mexp", "erfcx"],
+)
+def test_vectorised_functions_keep_their_digits_everywhere(ours, theirs, points):
+    x = pt.dvector()
+    with np.errstate(all="ignore"):
+        expected = theirs(np.array(points))
+    np.testing.assert_allclose(Program({x: len(points)}, [ours(x)])([points])[0], expected, rtol=2e-14, atol=1e-300)
+
+
+@pytest.mark.parametrize("shape", [1e-4, 0.3, 2.5, 400.0])
+def test_a_run_of_gamma_ages_matches_each_alone(shape):
+    x, log_ages = pt.dvector(), np.concatenate([np.linspace(-50, 9, 300), np.log(shape + np.array([0.999, 1, 1.001]))])
+    values = gamma_log_cumulative(x[0], x[1] + log_ages)
+    alone = gamma_log_cumulative_arrays(shape, log_ages)
+    np.testing.assert_allclose(Program({x: 2}, [values])([[shape, 0]])[0], alone[0], rtol=1e-10)
+    np.testing.assert_allclose(Program({x: 2}, [values.sum()], gradient=True)([[shape, 0]])[0], alone.sum(axis=1))
