@@ -1,45 +1,83 @@
 """Replace a great many ages by a few weighted ones.
 
 For one diagnosis and one covariate pattern, a term is the sum of a smooth function of log age over the records.
-Gauss quadrature on their empirical distribution, panel by panel, gives that sum for any such function.
+Gauss quadrature on their empirical distribution, panel by panel, gives that sum for any such function. With a
+continuous covariate, or intervals that all differ, the sum is in several dimensions, and a weighted subset gives it.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model.families.flexible import KNOTS, drifts
-from ..model.resolved import ResolvedModel
 from ..model.watching import Watching
 from ..numerics.gauss import gauss_rules
+from ..numerics.subsets import weighted_subset
 from .logp import Likelihood
-from .terms import LEAST_ROWS_TO_SUMMARISE, Term, joined
+from .terms import LEAST_ROWS_TO_SUMMARISE, Term, distinct, joined
 
 FINE_PANELS = 32
 _FEW = 100
 _ORDER = 4
 _BINS = 4096
+# A column of the design with more values than this is continuous.
+_MOST_LEVELS = 24
+# How much a standard deviation of a covariate is taken to matter, beside a unit of log age.
+_COVARIATE_UNIT = 0.7
+_LEAST_FOR_A_SUBSET = 60
 _COARSE_PANELS = (1, 2, 3, 4, 6, 9, 14, 22)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What a summary must respect.
+
+    Attributes:
+        corners: The log ages of the knots of flexible lives that no covariate moves. No panel may span one.
+        continuous: Each pattern's values in the continuous columns of the design, scaled.
+        discrete: Numbers each pattern by its values in the other columns.
+    """
+
+    corners: np.ndarray
+    continuous: np.ndarray
+    discrete: np.ndarray
+
+    @classmethod
+    def of(cls, likelihood: Likelihood) -> "_Layout":
+        resolved, design = likelihood.resolved, likelihood.design
+        fixed = any(drifts(family) and not resolved.coefficients(name) for name, family in resolved.families.items())
+        corners = KNOTS + Watching.of(resolved).log_anchor if fixed else np.zeros(0)
+        places = [
+            place for place in range(len(resolved.design.columns)) if len(np.unique(design[:, place])) > _MOST_LEVELS
+        ]
+        continuous = _COVARIATE_UNIT * design[:, places] / resolved.design.deviation[places]
+        return cls(corners, continuous, distinct(np.zeros(len(design)), *np.delete(design, places, axis=1).T)[1])
+
+    def suits_gauss(self, term: Term) -> np.ndarray:
+        has_one_age = ((term.start == term.end) | (term.start == 0)) & np.isinf(term.cutoff)
+        return has_one_age & (not self.continuous.size)
 
 
 def compressed(likelihood: Likelihood, panels: int) -> Likelihood:
     """Summarise every long term. If none gets much shorter, return the likelihood itself."""
-    terms, corners = [], _corners(likelihood.resolved)
+    terms, layout = [], _Layout.of(likelihood)
     for term in likelihood.terms:
-        summary = _summarised(term, panels, corners) if len(term) >= LEAST_ROWS_TO_SUMMARISE else term
+        summary = _summarised(term, panels, layout) if len(term) >= LEAST_ROWS_TO_SUMMARISE else term
         terms.append(summary if len(summary) < len(term) else term)
     return likelihood.with_terms(terms) if sum(map(len, terms)) < 0.9 * likelihood.size else likelihood
 
 
 def coarsened(fine: Likelihood, probes: np.ndarray, tolerance: float) -> Likelihood:
     """Give each group the fewest panels whose error varies by less than its share of a tolerance across the probes."""
-    terms, corners = [], _corners(fine.resolved)
+    terms, layout = [], _Layout.of(fine)
     for term in fine.terms:
-        if len(term) < _FEW or len(_summarised(term, 1, corners)) > len(term) / 2:
+        if len(term) < _FEW or len(_summarised(term, 1, layout)) > len(term) / 2:
             terms.append(term)
             continue
-        choices = [*(_summarised(term, panels, corners) for panels in _COARSE_PANELS), term]
+        choices = [*(_summarised(term, panels, layout) for panels in _COARSE_PANELS), term]
         everything = joined(choices)
         choice = np.repeat(np.arange(len(choices)), list(map(len, choices)))
-        keys = np.where(_has_one_age(everything), _group_keys(everything, len(fine.design)), -1)
+        keys = np.where(layout.suits_gauss(everything), _group_keys(everything, len(fine.design)), -1)
         group = np.unique(keys, return_inverse=True)[1]
         cells, groups = group * len(choices) + choice, group.max() + 1
         values = fine.with_terms([everything]).entries_at(probes) * everything.count
@@ -53,28 +91,36 @@ def coarsened(fine: Likelihood, probes: np.ndarray, tolerance: float) -> Likelih
     return fine.with_terms(terms)
 
 
-def _has_one_age(term: Term) -> np.ndarray:
-    return ((term.start == term.end) | (term.start == 0)) & np.isinf(term.cutoff)
-
-
 def _group_keys(term: Term, patterns: int) -> np.ndarray:
     return term.diagnosis * patterns + term.pattern
 
 
-def _corners(resolved: ResolvedModel) -> np.ndarray:
-    """Return the log ages of the knots of flexible lives that no covariate moves. No panel may span one."""
-    fixed = any(drifts(family) and not resolved.coefficients(name) for name, family in resolved.families.items())
-    return KNOTS + Watching.of(resolved).log_anchor if fixed else np.zeros(0)
+def _summarised(term: Term, panels: int, layout: _Layout) -> Term:
+    suitable = layout.suits_gauss(term)
+    parts = [_by_gauss(term.take(suitable), panels, layout.corners)] if suitable.any() else []
+    return joined([*parts, *([] if suitable.all() else [_by_subsets(term.take(~suitable), panels, layout)])])
 
 
-def _summarised(term: Term, panels: int, corners: np.ndarray) -> Term:
-    suitable = _has_one_age(term)
-    if not suitable.all():
-        return (
-            joined([_summarised(term.take(suitable), panels, corners), term.take(~suitable)])
-            if suitable.any()
-            else term
-        )
+def _by_subsets(term: Term, panels: int, layout: _Layout) -> Term:
+    ages = np.column_stack([term.start, np.where(term.end > term.start, term.end, 0.0), term.cutoff])
+    are_ages = (ages > 0) & np.isfinite(ages)
+    log_ages = np.log(np.where(are_ages, ages, 1.0))
+    # An interval's log chance is smooth in the log of its width, however narrow, and not in its end.
+    spans = are_ages[:, 0] & are_ages[:, 1]
+    log_ages[spans, 1] = np.log(np.log1p((term.end - term.start)[spans] / term.start[spans]))
+    points = np.column_stack([log_ages, layout.continuous[term.pattern]])
+    group = distinct(term.diagnosis, layout.discrete[term.pattern], *are_ages.T.astype(int))[1]
+    sizes, order = np.bincount(group), np.argsort(group, kind="stable")
+    weights, ends = term.count.copy(), np.cumsum(sizes)
+    for large in np.flatnonzero(sizes >= _LEAST_FOR_A_SUBSET):
+        members = order[ends[large] - sizes[large] : ends[large]]
+        chosen, own = weighted_subset(points[members], term.count[members], panels)
+        weights[members] = 0
+        weights[members[chosen]] = own
+    return replace(term.take(weights > 0), count=weights[weights > 0])
+
+
+def _by_gauss(term: Term, panels: int, corners: np.ndarray) -> Term:
     patterns = int(term.pattern.max()) + 1
     if patterns > len(term) / _ORDER:
         return term

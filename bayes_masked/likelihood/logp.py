@@ -15,6 +15,7 @@ from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor
 from .curves import Lives, Values
 from .quadrature import Mesh, Setting
+from .suspects import sparse_log_rates
 from .terms import WITH_SUSPECTS, Kind, Term, distinct, split_records
 from .weights import Weights
 
@@ -157,7 +158,9 @@ class Likelihood:
         curves = setting.at(log_age, term.pattern)
         if term.kind not in WITH_SUSPECTS:
             return -curves.joint_cumulative if term.kind is Kind.SURVIVAL else -curves.withdrawal_cumulative
-        log_hazard = pt.logsumexp(weights.of(term.diagnosis, term.end) + curves.log_rates, axis=0) - log_age
+        if (log_rate := sparse_log_rates(term, setting, weights)) is None:
+            log_rate = pt.logsumexp(weights.of(term.diagnosis, term.end) + curves.log_rates, axis=0)
+        log_hazard = log_rate - log_age
         return log_hazard if term.kind is Kind.RATE else log_hazard - curves.joint_cumulative
 
 

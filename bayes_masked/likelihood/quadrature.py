@@ -17,7 +17,9 @@ from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_difference, l
 from .curves import Curves, Lives
 from .effects import with_effects
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+# Nodes in a panel: usually, and where there are many spans and most are narrow.
+_ORDER, _NARROW_ORDER = 8, 4
+_MANY_SPANS, _NARROW_RATIO = 50, 2.5
 _NARROW = 1e-5
 _MOST_SPLITS = 45
 # Covariates slide a flexible life's corners across the panels from draw to draw. Panels that met the usual tolerances
@@ -79,6 +81,7 @@ class Mesh:
     high: np.ndarray
     # If given, a unit counts only if it is bound to fail by its span's cutoff.
     cutoff: np.ndarray | None = None
+    order: int = _ORDER
     is_cut_at_breaks: bool = False
 
     @classmethod
@@ -98,7 +101,8 @@ class Mesh:
             edges = [np.array([0, 1.0]) if low else np.array([0, 0.5, 0.75, 0.875, 1]) for low in start]
         span = np.repeat(np.arange(len(start)), [len(cuts) - 1 for cuts in edges])
         low, high = np.concatenate([cuts[:-1] for cuts in edges]), np.concatenate([cuts[1:] for cuts in edges])
-        return cls(start, end, pattern, span, low, high, cutoff)
+        narrow = not thorough and len(start) >= _MANY_SPANS and np.mean(end < _NARROW_RATIO * start) > 0.8
+        return cls(start, end, pattern, span, low, high, cutoff, _NARROW_ORDER if narrow else _ORDER)
 
     def log_integrals(self, setting: Setting) -> Tensor:
         """Return the log chance that one piece of each risk (rows) is the first to strike, in each span (columns)."""
@@ -107,7 +111,7 @@ class Mesh:
         curves = setting.at(log_age, self.pattern[span])
         limit = None if self.cutoff is None else setting.at(np.log(self.cutoff), self.pattern).log_cumulative[span]
         integrand = _log_integrand(curves, limit) + log_weight
-        panels = pt.logsumexp(integrand.reshape((len(resolved.risks), len(_NODES), len(self.span))), axis=1)
+        panels = pt.logsumexp(integrand.reshape((len(resolved.risks), self.order, len(self.span))), axis=1)
         if len(self.span) > len(self.start):
             place = np.arange(len(self.span)) - np.searchsorted(self.span, self.span)
             members = np.full((place.max() + 1, len(self.start)), len(self.span))
@@ -179,12 +183,13 @@ class Mesh:
     def nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return every node's log age, log weight and span: all the panels' first nodes, then their second, ..."""
         start, end, half = self.start[self.span], self.end[self.span], (self.high - self.low) / 2
-        v = self.low + half * (1 + _NODES[:, None])
+        nodes, weights = np.polynomial.legendre.leggauss(self.order)
+        v = self.low + half * (1 + nodes[:, None])
         opening = np.where(start > 0, start, end / 2)
         width = np.log1p((end - opening) / opening)
         log_age = np.where(start > 0, np.log(opening) + v * width, np.log(end) - v / (1 - v))
-        weight = _WEIGHTS[:, None] * half * np.where(start > 0, width, (1 - v) ** -2)
-        return log_age.ravel(), np.log(weight).ravel(), np.tile(self.span, len(_NODES))
+        weight = weights[:, None] * half * np.where(start > 0, width, (1 - v) ** -2)
+        return log_age.ravel(), np.log(weight).ravel(), np.tile(self.span, self.order)
 
 
 def _break_log_ages(resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray) -> np.ndarray:
@@ -228,7 +233,7 @@ class _Integrand:
         """Return how far each panel is from the sum of its halves, at worst, relative to its span's integral."""
         halves = mesh.split(np.ones(len(mesh.span), bool))
         first, place = np.unique(mesh.span, return_index=True, return_inverse=True)[1:]
-        at_once = max(1, _MOST_VALUES_AT_ONCE // (len(halves.span) * len(_NODES) * len(self.resolved.scalars)))
+        at_once = max(1, _MOST_VALUES_AT_ONCE // (len(halves.span) * mesh.order * len(self.resolved.scalars)))
         worst = np.zeros(len(mesh.span))
         for probes in np.array_split(self.probes, -(-len(self.probes) // at_once)):
             with np.errstate(all="ignore"):
@@ -251,7 +256,7 @@ class _Integrand:
         copies = (np.tile(array, len(probes)) for array in (self.design[mesh.pattern[span]].T, log_age, log_cutoff))
         (values,) = self.function(each, columns, *copies)
         values = (values.reshape(self.risks, len(probes), -1) + log_weight).reshape(
-            self.risks, len(probes), len(_NODES), -1
+            self.risks, len(probes), mesh.order, -1
         )
         top = values.max(axis=2)
         return top + np.log(np.exp(values - top[:, :, None]).sum(axis=2))

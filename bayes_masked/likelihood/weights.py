@@ -37,12 +37,18 @@ class Weights:
         self.resolved, self.values, self.diagnoses = resolved, values, resolved.diagnoses
         self._masked_sets = self.diagnoses.sets[self.diagnoses.masked]
 
+    @cached_property
+    def known(self) -> np.ndarray:
+        """The part of each weight that is not fitted, and not in logs, with a column for each diagnosis."""
+        count = len(self.resolved.components)
+        known = np.zeros((len(self.resolved.risks), len(self.diagnoses.set_of) + 1))
+        known[:count, :-1] = self.diagnoses.possible().T
+        known[count:, -1] = 1
+        return known
+
     def of(self, diagnosis: np.ndarray, ages: np.ndarray) -> Tensor:
         """Return a column for each of some diagnoses, made at the given ages."""
-        diagnoses, count = self.diagnoses, len(self.resolved.components)
-        known = np.zeros((len(self.resolved.risks), len(diagnoses.set_of) + 1))
-        known[:count, :-1] = diagnoses.possible().T
-        known[count:, -1] = 1
+        diagnoses, count, known = self.diagnoses, len(self.resolved.components), self.known
         if not diagnoses.full or not len(self._masked_sets):
             return as_tensor(log_of(known)[:, diagnosis])
         # One column for each masked set, one for a cause named alone, and one for a withdrawal.

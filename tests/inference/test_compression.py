@@ -68,3 +68,25 @@ def test_a_summary_that_fails_its_check_is_not_used(monkeypatch):
     )
     bm.sample(records("exact", (0.3, 1, 10)), seed=1, draws=300, chains=2)
     assert tried[0][0] > 0.01 > tried[-1][0]
+
+
+@pytest.mark.parametrize(
+    "watch", [{"censor_age": {"uniform": [20, 60]}}, {"censor_age": 60, "entry": {"uniform": [0, 20]}}]
+)
+def test_a_continuous_covariate_is_summarised_and_the_mle_is_that_of_all_the_rows(watch):
+    truth = {"a": {"shape": 2.0, "scale": 300, "load": -0.4}, "b": {"shape": 0.8, "scale": 3000, "load": 0.2}}
+    model = bm.Model(covariates="load", reference={"load": 0})
+    data = bm.simulate(model, truth, 6000, seed=1, mask_chance=0.3, covariates={"load": {"normal": [0, 1]}}, **watch)
+    quick, exact = bm.find_mle(data, model), bm.find_mle(data, model, compress=False)
+    assert "summarised" in quick.compression
+    limits = ["estimate", "lower", "upper"]
+    np.testing.assert_allclose(quick.summary()[limits], exact.summary()[limits], rtol=1e-4)
+
+
+def test_intervals_that_all_differ_are_summarised():
+    rng = np.random.default_rng(1)
+    ages = 100 * rng.weibull(1.5, 6000)
+    frame = pd.DataFrame({"start": ages * rng.uniform(0.5, 1, 6000), "end": ages * rng.uniform(1, 1.5, 6000)})
+    quick, exact = bm.find_mle(frame), bm.find_mle(frame, compress=False)
+    assert "summarised" in quick.compression
+    np.testing.assert_allclose(quick.summary()["estimate"], exact.summary()["estimate"], rtol=1e-5)

@@ -169,3 +169,22 @@ def test_covariates_stretch_life_from_the_reference():
         expected += np.log(truth.density(row.time, row.candidates) if row.candidates else truth.reliability(row.time))
     parameters = LIVES | {"a": LIVES["a"] | {"arrhenius(temp_c)": 0.3, "lot[T.y]": -0.5}}
     assert bm.log_likelihood(frame, model, parameters) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("failures", [80, 400])
+def test_a_large_series_with_few_suspects_each(failures):
+    rng, names = np.random.default_rng(1), [f"p{place}" for place in range(24)]
+    families = {name: list(oracle.FAMILIES)[place % 5] for place, name in enumerate(names)}
+    parameters = {name: oracle.FAMILIES[family] | {"load": rng.normal(0, 0.3)} for name, family in families.items()}
+    suspected = (rng.random((failures, 24)) < 0.06) | (np.arange(24) == rng.integers(24, size=(failures, 1)))
+    ages, load = rng.uniform(5, 200, failures), rng.normal(size=failures)
+    frame = table(
+        "time load candidates", *zip(ages, load, ("|".join(np.array(names)[row]) for row in suspected), strict=True)
+    )
+    hazards, total = np.zeros(failures), 0.0
+    for place, (name, own) in enumerate(parameters.items()):
+        life, stretch = oracle.distribution(families[name], own), np.exp(own["load"] * load)
+        hazards += suspected[:, place] * life.pdf(ages / stretch) / stretch / life.sf(ages / stretch)
+        total += life.logsf(ages / stretch).sum()
+    model = bm.Model(families, covariates="load", reference={"load": 0})
+    assert bm.log_likelihood(frame, model, parameters) == pytest.approx(total + np.log(hazards).sum(), rel=1e-11)
