@@ -2,32 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from ..model.resolved import ResolvedModel
+from ..results.scope import levels_without_failures
 from ..text import listed
 
 _MOST_NAMED = 8
-
-
-def levels_without_failures(resolved: ResolvedModel) -> dict[tuple[str, str], list[str]]:
-    """Return them by component and variable."""
-    design, diagnoses, found = resolved.design, resolved.diagnoses, {}
-    if not design.levels:
-        return {}
-    # A misdiagnosis makes every cause possible, but a part that is named alone has still been seen to fail.
-    named = diagnoses.sets[diagnoses.set_of] > 0
-    cause = np.where(
-        diagnoses.confirmed >= 0, diagnoses.confirmed, np.where(named.sum(axis=1) == 1, named.argmax(axis=1), -1)
-    )
-    cause_of_row = np.append(cause, -1)[diagnoses.of_row]
-    for name in resolved.components:
-        places = [resolved.components.index(other) for other in resolved.identical.places(name)]
-        for variable in design.categories_of(name):
-            seen = set(design.values_of(variable)[np.isin(cause_of_row, places)])
-            if empty := [level for level in design.levels[variable] if level not in seen]:
-                found[name, variable] = empty
-    return found
 
 
 def empty_level_warnings(resolved: ResolvedModel) -> Iterator[str]:

@@ -16,10 +16,10 @@ from ..priors.levels import SPREAD_MEDIAN
 from ..priors.normals import Member
 from ..priors.pooling import RELATIVE
 from ..priors.sources import Unknown
+from ..results.scope import levels_without_failures
 from ..results.state import Sample
 from ..results.uncertainty import quantiles
 from ..text import parameters_text
-from .empty_levels import levels_without_failures
 
 _POWERS = (0.99, 1.01)
 # ArviZ smooths the top fifth of a few draws, and warns if that is under five.

@@ -7,6 +7,7 @@ import numpy as np
 from ..model.masking import DependentMasking
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
+from ..text import listed
 
 
 def assumptions(resolved: ResolvedModel) -> Iterator[str]:
@@ -19,6 +20,8 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
         else:
             yield "Redundant components all age from the start, and are not repaired while the system works."
     yield "Each life follows its family at every age. Past the oldest unit, only the family speaks."
+    if defective := [name for name in resolved.components if not resolved.families[name].always_fails]:
+        yield f"The pieces of {listed(defective)} that are not defective never fail, however old they grow."
     yield "When a unit was inspected, or ceased to be watched, says nothing of how near it was to failing."
     if resolved.diagnoses.masked.any():
         if model.masking is None:

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..model.covariates import level_text
 from ..model.diagnoses import SYSTEM
 from ..text import listed, percent, values_text
 from . import questions
 from .conditions import VERSUS, column_of
 from .ratios import CHANCE
-from .scope import DAGGER, Scope, extrapolation_note, in_unit, per_unit
+from .scope import DAGGER, Scope, extrapolation_note, in_unit, levels_without_failures, per_unit
 from .state import AnyState, state_of
 
 _TITLES = {
@@ -97,6 +98,11 @@ class Caption:
             values = values_text({name: scope.values[name] for name in averaged})
             covered = listed([scope.covered(name) for name in averaged])
             notes.append(f"{values} is only the mean among the failures. The records cover {covered}.")
+        if self.question in (*_OF_LIVES, "life_ratio") and (unfailed := self._unfailed()):
+            notes.append(
+                f"There is no known failure of {listed(unfailed)}, so the records set no upper limit to that life. Do "
+                "not quote its estimate: only the limit that goes with a shorter life there says anything."
+            )
         if CHANCE in self.table:
             notes.append(f"A ratio above 1 is a longer life, and {CHANCE} is the chance of that.")
         return notes
@@ -146,6 +152,18 @@ class Caption:
                 beyond = self._beyond(self.table.iloc[places], component, scope)
                 reasons[places[beyond]] = self._why(scope, component)
         return list(reasons)
+
+    def _unfailed(self) -> list[str]:
+        """Name the parts asked about that are not known to have failed at the levels asked about."""
+        assembly = state_of(self.fit).assembly
+        empty, found = levels_without_failures(assembly.fitted), []
+        for _, component, scopes in self._groups() if empty else ():
+            name = assembly.components[0] if len(assembly.components) == 1 else component
+            for (source, variable), levels in empty.items():
+                if name != SYSTEM and source == assembly.parts[assembly.places_of[name][0]].source:
+                    asked = (level_text(scope.values[variable]) for scope in scopes)
+                    found += [f"{name} in {variable} {level}" for level in asked if level in levels]
+        return list(dict.fromkeys(found))
 
     def _why(self, scope: Scope, component: str) -> str:
         return scope.extrapolation(component)

@@ -9,6 +9,7 @@ import numpy as np
 from ..data.records import FAILED
 from ..model.covariates import level_text
 from ..model.diagnoses import SYSTEM
+from ..model.resolved import ResolvedModel
 from ..text import figure, listed, values_text
 from .ages import oldest_age
 from .assembly import Assembly
@@ -156,3 +157,23 @@ def extrapolation_note(reasons: list[str]) -> str:
     distinct = list(dict.fromkeys(reasons))
     shown = distinct if len(distinct) <= 4 else [*distinct[:3], "and so on"]
     return f"{DAGGER} is extrapolated, and rests on the model alone: {'; '.join(shown)}."
+
+
+def levels_without_failures(resolved: ResolvedModel) -> dict[tuple[str, str], list[str]]:
+    """Return, by component and variable, the levels at which it is not known to have failed."""
+    design, diagnoses, found = resolved.design, resolved.diagnoses, {}
+    if not design.levels:
+        return {}
+    # A misdiagnosis makes every cause possible, but a part that is named alone has still been seen to fail.
+    named = diagnoses.sets[diagnoses.set_of] > 0
+    cause = np.where(
+        diagnoses.confirmed >= 0, diagnoses.confirmed, np.where(named.sum(axis=1) == 1, named.argmax(axis=1), -1)
+    )
+    cause_of_row = np.append(cause, -1)[diagnoses.of_row]
+    for name in resolved.components:
+        places = [resolved.components.index(other) for other in resolved.identical.places(name)]
+        for variable in design.categories_of(name):
+            seen = set(design.values_of(variable)[np.isin(cause_of_row, places)])
+            if empty := [level for level in design.levels[variable] if level not in seen]:
+                found[name, variable] = empty
+    return found

@@ -181,6 +181,10 @@ def test_a_warning_that_names_a_coefficient_is_followed_by_its_meaning(tmp_path)
     bm.find_mle(records, bm.Model("exponential", covariates="lot")).save(tmp_path / "fit.nc")
     out = command("predict", tmp_path / "fit.nc", "--life", "B10")
     assert out.index("lot[T.B]") < out.index("lot[T.B] compares lot B with lot A.") < out.index("Age by which")
+    assert "Do not quote" not in out
+    assert "no known failure of unit in lot B, so" in command(
+        "predict", tmp_path / "fit.nc", "--life-ratio", "--at", "lot=B"
+    )
 
 
 def test_every_pooled_level_can_be_ranked(tmp_path):

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...diagnostics.empty_levels import levels_without_failures
 from ...model.covariates import level_text
 from ...model.diagnoses import SYSTEM
 from ...progress import counting
 from ...results.ranking import Ranking
 from ...results.ratios import CHANCE
-from ...results.scope import b_life
+from ...results.scope import b_life, levels_without_failures
 from ...text import listed
 from ..section import Section
 from ..tables import Cell, Table, by_column, chance, interval_cell, number, plain_cells, share
