@@ -1,6 +1,6 @@
 """How often a fit's check of itself warns of true models and of wrong ones, and what it costs.
 
-python benchmarks/misfit.py --replicates 100 --posteriors 10
+python benchmarks/misfit.py --replicates 40 --posteriors 2
 python benchmarks/misfit.py --timing
 """
 
