@@ -249,5 +249,7 @@ def remarks(data: Data) -> list[str]:
     if data.unit:
         lines.append(f"Unit of age: {data.unit}" + (f", as of {data.as_of}" if data.as_of else ""))
     if len(data.covariates.columns):
-        lines.append(f"Other columns, used only as covariates: {', '.join(map(str, data.covariates.columns))}")
+        lines.append(
+            f"Other columns, which a model may take as covariates: {', '.join(map(str, data.covariates.columns))}"
+        )
     return [*lines, *(f"Note: {note}" for note in data.notes)]

@@ -110,7 +110,9 @@ class Sections:
         with np.errstate(all="ignore"):
             decades = _widths(np.log10(fit.hazard(self._sample_ages, **self.drawing)[["lower", "upper"]]))
         if decades.median() > _WIDEST_DECADES:
-            section.sentences.append("The failure rate is uncertain by a factor of over 100, so it is not drawn.")
+            section.sentences.append(
+                "At most ages, the failure rate is too uncertain to draw: by a factor of over 100."
+            )
         else:
             caption = "The failure rate at each age. A rising curve is wear-out, and a falling one is early failure."
             section.draw("Hazard", caption, plots.hazard, fit, None, shown, **self.drawing)

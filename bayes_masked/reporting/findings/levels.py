@@ -113,7 +113,13 @@ class _Levels:
         if len(told) > _MOST_TOLD:
             yield f"{len(told) - _MOST_TOLD} more differences are clear."
         elif len(told) < len(compared):
-            yield "No other difference is clear."
+            yield (
+                "No other difference is clear."
+                if told[0]["component"] == SYSTEM
+                else "No other part's difference is clear."
+            )
+        if self.affected and len(self.affected) < len(self.subject.parts):
+            yield f"The model lets only {listed(self.affected)} depend on {self.variable}."
         if len(compared) > _MOST_TOLD:
             yield f"Among {len(compared)} comparisons, one may stand out by chance."
             if len(self.affected) > 1:

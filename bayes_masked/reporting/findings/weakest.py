@@ -7,11 +7,12 @@ import pandas as pd
 
 from ...model.diagnoses import SYSTEM
 from ...results.captions import outlives_records
-from ...results.ranking import chance_of_leading, part_shares
+from ...results.ranking import Ranking, chance_of_leading, part_shares
 from ...results.state import state_of
 from ...text import listed
 from ..section import Section
 from ..tables import by_column, chance, interval_cells, per_thousand, plain_cells, share
+from .levels import MOST_LEVELS
 from .subject import Extrapolations, Subject
 
 _SETTLED = 0.9
@@ -43,11 +44,13 @@ def weakest_section(subject: Subject) -> Section:
     design = subject.resolved.design
     if categories := [name for name, own in design.levels.items() if len(own) > 1 and name not in design.pooled]:
         section.sentences.append(f"All this is for one {listed(categories)}. The others are compared separately.")
+        section.sentences += _leaders_elsewhere(subject, categories)
     caption = f"The system's failures up to {subject.horizon_text}{scope.where}, {_wald(subject).intervals}"
     section.tables = [by_column(caption, columns, notes=notes.notes)]
     if scope.outside and subject.has_draws:
         section.tables[0].notes.append(
-            "These are means, so that they add up. Lives are medians, so the two can differ."
+            "These are means over the uncertainty, so that each column adds up. That uncertainty is lopsided, so the "
+            "means can lie well above what the lives, which are medians, suggest."
         )
     return section
 
@@ -132,6 +135,19 @@ def _in_the_test(subject: Subject) -> Iterator[str]:
     commonest, weakest = max(counts, key=counts.__getitem__), subject.ranking.weakest
     if subject.scope.outside and not state_of(subject.fit).redesign and weakest and counts[commonest] > counts[weakest]:
         yield f"At the conditions in the records, more failures were traced to {commonest}."
+
+
+def _leaders_elsewhere(subject: Subject, categories: list[str]) -> Iterator[str]:
+    """The first lot is often the oldest, and its weakest part may be one that has since been mended."""
+    for variable in categories if subject.resolved.data.failures else ():
+        levels = subject.resolved.design.levels[variable]
+        led: dict[str, list[str]] = {}
+        for level in levels if len(levels) <= MOST_LEVELS else ():
+            ranking = Ranking.of(subject.fit, subject.prob, subject.at | {variable: level}, subject.horizon)
+            if ranking.weakest and ranking.weakest != subject.ranking.weakest:
+                led.setdefault(ranking.weakest, []).append(level)
+        for name, own in led.items():
+            yield f"In {variable} {listed(own)}, {name} is expected to cause the most failures by that age."
 
 
 def _later_leader(subject: Subject, in_the_end: pd.DataFrame) -> Iterator[str]:
