@@ -21,17 +21,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from calibration_common import markdown
+from speed_models import CASES, TOWELL, simulated
 
 import bayes_masked as bm
 
 HERE = Path(__file__).parent
-TOWELL = {
-    "1": {"shape": 1.2576, "scale": 994.3661},
-    "2": {"shape": 1.1635, "scale": 908.9458},
-    "3": {"shape": 1.1308, "scale": 840.1141},
-    "4": {"shape": 1.1802, "scale": 940.1342},
-    "5": {"shape": 1.2034, "scale": 923.1631},
-}
 MEMORY_SCRIPT = """
 import resource, sys, bayes_masked as bm
 bm.sample(sys.argv[1], seed=1)
@@ -39,12 +33,6 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform ==
 """
 
 type Row = dict[str, str]
-
-
-def simulated(units: int, seed: int = 1, parameters: Any = TOWELL, **options: Any) -> bm.Data:
-    return bm.simulate(
-        None, parameters, units, seed=seed, **{"mask_chance": 0.215, "censor_quantile": 0.825, **options}
-    )
 
 
 def written(folder: Path, units: int) -> str:
@@ -179,8 +167,30 @@ def growth(_: Path) -> Iterator[Row]:
         }
 
 
+def models(_: Path) -> Iterator[Row]:
+    """Cost is seconds for 1,000 effective draws, as a multiple of the first case's."""
+    bm.sample(simulated(90), bm.Model("gamma"), draws=50, progress=False)  # so that no case pays for imports
+    plain = None
+    for name, case in CASES.items():
+        data, model = case()
+        times, effective = [], []
+        for seed in range(3):
+            start = time.perf_counter()
+            fit = bm.sample(data, model, seed=seed, progress=False)
+            times.append(time.perf_counter() - start)
+            effective.append(fit.summary()["ess_bulk"].min())
+        cost = statistics.median(elapsed / draws for elapsed, draws in zip(times, effective, strict=True))
+        plain = plain or cost
+        yield {
+            "Work": name,
+            "Seconds": f"{statistics.median(times):.1f}",
+            "ESS": f"{statistics.median(effective):,.0f}",
+            "Cost": f"{cost / plain:.1f}",
+        }
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (first_run, whole_process, in_process, growth)}
+    parts = {part.__name__: part for part in (first_run, whole_process, in_process, growth, models)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     with tempfile.TemporaryDirectory() as folder:

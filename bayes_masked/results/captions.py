@@ -101,7 +101,7 @@ class Caption:
         if self.question in (*_OF_LIVES, "life_ratio") and (unfailed := self._unfailed()):
             notes.append(
                 f"There is no known failure of {listed(unfailed)}, so the records set no upper limit to that life. Do "
-                "not quote its estimate, which the records do not give: say only that the life there is at least so long."
+                "not quote its estimate, which they do not give: say only that the life there is at least so long."
             )
         if CHANCE in self.table:
             notes.append(f"A ratio above 1 is a longer life, and {CHANCE} is the chance of that.")
