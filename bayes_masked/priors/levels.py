@@ -21,6 +21,8 @@ SPREAD_MEDIAN, SPREAD_DEVIATION = 1.7, 0.6
 OUTLIER_CHANCE, OUTLIER_SHIFT, OUTLIER_DEVIATION = 0.1, -3.0, 3.5
 # Two components are tangled if this share of the failures that suspect either suspect both.
 _TANGLED = 0.85
+# In failures of known cause, and in log cumulative hazard.
+_WELL_SEEN, _LEAST_SPREAD = 3.0, 0.7
 
 
 def scattered_levels(
@@ -53,9 +55,18 @@ def scattered_levels(
             for place, name in enumerate(names)
         ]
         means, units = map(pt.stack, zip(*pairs, strict=True))
-    each = ScatterGuide(Guide(means, units, information), _tangles(resolved, defaults, names, guesses))
+    each = ScatterGuide(Guide(means, units, information), _outlying(guesses, information), _tangles(resolved, defaults, names, guesses))
     levels = source.scattered(keys, prior, each)
     return {name: levels[place] for place, name in enumerate(names)}
+
+
+def _outlying(guesses: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """Guess which components are outliers: those that have hardly failed, while the rest fail often and alike."""
+    seen = information >= _WELL_SEEN
+    if not seen.any():
+        return np.zeros(len(guesses))
+    gaps = guesses[seen].mean() - guesses - 2 * max(guesses[seen].std(), _LEAST_SPREAD)
+    return np.where(seen, 0.0, np.clip(gaps / 2, 0, 1) * seen.mean())
 
 
 def _spread(source: Source, count: int) -> Tensor:

@@ -73,6 +73,12 @@ class Scatter:
     outlier_shift: float
     outlier_deviation: float
 
+    def leaning(self, outlying: np.ndarray) -> tuple[Tensor, Tensor]:
+        """Return about the mean and deviation of `common`, for members with these chances of being outliers."""
+        if not outlying.any():
+            return self.centre, self.spread
+        return self.centre + outlying * self.outlier_shift, (self.spread**2 + outlying * self.outlier_deviation**2) ** 0.5
+
     def parts(self) -> tuple[np.ndarray, Tensor, Tensor]:
         """Return `common` as a mixture: its two weights, means and deviations."""
         weights = np.array([1 - self.outlier_chance, self.outlier_chance])

@@ -52,9 +52,13 @@ class Tangle:
 
 @dataclass(frozen=True)
 class ScatterGuide:
-    """Roughly what the data alone say of the members of a scatter, in the terms of its centre and spread."""
+    """Roughly what the data alone say of the members of a scatter, in the terms of its centre and spread.
+
+    `outlying` is about the chance that each is an outlier, whose place then hardly depends on the spread.
+    """
 
     each: Guide
+    outlying: np.ndarray
     tangles: Sequence[Tangle] = ()
 
 
@@ -172,7 +176,7 @@ class Coordinates(_Vector):
 
     def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
         if not guide.tangles:
-            common = self._blend(prior.centre, prior.spread, guide.each, len(keys))
+            common = self._blend(*prior.leaning(guide.outlying), guide.each, len(keys))
         else:
             common = self._untangled(prior, guide)
         self._priors.append(_log_mixture(common, *prior.parts()))
@@ -247,7 +251,7 @@ class Coordinates(_Vector):
         parts = []
         if loose.size:
             own = Guide(guide.each.mean[loose], guide.each.unit[loose], np.asarray(guide.each.failures)[loose])
-            parts.append(self._blend(prior.centre, prior.spread, own, len(loose)))
+            parts.append(self._blend(*prior.leaning(guide.outlying[loose]), own, len(loose)))
         for tangle in guide.tangles:
             size, means = len(tangle.places), tangle.means
             basis = np.linalg.qr(np.eye(size) - 1 / size)[0][:, :-1]
