@@ -61,6 +61,10 @@ class Assembly:
         }
         self._pieces: dict[str, Assembly] = {}
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Leave the graphs behind, which are built again on use."""
+        return Assembly, (self.fitted, self.root, self.parts)
+
     @classmethod
     def as_fitted(cls, resolved: ResolvedModel) -> "Assembly":
         return cls(resolved, resolved.root, {name: Part(name, number) for name, number in resolved.quantities.items()})
