@@ -20,6 +20,8 @@ type Interval = tuple[np.ndarray, np.ndarray, np.ndarray]
 type Quantity = Callable[[np.ndarray, slice], np.ndarray]
 
 _NORMAL = NormalDist()
+# As a share of the resamples' interquartile range.
+_TIED = 1e-4
 # Where a chance is within 1e-12 of 0 or 1, and where a log cumulative hazard is about to level off.
 _SATURATED = {"logit": 27.0, "loglog": 600.0}
 # A profile's draws are interpolated between its ends at these multiples of an interval's depth.
@@ -187,7 +189,10 @@ def bca_limits(best: float, resampled: np.ndarray, left_out: np.ndarray, counts:
     resampled = resampled[~np.isnan(resampled)]
     if np.isnan(best) or len(resampled) < 2:
         return np.full(2, np.nan)
-    below = ((resampled < best).sum() + (resampled <= best).sum()) / 2
+    # A fraction is a ratio of counts, so many resamples tie with it, and the climbs' last digits must not decide those.
+    finite = np.sort(resampled[np.isfinite(resampled)])
+    tie = _TIED * (finite[3 * len(finite) // 4] - finite[len(finite) // 4]) if finite.size else 0.0
+    below = ((resampled < best - tie).sum() + (resampled <= best + tie).sum()) / 2
     bias = _NORMAL.inv_cdf(np.clip(below, 0.5, len(resampled) - 0.5) / len(resampled))
     usable = np.isfinite(left_out)
     acceleration, counts = 0.0, counts[usable]
