@@ -55,7 +55,9 @@ def scattered_levels(
             for place, name in enumerate(names)
         ]
         means, units = map(pt.stack, zip(*pairs, strict=True))
-    each = ScatterGuide(Guide(means, units, information), _outlying(guesses, information), _tangles(resolved, defaults, names, guesses))
+    each = ScatterGuide(
+        Guide(means, units, information), _outlying(guesses, information), _tangles(resolved, defaults, names, guesses)
+    )
     levels = source.scattered(keys, prior, each)
     return {name: levels[place] for place, name in enumerate(names)}
 

@@ -77,7 +77,9 @@ class Scatter:
         """Return about the mean and deviation of `common`, for members with these chances of being outliers."""
         if not outlying.any():
             return self.centre, self.spread
-        return self.centre + outlying * self.outlier_shift, (self.spread**2 + outlying * self.outlier_deviation**2) ** 0.5
+        return self.centre + outlying * self.outlier_shift, (
+            self.spread**2 + outlying * self.outlier_deviation**2
+        ) ** 0.5
 
     def parts(self) -> tuple[np.ndarray, Tensor, Tensor]:
         """Return `common` as a mixture: its two weights, means and deviations."""

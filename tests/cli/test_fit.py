@@ -59,7 +59,8 @@ def test_nuts_does_no_mle_and_repeats_itself_unless_the_seed_changes(command, mo
     forbid(monkeypatch, "find_mle")
     arguments = ("fit", "usher.csv", "--method", "nuts", "--family", "exponential", "--chains", 2, "--draws", 900)
     first = command.json(*arguments, "--save", "fit.nc")
-    assert (first["log_likelihood"], first["warnings"]) == (None, [])
+    (misfit,) = first["warnings"]  # Usher's shapes are above 2
+    assert (first["log_likelihood"], misfit.startswith("The model does not fit")) == (None, True)
     assert bm.load("fit.nc").idata["posterior"]["rate"].shape == (2, 900, 2)
     assert command.json(*arguments) == first
     assert command.json(*arguments, "--seed", 5)["parameters"] != first["parameters"]

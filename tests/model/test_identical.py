@@ -66,7 +66,11 @@ def test_the_places_are_ranked_as_one(posterior):
     ranking = Ranking.of(posterior, 0.95)
     each = posterior.cause_probabilities((0, 60)).set_index("component")
     assert each["estimate"].idxmax() == "seal"
-    assert (ranking.weakest, chance_of_leading(posterior, "pump") > 0.9) == ("pump", True)
+    seal = posterior.cause_probabilities((0, 60), "seal", draws=True)
+    assert (ranking.weakest, chance_of_leading(posterior, "pump")) == (
+        "pump",
+        pytest.approx((seal < 0.5).mean().item()),
+    )
     pump = ranking.shares.set_index("component").loc["pump"]
     assert [pump["lower"], pump["upper"]] == pytest.approx(1 - each.loc["seal", ["upper", "lower"]].to_numpy())
 
