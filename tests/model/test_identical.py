@@ -66,7 +66,7 @@ def test_the_places_are_ranked_as_one(posterior):
     ranking = Ranking.of(posterior, 0.95)
     each = posterior.cause_probabilities((0, 60)).set_index("component")
     assert each["estimate"].idxmax() == "seal"
-    seal = posterior.cause_probabilities((0, 60), "seal", draws=True)
+    seal = posterior.cause_probabilities((0, 60), component="seal", draws=True)
     assert (ranking.weakest, chance_of_leading(posterior, "pump")) == (
         "pump",
         pytest.approx((seal < 0.5).mean().item()),
