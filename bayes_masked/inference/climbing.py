@@ -27,11 +27,8 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
     The points leave out the coordinates of any pooled effects, which stay at 0.
     """
 
-    def whole(points: np.ndarray) -> np.ndarray:
-        return np.pad(points, [(0, 0), (0, density.effect_count)])
-
     def without_effects(points: np.ndarray) -> np.ndarray:
-        return density.program(whole(points))[:, : 1 + points.shape[1]]
+        return density.program(_whole(density, points))[:, : 1 + points.shape[1]]
 
     for _ in range(_MOST_REFINEMENTS):
         climbs = maximise(without_effects if density.effect_count else density.program, starts, tolerance=tolerance)
@@ -43,7 +40,7 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
         density = _with_modes_in_order(density, climbs)
         ends = climbs.points[distinct_modes(climbs)]
         finer = density.refined(
-            density.parameters.unconstrained(whole(ends)), 1e-8 if density.method != "nuts" else 1e-6
+            density.parameters.unconstrained(_whole(density, ends)), 1e-8 if density.method != "nuts" else 1e-6
         )
         if finer is density:
             break
@@ -54,15 +51,20 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
     return density, climbs
 
 
+def _whole(density: LogDensity, points: np.ndarray) -> np.ndarray:
+    return np.pad(points, [(0, 0), (0, density.effect_count)])
+
+
 def _with_modes_in_order(density: LogDensity, climbs: OptimiserResults) -> LogDensity:
     """Strike out the climbs that made a bathtub's defective mode the late one, unless that is what the priors say."""
     if not bathtubs(density.resolved):
         return density
-    wrong = swapped(density.resolved, density.parameters.unconstrained(climbs.points))
+    points = _whole(density, climbs.points)
+    wrong = swapped(density.resolved, density.parameters.unconstrained(points))
     best_wrong, best_right = (np.where(side, climbs.values, -np.inf) for side in (wrong, ~wrong))
     if not np.isfinite([best_wrong.max(), best_right.max()]).all():
         return density
-    both = climbs.points[[best_wrong.argmax(), best_right.argmax()]]
+    both = points[[best_wrong.argmax(), best_right.argmax()]]
     if density.method != "mle":
         of_wrong, of_right = Program(density.parameters.inputs, [density.parameters.coordinates.log_prior])(both)[:, 0]
         if of_wrong > of_right + _CLEARLY_PREFERRED:

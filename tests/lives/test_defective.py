@@ -189,3 +189,11 @@ def test_it_is_saved_and_carried_over_as_a_prior(posterior, records, tmp_path):
 def test_mistakes_are_named(records, arguments, message):
     with pytest.raises(bm.ModelError, match=message):
         bm.find_map(records, MODEL.replace(**arguments))
+
+
+def test_a_bathtub_takes_pooled_lots():
+    model = bm.Model(components=["solder", "fan"], defective=["solder"], covariates={"fan": "(1 | lot)"})
+    truth = TRUTH | {"fan": TRUTH["fan"] | {"sd(lot)": 0.2}}
+    data = bm.simulate(model, truth, 280, seed=1, mask_chance=1, censor_age=1500, covariates={"lot": list("ABCDE")})
+    for row in bm.sample(data, model, seed=1, draws=500, chains=2).summary(0.999).itertuples():
+        assert row.lower < truth[row.component][row.parameter] < row.upper
