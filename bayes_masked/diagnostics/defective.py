@@ -84,7 +84,7 @@ def _has_levelled_off(resolved: ResolvedModel, name: str, draws: np.ndarray) -> 
     watching = Watching.of(resolved)
     if not watching.rows.size:
         return False
-    cases, log_ages = _typical(resolved, draws, watching, np.ones(len(watching.rows), bool), name)
+    cases, log_ages = _typical(resolved, draws, watching, None, name)
     with np.errstate(all="ignore"):
         failed = failure_chance(cases, np.zeros(_ROWS), np.exp(log_ages))
     fraction = resolved.natural(draws)[:, resolved.parameters.index((name, DEFECTIVE))]
@@ -92,12 +92,14 @@ def _has_levelled_off(resolved: ResolvedModel, name: str, draws: np.ndarray) -> 
 
 
 def _typical(
-    resolved: ResolvedModel, unconstrained: np.ndarray, watching: Watching, among: np.ndarray, name: str | None = None
+    resolved: ResolvedModel,
+    unconstrained: np.ndarray,
+    watching: Watching,
+    among: np.ndarray | None,
+    name: str | None = None,
 ) -> tuple[Cases, np.ndarray]:
     """Return the cases and the rising log ages of a few units that stand for some, for the system or for one piece."""
-    order = np.flatnonzero(among)[np.argsort(watching.left[among])]
-    totals = np.cumsum(watching.counts[order])
-    chosen = order[np.searchsorted(totals, (np.arange(_ROWS) + 0.5) / _ROWS * totals[-1])]
+    chosen = watching.standing_for(_ROWS, among)
     assembly, design = Assembly.as_fitted(resolved), resolved.design
     rows = design.patterns[design.pattern[watching.rows[chosen]]]
     return Cases(assembly.piece(name) if name else assembly, unconstrained, rows), watching.left[chosen]

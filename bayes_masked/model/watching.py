@@ -37,6 +37,13 @@ class Watching:
         """The log age about which a flexible life's knots are laid."""
         return weighted_quantile(self.left, self.counts, _BEFORE_ANCHOR) if self.rows.size else 0.0
 
+    def standing_for(self, count: int, among: np.ndarray | None = None) -> np.ndarray:
+        """Return the places of a few rows, by rising age at leaving, that stand for all the units or for some."""
+        places = np.arange(len(self.rows)) if among is None else np.flatnonzero(among)
+        order = places[np.argsort(self.left[places])]
+        totals = np.cumsum(self.counts[order])
+        return order[np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])]
+
     def exposure(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the log age that all units together spent between each two edges, and its mean place there."""
         totals = np.zeros((2, len(edges) - 1))

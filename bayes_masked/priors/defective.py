@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.watching import Watching, weighted_quantile
 from .normals import Mixture
-from .pilot import Pilot
+from .pilot import REFERENCE_QUANTILE, Pilot
 
 # The fraction centres on this multiple of those seen to fail, up to a limit, and its log odds are this uncertain.
 _TIMES_SEEN, _MOST_LIKELY, _FRACTION_DEVIATION = 2.0, 0.4, 2.0
@@ -35,7 +35,7 @@ def guess_defective(piece: Pilot, watching: Watching, failures: np.ndarray, log_
     """`failures` are the part's in each row. Its pieces have `exp(log_share)` times the average piece's."""
     age, log_seen = piece.age, math.log(-math.expm1(-math.exp(min(piece.level + log_share, 3.0))))
     if failures.sum() >= 1:
-        age = math.exp(weighted_quantile(watching.left[failures > 0], failures[failures > 0], 0.75))
+        age = math.exp(weighted_quantile(watching.left[failures > 0], failures[failures > 0], REFERENCE_QUANTILE))
     centre = min(_TIMES_SEEN * math.exp(log_seen), _MOST_LIKELY)
     fraction = Mixture.one(math.log(centre / (1 - centre)), _FRACTION_DEVIATION)
     return DefectiveGuess(replace(piece, age=age, level=math.log(math.log(2))), fraction, log_seen)

@@ -16,12 +16,15 @@ from ..model.model import ALIKE
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
+from ..model.watching import weighted_quantile
 from ..numerics.backend.program import Program
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor, TensorLike
 from ..numerics.optimise import maximise
 from .coefficients import effect_directions
 
+# The reference age is this quantile of the failures' ages.
+REFERENCE_QUANTILE = 0.75
 # In logs. Failures all at one age would steepen the shape for ever.
 _STEEPEST = 9.0
 # Within these, a value is taken not to have moved when its weak prior went.
@@ -60,7 +63,7 @@ def fit_pilot(likelihood: Likelihood) -> PilotFit:
     coefficients = problem.coefficients(best.slopes)
     if design.columns and failures.any:  # an age typical of failures at the covariates' centre, not at their extremes
         moved = failures.ages * np.exp(design.shifts_to_centre(coefficients)[failures.patterns])
-        age = _upper_quartile(moved, failures.counts)
+        age = weighted_quantile(moved, failures.counts, REFERENCE_QUANTILE)
         level = piece.level + math.exp(piece.log_shape) * math.log(age / piece.age)
         piece, best = replace(piece, age=age, level=level), replace(best, levels=np.append(level, best.levels[1:]))
     if resolved.root.is_plain_series:
@@ -111,7 +114,9 @@ class _Problem:
         orthogonal = design.columns and resolved.model.defaults != ALIKE
         self.directions = effect_directions(design, design.columns) if orthogonal else None
         last_seen = float(self.data.start[self.data.count > 0].max()) or 1.0
-        self.ages = [_upper_quartile(own.ages, own.counts) if own.any else last_seen for own in events]
+        self.ages = [
+            weighted_quantile(own.ages, own.counts, REFERENCE_QUANTILE) if own.any else last_seen for own in events
+        ]
         self.crude_levels = np.log([max(own.counts.sum(), 0.5) / self.data.units for own in events])
 
         self.unknowns, self.precisions = pt.dvector(), pt.dvector()
@@ -218,8 +223,3 @@ def _identical_pieces(likelihood: Likelihood) -> Likelihood:
         return replace(term, kind=kind, diagnosis=(named & (term.diagnosis == withdrawn)).astype(int)).merged()
 
     return replace(likelihood, resolved=resolved).with_terms([restated(term) for term in likelihood.terms])
-
-
-def _upper_quartile(ages: np.ndarray, counts: np.ndarray) -> float:
-    weights = None if counts.max() == 1 else counts
-    return float(np.quantile(ages, 0.75, weights=weights, method="inverted_cdf"))

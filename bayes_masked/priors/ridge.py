@@ -9,7 +9,6 @@ import pytensor.tensor as pt
 
 from ..model.families import Shapes
 from ..model.resolved import ResolvedModel
-from ..model.watching import Watching
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor, as_tensor
 from .defaults import Defaults, level_at, location_at
@@ -31,7 +30,8 @@ def ridge_guide(resolved: ResolvedModel, defaults: Defaults, name: str, shapes: 
     """Return the level at which a component has its share of the failures, and the step that multiplies them by e."""
     family, default = resolved.families[name], defaults.of[name]
     knots = default.shapes[0] + _KNOTS
-    log_ages = _watched(defaults.watching)
+    chosen = defaults.watching.standing_for(_UNITS)
+    log_ages = defaults.watching.entered[chosen], defaults.watching.left[chosen]
     level, at_knots = pt.dvector(), [as_tensor(knots)]
     location = location_at(family, at_knots, default.age, level)
     entered, left = (pt.exp(family.curves(ages[:, None] - location, *at_knots)[0]) for ages in log_ages)
@@ -46,14 +46,6 @@ def ridge_guide(resolved: ResolvedModel, defaults: Defaults, name: str, shapes: 
         slopes = np.clip(np.nan_to_num((here - below) / 1e-4), 1 / _LARGEST_UNIT, 1e4)
     mean = level_at(family, shapes, default.age, _smoothly_through(knots, locations, shapes[0]))
     return mean, pt.exp(_smoothly_through(knots, -np.log(slopes), shapes[0]))
-
-
-def _watched(watching: Watching) -> np.ndarray:
-    """Return the log ages of entry and of exit of a few units that stand for all."""
-    order = np.argsort(watching.left)
-    places = (np.arange(_UNITS) + 0.5) / _UNITS * watching.counts.sum()
-    chosen = order[np.searchsorted(np.cumsum(watching.counts[order]), places)]
-    return np.array([watching.entered[chosen], watching.left[chosen]])
 
 
 def _smoothly_through(knots: np.ndarray, values: np.ndarray, at: Tensor) -> Tensor:
