@@ -6,12 +6,13 @@ RUN = PYTHON='$(PYTHON)' sh scripts/run.sh
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
 .NOTPARALLEL:
-.PHONY: help demo test lint bench notebooks release-check
+.PHONY: help demo test lint docs bench notebooks release-check
 
 help:
 	@echo "make demo           fit Usher's 30 masked failures"
 	@echo "make test           run the tests; PYTHON=3.13 picks a Python, and PYTEST_ARGS='-k weibull' some tests"
 	@echo "make lint           check style, format, types and imports"
+	@echo "make docs           build the manual, the notebooks and the reference into a site"
 	@echo "make bench          measure speed"
 	@echo "make notebooks      run the notebooks again, in place"
 	@echo "make release-check  install a wheel and a git URL into clean environments, and fit with each"
@@ -27,6 +28,12 @@ lint:
 	@$(RUN) ruff format --check
 	@$(RUN) mypy
 	@$(RUN) lint-imports --no-cache
+
+# From nothing each time, since Sphinx warns only of the pages that it reads again.
+docs:
+	@rm -rf build/docs docs/reference
+	@$(RUN) sphinx-build -M html . build/docs --conf-dir docs --fail-on-warning --quiet
+	@echo "Open build/docs/html/index.html"
 
 bench:
 	@$(RUN) python benchmarks/speed.py

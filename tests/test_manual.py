@@ -1,7 +1,6 @@
 """The code in the README and the manual runs, and what they point to exists."""
 
 import re
-import runpy
 import shutil
 
 import matplotlib
@@ -43,6 +42,9 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_reference_is_up_to_date():
-    script = runpy.run_path(str(ROOT / "scripts" / "write_reference.py"))
-    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run scripts/write_reference.py"
+def test_the_reference_lists_every_public_name():
+    modules = {"plots": bm.plots, "datasets": bm.datasets}
+    public = {name for name in bm.__all__ if name not in modules}
+    public |= {f"{prefix}.{name}" for prefix, module in modules.items() for name in module.__all__}
+    listed = "".join(blocks(ROOT / "docs" / "reference.md", "{eval-rst}")).split()
+    assert public - set(listed) == set()

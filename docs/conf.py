@@ -1,0 +1,52 @@
+"""Settings of the site. Its source folder is the whole project, so that a link means the same as on a git host."""
+
+import sys
+from importlib import metadata
+from pathlib import Path
+
+import bayes_masked
+
+sys.path.insert(0, str(Path(__file__).parent / "_site"))
+# So that its functions are documented under the name that users write.
+sys.modules["bayes_masked.datasets"] = bayes_masked.datasets
+
+project = html_title = "bayes-masked"
+release = metadata.version(project)
+
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "sphinx-mathjax-offline",
+    "sphinx_copybutton",
+    "plain_markdown",
+]
+
+root_doc = "README"
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/reference/*.rst", "notebooks/*.ipynb"]
+exclude_patterns = [".*", "build"]
+templates_path = ["_site/templates"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+# So that "$5 to $10" is money.
+myst_dmath_allow_digits = myst_dmath_allow_space = False
+nb_execution_mode = "off"
+nb_merge_streams = True
+
+default_role = "literal"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
+# Some file systems cannot tell these from the functions of the same name.
+autosummary_filename_map = {f"bayes_masked.{name}": f"bayes_masked.{name}-class" for name in ("Sensitivity", "Study")}
+
+html_theme = "sphinx_book_theme"
+html_theme_options = {"use_download_button": True, "use_fullscreen_button": False, "footer_content_items": []}
+html_static_path = ["_site/static"]
+html_css_files = ["site.css"]
+html_sourcelink_suffix = ""
+copybutton_exclude = ".linenos, .gp, .go"
