@@ -145,7 +145,7 @@ def uniformity(ranks: pd.DataFrame) -> tuple[str, str]:
     corrected = min(1.0, min(p_values) * len(p_values))
     return markdown(rows), (
         f"The smallest of {len(p_values)} Kolmogorov-Smirnov p-values is {min(p_values):.4f}, or {corrected:.3f} after "
-        f"Bonferroni's correction. Uniformity is {'rejected' if corrected < LEVEL else 'not rejected'} at {LEVEL:.0%}."
+        "Bonferroni's correction."
     )
 
 
@@ -170,8 +170,8 @@ def main(arguments: argparse.Namespace) -> None:
     finished = as_finished(rank_truths, tasks, arguments.workers, arguments.dask)
     shown = track(finished, "Fits", total=len(tasks), console=Console(stderr=True))
     ranks = pd.DataFrame([row for rows in shown for row in rows]).sort_values("rank")
-    table, verdict = uniformity(ranks)
-    write_tables(arguments, "calibration_sbc", {"Simulation-based calibration": f"{table}\n\n{verdict}"})
+    table, smallest = uniformity(ranks)
+    write_tables(arguments, "calibration_sbc", {"Simulation-based calibration": f"{table}\n\n{smallest}"})
     plot(ranks, arguments.replicates).savefig(arguments.plots / "calibration_sbc.png", dpi=110)
 
 

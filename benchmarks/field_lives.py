@@ -1,4 +1,4 @@
-"""How the flexible family and the defective fraction do, on real fleets and on simulated ones.
+"""How the flexible family and the defective fraction do, on real and simulated fleets, for docs/calibration.md.
 
     python benchmarks/field_lives.py backtests --data FOLDER    with vehicles.csv, drives.csv and the circuits
     python benchmarks/field_lives.py weibull                    what the flexible family costs when lives are Weibull
@@ -59,7 +59,7 @@ def backtest_tables(rows: pd.DataFrame) -> dict[str, str]:
             "Family": str(name),
             "Held": f"{own['held'].sum()} of {len(own)}",
             "Mean score": f"{own['score'].mean():.2f}",
-            "Misses with no warning": str((~own["held"] & (own["warnings"] == 0)).sum()),
+            "Not held, with no warning": str((~own["held"] & (own["warnings"] == 0)).sum()),
         }
         for name, own in rows.groupby("model", sort=False)
     ]
@@ -70,7 +70,10 @@ def backtest_tables(rows: pd.DataFrame) -> dict[str, str]:
         for (fleet, window, seen), row in wide.iterrows()
         if not row["held", "Flexible"]
     ]
-    return {"Backtests": markdown(totals), "The flexible family's misses": markdown(misses) if misses else ""}
+    return {
+        "Backtests": markdown(totals),
+        "Counts outside the flexible family's interval": markdown(misses) if misses else "",
+    }
 
 
 def weibull_fleet(failures: int, staggered: bool, replicate: int) -> list[dict]:
