@@ -1,11 +1,12 @@
 """The code in the README and the manual runs, and what they point to exists."""
 
+import io
 import re
-import shutil
 
 import matplotlib
+import pandas as pd
 import pytest
-from reference import FILES, ROOT
+from reference import ROOT
 
 import bayes_masked as bm
 
@@ -20,13 +21,21 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
-    shutil.copytree(ROOT / "models", tmp_path / "models")
-    shutil.copytree(FILES, tmp_path / "tests" / "files")
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(tmp_path)  # a reader has the installed package, and none of the project's files
     namespace = {}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), namespace)
     assert namespace["bm"] is bm
+
+
+def test_the_readme_shows_what_its_example_prints(capsys):
+    readme = ROOT / "README.md"
+    exec(blocks(readme, "python")[0], {})
+    printed, shown = (
+        pd.read_csv(io.StringIO(text), sep=r"\s+") for text in (capsys.readouterr().out, blocks(readme, "text")[0])
+    )
+    # Draws differ between machines. Counts are rounded, and an upper limit's Monte Carlo error is about 2%.
+    pd.testing.assert_frame_equal(printed, shown, check_exact=False, rtol=0.05, atol=1)
 
 
 @pytest.mark.parametrize("name", ["models.md", "priors.md", "masking.md"])
