@@ -7,11 +7,28 @@ _MOST_CHOICES = 100
 
 
 class DataError(ValueError):
-    """The records cannot be read as they stand. The message says where and what to do."""
+    """The records cannot be read as they stand. The message says where and what to do.
+
+    Example:
+        >>> try:
+        ...     bm.read({"hours": [120, -5], "status": ["failed", "failed"]})
+        ... except bm.DataError as error:
+        ...     print(error)
+        Row 2, column 'hours', value '-5': the age is negative. Ages count from the unit's start in service.
+    """
 
 
 class ModelError(ValueError):
-    """The model, or a question put to it, cannot be used as stated. The message says what to change."""
+    """The model, or a question put to it, cannot be used as stated. The message says what to change.
+
+    Example:
+        >>> try:
+        ...     bm.Model("weibul")
+        ... except bm.ModelError as error:
+        ...     print(error)
+        Unknown family 'weibul'. Did you mean 'weibull'? Choices: exponential, weibull, lognormal, loglogistic, gamma,
+        flexible.
+    """
 
 
 def unknown(kind: str, given: object, choices: Iterable[str]) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..docstrings import documented
 from ..errors import DataError
 from .advice import Adviser, Question, UndecidedError
 from .columns.headers import guess_role
@@ -29,6 +30,7 @@ from .request import Request
 type DataLike = Source | Data
 
 
+@documented(OPTIONS)
 def read(
     source: DataLike,
     *,
@@ -69,15 +71,28 @@ def read(
         source: A path to a CSV, TSV, xlsx or Parquet file; an open file; "-" for standard input; a DataFrame; a dict
             of columns; a list or array of ages or of rows; or a dict of returns triangles, one for each cause.
             A `Data` is returned as it is.
+
+    Example:
+        A dict or a DataFrame has the same columns as a file, such as `bm.read("returns.csv")` would take:
+
+        >>> records = {
+        ...     "hours": [310, 640, 1000],
+        ...     "status": ["failed", "failed", "running"],
+        ...     "candidates": ["seal", "pump|seal", None],
+        ...     "count": [1, 2, 47],
+        ... }
+        >>> data = bm.read(records)
+        >>> data.units, data.failures, data.components, data.unit
+        (50, 3, ('pump', 'seal'), 'hours')
+
+        A list of returns takes its survivors from the shipments:
+
+        >>> returned = {"Ship date": ["2024-01-15", "2024-02-10"], "Return date": ["2024-03-01", "2024-06-01"]}
+        >>> bm.read(returned, shipments={"2024-01": 100, "2024-02": 50}, as_of="2024-12-31").survivors
+        148
     """
     arguments = locals()
     return read_for_model(source, (), {name: arguments[name] for name in OPTIONS})
-
-
-if read.__doc__:
-    read.__doc__ = read.__doc__.rstrip()
-    _indent = read.__doc__[: read.__doc__.index("source:")].rpartition("\n")[2]
-    read.__doc__ += "".join(f"\n{_indent}{name}: {text}" for name, text in OPTIONS.items())
 
 
 def read_for_model(source: DataLike, model_columns: Sequence[str], arguments: Mapping[str, Any] | None = None) -> Data:

@@ -74,6 +74,13 @@ class Data:
         unit: The unit of age, in the plural, such as "hours", "days" or "months". None if it is not known.
         as_of: The date on which the survivors had the ages given; for monthly records, the last day of the last
             month. None if the records are not dated, or the survivors were last seen on different dates.
+
+    Example:
+        >>> data = bm.datasets.usher()
+        >>> data.units, data.failures, data.survivors, data.withdrawals
+        (30, 30, 0, 0)
+        >>> data.components
+        ('1', '2')
     """
 
     start: NDArray[np.float64]
@@ -127,13 +134,28 @@ class Data:
         return int(self.count[self.status == WITHDRAWN].sum())
 
     def where(self, row: int) -> str:
-        """Where a row, counted from 0, came from: `line 7` of a file, or `row 6` of a DataFrame or sheet."""
+        """Where a row came from: `line 7` of a file, or `row 6` of a DataFrame or sheet.
+
+        Args:
+            row: Its place in the records, counted from 0.
+
+        Example:
+            >>> data = bm.datasets.usher()
+            >>> data.where(data.start.argmax())  # the oldest unit
+            'line 31'
+        """
         return f"{self.line_word} {self.lines[row]}"
 
     def summary(self) -> pd.DataFrame:
         """Per component, the failures it is known to have caused, and the unresolved ones it is a suspect in.
 
         A confirmed cause is a known cause. The columns are `component`, `known_cause` and `suspect`.
+
+        Example:
+            >>> bm.datasets.usher().summary()
+              component  known_cause  suspect
+            0         1            6       14
+            1         2           10       14
         """
         resolved = self.confirmed >= 0
         by_cause = np.bincount(self.confirmed[resolved], self.count[resolved], len(self.components))
@@ -150,7 +172,18 @@ class Data:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """The records in the package's own columns, which `read` takes back to equal data."""
+        """The records in the package's own columns, which `read` takes back to equal data.
+
+        Example:
+            >>> frame = bm.datasets.usher().to_frame()
+            >>> frame.head(3)
+                time  status candidates  count
+            0  2.954  failed          2      1
+            1  3.656  failed          1      1
+            2  4.690  failed          *      1
+            >>> bm.read(frame[frame["time"] < 10]).units
+            20
+        """
         running = self.status == RUNNING
         columns: dict[str, object]
         if (running | (self.start == self.end)).all():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..docstrings import documented
 from ..errors import ModelError
 from ..results import lifetimes, questions
 from ..results.answers import At, Names
@@ -25,6 +26,7 @@ _MOST_POINTS = 300
 _AGES = ("start", "end", "entry", "cutoff")
 
 
+@documented()
 def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float = 0.95, at: At = None) -> pd.DataFrame:
     """Put the nonparametric estimate of the system's reliability beside the fit's, as a probability plot does.
 
@@ -38,10 +40,28 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
     With a `component`, it is the reliability of one piece of that alone, from the failures that `compare_incidence`
     gives it. Covariates are then treated as they are there.
 
+    Args:
+        component: One name. By default, the system.
+        at: One value for each of some covariates, to which all the units are moved.
+
     Returns:
         Up to 300 ages for each `group`, which is empty without covariates: `time`, `observed`, and the fit's
         `estimate`, `lower` and `upper`. `attrs["at"]` has each group's covariate values, and `attrs["notes"]` says
         what was adjusted and what cannot be trusted.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> bm.compare_nonparametric(fit).drop(columns="group").head(3).round(3)
+            time  observed  estimate  lower  upper
+        0  2.954     0.983     0.944  0.860  0.978
+        1  3.656     0.950     0.911  0.805  0.960
+        2  4.690     0.917     0.848  0.716  0.921
+
+    References:
+        - Kaplan and Meier (1958). Nonparametric estimation from incomplete observations. *Journal of the American
+          Statistical Association* 53(282), 457-481.
+        - Turnbull (1976). The empirical distribution function with arbitrarily grouped, censored and truncated data.
+          *Journal of the Royal Statistical Society B* 38(3), 290-295.
     """
     design, prob = state_of(fitted(fit)).resolved.design, checks.probability(prob)
     if component is not None:
@@ -103,18 +123,29 @@ def compare_incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, 
     Johansen's, which for complete records is the share of all units that have failed of the cause. Truncated records
     take from the fit what happened while no unit was watched.
 
-    Up to six combinations of covariates each make a group. With more, or with `at`, all the units' ratio of observed
-    to expected failures at each age is applied to the fit's hazard at `at`, by default the reference.
+    Up to six combinations of covariates each make a group. With more, or with `at`, all the units' ratio of observed to
+    expected failures at each age is applied to the fit's hazard at `at`, by default the reference.
 
     Args:
         fit: A posterior or an estimate.
         component: A name or a list. By default all, with the places of an identical part together.
         prob: The level of the fit's intervals.
-        at: The covariate values.
+        at: One value for each of some covariates, such as `{"temp_c": 40}`.
 
     Returns:
         For each `group` and `component`, at up to about 100 ages: `time`, `observed`, and the fit's `estimate`, `lower`
         and `upper`. `attrs["at"]` has each group's covariate values, and `attrs["notes"]` says what was adjusted.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> bm.compare_incidence(fit, "2").drop(columns="group").tail(2).round(2)
+           component   time  observed  estimate  lower  upper
+        28         2  17.44      0.59      0.61   0.37   0.81
+        29         2  20.14      0.63      0.62   0.38   0.82
+
+    References:
+        - Aalen and Johansen (1978). An empirical transition matrix for non-homogeneous Markov chains based on censored
+          observations. *Scandinavian Journal of Statistics* 5(3), 141-150.
     """
     state, prob = state_of(fitted(fit)), checks.probability(prob)
     names, tables = part_names(fit, component), []

@@ -10,6 +10,7 @@ import pandas as pd
 from .. import checks
 from ..data.reader import DataLike, read
 from ..data.records import FAILED, set_text
+from ..docstrings import documented
 from .turnbull import Spans, Steps, curve_warnings, turnbull
 
 
@@ -31,6 +32,22 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
         the reliability at `estimate`. `lower` and `upper` are Greenwood's pointwise limits on the log-log scale. They
         are NaN where that formula does not hold: with overlapping intervals, with cutoffs, and at 0. `attrs["start"]`
         is the age to which the units are taken to have survived, and `attrs["notes"]` repeats any warnings.
+
+    Example:
+        >>> status = ["failed", "failed", "running", "failed", "running"]
+        >>> bm.nonparametric({"hours": [100, 250, 300, 420, 500], "status": status}).round(2)
+           start    end  estimate  lower  upper
+        0  100.0  100.0       0.8   0.20   0.97
+        1  250.0  250.0       0.6   0.13   0.88
+        2  420.0  420.0       0.3   0.01   0.72
+
+    References:
+        - Kaplan and Meier (1958). Nonparametric estimation from incomplete observations. *Journal of the American
+          Statistical Association* 53(282), 457-481.
+        - Turnbull (1976). The empirical distribution function with arbitrarily grouped, censored and truncated data.
+          *Journal of the Royal Statistical Society B* 38(3), 290-295.
+        - Frydman (1994). A note on nonparametric estimation of the distribution function from interval-censored and
+          truncated observations. *Journal of the Royal Statistical Society B* 56, 71-74.
     """
     spans, deviations = Spans.of(read(data)), NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
     thin, first_entry = spans.thinly_watched(), spans.entry.min() if len(spans) else 0.0
@@ -62,12 +79,21 @@ def _notes(spans: Spans, steps: Steps, thin: np.ndarray) -> Iterator[str]:
     yield from curve_warnings(spans, steps)
 
 
+@documented()
 def masking_pattern(data: DataLike) -> pd.DataFrame:
     """Count the failures that had each candidate set, from the commonest down.
 
     Returns:
         A row for each suspect of each set: `candidates`, the set's `failures`, the `component`, and how many of those
         failures were `confirmed` to be its doing.
+
+    Example:
+        >>> bm.masking_pattern(bm.datasets.usher())
+          candidates  failures component  confirmed
+        0          *        14         1          0
+        1          *        14         2          0
+        2          2        10         2          0
+        3          1         6         1          0
     """
     data = read(data)
     failed = data.status == FAILED

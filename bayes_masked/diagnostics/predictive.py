@@ -44,6 +44,16 @@ def predictive_check(
     Returns:
         `time`, the `observed` reliability, and the replicates' median `estimate`, `lower` and `upper`.
         `attrs["units"]` is the number of units compared, and `attrs["start"]` the age from which the curves run.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> check = bm.predictive_check(fit, [5, 10, 15])
+        >>> check["observed"].between(check["lower"], check["upper"]).tolist()
+        [True, True, True]
+
+    References:
+        - Gelman, Meng and Stern (1996). Posterior predictive assessment of model fitness via realized discrepancies.
+          *Statistica Sinica* 6(4), 733-760.
     """
     uncertainty, prob = state_of(fitted(fit)).uncertainty, checks.probability(prob)
     replicates, rng = checks.whole_number(replicates, "replicates", least=20), np.random.default_rng(checks.seed(seed))

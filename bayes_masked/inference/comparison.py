@@ -33,6 +33,30 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
     Models that differ in masking are comparable only by their full likelihoods. MLEs are refitted that way, and
     posteriors must have been sampled that way, with `DependentMasking(..., full=True)`.
+
+    Args:
+        fits: Results of `find_mle`, or of `sample`, by name.
+
+    Returns:
+        A row for each `model`. MLEs have `parameters`, `log_likelihood`, `aic`, `bic` and `aic_difference`; lower
+        criteria are better. Posteriors have `elpd_loo`, which is better when higher, with its `se`; `p_loo`;
+        `elpd_difference` from the best, with `difference_se`; and `unreliable_units`.
+
+    Example:
+        >>> data = bm.datasets.usher()
+        >>> fits = {family: bm.find_mle(data, bm.Model(family)) for family in ["exponential", "weibull", "lognormal"]}
+        >>> bm.compare_models(fits).round(1)
+                 model  parameters  log_likelihood    aic    bic  aic_difference
+        0    lognormal           4           -92.0  192.0  197.6             0.0
+        1      weibull           4           -94.0  196.0  201.6             3.9
+        2  exponential           2          -106.6  217.2  220.0            25.2
+
+    References:
+        - Akaike (1974). A new look at the statistical model identification. *IEEE Transactions on Automatic Control*
+          19(6), 716-723.
+        - Schwarz (1978). Estimating the dimension of a model. *Annals of Statistics* 6(2), 461-464.
+        - Vehtari et al. (2017). Practical Bayesian model evaluation using leave-one-out cross-validation and WAIC.
+          *Statistics and Computing* 27(5).
     """
     if not isinstance(fits, Mapping) or len(fits) < 1:
         raise ModelError("Name the fits to compare, as in {'weibull': first, 'lognormal': second}.")
@@ -62,7 +86,27 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def likelihood_ratio_test(smaller: Estimate, larger: Estimate) -> TestResult:
-    """Test one MLE against another of which it is a special case: exponential, shared shape, separate shapes."""
+    """Test one MLE against another of which it is a special case: exponential, shared shape, separate shapes.
+
+    Args:
+        smaller: A result of `find_mle`.
+        larger: Another, on the same records, whose model includes the first.
+
+    Returns:
+        A `TestResult`, with the `hypothesis`, `statistic`, `degrees_of_freedom`, `p_value` and any `warnings`.
+
+    Example:
+        Nothing speaks against one shape for both components:
+
+        >>> data = bm.datasets.usher()
+        >>> test = bm.likelihood_ratio_test(bm.find_mle(data, bm.Model(shapes="shared")), bm.find_mle(data))
+        >>> round(test.p_value, 2)
+        0.63
+
+    References:
+        - Wilks (1938). The large-sample distribution of the likelihood ratio for testing composite hypotheses. *Annals
+          of Mathematical Statistics* 9(1), 60-62.
+    """
     if not isinstance(smaller, Estimate) or not isinstance(larger, Estimate):
         raise ModelError("The likelihood-ratio test takes two results of bm.find_mle.")
     estimates = [fit for fit in _comparable([smaller, larger]) if isinstance(fit, Estimate)]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from .. import checks
 from ..data.reader import DataLike
+from ..docstrings import documented
 from ..model.model import ModelLike
 from ..model.resolved import records_for
 from ..progress import counting
@@ -15,6 +16,7 @@ from .mle.fitting import find_mle
 METHODS = ("posterior", "wald", "profile", "bca")
 
 
+@documented()
 def compare_intervals(
     data: DataLike,
     model: ModelLike = None,
@@ -28,6 +30,25 @@ def compare_intervals(
 
     The columns are component, parameter, method, estimate, lower, upper, and the number of warnings of that
     row's fit. The warnings themselves are in the table's `attrs["warnings"]`. `bm.plots.intervals` draws it.
+
+    Args:
+        methods: Which of `"posterior"`, `"wald"`, `"profile"` and `"bca"` to give.
+        resamples: How many resamples the bootstrap draws.
+
+    Example:
+        >>> table = bm.compare_intervals(bm.datasets.usher(), methods=["wald", "profile"])
+        >>> table.query("parameter == 'shape'").round(2)
+          component parameter   method  estimate  lower  upper  warnings
+        0         1     shape     wald      2.54   1.61   4.02         0
+        1         1     shape  profile      2.54   1.51   3.93         0
+        4         2     shape     wald      2.19   1.53   3.12         0
+        5         2     shape  profile      2.19   1.47   3.04         0
+
+    References:
+        - Meeker and Escobar (1995). Teaching about approximate confidence regions based on maximum likelihood
+          estimation. *The American Statistician* 49(1), 48-53.
+        - Efron (1987). Better bootstrap confidence intervals. *Journal of the American Statistical Association*
+          82(397), 171-185.
     """
     from .mcmc.sampling import sample  # seconds to import, and the frequentist methods do not need it
 

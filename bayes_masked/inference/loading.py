@@ -10,7 +10,17 @@ from .mle.estimate import Estimate
 
 
 def load(path: str | os.PathLike[str]) -> Posterior | Estimate:
-    """Open a file that `fit.save` wrote. The fit gives the same answers as before, without sampling again."""
+    """Open a file that `fit.save` wrote. The fit gives the same answers as before, without sampling again.
+
+    Args:
+        path: The netCDF file.
+
+    Example:
+        >>> bm.find_mle(bm.datasets.usher()).save("fit.nc")
+        >>> fit = bm.load("fit.nc")
+        >>> fit.method, fit.data.units
+        ('mle', 30)
+    """
     state, idata = storage.read(path)
     return (
         Estimate(cast(FitState[Maximum], state)) if idata is None else Posterior(cast(FitState[Sample], state), idata)

@@ -4,6 +4,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..data.reader import DataLike
+from ..docstrings import documented
 from ..likelihood.compression import FINE_PANELS, compressed
 from ..likelihood.distribution import observe
 from ..likelihood.logp import Likelihood
@@ -19,6 +20,7 @@ from ..priors.variables import parameter_variables
 from .pymc_priors import RandomVariables, Survey, dims_of
 
 
+@documented()
 def to_pymc(data: DataLike, model: ModelLike = None) -> pm.Model:
     """Return the PyMC model that `sample` draws from.
 
@@ -26,6 +28,11 @@ def to_pymc(data: DataLike, model: ModelLike = None) -> pm.Model:
     `Prior("Flat")` with `find_mle`. The exception is a Dirichlet prior with a concentration of 1 or less, which has no
     mode in those terms. The parameters are there under their own names, such as `shape` and `scale`, and the observed
     variable is `records`.
+
+    Example:
+        >>> pymc_model = bm.to_pymc(bm.datasets.usher())
+        >>> {"shape", "scale", "records"} <= set(pymc_model.named_vars)
+        True
     """
     resolved = ResolvedModel.of(data, model)
     pymc_model = pm.Model()

@@ -11,6 +11,7 @@ from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
 from ..data.reader import DataLike
+from ..docstrings import documented
 from ..errors import ModelError
 from ..model.model import ModelLike
 from ..model.resolved import ResolvedModel
@@ -37,6 +38,27 @@ class MaskedFailures:
     The variable has a row for each unit, holding an age and a cause. The cause is a component's place among the
     model's components, -1 for a survivor, or -2 for "as its record says": masked, inspected or withdrawn. Random
     draws are ages at failure, within each unit's entry and cutoff, with their true causes.
+
+    Args:
+        name: The variable's name in the PyMC model.
+        data: Records, or anything that `read` takes.
+        model: A `Model` or the path of a model file. By default, Weibull components in series.
+        parameters: Each component's parameters, by name.
+
+    Example:
+        Two Weibull components with one shape:
+
+        >>> import pymc as pm
+        >>> data = bm.datasets.usher()
+        >>> with pm.Model():
+        ...     shape = pm.LogNormal("shape", 0.5, 0.5)
+        ...     scale = pm.LogNormal("scale", 2.5, 1, shape=2)
+        ...     lives = {"1": {"shape": shape, "scale": scale[0]}, "2": {"shape": shape, "scale": scale[1]}}
+        ...     returns = bm.MaskedFailures("returns", data, parameters=lives)
+
+    References:
+        - Usher and Hodgson (1988). Maximum likelihood analysis of component reliability using masked system life-test
+          data. *IEEE Transactions on Reliability* 37(5), 550-555.
     """
 
     def __new__(
@@ -48,8 +70,21 @@ class MaskedFailures:
         return variable
 
     @classmethod
+    @documented()
     def dist(cls, data: DataLike, model: ModelLike = None, parameters: Mapping[str, Any] | None = None) -> Tensor:
-        """Return the distribution outside any model, for `pm.draw` and `pm.logp`."""
+        """Return the distribution outside any model, for `pm.draw` and `pm.logp`.
+
+        Args:
+            parameters: Each component's parameters, by name.
+
+        Example:
+            >>> import pymc as pm
+            >>> lives = {"1": {"shape": 2.5, "scale": 15}, "2": {"shape": 2.2, "scale": 12}}
+            >>> records = bm.MaskedFailures.dist(bm.datasets.usher(), parameters=lives)
+            >>> ages, causes = pm.draw(records, random_seed=1).T
+            >>> len(ages)
+            30
+        """
         resolved = ResolvedModel.of(data, model)
         return _random_variable(resolved, unconstrained_values(resolved, parameters or {}))
 

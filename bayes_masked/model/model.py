@@ -51,6 +51,34 @@ class Model:
             and fail independently. Families, covariates, priors, fixed values and answers take the part's name.
         defective: The components of which only a fraction of the pieces can ever fail, or True for all. The fraction is
             the parameter `defective`. The family, and any prior on the life, describe those pieces alone.
+
+    Example:
+        A power supply in series with two fans that back each other up, and what is known of them:
+
+        >>> rack = bm.Model(
+        ...     family={"psu": "exponential"},
+        ...     structure="series(psu, parallel(fan_a, fan_b))",
+        ...     identical={"fan": ["fan_a", "fan_b"]},
+        ...     priors={"fan.shape": bm.Between(1.5, 4), "fan.B10": bm.Between(20_000, 60_000)},
+        ... )
+
+        An accelerated test whose use condition is 40 C, and a part of which only some pieces are bad:
+
+        >>> heat = bm.Model(covariates="arrhenius(temp_c)", reference={"temp_c": 40})
+        >>> bad_joints = bm.Model(defective=["solder"])
+
+        A known shape:
+
+        >>> bm.find_mle(bm.datasets.usher(), bm.Model(fixed={"shape": 2})).life(0.1).round(2)
+          component  fraction  estimate  lower  upper
+        0    system       0.1      3.23    2.7   3.86
+
+    References:
+        - Structures: Guo, Niu and Szidarovszky (2013). Estimating component reliabilities from incomplete system
+          failure data. *Annual Reliability and Maintainability Symposium*.
+        - Stresses: Nelson (1990). *Accelerated testing: statistical models, test plans, and data analysis*. Wiley.
+        - Defective fractions: Meeker (1987). Limited failure population life tests: application to integrated circuit
+          reliability. *Technometrics* 29(1), 51-65.
     """
 
     family: str | Family | Mapping[str, str | Family] = "weibull"
@@ -112,13 +140,31 @@ class Model:
             raise ModelError("reference gives values of covariates, but the model has none. Add covariates=.")
 
     def replace(self, **changes: Any) -> "Model":
-        """Return a copy with some arguments changed."""
+        """Return a copy with some arguments changed.
+
+        Args:
+            **changes: Any arguments of `Model`.
+
+        Example:
+            >>> model = bm.Model("lognormal", quantities={"seal": 2})
+            >>> model.replace(family="weibull") == bm.Model(quantities={"seal": 2})
+            True
+        """
         checks.known(changes, (entry.name for entry in dataclasses.fields(self)), "argument")
         return dataclasses.replace(self, **changes)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":
-        """Read a model file."""
+        """Read a model file.
+
+        Args:
+            path: The TOML file.
+
+        Example:
+            >>> bm.Model("lognormal").save("model.toml")
+            >>> bm.Model.load("model.toml").family
+            'lognormal'
+        """
         text = files.read_text(path)
         try:
             return cls.from_toml(text)
@@ -127,15 +173,39 @@ class Model:
 
     @classmethod
     def from_toml(cls, text: str) -> "Model":
-        """Read the text of a model file."""
+        """Read the text of a model file.
+
+        Args:
+            text: TOML, whose keys are the arguments of `Model`.
+
+        Example:
+            >>> model = bm.Model.from_toml('family = "lognormal"')
+            >>> model == bm.Model("lognormal")
+            True
+        """
         return model_from_table(files.parse_toml(text))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file."""
+        """Write a model file, whose path any fit takes in place of the model, as does the command.
+
+        Args:
+            path: The TOML file.
+
+        Example:
+            >>> bm.Model("lognormal").save("model.toml")
+            >>> fit = bm.find_mle(bm.datasets.usher(), "model.toml")
+        """
         files.write_text(path, self.to_toml())
 
     def to_toml(self) -> str:
-        """Return the text of a model file that loads as this model."""
+        """Return the text of a model file that loads as this model.
+
+        Example:
+            >>> print(bm.Model("lognormal", shapes="shared").to_toml().strip())
+            format = 1
+            family = "lognormal"
+            shapes = "shared"
+        """
         return files.to_toml(self._stated())
 
     def _stated(self) -> dict[str, Any]:

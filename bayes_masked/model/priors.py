@@ -21,6 +21,14 @@ class Prior:
     """Any continuous PyMC distribution of one variable, such as `Prior("LogNormal", mu=0.5, sigma=0.5)`.
 
     Whatever part of it lies outside the parameter's range is cut off. `Prior("Flat")` is no prior at all.
+
+    Args:
+        distribution: Its name in PyMC.
+        **arguments: Its parameters, as PyMC names them.
+
+    Example:
+        >>> prior = bm.Prior("Gamma", mu=2, sigma=0.5)
+        >>> model = bm.Model(priors={"pump.shape": prior})
     """
 
     distribution: str
@@ -56,6 +64,15 @@ class Between:
     """The value lies between `low` and `high` with probability `prob`, and is as likely to be below as above.
 
     The distribution is lognormal for a positive quantity, logit-normal for a reliability and otherwise normal.
+
+    Args:
+        low, high: The ends of the range.
+        prob: The chance that the value lies between them.
+
+    Example:
+        Every shape is probably from 1.5 to 4, and the pump's B10 life very probably from 2,000 to 9,000:
+
+        >>> model = bm.Model(priors={"shape": bm.Between(1.5, 4), "pump.B10": bm.Between(2000, 9000, prob=0.99)})
     """
 
     low: float
@@ -73,7 +90,17 @@ class Between:
 
 @dataclass(frozen=True)
 class Steps:
-    """A histogram: the chance of lying between each two neighbouring `edges` is in proportion to `weights`."""
+    """A histogram: the chance of lying between each two neighbouring `edges` is in proportion to `weights`.
+
+    Args:
+        edges: Rising values. There is no chance outside them.
+        weights: One for each step, so one fewer than the edges.
+
+    Example:
+        The shape is from 1 to 5, and three times as likely to be from 2 to 3 as on either side:
+
+        >>> model = bm.Model(priors={"pump.shape": bm.Steps([1, 2, 3, 5], [1, 3, 1])})
+    """
 
     edges: Sequence[float]
     weights: Sequence[float]
@@ -194,6 +221,12 @@ class Propensities:
         shares: A chance for every component. They add up to 1.
         strength: How many failures of known cause the statement is worth. With none the shares are taken as known.
         age: By default the reference age that a fit prints with its priors.
+
+    Example:
+        Experience worth ten failures says that component 2 causes 60% of those before age 15:
+
+        >>> shares = bm.Propensities({"1": 0.4, "2": 0.6}, strength=10, age=15)
+        >>> model = bm.Model(propensities=shares)
     """
 
     shares: Mapping[str, float] = field(hash=False)

@@ -12,6 +12,7 @@ from .. import checks
 from ..data.records import FAILED
 from ..diagnostics import predictive
 from ..diagnostics.agreement import compare_incidence, compare_nonparametric, compare_pieces, part_names
+from ..docstrings import documented
 from ..model.diagnoses import SYSTEM
 from ..model.families import FAMILIES
 from ..results.ages import age_grid, oldest_age, suits_log_ages
@@ -29,6 +30,7 @@ _MOST_PANELS = 12
 _TICKS = (0.5, 0.1, *(10.0**-power for power in range(2, 13)), 0.9, 0.99, 0.999, 0.9999, 0.3, 0.7)
 
 
+@documented()
 def probability(fit: Fit, *, paper: str | None = None, prob: float = 0.95, at: At = None, ax: Place = None) -> Axes:
     """Draw `bm.compare_nonparametric` on probability paper: the records as points, and the fit as a line with its band.
 
@@ -39,8 +41,13 @@ def probability(fit: Fit, *, paper: str | None = None, prob: float = 0.95, at: A
         fit: A posterior or an estimate.
         paper: `"weibull"`, `"lognormal"` or `"loglogistic"`, on which that family is a straight line. By default, the
             components' family if they all have one of those, and otherwise Weibull.
-        prob, at: As for `bm.compare_nonparametric`, which says how covariates and truncation are treated.
+        at: One value for each of some covariates. `bm.compare_nonparametric` says how covariates and truncation are
+            treated.
         ax: An Axes, or an empty Figure.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> ax = bm.plots.probability(fit, paper="lognormal")
     """
     return draw_probability(fit, compare_nonparametric(fit, prob=prob, at=at), paper, prob, ax)
 
@@ -57,6 +64,7 @@ def draw_probability(fit: Fit, table: pd.DataFrame, paper: str | None, prob: flo
     return axes
 
 
+@documented()
 def modes(
     fit: Fit, component: Names = None, *, paper: str | None = None, prob: float = 0.95, at: At = None, ax: Place = None
 ) -> Drawn:
@@ -68,8 +76,14 @@ def modes(
     Args:
         fit: A posterior or an estimate.
         component: A name or a list. By default all, or the twelve with most failures.
-        paper, prob, at: As for `probability`. By default each panel has the paper of its own family, or else Weibull.
+        paper: As for `probability`. By default each panel has the paper of its own family, or else Weibull.
+        at: One value for each of some covariates. `bm.compare_incidence` says how covariates and truncation are
+            treated.
         ax: An Axes for each panel, or an empty Figure.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> axes = bm.plots.modes(fit)
     """
     names, resolved = _shown(fit, component), state_of(fit).resolved
     tables, every = compare_pieces(fit, names, checks.probability(prob), at), _grid(ax, len(names))
@@ -82,6 +96,7 @@ def modes(
     return canvas.drawn(every)
 
 
+@documented()
 def incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, at: At = None, ax: Place = None) -> Drawn:
     """Draw `bm.compare_incidence`: the share of systems failed of each cause, in the records and in the fit.
 
@@ -90,8 +105,13 @@ def incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, at: At =
     Args:
         fit: A posterior or an estimate.
         component: A name or a list. By default all, or the twelve with most failures.
-        prob, at: As for `bm.compare_incidence`.
+        at: One value for each of some covariates. `bm.compare_incidence` says how covariates and truncation are
+            treated.
         ax: An Axes for each component, or an empty Figure.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> axes = bm.plots.incidence(fit)
     """
     names = _shown(fit, component)
     table, every = compare_incidence(fit, names, prob=prob, at=at), _grid(ax, len(names))
@@ -214,6 +234,7 @@ def _ticks(height: Callable[[Any], Any], low: float, high: float, most: int) -> 
     return sorted(ticks)
 
 
+@documented()
 def predictive_check(
     fit: Fit,
     times: ArrayLike | None = None,
@@ -223,9 +244,19 @@ def predictive_check(
     seed: int | None = 0,
     ax: Place = None,
 ) -> Axes:
-    """Draw `bm.predictive_check`, whose arguments these are: the records' curve among those the fit could produce.
+    """Draw `bm.predictive_check`: the records' curve among those the fit could produce.
 
     A curve that leaves the band for long is a sign of a wrong family or structure.
+
+    Args:
+        fit: A posterior, a prior or an estimate.
+        times: The ages at which to compare. By default, those that the data covers.
+        prob: The share of the replicates within the band at each age.
+        replicates: How many sets of records to simulate.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> ax = bm.plots.predictive_check(fit, replicates=100)
     """
     table = predictive.predictive_check(fit, times, prob=prob, replicates=replicates, seed=seed)
     units, start, table = table.attrs["units"], table.attrs["start"], table.sort_values("time")

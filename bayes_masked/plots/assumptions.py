@@ -36,6 +36,10 @@ def sensitivity(
         parameter: One name or several. By default each has a panel, and a last panel draws `result.causes`.
         component: One name or several. By default all, which have bands if there are no more than five.
         ax: Where to draw: an Axes, one for each panel, or an empty Figure, which is resized to suit.
+
+    Example:
+        >>> result = bm.sensitivity(bm.datasets.usher(), c={"1": [0.5, 1, 2]}, method="mle")
+        >>> axes = bm.plots.sensitivity(result, "scale")
     """
     if not all(hasattr(result, name) for name in ("varied", "table", "causes", "switches")):
         raise ModelError(f"This plot is of the result of bm.sensitivity, not of a {type(result).__name__}.")

@@ -22,6 +22,11 @@ def backtest(table: pd.DataFrame, *, ax: Place = None) -> Axes:
     Args:
         table: What `bm.backtest` returned.
         ax: An Axes, or an empty Figure.
+
+    Example:
+        >>> truth = {"pump": {"shape": 2.5, "scale": 900}, "seal": {"shape": 1.2, "scale": 2000}}
+        >>> data = bm.simulate(None, truth, 200, seed=1, mask_chance=0.3, censor_age=600)
+        >>> ax = bm.plots.backtest(bm.backtest(data, watched=300, method="mle"))
     """
     if not isinstance(table, pd.DataFrame) or not set(table.columns) >= _COLUMNS or table.empty:
         raise ModelError("This plot draws the table that bm.backtest returns. Call that first.")

@@ -13,6 +13,7 @@ from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..docstrings import documented
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..results import questions
@@ -26,7 +27,25 @@ from ..text import percent, values_text
 from . import canvas
 from .canvas import Drawn, Place
 
+_ARGUMENTS = {
+    "fit": "A fit, or a redesign of one.",
+    "times": (
+        "The ages. By default, those that the data covers, or at conditions that it does not cover, those up to the "
+        "median life there. What is extrapolated is shaded."
+    ),
+    "component": (
+        'A name or a list, which may hold `"system"`. By default, the system and one piece of each component. More '
+        "than five curves get a panel each, unless `ax` is one Axes, where they are drawn without bands."
+    ),
+    "at": (
+        'Covariate values, such as `{"temp_c": 40}`. Those not given are at the model\'s reference. A list gives a '
+        "curve for each value, by default the system's."
+    ),
+    "bound": '`"lower"` or `"upper"` draws that one-sided bound as a thin line, in place of the band.',
+}
 
+
+@documented(_ARGUMENTS)
 def reliability(
     fit: Answers,
     times: ArrayLike | None = None,
@@ -40,15 +59,10 @@ def reliability(
 ) -> Drawn:
     """Draw `fit.reliability`: the chance of surviving to each age, with its band.
 
-    Args:
-        fit: A fit, or a redesign of one.
-        times: The ages. By default, those that the data covers, or at conditions that it does not cover, those up to
-            the median life there. What is extrapolated is shaded.
-        component: A name or a list, which may hold `"system"`. By default, the system and one piece of each component.
-            More than five curves get a panel each, unless `ax` is one Axes, where they are drawn without bands.
-        prob, at, method: As for `fit.reliability`. A list in `at` gives a curve for each, by default the system's.
-        bound: `"lower"` or `"upper"` draws that one-sided bound as a thin line, in place of the band.
-        ax: Where to draw: an Axes, one for each panel, or an empty Figure, which is resized to suit.
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> ax = bm.plots.reliability(fit)
+        >>> ax.figure.savefig("reliability.png")
     """
     ages, log = _ages(fit, times, at, from_zero=True)
     table = fit.reliability(ages, _chosen(fit, component, at), prob=prob, at=at, method=method, bound=bound)
@@ -62,6 +76,7 @@ def reliability(
     return _curves(fit, table, ax, "Reliability", prob, at, log, scale, bound)
 
 
+@documented(_ARGUMENTS)
 def hazard(
     fit: Answers,
     times: ArrayLike | None = None,
@@ -73,7 +88,12 @@ def hazard(
     bound: Bound = None,
     ax: Place = None,
 ) -> Drawn:
-    """Draw `fit.hazard` on a log scale: the failure rate at each age. The arguments are those of `reliability`."""
+    """Draw `fit.hazard` on a log scale: the failure rate at each age.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> ax = bm.plots.hazard(fit, component=["1", "2"])
+    """
     ages, log = _ages(fit, times, at)
     table = fit.hazard(ages, _chosen(fit, component, at), prob=prob, at=at, method=method, bound=bound)
 
@@ -92,6 +112,7 @@ def hazard(
     )
 
 
+@documented(_ARGUMENTS)
 def cause_probabilities(
     fit: Answers,
     times: ArrayLike | None = None,
@@ -104,8 +125,12 @@ def cause_probabilities(
 ) -> Drawn:
     """Draw `fit.cause_probabilities` over age: the chance that each component caused a failure at that age.
 
-    `candidates` is what diagnosis left open, such as `"pump|seal"`. Without it, identical parts are drawn as one. The
-    other arguments are those of `reliability`, but for `bound`.
+    Args:
+        candidates: What diagnosis left open, such as `"pump|seal"`. Without it, identical parts are drawn as one.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> ax = bm.plots.cause_probabilities(fit)
     """
     ages, log = _ages(fit, times, at)
     scope = _scopes(fit, at)[0]

@@ -22,6 +22,9 @@ def masking_pattern(data: DataLike, *, most: int = 15, ax: Place = None) -> Axes
         data: Records, anything that `read` takes, or a fit.
         most: How many of the commonest masked sets to show. Known causes are the bars on the left.
         ax: An Axes, or an empty Figure.
+
+    Example:
+        >>> ax = bm.plots.masking_pattern(bm.datasets.usher())
     """
     data, most = data.data if isinstance(data, Fit) else read(data), checks.whole_number(most, "most")
     names = list(data.components)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .. import checks
+from ..docstrings import documented
 from ..errors import ModelError
 from ..results import questions
 from ..results.state import state_of
@@ -35,6 +36,10 @@ def intervals(table: pd.DataFrame, parameter: str | Sequence[str] | None = None,
             summary will do.
         parameter: One name or several. By default, all.
         ax: Where to draw: an Axes, one for each panel, or an empty Figure, which is resized to suit.
+
+    Example:
+        >>> table = bm.compare_intervals(bm.datasets.usher(), methods=["wald", "profile"])
+        >>> axes = bm.plots.intervals(table)
     """
     wanted = ["component", "parameter", *_LIMITS]
     if not isinstance(table, pd.DataFrame) or table.empty or not set(wanted) <= set(table.columns):
@@ -42,13 +47,22 @@ def intervals(table: pd.DataFrame, parameter: str | Sequence[str] | None = None,
     return _forest(table if "method" in table else table.assign(method=""), parameter, ax, table.attrs.get("unit"))
 
 
+@documented()
 def prior_posterior(
     posterior: "Posterior", parameter: str | Sequence[str] | None = None, *, prob: float = 0.95, ax: Place = None
 ) -> Drawn:
     """Draw `posterior.prior().summary()` against `posterior.summary()`, with a panel for each parameter.
 
     Each has its median, a thick 50% interval and a thin one of `prob`. Where the two look alike, the answer is the
-    prior's. The other arguments are those of `intervals`.
+    prior's.
+
+    Args:
+        posterior: A result of `bm.sample`.
+        parameter: One name or several. By default, all.
+
+    Example:
+        >>> posterior = bm.sample(bm.datasets.usher(), seed=1)
+        >>> ax = bm.plots.prior_posterior(posterior, "shape")
     """
     if getattr(posterior, "method", None) != "nuts":
         raise ModelError("Prior against posterior needs the result of bm.sample.")

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 from ..data.records import Data
+from ..docstrings import documented
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..results import history, questions, schedule
@@ -29,6 +30,7 @@ _MOST_PAST, _AGES = 36, 60
 _WIDE = (6.6, canvas.HEIGHT)
 
 
+@documented()
 def forecast(
     fit: Answers,
     horizon: Horizon | None = None,
@@ -44,15 +46,26 @@ def forecast(
 ) -> Drawn:
     """Draw `fit.forecast` for each period alone, with its prediction band.
 
-    For dated records, the failures of past periods come before it, over the band that the fit gives them. They are
-    left out beside costs, or with `at`.
+    For dated records, the failures of past periods come before it, over the band that the fit gives them. They are left
+    out beside costs, or with `at`.
 
     Args:
         fit: A fit.
         horizon: The ends of the periods, or of the last one. By default, the next twelve months for dated records,
             and otherwise about a third of the oldest age.
-        shipments, warranty, costs, replace, prob, at, method: As for `fit.forecast`.
+        shipments, warranty, costs, replace: As for `fit.forecast`.
+        at: One value for each of some covariates. Each unit keeps its own value of the others.
         ax: Where to draw: an Axes, or an empty Figure, which is resized to suit.
+
+    Example:
+        >>> chart = {
+        ...     "Month": ["2025-01", "2025-02", "2025-03"],
+        ...     "Shipped": [400, 350, 420],
+        ...     "2025-02": [2, None, None],
+        ...     "2025-03": [5, 1, None],
+        ...     "2025-04": [6, 4, 3],
+        ... }
+        >>> ax = bm.plots.forecast(bm.find_mle(chart), "2025-07", shipments=400, warranty=12)
     """
     ends, at = schedule.usual_ends(state_of(fit).resolved.data, horizon), _one_condition(at)
     terms = {"shipments": shipments, "warranty": warranty, "costs": costs, "replace": replace}
@@ -144,6 +157,7 @@ def _month_axis(axes: Axes, next_month: int, first: int, last: int) -> None:
     axes.set(xlim=(first - 0.3, last + 0.3), xlabel="Month")
 
 
+@documented()
 def replacement_age(
     fit: Answers,
     component: str | int | None = None,
@@ -156,7 +170,18 @@ def replacement_age(
 ) -> Drawn:
     """Draw the long-run cost against the age of replacement, beside that of running to failure.
 
-    It marks the age that `fit.replacement_age` gives, whose arguments it takes. An MLE's bands are Wald's.
+    It marks the age that `fit.replacement_age` gives. An MLE's bands are Wald's.
+
+    Args:
+        fit: A fit, or a redesign of one.
+        component: One name. By default, the system.
+        planned_cost, failure_cost: As for `fit.replacement_age`.
+        at: One value for each of some covariates, such as `{"temp_c": 40}`. Those not given are at the model's
+            reference.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> ax = bm.plots.replacement_age(fit, "1", planned_cost=10, failure_cost=90)
     """
     if not questions.is_single(component):
         raise ModelError("This plot is of one component, since each has its own costs. Name one.")

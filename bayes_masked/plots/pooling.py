@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ..docstrings import documented
 from ..errors import ModelError
 from ..text import percent
 from . import canvas
@@ -25,6 +26,7 @@ _STYLES = {
 }
 
 
+@documented()
 def levels(
     posterior: "Posterior",
     variable: str | None = None,
@@ -35,7 +37,18 @@ def levels(
 ) -> Drawn:
     """Draw `posterior.rank_levels()`, with the shortest life at the top and a panel for each component.
 
-    Of more than 40 levels, it shows the 25 shortest and the 8 longest. The arguments are those of `rank_levels`.
+    Of more than 40 levels, it shows the 25 shortest and the 8 longest.
+
+    Args:
+        posterior: A result of `bm.sample`, with a term such as `(1 | lot)`.
+        variable, component: As for `posterior.rank_levels`.
+
+    Example:
+        >>> model = bm.Model(covariates="(1 | lot)")
+        >>> truth = {"seal": {"shape": 2.5, "scale": 100, "sd(lot)": 0.4}}
+        >>> data = bm.simulate(model, truth, 90, seed=1, covariates={"lot": list("ABCDEF")})
+        >>> posterior = bm.sample(data, model, seed=1)
+        >>> ax = bm.plots.levels(posterior)
     """
     if not hasattr(posterior, "rank_levels"):
         raise ModelError("Levels are ranked by the result of bm.sample, for a model with a term such as (1 | lot).")

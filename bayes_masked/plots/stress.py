@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from .. import checks
 from ..data.records import FAILED
+from ..docstrings import documented
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..results import questions
@@ -26,6 +27,7 @@ _STEPS, _MOST_POINTS = 13, 1500
 _KELVIN = 273.15
 
 
+@documented()
 def life_stress(
     fit: Answers,
     stress: str | None = None,
@@ -48,8 +50,16 @@ def life_stress(
         component: A name or a list. The first has the band and the bound. By default the system, then its parts if
             there are up to five.
         at: The use condition, and the values of other covariates. By default, the model's `reference`.
-        prob, method: As for `fit.life`.
         ax: An Axes, or an empty Figure.
+
+    Example:
+        >>> model = bm.Model(covariates="arrhenius(temp_c)", reference={"temp_c": 40})
+        >>> truth = {"solder": {"shape": 2, "scale": 40_000, "arrhenius(temp_c)": 0.6}}
+        >>> test = bm.simulate(model, truth, 30, seed=1, covariates={"temp_c": [85, 105, 125]}, censor_age=2500)
+        >>> ax = bm.plots.life_stress(bm.find_mle(test, model))
+
+    References:
+        - Nelson (1990). *Accelerated testing: statistical models, test plans, and data analysis*. Wiley.
     """
     scope = checked(fit, at)
     stress = _stress(scope, stress)

@@ -68,6 +68,10 @@ def report(
         lead_time, service_level: These add the `stock` of spares.
         planned_costs: What it costs to replace some parts on schedule. It adds their `replacement_age`, given `costs`.
         burn_in: A burn-in's length. It adds the failures that this removes within the `warranty`.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> html = bm.report(fit, "report.html", title="Usher's two components")
     """
     if not isinstance(fit, Fit):
         raise ModelError(f"A report is of a fit, not of a {type(fit).__name__}. Call bm.sample or bm.find_mle first.")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..docstrings import documented
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..model.resolved import ResolvedModel
@@ -28,25 +29,25 @@ type Names = str | int | Iterable[str | int] | None
 
 
 class Answers(Planning):
-    """Predictions from a fit, each a table with `estimate`, `lower` and `upper`.
+    """Predictions and plans from fitted lives. Every fit has them, and `redesign` returns them for a new design.
 
+    Each is a table with `estimate`, `lower` and `upper`, and each takes `prob`, `at`, `method`, `bound` and `draws`.
     A posterior's estimate is its median, or its mean for what must add up over the causes. Whatever the data cannot
     tell, because it moves along a ridge of an MLE, is NaN. A notebook shows each table with its unit and
     conditions, and marks the rows that are extrapolated.
 
-    Every answer takes these keywords:
+    A new design has no records, so it refuses `forecast`, `stock` and `masked_causes`, and has no `summary` or `save`.
+    Print it to see what it is made of.
 
-    - `prob`: the probability within the equal-tailed interval.
-    - `at`: covariate values, such as `{"temp_c": 40}`. Those not given are at the model's reference. A list, such
-      as `{"lot": ["A", "B"]}`, gives the rows for each value in that order, with a `lot` column.
-    - `method`: for an MLE, `"wald"`, `"profile"` or `"bca"`. A profile gives limits even where there is no estimate.
-    - `bound`: `"lower"` or `"upper"` for a one-sided bound that holds with probability `prob`. The other limit is
-      then the end of the range.
-    - `draws`: True gives the quantity itself, as an xarray `DataArray` with the dimension `sample` and one more for
-      each argument that was a list. All the answers of a fit share their samples, so they can be combined.
-
-    `component` is a name, a list of names, or None or `"system"` for the system. A component's answer is that of
-    **one piece** of it, on its own, whatever its quantity and its place in the structure.
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> design = fit.redesign(life_factor={"2": 2})
+        >>> design
+        A new design: series(1, 2)
+          2: 2 times the life
+        >>> design.reliability(10).round(3)
+          component  time  estimate  lower  upper
+        0    system  10.0     0.626  0.432   0.77
     """
 
     def __init__(self, state: AnyState) -> None:
@@ -66,6 +67,7 @@ class Answers(Planning):
         return self._state.assembly
 
     @captioned
+    @documented()
     def reliability(
         self,
         times: ArrayLike,
@@ -77,11 +79,27 @@ class Answers(Planning):
         bound: Bound = None,
         draws: bool = False,
     ) -> Answer:
-        """The chance that the system, or one piece of a component, survives to each age."""
+        """The chance that the system, or one piece of a component, survives to each age.
+
+        Returns:
+            A row for each `component` and `time`, with `estimate`, `lower` and `upper`.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.reliability([5, 10]).round(3)
+              component  time  estimate  lower  upper
+            0    system   5.0     0.826  0.688  0.907
+            1    system  10.0     0.389  0.249  0.526
+            >>> fit.reliability(5, ["1", "2"], bound="lower", method="profile").round(3)
+              component  time  estimate  lower  upper
+            0         1   5.0     0.944  0.859    1.0
+            1         2   5.0     0.875  0.773    1.0
+        """
         axes, summarise = [questions.age_axis(times)], self._summariser(prob, method, bound, draws)
         return self._each(lifetimes.log_cumulative_hazard, axes, component, "loglog", at, summarise)
 
     @captioned
+    @documented()
     def hazard(
         self,
         times: ArrayLike,
@@ -93,11 +111,23 @@ class Answers(Planning):
         bound: Bound = None,
         draws: bool = False,
     ) -> Answer:
-        """The failure rate at each age, per unit of age, of the system or of one piece of a component."""
+        """The failure rate at each age, per unit of age, of the system or of one piece of a component.
+
+        Returns:
+            A row for each `component` and `time`, with `estimate`, `lower` and `upper`.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.hazard([5, 10], "1").round(3)
+              component  time  estimate  lower  upper
+            0         1   5.0     0.029  0.011  0.080
+            1         1  10.0     0.085  0.041  0.178
+        """
         axes, summarise = [questions.age_axis(times)], self._summariser(prob, method, bound, draws)
         return self._each(lifetimes.hazard, axes, component, "log", at, summarise)
 
     @captioned
+    @documented()
     def life(
         self,
         fraction: ArrayLike,
@@ -109,11 +139,38 @@ class Answers(Planning):
         bound: Bound = None,
         draws: bool = False,
     ) -> Answer:
-        """The age by which a fraction of systems, or of single pieces of a component, have failed: 0.1 gives B10."""
+        """The age by which a fraction of systems, or of single pieces of a component, have failed: 0.1 gives B10.
+
+        Args:
+            fraction: The fraction that has failed, or a list.
+
+        Returns:
+            A row for each `component` and `fraction`, with `estimate`, `lower` and `upper`.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.life(0.1, ["system", "1", "2"]).round(2)
+              component  fraction  estimate  lower  upper
+            0    system       0.1      3.85   2.70   5.49
+            1         1       0.1      6.34   4.06   9.93
+            2         2       0.1      4.48   2.92   6.87
+
+            With 90% confidence, the system's B10 life is at least `lower`:
+
+            >>> fit.life(0.1, prob=0.9, bound="lower").round(2)
+              component  fraction  estimate  lower  upper
+            0    system       0.1      3.85   3.06    inf
+
+            Draws answer questions of your own, such as how sure it is that component 1 has the longer B10 life:
+
+            >>> lives = fit.life(0.1, ["1", "2"], draws=True)
+            >>> chance = (lives.sel(component="1") > lives.sel(component="2")).mean()
+        """
         axes, summarise = [questions.fraction_axis(fraction)], self._summariser(prob, method, bound, draws)
         return self._lives(_when_new(lifetimes.remaining_life), axes, component, at, summarise)
 
     @captioned
+    @documented()
     def mean_life(
         self,
         component: Names = None,
@@ -124,11 +181,24 @@ class Answers(Planning):
         bound: Bound = None,
         draws: bool = False,
     ) -> Answer:
-        """The mean age at failure of the system or of one piece of a component. A heavy tail makes it infinite."""
+        """The mean age at failure of the system or of one piece of a component. A heavy tail makes it infinite.
+
+        Returns:
+            A row for each `component`, with `estimate`, `lower` and `upper`.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.mean_life(["system", "1", "2"]).round(1)
+              component  estimate  lower  upper
+            0    system       9.1    7.7   10.7
+            1         1      13.6   10.2   18.2
+            2         2      11.1    8.7   14.1
+        """
         summarise = self._summariser(prob, method, bound, draws)
         return self._lives(_when_new(lifetimes.mean_remaining_life), [], component, at, summarise)
 
     @captioned
+    @documented()
     def remaining_life(
         self,
         age: ArrayLike,
@@ -147,6 +217,15 @@ class Answers(Planning):
             age: The age reached, or several. It is the table's `time`.
             fraction: None gives the mean remaining life; 0.1 gives the further time in which a tenth of the
                 survivors fail.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.remaining_life(8).round(2)
+              component  time  estimate  lower  upper
+            0    system   8.0      3.93   2.92   5.31
+            >>> fit.remaining_life(8, 0.1).round(2)
+              component  time  fraction  estimate  lower  upper
+            0    system   8.0       0.1      0.62   0.44   0.87
         """
         ages, summarise = questions.age_axis(age), self._summariser(prob, method, bound, draws)
         if fraction is None:
@@ -155,6 +234,7 @@ class Answers(Planning):
         return self._lives(lifetimes.remaining_life, axes, component, at, summarise)
 
     @captioned
+    @documented()
     def life_ratio(
         self,
         component: Names = None,
@@ -179,6 +259,14 @@ class Answers(Planning):
         Returns:
             The `estimate`, `lower` and `upper` of the ratio, and `chance_longer`, the chance that it exceeds 1. For an
             MLE that is the confidence at which the one-sided lower bound is 1.
+
+        Example:
+            >>> hours = [90, 150, 210, 260, 380, 520, 700, 940]
+            >>> records = {"hours": hours, "status": ["failed"] * 8, "lot": list("AAAABBBB")}
+            >>> fit = bm.find_mle(records, bm.Model(covariates="lot"))
+            >>> fit.life_ratio(at={"lot": "B"}, versus={"lot": "A"}).round(2)
+              component  estimate  lower  upper  chance_longer
+            0    system      3.54   2.31   5.41            1.0
         """
         summarise, (components, assemblies) = self._summariser(prob, method, bound, draws), self._subjects(component)
         axis = questions.fraction_axis(fraction_seen(self._resolved.data) if fraction is None else fraction)
@@ -198,6 +286,7 @@ class Answers(Planning):
         return for_each_condition(at, lambda first: for_each_condition(versus, partial(answer, first), VERSUS))
 
     @captioned
+    @documented()
     def cumulative_incidence(
         self,
         times: ArrayLike,
@@ -211,7 +300,18 @@ class Answers(Planning):
     ) -> Answer:
         """The chance that the system has failed by each age because of a component, through any of its pieces.
 
-        By default every component is listed. They add up to the row that `component="system"` gives.
+        Args:
+            component: A name or a list. By default every component, and they add up to the row that `"system"` gives.
+
+        Returns:
+            A row for each `component` and `time`, with `estimate`, `lower` and `upper`.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.cumulative_incidence(10).round(3)
+              component  time  estimate  lower  upper
+            0         1  10.0     0.212  0.090  0.421
+            1         2  10.0     0.400  0.236  0.589
         """
         axis, every = questions.age_axis(times), (*self._assembly.components, SYSTEM)
         choices = (*self._assembly.places_of, SYSTEM)
@@ -232,6 +332,7 @@ class Answers(Planning):
         return for_each_condition(at, answer)
 
     @captioned
+    @documented()
     def cause_probabilities(
         self,
         time: ArrayLike | None = None,
@@ -252,12 +353,27 @@ class Answers(Planning):
             candidates: What diagnosis left open, as in a file (`"pump|seal"`) or as a list of names. The answer
                 then follows the model's masking. None is a failure that has not been diagnosed.
             component: Which to list; by default every suspect. An identical part's name adds up its places.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.cause_probabilities().round(2)
+              component  estimate  lower  upper
+            0         1      0.37   0.18   0.62
+            1         2      0.63   0.38   0.82
+
+            A failure at age 15, where diagnosis could not choose between the two:
+
+            >>> fit.cause_probabilities(15, "1|2").round(2)
+              component  time  estimate  lower  upper
+            0         1  15.0      0.42   0.17   0.73
+            1         2  15.0      0.58   0.27   0.83
         """
         summarise = self._summariser(prob, method, bound, draws)
         chances = partial(causes.of_failure, self._assembly, time, candidates, summarise=summarise, component=component)
         return for_each_condition(at, chances)
 
     @captioned
+    @documented()
     def masked_causes(
         self,
         *,
@@ -275,11 +391,25 @@ class Answers(Planning):
         Returns:
             A row for each suspect of each masked record: `line` (in the file, or the DataFrame's row from 1),
             `candidates`, `count`, `component`, `estimate`, `lower`, `upper`.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.masked_causes().head(4).round(2)
+               line candidates  count component  estimate  lower  upper
+            0     4        1|2      1         1      0.33   0.11   0.65
+            1     4        1|2      1         2      0.67   0.35   0.89
+            2     5        1|2      1         1      0.33   0.12   0.65
+            3     5        1|2      1         2      0.67   0.35   0.88
+
+        References:
+            - Flehinger, Reiser and Yashchin (1998). Survival with competing risks and masked causes of failures.
+              *Biometrika* 85(1), 151-164.
         """
         assembly, summarise = self._as_built("masked_causes"), self._summariser(prob, method, bound, draws)
         return for_each_condition(at, partial(causes.of_masked_rows, assembly, summarise=summarise))
 
     @captioned
+    @documented()
     def inspection_order(
         self,
         time: ArrayLike | None = None,
@@ -303,6 +433,14 @@ class Answers(Planning):
             `step`, `cost`, and `expected_cost`, the expected spending up to and including that step. The last row's
             is that of the whole search. Steps that a ridge leaves open are NaN. Draws are of the chances, in the
             components' own order, with the last three columns as coordinates.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> order = fit.inspection_order(10, "1|2", costs={"1": 5, "2": 40})
+            >>> order[["step", "component", "estimate", "expected_cost"]].round(2)
+               step component  estimate  expected_cost
+            0     1         1      0.39           5.00
+            1     2         2      0.61          29.42
         """
         if len(questions.periods(time)[0]) > 1:
             raise ModelError("An inspection order is for one failure. Give one age, or one (start, end) tuple.")
@@ -331,8 +469,6 @@ class Answers(Planning):
     ) -> "Answers":
         """The answers for a new design made of the same parts, with the same uncertainty about them.
 
-        It has no records, so it refuses `forecast` and `masked_causes`.
-
         Args:
             quantities: New numbers of pieces in series, such as `{"capacitor": 8}`.
             structure: A new structure, written as for `Model`.
@@ -341,6 +477,19 @@ class Answers(Planning):
             life_factor: How many times longer a component lives, such as `{"seal": 2}`.
             copies: New components that are the same part as a fitted one, such as `{"spare_pump": "pump"}`.
                 They fail independently, and need a place in `structure`.
+
+        Returns:
+            An object with the fit's predictions, from `reliability` and `life` to `replacement_age` and `burn_in`, and
+            `redesign` again. `bm.plots` draws its curves. It has no records, so it refuses `forecast`, `stock` and
+            `masked_causes`. Its draws are the fit's own, so the two designs can be compared draw by draw.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> backed_up = fit.redesign(copies={"spare": "2"}, structure="series(1, parallel(2, spare))")
+            >>> backed_up.life(0.1).round(2)
+              component  fraction  estimate  lower  upper
+            0    system       0.1      5.67   4.11    7.8
+            >>> gain = backed_up.life(0.1, draws=True) / fit.life(0.1, draws=True)
         """
         assembly = redesigned(self._assembly, quantities, structure, remove, life_factor, copies)
         return _Redesign(replace(self._state, redesign=assembly), self._uncertainty)
@@ -401,6 +550,8 @@ def _when_new(remaining: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]
 
 
 class _Redesign(Answers):
+    """The answers for a new design, as `redesign` returns them: all but those that need records."""
+
     def __init__(self, state: AnyState, uncertainty_of_fit: Callable[[str | None], Uncertainty]) -> None:
         super().__init__(state)
         self._uncertainty_of_fit = uncertainty_of_fit

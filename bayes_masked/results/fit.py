@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import checks
 from ..data.records import Data
+from ..docstrings import documented
 from ..errors import ModelError
 from ..model.model import Model
 from ..model.ranges import REAL
@@ -17,7 +18,7 @@ from ..text import four_digits
 from . import storage
 from .answers import Answers
 from .masking_chances import keep_wald_limits_below_one
-from .tables import Summariser
+from .tables import LIMITS, Bound, Summariser
 from .terms import parameter_notes
 from .uncertainty import NormalApproximation, Scale, Uncertainty
 
@@ -58,15 +59,23 @@ class Fit(Answers):
         """Whether the records were summarised for speed, and how well the summary agreed with all of them."""
         return self._state.metadata.compression
 
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+    def summary(self, prob: float = 0.95, *, bound: Bound = None) -> pd.DataFrame:
         """Return a row for each parameter: component, parameter, estimate, lower and upper."""
-        return self._parameter_table(self._uncertainty(), prob)
+        summarise = self._summariser(prob, None, bound)
+        return self._opened(self._parameter_table(summarise.uncertainty, summarise.two_sided), summarise)
 
+    @documented()
     def masking_chances(self, prob: float = 0.95, *, method: str | None = None) -> pd.DataFrame:
         """Return the fitted chance of each masked candidate set, where the model of masking has such chances.
 
         Under `DependentMasking` it is the chance for a cause with c = 1, at the middle age if there is a trend. Under
-        `UnrestrictedMasking` there is one for each cause. For an MLE, `method` is `"wald"`, `"profile"` or `"bca"`.
+        `UnrestrictedMasking` there is one for each cause.
+
+        Example:
+            >>> model = bm.Model(masking=bm.DependentMasking(full=True))
+            >>> bm.find_mle(bm.datasets.usher(), model).masking_chances().round(2)
+              component parameter  estimate  lower  upper
+            0    system    p(1|2)      0.47    0.3   0.64
         """
         resolved = self._resolved
         if not resolved.diagnoses.chances:
@@ -81,7 +90,18 @@ class Fit(Answers):
         return table
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with its data and model, to one netCDF file that `bm.load` and ArviZ both open."""
+        """Write the fit, with its data and model, to one netCDF file that `bm.load` and ArviZ both open.
+
+        Args:
+            path: The file to write.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.save("fit.nc")
+            >>> bm.load("fit.nc").life(0.1).round(2)
+              component  fraction  estimate  lower  upper
+            0    system       0.1      3.85    2.7   5.49
+        """
         storage.write(path, self._state, self._arviz_groups())
 
     def _arviz_groups(self) -> "xr.DataTree | None":
@@ -98,6 +118,14 @@ class Fit(Answers):
         estimate, lower, upper = limits
         table = pd.DataFrame(keys, columns=["component", "parameter"])
         return table.assign(estimate=estimate, lower=lower, upper=upper)
+
+    def _opened(self, table: pd.DataFrame, summarise: Summariser) -> pd.DataFrame:
+        """Put the limit that a one-sided bound does not want at the end of each parameter's range."""
+        limits = table[list(LIMITS)].to_numpy(copy=True)
+        for row, key in enumerate(self._resolved.reported):
+            allowed = self._resolved.range_of(key)
+            limits[row] = summarise.opened(limits[row], allowed.low, allowed.high)
+        return table.assign(lower=limits[:, 1], upper=limits[:, 2])
 
     def _notes(self) -> list[str]:
         return self.priors

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..docstrings import documented
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..text import listed
@@ -56,6 +57,7 @@ class Planning(ABC):
     def _subjects(self, component: Names) -> tuple[Axis, list[Assembly]]: ...
 
     @_captioned
+    @documented()
     def forecast(
         self,
         horizon: Horizon,
@@ -75,8 +77,8 @@ class Planning(ABC):
         """The failures to expect among the units still running and those yet to be shipped, or what they will cost.
 
         It counts failures that stop a system, by cause and in all. The estimate is the mean. `lower` and `upper` are a
-        prediction interval for the count or the cost itself, and each of the `draws` is one whole future. Each unit
-        has its own value of any covariate that `at` does not give; `at` applies to its past as well.
+        prediction interval for the count or the cost itself, and each of the `draws` is one whole future. Each unit has
+        its own value of any covariate that `at` does not give; `at` applies to its past as well.
 
         Args:
             horizon: How long from now, or a list, which is the table's `time`. For dated records it may be months,
@@ -93,7 +95,30 @@ class Planning(ABC):
             by: A column of the records, such as a site, for each of whose values the failures are totalled.
 
         Example:
-            `fit.forecast("2026-12", cumulative=False, shipments=1000, warranty=24, costs={"pump": 300, "seal": 20})`
+            The returns in each of the next three months, with 400 units shipped a month:
+
+            >>> chart = {
+            ...     "Month": ["2025-01", "2025-02", "2025-03"],
+            ...     "Shipped": [400, 350, 420],
+            ...     "2025-02": [2, None, None],
+            ...     "2025-03": [5, 1, None],
+            ...     "2025-04": [6, 4, 3],
+            ... }
+            >>> fit = bm.find_mle(chart)
+            >>> returns = fit.forecast("2025-07", cumulative=False, shipments=400, warranty=12)
+            >>> returns.query("component == 'system'")[["month", "estimate"]].round(1)
+                 month  estimate
+            3  2025-05      20.2
+            4  2025-06      29.1
+            5  2025-07      39.0
+
+            The reserve that covers them with 95% confidence, at 180 each, is the system's `upper`:
+
+            >>> reserve = fit.forecast("2025-07", shipments=400, warranty=12, costs=180, bound="upper")
+
+        References:
+            - Escobar and Meeker (1999). Statistical prediction based on censored life data. *Technometrics* 41,
+              113-124.
         """
         assembly, summarise = self._as_built("forecast"), self._summariser(prob, method, bound, draws)
         periods, names = schedule.periods(horizon, cumulative, assembly.fitted.data), [*assembly.components, SYSTEM]
@@ -108,6 +133,7 @@ class Planning(ABC):
         return for_each_condition(at, answer)
 
     @_captioned
+    @documented()
     def stock(
         self,
         lead_time: Horizon,
@@ -136,6 +162,20 @@ class Planning(ABC):
             The `estimate`, `lower` and `upper` of the demand, as `forecast` gives them; the smallest `stock` that meets
             the service level; and the `service_level` that it in fact gives. Identical parts share one stock. Draws are
             of the demand.
+
+        Example:
+            >>> fleet = {
+            ...     "months": [4, 7, 8, 10, 11, 11, 12, 12],
+            ...     "status": ["failed"] * 7 + ["running"],
+            ...     "candidates": ["seal", "pump", "pump|seal", "seal", "pump", "pump|seal", "pump", None],
+            ...     "count": [1, 1, 1, 1, 1, 1, 1, 193],
+            ... }
+            >>> spares = bm.find_mle(fleet).stock(2, service_level=0.9)
+            >>> spares[["component", "estimate"]].round(1)
+              component  estimate
+            0      pump       4.5
+            1      seal       0.8
+            >>> to_hold = spares["stock"]
         """
         assembly, summarise = self._as_built("stock"), self._summariser(prob, method, bound, draws)
         level = checks.probability(service_level, "The service level")
@@ -159,6 +199,7 @@ class Planning(ABC):
         return for_each_condition(at, answer)
 
     @_captioned
+    @documented()
     def replacement_age(
         self,
         component: Names = None,
@@ -184,7 +225,14 @@ class Planning(ABC):
             `saving_lower` and `saving_upper`; and `chance_of_saving`, the chance that the age saves anything.
 
         Example:
-            `fit.replacement_age("belt", planned_cost=10, failure_cost=90)`
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> advice = fit.replacement_age("1", planned_cost=10, failure_cost=90)
+            >>> advice[["component", "estimate", "cost_rate", "run_to_failure", "saving"]].round(2)
+              component  estimate  cost_rate  run_to_failure  saving
+            0         1      5.75        2.9            6.59    0.56
+
+        References:
+            - Barlow and Hunter (1960). Optimum preventive maintenance policies. *Operations Research* 8(1), 90-100.
         """
         summarise, (components, assemblies) = self._summariser(prob, method, bound, draws), self._subjects(component)
         costs = replacement_costs(planned_cost, failure_cost)
@@ -199,6 +247,7 @@ class Planning(ABC):
         return for_each_condition(at, answer)
 
     @_captioned
+    @documented()
     def burn_in(
         self,
         duration: ArrayLike,
@@ -222,6 +271,20 @@ class Planning(ABC):
         Returns:
             The `estimate`, `lower` and `upper` of the fall in a shipped unit's chance of failing; that chance `without`
             a burn-in and `after` one; the `share_removed`; and the chance that a unit is `lost` in the burn-in.
+
+        Example:
+            With a falling hazard, 48 hours of burn-in remove some of the first year's failures:
+
+            >>> records = {
+            ...     "hours": [3, 10, 40, 150, 700, 2500, 6000, 8760],
+            ...     "status": ["failed"] * 7 + ["running"],
+            ...     "count": [1, 1, 1, 1, 1, 1, 1, 193],
+            ... }
+            >>> table = bm.find_mle(records).burn_in(48, horizon=8760)
+            >>> table[["component", "without", "after", "share_removed", "lost"]].round(3)
+              component  without  after  share_removed  lost
+            0      unit    0.035  0.026          0.268  0.01
+            1    system    0.035  0.026          0.268  0.01
         """
         assembly, summarise = self._assembly, self._summariser(prob, method, bound, draws)
         durations, horizon = (

@@ -51,8 +51,8 @@ def backtest(
     """Hide the latest part of the records, fit the rest, and put the failures predicted beside those that followed.
 
     The prediction is for the units running at the cut, each for as long as it was in fact watched: a Poisson count
-    whose mean is their summed cumulative hazard, over the fit's uncertainty. With none of `watched`, `date` and
-    `last`, the latest third of the failures is hidden: by date if the records are dated, or else by time watched.
+    whose mean is their summed cumulative hazard, over the fit's uncertainty. With none of `watched`, `date` and `last`,
+    the latest third of the failures is hidden: by date if the records are dated, or else by time watched.
 
     Args:
         data: Records, or anything that `read` takes.
@@ -72,7 +72,20 @@ def backtest(
         `attrs["warnings"]` has those in words, and `attrs["notes"]` says where the cut was made.
 
     Example:
-        >>> bm.backtest(data, {"plain": bm.Model(), "flexible": bm.Model("flexible")}, watched=300, horizon=300)
+        These parts wear out, so an exponential fitted to the first 300 hours predicts too few failures:
+
+        >>> truth = {"pump": {"shape": 2.5, "scale": 900}, "seal": {"shape": 1.2, "scale": 2000}}
+        >>> data = bm.simulate(None, truth, 200, seed=1, mask_chance=0.3, censor_age=600)
+        >>> models = {"exponential": bm.Model("exponential"), "weibull": bm.Model()}
+        >>> table = bm.backtest(data, models, watched=300, horizon=300, method="mle")
+        >>> table[["model", "observed", "held"]]
+                 model  observed   held
+        0  exponential        57  False
+        1      weibull        57   True
+
+    References:
+        - Gneiting and Raftery (2007). Strictly proper scoring rules, prediction, and estimation. *Journal of the
+          American Statistical Association* 102(477), 359-378.
     """
     checks.known([method], _METHODS, "method")
     models, prob = _by_name(model), checks.probability(prob)

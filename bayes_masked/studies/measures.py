@@ -30,6 +30,13 @@ class Study:
             `divergences`, `warnings`, `seconds` and `error`.
         scenarios: A row for each scenario, with its settings that are single values.
         warnings: Plain sentences on fits that failed, and on intervals that are missing or open.
+
+    Example:
+        >>> truth = {"pump": {"shape": 2.5, "scale": 900}, "seal": {"shape": 1.2, "scale": 2000}}
+        >>> plan = {"parameters": truth, "units": 60, "methods": ["wald"], "mask_chance": 0.3}
+        >>> found = bm.study(plan, replicates=2, workers=1, progress=False)
+        >>> len(found.replicates)  # four parameters, twice
+        8
     """
 
     replicates: pd.DataFrame
@@ -54,6 +61,22 @@ class Study:
         - `closed_coverage`, `closed_score`: among the other intervals only, which flatters a method that often fails.
         - `converged`: the share of finite estimates, with an R-hat of at most 1.05 for a posterior.
         - `failed`, `divergent`, `warned`: the shares of fits with an error, with divergences, and with warnings.
+
+        Args:
+            pooled: Pool the measures over the components.
+            by_kind: Pool them within each kind of component.
+
+        Example:
+            >>> truth = {"pump": {"shape": 2.5, "scale": 900}, "seal": {"shape": 1.2, "scale": 2000}}
+            >>> plan = {"parameters": truth, "units": 60, "methods": ["wald"], "mask_chance": 0.3}
+            >>> found = bm.study(plan, replicates=2, workers=1, progress=False)
+            >>> measures = found.summary(pooled=True)[["parameter", "bias", "coverage", "coverage_error"]]
+
+        References:
+            - Morris, White and Crowther (2019). Using simulation studies to evaluate statistical methods. *Statistics
+              in Medicine* 38(11), 2074-2102.
+            - Gneiting and Raftery (2007). Strictly proper scoring rules, prediction, and estimation. *Journal of the
+              American Statistical Association* 102(477), 359-378.
         """
         keys = ["scenario", "method", *(["kind"] if by_kind else [] if pooled else ["component"]), "parameter"]
         probs = self.scenarios.set_index("scenario")["prob"]

@@ -53,6 +53,11 @@ def plan_confirmations(
         A row for each number and each parameter that is not fixed: `confirmations`, `component`, `parameter`;
         `narrowing`, the expected fraction of the interval's width that goes, on the log scale of a positive parameter;
         its Monte Carlo standard error `mc_error`; and the number of `refits`, and of `unconverged_refits` among them.
+
+    Example:
+        >>> posterior = bm.sample(bm.datasets.usher(), seed=1)
+        >>> plan = bm.plan_confirmations(posterior, [2, 4], replicates=100, seed=1)
+        >>> gains = plan.pivot(index=["component", "parameter"], columns="confirmations", values="narrowing")
     """
     if not isinstance(posterior, Posterior) or posterior.method != "nuts":
         raise ModelError("plan_confirmations takes a result of bm.sample.")

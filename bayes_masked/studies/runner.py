@@ -44,6 +44,20 @@ def study(
         dask: A Dask client, or the address of a scheduler, to run on in place of this machine's cores.
         retry_failed: Run again the fits that `results` records as failed, once their cause has been put right.
         progress: Show a progress bar on standard error.
+
+    Example:
+        What masking costs. A real study needs hundreds of replicates:
+
+        >>> truth = {"pump": {"shape": 2.5, "scale": 900}, "seal": {"shape": 1.2, "scale": 2000}}
+        >>> plan = {"parameters": truth, "units": 60, "methods": ["wald"], "grid": {"mask_chance": [0.1, 0.6]}}
+        >>> found = bm.study(plan, replicates=2, workers=1, progress=False)
+        >>> widths = found.summary()[["scenario", "component", "parameter", "width"]]
+
+    References:
+        - Morris, White and Crowther (2019). Using simulation studies to evaluate statistical methods. *Statistics in
+          Medicine* 38(11), 2074-2102.
+        - Towell (2023). *Reliability estimation in series systems: maximum likelihood techniques for right-censored and
+          masked failure data*. doi:10.5281/zenodo.15151227.
     """
     if workers is not None:
         workers = checks.whole_number(workers, "workers")

@@ -54,6 +54,13 @@ class Sensitivity:
         prob: The probability within each interval.
         unit, at: The unit of age, if it is known, and the covariate values that the tables are for.
         notes: What the parameters mean.
+
+    Example:
+        >>> result = bm.sensitivity(bm.datasets.usher(), c={"1": [0.5, 1]}, method="mle")
+        >>> result.table.query("component == '1' and parameter == 'scale'").round(1)
+             c component parameter  estimate  lower  upper
+        1  0.5         1     scale      17.3   12.4   24.0
+        5  1.0         1     scale      15.4   11.5   20.6
     """
 
     varied: str
@@ -133,6 +140,19 @@ def sensitivity(
         method: `"nuts"` for posteriors; `"mle"` or `"map"` for maxima with Wald intervals.
         prob: The probability within each interval.
         seed: Makes posteriors repeatable.
+
+    Example:
+        Component 2 is the weakest, unless component 1 is masked about twice as readily:
+
+        >>> result = bm.sensitivity(bm.datasets.usher(), c={"1": [0.5, 1, 4]}, method="mle")
+        >>> result.weakest
+        {0.5: '2', 1.0: '2', 4.0: '1'}
+        >>> round(result.switches[0], 1)
+        1.8
+
+    References:
+        - Lin and Guess (1994). System life data analysis with dependent partial knowledge on the exact cause of system
+          failure. *Microelectronics and Reliability* 34, 535-544.
     """
     checks.known([method], _TITLES, "method")
     model, prob, seed = as_model(model), checks.probability(prob), checks.seed(seed)

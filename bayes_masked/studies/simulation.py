@@ -76,6 +76,13 @@ def simulate(
         entry: The age at which a unit comes under observation, still working.
         cutoff: Only units that fail by this age are in the records.
         covariates: The values of each covariate, such as `{"temp_c": [60, 80, 100]}`.
+
+    Example:
+        >>> truth = {"pump": {"shape": 2.5, "scale": 900}, "seal": {"shape": 1.2, "scale": 2000}}
+        >>> data = bm.simulate(None, truth, 200, seed=1, mask_chance=0.3, censor_age=600)
+        >>> data.units, data.components
+        (200, ('pump', 'seal'))
+        >>> data.to_frame().to_csv("simulated.csv", index=False)
     """
     model, truth = as_model(model), _by_component(parameters)
     units = checks.whole_number(units, "units")

@@ -46,6 +46,18 @@ def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Po
         data: The records that the PyMC model was given.
         model: The model that it was given, which for `MaskedFailures` is the default. Its priors play no part. If a
             scale differs by record, add the covariates that say how, such as `covariates={"seal": "C(lot)"}`.
+
+    Example:
+        >>> import pymc as pm
+        >>> data = bm.datasets.usher()
+        >>> with pm.Model():
+        ...     shape = pm.LogNormal("shape", 0.5, 0.5)
+        ...     scale = pm.LogNormal("scale", 2.5, 1, shape=2)
+        ...     lives = {"1": {"shape": shape, "scale": scale[0]}, "2": {"shape": shape, "scale": scale[1]}}
+        ...     returns = bm.MaskedFailures("returns", data, parameters=lives)
+        ...     idata = pm.sample(random_seed=1, quiet=True)
+        >>> posterior = bm.from_pymc(idata, data)
+        >>> b10 = posterior.life(0.1, ["1", "2"])
     """
     posterior = _group(idata, "posterior")
     if posterior is None or not {"chain", "draw"} <= set(posterior.dims):

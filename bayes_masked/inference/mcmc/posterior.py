@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ... import checks
+from ...docstrings import documented
 from ...errors import ModelError
 from ...model.priors import EarlierFit
 from ...model.resolved import ResolvedModel
@@ -13,6 +14,7 @@ from ...results.answers import Names
 from ...results.fit import Fit
 from ...results.level_ranking import ranked_levels
 from ...results.state import FitMetadata, FitState, Sample
+from ...results.tables import Bound
 from .groups import by_draw, parameter_group
 from .unit_groups import log_likelihood_group, observed_group, predictive_group
 
@@ -23,11 +25,21 @@ _NOT_GIVEN = "These draws came with no {0} group. Add the one that {1} gives to 
 
 
 class Posterior(Fit):
-    """Draws from a posterior, or from a prior alone.
+    """Draws from a posterior, or from a prior alone, as `sample`, `sample_prior` and `from_pymc` return them.
+
+    Each answer is a table with `estimate`, `lower` and `upper`. The estimate is the median, or the mean for what must
+    add up over the causes. A notebook shows each table with its unit and conditions, and marks the rows that are
+    extrapolated.
 
     Attributes:
         idata: The draws as an xarray `DataTree` for ArviZ. Each parameter has a dimension of its own, such as
             `shape_component`. The free variables of `to_pymc`'s model are there too.
+
+    Example:
+        >>> posterior = bm.sample(bm.datasets.usher(), seed=1)
+        >>> b10 = posterior.life(0.1, ["1", "2"])
+        >>> posterior.idata["posterior"]["shape"].dims
+        ('chain', 'draw', 'shape_component')
     """
 
     _state: FitState[Sample]
@@ -45,30 +57,55 @@ class Posterior(Fit):
         """The seed that gives these draws again."""
         return self._state.metadata.seed
 
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """Return a row for each parameter: its median, its equal-tailed interval, then rank-based diagnostics."""
-        table = super().summary(prob)
+    @documented()
+    def summary(self, prob: float = 0.95, *, bound: Bound = None) -> pd.DataFrame:
+        """Return a row for each parameter: its median, its equal-tailed interval, then rank-based diagnostics.
+
+        Example:
+            >>> posterior = bm.sample(bm.datasets.usher(), seed=1)
+            >>> table = posterior.summary(prob=0.9)
+            >>> list(table.columns)
+            ['component', 'parameter', 'estimate', 'lower', 'upper', 'r_hat', 'ess_bulk', 'ess_tail']
+
+        References:
+            - Vehtari et al. (2021). Rank-normalization, folding, and localization: an improved R-hat for assessing
+              convergence of MCMC. *Bayesian Analysis* 16(2).
+        """
+        table = super().summary(prob, bound=bound)
         if (diagnostics := self._state.result.diagnostics) is not None:
             table["r_hat"], table["ess_bulk"], table["ess_tail"] = diagnostics[:, : len(table)]
         return table
 
+    @documented()
     def rank_levels(self, variable: str | None = None, component: Names = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Rank the levels of a pooled term such as `(1 | lot)`, the shortest life first.
 
         Args:
             variable: Which to rank, if several are pooled.
             component: By default, each part that has the term. `"system"` compares the system's B10.
-            prob: The probability within each interval.
 
         Returns:
             A row for each `component` and level: its `units`, and the `failures` that the component may have caused;
             the `estimate`, `lower` and `upper` of its life over a typical level's; its `rank`, with `rank_lower` and
             `rank_upper`; and `chance_shortest`, the probability that no level has a shorter life.
+
+        Example:
+            >>> model = bm.Model(covariates="(1 | lot)")
+            >>> truth = {"seal": {"shape": 2.5, "scale": 100, "sd(lot)": 0.4}}
+            >>> data = bm.simulate(model, truth, 90, seed=1, covariates={"lot": list("ABCDEF")})
+            >>> posterior = bm.sample(data, model, seed=1)
+            >>> ranks = posterior.rank_levels()
+            >>> worst = ranks[["lot", "estimate", "chance_shortest"]].head(3)
         """
         return ranked_levels(self._assembly, self._unconstrained, variable, component, prob)
 
     def prior(self) -> "Posterior":
-        """Return draws from this posterior's prior, which answer the same questions."""
+        """Return draws from this posterior's prior, which answer the same questions.
+
+        Example:
+            >>> posterior = bm.sample(bm.datasets.usher(), seed=1)
+            >>> before, after = posterior.prior().life(0.1), posterior.life(0.1)
+        """
         self._require_data("prior")
         if (draws := self._state.result.prior) is None:
             missing = _NOT_GIVEN.format("prior", "pm.sample_prior_predictive")
@@ -81,6 +118,15 @@ class Posterior(Fit):
         `narrowing` is the fraction of the prior's 80% interval that the data removed, on the log scale of a positive
         parameter. `prior_sensitivity` and `data_sensitivity` are ArviZ's power-scaling measures. `verdict` is "data",
         "prior" where the answer comes mostly from the prior, or "conflict".
+
+        Example:
+            >>> posterior = bm.sample(bm.datasets.usher(), seed=1)
+            >>> influence = posterior.prior_influence()
+            >>> rests_on_the_prior = influence[influence["verdict"] != "data"]
+
+        References:
+            - Kallioinen et al. (2024). Detecting and diagnosing prior and likelihood sensitivity with power-scaling.
+              *Statistics and Computing* 34, 57.
         """
         # ArviZ takes seconds to import, and a loaded fit may never need it.
         from ...diagnostics.prior_sensitivity import influence_table
@@ -93,8 +139,16 @@ class Posterior(Fit):
         """Return this fit as priors for the next product generation, by component, to go in `Model(priors=)`.
 
         They keep the correlations between parameters, within a component and between those that are used together.
-        `widen` multiplies the uncertainty, for parts that are similar but not the same. Fixed values are not carried
-        over, and a component whose life was fixed is left out.
+        Fixed values are not carried over, and a component whose life was fixed is left out.
+
+        Args:
+            widen: A factor on the uncertainty, for parts that are similar but not the same.
+
+        Example:
+            >>> posterior = bm.sample(bm.datasets.usher(), seed=1)
+            >>> next_generation = bm.Model(priors=posterior.as_prior(widen=1.5))
+            >>> early = {"time": [6.5, 8], "status": ["failed", "running"], "candidates": ["1|2", None]}
+            >>> b10 = bm.find_map(early, next_generation).life(0.1)
         """
         self._require_data("as_prior")
         widen = checks.number(widen, "widen", above=0)
@@ -107,6 +161,14 @@ class Posterior(Fit):
         `records` is an age at failure with its true cause, and `age` and `cause` are what the study would have
         recorded of them: those two are for `az.plot_ppc_dist` and `az.loo_pit`. `"prior"` has draws from the prior,
         and `"log_prior"` is for power-scaling. Draws from `from_pymc` have the last two only if they came with them.
+
+        Args:
+            *groups: The names of those to add.
+
+        Example:
+            >>> import arviz as az
+            >>> posterior = bm.sample(bm.datasets.usher(), seed=1)
+            >>> loo = az.loo(posterior.add_groups("log_likelihood"))
         """
         self._require_data("add_groups")
         checks.known(groups, _GROUPS, "group")

@@ -4,6 +4,7 @@ import numpy as np
 
 from ... import checks
 from ...data.reader import DataLike
+from ...docstrings import documented
 from ...errors import ModelError
 from ...likelihood.logp import extremes
 from ...model.model import ModelLike
@@ -20,10 +21,21 @@ from .posterior import FLAT_PRIOR, Posterior, from_prior_draws
 _BYTES_FOR_A_VALUE = 40
 
 
+@documented()
 def sample_prior(data: DataLike, model: ModelLike = None, *, draws: int = 4000, seed: int | None = None) -> Posterior:
     """Draw from the prior alone. The result answers every question that a posterior does.
 
     The data only names the components and centres the default priors.
+
+    Args:
+        draws: How many to take.
+
+    Example:
+        What a prior on the shapes and on one life implies for the system:
+
+        >>> model = bm.Model(priors={"shape": bm.Between(1.5, 4), "1.B10": bm.Between(4, 10)})
+        >>> prior = bm.sample_prior(bm.datasets.usher(), model, seed=1)
+        >>> implied = prior.reliability([5, 10])
     """
     seed, draws = checks.seed(seed), checks.whole_number(draws, "draws", least=10)
     with quick_graphs():

@@ -69,6 +69,21 @@ def sample(
         compress: Summarise large data by weighted ages, checked against all the rows.
         backend: `"interpreter"` is the package's own, and starts at once. `"pymc"` runs `pm.sample` on the model
             that `to_pymc` gives, which PyMC first compiles, and never summarises the data.
+
+    Example:
+        >>> data = bm.datasets.usher()
+        >>> model = bm.Model(priors={"shape": bm.Between(1, 4)})
+        >>> posterior = bm.sample(data, model, seed=1)
+        >>> parameters = posterior.summary()
+        >>> b10 = posterior.life(0.1, ["1", "2"])
+
+    References:
+        - Lin, Usher and Guess (1996). Bayes estimation of component-reliability from masked system-life data. *IEEE
+          Transactions on Reliability* 45(2), 233-237.
+        - Hoffman and Gelman (2014). The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian Monte Carlo.
+          *Journal of Machine Learning Research* 15, 1593-1623.
+        - Vehtari et al. (2021). Rank-normalization, folding, and localization: an improved R-hat for assessing
+          convergence of MCMC. *Bayesian Analysis* 16(2).
     """
     checks.known([backend], BACKENDS, "backend")
     settings = Settings(

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
+from ...docstrings import documented
 from ...errors import ModelError
 from ...likelihood.values import fixed_parameters
 from ...numerics import memory
 from ...numerics.backend.program import quick_graphs
 from ...results.fit import Fit
 from ...results.state import FitState, Maximum
+from ...results.tables import Bound
 from ...results.uncertainty import Profile, Resamples, Uncertainty
 from ..log_density import LogDensity, Method
 from .bootstrap import bootstrap
@@ -28,10 +30,23 @@ _BYTES_PER_RESAMPLED_VALUE = 200
 
 
 class Estimate(Fit):
-    """A maximum of the likelihood or of the posterior, with its intervals.
+    """A maximum of the likelihood or of the posterior, with its intervals, as `find_mle` and `find_map` return it.
+
+    Each answer is a table with `estimate`, `lower` and `upper`. What the data cannot tell is NaN. A notebook shows each
+    table with its unit and conditions, and marks the rows that are extrapolated.
 
     Attributes:
         log_likelihood: That of all the records at the estimate. It is infinite where the likelihood has no bound.
+
+    Example:
+        >>> fit = bm.find_mle(bm.datasets.usher())
+        >>> fit.warnings
+        []
+        >>> round(fit.log_likelihood, 2), round(fit.aic, 2), round(fit.bic, 2)
+        (-93.98, 195.96, 201.56)
+        >>> fit.life(0.1).round(2)
+          component  fraction  estimate  lower  upper
+        0    system       0.1      3.85    2.7   5.49
     """
 
     _state: FitState[Maximum]
@@ -52,20 +67,52 @@ class Estimate(Fit):
         """The Bayesian information criterion, with the number of units as the sample size."""
         return free_parameters(self._state) * math.log(self.data.units) - 2 * self.log_likelihood
 
+    @documented()
     def summary(
-        self, prob: float = 0.95, method: str = "wald", *, resamples: int = RESAMPLES, seed: int | None = 0
+        self,
+        prob: float = 0.95,
+        method: str = "wald",
+        *,
+        bound: Bound = None,
+        resamples: int = RESAMPLES,
+        seed: int | None = 0,
     ) -> pd.DataFrame:
         """Return a row for each parameter: component, parameter, estimate, lower and upper.
 
         Args:
-            prob: The intervals' confidence level.
             method: `"wald"`, on the log scale of positive parameters; `"profile"`, whose end is 0 or infinite where
                 the profile never closes; or `"bca"`, the bootstrap over units, which adds the column
                 `resamples_without_estimate`.
             resamples: How many resamples the bootstrap draws.
             seed: The bootstrap's seed.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.summary(prob=0.9, method="profile").round(2)
+              component parameter  estimate  lower  upper
+            0         1     shape      2.54   1.66   3.67
+            1         1     scale     15.38  12.43  21.49
+            2         2     shape      2.19   1.58   2.89
+            3         2     scale     12.54  10.40  15.93
+
+            Both parts wear out, since the lower bound of each shape is above 1:
+
+            >>> fit.summary(bound="lower").query("parameter == 'shape'").round(2)
+              component parameter  estimate  lower  upper
+            0         1     shape      2.54   1.73    inf
+            2         2     shape      2.19   1.62    inf
+
+        References:
+            - Meeker and Escobar (1995). Teaching about approximate confidence regions based on maximum likelihood
+              estimation. *The American Statistician* 49(1), 48-53.
+            - Efron (1987). Better bootstrap confidence intervals. *Journal of the American Statistical Association*
+              82(397), 171-185.
         """
         checks.known([method], METHODS, "method")
+        summarise = self._summariser(prob, None, bound)
+        return self._opened(self._intervals(summarise.two_sided, method, resamples, seed), summarise)
+
+    def _intervals(self, prob: float, method: str, resamples: int, seed: int | None) -> pd.DataFrame:
         if method == "bca":
             resampled = self._bootstrap(resamples, seed)
             table = self._parameter_table(resampled, prob)

@@ -8,6 +8,7 @@ import pandas as pd
 from ... import checks
 from ...data.reader import DataLike
 from ...data.records import FAILED, RUNNING
+from ...docstrings import documented
 from ...errors import ModelError
 from ...likelihood.logp import Likelihood
 from ...model.model import ModelLike
@@ -23,18 +24,32 @@ from .search import search
 
 @dataclass(frozen=True, repr=False)
 class ImlepResult:
-    """Where the procedure went.
+    """Where the procedure went, as `imlep` returns it. Print one to see the estimates by iteration.
 
     Attributes:
         path: A row for each iteration and parameter: iteration, component, parameter, estimate and log_likelihood.
         warnings: Why the last iteration should not be taken for the MLE. Empty when it is the MLE.
+
+    Example:
+        >>> steps = bm.imlep(bm.datasets.usher())
+        >>> steps.path.groupby("iteration")["log_likelihood"].first().head(3).round(2).tolist()
+        [-98.87, -94.21, -93.98]
     """
 
     path: pd.DataFrame
     warnings: list[str]
 
     def summary(self) -> pd.DataFrame:
-        """Return the last iteration's estimates."""
+        """Return the last iteration's estimates: a row for each `component` and `parameter`, with its `estimate`.
+
+        Example:
+            >>> bm.imlep(bm.datasets.usher()).summary().round(2)
+              component parameter  estimate
+            0         1     shape      2.54
+            1         1     scale     15.38
+            2         2     shape      2.19
+            3         2     scale     12.54
+        """
         last = self.path[self.path["iteration"] == self.path["iteration"].max()]
         return last[["component", "parameter", "estimate"]].reset_index(drop=True)
 
@@ -45,14 +60,38 @@ class ImlepResult:
         return "\n".join([*(f"Warning: {warning}" for warning in self.warnings), steps.to_string(max_rows=12)])
 
 
+@documented()
 def imlep(
     data: DataLike, model: ModelLike = None, *, tolerance: float = 1e-7, max_iterations: int = 1000
 ) -> ImlepResult:
     """Find the MLE as Usher does, and return the path taken.
 
     Iteration 0 fits each component to the failures known to be its own, with all other units as survivors. Each later
-    iteration maximises the whole likelihood over one component after another, using the others' newest values. It ends
-    when no parameter changes by more than the relative `tolerance`. `find_mle` is quicker, and gives intervals.
+    iteration maximises the whole likelihood over one component after another, using the others' newest values.
+    `find_mle` is quicker, and gives intervals.
+
+    Args:
+        tolerance: It ends when no parameter changes by more than this share of its value.
+        max_iterations: The most iterations. A warning says if they were not enough.
+
+    Returns:
+        An `ImlepResult`: the `path` of every iteration's estimates and log-likelihood, a `summary()` of the last, and
+        `warnings`, which are empty if that is the MLE.
+
+    Example:
+        >>> steps = bm.imlep(bm.datasets.usher())
+        >>> steps.path.query("iteration == 0").round(2)
+           iteration component parameter  estimate  log_likelihood
+        0          0         1     shape      2.68          -98.87
+        1          0         1     scale     19.28          -98.87
+        2          0         2     shape      2.13          -98.87
+        3          0         2     scale     16.85          -98.87
+        >>> steps.warnings
+        []
+
+    References:
+        - Usher (1996). Weibull component reliability-prediction in the presence of masked data. *IEEE Transactions on
+          Reliability* 45(2), 229-232.
     """
     checks.number(tolerance, "tolerance", above=0)
     checks.whole_number(max_iterations, "max_iterations")

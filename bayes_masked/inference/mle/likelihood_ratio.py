@@ -12,7 +12,22 @@ from .freedom import free_parameters
 
 @dataclass(frozen=True)
 class TestResult:
-    """A likelihood-ratio test. A small `p_value` speaks against the `hypothesis`."""
+    """A likelihood-ratio test, as `likelihood_ratio_test` and the tests of masking return it. It prints as a sentence.
+
+    Attributes:
+        hypothesis: What was tested, in words.
+        statistic: Twice the gain in log-likelihood from giving up the hypothesis.
+        degrees_of_freedom: How many more free parameters the wider model has.
+        p_value: The chance of so large a statistic if the hypothesis holds, by the chi-squared distribution. A small
+            one speaks against the hypothesis; a large one does not prove it.
+        warnings: Why the p-value may mislead. Empty when there is no known reason.
+
+    Example:
+        >>> data = bm.datasets.usher()
+        >>> test = bm.likelihood_ratio_test(bm.find_mle(data, bm.Model("exponential")), bm.find_mle(data))
+        >>> round(test.statistic, 1), test.degrees_of_freedom, test.p_value < 0.001
+        (25.3, 2, True)
+    """
 
     __test__ = False  # not a test case, whatever pytest makes of the name
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.reader import DataLike
+from ...docstrings import documented
 from ...errors import ModelError
 from ...likelihood.weights import age_ranks
 from ...model.masking import DependentMasking
@@ -19,11 +20,29 @@ from .likelihood_ratio import TestResult, ratio_test
 from .maximum import maximum
 
 
+@documented()
 def independent_masking_test(data: DataLike, model: ModelLike = None) -> TestResult:
     """Test c = 1, by the ratio of full likelihoods.
 
     If `model` gives some c a prior, those are tested and its known c are kept. Otherwise the hypothesis is that masking
     does not depend on the cause at all. The test has power mainly through confirmed causes.
+
+    Returns:
+        A `TestResult`, with the `hypothesis`, `statistic`, `degrees_of_freedom`, `p_value` and any `warnings`.
+
+    Example:
+        Here the seal is masked a fifth as readily as the pump, and 30% of masked failures are taken apart:
+
+        >>> truth = {"pump": {"shape": 1.5, "scale": 1000}, "seal": {"shape": 2, "scale": 900, "c": 0.2}}
+        >>> data = bm.simulate(None, truth, 300, seed=1, mask_blocks={"pump|seal": 0.7}, confirm=0.3)
+        >>> bm.independent_masking_test(data).p_value < 0.05
+        True
+
+    References:
+        - Lin and Guess (1994). System life data analysis with dependent partial knowledge on the exact cause of system
+          failure. *Microelectronics and Reliability* 34, 535-544.
+        - Wilks (1938). The large-sample distribution of the likelihood ratio for testing composite hypotheses. *Annals
+          of Mathematical Statistics* 9(1), 60-62.
     """
     resolved = ResolvedModel.of(data, model)
     masking, diagnoses = _dependent(resolved), resolved.diagnoses
@@ -42,11 +61,26 @@ def independent_masking_test(data: DataLike, model: ModelLike = None) -> TestRes
     return replace(result, warnings=(*result.warnings, *trend_warnings(state_of(alternative).resolved)))
 
 
+@documented()
 def masking_trend_test(data: DataLike, model: ModelLike = None) -> TestResult:
     """Test that the chances of masking do not change with age, by the ratio of full likelihoods.
 
     Both sides have the c of `model`, or every c free if its masking is unrestricted. With a latent c and no confirmed
     causes, c can soak up much of a trend.
+
+    Returns:
+        A `TestResult`, with the `hypothesis`, `statistic`, `degrees_of_freedom`, `p_value` and any `warnings`.
+
+    Example:
+        >>> test = bm.masking_trend_test(bm.datasets.usher())
+        >>> test.hypothesis
+        'the chances of masking do not change with age'
+        >>> round(test.p_value, 2)
+        0.72
+
+    References:
+        - Wilks (1938). The large-sample distribution of the likelihood ratio for testing composite hypotheses. *Annals
+          of Mathematical Statistics* 9(1), 60-62.
     """
     resolved = ResolvedModel.of(data, model)
     masking, diagnoses = _dependent(resolved), resolved.diagnoses

@@ -34,6 +34,13 @@ class Family(LifeFamily):
             argument names. Age must enter only as `age / scale`, which keeps the default priors free of units.
             Text may use `+ - * / **` and exp, log, log1p, expm1, sqrt, erf, erfc, sigmoid, softplus, log1mexp,
             gammaln, tanh, minimum and maximum.
+
+    Example:
+        >>> rayleigh = bm.Family("rayleigh", "-(age / scale) ** 2")
+        >>> bm.find_mle(bm.datasets.usher(), bm.Model(rayleigh)).summary().round(1)
+          component parameter  estimate  lower  upper
+        0         1     scale      16.2   11.3   23.4
+        1         2     scale      12.6    9.7   16.3
     """
 
     # With `forms`, these are the names under which the first release gave what `declared` says.
