@@ -121,7 +121,8 @@ class Planning(ABC):
               113-124.
         """
         assembly, summarise = self._as_built("forecast"), self._summariser(prob, method, bound, draws)
-        periods, names = schedule.periods(horizon, cumulative, assembly.fitted.data), [*assembly.components, SYSTEM]
+        periods = schedule.periods(horizon, cumulative, assembly.fitted.data)
+        names = [*assembly.fitted.identical.parts(assembly.components), SYSTEM]
         worth = assembly.summed(np.diag(failure_costs(costs, assembly)), names)
         plan_at = planner(assembly, periods, shipments, warranty, replace, by, worth)
 

@@ -127,12 +127,15 @@ class Scenario:
             for key in resolved.reported
             if key in truth and key not in fixed and (key[0] in alike or key[1] == "c")
         ]
+        kinds |= {
+            part: kinds[places[0]] for part, places in resolved.identical.parts(known.resolved.components).items()
+        }
         for question in self.questions:
             if question.kind == "forecast" and np.isfinite(data.cutoff).any():
                 raise ModelError("With a cutoff there are no survivors to forecast. Leave forecast out of answers.")
             targets += [
                 Target(name, question.label(name), value, question.kind == "life", kinds[name])
-                for name, value in known.answers(question, self.random(replicate, question.text))
+                for name, value in known.answers(question, resolved.identical, self.random(replicate, question.text))
             ]
         if not targets:
             raise ModelError(

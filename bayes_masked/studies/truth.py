@@ -8,6 +8,7 @@ import numpy as np
 from ..data.records import FAILED, RUNNING, Data
 from ..likelihood.random_draws import draw_failures
 from ..model.diagnoses import SYSTEM
+from ..model.identical import Identical
 from ..model.model import Model
 from ..results import causes
 from ..results.ages import oldest_age
@@ -31,8 +32,13 @@ class Truth:
         self.resolved, self.point = true_model(model, parameters, data, seed)
         self.state = FitState(self.resolved, FitMetadata("prior"), Sample(self.point[None, None]))
 
-    def answers(self, question: Question, rng: np.random.Generator) -> Iterator[tuple[str, float]]:
-        """Yield each component with its true answer. That of a forecast is a count, from a future drawn here."""
+    def answers(
+        self, question: Question, identical: Identical, rng: np.random.Generator
+    ) -> Iterator[tuple[str, float]]:
+        """Yield each component with its true answer.
+
+        That of a forecast is a count, from a future drawn here, in which the fit's `identical` parts are one.
+        """
         if question.kind != "forecast":
             table = question.ask(Answers(self.state), self.oldest)
             yield from zip(table["component"], table["estimate"], strict=True)
@@ -43,7 +49,10 @@ class Truth:
         counts = np.bincount(
             cause[failure <= ages + question.age(self.oldest)], minlength=len(self.resolved.components)
         )
-        yield from zip([*self.resolved.components, SYSTEM], map(float, [*counts, counts.sum()]), strict=True)
+        of_place = dict(zip(self.resolved.components, counts, strict=True))
+        for part, places in identical.parts(of_place).items():
+            yield part, float(sum(of_place[place] for place in places))
+        yield SYSTEM, float(counts.sum())
 
     def kinds(self) -> dict[str, str]:
         """Say how common each component's failures are, and how its hazard changes with age."""

@@ -241,7 +241,19 @@ def test_the_stock_for_a_steady_rate_is_a_poisson_quantile(level):
     assert_allclose(table["stock"], demand.ppf(level))
     assert_allclose(table["service_level"], demand.cdf(table["stock"]), atol=4 * np.sqrt(level * (1 - level) / 8000))
     reserve = fit.forecast(50, replace="part", costs={"pump": 100, "seal": 10})
-    assert_allclose(estimates(reserve), [300, 300, 6, 606], rtol=3e-4)
+    assert_allclose(estimates(reserve), [600, 6, 606], rtol=3e-4)
+
+
+def test_identical_parts_are_forecast_as_one():
+    parameters = {"pump_a": {"rate": 0.01}, "pump_b": {"rate": 0.01}, "seal": {"rate": 0.002}}
+    model = {"components": list(parameters), "identical": {"pump": ["pump_a", "pump_b"]}, "family": "exponential"}
+    fit = Known(parameters, {"time": [40.0], "status": "running", "count": 60}, **model)
+    table, pumps = fit.forecast(50), stats.binom(60, -np.expm1(-0.022 * 50) * 0.02 / 0.022)
+    assert list(table["component"]) == ["pump", "seal", "system"]
+    assert table["estimate"][0] == pytest.approx(pumps.mean(), rel=1e-6)
+    assert_allclose([table["lower"][0], table["upper"][0]], pumps.ppf([0.025, 0.975]), atol=1)
+    one_place = fit.forecast(50, costs={"pump_a": 1, "pump_b": 0, "seal": 0})
+    assert one_place["estimate"][0] == pytest.approx(pumps.mean() / 2, rel=1e-6)
 
 
 def test_a_horizon_of_countless_renewals_is_refused(small):

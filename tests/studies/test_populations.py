@@ -69,6 +69,17 @@ def test_the_true_answers_are_scipys(answered):
     assert truth["system", "system forecast(100)"] == sum(truth[name, "forecast(100)"] for name in PARTS)
 
 
+def test_a_forecast_of_identical_parts_is_measured_against_their_total():
+    model = {"family": "exponential", "identical": {"fan": ["fan_a", "fan_b"]}}
+    parameters = {"fan_a": {"rate": 0.004}, "fan_b": {"rate": 0.004}}
+    plan = {"model": model, "parameters": parameters, "units": 200, "censor_age": 100, "answers": ["forecast"]}
+    rows = run(plan).replicates
+    fans, systems = (rows[rows["parameter"] == name] for name in ("forecast", "system forecast"))
+    assert set(fans["component"]) == {"fan"}
+    assert list(fans["truth"]) == list(systems["truth"])
+    assert list(fans["estimate"]) == pytest.approx(list(systems["estimate"]))
+
+
 def test_coverage_is_reported_by_kind(answered):
     rows = answered.replicates
     kinds = dict(zip(rows["component"], rows["kind"], strict=True))
