@@ -12,7 +12,7 @@ import pandas as pd
 from .. import checks
 from ..model.covariates import level_text
 from ..model.diagnoses import SYSTEM
-from ..text import listed, percent, values_text
+from ..text import four_digits, listed, percent, values_text
 from . import questions
 from .conditions import VERSUS, column_of
 from .ratios import CHANCE
@@ -118,7 +118,8 @@ class Caption:
         marks = {" ": np.where(self.extrapolated, DAGGER, "")} if self.extrapolated.any() else {}
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         marked = self.table.assign(**marks)
-        body = marked._repr_html_() or marked.to_html()
+        with pd.option_context("display.float_format", pd.get_option("display.float_format") or four_digits):
+            body = marked._repr_html_() or marked.to_html()
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(self.heading)}</p>{body}{notes}</div>'
 
     def _given(self, side: str) -> dict[str, Any]:

@@ -187,3 +187,11 @@ def test_a_notebook_shows_the_unit_the_conditions_and_what_is_extrapolated():
     assert fit.life(0.1, at={"<b>": [100, 40, 130]})._repr_html_().count("<td>†</td>") == 2
     assert "hours" not in (table[LIMITS] / 24)._repr_html_()
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(table)), table)
+
+
+def test_a_notebook_shows_four_digits_unless_pandas_is_told_otherwise():
+    table = Known({"pump": {"shape": 1.0, "scale": 30_000.0}}).life([1e-4, 0.9])
+    assert "<td>3.000</td>" in table._repr_html_()
+    assert "<td>69078</td>" in table._repr_html_()
+    with pd.option_context("display.float_format", "{:.2f}".format):
+        assert "<td>69077.55</td>" in table._repr_html_()
