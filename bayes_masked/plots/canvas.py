@@ -13,8 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import Collection
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.legend import Legend
 from matplotlib.typing import ColorType
 
 from ..errors import ModelError
@@ -34,6 +35,8 @@ WIDTH, HEIGHT = 5.4, 3.7
 MOST_BANDS = 5
 # Matplotlib's ticks overflow on a log axis that nears the limits of floating point.
 FARTHEST = 1e100
+# The attribute under which a legend made here keeps its entries.
+_ENTRIES = "_bayes_masked_entries"
 
 
 def line_style(place: int) -> dict[str, Any]:
@@ -105,16 +108,43 @@ def legend(axes: Axes, entries: Entries) -> None:
             bbox_to_anchor=(0.5, 0),
             borderaxespad=4.1,
         )
+        _merge_legends(axes.figure)
     else:
         _legend(axes, entries, 50 if len(entries) > 8 else 0, loc="best")
 
 
 def shared_legend(every: list[Axes], entries: Entries, place: Place) -> None:
     if fills_figure(place):
-        figure = every[0].figure
-        _legend(figure, entries, int(13 * figure.bbox.width / figure.dpi), loc="outside lower center")
+        _figure_legend(every[0].figure, entries)
     else:
         legend(every[-1], entries)
+
+
+def _figure_legend(figure: Figure | SubFigure, entries: Entries) -> None:
+    _legend(figure, entries, int(13 * figure.bbox.width / figure.dpi), loc="outside lower center")
+
+
+def _merge_legends(figure: Figure | SubFigure) -> None:
+    """Show one legend under a figure in place of its panels', for as long as one of them says all that the rest do."""
+    boxes = [box for axes in figure.axes if (box := axes.get_legend())]
+    if len(boxes) < 2 or not all(_ENTRIES in vars(box) for box in [*boxes, *figure.legends]):
+        return
+    fullest = max(boxes, key=lambda box: len(box.get_texts()))
+    is_repeated = all(_meanings(box) <= _meanings(fullest) for box in boxes)
+    figure.legends.clear()
+    for box in boxes:
+        box.set_visible(not is_repeated)
+    if is_repeated:
+        _figure_legend(figure, vars(fullest)[_ENTRIES])
+
+
+def _meanings(box: Legend) -> set[tuple[str, ...]]:
+    """Return each name of a legend, with the look of what it stands for."""
+    getters = ("get_color", "get_facecolor", "get_linestyle", "get_marker")
+    return {
+        (text.get_text(), *(str(getattr(handle, getter)()) for getter in getters if hasattr(handle, getter)))
+        for text, handle in zip(box.get_texts(), box.legend_handles, strict=True)
+    }
 
 
 def _legend(owner: Any, entries: Entries, characters: int, **placing: Any) -> None:
@@ -122,6 +152,7 @@ def _legend(owner: Any, entries: Entries, characters: int, **placing: Any) -> No
     longest = max(len(line) for name in names for line in name.split("\n"))
     columns = max(1, min(len(names), characters // (longest + 7)))
     box = owner.legend(handles, names, ncols=columns, frameon=False, fontsize="small", handlelength=2.8, **placing)
+    vars(box)[_ENTRIES] = entries
     for text in box.get_texts():
         text.set(**AS_TEXT)
 

@@ -55,6 +55,25 @@ def test_a_curve_and_its_band_are_the_table(posterior, plot):
         assert set(band.get_paths()[0].vertices[:, 1]) == {*rows["lower"], *rows["upper"]}
 
 
+def test_panels_share_one_legend_while_it_serves_them_all(posterior):
+    figure = Figure(layout="constrained")
+    panels = figure.subplots(1, 3)
+    bm.plots.cause_probabilities(posterior, ax=panels[0])
+    bm.plots.reliability(posterior, ax=panels[1])
+    assert [texts(figure).count(name) for name in (NAMES[0], "system")] == [1, 1]
+    bm.plots.probability(posterior, ax=panels[2])
+    assert [texts(figure).count(name) for name in (NAMES[0], "system", "Nonparametric")] == [2, 1, 1]
+
+
+def test_a_name_with_two_looks_keeps_both_legends(posterior):
+    figure = Figure(layout="constrained")
+    left, right = figure.subplots(1, 2)
+    other = bm.find_mle({"time": [1, 2, 3, 4], "candidates": NAMES[2:] * 2}, bm.Model("exponential"))
+    bm.plots.reliability(posterior, ax=left)
+    bm.plots.reliability(other, ax=right)
+    assert texts(figure).count(NAMES[2]) == 2
+
+
 def test_twenty_components_get_a_panel_each_on_one_scale(twenty):
     panels = bm.plots.hazard(twenty, ax=Figure())
     assert [axes.get_title("left") for axes in panels] == [*twenty.data.components, "system"]
