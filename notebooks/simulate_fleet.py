@@ -11,7 +11,7 @@ TRUTH = {
     "pump": {"shape": 2.5, "scale": 30_000},
     "controller": {"shape": 1.1, "scale": 120_000, "arrhenius(temp_c)": 0.6},
     "fan_a": {"shape": 2.0, "scale": 24_000},
-    "fan_b": {"scale": 24_000},
+    "fan_b": {"shape": 2.0, "scale": 24_000},
 }
 SITES = {25: "Harbour", 35: "Valley", 50: "Foundry"}
 HEADER = """Cooling units: service records (SIMULATED)
