@@ -6,7 +6,8 @@ from pathlib import Path
 
 import bayes_masked
 
-sys.path.insert(0, str(Path(__file__).parent / "_site"))
+SITE = Path(__file__).resolve().parent / "_site"
+sys.path.insert(0, str(SITE))
 # So that its functions are documented under the name that users write.
 sys.modules["bayes_masked.datasets"] = bayes_masked.datasets
 
@@ -27,7 +28,7 @@ extensions = [
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/reference/*.rst", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]
-templates_path = ["_site/templates"]
+templates_path = [str(SITE / "templates")]  # in full, since autosummary would start from the source folder
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
@@ -45,7 +46,8 @@ toc_object_entries_show_parents = "hide"
 autosummary_filename_map = {f"bayes_masked.{name}": f"bayes_masked.{name}-class" for name in ("Sensitivity", "Study")}
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"use_download_button": True, "use_fullscreen_button": False, "footer_content_items": []}
+html_theme_options = {"navbar_persistent": [], "footer_content_items": [], "use_fullscreen_button": False}
+html_context = {"default_mode": "auto"}
 html_static_path = ["_site/static"]
 html_css_files = ["site.css"]
 html_sourcelink_suffix = ""

@@ -10,7 +10,7 @@ from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
 
-PUBLIC_NAME = re.compile(r"bm\.([\w.]+)")
+PUBLIC_NAME = re.compile(r"bm\.([\w.]+)(\([^)]*\))?")
 linked_folders: set[Path] = set()
 
 
