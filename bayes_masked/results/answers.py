@@ -14,7 +14,7 @@ from ..docstrings import documented
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
 from ..model.resolved import ResolvedModel
-from . import causes, lifetimes, questions, ratios
+from . import causes, lifetimes, questions, ratios, weibayes
 from .ages import fraction_seen
 from .assembly import Assembly, Cases
 from .captions import captioned
@@ -23,7 +23,7 @@ from .planning import Planning
 from .redesign import redesigned
 from .state import AnyState
 from .tables import Answer, Axis, Bound, Summariser
-from .uncertainty import Scale, Uncertainty
+from .uncertainty import NormalApproximation, Scale, Uncertainty
 
 type Names = str | int | Iterable[str | int] | None
 
@@ -492,7 +492,7 @@ class Answers(Planning):
             >>> gain = backed_up.life(0.1, draws=True) / fit.life(0.1, draws=True)
         """
         assembly = redesigned(self._assembly, quantities, structure, remove, life_factor, copies)
-        return _Redesign(replace(self._state, redesign=assembly), self._uncertainty)
+        return Redesign(replace(self._state, redesign=assembly), self._uncertainty)
 
     def _as_built(self, question: str) -> Assembly:
         """Return the assembly that the records are of."""
@@ -515,6 +515,14 @@ class Answers(Planning):
         may_be_endless = not all(family.always_fails for family in self._assembly.resolved.families.values())
         return self._each(function, axes, component, "log", at, replace(summarise, may_be_endless=may_be_endless))
 
+    def _exact_without_failures(self, summarise: Summariser) -> Summariser:
+        """Where there are no failures an MLE has no Wald bound, but may have an exact one."""
+        is_wald = self._state.metadata.method == "mle" and isinstance(summarise.uncertainty, NormalApproximation)
+        if summarise.bound and is_wald and weibayes.applies(self._resolved):
+            profile = self._uncertainty("profile")
+            return replace(summarise, uncertainty=profile, prob=weibayes.profile_prob(summarise.prob))
+        return summarise
+
     def _each(
         self,
         function: Callable[..., np.ndarray],
@@ -525,6 +533,7 @@ class Answers(Planning):
         summarise: Summariser,
     ) -> Answer:
         """Answer with a function of cases and a value from each axis, for the system or for single pieces."""
+        summarise = self._exact_without_failures(summarise)
         components, assemblies = self._subjects(component)
         values = [axis.labels[axis.name] for axis in axes]
         shape = [len(own) for own in values]
@@ -549,7 +558,7 @@ def _when_new(remaining: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]
     return lambda cases, *others: remaining(cases, np.zeros(cases.shape[1]), *others)
 
 
-class _Redesign(Answers):
+class Redesign(Answers):
     """The answers for a new design, as `redesign` returns them: all but those that need records."""
 
     def __init__(self, state: AnyState, uncertainty_of_fit: Callable[[str | None], Uncertainty]) -> None:

@@ -11,6 +11,7 @@ from ...model.families.defective import DEFECTIVE
 from ...model.resolved import Key
 from ...numerics.evaluate import NumpyFunction
 from ...priors.stated import Density
+from ...results import weibayes
 from ...results.assembly import Assembly, Cases
 from ...results.lifetimes import reliability
 from ...text import four_digits, listed, parameters_text
@@ -34,7 +35,7 @@ def missing_warnings(mode: Mode, missing: Sequence[Key]) -> Iterator[str]:
     if sentences:
         what = "maximum-likelihood estimate" if mode.density.method == "mle" else "posterior mode"
         yield f"There is no {what} {' Nor is there one '.join(sentences)} {POSTERIOR_ANSWERS}"
-    if not resolved.data.failures and mode.density.method == "mle":
+    if mode.density.method == "mle" and weibayes.applies(resolved):
         yield from _limits_without_failures(mode)
 
 
@@ -76,22 +77,19 @@ def chance_warnings(chances: pd.DataFrame) -> Iterator[str]:
 
 
 def _limits_without_failures(mode: Mode) -> Iterator[str]:
-    """With one unknown, the life at which no failure has a chance of 5% is an exact limit: Weibayes, for a Weibull."""
     resolved = mode.density.resolved
-    if len(resolved.risks) > 1 or mode.density.parameters.shapes or resolved.design.columns:
-        return
-    (name,) = resolved.risks
+    name = resolved.components[0]
     family = resolved.families[name]
     key = name, family.scale
-    place, depth = resolved.parameters.index(key), np.sqrt(-2 * np.log(0.05))
+    place, depth = resolved.parameters.index(key), weibayes.depth(0.95)
     ends = LikelihoodRegion(mode).extremes(lambda points, _: points[:, [place]], 1, depth)[0][:, 0]
     for side, end in zip(("above", "below"), ends, strict=True):
         if np.isfinite(end):
             yield (
                 f"With no failures, the {family.scale} of {name} is {side} "
                 f"{four_digits(resolved.range_of(key).natural(end))} with 95% confidence (the exact one-sided limit, "
-                "known as Weibayes). method='profile' gives a limit for any answer, but a less cautious one; with "
-                "prob=0.9856 it gives this one."
+                "known as Weibayes). Ask for a life or a reliability with bound='lower' to get its exact limit. "
+                "method='profile' gives less cautious ones."
             )
 
 

@@ -115,8 +115,32 @@ def test_no_failures_and_a_known_shape_give_one_sided_limits():
     assert_allclose(fit.reliability(500, **P)[LIMITS].iloc[0], [np.exp(-FALL * 500**2 / exposure), 1], rtol=1e-6)
     assert fit.life(0.1, **P)["upper"][0] == np.inf
     weibayes = np.sqrt(exposure / -np.log(0.05))
-    assert any(f"above {weibayes:.0f} " in warning and "prob=0.9856" in warning for warning in fit.warnings)
+    assert any(f"above {weibayes:.0f} " in warning and "bound='lower'" in warning for warning in fit.warnings)
     assert fit.summary(0.9856, "profile")["lower"][1] == pytest.approx(weibayes, rel=1e-3)
+
+
+@pytest.mark.parametrize("prob", [0.6, 0.9, 0.999])
+def test_a_bound_without_failures_is_exact(prob):
+    records = table("time status count", (800, "running", 6), (1200, "running", 4))
+    fit, exposure = bm.find_mle(records, bm.Model(fixed={"shape": 2})), 6 * 800**2 + 4 * 1200**2
+    rate = stats.chi2.ppf(prob, 2) / (2 * exposure)
+    lower = {"bound": "lower", "prob": prob}
+    assert_allclose(fit.life(0.1, **lower)[LIMITS].iloc[0], [np.sqrt(-np.log(0.9) / rate), np.inf], rtol=1e-6)
+    assert_allclose(fit.reliability(500, **lower)[LIMITS].iloc[0], [np.exp(-rate * 500**2), 1], rtol=1e-6)
+    assert_allclose(fit.hazard(500, bound="upper", prob=prob)[LIMITS].iloc[0], [0, 2 * rate * 500], rtol=1e-6)
+    assert_allclose(fit.mean_life(**lower)["lower"], np.sqrt(np.pi / rate) / 2, rtol=1e-6)
+    assert fit.life(0.1, bound="upper", prob=prob)["upper"][0] == np.inf
+    doubled = fit.redesign(quantities={"unit": 2})
+    assert_allclose(doubled.reliability(500, **lower)["lower"], np.exp(-2 * rate * 500**2), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "model", [bm.Model(), bm.Model("exponential", components=["a", "b"]), bm.Model("exponential", defective=True)]
+)
+def test_no_bound_is_called_exact_with_a_second_unknown(model):
+    fit = bm.find_mle(table("time status count", (800, "running", 6)), model)
+    assert np.isnan(fit.reliability(500, bound="lower")["lower"][0])
+    assert not any("Weibayes" in warning for warning in fit.warnings)
 
 
 def test_a_part_that_never_failed_widens_the_systems_limits():
