@@ -111,6 +111,11 @@ def likelihood_ratio_test(smaller: Estimate, larger: Estimate) -> TestResult:
         raise ModelError("The likelihood-ratio test takes two results of bm.find_mle.")
     estimates = [fit for fit in _comparable([smaller, larger]) if isinstance(fit, Estimate)]
     null, alternative = sorted(estimates, key=lambda fit: state_of(fit).result.free_parameters)
+    if _defective(state_of(null).resolved) != _defective(state_of(alternative).resolved):
+        raise ModelError(
+            "The models differ in which parts are defective. A plain life is a special case only at a fraction of 1, "
+            "on the edge of its range, where the test does not hold. Use compare_models."
+        )
     if state_of(null).result.free_parameters == state_of(alternative).result.free_parameters or not _is_nested(
         state_of(null).resolved, state_of(alternative).resolved
     ):
@@ -182,6 +187,10 @@ def _leave_one_out(posterior: Posterior) -> np.ndarray:
     return np.concatenate(parts, axis=1)[:, kind]
 
 
+def _defective(resolved: ResolvedModel) -> set[str]:
+    return {name for name, family in resolved.families.items() if not family.always_fails}
+
+
 def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
     if set(small.components) != set(large.components) or small.quantities != large.quantities:
         return False
@@ -192,8 +201,6 @@ def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
         if family.base != wider.base and not (
             family.base.name == "exponential" and wider.base.name in ("weibull", "gamma")
         ):
-            return False
-        if family.always_fails != wider.always_fails:  # a fraction of 1 is on an edge, where the test does not hold
             return False
         if not set(small.coefficients(name)) <= set(large.coefficients(name)):
             return False

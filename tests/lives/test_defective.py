@@ -191,6 +191,11 @@ def test_mistakes_are_named(records, arguments, message):
         bm.find_map(records, MODEL.replace(**arguments))
 
 
+def test_no_likelihood_ratio_is_taken_at_the_edge_of_the_fraction(mle):
+    with pytest.raises(bm.ModelError, match="edge of its range"):
+        bm.likelihood_ratio_test(bm.find_mle(mle.data), mle)
+
+
 def test_a_bathtub_takes_pooled_lots():
     model = bm.Model(components=["solder", "fan"], defective=["solder"], covariates={"fan": "(1 | lot)"})
     truth = TRUTH | {"fan": TRUTH["fan"] | {"sd(lot)": 0.2}}
