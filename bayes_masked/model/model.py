@@ -46,7 +46,7 @@ class Model:
         withdrawal: The family of the age at which units are withdrawn, where the data has it only within intervals.
         misdiagnosis: The chance that a candidate set leaves the true cause out.
         defaults: The priors of whatever has none stated. `"diverse"` lets components differ as they do in real
-            products. `"alike"` takes them to be roughly alike, as the first release did.
+            products. `"alike"` takes them to be roughly alike.
         identical: Parts that are in several places, such as `{"pump": ["pump_a", "pump_b"]}`. The places have one life
             and fail independently. Families, covariates, priors, fixed values and answers take the part's name.
         defective: The components of which only a fraction of the pieces can ever fail, or True for all. The fraction is

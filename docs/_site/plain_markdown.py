@@ -26,7 +26,7 @@ def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def link_public_names(app: Sphinx, tree: nodes.document) -> None:
-    """Link each `bm.name` to its page. One that has no page is a warning."""
+    """Link each `bm.name` or `bm.name(...)` to its page. One that has no page is a warning."""
     for code in list(tree.findall(nodes.literal)):
         name = PUBLIC_NAME.fullmatch(code.astext())
         if name and name[1] not in ("plots", "datasets") and isinstance(code.parent, nodes.paragraph):
