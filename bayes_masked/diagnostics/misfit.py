@@ -12,6 +12,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ..model.bathtub import suspected_alike
 from ..model.resolved import ResolvedModel
 from ..results.assembly import Assembly
 from .bands import TINY, Hazards
@@ -80,13 +81,8 @@ def find_misfits(assembly: Assembly, point: np.ndarray, tallies: Tallies, restra
 
 def _distinct_causes(resolved: ResolvedModel) -> list[np.ndarray]:
     """Return the places of each set of components that are one part, or that no diagnosis tells apart."""
-    suspected, alike = resolved.diagnoses.possible().T, {}  # type: ignore[var-annotated]
-    for part, names in resolved.identical.parts(resolved.components).items():
-        places = [resolved.components.index(name) for name in names]
-        weights = suspected[places].sum(axis=0)
-        key = (weights / weights.max()).round(9).tobytes() if weights.any() else part
-        alike.setdefault(key, []).extend(places)
-    return [np.array(places) for places in alike.values()]
+    groups = suspected_alike(resolved, resolved.identical.parts(resolved.components).values())
+    return [np.array([resolved.components.index(name) for name in group]) for group in groups]
 
 
 def _nudged_masses(assembly: Assembly, point: np.ndarray, tallies: Tallies) -> np.ndarray:

@@ -6,7 +6,6 @@ from enum import Enum
 
 import numpy as np
 
-from ..model.families.defective import Defective
 from ..model.families.flexible import drifts
 from ..model.resolved import ResolvedModel
 from ..results.state import AnyState
@@ -40,7 +39,7 @@ def _form(resolved: ResolvedModel, tallies: Tallies, misfit: Misfit) -> _Form:
     names = {family.base.name for family in families}
     if names == {"exponential"}:
         return _Form.UNSTEADY
-    if any(isinstance(family, Defective) or drifts(family) for family in families):
+    if any(not family.always_fails or drifts(family) for family in families):
         return _Form.OTHER
     # Groups fail at different ages, so look at the one with most failures.
     group = tallies.observed[..., misfit.causes].sum(axis=(1, 2)).argmax()
@@ -111,7 +110,7 @@ class Advice:
                 )
         if not defective and "weibull" not in families.values():
             return ""
-        already = [name for name in resolved.components if isinstance(resolved.families[name], Defective)]
+        already = [name for name in resolved.components if not resolved.families[name].always_fails]
         if defective:
             options.append(f"defective={_literal([*resolved.identical.parts(already), *defective])}")
         options += [self._family(families)] if families else []

@@ -1,16 +1,27 @@
 """Failure modes that only their ages tell apart: a defective one, which comes early, and the rest."""
 
-from .families.defective import Defective
+from collections.abc import Iterable
+
+import numpy as np
+
 from .resolved import ResolvedModel
 
 
+def suspected_alike(resolved: ResolvedModel, sets: Iterable[list[str]]) -> list[list[str]]:
+    """Join the sets of components that are suspected in just the same failures. One that never is stays alone."""
+    suspicion = dict(zip(resolved.components, resolved.diagnoses.possible().T, strict=True))
+    groups: dict[bytes | str, list[str]] = {}
+    for names in sets:
+        weights = np.sum([suspicion[name] for name in names], axis=0)
+        pattern = (weights / weights.max()).round(9).tobytes() if weights.any() else names[0]
+        groups.setdefault(pattern, []).extend(names)
+    return list(groups.values())
+
+
 def inseparable_groups(resolved: ResolvedModel) -> list[list[str]]:
-    """Return the groups of components that are suspected in just the same failures."""
-    groups: dict[bytes, list[str]] = {}
-    for name, weights in zip(resolved.components, resolved.diagnoses.possible().T, strict=True):
-        if weights.any():
-            groups.setdefault((weights / weights.max()).round(9).tobytes(), []).append(name)
-    return [group for group in groups.values() if len(resolved.identical.parts(group)) > 1]
+    """Return the groups of components, of more than one part, that no diagnosis tells apart."""
+    groups = suspected_alike(resolved, ([name] for name in resolved.components))
+    return [group for group in groups if len(resolved.identical.parts(group)) > 1]
 
 
 def bathtubs(resolved: ResolvedModel) -> list[tuple[list[str], list[str]]]:
@@ -21,6 +32,6 @@ def bathtubs(resolved: ResolvedModel) -> list[tuple[list[str], list[str]]]:
     found = []
     for group in inseparable_groups(resolved):
         parts = [name for name in group if name in resolved.first_places]
-        if early := [name for name in parts if isinstance(resolved.families[name], Defective)]:
+        if early := [name for name in parts if not resolved.families[name].always_fails]:
             found.append((early, [name for name in parts if name not in early]))
     return found
