@@ -57,11 +57,12 @@ class Data:
     Each array is read-only and has one entry per input row, in input order.
 
     Attributes:
-        start, end: The failure or withdrawal lies in (start, end], not yet cut to `entry` and `cutoff`.
-            They are equal for an exact age. A survivor has its age as `start` and an infinite `end`.
+        start: The failure or withdrawal lies in (start, end], not yet cut to `entry` and `cutoff`. A survivor's age.
+        end: Equal to `start` for an exact age, and infinite for a survivor.
         status: 0 for failed, 1 for running, 2 for withdrawn.
         count: How many identical units the row stands for.
-        entry, cutoff: The unit would not be in the data had it failed outside (entry, cutoff].
+        entry: The unit would not be in the data had it failed by this age.
+        cutoff: Nor would it be had it outlived this one.
         sets: The distinct candidate sets, in an order that does not depend on the rows'.
         set_index: The row's place in `sets`, or -1 unless it failed.
         components: The components' names, in natural order.

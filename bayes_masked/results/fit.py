@@ -41,7 +41,7 @@ class Fit(Answers):
 
     @property
     def method(self) -> str:
-        """How the fit was made: "nuts", "map" or "mle", or "prior" for draws from the prior alone."""
+        """How the fit was made, which is "nuts", "map" or "mle", or "prior" for draws from the prior alone."""
         return self._state.metadata.method
 
     @property

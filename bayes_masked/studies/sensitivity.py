@@ -52,7 +52,8 @@ class Sensitivity:
         warnings: Those of the fits, each with the values it applies to.
         method: `"nuts"`, `"mle"` or `"map"`.
         prob: The probability within each interval.
-        unit, at: The unit of age, if it is known, and the covariate values that the tables are for.
+        unit: The unit of age, if it is known.
+        at: The covariate values that the tables are for.
         notes: What the parameters mean.
 
     Example:
