@@ -34,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="only the posterior, its mode, or maximum likelihood (by default, the posterior beside the MLE)",
     )
     options.add_prob(group)
+    group.add_argument("--bound", choices=["lower", "upper"], help="one-sided bounds on the parameters")
     options.add_seed(group)
     group.add_argument("--draws", metavar="N", type=whole_number(10), help="posterior draws from each chain (1000)")
     group.add_argument("--chains", metavar="N", type=whole_number(1), help="the number of chains (4)")
@@ -56,6 +57,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Result:
     if arguments.method == "nuts" and arguments.intervals:
         raise UsageError("--intervals is for the MLE or the mode, and --method nuts finds neither. Leave one out.")
+    if arguments.bound and arguments.prob <= 0.5:
+        raise UsageError(f"A one-sided bound needs a --prob above 0.5, not {arguments.prob:g}. Try 0.9 or 0.95.")
     outputs = {"--csv": arguments.csv, "--report": arguments.report, "--save": arguments.save}
     check_outputs(outputs, options.input_files(arguments))
     terms = planning.report_terms(arguments)
@@ -89,6 +92,7 @@ def run(arguments: Namespace) -> Result:
     fields = {
         "method": fit.method,
         "prob": arguments.prob,
+        "bound": arguments.bound,
         "seed": arguments.seed,
         "intervals": (arguments.intervals or "wald") if peak else None,
         "data": {name: getattr(data, name) for name in ("units", "failures", "survivors", "withdrawals", "notes")},
@@ -139,25 +143,29 @@ def _fit(method: str, data: bm.Data, model: bm.Model, arguments: Namespace) -> t
         announce("Sampling the posterior", has_own_bar=arguments.backend == "pymc")
         settings = options.given(arguments, "draws", "chains", "backend")
         posterior = bm.sample(data, model, seed=arguments.seed, compress=compress, **settings)
-        return posterior, posterior.summary(arguments.prob)
+        return posterior, posterior.summary(arguments.prob, bound=arguments.bound)
     intervals = arguments.intervals or "wald"
     announce(f"Finding the {'MLE' if method == 'mle' else 'mode'} and its {_INTERVALS[intervals]} intervals")
     peak = (bm.find_mle if method == "mle" else bm.find_map)(data, model, compress=compress)
-    return peak, peak.summary(arguments.prob, intervals, seed=arguments.seed, **options.given(arguments, "resamples"))
+    settings = options.given(arguments, "resamples", "bound")
+    return peak, peak.summary(arguments.prob, intervals, seed=arguments.seed, **settings)
 
 
 def _estimates(method: str, summary: pd.DataFrame, arguments: Namespace) -> str:
     level, kind = percent(arguments.prob), _INTERVALS[arguments.intervals or "wald"]
+    bound = arguments.bound
+    level, limits = (f"one-sided {level}", f"{bound} bounds") if bound else (level, "intervals")
+    shown = ["estimate", bound] if bound else _LIMITS
     title, header = {
-        "nuts": (f"Posterior medians with {level} credible intervals", "posterior"),
-        "map": (f"Posterior mode with {level} {kind} intervals", "mode"),
-        "mle": (f"Maximum likelihood with {level} {kind} intervals", "MLE"),
+        "nuts": (f"Posterior medians with {level} credible {limits}", "posterior"),
+        "map": (f"Posterior mode with {level} {kind} {limits}", "mode"),
+        "mle": (f"Maximum likelihood with {level} {kind} {limits}", "MLE"),
     }[method]
-    columns, headers = [*_KEYS, *_LIMITS], [*_KEYS, header, *_LIMITS[1:]]
+    columns, headers = [*_KEYS, *shown], [*_KEYS, header, *shown[1:]]
     if "mle_estimate" in summary:
-        title += f", beside the MLE with {kind} intervals"
-        columns += [f"mle_{name}" for name in _LIMITS]
-        headers += ["    MLE", *_LIMITS[1:]]
+        title += f", beside the MLE with {kind} {limits}"
+        columns += [f"mle_{name}" for name in shown]
+        headers += ["    MLE", *shown[1:]]
     return text.table(title, summary[columns], headers)
 
 

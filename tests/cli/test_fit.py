@@ -31,6 +31,16 @@ def test_mle_json_has_ushers_values(command):
         assert [row["estimate"], row["lower"], row["upper"]] == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_one_sided_bound_at_95_is_the_end_of_ushers_interval_at_90(command):
+    asked = ("fit", "usher.csv", "--method", "mle", "--bound", "lower")
+    for row in command.json(*asked)["parameters"]:
+        assert row["lower"] == pytest.approx(USHER["wald_90"][row["component"]][row["parameter"]][0], rel=1e-4)
+        assert row["upper"] is None
+    title, header = command(*asked).partition("Maximum likelihood with ")[2].splitlines()[:2]
+    assert (title, header.split()[2:]) == ("one-sided 95% Wald lower bounds", ["MLE", "lower"])
+    assert "above 0.5" in command.refuses(*asked, "--prob", "0.1")
+
+
 def test_the_backend_is_passed_on(command, monkeypatch):
     def sample(*_, backend, **__):
         raise bm.ModelError(f"asked for {backend}")
