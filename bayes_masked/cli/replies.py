@@ -4,7 +4,6 @@ import inspect
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..reporting.findings import Subject, findings, lives_section, ranking_rows, weakest_section
@@ -14,7 +13,7 @@ from ..results.answers import Answers
 from ..results.captions import Caption, level_words
 from ..results.conditions import At, combinations, name_beside
 from ..results.plan_captions import PlanCaption
-from ..results.scope import DAGGER, age_text
+from ..results.scope import age_text
 from ..results.state import state_of
 from ..results.tables import SAMPLE
 from ..results.terms import terms_in
@@ -101,7 +100,7 @@ class Replies:
         return table.assign(**columns, **{"age_unit": unit} if unit else {})
 
     def _text(self, caption: Caption) -> str:
-        table = caption.table.drop(columns={"lower": ["upper"], "upper": ["lower"]}.get(self.bound or "", []))
-        table[""] = np.where(caption.extrapolated, DAGGER, "")
+        table = caption.supported.drop(columns={"lower": ["upper"], "upper": ["lower"]}.get(self.bound or "", []))
+        table[""] = caption.marks
         lined_up = text.table(caption.heading, table, infinite=_INFINITE.get(caption.question, "inf"))
         return "\n".join([lined_up, *map(text.folded, caption.notes)])

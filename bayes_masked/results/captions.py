@@ -16,7 +16,7 @@ from ..text import four_digits, listed, percent, values_text
 from . import questions
 from .conditions import VERSUS, column_of
 from .ratios import CHANCE
-from .scope import DAGGER, Scope, extrapolation_note, in_unit, levels_without_failures, per_unit
+from .scope import DAGGER, NO_FAILURES, Scope, extrapolation_note, in_unit, levels_without_failures, per_unit
 from .state import AnyState, state_of
 
 _TITLES = {
@@ -87,6 +87,22 @@ class Caption:
         return np.array([bool(reason) for reason in self._reasons], dtype=bool)
 
     @property
+    def marks(self) -> np.ndarray:
+        """The signs by which each row refers to the notes."""
+        unfailed = np.zeros(len(self.table), bool)
+        for places, *_ in self._unfailed:
+            unfailed[places] = True
+        return np.char.add(np.where(self.extrapolated, DAGGER, ""), np.where(unfailed, NO_FAILURES, ""))
+
+    @property
+    def supported(self) -> pd.DataFrame:
+        """The table without the figures that no known failure supports, which a reader would take for findings."""
+        table = self.table.copy()
+        for places, limit, _ in self._unfailed:
+            table.iloc[places, table.columns.get_indexer(["estimate", limit])] = np.nan
+        return table
+
+    @property
     def notes(self) -> list[str]:
         scope = Scope(state_of(self.fit).assembly)
         stated = (
@@ -98,10 +114,10 @@ class Caption:
             values = values_text({name: scope.values[name] for name in averaged})
             covered = listed([scope.covered(name) for name in averaged])
             notes.append(f"{values} is only the mean among the failures. The records cover {covered}.")
-        if self.question in (*_OF_LIVES, "life_ratio") and (unfailed := self._unfailed()):
+        if unfailed := list(dict.fromkeys(words for *_, words in self._unfailed)):
             notes.append(
-                f"There is no known failure of {listed(unfailed)}, so the records set no upper limit to that life. Do "
-                "not quote its estimate, which they do not give: say only that the life there is at least so long."
+                f"{NO_FAILURES} There is no known failure of {listed(unfailed)}, so the records set no upper limit to "
+                "that life, and give no estimate of it. Quote only the other limit."
             )
         if CHANCE in self.table:
             notes.append(f"A ratio above 1 is a longer life, and {CHANCE} is the chance of that.")
@@ -115,7 +131,7 @@ class Caption:
         return {name: value for name, value in values.items() if questions.is_single(value)}
 
     def html(self) -> str:
-        marks = {" ": np.where(self.extrapolated, DAGGER, "")} if self.extrapolated.any() else {}
+        marks = {" ": self.marks} if any(self.marks) else {}
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         marked = self.table.assign(**marks)
         with pd.option_context("display.float_format", pd.get_option("display.float_format") or four_digits):
@@ -154,17 +170,27 @@ class Caption:
                 reasons[places[beyond]] = self._why(scope, component)
         return list(reasons)
 
-    def _unfailed(self) -> list[str]:
-        """Name the parts asked about that are not known to have failed at the levels asked about."""
-        assembly = state_of(self.fit).assembly
-        empty, found = levels_without_failures(assembly.fitted), []
-        for _, component, scopes in self._groups() if empty else ():
+    @cached_property
+    def _unfailed(self) -> list[tuple[np.ndarray, str, str]]:
+        """Find the lives asked about at a level where the part has no known failure.
+
+        Each has its rows, the limit that the records leave open, and its name in words.
+        """
+        assembly, found = state_of(self.fit).assembly, []
+        empty = levels_without_failures(assembly.fitted) if self.question in (*_OF_LIVES, "life_ratio") else {}
+        for places, component, scopes in self._groups() if empty else ():
             name = assembly.components[0] if len(assembly.components) == 1 else component
             for (source, variable), levels in empty.items():
-                if name != SYSTEM and source == assembly.parts[assembly.places_of[name][0]].source:
-                    asked = (level_text(scope.values[variable]) for scope in scopes)
-                    found += [f"{name} in {variable} {level}" for level in asked if level in levels]
-        return list(dict.fromkeys(found))
+                if name == SYSTEM or source != assembly.parts[assembly.places_of[name][0]].source:
+                    continue
+                asked = [level_text(scope.values[variable]) for scope in scopes]
+                if asked[1:] == asked[:1]:  # the level cancels from a ratio
+                    continue
+                # A ratio's second side is its denominator.
+                for limit, level in zip(("upper", "lower"), asked, strict=False):
+                    if level in levels:
+                        found.append((places, limit, f"{name} in {variable} {level}"))
+        return found
 
     def _why(self, scope: Scope, component: str) -> str:
         return scope.extrapolation(component)

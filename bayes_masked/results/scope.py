@@ -15,6 +15,7 @@ from .ages import oldest_age
 from .assembly import Assembly
 
 DAGGER = "\N{DAGGER}"
+NO_FAILURES = "\N{DOUBLE DAGGER}"
 
 
 def age_text(age: float, unit: str | None) -> str:

@@ -15,6 +15,8 @@ from scipy import stats
 import bayes_masked as bm
 from bayes_masked.cli import main
 from bayes_masked.plots.canvas import line_style
+from bayes_masked.reporting.tables import number
+from bayes_masked.text import four_digits
 
 B10 = -np.log(0.9)
 # Ten failures at each of two loads, with mean lives of 1,000 and 250 hours: life falls as the square of the load.
@@ -181,10 +183,31 @@ def test_a_warning_that_names_a_coefficient_is_followed_by_its_meaning(tmp_path)
     bm.find_mle(records, bm.Model("exponential", covariates="lot")).save(tmp_path / "fit.nc")
     out = command("predict", tmp_path / "fit.nc", "--life", "B10")
     assert out.index("lot[T.B]") < out.index("lot[T.B] compares lot B with lot A.") < out.index("Age by which")
-    assert "Do not quote" not in out
+    assert "‡" not in out
     assert "no known failure of unit in lot B, so" in command(
         "predict", tmp_path / "fit.nc", "--life-ratio", "--at", "lot=B"
     )
+
+
+def test_figures_that_only_the_prior_gives_are_marked_and_not_printed(tmp_path):
+    records = {"days": [50, 100, 100], "status": ["failed", "running", "running"], "count": [20, 50, 50]}
+    fit = bm.find_map(records | {"lot": list("AAB")}, bm.Model("exponential", covariates="lot"))
+    fit.save(tmp_path / "fit.nc")
+    ratio = fit.life_ratio(at={"lot": "B"})
+    estimate, lower = (four_digits(ratio[name].item()) for name in ("estimate", "lower"))
+    inverse = four_digits(1 / ratio["lower"].item())
+    asked = ("predict", tmp_path / "fit.nc", "--life-ratio")
+    longer, shorter = command(*asked, "--at", "lot=B"), command(*asked, "--at", "lot=A", "--versus", "lot=B")
+    assert f"system - {lower} - " in longer
+    assert estimate not in longer
+    assert f"system - - {inverse} " in shorter
+    assert "<td>‡</td>" in ratio._repr_html_()
+    assert "‡" not in fit.life_ratio(at={"lot": "B"}, versus={"lot": "B"})._repr_html_()
+
+    # The end of a two-sided interval is not called a bound.
+    findings = command("predict", tmp_path / "fit.nc")
+    assert f"unit B {number(ratio['lower'].item())} or more ‡" in findings
+    assert "at least" not in findings
 
 
 def test_every_pooled_level_can_be_ranked(tmp_path):

@@ -8,9 +8,8 @@ import numpy as np
 from ...model.covariates import level_text
 from ...model.diagnoses import SYSTEM
 from ...progress import counting
-from ...results.ranking import Ranking
 from ...results.ratios import CHANCE
-from ...results.scope import b_life, levels_without_failures
+from ...results.scope import NO_FAILURES, b_life, levels_without_failures
 from ...text import listed
 from ..section import Section
 from ..tables import Cell, Table, by_column, chance, interval_cell, number, plain_cells, share
@@ -20,7 +19,6 @@ from .subject import Extrapolations, Subject
 # With more levels than this, only one life is compared: the system's, unless a single part depends on them.
 MOST_LEVELS = 8
 _MOST_TOLD = 4
-_NO_FAILURES = "\N{DOUBLE DAGGER}"
 
 
 def level_sections(subject: Subject) -> dict[str, Section]:
@@ -99,15 +97,16 @@ class _Levels:
         if not any(self._open_ends(row)):
             times = f"{number(row['estimate'])} times as long ({number(row['lower'])} to {number(row['upper'])})"
             return f"{name} lasts {times} in {level} as in {self.base}."
-        longer = row["lower"] > 1
+        limit, side, unfailed = (row["lower"], "more", level) if row["lower"] > 1 else (row["upper"], "less", self.base)
         return (
-            f"{name} seems to last {self._limit(row)} times as long in {level} as in {self.base}: none is known to "
-            f"have failed in {level if longer else self.base}."
+            f"{name} seems to last {number(limit)} times as long in {level} as in {self.base}, or {side}: none is "
+            f"known to have failed in {unfailed}."
         )
 
     @staticmethod
     def _limit(row: dict[Any, Any]) -> str:
-        return f"at least {number(row['lower'])}" if row["lower"] > 1 else f"at most {number(row['upper'])}"
+        """Word one end of an interval. "At least" is kept for one-sided bounds."""
+        return f"{number(row['lower'])} or more" if row["lower"] > 1 else f"{number(row['upper'])} or less"
 
     def _cautions(self, told: list[dict[Any, Any]], compared: list[dict[Any, Any]]) -> Iterator[str]:
         if len(told) > _MOST_TOLD:
@@ -147,7 +146,7 @@ class _Levels:
         if any(any(self._open_ends(row)) for row in ratios):
             prior = ", and that limit and its chance lean on the prior" if subject.has_draws else ""
             remarks.append(
-                f"{_NO_FAILURES} has no known failure in one of the two, so the records limit the ratio on one side at "
+                f"{NO_FAILURES} has no known failure in one of the two, so the records limit the ratio on one side at "
                 f"most{prior}."
             )
         return by_column(f"Life against that in {self.base}{self.where}, {subject.intervals}", columns, 2, remarks)
@@ -155,7 +154,7 @@ class _Levels:
     def _ratio_cell(self, row: dict[Any, Any]) -> Cell:
         if not any(self._open_ends(row)):
             return interval_cell(row)
-        return Cell(f"{self._limit(row) if self._is_clear(row) else 'unknown'}\N{NO-BREAK SPACE}{_NO_FAILURES}")
+        return Cell(f"{self._limit(row) if self._is_clear(row) else 'unknown'}\N{NO-BREAK SPACE}{NO_FAILURES}")
 
     def _each_level(self) -> Table:
         subject, notes = self.subject, Extrapolations()
@@ -166,7 +165,7 @@ class _Levels:
             cells = subject.failed_cells(own.failed_by(subject.horizon, [SYSTEM]))
             failed += notes.mark(cells, own.scope, SYSTEM, subject.horizon)
             if self.in_detail and len(subject.parts) > 1:
-                weakest += notes.mark([self._leader(own)], own.scope, SYSTEM, subject.horizon)
+                weakest += notes.mark([self._leader(level)], own.scope, SYSTEM, subject.horizon)
         columns = [
             (self.variable, plain_cells(self.levels)),
             ("Units", units),
@@ -175,8 +174,8 @@ class _Levels:
         ]
         return by_column(f"Each {self.variable}{self.where}, {subject.intervals}", columns, notes=notes.notes)
 
-    def _leader(self, own: Subject) -> Cell:
-        ranking = Ranking.of(own.fit, own.prob, own.at, self.subject.horizon)
+    def _leader(self, level: str) -> Cell:
+        ranking = self.subject.ranking_in(self.variable, level)
         if not ranking.leaders:
             return Cell("unknown")
         return Cell(listed(ranking.leaders), share(ranking.shares["estimate"].max()))

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...model.covariates import level_text
 from ...model.diagnoses import SYSTEM
 from ...model.resolved import ResolvedModel
 from ...results.ages import fraction_seen
@@ -154,6 +155,19 @@ class Subject:
     @cached_property
     def ranking(self) -> Ranking:
         return Ranking.of(self.fit, self.prob, self.at, self.horizon)
+
+    def ranking_in(self, variable: str, level: str) -> Ranking:
+        """Rank the parts in one level of a category, up to this subject's horizon."""
+        if level == level_text(self.scope.values[variable]):
+            return self.ranking
+        if (variable, level) not in self._level_rankings:
+            at = self.at | {variable: level}
+            self._level_rankings[variable, level] = Ranking.of(self.fit, self.prob, at, self.horizon)
+        return self._level_rankings[variable, level]
+
+    @cached_property
+    def _level_rankings(self) -> dict[tuple[str, str], Ranking]:
+        return {}
 
     def units_cell(self, name: str) -> Cell:
         units, failures = self.scope.tally(name)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...model.diagnoses import SYSTEM
 from ...results.captions import outlives_records
-from ...results.ranking import Ranking, chance_of_leading, part_shares
+from ...results.ranking import chance_of_leading, part_shares
 from ...results.state import state_of
 from ...text import listed
 from ..section import Section
@@ -143,7 +143,7 @@ def _leaders_elsewhere(subject: Subject, categories: list[str]) -> Iterator[str]
         levels = subject.resolved.design.levels[variable]
         led: dict[str, list[str]] = {}
         for level in levels if len(levels) <= MOST_LEVELS else ():
-            ranking = Ranking.of(subject.fit, subject.prob, subject.at | {variable: level}, subject.horizon)
+            ranking = subject.ranking_in(variable, level)
             if ranking.weakest and ranking.weakest != subject.ranking.weakest:
                 led.setdefault(ranking.weakest, []).append(level)
         for name, own in led.items():
@@ -163,7 +163,7 @@ def _later_leader(subject: Subject, in_the_end: pd.DataFrame) -> Iterator[str]:
 def _only_component(subject: Subject) -> Section:
     row, scope = subject.failed_by(subject.horizon, [SYSTEM]).iloc[0], subject.scope
     if np.isnan(row["estimate"]):
-        limit = f"At least {share(1 - row['upper'])} of units{scope.where} survive to {subject.horizon_text}."
+        limit = f"{share(1 - row['upper'])} or more of units{scope.where} survive to {subject.horizon_text}."
         return Section("In brief", "This fit has no estimate of the reliability.", [limit] * bool(row["upper"] < 1))
     age = f"{subject.horizon_text}, {subject.horizon_meaning}"
     if subject.few_fail:
