@@ -40,7 +40,8 @@ nb_merge_streams = True
 default_role = "literal"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
-napoleon_use_rtype = False
+# As plain prose. Otherwise whatever stands before a colon is taken for a type.
+napoleon_custom_sections = ["Returns"]
 toc_object_entries_show_parents = "hide"
 # Some file systems cannot tell these from the functions of the same name.
 autosummary_filename_map = {f"bayes_masked.{name}": f"bayes_masked.{name}-class" for name in ("Sensitivity", "Study")}
@@ -51,4 +52,6 @@ html_context = {"default_mode": "auto"}
 html_static_path = ["_site/static"]
 html_css_files = ["site.css"]
 html_sourcelink_suffix = ""
+# The excerpts would be of the theme's menus, and a browser cannot fetch them from a file.
+html_show_search_summary = False
 copybutton_exclude = ".linenos, .gp, .go"
