@@ -1,11 +1,16 @@
-"""Run notebooks in place, all of them by default, and keep only the outputs that any machine would give."""
+"""Run notebooks in place, all of them by default, and keep only the outputs that any machine would give.
 
+The figures and claims in their prose are then checked against the results: see notebook_prose.py.
+"""
+
+import math
 import re
 import sys
 import tempfile
 from pathlib import Path
 
 import nbformat
+import notebook_prose
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from traitlets.config import Config
@@ -40,8 +45,23 @@ def cleaned(output: nbformat.NotebookNode) -> nbformat.NotebookNode | None:
     return None if texts and is_empty and not has_picture else output
 
 
-def run(path: Path) -> None:
+def probe(expression: str) -> nbformat.NotebookNode:
+    """Return a cell that prints a value for the prose. If it fails, the run goes on."""
+    source = f"print(float({expression}))"
+    return nbformat.v4.new_code_cell(source, metadata={"tags": ["raises-exception"]})
+
+
+def probed(cell: nbformat.NotebookNode) -> float:
+    return next((float(output.text) for output in cell.outputs if output.get("name") == "stdout"), math.nan)
+
+
+def run(path: Path) -> list[str]:
+    """Run a notebook and save it, and return what is wrong with its prose."""
     notebook = nbformat.read(path, as_version=4)
+    own = list(notebook.cells)
+    prose = [cell for cell in own if cell.cell_type == "markdown"]
+    probes = {code: probe(code) for cell in prose for code in notebook_prose.expressions(cell.source)}
+    notebook.cells += probes.values()
     with tempfile.TemporaryDirectory() as sockets:
         NotebookClient(
             notebook,
@@ -53,24 +73,33 @@ def run(path: Path) -> None:
             config=Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/kernel"}),  # opens no network port
             resources={"metadata": {"path": path.parent}},
         ).execute()
+    notebook.cells = own
+    values, problems = {code: probed(cell) for code, cell in probes.items()}, []
+    for cell in prose:
+        cell.source, wrong = notebook_prose.updated(cell.source, values)
+        problems += wrong
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.metadata.pop("execution", None)
             cell.outputs = list(filter(None, map(cleaned, cell.outputs)))
     nbformat.write(notebook, path)
+    return problems
 
 
 def main() -> None:
     paths = [Path(name) for name in sys.argv[1:]] or sorted((ROOT / "notebooks").glob("*.ipynb"))
     if not paths:
         print("There are no notebooks to run.")
+    problems = []
     for path in paths:
         print(f"Running {path.name}", flush=True)
         try:
-            run(path)
+            problems += [f"{path.name}: {problem}" for problem in run(path)]
         except CellExecutionError as error:
             sys.exit(f"{path.name} failed, and is left as it was.\n{error}")
+    if problems:
+        sys.exit("\n".join(["The notebooks ran, but their prose needs mending.", *problems]))
 
 
 if __name__ == "__main__":
