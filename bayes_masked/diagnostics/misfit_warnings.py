@@ -4,8 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..data.records import FAILED, Data
 from ..model.resolved import ResolvedModel
 from ..numerics.backend.program import quick_graphs
+from ..results.ages import oldest_age
+from ..results.scope import age_text
 from ..results.state import AnyState, Maximum
 from ..text import figure, listed, rounded, values_text
 from .bands import Bands
@@ -18,6 +21,8 @@ MISFIT, RESTRAINED = "The model does not fit the records", "The fit does not fol
 # With enough units no real fleet follows any family. A misfit matters if the hazard is out by 14% on the whole, which
 # gains this much for each failure, or if some ages are out by more than this factor, by these standard deviations.
 _GAIN_THAT_MATTERS, _FACTOR_THAT_MATTERS, _PLAINLY = 0.02, 1.25, 3.0
+# Units this many times as old as the oldest failure may have outlived a warranty.
+_PAST_THE_LAST = 1.15
 _CLASS_WORDS = ("longest", "longer", "shorter", "shortest")
 
 
@@ -40,7 +45,19 @@ def misfit_warnings(state: AnyState, *, unknown_priors: bool = False) -> Iterato
         else:
             opening, advice = MISFIT, Advice(state, tallies, misfits).text()
     sampled = f", in a sample of {tallies.units:,} units" if tallies.units < resolved.data.units else ""
-    yield f"{opening}{sampled}, so its lives and forecasts may be far out. {facts} {advice}"
+    yield f"{opening}{sampled}, so its lives and forecasts may be far out. {facts}{_unreported(resolved.data)} {advice}"
+
+
+def _unreported(data: Data) -> str:
+    """Ask whether dated records stop at the end of a warranty, which no other model of the lives would mend."""
+    failed = data.status == FAILED
+    last, oldest = oldest_age(data, failed), oldest_age(data)
+    if data.as_of is None or not data.failures or oldest < _PAST_THE_LAST * last:
+        return ""
+    return (
+        f" No failure of any kind is older than {age_text(rounded(last, last / 200), data.unit)}. If failures go "
+        "unreported once a warranty ends, first leave out the shipments older than it, and their returns."
+    )
 
 
 def _restraints(resolved: ResolvedModel, name: str, method: str, unknown_priors: bool) -> list[str]:
