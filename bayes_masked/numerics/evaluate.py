@@ -16,6 +16,11 @@ def _log1mexp(x: np.ndarray) -> np.ndarray:
     return np.where(x < -np.log(2), np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
 
 
+def _logaddexp(x: Any, y: Any) -> np.ndarray:
+    """NumPy's own takes one element at a time. Two like infinities have no difference, which `fmin` takes as 0."""
+    return np.maximum(x, y) + np.log1p(np.exp(np.fmin(-np.abs(x - y), 0.0)))
+
+
 def _logsumexp(x: np.ndarray, axis: Any) -> np.ndarray:
     top = x.max(axis=axis, keepdims=True)
     top = np.where(np.isfinite(top), top, 0.0)
@@ -28,7 +33,7 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "Identity": np.asarray,
     "Log1mexp": _log1mexp,
     "Second": lambda like, value: np.broadcast_arrays(like, value)[1],
-    "Softplus": lambda x: np.logaddexp(0.0, x),
+    "Softplus": lambda x: _logaddexp(0.0, x),
     "Switch": np.where,
 }
 
@@ -41,7 +46,9 @@ def perform(node: Apply, inputs: Sequence[Any]) -> list[Any]:
     if kind == "LogSumExp":
         return [_logsumexp(inputs[0], op.axis)]
     if kind == "LogAddExp":
-        return [np.logaddexp(*inputs)]
+        return [_logaddexp(*inputs)]
+    if kind == "AdvancedSubtensor" and op.idx_list == (slice(None), 0) and inputs[1].dtype.kind == "i":
+        return [inputs[0].take(inputs[1], axis=1)]  # indexing is slower, and leaves the rows strided
     if kind == "Sum":
         return [np.asarray(inputs[0].sum(axis=op.axis))]
     if kind == "Blockwise" and type(op.core_op).__name__ == "MatrixInverse":
@@ -87,26 +94,22 @@ class NumpyFunction:
     def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
         self.inputs, self.outputs = list(inputs), list(outputs)
         self._nodes = list(toposort(self.outputs, blockers=self.inputs))
-        self._last_use = {variable: node for node in self._nodes for variable in node.inputs}
-        self._last_use.update(dict.fromkeys(self.outputs))
+        last_use = {variable: node for node in self._nodes for variable in node.inputs} | dict.fromkeys(self.outputs)
+        self._constants = {variable: variable.data for variable in last_use if isinstance(variable, Constant)}
+        self._spent = [{variable for variable in node.inputs if last_use[variable] is node} for node in self._nodes]
 
     def __call__(self, *arguments: Any) -> list[np.ndarray]:
-        values = {
+        values = self._constants | {
             variable: np.asarray(value, dtype=variable.dtype)
             for variable, value in zip(self.inputs, arguments, strict=True)
         }
-
-        def value_of(variable: Tensor) -> Any:
-            return variable.data if isinstance(variable, Constant) else values[variable]
-
         with np.errstate(all="ignore"):
-            for node in self._nodes:
-                results = perform(node, [value_of(variable) for variable in node.inputs])
+            for node, spent in zip(self._nodes, self._spent, strict=True):
+                results = perform(node, [values[variable] for variable in node.inputs])
                 values.update(zip(node.outputs, results, strict=True))
-                for variable in node.inputs:
-                    if self._last_use[variable] is node:
-                        values.pop(variable, None)
-        return [value_of(variable) for variable in self.outputs]
+                for variable in spent:
+                    del values[variable]
+        return [values[variable] for variable in self.outputs]
 
 
 def evaluate(*outputs: Tensor) -> list[np.ndarray]:
