@@ -16,6 +16,7 @@ from ..results.answers import At, Names
 from ..results.assembly import Cases
 from ..results.fit import Fit
 from ..results.state import state_of
+from ..results.tables import table as table_of
 from ..results.uncertainty import NormalApproximation
 from ..text import values_text
 from .cause_curves import THIN, TRUNCATED, cause_curves, piece_hazards
@@ -147,14 +148,27 @@ def compare_incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, 
         - Aalen and Johansen (1978). An empirical transition matrix for non-homogeneous Markov chains based on censored
           observations. *Scandinavian Journal of Statistics* 5(3), 141-150.
     """
-    state, prob = state_of(fitted(fit)), checks.probability(prob)
-    names, tables = part_names(fit, component), []
+    names, prob = part_names(fit, component), checks.probability(prob)
+    return _incidence(fit, names, at, lambda ages, values: fit.cumulative_incidence(ages, names, prob=prob, at=values))
+
+
+def observed_incidence(fit: Fit, names: list[str], at: At) -> pd.DataFrame:
+    """Return the table of `compare_incidence` with NaN for the fit's numbers, which take most of the time."""
+
+    def blank(ages: np.ndarray, _: At) -> pd.DataFrame:
+        return table_of(names, {"time": ages}, np.full((3, len(ages), len(names)), np.nan))
+
+    return _incidence(fit, names, at, blank)
+
+
+def _incidence(fit: Fit, names: list[str], at: At, of_fit: Callable[[np.ndarray, At], pd.DataFrame]) -> pd.DataFrame:
+    state, tables = state_of(fit), []
     with np.errstate(all="ignore"):
         curves, notes = cause_curves(state, at)
     for curve in curves:
         ages, incidence = curve.incidence()
         if len(ages):
-            table = fit.cumulative_incidence(ages, names, prob=prob, at=curve.values)
+            table = of_fit(ages, curve.values)
             observed = state.assembly.summed(incidence, names).T.ravel()
             tables.append(table.assign(group=values_text(curve.values), observed=observed))
     return _joined(tables, ["group", "component"], [curve.values for curve in curves], notes)

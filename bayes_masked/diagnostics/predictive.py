@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from .. import checks
 from ..likelihood.random_draws import draw_failures
 from ..results import questions
 from ..results.ages import age_grid
-from ..results.assembly import Cases
+from ..results.assembly import Cases, blocks
 from ..results.fit import Fit
 from ..results.lifetimes import failure_chance
 from ..results.state import state_of
@@ -21,6 +22,8 @@ from .turnbull import UNSETTLED, Spans, turnbull
 
 _MOST_FAILURES, _MOST_ROWS, _MOST_STRATA = 1000, 2000, 20
 _TOLERANCE = 1e-4
+# The ages of this many replicates are drawn together, since each search for roots has a cost however few they are.
+_AT_ONCE = 50
 
 
 def predictive_check(
@@ -66,7 +69,7 @@ def predictive_check(
     if times is None and start:
         ages = np.append(start, ages[ages > start])
     chosen = points[np.linspace(0, len(points) - 1, replicates).astype(int)]
-    simulated = [turnbull(study.replicate(point), _TOLERANCE, thin) for point in chosen]
+    simulated = [turnbull(records, _TOLERANCE, thin) for records in study.replicates(chosen)]
     observed = turnbull(spans, _TOLERANCE, thin)
     # A few rough replicates hardly move the band.
     if not observed.converged or np.mean([not steps.converged for steps in simulated]) > (1 - prob) / 2:
@@ -94,6 +97,20 @@ def _sample(spans: Spans, rng: np.random.Generator) -> Spans:
         np.add.at(count, survivors[np.searchsorted(so_far, (edges[:-1] + edges[1:]) / 2)], np.diff(edges))
     rows = np.repeat(np.arange(len(spans)), np.where(spans.failed, count, count > 0))
     return dataclasses.replace(spans, count=np.where(spans.failed, 1, count))[rows]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Fates:
+    """For each row of a replicate: how long it is watched, how many of its units fail, and how many get an age."""
+
+    watched: np.ndarray
+    failing: np.ndarray
+    drawn: np.ndarray
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The row of each age that is drawn."""
+        return np.repeat(np.arange(len(self.drawn)), self.drawn)
 
 
 class _Study:
@@ -134,7 +151,17 @@ class _Study:
         steps = turnbull(Spans(start, end, spans.entry, never, spans.count, rows)[seen > spans.entry])
         return rows[spans.failed], steps.at(just_before[spans.failed]), np.append(steps.end, np.inf), steps.reliability
 
-    def replicate(self, point: np.ndarray) -> Spans:
+    def replicates(self, points: np.ndarray) -> Iterator[Spans]:
+        resolved = state_of(self.fit).resolved
+        for some in blocks(len(points), _AT_ONCE):
+            fates = [self._fates(point) for point in points[some]]
+            rows, sizes = np.concatenate([own.rows for own in fates]), [own.drawn.sum() for own in fates]
+            window = self.spans.entry[rows], np.concatenate([own.watched[own.rows] for own in fates])
+            columns = np.repeat(np.arange(len(fates)), sizes)
+            ages, _ = draw_failures(resolved, points[some].T, self.rng, self.design[rows].T, *window, columns)
+            yield from map(self._recorded, fates, np.split(ages, np.cumsum(sizes)[:-1]))
+
+    def _fates(self, point: np.ndarray) -> _Fates:
         spans, rng, watched = self.spans, self.rng, self.seen.copy()
         for rows, so_far, ages, remaining in () if self.seen_once else self.watches:
             level = so_far * rng.random(len(rows))
@@ -150,16 +177,17 @@ class _Study:
         failing = rng.binomial(spans.count, np.clip(np.nan_to_num(chance), 0, 1))
         # A poor draw can fail a whole fleet. A few drawn ages then stand for many.
         drawn = np.ceil(failing * min(3 * _MOST_FAILURES / max(failing.sum(), 1), 1.0)).astype(np.int64)
-        rows, left = np.repeat(np.arange(len(spans)), drawn), np.flatnonzero(failing < spans.count)
-        ages = draw_failures(
-            state_of(self.fit).resolved, point, rng, self.design[rows].T, spans.entry[rows], watched[rows]
-        )[0]
+        return _Fates(watched, failing, drawn)
+
+    def _recorded(self, fates: _Fates, ages: np.ndarray) -> Spans:
+        spans, rows, watched, failing = self.spans, fates.rows, fates.watched, fates.failing
+        left = np.flatnonzero(failing < spans.count)
         start, end = self._found(rows, ages)
         return dataclasses.replace(
             spans[np.append(rows, left)],
             start=np.append(np.maximum(start, spans.entry[rows]), watched[left]),
             end=np.append(np.minimum(end, watched[rows]), np.full(len(left), np.inf)),
-            count=np.append(failing[rows] / drawn[rows], (spans.count - failing)[left]),
+            count=np.append(failing[rows] / fates.drawn[rows], (spans.count - failing)[left]),
         )
 
     def _found(self, rows: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

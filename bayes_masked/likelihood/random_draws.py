@@ -35,12 +35,14 @@ def draw_failures(
     design: np.ndarray,
     entry: ArrayLike,
     cutoff: ArrayLike,
+    columns: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each unit's age at failure, given that it lies in (entry, cutoff], and its cause's place in `components`.
 
     `unconstrained` holds the values of `resolved.parameters`, with or without a second axis of units. `design` has a
     row for each covariate column and a column for each unit. Withdrawal plays no part. A unit that never fails has
-    an infinite age, and its cause means nothing.
+    an infinite age, and its cause means nothing. With `columns`, which never fall, the second axis is of points, and
+    they say which is each unit's.
     """
     units = design.shape[1]
     after, until = (np.broadcast_to(np.asarray(limit, dtype=float), units) for limit in (entry, cutoff))
@@ -53,7 +55,10 @@ def draw_failures(
     batch = max(_BATCH // len(resolved.components), 2000)
     for first in range(0, units, batch):
         part = slice(first, first + batch)
-        own = with_effects(resolved, _of(unconstrained, part), design[:, part])
+        if columns is None:
+            own = with_effects(resolved, _of(unconstrained, part), design[:, part])
+        else:
+            own = _of_points(resolved, unconstrained, columns[part], design[:, part])
         with np.errstate(all="ignore"):
             if usual:
                 log_age, cause[part] = _shortest_lives(resolved, own, design[:, part], rng)
@@ -102,7 +107,18 @@ def _life_rows(resolved: ResolvedModel) -> list[int]:
 
 
 def _of(matrix: np.ndarray, units: slice | np.ndarray) -> np.ndarray:
-    return matrix if matrix.shape[1] == 1 else matrix[:, units]
+    if matrix.shape[1] == 1:
+        return matrix
+    return matrix[:, units] if isinstance(units, slice) else matrix.take(units, axis=1)
+
+
+def _of_points(resolved: ResolvedModel, points: np.ndarray, columns: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Return each unit's scalar parameters, from its own column of some points."""
+    if not resolved.pooled:
+        return points.take(columns, axis=1)
+    return np.hstack(
+        [with_effects(resolved, points[:, [one]], design[:, columns == one]) for one in np.unique(columns)]
+    )
 
 
 def _function(resolved: ResolvedModel) -> NumpyFunction:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..data.records import FAILED
 from ..diagnostics import predictive
-from ..diagnostics.agreement import compare_incidence, compare_nonparametric, compare_pieces, part_names
+from ..diagnostics.agreement import compare_nonparametric, compare_pieces, observed_incidence, part_names
 from ..docstrings import documented
 from ..model.diagnoses import SYSTEM
 from ..model.families import FAMILIES
@@ -113,8 +113,9 @@ def incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, at: At =
         >>> fit = bm.find_mle(bm.datasets.usher())
         >>> axes = bm.plots.incidence(fit)
     """
-    names = _shown(fit, component)
-    table, every = compare_incidence(fit, names, prob=prob, at=at), _grid(ax, len(names))
+    names, prob = _shown(fit, component), checks.probability(prob)
+    table, every = observed_incidence(fit, names, at), _grid(ax, len(names))
+    highest = dict.fromkeys(names, 0.0)
     groups, log = table.attrs["at"], suits_log_ages(fit.data)
     entries: dict[str, Any] = {}
     ages, data = age_grid(fit.data, from_zero=True), fit.data
@@ -130,6 +131,8 @@ def incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, at: At =
             )
             (line,) = axes.plot(ages, curve["estimate"], **style)
             canvas.band(axes, ages, curve, style["color"])
+            beside = np.interp(seen["time"], ages, curve["estimate"])
+            highest[name] = np.nanmax([highest[name], *seen["observed"], *beside])
             if not in_steps:
                 (dots,) = axes.plot(seen["time"], seen["observed"], **marks)
             else:
@@ -139,8 +142,7 @@ def incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, at: At =
             entries |= {group: (line, dots)} if len(groups) > 1 else {"Records": dots, "Fit": line}
     for name, axes in zip(names, every, strict=True):
         # A band that the records cannot narrow would flatten the curves.
-        drawn = table.loc[table["component"] == name, ["observed", "estimate"]].to_numpy()
-        axes.set_ylim(0, min(axes.get_ylim()[1], 2 * np.nanmax(drawn, initial=0) or 1, 1.02))
+        axes.set_ylim(0, min(axes.get_ylim()[1], 2 * highest[name] or 1, 1.02))
         axes.yaxis.set_major_formatter(lambda share, _: percent(share))
         canvas.age_axis(axes, ages, log=log, ticks=4, unit=fit.data.unit)
         axes.set_ylabel("Systems failed of it")

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .assembly import Assembly, blocks
 from .cohorts import Cohorts
@@ -16,11 +17,13 @@ _FUTURES, _MOST_BINOMIALS, _FEW_BINOMIALS = 20_000, 2e7, 3e6
 
 
 class FirstFailures:
-    """Failures by point or future, level of the fleet, period and cause."""
+    """Failures by point or future, level of the fleet, period and cause. Without `by_cause`, the causes are one."""
 
-    def __init__(self, assembly: Assembly, fleet: Fleet, ends: np.ndarray, trials: np.ndarray, points: int) -> None:
-        self._assembly, self._trials = assembly, trials
-        self._shape = (len(fleet.levels), len(ends), len(assembly.components))
+    def __init__(
+        self, assembly: Assembly, fleet: Fleet, ends: np.ndarray, trials: np.ndarray, points: int, by_cause: bool = True
+    ) -> None:
+        self._assembly, self._trials, self._by_cause = assembly, trials, by_cause
+        self._shape = (len(fleet.levels), len(ends), len(assembly.components) if by_cause else 1)
         self._cohorts = Cohorts.of(fleet, assembly, trials, ends, points)
         self._by_level = self._cohorts.weights_of(self._cohorts.level, len(fleet.levels))
         self.work = self._cohorts.windows.work(len(assembly.components))
@@ -31,9 +34,7 @@ class FirstFailures:
         return int(max(min(_FUTURES, _MOST_BINOMIALS / binomials), _FEW_BINOMIALS / binomials))
 
     def expected(self, points: np.ndarray) -> np.ndarray:
-        cohorts = self._cohorts
-        chances = (cohorts.windows.chances(self._assembly, points[some]) for some in self._blocks(len(points), 1))
-        return np.concatenate([cohorts.by_period(self._by_level, block) for block in chances])
+        return np.concatenate([self._failures(self._by_level, points[some]) for some in self._blocks(len(points), 1)])
 
     def futures(self, points: np.ndarray, repeats: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return the expected failures at each point, and the counts in some futures of each, in a row."""
@@ -44,7 +45,7 @@ class FirstFailures:
         firsts = np.flatnonzero(np.diff(level, prepend=-1))
         expected, counts = np.zeros((len(points), *self._shape)), np.zeros((len(points), repeats, *self._shape))
         for some in self._blocks(len(points), len(sizes) * repeats):
-            failures = cohorts.by_period(weights, cohorts.windows.chances(self._assembly, points[some]))
+            failures = self._failures(weights, points[some])
             expected[some, level[firsts]] = np.add.reduceat(failures, firsts, axis=1)
             chances = np.nan_to_num(failures.reshape(len(failures), 1, len(sizes), -1)) / sizes[:, None]
             chances /= np.maximum(chances.sum(axis=-1, keepdims=True) * (1 + 1e-12), 1)
@@ -54,8 +55,16 @@ class FirstFailures:
             counts[some, :, level[firsts]] = by_level.reshape(*by_level.shape[:3], *self._shape[1:])
         return expected, counts.reshape(-1, *self._shape)
 
+    def _failures(self, weights: sparse.csr_array, points: np.ndarray) -> np.ndarray:
+        """Return the failures by point, group of some weights, period and cause."""
+        cohorts = self._cohorts
+        if not self._by_cause and cohorts.corrections.shape[1] == 1:
+            return cohorts.by_period(weights, cohorts.windows.total_chances(self._assembly, points)[..., None])
+        failures = cohorts.by_period(weights, cohorts.windows.chances(self._assembly, points))
+        return failures if self._by_cause else failures.sum(axis=-1, keepdims=True)
+
     def _blocks(self, points: int, rows: int) -> list[slice]:
-        _, periods, causes = self._shape
+        periods, causes = self._shape[1], len(self._assembly.components)
         return blocks(points, _BLOCK // (max(len(self._cohorts.windows), rows * periods) * causes))
 
     @cached_property
@@ -63,7 +72,7 @@ class FirstFailures:
         """Each cohort's group of units that can be drawn as if alike. The groups of a level are next to each other."""
         cohorts = self._cohorts
         points = self._trials[:_GROUPING_POINTS]
-        failures = cohorts.by_period(cohorts.weights, cohorts.windows.chances(self._assembly, points))
+        failures = self._failures(cohorts.weights, points)
         by_period = failures.sum(axis=-1)
         counted = np.concatenate([by_period, by_period.cumsum(axis=-1), failures.sum(axis=-2)], axis=-1)
         chances = np.nan_to_num(counted.transpose(1, 0, 2).reshape(len(cohorts.sizes), -1)) / cohorts.sizes[:, None]

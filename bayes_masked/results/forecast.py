@@ -48,7 +48,8 @@ class Plan:
     """What is to be counted.
 
     Attributes:
-        worth: By cause and column of the answer, what one failure adds: 1 or 0 for a count, or a cost.
+        worth: By cause and column of the answer, what one failure adds: 1 or 0 for a count, or a cost. Where
+            nothing is replaced, one row may serve all the causes, which is quicker.
     """
 
     assembly: Assembly
@@ -185,7 +186,7 @@ class Plan:
             return None
         assembly, given = self.assembly, (fleet, ends, trial_points(uncertainty), max(len(draws_of(uncertainty)), 1))
         if self.replace is None:
-            return FirstFailures(assembly, *given)
+            return FirstFailures(assembly, *given, by_cause=len(self.worth) > 1)
         if self.replace == "unit":
             return Renewals([(assembly, 1)], *given)
         return Renewals([(assembly.piece(name), part.quantity) for name, part in assembly.parts.items()], *given)

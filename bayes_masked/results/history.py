@@ -58,7 +58,7 @@ def past_failures(
     fleet = Fleet(data.entry[rows], delays, data.count[rows], pattern, np.zeros(len(rows), int), patterns)
     fleet = replace(fleet, warranty=warranty).merged()
     ends = (origin + edges)[origin + edges > 1e-9]
-    plan = Plan(assembly, fleet, Periods(ends, False, Axis("time")), None, np.ones((len(assembly.components), 1)))
+    plan = Plan(assembly, fleet, Periods(ends, False, Axis("time")), None, np.ones((1, 1)))
     limits = plan.limits(Summariser(_thinned(uncertainty), prob))[:, 0, 0, -len(table) :]
     return table.assign(**dict(zip(LIMITS, limits, strict=True)))
 

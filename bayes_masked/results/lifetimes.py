@@ -36,7 +36,8 @@ def hazard(cases: Cases, ages: np.ndarray) -> np.ndarray:
 
 def failure_chance(cases: Cases, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Return the chance that a survivor to `starts` fails by `ends`."""
-    early, late = _log_cumulative(cases, starts), _log_cumulative(cases, ends)
+    late = _log_cumulative(cases, ends)
+    early = _log_cumulative(cases, starts) if starts.any() else np.full(len(late), -np.inf)
     added = np.exp(late + np.log(-np.expm1(np.minimum(early - late, 0))))
     # The curves level off where they would overflow, long after failure became certain.
     chance = np.where(early > 600, 1.0, -np.expm1(-added))

@@ -82,3 +82,14 @@ def test_the_usual_case_agrees_with_the_general_one():
 def test_a_missing_estimate_is_refused():
     with pytest.raises(bm.ModelError, match="no finite value"):
         draw_failures(system_of("ab"), np.array([0, np.nan, 0, 0]), np.random.default_rng(4), NO_DESIGN, 0, np.inf)
+
+
+@pytest.mark.parametrize("covariates", [None, "(1 | load)"])
+def test_runs_of_units_each_have_their_own_point(covariates):
+    rng, system = np.random.default_rng(5), system_of("ab", covariates=covariates)
+    points, columns = rng.normal(0, 0.5, (len(system.parameters), 3)), np.repeat([0, 2], UNITS // 2)
+    design = system.design.patterns[rng.integers(len(system.design.patterns), size=UNITS)].T
+    age, _ = draw_failures(system, points, rng, design, 0, 2, columns)
+    for column in (0, 2):
+        alone, _ = draw_failures(system, points[:, column], rng, design, 0, 2)
+        assert stats.ks_2samp(age[columns == column], alone).pvalue > LEVEL
