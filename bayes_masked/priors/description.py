@@ -44,7 +44,8 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
         lines.append(f"Only their ages tell these modes apart. Their failures are taken to come in turn: {order}.")
     propensities = resolved.model.propensities
     if propensities and not (flat and propensities.strength):
-        lines.append(f"Propensities among failures by age {propensities.age or defaults.age:.6g}: {propensities}")
+        age = f"{propensities.age:.6g}" if propensities.age else _four_digits(defaults.age)
+        lines.append(f"Propensities among failures by age {age}: {propensities}")
     if propensities and not flat:
         level = Mixture.one(defaults.pilot.system_level, LEVEL_DEVIATION)
         failing = _failing([level.quantile(end) for end in _ENDS], defaults.age, resolved)
@@ -58,7 +59,7 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
     if any("(default)" in line for line in lines):
         lines.append(
             "Default priors take their centres from these data, and each range holds 90% of one. "
-            f"The reference age is {defaults.age:.6g}."
+            f"The reference age is {_four_digits(defaults.age)}."
         )
     if resolved.design.columns or resolved.pooled:
         values = (
@@ -178,7 +179,11 @@ def _failing(log_cumulatives: list[float], age: float, resolved: ResolvedModel, 
 
 
 def _with_unit(age: float, resolved: ResolvedModel) -> str:
-    return f"{age:,.6g} {resolved.data.unit}" if resolved.data.unit else f"age {age:,.6g}"
+    return f"{_four_digits(age)} {resolved.data.unit}" if resolved.data.unit else f"age {_four_digits(age)}"
+
+
+def _four_digits(age: float) -> str:
+    return f"{age:,.0f}" if 1000 <= age < 1e9 else f"{age:.4g}"
 
 
 def _two_digits(value: float) -> str:
