@@ -12,9 +12,9 @@ import numpy as np
 
 from ..data.records import FAILED, Data
 from ..results.assembly import Assembly
-from ..results.state import AnyState, Sample
+from ..results.state import AnyState
 from .bands import TINY, Bands, Hazards
-from .tally import Tallies, Tally, central_point
+from .tally import Tallies, Tally, some_points
 
 TRUNCATED = "The records are truncated, so the share failing while no unit was watched is taken from the fit."
 THIN = "At ages when too few units were at risk there are no points, and the share failing is taken from the fit."
@@ -27,7 +27,6 @@ _BANDS, _MOST_INSTANTS = 60, 100
 _INSTANT = 1e-7
 _MOST_STEPS, _SETTLED = 2000, 1e-7
 _FEWEST_AT_RISK = 10
-_MOST_CASES = 200
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def cause_curves(state: AnyState, at: Mapping[str, Any] | None) -> tuple[list[Ca
 
     NumPy's floating-point warnings must be off.
     """
-    resolved, design, points = state.resolved, state.resolved.design, _some_points(state)
+    resolved, design, points = state.resolved, state.resolved.design, some_points(state)
     data, bands = resolved.data, _with_instants(Bands.of(resolved.data, _BANDS), resolved.data)
     tallies, row = Tallies.of(state.assembly, points, bands), design.row(at)
     notes = [_SHARED_OUT] if (resolved.diagnoses.possible() > 0).sum(axis=1).max(initial=0) > 1 else []
@@ -106,14 +105,7 @@ def cause_curves(state: AnyState, at: Mapping[str, Any] | None) -> tuple[list[Ca
 
 def piece_hazards(state: AnyState, piece: Assembly, curve: CauseCurve) -> np.ndarray:
     row = state.resolved.design.row(curve.values)
-    return Hazards.averaged(piece, _some_points(state), row[None], curve.bands).masses[0, :, 0]
-
-
-def _some_points(state: AnyState) -> np.ndarray:
-    """Return a typical point, and with it as many draws as are quick: one alone may share masked failures oddly."""
-    count = _MOST_CASES // len(state.resolved.design.patterns) if isinstance(state.result, Sample) else 0
-    draws = state.uncertainty.draws
-    return np.vstack([central_point(state), draws[np.linspace(0, len(draws) - 1, min(count, len(draws))).astype(int)]])
+    return Hazards.averaged(piece, some_points(state), row[None], curve.bands).masses[0, :, 0]
 
 
 def _with_instants(bands: Bands, data: Data) -> Bands:

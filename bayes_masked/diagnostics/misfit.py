@@ -21,12 +21,16 @@ from .tally import Tallies
 
 # The chances of a false alarm, at most, about a family and about what is stated of its parameters.
 _LEVEL, _STATED_LEVEL = 0.03, 0.004
+# The system has this share of them, and the causes have the rest.
+_SYSTEM_SHARE = 0.5
 _LEAST_FAILURES = 5
 # The score statistic can fall this far short of the ratio of likelihoods, where failures are missing.
 _SCREEN = 0.5
 # A cause is blamed in place of the system if its gain comes this near.
 _CAUSE_FIRST = 4.0
-_MOST_AT_ONCE, _MOST_MISFITS = 10, 3
+# Past this many causes, the rest are reshaped as one, which cannot undo the scatter of their shapes.
+MOST_AT_ONCE = 10
+_MOST_MISFITS = 3
 _NUDGE, _STEEPEST = 1e-4, 100.0
 # The hazard may jump for these shares of the failures at either end, for a few among many, or in even steps.
 _TAILS, _FEW_FAILURES, _MANY_FAILURES, _STEPS = (0.1, 0.01), 30, 10_000, 8
@@ -65,18 +69,27 @@ def find_misfits(assembly: Assembly, point: np.ndarray, tallies: Tallies, restra
     # A free fit expects about as many failures as there were, unless it has run off to a life too steep for the bands.
     if not restrained.any() and sizes.sum() > 3 * (min(observed.sum(), expected.sum()) + _LEAST_FAILURES):
         return []
-    nudged = _nudged_masses(assembly, point, tallies)
+    nudged = _nudged_masses(assembly, point[None], tallies)
     distinct = sorted(_distinct_causes(assembly.fitted), key=lambda causes: -sizes[causes].sum())
     checked = [causes for causes in distinct if sizes[causes].sum() >= _LEAST_FAILURES and len(distinct) > 1]
     misfits = []
-    for first in range(0, max(len(checked), 1), _MOST_AT_ONCE):
-        targets = [(causes, 0.5 / len(checked)) for causes in checked[first : first + _MOST_AT_ONCE]]
+    for first in range(0, max(len(checked), 1), MOST_AT_ONCE):
+        targets = [(causes, (1 - _SYSTEM_SHARE) / len(checked)) for causes in checked[first : first + MOST_AT_ONCE]]
         if not first:
-            targets.insert(0, (np.arange(len(sizes)), 0.5 if checked else 1.0))
+            targets.insert(0, (np.arange(len(sizes)), _SYSTEM_SHARE if checked else 1.0))
         misfits += _Search(tallies, nudged, targets).misfits(restrained)
     misfits.sort(key=lambda misfit: -misfit.gain)
     # The lesser kind may be only an echo of the greater.
     return [misfit for misfit in misfits if misfit.is_stated == misfits[0].is_stated][:_MOST_MISFITS]
+
+
+def system_bends(assembly: Assembly, points: np.ndarray, tallies: Tallies) -> list[Misfit]:
+    """Return any misfit of the system alone, for tallies under the mean hazards of some points."""
+    causes = np.arange(len(assembly.components))
+    if not _LEAST_FAILURES <= tallies.observed.sum() + tallies.expected.sum() < np.inf:
+        return []
+    search = _Search(tallies, _nudged_masses(assembly, points, tallies), [(causes, _SYSTEM_SHARE)])
+    return search.misfits(np.zeros(len(causes), bool))
 
 
 def _distinct_causes(resolved: ResolvedModel) -> list[np.ndarray]:
@@ -85,7 +98,7 @@ def _distinct_causes(resolved: ResolvedModel) -> list[np.ndarray]:
     return [np.array([resolved.components.index(name) for name in group]) for group in groups]
 
 
-def _nudged_masses(assembly: Assembly, point: np.ndarray, tallies: Tallies) -> np.ndarray:
+def _nudged_masses(assembly: Assembly, points: np.ndarray, tallies: Tallies) -> np.ndarray:
     """Return the groups' hazards with each kind of parameter moved a little: every first one, every second one..."""
     resolved = assembly.fitted
     place_of = {key: place for place, key in enumerate(resolved.reported)}
@@ -93,11 +106,12 @@ def _nudged_masses(assembly: Assembly, point: np.ndarray, tallies: Tallies) -> n
         [place_of[name, key] for key in resolved.families[name].parameters if (name, key) in place_of]
         for name in resolved.components
     ]
-    points = np.tile(point, (max(map(len, places)), 1))
+    nudges = np.zeros((max(map(len, places)), points.shape[1]))
     for own in places:
-        points[np.arange(len(own)), own] += _NUDGE
-    masses = Hazards.of(assembly, points, resolved.design.patterns[tallies.patterns], tallies.bands).masses
-    return masses.reshape(len(points), *tallies.masses.shape)
+        nudges[np.arange(len(own)), own] = _NUDGE
+    nudged = (nudges[:, None] + points).reshape(-1, points.shape[1])
+    masses = Hazards.of(assembly, nudged, resolved.design.patterns[tallies.patterns], tallies.bands).masses
+    return masses.reshape(len(nudges), len(points), *tallies.masses.shape).mean(axis=1)
 
 
 class _Search:
@@ -198,7 +212,7 @@ class _Search:
 
 def _parts(count: int, targets: list[np.ndarray]) -> np.ndarray:
     """Return which of some parts each cause is in: its own if there are few, or else its target's, or the rest."""
-    if count <= _MOST_AT_ONCE:
+    if count <= MOST_AT_ONCE:
         return np.eye(count)
     part = np.zeros(count, int)
     for number, causes in enumerate(targets):

@@ -18,6 +18,8 @@ from .tally import Tallies
 _MOST_HAZARD_OF_A_FRACTION = 1.4
 # The deviance from which the first failures are too many.
 _EARLY_EXCESS = 2.0
+# Advice names at most this many parts in one option.
+_MOST_NAMED = 6
 
 
 def named_parts(resolved: ResolvedModel, causes: np.ndarray) -> list[str]:
@@ -112,7 +114,8 @@ class Advice:
             return ""
         already = [name for name in resolved.components if not resolved.families[name].always_fails]
         if defective:
-            options.append(f"defective={_literal([*resolved.identical.parts(already), *defective])}")
+            named = [*resolved.identical.parts(already), *defective]
+            options.append("defective=True" if len(defective) > _MOST_NAMED else f"defective={_literal(named)}")
         options += [self._family(families)] if families else []
         reading = f", reading the records with modules={_literal(modules)}" if modules else ""
         return f"the model with {listed(options)}{reading}"
@@ -127,14 +130,18 @@ class Advice:
         return option
 
     def _family(self, changes: Mapping[str, str]) -> str:
-        """Write the option that changes some parts' families, and keeps the others'."""
+        """Write the option that changes some parts' families, and keeps the others' unless that takes a long list."""
         resolved = self._resolved
         parts = resolved.identical.parts(resolved.components)
         families = {part: resolved.families[places[0]].base.name for part, places in parts.items()} | dict(changes)
         if len(set(families.values())) == 1:
             return f"family={_literal(next(iter(families.values())))}"
         stated = {part: family for part, family in families.items() if family != "weibull" or part in changes}
-        return f"family={_literal(stated)}"
+        if len(stated) <= _MOST_NAMED:
+            return f"family={_literal(stated)}"
+        if len(changes) > _MOST_NAMED:
+            return f"family={_literal('flexible' if 'flexible' in changes.values() else 'weibull')}"
+        return f"family={_literal(dict(changes))} beside the families that the other parts have now"
 
     def _main(self, causes: np.ndarray) -> list[str]:
         """Name those of some causes that have a fair share of their failures."""

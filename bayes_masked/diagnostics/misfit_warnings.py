@@ -1,6 +1,7 @@
 """A misfit in an engineer's words: where the records and the fit part, and which model to try."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from ..results.scope import age_text
 from ..results.state import AnyState, Maximum
 from ..text import figure, listed, rounded, values_text
 from .bands import Bands
-from .misfit import Misfit, find_misfits
+from .misfit import MOST_AT_ONCE, Misfit, find_misfits, system_bends
 from .misfit_advice import Advice, named_parts
+from .scattered_shapes import gathered, pools
 from .stretches import Stretches
-from .tally import Tallies, central_point
+from .tally import Tallies, central_point, some_points
 
 MISFIT, RESTRAINED = "The model does not fit the records", "The fit does not follow the records"
 # With enough units no real fleet follows any family. A misfit matters if the hazard is out by 14% on the whole, which
@@ -24,6 +26,18 @@ _GAIN_THAT_MATTERS, _FACTOR_THAT_MATTERS, _PLAINLY = 0.02, 1.25, 3.0
 # Units this many times as old as the oldest failure may have outlived a warranty.
 _PAST_THE_LAST = 1.15
 _CLASS_WORDS = ("longest", "longer", "shorter", "shortest")
+_SCATTER = (
+    "The parts have too few failures each to fix their own shapes, and the scatter that their priors leave bends the "
+    "system's hazard."
+)
+
+
+class _Finding(NamedTuple):
+    """The misfits that matter, the tallies to quote, and whether the fault is only the scatter of the shapes."""
+
+    tallies: Tallies
+    misfits: list[Misfit]
+    is_scatter: bool = False
 
 
 def misfit_warnings(state: AnyState, *, unknown_priors: bool = False) -> Iterator[str]:
@@ -32,20 +46,53 @@ def misfit_warnings(state: AnyState, *, unknown_priors: bool = False) -> Iterato
         return
     resolved, point = state.resolved, central_point(state)
     restraints = [_restraints(resolved, name, state.metadata.method, unknown_priors) for name in resolved.components]
+    restrained = np.array([bool(own) for own in restraints])
     with quick_graphs(), np.errstate(all="ignore"):
-        tallies = Tallies.of(state.assembly, point[None], Bands.of(resolved.data))
-        misfits = find_misfits(state.assembly, point, tallies, np.array([bool(own) for own in restraints]))
-        misfits = [misfit for misfit in misfits if _matters(tallies, misfit)]
+        found = _checked(state, point, Bands.of(resolved.data), restrained)
+        if state.metadata.method != "mle" and len(resolved.components) > MOST_AT_ONCE and pools(resolved):
+            found = _allowing_for_scatter(state, point, found, restrained)
+        tallies, misfits, is_scatter = found
         if not misfits:
             return
         facts = " ".join(_facts(resolved, tallies, misfit) for misfit in misfits)
-        if misfits[0].is_stated:
+        if is_scatter:
+            remedy = "Pool the shapes in the PyMC model." if unknown_priors else 'Try the model with shapes="pooled".'
+            opening, advice = RESTRAINED, f"{_SCATTER} {remedy}"
+        elif misfits[0].is_stated:
             blamed = dict.fromkeys(text for one in misfits for cause in one.causes for text in restraints[cause])
             opening, advice = RESTRAINED, _loosening(list(blamed))
         else:
             opening, advice = MISFIT, Advice(state, tallies, misfits).text()
     sampled = f", in a sample of {tallies.units:,} units" if tallies.units < resolved.data.units else ""
     yield f"{opening}{sampled}, so its lives and forecasts may be far out. {facts}{_unreported(resolved.data)} {advice}"
+
+
+def _checked(state: AnyState, point: np.ndarray, bands: Bands, restrained: np.ndarray) -> _Finding:
+    tallies = Tallies.of(state.assembly, point[None], bands)
+    misfits = find_misfits(state.assembly, point, tallies, restrained)
+    return _Finding(tallies, [misfit for misfit in misfits if _matters(tallies, misfit)])
+
+
+def _allowing_for_scatter(state: AnyState, point: np.ndarray, found: _Finding, restrained: np.ndarray) -> _Finding:
+    """Blame a bend in the system's hazard on the scatter of many shapes, if it goes when they are drawn together."""
+
+    def of_system(misfits: list[Misfit]) -> list[Misfit]:
+        return [one for one in misfits if not one.is_stated and len(one.causes) == len(state.resolved.components)]
+
+    bends, bands = of_system(found.misfits), found.tallies.bands
+    if found.misfits and not bends:
+        return found
+    # With so many loose parameters, whether one draw shows the bend is luck. Their mean hazard is steady.
+    points = some_points(state)
+    mean = Tallies.of(state.assembly, points, bands)
+    bends = bends or [bend for bend in system_bends(state.assembly, points, mean) if _matters(mean, bend)]
+    if not bends:
+        return found
+    closer = _checked(state, gathered(state.assembly, point, found.tallies), bands, restrained)
+    if of_system(closer.misfits) or not np.isfinite(closer.tallies.expected).all():
+        return found if found.misfits else _Finding(mean, bends)
+    others = [misfit for misfit in found.misfits if misfit is not bends[0]]
+    return _Finding(found.tallies, others) if others else _Finding(mean, bends, is_scatter=True)
 
 
 def _unreported(data: Data) -> str:

@@ -19,12 +19,14 @@ from ..results.state import AnyState, Sample
 from ..results.uncertainty import quantiles
 from .bands import TINY, Bands, Hazards
 from .merging import averaged, merged
+from .near_patterns import near_patterns
 
 MOST_GROUPS, _CLASSES = 6, 4
 # Records that would need more numbers than this in one array are sampled.
 _MOST_VALUES = 12_000_000
 # Intervals are merged if their ends agree within this share of a band.
 _PARTS_OF_A_BAND = 4
+_MOST_CASES = 200
 
 
 def central_point(state: AnyState) -> np.ndarray:
@@ -35,6 +37,13 @@ def central_point(state: AnyState) -> np.ndarray:
     likely = draws[np.argsort(-heights)[: 1 + len(draws) // 10]] if len(heights) else draws
     low, middle, high = quantiles(draws, np.array([0.25, 0.5, 0.75]))
     return likely[(((likely - middle) / np.maximum(high - low, TINY)) ** 2).sum(axis=1).argmin()]
+
+
+def some_points(state: AnyState) -> np.ndarray:
+    """Return a typical point, and with it as many draws as are quick: one alone may share masked failures oddly."""
+    count = _MOST_CASES // len(state.resolved.design.patterns) if isinstance(state.result, Sample) else 0
+    draws = state.uncertainty.draws
+    return np.vstack([central_point(state), draws[np.linspace(0, len(draws) - 1, min(count, len(draws))).astype(int)]])
 
 
 @dataclass(frozen=True)
@@ -108,7 +117,7 @@ class Tallies:
     @classmethod
     def of(cls, assembly: Assembly, points: np.ndarray, bands: Bands) -> Self:
         """Tally the fitted records under the mean hazards of some points. Turn NumPy's warnings off first."""
-        rows = _Rows.of(assembly.fitted, len(bands))
+        rows = _Rows.of(assembly.fitted, len(bands), *near_patterns(assembly, points[0], bands))
         hazards = Hazards.averaged(assembly, points, assembly.fitted.design.patterns[rows.patterns], bands)
         group_of, typical = _groups(hazards, rows)
         exposure = _time_at_risk(hazards, rows)[..., None] * hazards.masses
@@ -159,12 +168,15 @@ class _Rows:
     patterns: np.ndarray
 
     @classmethod
-    def of(cls, resolved: ResolvedModel, bands: int) -> Self:
-        data, design = resolved.data, resolved.design
+    def of(cls, resolved: ResolvedModel, bands: int, patterns: np.ndarray, stand_in: np.ndarray) -> Self:
+        """`stand_in` says which of some `patterns` is taken for each of the design's."""
+        data = resolved.data
         start = np.maximum(data.start, data.entry) if data.entry.any() else data.start
         end = np.minimum(data.end, data.cutoff) if data.cutoff.min() < np.inf else data.end
-        count, pattern, patterns = data.count, design.pattern, np.arange(len(design.patterns))
-        if (share := _share_that_fits(resolved, bands)) < 1:
+        count, pattern = data.count, resolved.design.pattern
+        if len(patterns) < len(stand_in):
+            pattern = stand_in[pattern]
+        if (share := _share_that_fits(resolved, bands, len(patterns))) < 1:
             count = np.random.default_rng(0).binomial(count, share)
         columns = [data.entry, start, end, data.cutoff, data.status == FAILED, resolved.diagnoses.of_row]
         left = (data.status == WITHDRAWN) & (start < end)
@@ -174,13 +186,14 @@ class _Rows:
             rows = np.append(first, second)
             columns, count = [column[rows] for column in columns], np.where(left, count / 2, count)[rows]
             columns[1][len(first) :] = np.minimum(end, data.cutoff * (1 - 1e-9))[second]
-            patterns, pattern = np.unique(pattern[rows], return_inverse=True)
+            present, pattern = np.unique(pattern[rows], return_inverse=True)
+            patterns = patterns[present]
         return cls(*columns, count=count, pattern=pattern, patterns=patterns)  # type: ignore[misc]
 
 
-def _share_that_fits(resolved: ResolvedModel, bands: int) -> float:
+def _share_that_fits(resolved: ResolvedModel, bands: int, patterns: int) -> float:
     """Return the share of the units that is sure to keep the tallies small."""
-    data, patterns = resolved.data, len(resolved.design.patterns)
+    data = resolved.data
     most_rows = _MOST_VALUES / bands / len(resolved.components)
     kinds = patterns * bands * max(len(resolved.diagnoses.set_of), _PARTS_OF_A_BAND)
     if min(len(data), kinds) <= most_rows:

@@ -7,6 +7,7 @@ import pytest
 from reference import shared
 
 import bayes_masked as bm
+from bayes_masked.diagnostics import near_patterns
 from bayes_masked.diagnostics.bands import Bands
 from bayes_masked.diagnostics.misfit_warnings import MISFIT, RESTRAINED
 from bayes_masked.diagnostics.tally import Tallies
@@ -229,3 +230,58 @@ def test_returns_that_stop_with_the_warranty_are_asked_about():
     shape, scale = recent.summary(prob=0.999).itertuples()
     assert shape.lower < 2 < shape.upper
     assert scale.lower < 1500 < scale.upper
+
+
+def alike_parts(count):
+    return {f"p{number}": {"shape": 1.2, "scale": 1000} for number in range(count)}
+
+
+def test_the_scatter_of_many_shapes_is_blamed_and_pooling_them_mends_the_fit():
+    data, quick = bm.simulate(None, alike_parts(60), 300, seed=2), {"draws": 200, "tune": 150, "chains": 1, "seed": 1}
+    separate = bm.sample(data, **quick)
+    assert misfit(separate).startswith(RESTRAINED)
+    assert "flexible" not in misfit(separate)
+    pooled = bm.sample(data, bm.Model(shapes=advised(misfit(separate), "shapes")), **quick)
+    assert not misfit(pooled)
+    true_b1 = 1000 * (-np.log(0.99) / 60) ** (1 / 1.2)
+    before, after = (fit.reliability(true_b1, "system").iloc[0] for fit in (separate, pooled))
+    assert before["upper"] < 0.99
+    assert abs(after["estimate"] - 0.99) < abs(before["estimate"] - 0.99)
+
+
+@pytest.mark.parametrize("fitter", [bm.find_mle, bm.find_map])
+def test_a_wrong_family_in_many_parts_is_not_taken_for_scatter_and_they_are_not_listed(fitter):
+    rng = np.random.default_rng(1)
+    records = {"time": rng.lognormal(5, 0.8, 240), "candidates": [f"p{part}" for part in rng.integers(30, size=240)]}
+    warning = misfit(fitter(records))
+    assert warning.startswith(MISFIT)
+    assert advised(warning, "family") == "flexible"
+    assert len(re.findall(r"\bp\d", warning)) < 10
+
+
+@pytest.mark.parametrize("effect", [0.0, -0.6])
+def test_units_with_nearly_the_same_covariates_are_tallied_as_they_would_be_apart(effect, monkeypatch):
+    model = bm.Model({"a": "lognormal"}, covariates={"a": "load", "c": "load + heat"}, reference={"load": 0, "heat": 0})
+    truth = {"a": {"mu": 7, "sigma": 0.6, "load": effect}, "c": THREE["c"] | {"load": effect / 3, "heat": effect / 6}}
+    loads = {"load": {"normal": [0, 1]}, "heat": {"uniform": [-1, 1]}}
+    data = bm.simulate(model, truth, 6000, seed=1, covariates=loads, mask_chance=0.3, censor_age=1000)
+    state, bands = state_of(bm.find_mle(data, model)), Bands.of(data)
+    point = state.uncertainty.best
+    with np.errstate(all="ignore"):
+        assert len(near_patterns.near_patterns(state.assembly, point, bands)[0]) < data.units / 2
+        together = Tallies.of(state.assembly, point[None], bands)
+        monkeypatch.setattr(near_patterns, "_FEW", np.inf)
+        apart = Tallies.of(state.assembly, point[None], bands)
+    assert len(together.groups) == len(apart.groups)
+    noise = np.sqrt(apart.expected.sum(axis=0))
+    for counts in ("observed", "expected"):
+        assert (np.abs(getattr(together, counts).sum(axis=0) - getattr(apart, counts).sum(axis=0)) < noise / 20).all()
+
+
+def test_the_families_that_are_to_stay_are_not_listed_if_they_are_many():
+    families = dict.fromkeys(alike_parts(8), "gamma") | {"c": "exponential"}
+    data = bm.simulate(None, alike_parts(8) | {"c": {"shape": 3, "scale": 200}}, 300, seed=1)
+    warning = misfit(bm.find_mle(data, bm.Model(families)))
+    assert advised(warning, "family") == {"c": "weibull"}
+    assert "beside the families" in warning
+    assert not misfit(bm.find_mle(data, bm.Model(families | advised(warning, "family"))))
