@@ -12,18 +12,17 @@ from pytensor.graph.op import Op
 from .evaluate import NumpyFunction
 from .logspace import Tensor
 
-TOLERANCE = 1e-9
 MOST_STEPS = 100
 
 
 class FixedPoint(Op):
-    """Repeat a step until the state stops changing; NaN if it never does.
+    """Repeat a step until it moves no value by more than a tolerance; NaN if that never happens.
 
     It has no gradient. One more Newton step outside it gives the solution's exact derivatives.
     """
 
-    def __init__(self, step: NumpyFunction) -> None:
-        self.step = step
+    def __init__(self, step: NumpyFunction, tolerance: float) -> None:
+        self.step, self.tolerance = step, tolerance
 
     def make_node(self, *inputs: Tensor) -> Apply:
         return Apply(self, list(inputs), [inputs[0].type()])
@@ -32,7 +31,7 @@ class FixedPoint(Op):
         state, *arguments = inputs
         for _ in range(MOST_STEPS):
             previous, state = state, self.step(state, *arguments)[0]
-            if not (np.abs(state - previous) > TOLERANCE).any():
+            if not (np.abs(state - previous) > self.tolerance).any():
                 break
         else:
             state = np.full_like(state, np.nan)
@@ -45,10 +44,10 @@ class FixedPoint(Op):
         return [DisconnectedType()() for _ in inputs]
 
 
-def fixed_point(step: Callable[..., Tensor], start: Tensor, *arguments: Tensor) -> Tensor:
+def fixed_point(step: Callable[..., Tensor], start: Tensor, *arguments: Tensor, tolerance: float = 1e-9) -> Tensor:
     """Iterate `step(state, *arguments)` from `start`. The step may use no other variables."""
     placeholders = [variable.type() for variable in (start, *arguments)]
-    return FixedPoint(NumpyFunction(placeholders, [step(*placeholders)]))(start, *arguments)
+    return FixedPoint(NumpyFunction(placeholders, [step(*placeholders)]), tolerance)(start, *arguments)
 
 
 def solve_increasing(curve: Callable[..., tuple[Tensor, Tensor]], target: Tensor, *arguments: Tensor) -> Tensor:

@@ -37,4 +37,4 @@ class Exposure:
 
     def log_mean_hazard(self, steepness: Tensor) -> Tensor:
         """Return the log of the units' mean cumulative hazard over that at the reference age, for Weibull shapes."""
-        return pt.logsumexp(steepness[:, None] * self.log_ages + np.log(self.shares), axis=1)
+        return pt.logsumexp(steepness * self.log_ages[:, None] + np.log(self.shares)[:, None], axis=0)

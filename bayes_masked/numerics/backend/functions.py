@@ -64,6 +64,11 @@ def _of_one(code: int, size: int, out: Doubles, slopes: Doubles) -> None:
         for i in range(size):
             x, small = out[i], exp(-abs(out[i]))
             out[i], slopes[i] = (x if x > 0 else 0.0) + log1p(small), (1.0 if x > 0 else small) / (1 + small)
+    elif code == Scalar.Sigmoid:
+        for i in range(size):
+            x, small = out[i], exp(-abs(out[i]))
+            larger = 1 / (1 + small)
+            out[i], slopes[i] = larger if x > 0 else small * larger, small * larger * larger
     elif code == Scalar.Erfcx and _none_negative(size, out):
         for i in range(size):
             out[i], slopes[i] = erfcx(out[i])
@@ -82,8 +87,6 @@ def _none_negative(size: int, values: Doubles) -> bool:
 
 @inner
 def _uncommon(code: int, x: float) -> tuple[float, float]:
-    if code == Scalar.Sigmoid:
-        return 1 / (1 + math.exp(-x)), 1 / (2 + math.exp(x) + math.exp(-x))
     if code == Scalar.GammaLn:
         return math.lgamma(x), digamma(x)
     if code == Scalar.Erf:
@@ -105,6 +108,11 @@ def _of_two(code: int, size: int, out: Doubles, by_a: Doubles, by_b: Doubles) ->
         for i in range(size):
             a, b = out[i], by_b[i]
             out[i], by_a[i], by_b[i] = a / b, 1 / b, -(a / b) * (1 / b)
+    elif code == Scalar.Maximum:
+        for i in range(size):
+            a, b = out[i], by_b[i]
+            second = 1.0 if (a < b) | (b != b) else 0.0
+            out[i], by_a[i], by_b[i] = b if second else a, 1 - second, second
     elif code == Scalar.LT:
         for i in range(size):
             out[i] = 1.0 if out[i] < by_b[i] else 0.0
@@ -124,8 +132,6 @@ def _uncommon_of_two(code: int, a: float, b: float) -> tuple[float, float, float
     if code == Scalar.Pow:
         power = a**b
         return power, b * a ** (b - 1), power * math.log(a) if a > 0 else 0.0
-    if code == Scalar.Maximum:
-        return (b, 0.0, 1.0) if a < b or b != b else (a, 1.0, 0.0)
     if code == Scalar.GammaLogCumulative:
         return gamma_log_cumulative(a, b)
     if code == Scalar.Sign:

@@ -17,7 +17,7 @@ offset and the row step may be negative, and the column step is 0 or 1.
     GATHER             out[i] = a[indices[argument + i]]
     SCATTER            out[indices[argument + i]] += a[i]
     INVERT             out = the inverse of the matrix a, of side `columns`, which is overwritten
-    REPEAT             out = a and c += 1, then jump back to instruction `argument` unless out has stopped changing
+    REPEAT             out = a and c += 1, then jump back to instruction `argument` if any value moved by more than b
     LOCATE             out[i] = how many of the table b, which rises and has `argument` entries, are at most a[i]
     LOOK_UP            out[i] = b[a[i]], where b is a table of `argument` entries and a[i] is held within it
     DEPOSIT            out[b[i]] += a[i], where out is such a table and b[i] is held within it
@@ -98,7 +98,7 @@ REACHES: dict[int, tuple[Reach, Reach, Reach, Reach]] = {
     GATHER: (Reach.RUN, Reach.INDEXED, Reach.NONE, Reach.NONE),
     SCATTER: (Reach.INDEXED, Reach.RUN, Reach.NONE, Reach.NONE),
     INVERT: (Reach.SQUARE, Reach.SQUARE, Reach.NONE, Reach.NONE),
-    REPEAT: (Reach.RUN, Reach.RUN, Reach.NONE, Reach.ONE),
+    REPEAT: (Reach.RUN, Reach.RUN, Reach.ONE, Reach.ONE),
     **dict.fromkeys((LOCATE, LOOK_UP), (Reach.RUN, Reach.RUN, Reach.TABLE, Reach.NONE)),
     DEPOSIT: (Reach.TABLE, Reach.RUN, Reach.RUN, Reach.NONE),
     **dict.fromkeys(Scalar, (Reach.RUN, Reach.STEPPED, Reach.STEPPED, Reach.TWO_RUNS)),

@@ -7,7 +7,7 @@ import numba
 from numba import types
 from numba.core.ccallback import CFunc
 
-from ..fixed_point import MOST_STEPS, TOLERANCE
+from ..fixed_point import MOST_STEPS
 from . import instructions as ins
 from .cache import compile_cached
 from .elementary import exp, log
@@ -179,12 +179,12 @@ def _invert(size: int, out: Doubles, work: Doubles) -> None:
 
 
 @inner
-def _advance(size: int, state: Doubles, proposal: Doubles, steps: Doubles) -> bool:
+def _advance(size: int, state: Doubles, proposal: Doubles, tolerance: float, steps: Doubles) -> bool:
     """Take one step of a fixed-point iteration, and say whether another is due."""
     moving = False
     steps[0] += 1
     for i in range(size):
-        moving |= abs(proposal[i] - state[i]) > TOLERANCE
+        moving |= abs(proposal[i] - state[i]) > tolerance
         state[i] = proposal[i] if steps[0] <= MOST_STEPS else math.nan
     return moving and steps[0] <= MOST_STEPS
 
@@ -201,8 +201,13 @@ def _use_table(code: int, size: int, out: Doubles, a: Doubles, b: Doubles, lengt
         for i in range(size):
             out[i] = b[_place(a[i], length)]
     elif code == ins.DEPOSIT:
-        for i in range(size):
-            out[_place(b[i], length)] += a[i]
+        index, total = 0.0, 0.0
+        for i in range(size):  # neighbours mostly share a place, and adding to memory would make each wait for the last
+            if b[i] != index:
+                out[_place(index, length)] += total
+                index, total = b[i], 0.0
+            total += a[i]
+        out[_place(index, length)] += total
     else:
         place = 0
         for i in range(size):  # ages mostly come in order, so each search starts where the last one ended
@@ -272,7 +277,7 @@ def _execute(code_address: int, length: int, indices: Integers, memory_address: 
                 _use_table(code, size, out, a, b, word[ins.ARGUMENT])
             elif code == ins.INVERT:
                 _invert(size, out, a)
-            elif code == ins.REPEAT and _advance(size, out, a, c):
+            elif code == ins.REPEAT and _advance(size, out, a, b[0], c):
                 position = word[ins.ARGUMENT]
 
 

@@ -70,7 +70,7 @@ def _slots(tape: Tape, value: _Value) -> Slots:
 def _lower_node(tape: Tape, node: Apply, arguments: Sequence[_Value]) -> Sequence[_Value]:
     op, kind = node.op, type(node.op).__name__
     first, *others = arguments
-    if isinstance(op, Elemwise) and (quicker := _lower_power(tape, node, arguments)):
+    if isinstance(op, Elemwise) and (quicker := _shortcut(tape, node, arguments)):
         return [quicker]
     if isinstance(op, Elemwise):
         return [_lower_elementwise(tape, node, [_slots(tape, argument) for argument in arguments])]
@@ -78,11 +78,13 @@ def _lower_node(tape: Tape, node: Apply, arguments: Sequence[_Value]) -> Sequenc
         return [first]
     if kind in ("MakeVector", "Join", "LogAddExp"):
         return [_lower_combination(tape, node, [_slots(tape, argument) for argument in arguments])]
+    if kind == "Dot":
+        return [tape.product(*(_slots(tape, argument) for argument in arguments))]
     if isinstance(op, FixedPoint):
         loop = tape.begin_loop(_slots(tape, first))
         fixed = [value.inactive() if isinstance(value, Slots) else value for value in others]
         (proposal,) = lower(tape, dict(zip(op.step.inputs, [loop.state, *fixed], strict=True)), op.step.outputs)
-        tape.end_loop(loop, proposal)
+        tape.end_loop(loop, proposal, op.tolerance)
         return [loop.state]
     if isinstance(op, OpFromGraph) and kind not in _REDUCTIONS:  # LogSumExp is both, and its own instruction is faster
         return lower(tape, dict(zip(op.inner_inputs, arguments, strict=True)), op.inner_outputs)
@@ -135,15 +137,36 @@ def _lower_reduction(tape: Tape, kind: str, operand: Slots, axes: Sequence[int])
     return reduce(lambda left, right: tape.elementwise(code, left, right), layers)
 
 
-def _lower_power(tape: Tape, node: Apply, arguments: Sequence[_Value]) -> Slots | None:
-    """Replace the usual powers, which cost ten times as much as a product."""
-    base, exponent = arguments[0], arguments[-1]
-    if type(node.op.scalar_op).__name__ != "Pow" or isinstance(exponent, Slots) or np.size(exponent) != 1:
+def _shortcut(tape: Tape, node: Apply, arguments: Sequence[_Value]) -> Slots | None:
+    """Do arithmetic with a constant in a quicker way, if there is one."""
+    kind, first, last = type(node.op.scalar_op).__name__, arguments[0], arguments[-1]
+    if kind in ("Add", "Mul"):
+        return _combined(tape, kind, arguments)
+    if not isinstance(first, Slots) or isinstance(last, Slots):
         return None
-    assert isinstance(base, Slots)
-    match np.asarray(exponent).item():
+    if kind == "Sub":
+        return _combined(tape, "Add", [first, -np.asarray(last, dtype=float)])
+    if kind == "TrueDiv" and np.isfinite(inverse := 1 / np.asarray(last, dtype=float)).all():
+        return _combined(tape, "Mul", [first, inverse])
+    return _lower_power(tape, first, np.asarray(last).item()) if kind == "Pow" and np.size(last) == 1 else None
+
+
+def _combined(tape: Tape, kind: str, arguments: Sequence[_Value]) -> Slots:
+    """Add or multiply, leaving out the zeros or ones."""
+    shape = np.broadcast_shapes(*(np.shape(part.index if isinstance(part, Slots) else part) for part in arguments))
+    neutral = 0 if kind == "Add" else 1
+    needed = [_slots(tape, part) for part in arguments if isinstance(part, Slots) or np.any(part != neutral)]
+    result = reduce(lambda left, right: tape.elementwise(_CHAINED[kind], left, right), needed)
+    return result if result.index.shape == shape else Slots(np.broadcast_to(result.index, shape), result.active)
+
+
+def _lower_power(tape: Tape, base: Slots, exponent: float) -> Slots | None:
+    """Replace the usual powers, which cost ten times as much as a product."""
+    match exponent:
         case 2:
             return tape.elementwise(ins.MULTIPLY, base, base)
+        case -2:
+            return tape.elementwise(Scalar.TrueDiv, tape.constant(1.0), tape.elementwise(ins.MULTIPLY, base, base))
         case 0.5:
             return tape.elementwise(Scalar.Sqrt, base)
         case -0.5:

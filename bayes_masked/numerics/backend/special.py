@@ -114,10 +114,12 @@ def gamma_log_cumulatives(
     size: int, shape: float, log_x: Doubles, out: Doubles, by_shape: Doubles, by_log_x: Doubles
 ) -> None:
     """Do the same for a run of ages under one shape, summing all their series together."""
+    # The series is far quicker, so it goes on until a few digits are lost: about a thousandth is left working.
+    border = shape + 1 + (2 + 3 * math.sqrt(shape) if 0.05 < shape < 100 else 0.0)
     xs, largest = by_log_x, 0.0
     for i in range(size):
         x = exp(log_x[i])
-        xs[i], out[i], by_shape[i] = x if x < shape + 1 else 0.0, 1.0, 0.0
+        xs[i], out[i], by_shape[i] = x if x < border else 0.0, 1.0, 0.0
     for i in range(size):
         largest = max(largest, xs[i])
     terms = _terms_needed(shape, largest) if 0 < shape < math.inf else _MOST_TERMS
@@ -132,7 +134,7 @@ def gamma_log_cumulatives(
     log_gamma, slope = math.lgamma(shape + 1), digamma(shape + 1)
     for i in range(size):
         out[i], by_shape[i], by_log_x[i] = _early(shape, log_x[i], xs[i], out[i], by_shape[i], log_gamma, slope)
-    log_gamma, slope, log_border = math.lgamma(shape), digamma(shape), math.log1p(shape) - 1e-12
+    log_gamma, slope, log_border = math.lgamma(shape), digamma(shape), math.log(border) - 1e-12
     for i in range(size):
         if log_x[i] > log_border:
             out[i], by_shape[i], by_log_x[i] = _late(shape, log_x[i], log_gamma, slope)

@@ -1,7 +1,8 @@
 """Write instructions for the interpreter, each with the instructions that carry a gradient back through it."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,9 @@ from .bounds import check_bounds
 from .instructions import UNUSED, Grid, Instruction, View, instruction
 
 _WORTH_AN_INSTRUCTION = 100
+_MOST_TO_REMEMBER = 5000
+# The least average length of the runs in an array that is gathered run by run.
+_LONG_RUN = 24
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,10 @@ class Slots:
     @property
     def first(self) -> int:
         return self.index.item(0) if self.index.size else 0
+
+    @property
+    def key(self) -> Hashable:
+        return self.index.tobytes(), self.index.shape, self.active
 
     def inactive(self) -> "Slots":
         return Slots(self.index)
@@ -70,6 +78,8 @@ class Tape:
         self._active_arrays: list[range] = []
         self._index_count = 0
         self._scalars: dict[float, int] = {}
+        # Results by what was asked for, since graphs repeat themselves.
+        self._known: dict[Hashable, Slots] = {}
 
     @property
     def size(self) -> int:
@@ -93,6 +103,17 @@ class Tape:
 
     def elementwise(self, code: int, *operands: Slots) -> Slots:
         """Apply an operation with broadcasting. SELECT takes its condition last, as zeros and ones."""
+        return self._once(code, operands, lambda: self._elementwise(code, operands))
+
+    def _once(self, operation: Hashable, operands: Sequence[Slots], write: Callable[[], Slots]) -> Slots:
+        if any(operand.index.size > _MOST_TO_REMEMBER for operand in operands):
+            return write()
+        key = (operation, *(operand.key for operand in operands))
+        if key not in self._known:
+            self._known[key] = write()
+        return self._known[key]
+
+    def _elementwise(self, code: int, operands: Sequence[Slots]) -> Slots:
         shape = np.broadcast_shapes(*(operand.index.shape for operand in operands))
         size = math.prod(shape)
         columns = next((length for length in reversed(shape) if length != 1), 1)
@@ -121,6 +142,8 @@ class Tape:
         """Sum over axes."""
         trailing = tuple(axes) == tuple(range(operand.index.ndim - len(axes), operand.index.ndim))
         index, kept = _reduced_first(operand.index, axes)
+        if len(index) == 1:
+            return Slots(index.reshape(kept), operand.active)
         result = self.reserve(kept, operand.active)
         one = self._number(1.0)
         self._zero(result.first, result.index.size)
@@ -136,6 +159,21 @@ class Tape:
         if operand.active:
             self._carry_back(grid, out, terms, one)
         return result
+
+    def product(self, left: Slots, right: Slots) -> Slots:
+        """Multiply matrices, a column of the result at a time."""
+        grid, count = Grid(*left.index.shape), right.index.shape[1]
+        rows = self._view(left, left.index.shape, grid, contiguous_rows=True)
+        result = self.reserve((count, grid.rows), left.active or right.active)
+        self._zero(result.first, result.index.size)
+        for sums, own in zip(result.index, right.index.T, strict=True):
+            out, column = View(sums.item(0), row_step=1, column_step=0), self._run(Slots(own, right.active))
+            self.forward.append(instruction(ins.ACCUMULATE, grid, out, rows, column))
+            if left.active:
+                self._carry_back(grid, out, rows, column)
+            if right.active:
+                self._carry_back(grid, out, column, rows)
+        return Slots(result.index.T, result.active)
 
     def logsumexp(self, operand: Slots, axes: Sequence[int]) -> Slots:
         if operand.index.ndim == 3 and tuple(axes) == (1,) and operand.index[0].size > _WORTH_AN_INSTRUCTION:
@@ -157,7 +195,7 @@ class Tape:
 
     def inverse(self, matrix: Slots) -> Slots:
         """Invert a matrix, without a gradient."""
-        work = self.copy(matrix.inactive())
+        work = self._copy(matrix.inactive())
         result = self.reserve(matrix.index.shape)
         self.forward.append(instruction(ins.INVERT, Grid(1, len(work.index)), View(result.first), View(work.first)))
         return result
@@ -179,22 +217,35 @@ class Tape:
         return result
 
     def begin_loop(self, start: Slots) -> Loop:
-        state = self.copy(start.inactive())
+        state = self._copy(start.inactive())
         counter = self._allocate(1)
         self._zero(counter, 1)
         return Loop(state, counter, start=len(self.forward))
 
-    def end_loop(self, loop: Loop, proposal: Slots) -> None:
+    def end_loop(self, loop: Loop, proposal: Slots, tolerance: float) -> None:
         grid = Grid(1, loop.state.index.size)
-        state, proposed = View(loop.state.first), View(self.copy(proposal).first)
-        self.forward.append(instruction(ins.REPEAT, grid, state, proposed, c=View(loop.counter), argument=loop.start))
+        state, proposed = View(loop.state.first), View(self._copy(proposal).first)
+        self._known.clear()  # what the loop made of its state is out of date after its last step
+        views = state, proposed, self._number(tolerance), View(loop.counter)
+        self.forward.append(instruction(ins.REPEAT, grid, *views, argument=loop.start))
 
-    def copy(self, operand: Slots) -> Slots:
-        """Gather scattered elements into one run."""
-        grid, first_index = Grid(1, operand.index.size), self._index_count
-        self.indices.append(operand.index.ravel())
-        self._index_count += operand.index.size
-        result = self.reserve(operand.index.shape, operand.active)
+    def _gathered(self, operand: Slots) -> Slots:
+        """Return the elements as one run, which must not be written to."""
+        return self._once(ins.GATHER, [operand], lambda: self._copy(operand))
+
+    def _copy(self, operand: Slots) -> Slots:
+        index, result = operand.index.ravel(), self.reserve(operand.index.shape, operand.active)
+        edges = [0, *(np.flatnonzero(np.diff(index) != 1) + 1).tolist(), index.size]
+        if index.size >= _LONG_RUN * (len(edges) - 1):
+            for start, stop in itertools.pairwise(edges):
+                grid, source, target = Grid(1, stop - start), View(index.item(start)), View(result.first + start)
+                self.forward.append(instruction(ins.ASSIGN, grid, target, source, self._number(1.0)))
+                if operand.active and index.item(stop - 1) >= 0:
+                    self._carry_back(grid, target, source, self._number(1.0))
+            return result
+        grid, first_index = Grid(1, index.size), self._index_count
+        self.indices.append(index)
+        self._index_count += index.size
         run, whole_memory = View(result.first), View(0)
         self.forward.append(instruction(ins.GATHER, grid, run, whole_memory, argument=first_index))
         if operand.active:
@@ -269,7 +320,7 @@ class Tape:
 
     def _run(self, operand: Slots) -> View:
         is_run = (np.diff(operand.index.ravel()) == 1).all()
-        return View((operand if is_run else self.copy(operand)).first)
+        return View((operand if is_run else self._gathered(operand)).first)
 
     def _view(self, operand: Slots, shape: tuple[int, ...], grid: Grid, *, contiguous_rows: bool = False) -> View:
         """Describe an operand by steps, first gathering it if steps cannot describe it."""
@@ -284,9 +335,9 @@ class Tape:
             if (index == expected).all():
                 return View(offset, row_step, column_step)
         if contiguous_rows or operand.index.size == index.size:
-            return View(self.copy(Slots(index, operand.active)).first, grid.columns)
+            return View(self._gathered(Slots(index, operand.active)).first, grid.columns)
         # Gathering before broadcasting moves fewer elements, though beyond two axes it may take a second gather.
-        gathered = self.copy(operand)
+        gathered = self._gathered(operand)
         return self._view(Slots(np.broadcast_to(gathered.index, shape), operand.active), shape, grid)
 
 

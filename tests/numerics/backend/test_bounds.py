@@ -25,7 +25,7 @@ CASES = {
     "gather": (ins.GATHER, ROW, {"out": (RUN, 0, 2), "a": (RUN, -2, 4)}),
     "scatter": (ins.SCATTER, ROW, {"out": (RUN, -2, 4), "a": (RUN, 0, 2)}),
     "invert": (ins.INVERT, ROW, {"out": (RUN, 0, 8), "a": (RUN, 0, 8)}),
-    "repeat": (ins.REPEAT, ROW, {"out": (RUN, 0, 2), "a": (RUN, 0, 2), "c": (RUN, 0, 0)}),
+    "repeat": (ins.REPEAT, ROW, {"out": (RUN, 0, 2), "a": (RUN, 0, 2), "b": (RUN, 0, 0), "c": (RUN, 0, 0)}),
     "scalar": (Scalar.Pow, GRID, {"out": (BLOCK, 0, 5), "a": (BLOCK, 0, 5), "b": (RUN, 0, 2), "c": (BLOCK, 0, 11)}),
 }
 MEMORY = range(-50, 50)

@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 from bayes_masked.numerics.backend.instructions import LOGSUMEXP, OPERATION
 from bayes_masked.numerics.backend.program import Program, gamma_log_cumulative_arrays
 from bayes_masked.numerics.evaluate import NumpyFunction
-from bayes_masked.numerics.fixed_point import solve_increasing
+from bayes_masked.numerics.fixed_point import fixed_point, solve_increasing
 from bayes_masked.numerics.gamma_op import gamma_log_cumulative
 from bayes_masked.numerics.optimise import maximise
 
@@ -29,6 +29,13 @@ GRAPHS = {
     "long arrays, used once and twice": lambda x: (
         lambda line: pt.logsumexp((pt.exp(line + 1) - line[::-1] + x[2] + 2).reshape((2, 3, 40)), axis=1) * line[:40]
     )(x[0] * np.linspace(0, 1, 240) - x[1]),
+    "products": lambda x: pt.dot(x[:4] * GRID, (x[1] + GRID).T) + pt.dot(GRID, x[1:]) + pt.dot(x[:3], GRID)[:3],
+    "the same work twice": lambda x: pt.exp(x[0] * GRID) / (1 + pt.exp(x[0] * GRID)) + x[1] * x[2] - x[1] * x[2] * x[3],
+    "constants that do nothing": lambda x: (x[0] + np.zeros((3, 4))) * 1 - 0 + (x[:4] * np.ones((3, 1)) / 1) ** -2,
+    "a sum of one": lambda x: (x[:1, None] * GRID[:1]).sum(axis=0) / GRID + x[2:3].sum(),
+    "long runs joined": lambda x: (
+        lambda line: pt.exp(pt.concatenate([line[50:], np.linspace(0, 1, 30), line**2, line[:50]]))
+    )(x[0] * np.linspace(0, 1, 100) - x[1]),
     "look-up": lambda x: (x[:4] ** 2)[pt.searchsorted(np.array([0.3, 0.8, 1.1]), x[0] * GRID, side="right")] * GRID,
     "three axes": lambda x: pt.logaddexp(x[:2, None, None] * GRID, x[2:5, None]).sum(axis=1),
 }
@@ -71,6 +78,12 @@ def test_a_solved_equation_has_its_implicit_derivative():
     x = pt.dvector()
     root = solve_increasing(lambda y, k: (k * y + y**3, pt.log(k + 3 * y**2)), x[0], x[1])
     np.testing.assert_allclose(Program({x: 2}, [root], gradient=True)(np.array([[10.0, 1.0]])), [[2, 1 / 13, -2 / 13]])
+
+
+def test_work_after_a_loop_is_not_taken_from_its_last_step():
+    x = pt.dvector()
+    halved = fixed_point(lambda state: state * 0.5, x, tolerance=1.0)
+    assert Program({x: 1}, [halved * 0.5])([[8.0]]).item() == NumpyFunction([x], [halved * 0.5])([8.0])[0] == 0.5
 
 
 @pytest.mark.parametrize("shape", [0.05, 0.7, 1.0, 3.0, 50.0, 4000.0])
@@ -130,9 +143,10 @@ def test_vectorised_functions_keep_their_digits_everywhere(ours, theirs, points)
     np.testing.assert_allclose(Program({x: len(points)}, [ours(x)])([points])[0], expected, rtol=2e-14, atol=1e-300)
 
 
-@pytest.mark.parametrize("shape", [1e-4, 0.3, 2.5, 400.0])
+@pytest.mark.parametrize("shape", [1e-4, 0.051, 0.3, 2.5, 99.0, 400.0])
 def test_a_run_of_gamma_ages_matches_each_alone(shape):
-    x, log_ages = pt.dvector(), np.concatenate([np.linspace(-50, 9, 300), np.log(shape + np.array([0.999, 1, 1.001]))])
+    borders = shape + np.array([[1], [3 + 3 * shape**0.5]]) + np.array([-0.001, 0, 0.001])  # between its two methods
+    x, log_ages = pt.dvector(), np.concatenate([np.linspace(-50, 9, 300), np.log(borders.ravel())])
     values = gamma_log_cumulative(x[0], x[1] + log_ages)
     alone = gamma_log_cumulative_arrays(shape, log_ages)
     np.testing.assert_allclose(Program({x: 2}, [values])([[shape, 0]])[0], alone[0], rtol=1e-10)
