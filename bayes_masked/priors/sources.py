@@ -218,10 +218,14 @@ class Coordinates(_Vector):
     def log_shares(self, key: Key, concentration: np.ndarray | None, guess: np.ndarray) -> Tensor:
         if len(guess) == 1:
             return as_tensor(np.zeros(1))
-        # Ratios to the largest share are the least correlated.
         base = int(np.argmax(guess))
         free = self._take(len(guess) - 1)
-        raw = pt.concatenate([free[:base], np.zeros(1), free[base:]]) + np.log(guess)
+        # Ratios to the largest share would all move together. They do not if it gives way to the others like this.
+        # A share with a small concentration is left out, since its long tail would drag the rest along.
+        weights = np.zeros(len(guess)) if concentration is None else guess / guess.sum() * (concentration > 1.5)
+        root = math.sqrt(guess[base] / guess.sum())
+        giving_way = (free * np.delete(weights, base)).sum(keepdims=True) / -(root * (1 + root))
+        raw = pt.concatenate([free[:base], giving_way, free[base:]]) + np.log(guess)
         log_shares = raw - pt.logsumexp(raw)
         if concentration is not None:
             self._priors.append(((concentration - 1) * log_shares).sum())
@@ -356,8 +360,10 @@ class PriorDraws(_Vector):
 
 def _log_mixture(values: Tensor, weights: np.ndarray, means: Tensor, deviations: Tensor) -> Tensor:
     """Return the log density of a vector, up to a constant. The parts of the mixtures are along the last axis."""
-    distances = (values[:, None] - means) / deviations
-    return pt.logsumexp(np.log(weights) - pt.log(as_tensor(deviations)) - pt.sqr(distances) / 2, axis=1).sum()
+    heights = np.log(weights) - pt.log(as_tensor(deviations))
+    # A row for each part, since long rows are quick.
+    heights, means, deviations = (pt.atleast_2d(as_tensor(part)).T for part in (heights, means, deviations))
+    return pt.logsumexp(heights - pt.sqr((values - means) / deviations) / 2, axis=0).sum()
 
 
 def _is_number(value: Tensor) -> bool:
