@@ -17,7 +17,8 @@ from .logp import Likelihood
 from .terms import LEAST_ROWS_TO_SUMMARISE, Term, distinct, joined
 
 FINE_PANELS = 32
-_FEW = 100
+# In entries times risks.
+_FEW = 500
 _ORDER = 4
 _BINS = 4096
 # A column of the design with more values than this is continuous.
@@ -71,7 +72,7 @@ def coarsened(fine: Likelihood, probes: np.ndarray, tolerance: float) -> Likelih
     """Give each group the fewest panels whose error varies by less than its share of a tolerance across the probes."""
     terms, layout = [], _Layout.of(fine)
     for term in fine.terms:
-        if len(term) < _FEW or len(_summarised(term, 1, layout)) > len(term) / 2:
+        if len(term) * len(fine.resolved.risks) < _FEW or len(_summarised(term, 1, layout)) > len(term) / 2:
             terms.append(term)
             continue
         choices = [*(_summarised(term, panels, layout) for panels in _COARSE_PANELS), term]

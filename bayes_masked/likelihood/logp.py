@@ -15,6 +15,7 @@ from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor
 from .curves import Lives, Values
 from .quadrature import Mesh, Setting
+from .spans import Spans
 from .suspects import sparse_log_rates
 from .terms import WITH_SUSPECTS, Kind, Term, distinct, split_records
 from .weights import Weights
@@ -51,7 +52,7 @@ class Likelihood:
         meshes: dict[Kind, Mesh] = {}
         for term in terms:
             if term.kind in (Kind.INTERVAL, Kind.TRUNCATED_WITHDRAWAL):
-                spans = term.take(_spans(term)[0])
+                spans = Spans.of(term).term
                 cutoff = spans.cutoff if term.kind is Kind.TRUNCATED_WITHDRAWAL else None
                 meshes[term.kind] = Mesh.over(spans.start, spans.end, spans.pattern, thorough=thorough, cutoff=cutoff)
         return replace(self, terms=terms, meshes=meshes)
@@ -152,7 +153,7 @@ class Likelihood:
         if term.kind is Kind.WINDOW:
             return setting.log_window(term.start, term.end, term.pattern, joint=False)
         if term.kind in self.meshes:
-            log_integrals = self.meshes[term.kind].log_integrals(setting)[:, _spans(term)[1]]
+            log_integrals = Spans.of(term).for_entries(self.meshes[term.kind].log_integrals(setting))
             return pt.logsumexp(weights.of(term.diagnosis, term.end) + log_integrals, axis=0)
         log_age = np.log(term.end)
         curves = setting.at(log_age, term.pattern)
@@ -162,11 +163,6 @@ class Likelihood:
             log_rate = pt.logsumexp(weights.of(term.diagnosis, term.end) + curves.log_rates, axis=0)
         log_hazard = log_rate - log_age
         return log_hazard if term.kind is Kind.RATE else log_hazard - curves.joint_cumulative
-
-
-def _spans(term: Term) -> tuple[np.ndarray, np.ndarray]:
-    """Entries that differ only in their suspects share one integral."""
-    return distinct(term.pattern, term.start, term.end, term.cutoff)
 
 
 def extremes(unconstrained: np.ndarray, count: int) -> np.ndarray:

@@ -101,7 +101,7 @@ class Mesh:
             edges = [np.array([0, 1.0]) if low else np.array([0, 0.5, 0.75, 0.875, 1]) for low in start]
         span = np.repeat(np.arange(len(start)), [len(cuts) - 1 for cuts in edges])
         low, high = np.concatenate([cuts[:-1] for cuts in edges]), np.concatenate([cuts[1:] for cuts in edges])
-        narrow = not thorough and len(start) >= _MANY_SPANS and np.mean(end < _NARROW_RATIO * start) > 0.8
+        narrow = not thorough and len(start) >= _MANY_SPANS and np.mean(end < _NARROW_RATIO * start) > 0.7
         return cls(start, end, pattern, span, low, high, cutoff, _NARROW_ORDER if narrow else _ORDER)
 
     def log_integrals(self, setting: Setting) -> Tensor:
@@ -113,17 +113,24 @@ class Mesh:
         integrand = _log_integrand(curves, limit) + log_weight
         panels = pt.logsumexp(integrand.reshape((len(resolved.risks), self.order, len(self.span))), axis=1)
         if len(self.span) > len(self.start):
-            place = np.arange(len(self.span)) - np.searchsorted(self.span, self.span)
-            members = np.full((place.max() + 1, len(self.start)), len(self.span))
-            members[place, self.span] = np.arange(len(self.span))
-            padded = pt.concatenate([panels, np.full((len(resolved.risks), 1), -np.inf)], axis=1)
-            panels = pt.logsumexp(padded[:, members], axis=1)
+            panels = self._by_span(panels, len(resolved.risks))
         if self.cutoff is not None:
             return panels
         # All risks together have an exact integral, so the quadrature need only share it out.
         log_quantities = np.log([[resolved.quantities.get(name, 1)] for name in resolved.risks])
         exact = setting.log_window(self.start, self.end, self.pattern, joint=True)
         return panels - pt.logsumexp(panels + log_quantities, axis=0) + exact
+
+    def _by_span(self, panels: Tensor, risks: int) -> Tensor:
+        """Add up each span's panels, in logs. Spans with about as many as each other make one block."""
+        counts = np.bincount(self.span)
+        firsts, heights = np.cumsum(counts) - counts, 2 ** np.ceil(np.log2(counts)).astype(int)
+        padded, sums = pt.concatenate([panels, np.full((risks, 1), -np.inf)], axis=1), []
+        for height in np.unique(heights):
+            places, own = np.arange(height)[:, None], heights == height
+            members = np.where(places < counts[own], firsts[own] + places, len(self.span))
+            sums.append(pt.logsumexp(padded[:, members], axis=1))
+        return pt.concatenate(sums, axis=1)[:, np.argsort(np.argsort(heights, kind="stable"))]
 
     def refined(self, resolved: ResolvedModel, design: np.ndarray, probes: np.ndarray, tolerance: float) -> "Mesh":
         """Split panels until each risk's integral over each span is within a relative tolerance at every probe."""
@@ -152,11 +159,6 @@ class Mesh:
             if not (broken := (distances < _WITHIN * (mesh.high - mesh.low)).any(axis=0)).any():
                 return mesh
             mesh = mesh.split(broken, breaks)
-
-    def repeated(self, patterns: int) -> "Mesh":
-        """Copy a mesh of one span for each of several patterns."""
-        start, end, low, high = (np.tile(column, patterns) for column in (self.start, self.end, self.low, self.high))
-        return Mesh(start, end, np.arange(patterns), np.repeat(np.arange(patterns), len(self.span)), low, high)
 
     def with_panels(self, panels: np.ndarray) -> "Mesh":
         return replace(self, span=self.span[panels], low=self.low[panels], high=self.high[panels])
