@@ -4,15 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from ..model.resolved import ResolvedModel
 from ..text import parameters_text
+from .mixing import mixing
 
 MOST_R_HAT = 1.01
 LEAST_EFFECTIVE_DRAWS = 400
 # Among hundreds of pooled effects, some would miss those limits by chance alone.
 _EFFECTS_R_HAT, _EFFECTS_DRAWS = 1.04, 100
+# Of the draws that are effective.
+_HEALTHY_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,9 @@ class Convergence:
         free = np.ptp(unconstrained, axis=(0, 1)) > 0
         if not free.any():  # something is always free, so the chains never left their start
             return cls(np.full(len(free), np.inf), np.zeros(len(free)), np.zeros(len(free)), int(diverging.sum()))
-        draws, columns = np.moveaxis(unconstrained[..., free], -1, 0), np.full((3, len(free)), np.nan)
-        # One chain's halves stand in for two chains.
-        several = draws if len(unconstrained) > 1 else draws[..., : draws.shape[-1] // 2 * 2].reshape(len(draws), 2, -1)
-        with np.errstate(all="ignore"):
-            columns[:, free] = (
-                np.nan_to_num(array_stats.rhat(several), nan=np.inf),
-                np.nan_to_num(array_stats.ess(draws)),
-                np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95))),
-            )
+        columns = np.full((3, len(free)), np.nan)
+        r_hat, *sizes = mixing(np.moveaxis(unconstrained[..., free], -1, 0))
+        columns[:, free] = np.nan_to_num(r_hat, nan=np.inf), *np.nan_to_num(sizes)
         return cls(*columns, int(diverging.sum()), effect_count)  # type: ignore[call-arg]
 
     @property
@@ -60,6 +56,10 @@ class Convergence:
     def is_sound(self) -> bool:
         return not (self.divergences or self.unmixed.any() or self.scarce.any())
 
+    def is_healthy(self, draws: int) -> bool:
+        """Say whether the sampler moved freely, so that all that can be wrong is that it stopped too soon."""
+        return not self.divergences and self.least_effective > _HEALTHY_SHARE * draws
+
     def warnings(self, resolved: ResolvedModel, draws: int) -> Iterator[str]:
         """Say why the draws may not be from the posterior at all."""
         if self.divergences:
@@ -72,7 +72,7 @@ class Convergence:
                 f"follow part of the posterior, so the intervals may be too narrow. {remedy}"
             )
         if self.unmixed.any():
-            few = f", and the draws are worth only {self._least_effective:.0f} independent ones" * self._any_scarce
+            few = f", and the draws are worth only {self.least_effective:.0f} independent ones" * self._any_scarce
             yield (
                 f"The chains disagree about {_named(resolved, self.unmixed)} (R-hat up to {np.nanmax(self.r_hat):.3f}, "
                 f"where {MOST_R_HAT} is the limit){few}, so do not rely on those numbers. Take more draws. If that "
@@ -83,7 +83,7 @@ class Convergence:
         """Say that the draws are too few, if that is all that is wrong with their mixing."""
         if self._any_scarce and not self.unmixed.any():
             yield (
-                f"The draws of {_named(resolved, self.scarce)} are worth only {self._least_effective:.0f} independent "
+                f"The draws of {_named(resolved, self.scarce)} are worth only {self.least_effective:.0f} independent "
                 f"ones (the effective sample size should be {LEAST_EFFECTIVE_DRAWS}), so the ends of the intervals are "
                 "rough. Take more draws."
             )
@@ -93,7 +93,7 @@ class Convergence:
         return bool(self.scarce.any())
 
     @property
-    def _least_effective(self) -> float:
+    def least_effective(self) -> float:
         return float(np.nanmin(np.minimum(self.ess_bulk, self.ess_tail)))
 
 

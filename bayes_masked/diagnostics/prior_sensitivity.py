@@ -5,7 +5,6 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 from scipy.special import ndtri
 
 from ..model.families.flexible import DRIFT, drifts
@@ -48,8 +47,8 @@ def movements(resolved: ResolvedModel, unknowns: list[Unknown], posterior: np.nd
     posterior's width over the prior's. The second is how far the data lies from what the prior expected, in standard
     deviations. The third is for coefficients: how much each moves when its component's priors on them are widened.
     """
-    scores = np.column_stack([_normal_scores(*pair) for pair in zip(posterior.T, prior.T, strict=True)])
-    low, middle, high = np.quantile(scores, [0.16, 0.5, 0.84], axis=0, method="nearest")
+    marks = np.quantile(posterior, [0.16, 0.5, 0.84], axis=0, method="nearest")
+    low, middle, high = np.column_stack([_normal_scores(*pair) for pair in zip(marks.T, prior.T, strict=True)])
     widths = (high - low) / 2
     # Weak data moves a posterior only a little, however much it disagrees.
     distances = np.abs(middle) / np.sqrt(np.maximum(1 - widths**2, 0.15))
@@ -60,7 +59,7 @@ def movements(resolved: ResolvedModel, unknowns: list[Unknown], posterior: np.nd
         for place, key in enumerate(_judged_by(resolved, unknown)):
             column = first + place * (unknown.size > 1)
             if key[1] in resolved.coefficients(key[0]):
-                strains[key[0]] += scores[:, column] ** 2
+                strains[key[0]] += _normal_scores(posterior[:, column], prior[:, column]) ** 2
                 column = resolved.parameters.index(key)
             measures = widths[column], distances[column]
             if isinstance(unknown.prior, Member):
@@ -114,6 +113,8 @@ def power_scaling(unconstrained: np.ndarray, log_density: np.ndarray) -> np.ndar
     """Return how sensitive each column of draws is to raising a part of the density to a power near 1."""
     if not np.ptp(log_density) > 0 or not unconstrained.shape[1]:
         return np.zeros(unconstrained.shape[1])
+    from arviz_stats.base import array_stats  # it takes seconds to import, and a well-settled fit never gets here
+
     log_weights = [(power - 1) * log_density for power in _POWERS]
     if len(log_density) >= _LEAST_TO_SMOOTH:
         with suppress(ValueError):  # a density that levels off has no tail to smooth

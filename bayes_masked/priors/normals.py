@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ..numerics.logspace import Tensor
 
@@ -34,10 +34,10 @@ class Mixture:
         return math.sqrt(np.dot(self.weights, np.square(self.deviations) + (np.array(self.means) - self.mean) ** 2))
 
     def quantile(self, level: float) -> float:
-        parts = [NormalDist(*pair) for pair in zip(self.means, self.deviations, strict=True)]
-        ends = [part.inv_cdf(level) for part in parts]
-        grid = np.linspace(min(ends), max(ends), 200)
-        return float(np.interp(level, [np.dot(self.weights, [part.cdf(x) for part in parts]) for x in grid], grid))
+        means, deviations = np.array(self.means), np.array(self.deviations)
+        ends = means + deviations * ndtri(level)
+        grid = np.linspace(ends.min(), ends.max(), 200)
+        return float(np.interp(level, ndtr((grid[:, None] - means) / deviations) @ self.weights, grid))
 
     def random(self, rng: np.random.Generator, draws: int) -> np.ndarray:
         part = rng.choice(len(self), draws, p=self.weights)

@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import nutpie
 import pyarrow
 from rich.console import Console
 
 from ...numerics.backend.program import Callbacks, Program
 from ...progress import is_shown, shown, stage
+from .imports import postponed
+
+# nutpie imports ArviZ, and so Matplotlib and much of SciPy, for a kind of result that is never asked for here.
+with postponed("arviz"):
+    import nutpie
 
 if TYPE_CHECKING:
     from nutpie.sample import CompiledModel
