@@ -1,5 +1,6 @@
 """The density that a fit climbs or samples, ready to run."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from ..errors import ModelError
 from ..likelihood.compression import FINE_PANELS, compressed
 from ..likelihood.logp import Likelihood
 from ..likelihood.quadrature import Mesh
-from ..model.families.flexible import drifts
+from ..model.families.flexible import DRIFT_AT_KNOTS, drifts
 from ..model.model import ModelLike
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.backend.program import Program
@@ -181,6 +182,20 @@ class LogDensity:
         )
         steeper = [self.resolved.families[name].shapes[shape].sign for name, shape in shapes]
         return np.sign(distance) * steeper * (np.abs(distance) >= self.bound)
+
+    def guided_by(self, unconstrained: np.ndarray) -> Self:
+        """Return the density in coordinates that suit the flexible lives at this point: this one, if they do."""
+        values, defaults = (
+            dict(zip(self.resolved.scalars, unconstrained, strict=False)),
+            copy.copy(self.parameters.defaults),
+        )
+        defaults.drifts = {
+            name: drift.guided_by(values[name, "shape"], np.array([values[name, knot] for knot in DRIFT_AT_KNOTS]))
+            for name, drift in defaults.drifts.items()
+        }
+        if defaults.drifts == self.parameters.defaults.drifts:
+            return self
+        return replace(self, parameters=replace(self.parameters, defaults=defaults))
 
     def refined(self, probes: np.ndarray, tolerance: float) -> Self:
         """Return a density whose integrals are accurate at these unconstrained values: this one, if they are."""

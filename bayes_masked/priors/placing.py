@@ -30,7 +30,7 @@ class Placing:
     def at_level(self, age: float, level: Tensor) -> Tensor:
         """Return the location that puts an age at a level, at the covariates' centre."""
         if drift := self.defaults.drifts.get(self.name):
-            at_knots = pt.stack([self.values[self.name, knot] for knot in DRIFT_AT_KNOTS], axis=-1)
+            at_knots = pt.stack([self.values[self.name, knot] for knot in DRIFT_AT_KNOTS])
             level = level - drift.gain(self.shapes[0], at_knots)
         return self._at_reference(location_at(self.resolved.families[self.name], self.shapes, age, level))
 

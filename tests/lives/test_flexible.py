@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import bayes_masked as bm
+from bayes_masked.diagnostics.convergence import Convergence
 
 OPTIONS = {"seed": 1, "draws": 400, "chains": 2}
 KNOTS = np.sinh(0.27 * np.arange(-13, 10)) / 2.16
@@ -122,3 +123,13 @@ def test_what_it_cannot_do_is_refused_with_the_reason(hump, fit):
         bm.sample(hump[1], fit.model.replace(priors={"seal.mean": bm.Between(100, 900)}))
     with pytest.raises(bm.ModelError, match="Withdrawal cannot be flexible"):
         bm.Model(withdrawal="flexible")
+
+
+def test_a_steep_life_masked_with_an_early_one_mixes_well_at_the_first_try(monkeypatch):
+    """The system's shape is under 1, which says nothing of the fan's."""
+    monkeypatch.setattr(Convergence, "is_sound", True)
+    system = oracle.System({"relay": stats.weibull_min(0.45, scale=60_000), "fan": stats.weibull_min(3.5, scale=2000)})
+    records = system.records(np.random.default_rng(5), 2500, masking=0.85, until=1000)
+    fit = bm.sample(records, bm.Model({"fan": "flexible"}), seed=1, draws=500)
+    assert fit.idata.sample_stats["n_steps"].mean() < 20
+    assert fit.summary()["ess_bulk"].min() > 0.1 * 2000

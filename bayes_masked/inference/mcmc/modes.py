@@ -13,6 +13,7 @@ from ..log_density import scattered
 class Modes:
     """The posterior's peaks that hold a fair share of its mass, by the normal approximation at each.
 
+    `shares` are their shares of that mass, and the rows of their `directions` are its axes, one deviation long.
     The climbs leave out the last `effect_count` coordinates, those of pooled effects, which are about standard normal.
     """
 
@@ -24,11 +25,14 @@ class Modes:
         log_mass = climbs.values[rows] - np.log(strengths).sum(axis=1) / 2
         self.points: list[np.ndarray] = []
         self.directions: list[np.ndarray] = []
+        masses = []
         for place in np.argsort(-log_mass):
             point = climbs.points[rows[place]]
             if log_mass[place] > log_mass.max() - 4 and (not self.points or self._distances(point).min() > 2):
                 self.points.append(point)
                 self.directions.append((axes[place] / np.sqrt(strengths[place])).T)
+                masses.append(np.exp(log_mass[place] - log_mass.max()))
+        self.shares = np.array(masses) / sum(masses)
 
     def around(self, count: int, spread: float) -> np.ndarray:
         effects = scattered(np.zeros(self._effect_count), count, 1.0)

@@ -27,11 +27,13 @@ from ..log_density import LogDensity
 from ..mle.masking_tests import trend_warnings
 from ..verification import TOLERANCE, compression_error, compression_note, compressions, is_plainly_too_coarse
 from .modes import Modes
-from .nuts import Chains, NutpieChanged, Settings, run_nuts, someone_is_watching
+from .nuts import Chains, NutpieChanged, Settings, someone_is_watching
 from .posterior import Posterior
 from .runs import Run, as_posterior, from_chains
+from .warps import Warps
 
 BACKENDS = ("interpreter", "pymc")
+_MOST_THINNING = 4
 # What a run holds at its peak: for each chain, for each step, warm-up included, and for each value of a step or draw.
 _CHAIN_BYTES, _STEP_BYTES, _STEP_VALUE_BYTES, _DRAW_VALUE_BYTES = 100_000, 400, 40, 160
 
@@ -52,8 +54,8 @@ def sample(
 ) -> Posterior:
     """Draw from the posterior with NUTS.
 
-    R-hat, effective sample size and divergences are always checked. If they fail, sampling is repeated once with
-    safer settings, and whatever is still wrong is in the result's `warnings`.
+    R-hat, effective sample size and divergences are always checked. If they fail, sampling is repeated for longer or
+    with safer settings, and whatever is still wrong is in the result's `warnings`.
 
     Args:
         data: Records, or anything that `read` takes.
@@ -100,8 +102,7 @@ def sample(
         _check_memory(density, settings)
         if density.parameters.defaults.drifts:  # a fast drift meets steep walls at ages with few failures
             settings = replace(settings, target_accept=1 - (1 - settings.target_accept) / 3)
-        density, climbs = climb(density, starting_points(density), tolerance=1e-4)
-        modes = Modes(climbs, density.effect_count)
+        density, modes = _find_modes(density)
         try:
             run = (_run_pymc if backend == "pymc" else _run_interpreter)(density, modes, settings)
         except NutpieChanged as error:
@@ -145,6 +146,15 @@ def _check_memory(density: LogDensity, settings: Settings) -> None:
     )
 
 
+def _find_modes(density: LogDensity) -> tuple[LogDensity, Modes]:
+    """Climb to the peaks, and again if the highest shows that other coordinates would suit it better."""
+    density, climbs = climb(density, starting_points(density), tolerance=1e-4)
+    top = np.pad(climbs.points[climbs.values.argmax()], (0, density.effect_count))
+    if (better := density.guided_by(density.parameters.unconstrained(top[None])[0])) is not density:
+        density, climbs = climb(better, starting_points(better), tolerance=1e-4)
+    return density, Modes(climbs, density.effect_count)
+
+
 def _run_interpreter(first: LogDensity, modes: Modes, settings: Settings) -> Run:
     """Sample ever finer compressions of the data, until one agrees with all the rows at the draws."""
     probes = first.parameters.unconstrained(modes.around(24, 2.0))
@@ -164,10 +174,10 @@ def _run_interpreter(first: LogDensity, modes: Modes, settings: Settings) -> Run
 def _sample_soundly(
     density: LogDensity, modes: Modes, settings: Settings
 ) -> tuple[LogDensity, Chains, np.ndarray, Convergence]:
-    """Sample, again if an integral proves too coarse for the draws, and once more if the diagnostics fail."""
-    retried, refinements = False, 0
+    """Sample, again if an integral proves too coarse for the draws, and again if the diagnostics fail."""
+    is_safer, refinements, warps = False, 0, Warps.of(density, modes)
     while True:
-        run = run_nuts(density.program, density.size, modes.starts(), settings)
+        run = warps.sample(density, modes.starts(), settings)
         unconstrained = density.parameters.unconstrained(run.points.reshape(-1, density.size))
         if refinements < 3 and density.refined(probes := extremes(unconstrained, 20), 1e-5) is not density:
             density, refinements = density.refined(probes, 1e-7), refinements + 1
@@ -175,9 +185,10 @@ def _sample_soundly(
         convergence = Convergence.of(
             unconstrained.reshape(*run.points.shape[:2], -1), run.statistics["diverging"], density.effect_count
         )
-        if convergence.is_sound or retried:
+        is_healthy = convergence.is_healthy(settings.chains * settings.draws)
+        if convergence.is_sound or is_safer or (is_healthy and settings.thin > 1):
             return density, run, unconstrained, convergence
-        retried, settings = True, _safer(settings, convergence)
+        is_safer, settings = not is_healthy, (_longer if is_healthy else _safer)(settings, convergence)
 
 
 def _run_pymc(density: LogDensity, modes: Modes, settings: Settings) -> Run:
@@ -188,16 +199,18 @@ def _run_pymc(density: LogDensity, modes: Modes, settings: Settings) -> Run:
     return run if run.convergence.is_sound else sampler.run(_safer(settings, run.convergence))
 
 
+def _longer(settings: Settings, convergence: Convergence) -> Settings:
+    """Return the settings with chains that run for longer and are thinned, if they mixed too little."""
+    if not (convergence.unmixed.any() or convergence.scarce.any()):
+        return settings
+    wanted = math.ceil(2 * LEAST_EFFECTIVE_DRAWS / max(convergence.least_effective, 1))
+    return replace(settings, thin=min(settings.thin * max(wanted, 2), _MOST_THINNING))
+
+
 def _safer(settings: Settings, convergence: Convergence) -> Settings:
-    """Return the settings for a second try, after the diagnostics have failed."""
-    slow = convergence.unmixed.any() or convergence.scarce.any()
-    least = np.nanmin(np.minimum(convergence.ess_bulk, convergence.ess_tail))
-    return replace(
-        settings,
-        tune=2 * settings.tune,
-        target_accept=1 - (1 - settings.target_accept) / (15 if convergence.divergences else 3),
-        thin=int(np.clip(math.ceil(2 * LEAST_EFFECTIVE_DRAWS / max(least, 1)), 2, 4)) if slow else 1,
-    )
+    """Return the settings for a last try, with more tuning and smaller steps."""
+    target_accept = 1 - (1 - settings.target_accept) / (15 if convergence.divergences else 3)
+    return replace(_longer(settings, convergence), tune=2 * settings.tune, target_accept=target_accept)
 
 
 def _improper_warnings(posterior: Posterior) -> Iterator[str]:

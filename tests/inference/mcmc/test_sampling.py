@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import arviz as az
 import matplotlib
 import numba
@@ -10,7 +13,7 @@ from oracle import estimates, table
 from reference import FILES, SEEDS, public
 
 import bayes_masked as bm
-from bayes_masked.inference.mcmc import sampling
+from bayes_masked.inference.mcmc import warps
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +92,7 @@ def test_groups_have_an_entry_for_each_unit():
 
 
 def test_a_failed_check_is_retried_once_and_then_put_into_words(monkeypatch):
-    runs, real = [], sampling.run_nuts
+    runs, real = [], warps.run_nuts
 
     def with_a_divergence(*arguments):
         runs.append(arguments[-1])
@@ -97,12 +100,41 @@ def test_a_failed_check_is_retried_once_and_then_put_into_words(monkeypatch):
         chains.statistics["diverging"][0, 0] = True
         return chains
 
-    monkeypatch.setattr(sampling, "run_nuts", with_a_divergence)
+    monkeypatch.setattr(warps, "run_nuts", with_a_divergence)
     warnings = " ".join(bm.sample(bm.datasets.usher(), seed=1, draws=20).warnings)
     assert len(runs) == 2
     assert runs[1].target_accept > runs[0].target_accept
     assert "diverged" in warnings
     assert "Take more draws" in warnings
+
+
+@pytest.mark.parametrize("second_diverges", [False, True])
+def test_a_run_that_is_only_short_goes_on_longer_before_it_takes_smaller_steps(second_diverges, monkeypatch):
+    runs, real = [], warps.run_nuts
+
+    def recorded(*arguments):
+        runs.append(arguments[-1])
+        chains = real(*arguments)
+        chains.statistics["diverging"][:] = second_diverges and len(runs) == 2
+        return chains
+
+    monkeypatch.setattr(warps, "run_nuts", recorded)
+    assert len(bm.sample(bm.datasets.usher(), seed=1, draws=60).idata.posterior["draw"]) == 60
+    first, longer, *safer = runs
+    assert (longer.thin, longer.tune, longer.target_accept) == (4, first.tune, first.target_accept)
+    assert [(run.thin, run.target_accept > first.target_accept) for run in safer] == [(4, True)] * second_diverges
+
+
+def test_a_well_settled_fit_imports_no_plots_and_leaves_nutpie_its_arviz():
+    script = """
+import sys, bayes_masked as bm
+bm.sample(bm.simulate(None, {"a": {"shape": 2, "scale": 9}}, 200, seed=1), seed=1).summary()
+assert not {"arviz", "matplotlib", "pymc"} & {*sys.modules}
+stand_in = sys.modules["nutpie.sample"].arviz
+import arviz
+assert stand_in.from_dict is arviz.from_dict
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 @pytest.mark.parametrize(
