@@ -2,11 +2,10 @@
 
     python benchmarks/speed.py [--only NAME ...]
 
-Rates are effective draws per second, by the smallest bulk ESS. NumPyro is timed only if it is installed.
+Rates are effective draws per second, by the smallest bulk ESS. Stan and NumPyro are installed into .venv-baselines.
 """
 
 import argparse
-import importlib.util
 import json
 import os
 import statistics
@@ -14,22 +13,25 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from calibration_common import markdown
-from speed_models import CASES, TOWELL, simulated
+from speed_models import CASES, TOWELL, simulated, timed_fit, warm_up
 
 import bayes_masked as bm
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
+# Tools that the package has no need of. Each is left out if it cannot be installed here.
+OTHER_TOOLS = {"stan": ["pystan", "setuptools", "arviz"], "numpyro": ["numpyro", "pandas"]}
 MEMORY_SCRIPT = """
-import resource, sys, bayes_masked as bm
+import sys, bayes_masked as bm, speed_models
 bm.sample(sys.argv[1], seed=1)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+print(speed_models.peak_bytes())
 """
 
 type Row = dict[str, str]
@@ -52,12 +54,26 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     return statistics.median(times)
 
 
-def process(folder: Path, *arguments: str) -> tuple[float, Any]:
-    """Run Python with its caches in a folder. Return its time and the JSON that it prints."""
+@cache
+def python_for(tool: str) -> str | None:
+    if tool not in OTHER_TOOLS:
+        return sys.executable
+    uv, environment = Path(sys.executable).with_name("uv"), HERE.parent / ".venv-baselines"
+    python = str(environment / "bin" / "python")
+    subprocess.run([uv, "venv", "--quiet", "--allow-existing", "--python", sys.executable, environment], check=True)
+    install = [uv, "pip", "install", "--quiet", "--compile-bytecode", "--python", python, *OTHER_TOOLS[tool]]
+    if subprocess.run(install).returncode:
+        print(f"{tool} could not be installed, so it is not timed.", file=sys.stderr)
+        return None
+    return python
+
+
+def process(folder: Path, *arguments: str, python: str | None = None) -> tuple[float, Any]:
+    """Run Python with its caches in a folder. Return its time and the JSON that it prints last."""
     caches = {"BAYES_MASKED_CACHE": str(folder / "ours"), "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}"}
-    start = time.perf_counter()
-    run = subprocess.run([sys.executable, *arguments], env=os.environ | caches, capture_output=True, check=True)
-    return time.perf_counter() - start, json.loads(run.stdout)
+    start, line = time.perf_counter(), [python or sys.executable, *arguments]
+    run = subprocess.run(line, env=os.environ | caches, cwd=HERE, capture_output=True, check=True, text=True)
+    return time.perf_counter() - start, json.loads(run.stdout[run.stdout.rfind("\n{") + 1 :])
 
 
 def command(folder: Path, units: int) -> tuple[float, float]:
@@ -66,70 +82,69 @@ def command(folder: Path, units: int) -> tuple[float, float]:
 
 
 def baseline(folder: Path, name: str, units: int, *arguments: str) -> tuple[float, Any]:
-    return process(folder, str(HERE / "baselines" / f"plain_{name}.py"), written(folder, units), *arguments)
+    return process(folder, f"baselines/plain_{name}.py", written(folder, units), *arguments, python=python_for(name))
 
 
-def rates(work: str, ours: tuple[float, float], theirs: tuple[float, float], name: str, target: float) -> Row:
-    ratio = ours[1] / ours[0] / (theirs[1] / theirs[0])
+def rates(work: str, ours: tuple[float, float], theirs: tuple[float, float], name: str) -> Row:
     return {
         "Work": work,
-        "Ours": f"{ours[0]:.2f} s, ESS {ours[1]:.0f}",
-        "Baseline": f"{name} {theirs[0]:.1f} s, ESS {theirs[1]:.0f}",
-        "Ratio": f"{ratio:.1f} times the rate",
-        "Target": f"{target:g} times: {'met' if ratio >= target else 'missed'}",
+        "Ours": f"{ours[0]:.2f} s, ESS {ours[1]:,.0f}",
+        "Baseline": f"{name} {theirs[0]:.1f} s, ESS {theirs[1]:,.0f}",
+        "Ratio": f"{ours[1] / ours[0] / (theirs[1] / theirs[0]):.1f} times the rate",
     }
 
 
-def limit(work: str, ours: str, theirs: str, ratio: float, most: float) -> Row:
-    verdict = f"at most {most:g}: {'met' if ratio <= most else 'missed'}"
-    return {"Work": work, "Ours": ours, "Baseline": theirs, "Ratio": f"{ratio:.2f} of it", "Target": verdict}
+def durations(work: str, ours: float, theirs: float, name: str) -> Row:
+    ratio = f"{ours / theirs:.2g} times as long"
+    return {"Work": work, "Ours": f"{ours:.2f} s", "Baseline": f"{name} {theirs:.2f} s", "Ratio": ratio}
+
+
+def median_fit(runs: Iterable[tuple[float, float]]) -> tuple[float, float]:
+    """Return the seconds and the ESS of the run with the median rate."""
+    ordered = sorted(runs, key=lambda run: run[1] / run[0])
+    return ordered[(len(ordered) - 1) // 2]
 
 
 def first_run(folder: Path) -> Iterator[Row]:
-    folder = Path(tempfile.mkdtemp(dir=folder))
+    """It must come first, and leaves the caches ready for the rest."""
     ours, theirs = command(folder, 90)[0], baseline(folder, "pymc", 90)[0]
-    yield limit("First run ever, 90 units", f"{ours:.1f} s", f"PyMC {theirs:.1f} s", ours / theirs, 1)
+    yield durations("First run ever, with empty caches", ours, theirs, "PyMC")
 
 
 def whole_process(folder: Path) -> Iterator[Row]:
-    names = {"pymc": "PyMC", "numpyro": "NumPyro"} if importlib.util.find_spec("numpyro") else {"pymc": "PyMC"}
-    for units, targets, repeats in [(90, {"pymc": 2, "numpyro": 1.5}, 3), (10_000, {"pymc": 6, "numpyro": 6}, 1)]:
-        run = statistics.median_low(command(folder, units) for _ in range(3))
-        for name, label in names.items():
-            runs = (baseline(folder, name, units) for _ in range(repeats))
-            other = statistics.median_low((elapsed, result["min_ess"]) for elapsed, result in runs)
-            yield rates(f"The command, {units:,} units", run, other, label, targets[name])
+    for units, repeats in [(90, 3), (10_000, 1)]:
+        ours = median_fit(command(folder, units) for _ in range(3))
+        for name in filter(lambda name: python_for(name.lower()), ("PyMC", "NumPyro")):
+            runs = (baseline(folder, name.lower(), units) for _ in range(repeats))
+            theirs = median_fit((elapsed, result["min_ess"]) for elapsed, result in runs)
+            yield rates(f"The command, {units:,} units", ours, theirs, name)
 
 
 def in_process(folder: Path) -> Iterator[Row]:
+    warm_up()
     small = bm.read(written(folder, 90))
-    effective = bm.sample(small, seed=1).summary()["ess_bulk"].min()
-    again = seconds(lambda: bm.sample(small, seed=1, progress=False), 7)
-    result = baseline(folder, "pymc", 90, "3")[1]
-    theirs = result["last_fit_seconds"], result["min_ess"]
-    yield rates("Another fit in the same process", (again, effective), theirs, "PyMC", 5)
-    model = bm.Model(priors={"shape": bm.Between(0.7, 2.5), "scale": bm.Between(300, 3000)})
-    effective = bm.sample(small, model, seed=1).summary()["ess_bulk"].min()
-    yield rates(
-        "The same, with stated priors",
-        (seconds(lambda: bm.sample(small, model, seed=1, progress=False)), effective),
-        theirs,
-        "PyMC",
-        5,
-    )
+    models = {
+        "Another fit in the same process": bm.Model(),
+        'The same, with `defaults="alike"`': bm.Model(defaults="alike"),
+        "The same, with stated priors": bm.Model(
+            priors={"shape": bm.Between(0.7, 2.5), "scale": bm.Between(300, 3000)}
+        ),
+    }
+    for name in filter(lambda name: python_for(name.lower()), ("Stan", "PyMC")):
+        result = baseline(folder, name.lower(), 90, "3")[1]
+        for work, model in models.items():
+            ours = median_fit(timed_fit((small, model), seed) for seed in range(5))
+            yield rates(work, ours, (result["last_fit_seconds"], result["min_ess"]), name)
 
     path = written(folder, 1_000_000)
     large = bm.read(path)
-    elapsed = seconds(lambda: bm.sample(large, seed=1, progress=False))
-    yield limit("A million units", f"{elapsed:.2f} s", f"90 units {again:.2f} s", elapsed / again, 5)
+    usual, elapsed = (seconds(partial(bm.sample, data, seed=1, progress=False)) for data in (small, large))
     gigabytes = process(folder, "-c", MEMORY_SCRIPT, path)[1] / 1e9
-    yield limit("Its memory, with reading", f"{gigabytes:.2f} GB", "1.5 GB", gigabytes / 1.5, 1)
-    reading, plain = seconds(lambda: bm.read(path)), seconds(lambda: pd.read_csv(path))
-    yield limit("Reading its file", f"{reading:.2f} s", f"pandas {plain:.2f} s", reading / plain, 3)
+    yield durations(f"A million units, in {gigabytes:.2f} GB with reading", elapsed, usual, "90 units")
+    yield durations("Reading their file", seconds(lambda: bm.read(path)), seconds(lambda: pd.read_csv(path)), "pandas")
 
     ours = seconds(lambda: bm.find_mle(small).summary(method="bca"))
-    scipy = baseline(folder, "bootstrap", 90)[1]["seconds"]
-    yield limit("MLE and BCa, 1,000 resamples", f"{ours:.2f} s", f"SciPy {scipy:.1f} s", ours / scipy, 0.1)
+    yield durations("MLE and BCa, 1,000 resamples", ours, baseline(folder, "bootstrap", 90)[1]["seconds"], "SciPy")
 
 
 def growth(_: Path) -> Iterator[Row]:
@@ -150,8 +165,7 @@ def growth(_: Path) -> Iterator[Row]:
 
     posterior = fit(simulated(90))()
     cases: dict[str, tuple[int, Callable[[int], Callable[[], Any]]]] = {
-        "Units, posterior": (90, lambda units: fit(simulated(units))),
-        "Units, posterior (summarised)": (10_000, lambda units: fit(simulated(units))),
+        "Units, posterior": (10_000, lambda units: fit(simulated(units))),
         "Units with a continuous covariate, MLE": (1000, covariate),
         "Components, posterior of 500 units": (5, components),
         "Inspection ages, posterior of 2,000 units": (5, inspections),
@@ -168,29 +182,27 @@ def growth(_: Path) -> Iterator[Row]:
 
 
 def models(_: Path) -> Iterator[Row]:
-    """Cost is seconds for 1,000 effective draws, as a multiple of the first case's."""
-    bm.sample(simulated(90), bm.Model("gamma"), draws=50, progress=False)  # so that no case pays for imports
-    plain = None
+    """Cost is seconds for 1,000 effective draws, as a multiple of the default's just before, since machines drift."""
+    warm_up()
+    default = CASES["The default"](1)
     for name, case in CASES.items():
-        data, model = case()
-        times, effective = [], []
-        for seed in range(3):
-            start = time.perf_counter()
-            fit = bm.sample(data, model, seed=seed, progress=False)
-            times.append(time.perf_counter() - start)
-            effective.append(fit.summary()["ess_bulk"].min())
-        cost = statistics.median(elapsed / draws for elapsed, draws in zip(times, effective, strict=True))
-        plain = plain or cost
-        yield {
-            "Work": name,
-            "Seconds": f"{statistics.median(times):.1f}",
-            "ESS": f"{statistics.median(effective):,.0f}",
-            "Cost": f"{cost / plain:.1f}",
-        }
+        problem = case(1)
+        pairs = np.array([[timed_fit(default, seed), timed_fit(problem, seed)] for seed in range(3)])
+        usual, own = (pairs[..., 0] / pairs[..., 1]).T
+        elapsed, effective = np.median(pairs[:, 1], axis=0)
+        cost = f"{np.median(own / usual):.1f}"
+        yield {"Model": name, "Seconds": f"{elapsed:.1f}", "ESS": f"{effective:,.0f}", "Cost": cost}
+
+
+def larger_models(folder: Path) -> Iterator[Row]:
+    """Each has ten times the units, and a process of its own so that its memory can be told."""
+    for name in CASES:
+        elapsed, effective, peak = process(folder, "speed_models.py", name, "10")[1]
+        yield {"Model": name, "Seconds": f"{elapsed:.1f}", "ESS": f"{effective:,.0f}", "GB": f"{peak / 1e9:.2f}"}
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (first_run, whole_process, in_process, growth, models)}
+    parts = {part.__name__: part for part in (first_run, whole_process, in_process, growth, models, larger_models)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     with tempfile.TemporaryDirectory() as folder:

@@ -1,5 +1,12 @@
-"""What each kind of model costs, beside the default fit of Towell's 90 units. `speed.py` prints it as a table."""
+"""The kinds of model that `speed.py` times. Each case gives records and a model, at a multiple of its usual size.
 
+python benchmarks/speed_models.py NAME MULTIPLE    fits one, and prints its time, ESS and peak memory as JSON
+"""
+
+import json
+import resource
+import sys
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -15,7 +22,8 @@ TOWELL = {
     "5": {"shape": 1.2034, "scale": 923.1631},
 }
 
-type Case = Callable[[], tuple[bm.Data, bm.Model]]
+type Problem = tuple[bm.Data, bm.Model]
+type Case = Callable[[int], Problem]
 
 
 def simulated(
@@ -26,58 +34,79 @@ def simulated(
     )
 
 
-def towell(*family: str, **arguments) -> Case:
-    return lambda: (simulated(90), bm.Model(*family, **arguments))
+def towell(model: bm.Model) -> Case:
+    return lambda multiple=1: (simulated(90 * multiple), model)
 
 
-def three_of_five() -> tuple[bm.Data, bm.Model]:
+def three_of_five(multiple: int = 1) -> Problem:
     shapes, model = np.geomspace(0.8, 5, 5), bm.Model(structure="k_of_n(3)")
     parameters = {name: own | {"shape": shape} for (name, own), shape in zip(TOWELL.items(), shapes, strict=True)}
-    return simulated(90, parameters=parameters, model=model), model
+    return simulated(90 * multiple, parameters=parameters, model=model), model
 
 
-def own_intervals() -> tuple[bm.Data, bm.Model]:
-    frame = simulated(200).to_frame()
-    before, after = np.random.default_rng(1).uniform([0.5, 1.0], [1.0, 1.5], (len(frame), 2)).T
-    failed = frame["status"] == "failed"
-    ages = {"start": frame["time"] * np.where(failed, before, 1), "end": (frame["time"] * after).where(failed)}
-    return bm.read(pd.DataFrame(ages | {"candidates": frame["candidates"]})), bm.Model()
+def own_intervals(multiple: int = 1) -> Problem:
+    frame = simulated(200 * multiple, censor_quantile=None).to_frame()
+    every = np.random.default_rng(1).uniform(20, 80, len(frame))
+    seen_working, last_seen = frame["time"] // every * every, 380 // every * every
+    failed = seen_working < last_seen
+    ages = {"start": np.minimum(seen_working, last_seen), "end": (seen_working + every).where(failed)}
+    return bm.read(pd.DataFrame(ages | {"candidates": frame["candidates"].where(failed)})), bm.Model()
 
 
-def continuous_covariate() -> tuple[bm.Data, bm.Model]:
-    model, parameters = (
-        bm.Model(covariates="load", reference={"load": 0}),
-        {n: own | {"load": -0.3} for n, own in TOWELL.items()},
-    )
+def continuous_covariate(multiple: int = 1) -> Problem:
+    model = bm.Model(covariates="load", reference={"load": 0})
+    parameters = {name: own | {"load": -0.3} for name, own in TOWELL.items()}
     options = {"covariates": {"load": {"normal": [0, 1]}}, "censor_age": {"uniform": [1, 8]}, "censor_quantile": None}
-    return simulated(20_000, parameters=parameters, model=model, **options), model
+    return simulated(20_000 * multiple, parameters=parameters, model=model, **options), model
 
 
-def fifty_components() -> tuple[bm.Data, bm.Model]:
+def fifty_components(multiple: int = 1) -> Problem:
     parameters = {str(place): TOWELL[str(place % 5 + 1)] for place in range(50)}
-    return simulated(500, parameters=parameters, mask_chance=0.05), bm.Model()
+    return simulated(500 * multiple, parameters=parameters, mask_chance=0.05), bm.Model()
 
 
-def pooled_lots() -> tuple[bm.Data, bm.Model]:
-    rng, lots = np.random.default_rng(1), np.repeat(np.arange(150), 12)
-    lives = 1000 * np.exp(rng.normal(0, 0.4, 150))[lots] * rng.weibull(1.5, len(lots))
+def pooled_lots(multiple: int = 1) -> Problem:
+    rng, count = np.random.default_rng(1), 150 * multiple
+    lots = np.repeat(np.arange(count), 12)
+    lives = 1000 * np.exp(rng.normal(0, 0.4, count))[lots] * rng.weibull(1.5, len(lots))
     columns = {"time": np.minimum(lives, 600), "status": np.where(lives < 600, "failed", "running"), "lot": lots}
     return bm.read(pd.DataFrame(columns)), bm.Model(covariates="(1 | lot)")
 
 
 CASES: dict[str, Case] = {
-    "The default": towell(),
-    'defaults="alike"': towell(defaults="alike"),
-    "Lognormal": towell("lognormal"),
-    "Gamma": towell("gamma"),
-    "Propensities": towell(propensities=bm.Propensities(dict.fromkeys(TOWELL, 0.2), strength=10)),
-    "One part with a defective fraction": towell(defective=["1"]),
-    "Every part with one": towell(defective=True),
-    "One flexible part": lambda: (simulated(90), bm.Model({"1": "flexible"})),
-    "Every part flexible": towell("flexible"),
+    "The default": towell(bm.Model()),
+    'defaults="alike"': towell(bm.Model(defaults="alike")),
+    "Lognormal": towell(bm.Model("lognormal")),
+    "Gamma": towell(bm.Model("gamma")),
+    "Propensities": towell(bm.Model(propensities=bm.Propensities(dict.fromkeys(TOWELL, 0.2), strength=10))),
+    "One part with a defective fraction": towell(bm.Model(defective=["1"])),
+    "All five with one": towell(bm.Model(defective=True)),
+    "One flexible part": towell(bm.Model({"1": "flexible"})),
+    "All five flexible": towell(bm.Model("flexible")),
     "3 of 5, shapes 0.8 to 5": three_of_five,
     "200 units, each with its own interval": own_intervals,
     "20,000 units with a continuous covariate": continuous_covariate,
     "50 components, 500 units": fifty_components,
     "150 pooled lots of 12 units": pooled_lots,
 }
+
+
+def timed_fit(problem: Problem, seed: int = 1) -> tuple[float, float]:
+    """Return the seconds that a posterior takes, and its smallest bulk ESS."""
+    start = time.perf_counter()
+    fit = bm.sample(*problem, seed=seed, progress=False)
+    return time.perf_counter() - start, float(fit.summary()["ess_bulk"].min())
+
+
+def warm_up() -> None:
+    """Load all that a fit may need, so that no case pays for it."""
+    bm.sample(simulated(12), bm.Model("gamma"), draws=50, seed=1, progress=False)
+
+
+def peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+if __name__ == "__main__":
+    warm_up()
+    print(json.dumps([*timed_fit(CASES[sys.argv[1]](int(sys.argv[2]))), peak_bytes()]))
