@@ -11,6 +11,8 @@ from .modes import SAME_VALUE, Mode, find_mode
 from .step_priors import best_steps
 
 _WALD_DRAWS = 2000
+# A summary whose error is under this has the modes of the next, so the climbs there need only start from its own.
+_SAME_LANDSCAPE = 0.5
 # Slopes are taken over this share of a standard deviation, and over no more than this in any coordinate.
 _SLOPE_STEP = 0.01
 # A step in every coordinate at once, which moves each parameter that is not fixed.
@@ -31,14 +33,16 @@ class Found:
 
 
 def search(first: LogDensity) -> Found:
-    find = best_steps if first.method == "map" else find_mode
+    find, starts = best_steps if first.method == "map" else find_mode, None
     for density in compressions(first, None):
-        mode = find(density)
+        mode = find(density, starts)
         approximation, error, checked = approximation_at(mode), 0.0, 0
         if mode.density.is_compressed:
             error, checked = compression_error(mode.density, mode.density, approximation.draws)
         if error < TOLERANCE / 10:
             break
+        is_ordinary = mode.converged and mode.density.bound == first.bound and not mode.spiked and not mode.rivals.size
+        starts = np.vstack([mode.point, mode.others]) if is_ordinary and error < _SAME_LANDSCAPE else None
     return Found(mode, approximation, compression_note(mode.density, error, checked))
 
 

@@ -14,11 +14,14 @@ from .modes import Mode, find_mode
 type _Slot = tuple[tuple[str, ...], str]
 
 
-def best_steps(density: LogDensity) -> Mode:
-    """Confine each parameter with a step prior to one step, and move them one by one to the steps that are best."""
+def best_steps(density: LogDensity, starts: np.ndarray | None = None) -> Mode:
+    """Confine each parameter with a step prior to one step, and move them one by one to the steps that are best.
+
+    `starts` serve only where there is no such prior, since each step has coordinates of its own.
+    """
     priors = step_priors(density.resolved)
     if not priors:
-        return find_mode(density)
+        return find_mode(density, starts)
     steps = {slot: step_shares(prior) for slot, prior in priors.items()}
     tried: dict[tuple[int, ...], tuple[float, Mode]] = {}
 
