@@ -1,17 +1,14 @@
-"""Pooled effects: coverage by simulation, and cost beside a plain fit. The results are in docs/pooling.md.
+"""The coverage of pooled effects, by simulation. The results are in docs/pooling.md.
 
-python benchmarks/pooling.py coverage [--replicates 100] [--only "few lots"]
-python benchmarks/pooling.py cost [--lots 150]
+python benchmarks/pooling.py [--replicates 100] [--only "few lots"]
 """
 
 import argparse
-import time
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from speed import TOWELL
 
 import bayes_masked as bm
 
@@ -71,37 +68,9 @@ def coverage(replicates: int, only: str | None) -> None:
             print(f"{name}: {', '.join(f'{key} {value:.3g}' for key, value in means.items())}", flush=True)
 
 
-def cost(lots: int) -> None:
-    """Time Towell's plain fit of 100 units, and fits of his system in lots of 12."""
-    plain = bm.simulate(None, TOWELL, 100, seed=1, mask_chance=0.215, censor_quantile=0.825)
-    model = bm.Model(covariates={"1": "(1 | lot)"})
-    truth = TOWELL | {"1": TOWELL["1"] | {"sd(lot)": 0.4}}
-    options = {"seed": 1, "covariates": {"lot": range(lots)}, "censor_quantile": 0.825}
-    fits = {
-        "Towell's plain fit": (plain, None),
-        "one pooled part alone": (bm.simulate(model, {"1": truth["1"]}, 12 * lots, **options), model),
-        "one pooled part of five": (bm.simulate(model, truth, 12 * lots, mask_chance=0.215, **options), model),
-    }
-    bm.sample(plain, seed=1, draws=10)
-    for name, (data, own) in fits.items():
-        start = time.process_time()
-        fit = bm.sample(data, own, seed=1)
-        seconds, statistics = time.process_time() - start, fit.idata.sample_stats
-        print(
-            f"{name}: {seconds:.1f} s of CPU, {int(statistics['diverging'].sum())} divergences, "
-            f"{float(statistics['n_steps'].mean()):.0f} steps a draw, least ESS {fit.summary()['ess_bulk'].min():.0f}",
-            flush=True,
-        )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("study", choices=["coverage", "cost"])
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--only", choices=list(FLEETS))
-    parser.add_argument("--lots", type=int, default=150)
     arguments = parser.parse_args()
-    if arguments.study == "coverage":
-        coverage(arguments.replicates, arguments.only)
-    else:
-        cost(arguments.lots)
+    coverage(arguments.replicates, arguments.only)

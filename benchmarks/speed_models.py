@@ -73,6 +73,18 @@ def pooled_lots(multiple: int = 1) -> Problem:
     return bm.read(pd.DataFrame(columns)), bm.Model(covariates="(1 | lot)")
 
 
+def masked_lots(*pooled: str) -> Case:
+    """Towell's system in lots of 12, which differ in some of its parts."""
+    model = bm.Model(covariates=dict.fromkeys(pooled, "(1 | lot)"))
+    parameters = TOWELL | {name: TOWELL[name] | {"sd(lot)": 0.4} for name in pooled}
+
+    def problem(multiple: int = 1) -> Problem:
+        lots = {"lot": range(150 * multiple)}
+        return simulated(1800 * multiple, parameters=parameters, model=model, covariates=lots), model
+
+    return problem
+
+
 CASES: dict[str, Case] = {
     "The default": towell(bm.Model()),
     'defaults="alike"': towell(bm.Model(defaults="alike")),
@@ -87,7 +99,8 @@ CASES: dict[str, Case] = {
     "200 units, each with its own interval": own_intervals,
     "20,000 units with a continuous covariate": continuous_covariate,
     "50 components, 500 units": fifty_components,
-    "150 pooled lots of 12 units": pooled_lots,
+    "150 pooled lots of 12 units, one part": pooled_lots,
+    "150 lots of five masked parts, one pooled": masked_lots("1"),
 }
 
 
