@@ -142,6 +142,10 @@ def influence_table(resolved: ResolvedModel, sample: Sample, *, screen: bool) ->
     sensitive = np.isin(owners, owners[to_prior > _SENSITIVE])
     # The lives that move with c make it look sensitive to the data, even where the data cannot tell it.
     led_by_prior = (names == "c") | np.isin(owners, owners[to_prior > np.maximum(_SENSITIVE, 0.8 * to_data)])
+    if response:  # sensitivities are noisy, and a life's parameter that has hardly narrowed is a steadier sign
+        families = [resolved.families[owner] for owner in owners]
+        of_life = [name in own.trend.parameters and not drifts(own) for own, name in zip(families, names, strict=True)]
+        led_by_prior |= np.isin(owners, owners[(width >= _HARDLY_NARROWED) & np.array(of_life, bool)])
     mostly_prior = (width >= _HARDLY_NARROWED) | (~(width < _LITTLE_NARROWED) & led_by_prior) | follows_prior[chosen]
     verdict = np.where(sensitive & (distance >= _SURPRISING), "conflict", np.where(mostly_prior, "prior", "data"))
     table = pd.DataFrame(resolved.reported, columns=["component", "parameter"])[chosen].reset_index(drop=True)
