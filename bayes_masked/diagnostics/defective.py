@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..model.bathtub import bathtubs
-from ..model.families.defective import DEFECTIVE
+from ..model.families.defective import DEFECTIVE, Defective
 from ..model.resolved import ResolvedModel
 from ..model.watching import Watching
 from ..results.assembly import Assembly, Cases
@@ -48,7 +48,7 @@ def defective_warnings(
     free = [
         name
         for name in resolved.first_places
-        if not resolved.families[name].always_fails
+        if isinstance(resolved.families[name], Defective)
         and not isinstance(resolved.statements[name].parameters.get(DEFECTIVE), float)
     ]
     draws = draws[:: max(1, len(draws) // _POINTS)]

@@ -6,6 +6,7 @@ from enum import Enum
 
 import numpy as np
 
+from ..model.families.defective import Defective
 from ..model.families.flexible import drifts
 from ..model.resolved import ResolvedModel
 from ..results.state import AnyState
@@ -112,7 +113,7 @@ class Advice:
                 )
         if not defective and "weibull" not in families.values():
             return ""
-        already = [name for name in resolved.components if not resolved.families[name].always_fails]
+        already = [name for name in resolved.components if isinstance(resolved.families[name], Defective)]
         if defective:
             named = [*resolved.identical.parts(already), *defective]
             options.append("defective=True" if len(defective) > _MOST_NAMED else f"defective={_literal(named)}")

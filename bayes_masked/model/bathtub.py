@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .families.defective import Defective
 from .resolved import ResolvedModel
 
 
@@ -32,6 +33,6 @@ def bathtubs(resolved: ResolvedModel) -> list[tuple[list[str], list[str]]]:
     found = []
     for group in inseparable_groups(resolved):
         parts = [name for name in group if name in resolved.first_places]
-        if early := [name for name in parts if not resolved.families[name].always_fails]:
+        if early := [name for name in parts if isinstance(resolved.families[name], Defective)]:
             found.append((early, [name for name in parts if name not in early]))
     return found

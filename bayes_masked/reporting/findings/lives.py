@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...model.families.defective import DEFECTIVE
+from ...model.families.defective import DEFECTIVE, Defective
 from ...model.ranges import FRACTION
 from ...results.scope import b_life, in_unit
 from ...text import listed, percent, values_text
@@ -48,7 +48,7 @@ def _fractions(subject: Subject) -> list[float]:
 def _defective(subject: Subject) -> Iterator[str]:
     resolved, assembly = subject.resolved, subject.scope.assembly
     for name, (place, *_) in subject.parts.items():
-        if not assembly.resolved.families[place].always_fails:
+        if isinstance(assembly.resolved.families[place], Defective):
             places = np.array([assembly.place((place, DEFECTIVE))])
             estimate, lower, upper = FRACTION.natural(subject.summarise.of_parameters(places, "unconstrained"))[:, 0]
             if not np.isnan(estimate):
