@@ -131,11 +131,15 @@ def in_process(folder: Path) -> Iterator[Row]:
         ),
     }
     for name in filter(lambda name: python_for(name.lower()), ("Stan", "PyMC")):
-        result = baseline(folder, name.lower(), 90, "3")[1]
+        results = [baseline(folder, name.lower(), 90, "2")[1] for _ in range(5 if name == "Stan" else 1)]
+        theirs = median_fit((result["last_fit_seconds"], result["min_ess"]) for result in results)
         for work, model in models.items():
-            ours = median_fit(timed_fit((small, model), seed) for seed in range(5))
-            yield rates(work, ours, (result["last_fit_seconds"], result["min_ess"]), name)
+            yield rates(work, median_fit(timed_fit((small, model), seed) for seed in range(5)), theirs, name)
 
+
+def other_work(folder: Path) -> Iterator[Row]:
+    warm_up()
+    small = bm.read(written(folder, 90))
     path = written(folder, 1_000_000)
     large = bm.read(path)
     usual, elapsed = (seconds(partial(bm.sample, data, seed=1, progress=False)) for data in (small, large))
@@ -202,7 +206,7 @@ def larger_models(folder: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (first_run, whole_process, in_process, growth, models, larger_models)}
+    parts = {part.__name__: part for part in (first_run, whole_process, in_process, other_work, growth, models, larger_models)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     with tempfile.TemporaryDirectory() as folder:
