@@ -206,7 +206,10 @@ def larger_models(folder: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (first_run, whole_process, in_process, other_work, growth, models, larger_models)}
+    parts = {
+        part.__name__: part
+        for part in (first_run, whole_process, in_process, other_work, growth, models, larger_models)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     with tempfile.TemporaryDirectory() as folder:
