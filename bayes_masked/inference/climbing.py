@@ -28,7 +28,7 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
     """
 
     def without_effects(points: np.ndarray) -> np.ndarray:
-        return density.program(_whole(density, points))[:, : 1 + points.shape[1]]
+        return density.program(with_zero_effects(density, points))[:, : 1 + points.shape[1]]
 
     for _ in range(_MOST_REFINEMENTS):
         climbs = maximise(without_effects if density.effect_count else density.program, starts, tolerance=tolerance)
@@ -40,7 +40,8 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
         density = _with_modes_in_order(density, climbs)
         ends = climbs.points[distinct_modes(climbs)]
         finer = density.refined(
-            density.parameters.unconstrained(_whole(density, ends)), 1e-8 if density.method != "nuts" else 1e-6
+            density.parameters.unconstrained(with_zero_effects(density, ends)),
+            1e-8 if density.method != "nuts" else 1e-6,
         )
         if finer is density:
             break
@@ -51,7 +52,7 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
     return density, climbs
 
 
-def _whole(density: LogDensity, points: np.ndarray) -> np.ndarray:
+def with_zero_effects(density: LogDensity, points: np.ndarray) -> np.ndarray:
     return np.pad(points, [(0, 0), (0, density.effect_count)])
 
 
@@ -59,7 +60,7 @@ def _with_modes_in_order(density: LogDensity, climbs: OptimiserResults) -> LogDe
     """Strike out the climbs that made a bathtub's defective mode the late one, unless that is what the priors say."""
     if not bathtubs(density.resolved):
         return density
-    points = _whole(density, climbs.points)
+    points = with_zero_effects(density, climbs.points)
     wrong = swapped(density.resolved, density.parameters.unconstrained(points))
     best_wrong, best_right = (np.where(side, climbs.values, -np.inf) for side in (wrong, ~wrong))
     if not np.isfinite([best_wrong.max(), best_right.max()]).all():

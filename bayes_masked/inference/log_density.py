@@ -185,10 +185,8 @@ class LogDensity:
 
     def guided_by(self, unconstrained: np.ndarray) -> Self:
         """Return the density in coordinates that suit the flexible lives at this point: this one, if they do."""
-        values, defaults = (
-            dict(zip(self.resolved.scalars, unconstrained, strict=False)),
-            copy.copy(self.parameters.defaults),
-        )
+        values = dict(zip(self.resolved.scalars, unconstrained, strict=False))
+        defaults = copy.copy(self.parameters.defaults)
         defaults.drifts = {
             name: drift.guided_by(values[name, "shape"], np.array([values[name, knot] for knot in DRIFT_AT_KNOTS]))
             for name, drift in defaults.drifts.items()

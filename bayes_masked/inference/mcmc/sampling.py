@@ -22,7 +22,7 @@ from ...numerics.backend.program import cores as all_cores
 from ...numerics.backend.program import quick_graphs
 from ...priors.description import describe_priors
 from ...results.state import FitMetadata, state_of
-from ..climbing import climb, starting_points
+from ..climbing import climb, starting_points, with_zero_effects
 from ..log_density import LogDensity
 from ..mle.masking_tests import trend_warnings
 from ..verification import TOLERANCE, compression_error, compression_note, compressions, is_plainly_too_coarse
@@ -149,8 +149,8 @@ def _check_memory(density: LogDensity, settings: Settings) -> None:
 def _find_modes(density: LogDensity) -> tuple[LogDensity, Modes]:
     """Climb to the peaks, and again if the highest shows that other coordinates would suit it better."""
     density, climbs = climb(density, starting_points(density), tolerance=1e-4)
-    top = np.pad(climbs.points[climbs.values.argmax()], (0, density.effect_count))
-    if (better := density.guided_by(density.parameters.unconstrained(top[None])[0])) is not density:
+    top = with_zero_effects(density, climbs.points[[climbs.values.argmax()]])
+    if (better := density.guided_by(density.parameters.unconstrained(top)[0])) is not density:
         density, climbs = climb(better, starting_points(better), tolerance=1e-4)
     return density, Modes(climbs, density.effect_count)
 
@@ -188,7 +188,10 @@ def _sample_soundly(
         is_healthy = convergence.is_healthy(settings.chains * settings.draws)
         if convergence.is_sound or is_safer or (is_healthy and settings.thin > 1):
             return density, run, unconstrained, convergence
-        is_safer, settings = not is_healthy, (_longer if is_healthy else _safer)(settings, convergence)
+        if is_healthy:
+            settings = _longer(settings, convergence)
+        else:
+            is_safer, settings = True, _safer(settings, convergence)
 
 
 def _run_pymc(density: LogDensity, modes: Modes, settings: Settings) -> Run:
