@@ -1,6 +1,7 @@
 # Every target sets up the environment it needs. PYTHON=3.13, or the path of a Python, gives that one its own.
 PYTHON =
 PYTEST_ARGS =
+SEED_SHIFT = 0
 RUN = PYTHON='$(PYTHON)' sh scripts/run.sh
 # The work is shared out by process, and BLAS threads on top of that only fight for the same cores.
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
@@ -21,7 +22,7 @@ demo:
 	@$(RUN) bayes-masked fit bayes_masked/data/usher.csv --model models/usher.toml
 
 test:
-	@$(ONE_THREAD) $(RUN) pytest --numprocesses auto --dist loadfile $(PYTEST_ARGS)
+	@BAYES_MASKED_SEED_SHIFT=$(SEED_SHIFT) $(ONE_THREAD) $(RUN) pytest --numprocesses auto --dist loadfile $(PYTEST_ARGS)
 
 lint:
 	@$(RUN) ruff check

@@ -10,6 +10,7 @@ from oracle import estimates, table
 from scipy import stats
 
 import bayes_masked as bm
+from bayes_masked.inference.mcmc.nuts import shifted
 from bayes_masked.numerics.evaluate import evaluate
 from bayes_masked.results.state import state_of
 
@@ -76,7 +77,7 @@ def test_the_distribution_in_a_model_of_ones_own():
     with pm.Model():
         rate = pm.Gamma("rate", alpha=2, beta=1000)
         bm.MaskedFailures("returns", frame, bm.Model("exponential"), parameters={"a": {"rate": rate}})
-        idata = pm.sample(chains=2, random_seed=1, quiet=True)
+        idata = pm.sample(chains=2, random_seed=shifted(1), quiet=True)
         pm.compute_log_likelihood(idata, progressbar=False)
         predicted = pm.sample_posterior_predictive(idata.isel(draw=slice(100)), random_seed=1, progressbar=False)
     exact = stats.gamma(2 + 5, scale=1 / (1000 + 240 + 900 + 2400))

@@ -1,5 +1,6 @@
 """Run nutpie's NUTS on a Program."""
 
+import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ STATISTICS = {
     "mean_tree_accept": "acceptance_rate",
     "maxdepth_reached": "reached_max_treedepth",
 }
+_SEEDS_PER_SHIFT = 1_000_003  # so that one test's shifted seed is no other test's
 
 
 class NutpieChanged(Exception):
@@ -46,6 +48,19 @@ class Settings:
     cores: int
     progress: bool
     thin: int = 1
+
+    @property
+    def sampler_seed(self) -> int:
+        return shifted(self.seed)
+
+
+def shifted(seed: int) -> int:
+    """Return the seed that a sampler is given.
+
+    Another processor rounds differently, and so draws other chains from the same seed. Setting BAYES_MASKED_SEED_SHIFT
+    to a whole number does the same on one machine, to find the tests that pass by luck.
+    """
+    return seed + _SEEDS_PER_SHIFT * int(os.environ.get("BAYES_MASKED_SEED_SHIFT") or 0)
 
 
 @dataclass(frozen=True)
@@ -82,7 +97,7 @@ def run_nuts(program: Program, size: int, start: Callable[[int], np.ndarray], se
                 tune=settings.tune,
                 chains=settings.chains,
                 cores=min(settings.cores, program.threads),
-                seed=settings.seed,
+                seed=settings.sampler_seed,
                 target_accept=settings.target_accept,
                 progress_bar=settings.progress and not on_terminal,
                 progress_callback=show if is_shown() else None,

@@ -42,13 +42,13 @@ class PyMCSampler:
 
     def run(self, settings: Settings) -> Run:
         density, start = self._density, self._modes.starts()
-        seeds = np.random.SeedSequence(settings.seed).generate_state(settings.chains)
+        seeds = np.random.SeedSequence(settings.sampler_seed).generate_state(settings.chains)
         idata = pm.sample(
             settings.draws * settings.thin,
             tune=settings.tune,
             chains=settings.chains,
             cores=min(settings.cores, settings.chains),
-            random_seed=settings.seed,
+            random_seed=settings.sampler_seed,
             step=self._step(settings),
             initvals=self._free_values(np.array([start(int(seed)) for seed in seeds])),
             nuts_sampler="pymc",
