@@ -7,7 +7,7 @@ RUN = PYTHON='$(PYTHON)' sh scripts/run.sh
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
 .NOTPARALLEL:
-.PHONY: help demo test lint docs bench notebooks release-check
+.PHONY: help demo test lint docs bench notebooks release-check freeze
 
 help:
 	@echo "make demo           fit Usher's 30 masked failures"
@@ -17,6 +17,7 @@ help:
 	@echo "make bench          measure speed"
 	@echo "make notebooks      run the notebooks again, in place"
 	@echo "make release-check  install a wheel and a git URL into clean environments, and fit with each"
+	@echo "make freeze         record what a release offers, which the tests then hold every later one to"
 
 demo:
 	@$(RUN) bayes-masked fit bayes_masked/data/usher.csv --model models/usher.toml
@@ -44,3 +45,6 @@ notebooks:
 
 release-check:
 	@$(RUN) sh scripts/release_check.sh
+
+freeze:
+	@PYTHONPATH=tests $(RUN) python -m release.freeze

@@ -1,20 +1,24 @@
-"""What a program can see of the package. `surface.json` is what these functions gave for the first release."""
+"""What a program can see of the package. `make freeze` adds it to `surface.json` at each release."""
 
 import inspect
 import io
 import json
 import re
+import tomllib
 from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
+from reference import FILES
 from release.recorded import FOLDER, saved
 
 import bayes_masked as bm
 from bayes_masked.cli import main
 
+SURFACE = Path(__file__).with_name("surface.json")
+POOLED, DATED = (FILES / "format_2" / f"{name}.nc" for name in ("pooled_identical", "dated_warranty"))
 TRUTH = {"pump": {"shape": 2.2, "scale": 1100}, "seal": {"shape": 1.1, "scale": 1400}}
 STUDY = """
 replicates = 2
@@ -69,7 +73,31 @@ def signature(function):
 
 
 def owners():
-    return {"bm": bm, "bm.plots": bm.plots, "bm.datasets": bm.datasets} | examples()
+    classes = {f"class {name}": value for name in bm.__all__ if inspect.isclass(value := getattr(bm, name))}
+    return {"bm": bm, "bm.plots": bm.plots, "bm.datasets": bm.datasets} | classes | examples()
+
+
+def names_of(holder):
+    """A module's `__all__`, or else every member with no underscore, documented or not, that the package gave it."""
+    if inspect.ismodule(holder):
+        return sorted(holder.__all__)
+    kinds = holder.__mro__ if inspect.isclass(holder) else type(holder).__mro__
+    own = [vars(kind) for kind in kinds if kind.__module__.startswith("bayes_masked")]
+    held = [] if inspect.isclass(holder) else [getattr(holder, "__dict__", {})]
+    return sorted({name for names in own + held for name in names if not name.startswith("_")})
+
+
+def members():
+    """Each owner's names, with the signatures of those that programs call."""
+
+    def described(holder, name):
+        value = getattr(holder, name)
+        is_ours = getattr(value, "__module__", "").startswith("bayes_masked")
+        is_returned = inspect.isclass(value) and name in ("Estimate", "Posterior", "Sensitivity", "Study")
+        is_called = inspect.isroutine(value) or (inspect.isclass(value) and not issubclass(value, Exception))
+        return signature(value) if is_ours and is_called and not is_returned else None
+
+    return {owner: {name: described(holder, name) for name in names_of(holder)} for owner, holder in owners().items()}
 
 
 def errors():
@@ -105,10 +133,31 @@ def fit_columns(fit):
     return answers(fit) | own | {"forecasts": fit.forecast([100, 200])}
 
 
+def plans(fit):
+    return {
+        "forecast by period": fit.forecast([100, 200], cumulative=False, costs={"pump": 1, "seal": 2}),
+        "stock": fit.stock(100),
+        "replacement_age": fit.replacement_age("pump", 1, 10),
+        "burn_in": fit.burn_in(10, 500),
+        "compare_incidence": bm.compare_incidence(fit),
+    }
+
+
 def columns():
     made = examples()
     data, posterior, mle = made["Data"], made["Posterior"], made["Estimate"]
+    pooled, dated = bm.load(POOLED), bm.load(DATED)
     tables = {
+        "plans of a Posterior": plans(posterior),
+        "plans of an Estimate": plans(mle),
+        "dated forecast": dated.forecast("2026-06", warranty=12),
+        "dated stock": dated.stock("2026-03", replace=None),
+        "forecast by level": pooled.forecast(50, by="lot"),
+        "life_ratio": pooled.life_ratio("relay", at={"lot": "B"}),
+        "rank_levels": pooled.rank_levels(),
+        "backtest": bm.backtest(data, watched=400, horizon=200, method="mle"),
+        "dated backtest": bm.backtest(dated.data, last=3, method="map"),
+        "Study.summary, by kind": made["Study"].summary(by_kind=True),
         "Posterior": fit_columns(posterior),
         "Estimate": fit_columns(mle),
         "redesign": answers(made["redesign"]),
@@ -146,6 +195,9 @@ def variables():
     cases = {"default": (data, bm.Model()), "stated priors": (data, stated)}
     for name in ("covariates", "latent_c_trend_pooled", "propensities_withdrawal", "unrestricted_custom_family"):
         cases[name] = saved(name).data, saved(name).model
+    for name in ("flexible_defective", "pooled_identical"):
+        fit = bm.load(FILES / "format_2" / f"{name}.nc")
+        cases[name] = fit.data, fit.model
     found = {f"to_pymc, {name}": dict.fromkeys(bm.to_pymc(*case).named_vars) for name, case in cases.items()}
     idata = bm.sample(data, draws=100, chains=2, seed=1, cores=1, progress=False).add_groups()
     for group, node in idata.children.items():
@@ -162,7 +214,7 @@ def command(*arguments):
 def flags():
     """Each command's flags, with the choices that its help lists."""
     found = {}
-    for name in ("", "fit", "predict", "compare", "sensitivity", "simulate", "study"):
+    for name in ("", *re.findall(r"^    (\w+)", command("--help"), re.MULTILINE)):
         found[name] = {}
         for usage in re.findall(r"^  (-.*?)(?:  |$)", command(*name.split(), "--help"), re.MULTILINE):
             choices = re.search(r"\{(.*?)\}", usage)
@@ -176,6 +228,8 @@ def json_keys():
         "--reliability 500 --hazard 500 --life B10 --mean-life --remaining-life 500 --cumulative-incidence 500 "
         "--cause-probabilities 500 --masked-causes --inspection-order 500 --forecast 100"
     )
+    plan = "--stock 100 --burn-in 10 --horizon 500"
+    replacement = "--replacement-age --component pump --planned-cost 1 --failure-cost 10"
     with TemporaryDirectory() as folder:
         records, study = Path(folder, "records.csv"), Path(folder, "study.toml")
         saved("default_priors").data.to_frame().to_csv(records, index=False)
@@ -185,6 +239,11 @@ def json_keys():
             "fit, mle": ["fit", records, "--method", "mle"],
             "predict": ["predict", FOLDER / "default_priors.nc"],
             "predict, every question": ["predict", FOLDER / "default_priors.nc", *questions.split()],
+            "predict, plans": ["predict", FOLDER / "default_priors.nc", *plan.split()],
+            "predict, replacement": ["predict", FOLDER / "default_priors.nc", *replacement.split()],
+            "predict, levels": ["predict", POOLED, "--rank-levels"],
+            "predict, ratios": ["predict", POOLED, "--life-ratio", "--at", "lot=B"],
+            "backtest": ["backtest", records, "--watched", 400, "--method", "mle"],
             "compare": ["compare", records, "--methods", "wald"],
             "sensitivity": ["sensitivity", records, "--c", "seal", "--grid", 1, 1.1, "--method", "mle"],
             "study": ["study", study, "--workers", 1, "--results", Path(folder, "results.jsonl")],
@@ -192,4 +251,17 @@ def json_keys():
         return {name: keys(json.loads(command(*arguments, "--json"))) for name, arguments in runs.items()}
 
 
-PARTS = {part.__name__: part for part in (errors, columns, variables, flags, json_keys)}
+def model_file_keys():
+    """The keys that a model file takes, and those that each kind of statement is written with."""
+    try:
+        bm.Model.from_toml("no_such_key = 1")
+    except bm.ModelError as error:
+        accepted = str(error).rpartition("Choices: ")[2].rstrip(".").split(", ")
+    written = {
+        path.stem: keys(tomllib.loads(bm.Model.load(path).to_toml()))
+        for path in sorted(FILES.glob("format_*/**/*.toml"))
+    }
+    return {"accepted": dict.fromkeys(accepted), "written": written}
+
+
+PARTS = {part.__name__: part for part in (errors, columns, variables, flags, json_keys, model_file_keys)}

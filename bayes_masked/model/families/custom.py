@@ -12,10 +12,10 @@ from pytensor.graph.basic import Constant
 from ... import checks
 from ...errors import ModelError
 from ...numerics.evaluate import evaluate
-from ...numerics.logspace import Tensor, as_tensor
+from ...numerics.logspace import Tensor, TensorLike, as_tensor
 from ..expression import Expression
 from . import FAMILIES, LifeFamily
-from .base import Scale, Shape
+from .base import Scale, Shape, Shapes
 
 _NAMES = "exp log log1p expm1 sqrt erf erfc sigmoid softplus log1mexp gammaln tanh minimum maximum"
 _FUNCTIONS = {name: getattr(pt, name) for name in _NAMES.split()}
@@ -43,7 +43,8 @@ class Family(LifeFamily):
         1         2     scale      12.6    9.7   16.3
     """
 
-    # With `forms`, these are the names under which the first release gave what `declared` says.
+    # The names under which the first release gave what `declared` says.
+    forms: tuple[str, ...] = ("shape",)
     life, life_sign, form_sign = "scale", 1, -1
 
     def __init__(self, name: str, log_survival: str | Callable[..., Any]) -> None:
@@ -76,6 +77,21 @@ class Family(LifeFamily):
         )
         return log_cumulative, log_rate
 
+    # The first release called these four methods' `shapes` `forms`, and programs may use either name.
+    def spread(self, shapes: Shapes | None = None, *, forms: Shapes | None = None) -> Tensor:
+        return super().spread(_either(shapes, forms))
+
+    def offset(self, shapes: Shapes | None = None, *, forms: Shapes | None = None) -> TensorLike:
+        return super().offset(_either(shapes, forms))
+
+    def log_quantile(
+        self, log_cumulative: Tensor, shapes: Shapes | None = None, *, forms: Shapes | None = None
+    ) -> Tensor:
+        return super().log_quantile(log_cumulative, _either(shapes, forms))
+
+    def log_mean(self, shapes: Shapes | None = None, *, forms: Shapes | None = None) -> Tensor:
+        return super().log_mean(_either(shapes, forms))
+
     def _check(self) -> None:
         ages = np.exp(np.linspace(-25, 12, 75))
         shapes = {name: as_tensor(1.3) for name in self.shapes}
@@ -95,6 +111,13 @@ class Family(LifeFamily):
 
     def __repr__(self) -> str:
         return f"Family({self.name!r}, {self.log_survival!r})"
+
+
+def _either(shapes: Shapes | None, forms: Shapes | None) -> Shapes:
+    given = [values for values in (shapes, forms) if values is not None]
+    if len(given) != 1:
+        raise TypeError("Give the logs of the shape parameters once, as `shapes` or as `forms`.")
+    return given[0]
 
 
 def _as_text(function: Callable[..., Any]) -> str:
