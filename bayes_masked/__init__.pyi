@@ -1,12 +1,11 @@
+from . import datasets as datasets
 from . import plots as plots
-from .data import datasets as datasets
-from .data.reader import read as read
 from .data.records import Data as Data
-from .diagnostics.agreement import compare_incidence as compare_incidence
-from .diagnostics.agreement import compare_nonparametric as compare_nonparametric
-from .diagnostics.nonparametric_curves import masking_pattern as masking_pattern
-from .diagnostics.nonparametric_curves import nonparametric as nonparametric
-from .diagnostics.predictive import predictive_check as predictive_check
+from .diagnostics.goodness_of_fit.agreement import compare_incidence as compare_incidence
+from .diagnostics.goodness_of_fit.agreement import compare_nonparametric as compare_nonparametric
+from .diagnostics.goodness_of_fit.predictive import predictive_check as predictive_check
+from .diagnostics.nonparametric.curves import masking_pattern as masking_pattern
+from .diagnostics.nonparametric.curves import nonparametric as nonparametric
 from .errors import DataError as DataError
 from .errors import ModelError as ModelError
 from .inference.comparison import compare_models as compare_models
@@ -34,6 +33,7 @@ from .model.priors import Between as Between
 from .model.priors import Prior as Prior
 from .model.priors import Propensities as Propensities
 from .model.priors import Steps as Steps
+from .reading.reader import read as read
 from .reporting.page import report as report
 from .studies.backtesting import backtest as backtest
 from .studies.measures import Study as Study

@@ -1,6 +1,6 @@
 """How far long work has got.
 
-Any floor can open a stage, which costs next to nothing. Stages are drawn on standard error only within `shown`.
+Any layer can open a stage, which costs next to nothing. Stages are drawn on standard error only within `shown`.
 """
 
 import time

@@ -1,4 +1,4 @@
-"""Wording and number formats that several floors share."""
+"""Wording and number formats that several layers share."""
 
 from collections.abc import Iterable, Mapping, Sequence
 

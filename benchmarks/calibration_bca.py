@@ -18,12 +18,12 @@ from calibration_common import ROOT, markdown
 from scipy.optimize import least_squares
 
 import bayes_masked as bm
+from bayes_masked.fits.uncertainty import bca_limits
 from bayes_masked.inference.log_density import LogDensity
 from bayes_masked.inference.mle.bootstrap import Refitter
 from bayes_masked.inference.mle.modes import Mode, find_mode
 from bayes_masked.inference.mle.search import approximation_at
 from bayes_masked.numerics.backend.program import quick_graphs
-from bayes_masked.results.uncertainty import bca_limits
 
 SCENARIOS = {
     "mask_chance=0.25": ("towell_masking", {"mask_chance": 0.25}),

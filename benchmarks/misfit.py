@@ -14,8 +14,8 @@ import numpy as np
 from calibration_common import markdown
 
 import bayes_masked as bm
-from bayes_masked.diagnostics.misfit_warnings import MISFIT, RESTRAINED, misfit_warnings
-from bayes_masked.results.state import state_of
+from bayes_masked.diagnostics.goodness_of_fit.misfit_warnings import MISFIT, RESTRAINED, misfit_warnings
+from bayes_masked.fits.state import state_of
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import stats
 
 import bayes_masked as bm
+from bayes_masked.fits.state import FitMetadata, FitState, Sample
 from bayes_masked.model.resolved import ResolvedModel
 from bayes_masked.results.answers import Answers
-from bayes_masked.results.state import FitMetadata, FitState, Sample
 
 
 class Known(Answers):

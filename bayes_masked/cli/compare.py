@@ -33,8 +33,8 @@ def run(arguments: Namespace) -> Result:
     data = options.read_data(arguments)
     model = options.read_model(arguments, data.components)
     announce("Finding each kind of interval")
+    from ..answers.terms import parameter_notes
     from ..model.resolved import ResolvedModel
-    from ..results.terms import parameter_notes
 
     table = bm.compare_intervals(data, model, **options.given(arguments, "prob", "seed", "methods", "resamples"))
     if arguments.plot:

@@ -66,8 +66,8 @@ def run(arguments: Namespace) -> Result:
     model = options.read_model(arguments, data.components)
     planning.check_terms(terms, data, model)
 
-    from ..results.state import state_of
-    from ..results.terms import by_part, parameter_notes
+    from ..answers.terms import by_part, parameter_notes
+    from ..fits.state import state_of
 
     fit, summary = _fit(arguments.method or "nuts", data, model, arguments)
     mle, beside, warnings = None, None, list(fit.warnings)
@@ -170,7 +170,7 @@ def _estimates(method: str, summary: pd.DataFrame, arguments: Namespace) -> str:
 
 
 def _diagnostics(fit: bm.Posterior | bm.Estimate) -> str:
-    from ..results.state import worst_mixing
+    from ..fits.state import worst_mixing
 
     worst = worst_mixing(fit)
     return f"Sampling: R-hat at most {worst[0]:.3f}, and at least {worst[1]:.0f} effective draws" if worst else ""

@@ -8,9 +8,9 @@ from typing import Any
 
 import bayes_masked as bm
 
-from ..data.options import CHOICES, OPTIONS, TABLE_OPTIONS, flag
 from ..errors import ModelError
 from ..model.family_names import FAMILY_NAMES
+from ..reading.options import CHOICES, OPTIONS, TABLE_OPTIONS, flag
 from .output import announce
 from .parsing import add_pairs, covariate_value, named, path, probability, whole_number
 

@@ -129,9 +129,9 @@ def report_terms(arguments: Namespace) -> dict[str, Any]:
 def check_terms(terms: dict[str, Any], data: bm.Data, model: bm.Model) -> None:
     """Refuse a mistaken plan before the wait for the fit."""
     if terms:
+        from ..fits.assembly import Assembly
         from ..model.resolved import ResolvedModel
         from ..reporting.planning import Terms
-        from ..results.assembly import Assembly
 
         Terms(**terms).check(Assembly.as_fitted(ResolvedModel.of(data, model)))
 

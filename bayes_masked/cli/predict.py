@@ -21,8 +21,8 @@ from typing import TYPE_CHECKING, Any
 
 import bayes_masked as bm
 
-from ..data.options import flag
 from ..progress import counting
+from ..reading.options import flag
 from . import options, planning
 from .files import check_outputs
 from .output import Result, announce, prints_text

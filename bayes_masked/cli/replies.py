@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
+from ..answers.ages import oldest_age
+from ..answers.captions import Caption, level_words
+from ..answers.conditions import At, combinations, name_beside
+from ..answers.scope import age_text
+from ..answers.tables import SAMPLE
+from ..answers.terms import terms_in
+from ..fits.state import state_of
+from ..planning.captions import PlanCaption
 from ..reporting.findings import Subject, findings, lives_section, ranking_rows, weakest_section
 from ..reporting.tables import NEVER
-from ..results.ages import oldest_age
 from ..results.answers import Answers
-from ..results.captions import Caption, level_words
-from ..results.conditions import At, combinations, name_beside
-from ..results.plan_captions import PlanCaption
-from ..results.scope import age_text
-from ..results.state import state_of
-from ..results.tables import SAMPLE
-from ..results.terms import terms_in
 from ..text import counted
 from . import planning, text
 from .parsing import UsageError

@@ -1,4 +1,4 @@
-"""Validated failure records, as every other floor sees them."""
+"""Validated failure records, as every other layer sees them."""
 
 import datetime
 import re

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ..model.bathtub import bathtubs, inseparable_groups
 from ..model.resolved import ResolvedModel
-from ..priors.defaults import Defaults
+from ..priors.defaults.components import Defaults
 from ..text import listed
 from .empty_levels import empty_level_warnings
 

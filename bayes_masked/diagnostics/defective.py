@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..answers.lifetimes import failure_chance
+from ..fits.assembly import Assembly, Cases
+from ..fits.quadrature import log_sum
 from ..model.bathtub import bathtubs
 from ..model.families.defective import DEFECTIVE, Defective
 from ..model.resolved import ResolvedModel
 from ..model.watching import Watching
-from ..results.assembly import Assembly, Cases
-from ..results.lifetimes import failure_chance
-from ..results.quadrature import log_sum
 from ..text import listed
 
 _ROWS, _POINTS = 48, 400

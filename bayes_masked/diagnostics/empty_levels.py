@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from ..answers.scope import levels_without_failures
 from ..model.resolved import ResolvedModel
-from ..results.scope import levels_without_failures
 from ..text import listed
 
 _MOST_NAMED = 8

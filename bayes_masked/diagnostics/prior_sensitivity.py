@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..answers.scope import levels_without_failures
+from ..fits.state import Sample
+from ..fits.uncertainty import quantiles
 from ..model.families.flexible import DRIFT, drifts
 from ..model.resolved import Key, ResolvedModel
-from ..priors.coefficients import ORTHOGONAL
-from ..priors.drift import STEPS
-from ..priors.levels import SPREAD_MEDIAN
-from ..priors.normals import Member
-from ..priors.pooling import RELATIVE
+from ..priors.defaults.coefficients import ORTHOGONAL
+from ..priors.defaults.drift import STEPS
+from ..priors.defaults.levels import SPREAD_MEDIAN
+from ..priors.defaults.pooling import RELATIVE
+from ..priors.densities.normals import Member
 from ..priors.sources import Unknown
-from ..results.scope import levels_without_failures
-from ..results.state import Sample
-from ..results.uncertainty import quantiles
 from ..text import parameters_text
 
 _POWERS = (0.99, 1.01)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from ..fits.state import AnyState
 from ..results.fit import Fit
-from ..results.state import AnyState
-from .misfit_warnings import RESTRAINED
+from .goodness_of_fit.misfit_warnings import RESTRAINED
 
 POSTERIOR_ANSWERS = "A posterior under proper priors (bm.sample) still gives an answer."
 USE_A_POSTERIOR = "Use a posterior (bm.sample)."

@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..data.records import same_records
 from ..errors import ModelError
+from ..fits.state import state_of
 from ..likelihood.logp import Likelihood
 from ..likelihood.values import fixed_parameters
 from ..model.masking import DependentMasking
 from ..model.resolved import ResolvedModel
 from ..results.fit import Fit
-from ..results.state import state_of
 from ..text import listed
 from .mcmc.posterior import Posterior
 from .mle.estimate import Estimate

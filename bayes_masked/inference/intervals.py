@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from .. import checks
-from ..data.reader import DataLike
 from ..docstrings import documented
 from ..model.model import ModelLike
 from ..model.resolved import records_for
 from ..progress import counting
+from ..reading.reader import DataLike
 from .mle.estimate import RESAMPLES
 from .mle.fitting import find_mle
 

@@ -3,8 +3,8 @@
 import os
 from typing import cast
 
-from ..results import storage
-from ..results.state import FitState, Maximum, Sample
+from ..fits import storage
+from ..fits.state import FitState, Maximum, Sample
 from .mcmc.posterior import Posterior
 from .mle.estimate import Estimate
 

@@ -10,7 +10,6 @@ import numpy as np
 import pytensor.tensor as pt
 
 from .. import checks
-from ..data.reader import DataLike
 from ..errors import ModelError
 from ..likelihood.compression import FINE_PANELS, compressed
 from ..likelihood.logp import Likelihood
@@ -20,11 +19,12 @@ from ..model.model import ModelLike
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.backend.program import Program
 from ..numerics.logspace import Tensor
-from ..priors.defaults import Defaults
+from ..priors.defaults.components import Defaults
 from ..priors.level_evidence import with_level_evidence
 from ..priors.parameters import build_parameters
-from ..priors.propensities import propensity_mesh
 from ..priors.sources import Coordinates
+from ..priors.stated.propensities import propensity_mesh
+from ..reading.reader import DataLike
 from ..text import listed
 
 type Method = Literal["nuts", "map", "mle"]

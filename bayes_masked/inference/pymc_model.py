@@ -3,7 +3,6 @@
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..data.reader import DataLike
 from ..docstrings import documented
 from ..likelihood.compression import FINE_PANELS, compressed
 from ..likelihood.distribution import observe
@@ -12,11 +11,12 @@ from ..likelihood.outcomes import OBSERVED
 from ..model.model import ModelLike
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.logspace import Tensor
-from ..priors.defaults import Defaults
+from ..priors.defaults.components import Defaults
 from ..priors.level_evidence import with_level_evidence
 from ..priors.parameters import build_parameters
-from ..priors.propensities import propensity_mesh
+from ..priors.stated.propensities import propensity_mesh
 from ..priors.variables import parameter_variables
+from ..reading.reader import DataLike
 from .pymc_priors import RandomVariables, Survey, dims_of
 
 

@@ -15,10 +15,10 @@ from ..model.priors import Prior, Steps
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor, as_tensor
-from ..priors.distributions import pymc_arguments
-from ..priors.normals import Mixture, Scatter, as_arrays
+from ..priors.densities.distributions import pymc_arguments
+from ..priors.densities.normals import Mixture, Scatter, as_arrays
+from ..priors.densities.stated import Density, step_quantile, step_shares
 from ..priors.sources import Coordinates, Guide, ScatterGuide
-from ..priors.stated import Density, step_quantile, step_shares
 from ..priors.variables import Variable, effect_variable, unknown_variables
 
 # One of PyMC's classes of distribution, and the arguments to call it with.

@@ -10,12 +10,12 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
-from ..data.reader import DataLike
 from ..docstrings import documented
 from ..errors import ModelError
 from ..model.model import ModelLike
 from ..model.resolved import ResolvedModel
 from ..numerics.logspace import Tensor, capped_exp, log_difference, log_failed
+from ..reading.reader import DataLike
 from .curves import Lives, Values
 from .logp import Likelihood
 from .outcomes import AS_RECORDED, SURVIVOR, observations, random_outcomes, unit_rows

@@ -1,4 +1,4 @@
-"""Prior knowledge as inert statements. The likelihood floor turns them into densities."""
+"""Prior knowledge as inert statements. The likelihood layer turns them into densities."""
 
 import hashlib
 from collections.abc import Mapping, Sequence

@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from .. import checks
-from ..data.reader import DataLike, read_for_model
 from ..data.records import WITHDRAWN, Data
 from ..errors import DataError, ModelError
 from ..numerics.logspace import Tensor
+from ..reading.reader import DataLike, read_for_model
 from .covariates import Design
 from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
@@ -35,7 +35,7 @@ _TAKEN_NAMES = ("c", "mean", "life_level", "chain", "draw", "records")
 
 @dataclass(frozen=True, eq=False)
 class ResolvedModel:
-    """What the other floors need to know of a model and its records. `dataclasses.replace` gives a variant of it.
+    """What the other layers need to know of a model and its records. `dataclasses.replace` gives a variant of it.
 
     Attributes:
         root: The structure.

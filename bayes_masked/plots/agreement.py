@@ -9,16 +9,21 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..answers.ages import age_grid, oldest_age, suits_log_ages
 from ..data.records import FAILED
-from ..diagnostics import predictive
-from ..diagnostics.agreement import compare_nonparametric, compare_pieces, observed_incidence, part_names
+from ..diagnostics.goodness_of_fit import predictive
+from ..diagnostics.goodness_of_fit.agreement import (
+    compare_nonparametric,
+    compare_pieces,
+    observed_incidence,
+    part_names,
+)
 from ..docstrings import documented
+from ..fits.state import state_of
 from ..model.diagnoses import SYSTEM
 from ..model.families import FAMILIES
-from ..results.ages import age_grid, oldest_age, suits_log_ages
 from ..results.answers import At, Names
 from ..results.fit import Fit
-from ..results.state import state_of
 from ..text import percent
 from . import canvas
 from .canvas import Drawn, Place

@@ -10,10 +10,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ..answers import questions
+from ..answers.scope import age_text
+from ..answers.terms import parameter_label
 from ..errors import ModelError
-from ..results import questions
-from ..results.scope import age_text
-from ..results.terms import parameter_label
 from ..text import values_text
 from . import canvas
 from .canvas import Drawn, Place

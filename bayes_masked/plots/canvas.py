@@ -18,8 +18,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.typing import ColorType
 
+from ..answers.scope import with_unit
 from ..errors import ModelError
-from ..results.scope import with_unit
 
 type Place = Axes | Figure | Sequence[Axes] | np.ndarray | None
 type Drawn = Axes | np.ndarray

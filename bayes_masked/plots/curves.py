@@ -13,16 +13,16 @@ from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..answers import questions
+from ..answers.ages import age_grid, fraction_seen, suits_log_ages
+from ..answers.conditions import At, combinations
+from ..answers.scope import Scope, per_unit, with_unit
+from ..answers.tables import Bound
 from ..docstrings import documented
 from ..errors import ModelError
+from ..fits.state import state_of
 from ..model.diagnoses import SYSTEM
-from ..results import questions
-from ..results.ages import age_grid, fraction_seen, suits_log_ages
 from ..results.answers import Answers, Names
-from ..results.conditions import At, combinations
-from ..results.scope import Scope, per_unit, with_unit
-from ..results.state import state_of
-from ..results.tables import Bound
 from ..text import percent, values_text
 from . import canvas
 from .canvas import Drawn, Place

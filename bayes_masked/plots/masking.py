@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import checks
-from ..data.reader import DataLike, read
-from ..diagnostics import nonparametric_curves
+from ..diagnostics.nonparametric import curves as nonparametric_curves
+from ..reading.reader import DataLike, read
 from ..results.fit import Fit
 from . import canvas
 from .canvas import Place

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .. import checks
+from ..answers import questions
+from ..answers.terms import by_part, parameter_label
 from ..docstrings import documented
 from ..errors import ModelError
-from ..results import questions
-from ..results.state import state_of
-from ..results.terms import by_part, parameter_label
+from ..fits.state import state_of
 from . import canvas
 from .canvas import Drawn, Place
 

@@ -8,20 +8,21 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
+from ..answers import questions
+from ..answers.conditions import At, combinations
+from ..answers.scope import Scope, per_unit, with_unit
+from ..answers.tables import LIMITS, Summariser
 from ..data.records import Data
 from ..docstrings import documented
 from ..errors import ModelError
+from ..fits.state import state_of
 from ..model.diagnoses import SYSTEM
-from ..results import history, questions, schedule
+from ..planning import history, schedule
+from ..planning.captions import PlanCaption
+from ..planning.forecast import Replace
+from ..planning.plans import Costs, Horizon, Shipments, replacement_costs
+from ..planning.replacement import Policy
 from ..results.answers import Answers
-from ..results.conditions import At, combinations
-from ..results.forecast import Replace
-from ..results.plan_captions import PlanCaption
-from ..results.planning import Costs, Horizon, Shipments, replacement_costs
-from ..results.replacement import Policy
-from ..results.scope import Scope, per_unit, with_unit
-from ..results.state import state_of
-from ..results.tables import LIMITS, Summariser
 from ..text import percent, values_text
 from . import canvas
 from .canvas import Drawn, Place

@@ -8,16 +8,16 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from .. import checks
+from ..answers import questions
+from ..answers.ages import fraction_seen
+from ..answers.conditions import At
+from ..answers.scope import Scope, b_life, with_unit
+from ..answers.stresses import law_of, tested_values
 from ..data.records import FAILED
 from ..docstrings import documented
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
-from ..results import questions
-from ..results.ages import fraction_seen
 from ..results.answers import Answers, Names
-from ..results.conditions import At
-from ..results.scope import Scope, b_life, with_unit
-from ..results.stresses import law_of, tested_values
 from ..text import figure, percent
 from . import canvas
 from .canvas import Place

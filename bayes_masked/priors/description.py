@@ -14,18 +14,19 @@ from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import as_tensor
 from ..text import listed
-from .coefficients import EFFECT_DEVIATION
-from .defaults import (
-    LEVEL_DEVIATION,
-    Default,
-    Defaults,
-    is_weibull,
-    location_at,
+from .defaults.coefficients import EFFECT_DEVIATION
+from .defaults.components import LEVEL_DEVIATION, Default, Defaults, is_weibull, location_at
+from .defaults.levels import (
+    CENTRE_DEVIATION,
+    OUTLIER_CHANCE,
+    OUTLIER_DEVIATION,
+    OUTLIER_SHIFT,
+    SPREAD_DEVIATION,
+    SPREAD_MEDIAN,
 )
-from .levels import CENTRE_DEVIATION, OUTLIER_CHANCE, OUTLIER_DEVIATION, OUTLIER_SHIFT, SPREAD_DEVIATION, SPREAD_MEDIAN
-from .normals import Mixture
-from .pooling import RELATIVE_SPREAD, TYPICAL_REACH
-from .stated import density_of
+from .defaults.pooling import RELATIVE_SPREAD, TYPICAL_REACH
+from .densities.normals import Mixture
+from .densities.stated import density_of
 
 _ENDS, _DRAWS = (0.05, 0.95), 4000
 _AT_CENTRE = ", at the failures' mean covariates"

@@ -18,9 +18,9 @@ from ..model.resolved import Key, ResolvedModel
 from ..numerics.backend.program import Program
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import as_tensor
-from .defaults import Defaults
+from .defaults.components import Defaults
+from .defaults.pooling import LevelEvidence, Overlap, coarsest_first
 from .parameters import build_parameters
-from .pooling import LevelEvidence, Overlap, coarsest_first
 from .sources import Coordinates
 
 _STEP = 1e-5

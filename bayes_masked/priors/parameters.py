@@ -19,24 +19,19 @@ from ..model.ranges import POSITIVE, REAL, Range
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement, Statements
 from ..numerics.logspace import Tensor, as_tensor
-from .coefficients import EFFECT_DEVIATION, ORTHOGONAL, effect_directions, marginal_directions
-from .defaults import (
-    LEVEL_DEVIATION,
-    Defaults,
-    level_at,
-    location_at,
-)
-from .drift import STEPS
-from .earlier import EarlierPriors
-from .levels import scattered_levels
-from .masking import masking_values
-from .normals import Mixture
-from .placing import Placing
-from .pooling import RELATIVE, RELATIVE_SPREAD, TYPICAL_REACH, Effects
-from .propensities import solve_locations
-from .ridge import has_ridge, ridge_guide
+from .defaults.coefficients import EFFECT_DEVIATION, ORTHOGONAL, effect_directions, marginal_directions
+from .defaults.components import LEVEL_DEVIATION, Defaults, level_at, location_at
+from .defaults.drift import STEPS
+from .defaults.levels import scattered_levels
+from .defaults.pooling import RELATIVE, RELATIVE_SPREAD, TYPICAL_REACH, Effects
+from .densities.normals import Mixture
+from .densities.stated import density_of
+from .reparameterisation.placing import Placing
+from .reparameterisation.ridge import has_ridge, ridge_guide
 from .sources import Guide, Source
-from .stated import density_of
+from .stated.earlier import EarlierPriors
+from .stated.masking import masking_values
+from .stated.propensities import solve_locations
 
 # Pooled log shapes scatter about their centre with a deviation whose log is normal: 0.11 to 0.8, with chance 0.9.
 POOL_SCATTER, POOL_SCATTER_DEVIATION = 0.3, 0.6

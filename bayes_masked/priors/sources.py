@@ -15,8 +15,8 @@ import pytensor.tensor as pt
 from ..model.pooling import Pooled
 from ..model.resolved import Key
 from ..numerics.logspace import Tensor, as_tensor
-from .normals import Member, Mixture, Scatter, as_arrays
-from .stated import Density
+from .densities.normals import Member, Mixture, Scatter, as_arrays
+from .densities.stated import Density
 
 
 @dataclass(frozen=True)

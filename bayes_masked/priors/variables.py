@@ -8,9 +8,9 @@ from ..model.diagnoses import SYSTEM
 from ..model.pooling import Pooled
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
-from .normals import Member
+from .densities.normals import Member
+from .densities.stated import Density
 from .sources import Unknown
-from .stated import Density
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,16 @@ from pathlib import Path
 import jinja2
 
 from .. import checks
+from ..answers.conditions import At, combinations
+from ..answers.terms import terms_in
 from ..data.records import headline, same_records
 from ..diagnostics.warning_list import with_mle
 from ..errors import DataError, ModelError
+from ..fits.state import state_of
 from ..inference.mle.estimate import Estimate
-from ..results.conditions import At, combinations
+from ..planning.forecast import Replace
+from ..planning.plans import Costs, Horizon, Shipments
 from ..results.fit import Fit
-from ..results.forecast import Replace
-from ..results.planning import Costs, Horizon, Shipments
-from ..results.state import state_of
-from ..results.terms import terms_in
 from .planning import Terms
 from .sections import Sections
 

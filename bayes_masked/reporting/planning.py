@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..answers.scope import Scope, age_text, per_unit, with_unit
 from ..data.records import Data
 from ..errors import ModelError
+from ..fits.assembly import Assembly
+from ..fits.state import state_of
 from ..model.diagnoses import SYSTEM
+from ..planning import schedule
+from ..planning.captions import PlanCaption
+from ..planning.fleet import warranty_of
+from ..planning.forecast import Replace
+from ..planning.plans import Costs, Horizon, Shipments, failure_costs, planner
 from ..plots.planning import draw_forecast, draw_replacement
-from ..results import schedule
-from ..results.assembly import Assembly
 from ..results.fit import Fit
-from ..results.fleet import warranty_of
-from ..results.forecast import Replace
-from ..results.plan_captions import PlanCaption
-from ..results.planning import Costs, Horizon, Shipments, failure_costs, planner
-from ..results.scope import Scope, age_text, per_unit, with_unit
-from ..results.state import state_of
 from ..text import figure, listed, percent
 from .section import Section
 from .tables import (

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
+from ..answers.ages import age_grid
+from ..answers.conditions import At
+from ..answers.scope import b_life
+from ..answers.terms import by_part, parameter_notes
 from ..data.records import headline, remarks
-from ..diagnostics.agreement import compare_nonparametric
+from ..diagnostics.goodness_of_fit.agreement import compare_nonparametric
+from ..fits.state import state_of, worst_mixing
 from ..inference.mle.estimate import Estimate
 from ..model.diagnoses import SYSTEM
 from ..model.model import description
 from ..plots.agreement import draw_probability
 from ..progress import counting
-from ..results.ages import age_grid
-from ..results.conditions import At
 from ..results.fit import Fit
-from ..results.scope import b_life
-from ..results.state import state_of, worst_mixing
-from ..results.terms import by_part, parameter_notes
 from ..text import percent
 from . import findings
 from .assumptions import assumptions

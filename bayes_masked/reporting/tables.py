@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ..results.scope import DAGGER
+from ..answers.scope import DAGGER
 
 NEVER = "never reached"
 

@@ -1,1 +1,1 @@
-"""Draws or estimates with their model and data: summaries, predictions and saved files."""
+"""The objects that users hold: a fit and a redesign, each with every answer and plan."""

@@ -10,20 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..answers import causes, lifetimes, questions, ratios, weibayes
+from ..answers.ages import fraction_seen
+from ..answers.captions import captioned
+from ..answers.conditions import VERSUS, At, for_each_condition
+from ..answers.redesign import redesigned
+from ..answers.tables import Answer, Axis, Bound, Summariser
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
+from ..fits.assembly import Assembly, Cases
+from ..fits.state import AnyState
+from ..fits.uncertainty import NormalApproximation, Scale, Uncertainty
 from ..model.diagnoses import SYSTEM
 from ..model.resolved import ResolvedModel
-from . import causes, lifetimes, questions, ratios, weibayes
-from .ages import fraction_seen
-from .assembly import Assembly, Cases
-from .captions import captioned
-from .conditions import VERSUS, At, for_each_condition
-from .planning import Planning
-from .redesign import redesigned
-from .state import AnyState
-from .tables import Answer, Axis, Bound, Summariser
-from .uncertainty import NormalApproximation, Scale, Uncertainty
+from ..planning.plans import Planning
 
 type Names = str | int | Iterable[str | int] | None
 

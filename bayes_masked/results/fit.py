@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..answers.masking_chances import keep_wald_limits_below_one
+from ..answers.tables import LIMITS, Bound, Summariser
+from ..answers.terms import parameter_notes
 from ..data.records import Data
 from ..docstrings import documented
 from ..errors import ModelError
+from ..fits import storage
+from ..fits.uncertainty import NormalApproximation, Scale, Uncertainty
 from ..model.model import Model
 from ..model.ranges import REAL
 from ..model.resolved import Key
 from ..text import four_digits
-from . import storage
 from .answers import Answers
-from .masking_chances import keep_wald_limits_below_one
-from .tables import LIMITS, Bound, Summariser
-from .terms import parameter_notes
-from .uncertainty import NormalApproximation, Scale, Uncertainty
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,13 +9,13 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from . import causes
-from .ages import oldest_age
+from ..answers import causes
+from ..answers.ages import oldest_age
+from ..answers.conditions import At
+from ..answers.tables import Summariser, table
+from ..fits.assembly import Assembly, Cases
+from ..fits.state import Sample, state_of
 from .answers import Answers
-from .assembly import Assembly, Cases
-from .conditions import At
-from .state import Sample, state_of
-from .tables import Summariser, table
 
 # Shares that differ by less than this are equal but for the rounding of a search or an integral.
 _ROUNDING = 1e-6

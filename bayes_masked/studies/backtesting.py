@@ -13,18 +13,18 @@ from scipy.special import pdtr
 import bayes_masked as bm  # loads on use, so a backtest of maxima never imports the sampler
 
 from .. import checks
-from ..data.reader import DataLike
-from ..diagnostics.merging import merged
+from ..answers import questions
+from ..answers.lifetimes import log_cumulative_hazard
+from ..data.merging import merged
 from ..errors import ModelError
+from ..fits.assembly import Assembly, Cases, blocks
+from ..fits.state import state_of
+from ..fits.uncertainty import Draws
 from ..model.model import Model, ModelLike, as_model
 from ..model.resolved import records_for
-from ..results import questions
-from ..results.assembly import Assembly, Cases, blocks
+from ..planning.holdout import Hidden, hold_out, share_ended
+from ..reading.reader import DataLike
 from ..results.fit import Fit
-from ..results.lifetimes import log_cumulative_hazard
-from ..results.state import state_of
-from ..results.uncertainty import Draws
-from .holdout import Hidden, hold_out, share_ended
 
 _METHODS = ("nuts", "map", "mle")
 # Where the units differ widely, fewer draws are used, so as to keep to this many pairs of a draw and a unit.

@@ -12,12 +12,12 @@ import pandas as pd
 from .. import checks
 from ..data.records import Data
 from ..errors import ModelError
+from ..fits.assembly import blocks
+from ..fits.state import state_of
 from ..inference.mcmc.posterior import Posterior
 from ..inference.mcmc.sampling import sample
 from ..likelihood.logp import Likelihood
 from ..model.resolved import ResolvedModel
-from ..results.assembly import blocks
-from ..results.state import state_of
 
 _MOST_CONFIRMATIONS = 100_000
 _LEAST_POOL = 1000

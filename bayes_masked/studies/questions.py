@@ -8,9 +8,9 @@ import pandas as pd
 
 from .. import checks
 from ..errors import ModelError
+from ..fits.state import state_of
 from ..model.diagnoses import SYSTEM
 from ..results.answers import Answers
-from ..results.state import state_of
 
 _FORM = re.compile(r"(reliability|share|forecast)(?:\((.+)\))?|B(.+)")
 

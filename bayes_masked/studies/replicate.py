@@ -10,8 +10,8 @@ import numpy as np
 
 import bayes_masked as bm  # loads on use, so a study with no posterior never imports the sampler
 
+from ..answers.ages import oldest_age
 from ..data.records import FAILED, Data, as_survivors
-from ..results.ages import oldest_age
 from .scenarios import Scenario
 
 type Record = dict[str, Any]

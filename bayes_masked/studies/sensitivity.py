@@ -12,9 +12,11 @@ from typing import Any
 import pandas as pd
 
 from .. import checks
-from ..data.reader import DataLike
+from ..answers.ages import oldest_age
+from ..answers.scope import age_text
+from ..answers.terms import parameter_notes
 from ..data.records import Data
-from ..diagnostics.misfit_warnings import MISFIT, RESTRAINED
+from ..diagnostics.goodness_of_fit.misfit_warnings import MISFIT, RESTRAINED
 from ..errors import ModelError
 from ..inference.mcmc.sampling import sample
 from ..inference.mle.fitting import find_map, find_mle
@@ -22,11 +24,9 @@ from ..model.masking import DependentMasking, UnrestrictedMasking
 from ..model.model import Model, ModelLike, as_model
 from ..model.resolved import ResolvedModel, records_for
 from ..progress import counting, stage
-from ..results.ages import oldest_age
+from ..reading.reader import DataLike
 from ..results.fit import Fit
 from ..results.ranking import Ranking
-from ..results.scope import age_text
-from ..results.terms import parameter_notes
 from ..text import four_digits, values_text
 
 _C_GRID = (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10)

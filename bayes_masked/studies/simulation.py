@@ -10,7 +10,6 @@ import pandas as pd
 
 from .. import checks
 from ..data.candidates import natural_key
-from ..data.options import MAX_ROWS
 from ..data.records import FAILED, RUNNING, WITHDRAWN, Data
 from ..errors import ModelError
 from ..likelihood.random_draws import draw_failures, fraction_failed, log_quantiles, may_never_fail
@@ -22,6 +21,7 @@ from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..model.structure import parse_structure
 from ..numerics.evaluate import evaluate
+from ..reading.options import MAX_ROWS
 from .conditions import Dealer, PerUnit
 from .diagnosis import Blocks, Diagnosis, chance, distinct_sets, is_masking_parameter, true_c
 from .observation import Schedule, observe

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ..answers import causes
+from ..answers.ages import oldest_age
 from ..data.records import FAILED, RUNNING, Data
+from ..fits.assembly import Cases
+from ..fits.state import FitMetadata, FitState, Sample
 from ..likelihood.random_draws import draw_failures
 from ..model.diagnoses import SYSTEM
 from ..model.identical import Identical
 from ..model.model import Model
-from ..results import causes
-from ..results.ages import oldest_age
 from ..results.answers import Answers
-from ..results.assembly import Cases
-from ..results.state import FitMetadata, FitState, Sample
 from .questions import Question
 from .simulation import true_model
 

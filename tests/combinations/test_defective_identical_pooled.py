@@ -10,7 +10,7 @@ from bayes_masked.cli.text import preamble
 from bayes_masked.inference.log_density import LogDensity
 from bayes_masked.model.resolved import ResolvedModel
 from bayes_masked.priors.description import describe_priors
-from bayes_masked.priors.earlier import earlier_fits
+from bayes_masked.priors.stated.earlier import earlier_fits
 
 PUMPS = {"pump": ["a", "b"]}
 

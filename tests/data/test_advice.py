@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayes_masked as bm
-from bayes_masked.data.options import spelled
+from bayes_masked.reading.options import spelled
 
 SUMMED = {(5, 5): 1, (7, 7): 2, (9, inf): 40}
 ONE_EACH = {(5, 5): 1, (7, 7): 1, (9, inf): 1}

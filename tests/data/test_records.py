@@ -9,8 +9,8 @@ import pytest
 from reference import FILES
 
 import bayes_masked as bm
-from bayes_masked.data.options import OPTIONS
 from bayes_masked.data.records import RUNNING, WITHDRAWN
+from bayes_masked.reading.options import OPTIONS
 
 EVERYTHING = (
     "start,end,status,candidates,count,entry,cutoff,confirmed,Temp C / "

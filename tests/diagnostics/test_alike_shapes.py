@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayes_masked as bm
-from bayes_masked.diagnostics.alike_shapes import _pooling_weights
+from bayes_masked.diagnostics.goodness_of_fit.alike_shapes import _pooling_weights
 from bayes_masked.priors.parameters import POOL_SCATTER, POOL_SCATTER_DEVIATION
 
 QUICK = {"draws": 500, "tune": 200, "chains": 2, "seed": 1}

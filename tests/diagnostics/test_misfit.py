@@ -7,13 +7,13 @@ import pytest
 from reference import shared
 
 import bayes_masked as bm
-from bayes_masked.diagnostics import near_patterns
-from bayes_masked.diagnostics.bands import Bands
-from bayes_masked.diagnostics.misfit_warnings import MISFIT, RESTRAINED
-from bayes_masked.diagnostics.tally import Tallies
+from bayes_masked.diagnostics.goodness_of_fit import near_patterns
+from bayes_masked.diagnostics.goodness_of_fit.bands import Bands
+from bayes_masked.diagnostics.goodness_of_fit.misfit_warnings import MISFIT, RESTRAINED
+from bayes_masked.diagnostics.goodness_of_fit.tally import Tallies
 from bayes_masked.diagnostics.warning_list import with_mle
-from bayes_masked.results.state import state_of
-from bayes_masked.studies.holdout import hold_out
+from bayes_masked.fits.state import state_of
+from bayes_masked.planning.holdout import hold_out
 
 THREE = {"a": {"shape": 0.7, "scale": 6000}, "b": {"shape": 1.2, "scale": 2000}, "c": {"shape": 3, "scale": 1200}}
 LIMITED = {"shape": 1.3, "scale": 170, "defective": 0.15}

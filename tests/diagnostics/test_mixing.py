@@ -3,7 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from bayes_masked.diagnostics.mixing import mixing
+from bayes_masked.diagnostics.convergence.mixing import mixing
 
 
 @pytest.mark.parametrize(("chains", "length"), [(4, 1000), (2, 301), (3, 10), (2, 11), (4, 37), (1, 400), (1, 11)])

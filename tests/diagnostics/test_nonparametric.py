@@ -149,7 +149,7 @@ def test_an_iteration_cut_short_is_announced(monkeypatch):
     start = rng.uniform(0, 2, 60)
     fit = bm.find_mle(pd.DataFrame({"start": start, "end": start + rng.uniform(0.3, 1, 60)}))
     assert not bm.nonparametric(fit.data).attrs["notes"]
-    monkeypatch.setattr("bayes_masked.diagnostics.turnbull._MOST_STEPS", 1)
+    monkeypatch.setattr("bayes_masked.diagnostics.nonparametric.turnbull._MOST_STEPS", 1)
     with pytest.warns(UserWarning, match="did not converge"):
         bm.nonparametric(fit.data)
     with pytest.warns(UserWarning, match="did not converge"):

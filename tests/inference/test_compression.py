@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import bayes_masked as bm
+from bayes_masked.fits.state import state_of
 from bayes_masked.inference import verification
 from bayes_masked.likelihood import compression
-from bayes_masked.results.state import state_of
 
 UNITS = 6000
 

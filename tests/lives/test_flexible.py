@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bayes_masked as bm
-from bayes_masked.diagnostics.convergence import Convergence
+from bayes_masked.diagnostics.convergence.chains import Convergence
 
 OPTIONS = {"seed": 1, "draws": 400, "chains": 2}
 KNOTS = np.sinh(0.27 * np.arange(-13, 10)) / 2.16

@@ -19,7 +19,7 @@ from reference import SEEDS
 from scipy import optimize, stats
 
 import bayes_masked as bm
-from bayes_masked.results.state import state_of
+from bayes_masked.fits.state import state_of
 
 LIN_GUESS = SEEDS["lin_guess"]
 GAMMA_RATES = {"rate": bm.Prior("Gamma", alpha=1, beta=1)}

@@ -7,7 +7,7 @@ from reference import FILES, shared
 from scipy import stats
 
 import bayes_masked as bm
-from bayes_masked.results.state import state_of
+from bayes_masked.fits.state import state_of
 
 # Two causes of early failure, and a wear-out part of which under one failure is expected.
 FLEET = {

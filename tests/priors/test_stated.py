@@ -11,7 +11,7 @@ import bayes_masked as bm
 from bayes_masked import Prior
 from bayes_masked.model.ranges import POSITIVE, REAL, RELIABILITY
 from bayes_masked.numerics.backend.program import Program
-from bayes_masked.priors.stated import density_of
+from bayes_masked.priors.densities.stated import density_of
 
 LEVELS = np.array([1e-4, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-4])
 NOTHING = table("time status", (0, "running"))

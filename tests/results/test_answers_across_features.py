@@ -9,12 +9,12 @@ from known_answers import Known, estimates
 from numpy.testing import assert_allclose
 
 import bayes_masked as bm
+from bayes_masked.answers.scope import levels_without_failures
+from bayes_masked.fits.state import FitMetadata, FitState, Sample
 from bayes_masked.inference.mcmc.posterior import Posterior
 from bayes_masked.model.resolved import ResolvedModel
 from bayes_masked.reporting.sections import Sections
 from bayes_masked.results.answers import Answers
-from bayes_masked.results.scope import levels_without_failures
-from bayes_masked.results.state import FitMetadata, FitState, Sample
 
 CHANCES = (np.arange(30) + 0.5) / 30
 LOTS = {"hours": [1.0, 2, 3, 4], "status": ["failed"] * 4, "lot": list("AABB")}

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import bayes_masked as bm
-from bayes_masked.results import lifetimes
-from bayes_masked.results.assembly import Cases
-from bayes_masked.results.state import state_of
+from bayes_masked.answers import lifetimes
+from bayes_masked.fits.assembly import Cases
+from bayes_masked.fits.state import state_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

@@ -8,9 +8,9 @@ from known_answers import NESTED, NESTED_MODEL, Known, estimates
 from numpy.testing import assert_allclose
 from scipy import special
 
+from bayes_masked.fits.state import Maximum, state_of
+from bayes_masked.fits.uncertainty import NormalApproximation
 from bayes_masked.results.answers import Answers
-from bayes_masked.results.state import Maximum, state_of
-from bayes_masked.results.uncertainty import NormalApproximation
 
 
 def with_approximation(fit, deviation, step=0.01, rivals=()):

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayes_masked as bm
-from bayes_masked.results.plan_captions import PlanCaption
+from bayes_masked.planning.captions import PlanCaption
 
 HEATED = {
     "hours": [300, 500, 100, 200, 900, 100, 100],

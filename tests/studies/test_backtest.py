@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayes_masked as bm
 from bayes_masked.data.records import same_records
-from bayes_masked.studies.holdout import hold_out
+from bayes_masked.planning.holdout import hold_out
 
 KNOWN = bm.Model(fixed={"shape": 1.5})
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ...data.reader import DataLike
-from ...diagnostics.convergence import Convergence
+from ...diagnostics.convergence.chains import Convergence
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
-from ...diagnostics.misfit_warnings import misfit_warnings
+from ...diagnostics.goodness_of_fit.misfit_warnings import misfit_warnings
 from ...diagnostics.warning_list import worst_first
 from ...errors import ModelError
+from ...fits.state import FitMetadata, FitState, Sample
 from ...likelihood.compression import FINE_PANELS, compressed
 from ...likelihood.logp import Likelihood
 from ...likelihood.outcomes import OBSERVED, observations
@@ -21,9 +21,9 @@ from ...model.masking import DependentMasking
 from ...model.model import Model, ModelLike
 from ...model.resolved import ResolvedModel
 from ...numerics.backend.program import quick_graphs
-from ...priors.defaults import Defaults
+from ...priors.defaults.components import Defaults
 from ...priors.variables import effect_names
-from ...results.state import FitMetadata, FitState, Sample
+from ...reading.reader import DataLike
 from ...text import listed
 from ..mle.masking_tests import trend_warnings
 from .groups import parameter_group

@@ -5,16 +5,16 @@ import pandas as pd
 import xarray as xr
 
 from ... import checks
+from ...answers.level_ranking import ranked_levels
+from ...answers.tables import Bound
 from ...docstrings import documented
 from ...errors import ModelError
+from ...fits.state import FitMetadata, FitState, Sample
 from ...model.priors import EarlierFit
 from ...model.resolved import ResolvedModel
-from ...priors.earlier import earlier_fits
+from ...priors.stated.earlier import earlier_fits
 from ...results.answers import Names
 from ...results.fit import Fit
-from ...results.level_ranking import ranked_levels
-from ...results.state import FitMetadata, FitState, Sample
-from ...results.tables import Bound
 from .groups import by_draw, parameter_group
 from .unit_groups import log_likelihood_group, observed_group, predictive_group
 

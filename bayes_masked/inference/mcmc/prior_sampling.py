@@ -3,9 +3,9 @@
 import numpy as np
 
 from ... import checks
-from ...data.reader import DataLike
 from ...docstrings import documented
 from ...errors import ModelError
+from ...fits.state import FitMetadata
 from ...likelihood.logp import extremes
 from ...model.model import ModelLike
 from ...numerics import memory
@@ -13,7 +13,7 @@ from ...numerics.backend.program import Program, quick_graphs
 from ...priors.description import describe_priors
 from ...priors.parameters import build_parameters
 from ...priors.sources import ImproperPrior, PriorDraws
-from ...results.state import FitMetadata
+from ...reading.reader import DataLike
 from ..log_density import LogDensity, Parameters
 from .posterior import FLAT_PRIOR, Posterior, from_prior_draws
 

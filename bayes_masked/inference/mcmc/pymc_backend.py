@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
-from ...diagnostics.convergence import Convergence
+from ...diagnostics.convergence.chains import Convergence
 from ...likelihood.logp import Likelihood, extremes
 from ...likelihood.values import stacked
 from ...model.resolved import ResolvedModel

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ...diagnostics.convergence import Convergence
+from ...diagnostics.convergence.chains import Convergence
 from ...diagnostics.prior_sensitivity import movements
+from ...fits.state import FitMetadata, FitState, Sample
 from ...model.resolved import Key
 from ...numerics.backend.program import Program
 from ...priors.variables import unknown_variables
-from ...results.state import FitMetadata, FitState, Sample
 from ..log_density import LogDensity, Parameters
 from .groups import by_draw, labelled, parameter_group
 from .nuts import Chains

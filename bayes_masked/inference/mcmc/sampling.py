@@ -8,21 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from ... import checks
-from ...data.reader import DataLike
-from ...diagnostics.alike_shapes import alike_warnings
-from ...diagnostics.convergence import LEAST_EFFECTIVE_DRAWS, Convergence
+from ...diagnostics.convergence.chains import LEAST_EFFECTIVE_DRAWS, Convergence
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
-from ...diagnostics.misfit_warnings import blames_scatter, misfit_warnings
+from ...diagnostics.goodness_of_fit.alike_shapes import alike_warnings
+from ...diagnostics.goodness_of_fit.misfit_warnings import blames_scatter, misfit_warnings
 from ...diagnostics.prior_sensitivity import conflict_warnings, influence_table, influence_warnings
 from ...diagnostics.warning_list import worst_first
+from ...fits.state import FitMetadata, state_of
 from ...likelihood.logp import extremes
 from ...model.model import ModelLike
 from ...numerics import memory
 from ...numerics.backend.program import cores as all_cores
 from ...numerics.backend.program import quick_graphs
 from ...priors.description import describe_priors
-from ...results.state import FitMetadata, state_of
+from ...reading.reader import DataLike
 from ..climbing import climb, starting_points, with_zero_effects
 from ..log_density import LogDensity
 from ..mle.masking_tests import trend_warnings

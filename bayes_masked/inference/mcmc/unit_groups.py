@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ...diagnostics.replicates import as_watched, watched_outcomes
+from ...diagnostics.goodness_of_fit.replicates import as_watched, watched_outcomes
 from ...errors import ModelError
 from ...likelihood.logp import Likelihood
 from ...likelihood.outcomes import OBSERVED, observations, random_outcomes, unit_rows

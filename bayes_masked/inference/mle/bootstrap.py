@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pytensor.tensor as pt
 
+from ...fits.uncertainty import NormalApproximation, Resamples
 from ...likelihood.logp import Likelihood, extremes
 from ...numerics.backend.program import Program
 from ...numerics.optimise import OptimiserResults, maximise
 from ...progress import stage
-from ...results.uncertainty import NormalApproximation, Resamples
 from ..log_density import NEAR_BOUND
 from .modes import Mode, is_flat
 

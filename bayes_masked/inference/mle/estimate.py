@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
+from ...answers.tables import Bound
 from ...docstrings import documented
 from ...errors import ModelError
+from ...fits.state import FitState, Maximum
+from ...fits.uncertainty import Profile, Resamples, Uncertainty
 from ...likelihood.values import fixed_parameters
 from ...numerics import memory
 from ...numerics.backend.program import quick_graphs
 from ...results.fit import Fit
-from ...results.state import FitState, Maximum
-from ...results.tables import Bound
-from ...results.uncertainty import Profile, Resamples, Uncertainty
 from ..log_density import LogDensity, Method
 from .bootstrap import bootstrap
 from .freedom import free_parameters

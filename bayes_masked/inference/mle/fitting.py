@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
-from ...data.reader import DataLike
 from ...docstrings import documented
 from ...errors import ModelError
+from ...fits.state import state_of
 from ...likelihood.logp import Likelihood
 from ...likelihood.values import stacked, unconstrained_values
 from ...model.model import ModelLike
 from ...model.resolved import ResolvedModel
 from ...numerics.evaluate import evaluate
-from ...results.state import state_of
+from ...reading.reader import DataLike
 from .estimate import Estimate
 from .masking_tests import trend_warnings
 from .maximum import maximum

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...fits.state import FitState, Maximum
 from ...model.diagnoses import TREND
 from ...model.resolved import ResolvedModel
-from ...results.state import FitState, Maximum
 
 
 def free_parameters(state: FitState[Maximum]) -> int:

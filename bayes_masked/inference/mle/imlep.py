@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
-from ...data.reader import DataLike
 from ...data.records import FAILED, as_survivors
 from ...docstrings import documented
 from ...errors import ModelError
@@ -15,6 +14,7 @@ from ...model.model import ModelLike
 from ...model.resolved import ResolvedModel
 from ...numerics.backend.program import quick_graphs
 from ...numerics.optimise import maximise
+from ...reading.reader import DataLike
 from ...text import listed
 from ..log_density import LogDensity
 from .maximum import as_estimate

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from ...errors import ModelError
-from ...results.state import state_of
+from ...fits.state import state_of
 from .estimate import Estimate
 from .freedom import free_parameters
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.reader import DataLike
 from ...docstrings import documented
 from ...errors import ModelError
+from ...fits.state import state_of
 from ...likelihood.weights import age_ranks
 from ...model.masking import DependentMasking
 from ...model.model import ModelLike
 from ...model.priors import Prior
 from ...model.resolved import ResolvedModel
-from ...results.state import state_of
+from ...reading.reader import DataLike
 from ...text import listed
 from .freedom import ages_found
 from .likelihood_ratio import TestResult, ratio_test

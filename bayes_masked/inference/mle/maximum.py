@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ...data.reader import DataLike
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
-from ...diagnostics.misfit_warnings import misfit_warnings
+from ...diagnostics.goodness_of_fit.misfit_warnings import misfit_warnings
 from ...diagnostics.warning_list import worst_first
+from ...fits.state import FitMetadata, FitState, Maximum, state_of
 from ...model.model import ModelLike
 from ...numerics.backend.program import quick_graphs
 from ...priors.description import describe_priors
-from ...results.state import FitMetadata, FitState, Maximum, state_of
+from ...reading.reader import DataLike
 from ..log_density import LogDensity, Method
 from .estimate import Estimate
 from .mode_warnings import chance_warnings, missing_warnings, mode_warnings

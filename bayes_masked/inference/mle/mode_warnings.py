@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from ...answers import weibayes
+from ...answers.lifetimes import reliability
 from ...diagnostics.warning_list import POSTERIOR_ANSWERS, USE_A_POSTERIOR
+from ...fits.assembly import Assembly, Cases
 from ...model.bathtub import inseparable_groups
 from ...model.families.defective import DEFECTIVE
 from ...model.resolved import Key
 from ...numerics.evaluate import NumpyFunction
-from ...priors.stated import Density
-from ...results import weibayes
-from ...results.assembly import Assembly, Cases
-from ...results.lifetimes import reliability
+from ...priors.densities.stated import Density
 from ...text import four_digits, listed, parameters_text
 from .modes import Mode
 from .profile import LikelihoodRegion

@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from ...fits.assembly import blocks
+from ...fits.uncertainty import Quantity
 from ...numerics.backend.program import quick_graphs
 from ...numerics.optimise import maximise
-from ...results.assembly import blocks
-from ...results.uncertainty import Quantity
 from ..log_density import FAR_BOUND, NEAR_BOUND, LogDensity, scattered
 from .extremes import Extremes, maximise_within
 from .modes import Mode

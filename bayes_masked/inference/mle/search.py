@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...results.uncertainty import NormalApproximation
+from ...fits.uncertainty import NormalApproximation
 from ..log_density import LogDensity, scattered
 from ..verification import TOLERANCE, compression_error, compression_note, compressions
 from .modes import SAME_VALUE, Mode, find_mode

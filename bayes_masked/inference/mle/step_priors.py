@@ -7,7 +7,7 @@ import numpy as np
 from ...model.priors import OnePrior, Prior, Steps
 from ...model.ranges import POSITIVE, Range
 from ...model.resolved import ResolvedModel
-from ...priors.stated import density_of, step_shares
+from ...priors.densities.stated import density_of, step_shares
 from ..log_density import LogDensity
 from .modes import Mode, find_mode
 

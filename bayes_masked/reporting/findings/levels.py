@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ...answers.ratios import CHANCE
+from ...answers.scope import NO_FAILURES, b_life, levels_without_failures
 from ...model.covariates import level_text
 from ...model.diagnoses import SYSTEM
 from ...progress import counting
-from ...results.ratios import CHANCE
-from ...results.scope import NO_FAILURES, b_life, levels_without_failures
 from ...text import listed
 from ..section import Section
 from ..tables import Cell, Table, by_column, chance, interval_cell, number, plain_cells, share

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...answers.scope import b_life, in_unit
 from ...model.families.defective import DEFECTIVE, Defective
 from ...model.ranges import FRACTION
-from ...results.scope import b_life, in_unit
 from ...text import listed, percent, values_text
 from ..section import Section
 from ..tables import NEVER, by_column, number, plain_cells, share

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...answers.level_ranking import ranked_levels
+from ...fits.state import state_of
 from ...model.pooling import spread_name
-from ...results.level_ranking import ranked_levels
-from ...results.state import state_of
 from ...text import listed
 from ..section import Section
 from ..tables import Cell, Table, by_column, chance, count, interval_cells, number, plain_cells

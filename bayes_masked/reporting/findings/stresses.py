@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...answers.scope import b_life, in_unit
+from ...answers.stresses import tested_values
 from ...model.diagnoses import SYSTEM
-from ...results.scope import b_life, in_unit
-from ...results.stresses import tested_values
 from ...text import figure
 from ..section import Section
 from ..tables import Cell, by_column, interval_cells, plain_cells

@@ -8,16 +8,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...answers.ages import fraction_seen
+from ...answers.scope import Scope, b_life, extrapolation_note
+from ...answers.stresses import accelerating
+from ...answers.tables import Summariser
+from ...fits.state import state_of
 from ...model.covariates import level_text
 from ...model.diagnoses import SYSTEM
 from ...model.resolved import ResolvedModel
-from ...results.ages import fraction_seen
 from ...results.answers import Answers
 from ...results.ranking import Ranking
-from ...results.scope import Scope, b_life, extrapolation_note
-from ...results.state import state_of
-from ...results.stresses import accelerating
-from ...results.tables import Summariser
 from ...text import percent
 from ..tables import Cell, interval_cells, life_cells, marked, per_thousand, share
 

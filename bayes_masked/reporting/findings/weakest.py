@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...answers.captions import outlives_records
+from ...fits.state import state_of
 from ...model.diagnoses import SYSTEM
-from ...results.captions import outlives_records
 from ...results.ranking import chance_of_leading, part_shares
-from ...results.state import state_of
 from ...text import listed
 from ..section import Section
 from ..tables import by_column, chance, interval_cells, per_thousand, plain_cells, share

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import bayes_masked as bm
+from bayes_masked.fits.state import state_of
 from bayes_masked.inference.mcmc import sampling
-from bayes_masked.results.state import state_of
 
 pytestmark = pytest.mark.usefixtures("uncompiled")
 

@@ -11,11 +11,11 @@ from scipy import stats
 
 import bayes_masked as bm
 from bayes_masked import Prior
+from bayes_masked.fits.state import state_of
 from bayes_masked.inference.mcmc import sampling
 from bayes_masked.inference.mcmc.pymc_backend import integral_warnings
 from bayes_masked.model.resolved import ResolvedModel
 from bayes_masked.numerics.evaluate import NumpyFunction
-from bayes_masked.results.state import state_of
 
 pytestmark = pytest.mark.usefixtures("uncompiled")
 

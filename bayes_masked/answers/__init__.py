@@ -1,0 +1,1 @@
+"""What a fit says of lives, causes, comparisons and new designs."""

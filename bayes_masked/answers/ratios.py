@@ -1,0 +1,99 @@
+"""How many times longer a life is under some conditions than under others."""
+
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..fits.assembly import Assembly, Cases
+from ..fits.uncertainty import Draws, Quantity
+from ..likelihood.effects import effect_table
+from ..model.covariates import Design
+from ..model.pooling import POPULATION
+from . import lifetimes
+from .tables import Summariser
+
+CHANCE = "chance_longer"
+
+_NORMAL = NormalDist()
+# A maximum's confidence is interpolated between its limits at these normal quantiles.
+_DEPTHS = np.array([1.0, 2.0, 3.0])
+
+
+def compared_rows(design: Design, at: dict[str, Any], versus: dict[str, Any]) -> np.ndarray:
+    """Return the design's rows for both sides. What only one side gives holds for both, so it is not compared."""
+    if not design.reference:
+        raise ModelError(
+            "This model has no covariates, so there are no conditions to compare. Fit one such as "
+            "Model(covariates='lot'). To compare two fits, divide their life(..., draws=True)."
+        )
+    rows = np.array([design.row(versus | at), design.row(at | versus if versus else None)])
+    if not at or (versus and not set(at) & set(versus)):
+        name = next(iter(at or versus or design.reference))
+        raise ModelError(f"at= and versus= name no covariate in common, so nothing is compared. Give {name!r} in both.")
+    return rows
+
+
+def depends_on_fraction(assembly: Assembly) -> bool:
+    """Covariates stretch the whole of one part's life alike, but each part by its own factor.
+
+    Nor is the whole population of a pooled variable's levels a stretch of any one of them.
+    """
+    return len(assembly.components) > 1 or bool(assembly.pooled)
+
+
+def life_ratio(assembly: Assembly, rows: np.ndarray, fractions: np.ndarray) -> Quantity:
+    """Return the ratio of the lives at two rows of the design, as a quantity with a row for each fraction failed."""
+
+    def of_lives(points: np.ndarray, some: slice) -> np.ndarray:
+        count = len(fractions[some])
+        first, second = (
+            lifetimes.remaining_life(
+                Cases(assembly, points, np.tile(row, (count, 1))), np.zeros(count), fractions[some]
+            )
+            for row in rows
+        )
+        # Where that fraction never fails on either side, neither life is the longer.
+        return np.where(first == second, 1.0, first / second)
+
+    def of_stretches(points: np.ndarray, some: slice) -> np.ndarray:
+        (name,), resolved = assembly.components, assembly.resolved
+        columns = resolved.coefficients(name)
+        change = (rows[0] - rows[1])[[resolved.design.columns.index(column) for column in columns]]
+        log_ratio = points[:, [assembly.place((name, column)) for column in columns]] @ change
+        for term in assembly.pooled:
+            first, second = effect_table(assembly.fitted, term, points, rows[:, term.column]).T
+            log_ratio = log_ratio + first - second
+        return np.repeat(np.exp(log_ratio)[:, None], len(fractions[some]), axis=1)
+
+    # One level's life is a stretch of another's, even at a fraction that neither reaches.
+    is_mixed = any((rows[:, term.column] == POPULATION).any() for term in assembly.pooled)
+    return of_lives if len(assembly.components) > 1 or is_mixed else of_stretches
+
+
+def chance_above_one(ratio: Quantity, rows: int, causes: int, summarise: Summariser) -> np.ndarray:
+    """Return each row's posterior chance, or for a maximum the confidence at which its one-sided bound reaches 1."""
+    if isinstance(summarise.uncertainty, Draws):
+        draws = replace(summarise, bound=None, draws=True)(ratio, rows, causes, "log")
+        return np.where(np.isnan(draws).any(axis=0), np.nan, (draws > 1).mean(axis=0))
+    each = [Summariser(summarise.uncertainty, 2 * _NORMAL.cdf(depth) - 1) for depth in _DEPTHS]
+    with np.errstate(divide="ignore"):
+        estimate, lower, upper = np.log(np.stack([one(ratio, rows, causes, "log") for one in each], axis=1))
+    rising = np.concatenate([lower[::-1], estimate[:1], upper])
+    return np.array([_confidence(logs) for logs in rising.T])
+
+
+def _confidence(log_limits: np.ndarray) -> float:
+    """Find the depth at which some rising limits cross 0. Beyond the outermost, they go on in a straight line."""
+    known = np.isfinite(log_limits)
+    logs, depths = log_limits[known], np.concatenate([_DEPTHS[::-1], [0.0], -_DEPTHS])[known]
+    if known.all() and logs[0] == logs[-1]:
+        return float(logs[0] > 0)
+    if len(logs) < 2 or (logs[-1] < 0 and not known[-1]) or (logs[0] > 0 and not known[0]):
+        return np.nan
+    right = int(np.clip(np.searchsorted(logs, 0.0), 1, len(logs) - 1))
+    with np.errstate(all="ignore"):
+        share = logs[right] / (logs[right] - logs[right - 1])
+    return _NORMAL.cdf(depths[right] + share * (depths[right - 1] - depths[right]))

@@ -1,0 +1,186 @@
+"""What an answer is about, and how far the records reach there."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..data.records import FAILED
+from ..fits.assembly import Assembly
+from ..model.covariates import level_text
+from ..model.diagnoses import SYSTEM
+from ..model.resolved import ResolvedModel
+from ..text import figure, listed, values_text
+from .ages import oldest_age
+
+DAGGER = "\N{DAGGER}"
+NO_FAILURES = "\N{DOUBLE DAGGER}"
+
+
+def age_text(age: float, unit: str | None) -> str:
+    """Write an age with its unit: `2,500 hours`, or `age 2,500` if that is not known."""
+    if age != round(age, 2):  # one that was worked out, as from dates, and not typed
+        age = float(round(age)) if age >= 1000 else float(f"{age:.4g}")
+    return f"{figure(age)} {unit}" if unit else f"age {figure(age)}"
+
+
+def in_unit(unit: str | None) -> str:
+    return f"in {unit or 'the unit of the records'}"
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    """Label an axis or a column: `Age (hours)`."""
+    return f"{label} ({unit})" if unit else label
+
+
+def b_life(fraction: float) -> str:
+    return "median life" if fraction == 0.5 else f"B{figure(100 * fraction)} life"
+
+
+def per_unit(unit: str | None) -> str:
+    if not unit:
+        return "per unit of age"
+    multiple, _, plain = unit.partition("s of ")
+    return f"per {multiple} {plain}" if plain else f"per {unit.removesuffix('s')}"
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """A design at one value of each covariate. `at` holds those that were asked for.
+
+    In a question `of_records`, each unit has its own value of the others.
+    """
+
+    assembly: Assembly
+    at: dict[str, Any] = field(default_factory=dict)
+    of_records: bool = False
+    _oldest: dict[str, float] = field(default_factory=dict, init=False)
+
+    @property
+    def unit(self) -> str | None:
+        return self.assembly.fitted.data.unit
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        design = self.assembly.fitted.design
+        design.row(self.at)  # refuses what the model does not know
+        return design.reference | self.at
+
+    @property
+    def where(self) -> str:
+        """The conditions, to follow a noun: ` at lot = A`, or nothing."""
+        return f" at {values_text(self.values)}" if self.values else ""
+
+    def where_but(self, name: str) -> str:
+        """The conditions other than one that a table or a plot varies."""
+        others = {other: value for other, value in self.values.items() if other != name}
+        return f" at {values_text(others)}" if others else ""
+
+    def age(self, age: float) -> str:
+        return age_text(age, self.unit)
+
+    def oldest(self, component: str = SYSTEM) -> float:
+        """Return the oldest age among the units that are alike."""
+        if component not in self._oldest:
+            self._oldest[component] = oldest_age(self.assembly.fitted.data, self.rows_alike(component))
+        return self._oldest[component]
+
+    def rows_alike(self, component: str = SYSTEM) -> np.ndarray:
+        """Say which records are in this scope's categories, so far as they bear on a component and hold any units."""
+        fitted, parts = self.assembly.fitted, self.assembly.parts
+        places = self.assembly.places_of.get(component, self.assembly.components)
+        alike = fitted.data.count > 0
+        design, sources = fitted.design, [parts[place].source for place in places]
+        for name in dict.fromkeys(
+            name for source in sources for name in (*design.categories_of(source), *design.pooled_of.get(source, ()))
+        ):
+            own = alike & self.rows_at(name)
+            alike = own if own.any() else alike
+        return alike
+
+    @cached_property
+    def lives(self) -> list[str]:
+        """The parts with a life of their own. Identical components are one, unless a new design sets them apart."""
+        assembly, names = self.assembly, []
+        for name, places in assembly.fitted.identical.parts(assembly.components).items():
+            names += [name] if len({assembly.parts[place].life_factor for place in places}) == 1 else places
+        return names
+
+    @property
+    def is_one_piece(self) -> bool:
+        return [part.quantity for part in self.assembly.parts.values()] == [1]
+
+    def rows_at(self, name: str) -> np.ndarray:
+        """Say which records have this scope's value of a covariate."""
+        design = self.assembly.fitted.design
+        value = self.values[name]
+        return design.values_of(name) == (level_text(value) if name in design.levels else value)
+
+    def tally(self, name: str) -> tuple[int, int]:
+        """Count the units, and the failures, that have this scope's value of a covariate."""
+        data, rows = self.assembly.fitted.data, self.rows_at(name)
+        return int(data.count[rows].sum()), int(data.count[rows & (data.status == FAILED)].sum())
+
+    @cached_property
+    def spans(self) -> dict[str, tuple[float, float]]:
+        """The range of each numeric covariate in the records."""
+        fitted = self.assembly.fitted
+        numeric = (name for name in fitted.design.reference if name not in fitted.design.levels)
+        seen = {name: fitted.design.values_of(name)[fitted.data.count > 0] for name in numeric}
+        return {name: (float(values.min()), float(values.max())) for name, values in seen.items()}
+
+    @cached_property
+    def outside(self) -> list[str]:
+        """The covariates whose values lie outside the records'."""
+        values = self.at if self.of_records else self.values
+        return [name for name, (low, high) in self.spans.items() if not low <= values.get(name, low) <= high]
+
+    @property
+    def averaged(self) -> list[str]:
+        """The numeric covariates that nobody gave a value, which are at the failures' mean."""
+        return [name for name in self.spans if name not in {*self.at, *self.assembly.fitted.model.reference}]
+
+    def beyond(self, ages: Any, component: str = SYSTEM) -> np.ndarray:
+        """Say, for each of some ages, whether an answer there is an extrapolation."""
+        return (np.asarray(ages, dtype=float) > self.oldest(component)) | bool(self.outside)
+
+    def covered(self, name: str) -> str:
+        low, high = self.spans[name]
+        return f"{name} from {figure(low)} to {figure(high)}"
+
+    def extrapolation(self, component: str = SYSTEM) -> str:
+        """Say why some answers here are extrapolated, in words that follow a colon."""
+        if self.outside:
+            return f"the records cover only {listed([self.covered(name) for name in self.outside])}"
+        oldest, levels = self.oldest(component), self.assembly.fitted.design.levels
+        if oldest == oldest_age(self.assembly.fitted.data):
+            return f"the oldest unit reached {self.age(oldest)}"
+        categories = values_text({name: value for name, value in self.values.items() if name in levels})
+        return f"the oldest unit at {categories} reached {self.age(oldest)}"
+
+
+def extrapolation_note(reasons: list[str]) -> str:
+    """Explain the mark on extrapolated figures."""
+    distinct = list(dict.fromkeys(reasons))
+    shown = distinct if len(distinct) <= 4 else [*distinct[:3], "and so on"]
+    return f"{DAGGER} is extrapolated, and rests on the model alone: {'; '.join(shown)}."
+
+
+def levels_without_failures(resolved: ResolvedModel) -> dict[tuple[str, str], list[str]]:
+    """Return, by component and variable, the levels at which it is not known to have failed."""
+    design, diagnoses, found = resolved.design, resolved.diagnoses, {}
+    if not design.levels:
+        return {}
+    # A misdiagnosis makes every cause possible, but a part that is named alone has still been seen to fail.
+    named = diagnoses.sets[diagnoses.set_of] > 0
+    for name in resolved.components:
+        places = [resolved.components.index(other) for other in resolved.identical.places(name)]
+        # An identical part has failed even if nobody can say in which of its places.
+        is_alone = named[:, places].any(axis=1) & ~np.delete(named, places, axis=1).any(axis=1)
+        is_known = np.where(diagnoses.confirmed >= 0, np.isin(diagnoses.confirmed, places), is_alone)
+        for variable in design.categories_of(name):
+            seen = set(design.values_of(variable)[np.append(is_known, False)[diagnoses.of_row]])
+            if empty := [level for level in design.levels[variable] if level not in seen]:
+                found[name, variable] = empty
+    return found

@@ -1,0 +1,148 @@
+"""Bands of age over some records, and the hazard that a fit gives each cause in each of them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...data.records import FAILED, Data
+from ...fits.assembly import Assembly, Cases, blocks
+
+# Edges are placed from at most this many of the failures' rows.
+_MOST_ROWS = 4000
+_MOST_ROUNDS = 60
+_NARROWEST = 1e-4
+_LOG_MOST_HAZARD = 200.0
+TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Ages (edges[b], edges[b + 1]], from 0 to the last that the records mention.
+
+    Attributes:
+        quotable: Whether a count of failures may start or end at each edge, which it should not within an interval.
+        is_rounded: Whether many failures are recorded at each of a few exact ages.
+    """
+
+    edges: np.ndarray
+    quotable: np.ndarray
+    is_rounded: bool = False
+
+    @classmethod
+    def of(cls, data: Data, count: int = 36) -> Self:
+        """Place about `count` bands, narrowest where failures are, on round numbers or on the ages recorded."""
+        rows = np.flatnonzero((data.status == FAILED) & (data.count > 0))
+        cut_off = data.cutoff.min() < np.inf
+        found = np.minimum(data.end[rows], data.cutoff[rows]) if cut_off else data.end[rows]
+        oldest = max(data.start.max(), found.max(initial=0.0), data.entry.max()) or 1.0
+        sample = slice(None, None, 1 + len(rows) // _MOST_ROWS)
+        start, end, failures = data.start[rows[sample]], found[sample], data.count[rows[sample]]
+        inspected = start < end
+        edges = _round_numbers(_spread(end, failures, oldest, count, 30 if (start == 0).any() else 3))
+        recorded = np.unique(end[~inspected])
+        ties = failures[~inspected].sum() / max(len(recorded), 1)
+        if ties >= 2:
+            # A band between two recorded ages would seem to lack failures.
+            nearest = recorded[np.searchsorted((recorded[1:] + recorded[:-1]) / 2, edges)]
+            edges = np.where(edges < recorded[-1], nearest, edges)
+        rounds = np.union1d(start[inspected], end[inspected])
+        edges = np.concatenate(
+            [[0.0, oldest], edges[edges * (1 + _NARROWEST) < oldest], rounds if len(rounds) <= _MOST_ROUNDS else []]
+        )
+        if cut_off and (last := data.cutoff[np.isfinite(data.cutoff)].max()) > oldest:
+            edges = np.append(edges, np.geomspace(oldest, last, 7)[1:])
+        edges = np.unique(edges)
+        edges = edges[np.diff(edges, append=np.inf) > 1e-12 * edges]  # some differ only by rounding
+        quotable = np.ones(len(edges), bool)
+        if len(rounds):
+            clear = np.searchsorted(np.sort(start[inspected]), edges) == np.searchsorted(
+                np.sort(end[inspected]), edges, "right"
+            )
+            quotable = clear if 2 * clear.sum() >= min(len(rounds), 12) else quotable
+        return cls(edges, quotable & (edges <= oldest), bool(ties >= 5 and len(recorded) <= _MOST_ROUNDS))
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def holding(self, ages: np.ndarray) -> np.ndarray:
+        """Return the band of each age."""
+        if len(ages) < _MOST_ROWS or len(self) > 64:
+            return np.searchsorted(self.edges[1:-1], ages)
+        # With many ages and few edges, counting in bytes is several times as quick as searching.
+        band = np.zeros(len(ages), np.uint8)
+        for block in blocks(len(ages), 30_000):
+            band[block] = (ages[block] > self.edges[1:-1, None]).sum(axis=0, dtype=np.uint8)
+        return band.astype(np.int64)
+
+
+def _spread(ages: np.ndarray, failures: np.ndarray, oldest: float, count: int, lead: float) -> np.ndarray:
+    """Return ages that follow the failures, age itself and log age, so that no stretch of any is left wide."""
+    youngest = ages.min(initial=oldest) / lead
+    steps = np.linspace(0, 1, count)
+    candidates = [oldest * steps[1:], youngest * (oldest / youngest) ** steps]
+    if len(ages):
+        order = np.argsort(ages)
+        so_far = np.cumsum(failures[order])
+        shares = np.sin(np.linspace(0, np.pi / 2, 2 * count)) ** 2  # closer together in the tails
+        candidates.append(ages[order][np.searchsorted(so_far[:-1], shares * so_far[-1])])
+    spread = np.sort(np.concatenate(candidates))[:-2:4]
+    return spread[np.diff(spread, append=oldest) > _NARROWEST * spread]
+
+
+def _round_numbers(ages: np.ndarray) -> np.ndarray:
+    """Move each of some rising ages to a round number, by less than half the way to the nearer of its neighbours."""
+    gaps = np.diff(ages, prepend=0.0)
+    gaps[:-1] = np.minimum(gaps[:-1], 2 * gaps[1:])
+    decade = 10.0 ** np.floor(np.log10(gaps))
+    unit = np.where(gaps >= 5 * decade, 5 * decade, decade)
+    return np.array([float(f"{age:.12g}") for age in (ages / unit).round() * unit])
+
+
+@dataclass(frozen=True)
+class Hazards:
+    """A fit's hazard in some bands, for each of some cases.
+
+    Attributes:
+        masses: By case, band and cause, the hazard that a unit runs up in crossing the band.
+        slopes: By case and band, the power of age with which the system's hazard builds up there.
+    """
+
+    bands: Bands
+    masses: np.ndarray
+    slopes: np.ndarray
+
+    @classmethod
+    def of(cls, assembly: Assembly, points: np.ndarray, design: np.ndarray, bands: Bands) -> Self:
+        """Evaluate at the edges alone. Between them each cause's hazard is a power of age, as a Weibull's is."""
+        # The first band has no lower edge in logs, so another age within it gives its powers.
+        cases, log_ages = Cases(assembly, points, design), np.log([bands.edges[1] / 2, *bands.edges[1:]])
+        levels, log_rates = cases.curves(np.repeat(cases.all, len(log_ages)), np.tile(log_ages, len(cases.all)))
+        levels = np.minimum(levels, _LOG_MOST_HAZARD).reshape(-1, len(log_ages))
+        log_rates = np.clip(log_rates.T, np.log(TINY), _LOG_MOST_HAZARD).reshape(*levels.shape, -1)
+        rates, cumulative, widths = np.exp(log_rates), np.exp(levels[:, 1:]), np.diff(log_ages)
+        rises = np.diff(log_rates, axis=1)
+        changes = np.maximum(np.abs(rises), 1e-9)
+        masses = np.maximum(rates[:, 1:], rates[:, :-1]) * -np.expm1(-changes) / changes * widths[:, None]
+        masses[:, 0] = rates[:, 1] / np.maximum(rises[:, 0] / widths[0], 0.05)
+        # The total is known exactly, unless it is lost in rounding where a curve has levelled off.
+        total, rough = np.diff(cumulative, axis=1, prepend=0.0), masses.sum(axis=-1)
+        masses *= np.where(total > 1e-9 * cumulative, total / rough, 1.0)[..., None]
+        system = rates.sum(axis=-1)
+        slopes = np.clip(np.diff(np.log(system), axis=1), -200, 200) / widths
+        slopes[:, 0] = np.clip(system[:, 1] / np.maximum(cumulative[:, 0], TINY), 1e-3, 1e3)
+        return cls(bands, np.maximum(masses, TINY), np.where(np.abs(slopes) < 1e-9, 1e-9, slopes))
+
+    @classmethod
+    def averaged(cls, assembly: Assembly, points: np.ndarray, design: np.ndarray, bands: Bands) -> Self:
+        """Take the mean over the points, which leaves a case for each row of the design."""
+        each = cls.of(assembly, points, design, bands)
+        masses, slopes = (part.reshape(len(points), -1, *part.shape[1:]) for part in (each.masses, each.slopes))
+        return cls(bands, masses.mean(axis=0), slopes[0])
+
+    def positions(self, case: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        """Return how many bands each age has crossed, counting a part of one by its share of the hazard there."""
+        band, edges = self.bands.holding(ages), self.bands.edges
+        slope, top = self.slopes[case, band], edges[band + 1]
+        left = np.expm1(slope * np.log(ages / top)) / np.expm1(slope * np.log(edges[band] / top))
+        return band + 1 - np.clip(np.nan_to_num(left), 0, 1)

@@ -1,0 +1,84 @@
+"""Each unit's age and cause as the study recorded them, for the real units and for replicates of them.
+
+A replicate is censored, inspected and masked as its unit was, so under the model the two have one distribution.
+"""
+
+import numpy as np
+
+from ...data.records import FAILED, WITHDRAWN
+from ...likelihood.outcomes import AS_RECORDED, SURVIVOR, unit_rows
+from ...model.resolved import ResolvedModel
+
+_MOST_STRATA = 20
+
+
+def watched_outcomes(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarray]:
+    """Return the age at which each unit was found failed or last seen, and its cause.
+
+    The cause is a component's place, `SURVIVOR`, or `AS_RECORDED` where several were suspected.
+    """
+    data, suspected = resolved.data, resolved.diagnoses.possible() > 0
+    failed = data.status == FAILED
+    last_seen = np.where((data.status == WITHDRAWN) & np.isfinite(data.end), (data.start + data.end) / 2, data.start)
+    found = np.minimum(data.end, data.cutoff)
+    named = np.where(suspected.sum(axis=1) == 1, suspected.argmax(axis=1), AS_RECORDED)
+    cause = np.where(failed, np.append(named, AS_RECORDED)[resolved.diagnoses.of_row], SURVIVOR)
+    rows = unit_rows(resolved)
+    return np.where(failed, found, last_seen)[rows], cause[rows].astype(np.int16)
+
+
+def as_watched(
+    resolved: ResolvedModel, outcomes: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn ages at failure and true causes, by draw and unit, into what would have been recorded."""
+    data, rows = resolved.data, unit_rows(resolved)
+    seen, cause = watched_outcomes(resolved)
+    failed = cause != SURVIVOR
+    until = seen.copy()
+    pattern = resolved.design.pattern[rows]
+    strata = pattern if len(resolved.design.patterns) <= _MOST_STRATA else np.zeros(len(rows))
+    for stratum in np.unique(strata):
+        own = strata == stratum
+        until[own & failed] = _ends_of_watch(seen[own], failed[own], data.entry[rows][own], rng)
+    ages = _as_inspected(outcomes[..., 0], data.start[rows], seen, failed)
+    fails = (outcomes[..., 0] <= until) & np.isfinite(outcomes[..., 0])
+    causes = np.where(fails, outcomes[..., 1].astype(np.int16), SURVIVOR)
+    alone = _chances_named_alone(resolved, cause, causes)
+    masked = fails & (rng.random(causes.shape) >= alone[causes])
+    return np.minimum(ages, until), np.where(masked, AS_RECORDED, causes)
+
+
+def _ends_of_watch(seen: np.ndarray, failed: np.ndarray, entry: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw how long each failed unit would have been watched, from the ages at which the others' watches ended."""
+    ends, ending = np.unique(seen[~failed], return_counts=True)
+    # A failure found at the very age of an end might have been watched no longer, so it is not counted as going on.
+    going_on = np.searchsorted(np.sort(entry), ends, "right") - np.searchsorted(np.sort(seen), ends, "right")
+    hazards = -np.log(np.maximum(going_on / (going_on + ending), 1e-300))
+    cumulative = np.append(0.0, np.cumsum(hazards))
+    reached = cumulative[np.searchsorted(ends, seen[failed])] + rng.standard_exponential(failed.sum())
+    return np.append(ends, np.inf)[np.searchsorted(cumulative[1:], reached)]
+
+
+def _as_inspected(ages: np.ndarray, start: np.ndarray, seen: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    """Move each age at failure on to the next inspection, for units that were inspected and not watched."""
+    inspected = failed & (start < seen)
+    if not inspected.any():
+        return ages
+    rounds = np.union1d(start[inspected], seen[inspected])
+    found = np.maximum(rounds[np.minimum(np.searchsorted(rounds, ages), len(rounds) - 1)], ages)
+    # Other units' inspections may fall within a unit's own interval, in which it had none.
+    found = np.where(inspected & (start < ages) & (ages <= seen), seen, found)
+    return np.where(inspected | (inspected == failed).all(), found, ages)
+
+
+def _chances_named_alone(resolved: ResolvedModel, observed: np.ndarray, replicated: np.ndarray) -> np.ndarray:
+    """Estimate, for each component, the chance that a failure of it is not masked.
+
+    That is its known failures over all that the model expects of it, kept within what the masked failures allow.
+    """
+    count, suspected = len(resolved.components), resolved.diagnoses.possible() > 0
+    known = np.bincount(observed[observed >= 0], minlength=count)
+    expected = np.bincount(replicated[replicated >= 0], minlength=count) / len(replicated)
+    at_most = resolved.diagnoses.failures @ suspected
+    chances = known / np.maximum(np.clip(expected, known, at_most), 1e-300)
+    return np.where(at_most > 0, chances, 1.0)

@@ -1,0 +1,281 @@
+"""The failures that some records have, and those that a fit expects of them, by band of age and by cause.
+
+A failure that is masked, or known only within an interval, is shared out as the fit would share it. The number
+expected is the hazard over the time that the units ran. Observed less expected is then the slope of the log-likelihood
+in the log of that hazard, so under the true model it is 0 on average, however the records were censored or truncated.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ...answers.causes import log_weights
+from ...data.merging import averaged, merged
+from ...data.records import FAILED, RUNNING, WITHDRAWN
+from ...fits.assembly import Assembly
+from ...fits.state import AnyState, Sample
+from ...fits.uncertainty import quantiles
+from ...model.resolved import ResolvedModel
+from .bands import TINY, Bands, Hazards
+from .near_patterns import near_patterns
+
+MOST_GROUPS, _CLASSES = 6, 4
+# Records that would need more numbers than this in one array are sampled.
+_MOST_VALUES = 12_000_000
+# Intervals are merged if their ends agree within this share of a band.
+_PARTS_OF_A_BAND = 4
+_MOST_CASES = 200
+
+
+def central_point(state: AnyState) -> np.ndarray:
+    """Return a maximum, or a typical draw. The medians themselves may lie off a curved ridge, or between two peaks."""
+    if not isinstance(state.result, Sample):
+        return state.result.uncertainty.best
+    draws, heights = state.result.uncertainty.points, state.result.log_likelihood.ravel()
+    likely = draws[np.argsort(-heights)[: 1 + len(draws) // 10]] if len(heights) else draws
+    low, middle, high = quantiles(draws, np.array([0.25, 0.5, 0.75]))
+    return likely[(((likely - middle) / np.maximum(high - low, TINY)) ** 2).sum(axis=1).argmin()]
+
+
+def some_points(state: AnyState) -> np.ndarray:
+    """Return a typical point, and with it as many draws as are quick: one alone may share masked failures oddly."""
+    count = _MOST_CASES // len(state.resolved.design.patterns) if isinstance(state.result, Sample) else 0
+    draws = state.uncertainty.draws
+    return np.vstack([central_point(state), draws[np.linspace(0, len(draws) - 1, min(count, len(draws))).astype(int)]])
+
+
+def pattern_values(resolved: ResolvedModel, pattern: int) -> dict[str, Any]:
+    """Return the values of the covariates that give one of the design's patterns."""
+    row = int(np.argmax(resolved.design.pattern == pattern))
+    own = resolved.data.covariates[list(resolved.design.reference)].iloc[[row]]
+    return own.to_dict("records")[0] if resolved.design.reference else {}
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One group of units. Arrays are by row where they have rows, then by band, then by cause.
+
+    Attributes:
+        exposure: The hazard that the units ran up while known to be working.
+        band, shares, count: For failures at exact ages: the band, the chance of each cause, and how many there were.
+        windows, window_count: The hazard of spans within which units are known to fail. The span from entry to
+            cutoff has a negative count, since that was bound to happen. The failures found in intervals come first.
+        weights: For each of those, the weight that its diagnosis gives each cause.
+    """
+
+    exposure: np.ndarray
+    band: np.ndarray
+    shares: np.ndarray
+    count: np.ndarray
+    windows: np.ndarray
+    window_count: np.ndarray
+    weights: np.ndarray
+
+    @cached_property
+    def interval_chances(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each failure in an interval, the chance of each band and cause, before its diagnosis and after."""
+        masses = self.windows[: len(self.weights)]
+        hazards = np.maximum(masses.sum(axis=-1), TINY)
+        reaching = np.exp(-np.cumsum(np.pad(hazards[:, :-1], [(0, 0), (1, 0)]), axis=1))
+        before = _normalised(masses * (reaching * -np.expm1(-hazards) / hazards)[..., None])
+        return before, _normalised(before * self.weights[:, None])
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        failures = np.zeros(self.exposure.shape)
+        np.add.at(failures, self.band, self.shares * self.count[:, None])
+        if len(self.weights):
+            failures += np.tensordot(self.window_count[: len(self.weights)], self.interval_chances[1], 1)
+        return failures
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        if not len(self.windows):
+            return self.exposure
+        found = np.tensordot(self.window_count[: len(self.weights)], self.interval_chances[0], 1)
+        odds = 1 / np.expm1(np.maximum(self.windows.sum(axis=(1, 2)), 1e-200))
+        return np.maximum(self.exposure + found - np.tensordot(self.window_count * odds, self.windows, 1), 0)
+
+
+def _normalised(chances: np.ndarray) -> np.ndarray:
+    return chances / np.maximum(chances.sum(axis=tuple(range(1, chances.ndim)), keepdims=True), TINY)
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """A tally for each combination of covariates or, if there are many, for classes of them, longest lives first.
+
+    Attributes:
+        patterns: For each group, its row of the design, or that of a typical member.
+        masses: By group, band and cause, the fit's hazard for that row.
+        are_classes: Whether the groups are such classes.
+        units: How many units were tallied: all, unless they are both very many and very varied.
+    """
+
+    bands: Bands
+    groups: list[Tally]
+    patterns: np.ndarray
+    masses: np.ndarray
+    are_classes: bool
+    units: int
+
+    @classmethod
+    def of(cls, assembly: Assembly, points: np.ndarray, bands: Bands) -> Self:
+        """Tally the fitted records under the mean hazards of some points. Turn NumPy's warnings off first."""
+        rows = _Rows.of(assembly.fitted, len(bands), *near_patterns(assembly, points[0], bands))
+        hazards = Hazards.averaged(assembly, points, assembly.fitted.design.patterns[rows.patterns], bands)
+        group_of, typical = _groups(hazards, rows)
+        exposure = _time_at_risk(hazards, rows)[..., None] * hazards.masses
+        weights = _cause_weights(assembly, points)
+        kinds = len(weights) + 1
+        cells, count = _exact_failures(rows, bands, kinds)
+        pattern, diagnosis, band = np.unravel_index(cells, (len(rows.patterns), kinds, len(bands)))
+        shares = _normalised(hazards.masses[pattern, band] * weights[diagnosis])
+        window_pattern, window_diagnosis, window_count, windows = _windows(hazards, rows, kinds)
+        groups = []
+        for group in range(len(typical)):
+            own, spanned = group_of[pattern] == group, group_of[window_pattern] == group
+            found = window_diagnosis[spanned & (window_diagnosis < len(weights))]
+            exact_part = band[own], shares[own], count[own]
+            window_part = windows[spanned], window_count[spanned], weights[found]
+            groups.append(Tally(exposure[group_of == group].sum(axis=0), *exact_part, *window_part))
+        are_classes = len(rows.patterns) > MOST_GROUPS
+        return cls(bands, groups, rows.patterns[typical], hazards.masses[typical], are_classes, int(rows.count.sum()))
+
+    def covariates(self, resolved: ResolvedModel, group: int) -> dict[str, Any]:
+        """Return the values of the covariates that a group, or its typical member, has."""
+        return pattern_values(resolved, self.patterns[group])
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """The failures by group, band and cause."""
+        return np.array([group.observed for group in self.groups])
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        return np.array([group.expected for group in self.groups])
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Units that worked from `entry` to `start`, and if they failed did so by `end`. `pattern` indexes `patterns`."""
+
+    entry: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    cutoff: np.ndarray
+    failed: np.ndarray
+    diagnosis: np.ndarray
+    count: np.ndarray
+    pattern: np.ndarray
+    patterns: np.ndarray
+
+    @classmethod
+    def of(cls, resolved: ResolvedModel, bands: int, patterns: np.ndarray, stand_in: np.ndarray) -> Self:
+        """`stand_in` says which of some `patterns` is taken for each of the design's."""
+        data = resolved.data
+        start = np.maximum(data.start, data.entry) if data.entry.any() else data.start
+        end = np.minimum(data.end, data.cutoff) if data.cutoff.min() < np.inf else data.end
+        count, pattern = data.count, resolved.design.pattern
+        if len(patterns) < len(stand_in):
+            pattern = stand_in[pattern]
+        if (share := _share_that_fits(resolved, bands, len(patterns))) < 1:
+            count = np.random.default_rng(0).binomial(count, share)
+        columns = [data.entry, start, end, data.cutoff, data.status == FAILED, resolved.diagnoses.of_row]
+        left = (data.status == WITHDRAWN) & (start < end)
+        if left.any() or not count.all():
+            # Of those withdrawn within an interval, half leave at each end, as in a life table.
+            first, second = np.flatnonzero(count), np.flatnonzero(left & (count > 0))
+            rows = np.append(first, second)
+            columns, count = [column[rows] for column in columns], np.where(left, count / 2, count)[rows]
+            columns[1][len(first) :] = np.minimum(end, data.cutoff * (1 - 1e-9))[second]
+            present, pattern = np.unique(pattern[rows], return_inverse=True)
+            patterns = patterns[present]
+        return cls(*columns, count=count, pattern=pattern, patterns=patterns)  # type: ignore[misc]
+
+
+def _share_that_fits(resolved: ResolvedModel, bands: int, patterns: int) -> float:
+    """Return the share of the units that is sure to keep the tallies small."""
+    data = resolved.data
+    most_rows = _MOST_VALUES / bands / len(resolved.components)
+    kinds = patterns * bands * max(len(resolved.diagnoses.set_of), _PARTS_OF_A_BAND)
+    if min(len(data), kinds) <= most_rows:
+        return 1.0
+    rows = max(patterns, int(np.count_nonzero((data.status != RUNNING) | np.isfinite(data.cutoff))))
+    return min(most_rows / rows, 1.0)
+
+
+def _groups(hazards: Hazards, rows: _Rows) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pattern's group, and a typical pattern of each. Classes have about equal numbers of failures."""
+    count = len(rows.patterns)
+    if count <= MOST_GROUPS:
+        return np.arange(count), np.arange(count)
+    order = np.argsort(hazards.masses[:, : len(hazards.bands) // 2].sum(axis=(1, 2)))
+    failures = np.bincount(rows.pattern, rows.count * rows.failed, count)[order] + 1 / count
+    rank = (np.cumsum(failures) - failures / 2) / failures.sum()
+    classes = np.unique((rank * _CLASSES).astype(int), return_inverse=True)[1]
+    middles = np.searchsorted(rank, np.bincount(classes, rank * failures) / np.bincount(classes, failures) - 1e-12)
+    return classes[np.argsort(order)], order[middles]
+
+
+def _exact_failures(rows: _Rows, bands: Bands, kinds: int) -> tuple[np.ndarray, ...]:
+    """Count the failures at exact ages in each cell that has some, numbered by pattern, diagnosis and band."""
+    exact = rows.failed & (rows.start == rows.end)
+    chosen = slice(None) if exact.all() else np.flatnonzero(exact)
+    labels = rows.diagnosis[chosen] + (rows.pattern[chosen] * kinds if len(rows.patterns) > 1 else 0)
+    return averaged(labels * len(bands) + bands.holding(rows.end[chosen]), rows.count[chosen], [], [])
+
+
+def _time_at_risk(hazards: Hazards, rows: _Rows) -> np.ndarray:
+    """Return, by pattern and band, how many units crossed it, with fractions for those that crossed a part."""
+    patterns, bands = hazards.slopes.shape
+
+    def crossings(ages: np.ndarray) -> np.ndarray:
+        pattern, count, ages = merged(rows.pattern, rows.count, ages)
+        position = hazards.positions(pattern, ages)
+        band = np.minimum(position.astype(int), bands - 1)
+        stopping, part = (
+            np.bincount(pattern * bands + band, weights, patterns * bands).reshape(patterns, bands)
+            for weights in (count, count * (position - band))
+        )
+        return np.cumsum(stopping[:, ::-1], axis=1)[:, ::-1] - stopping + part
+
+    at_risk = crossings(rows.start) - (crossings(rows.entry) if rows.entry.any() else 0)
+    return np.where(at_risk > 1e-9, at_risk, 0.0)
+
+
+def _cause_weights(assembly: Assembly, points: np.ndarray) -> np.ndarray:
+    """Return, for each diagnosis, the weight on the hazard of all the pieces of each cause."""
+    resolved, diagnoses = assembly.fitted, assembly.fitted.diagnoses
+    weights = diagnoses.possible() / list(resolved.quantities.values())
+    if diagnoses.latent or diagnoses.unrestricted:
+        for place in np.flatnonzero(diagnoses.masked[diagnoses.set_of] & (diagnoses.confirmed < 0)):
+            logs = log_weights(assembly, diagnoses.sets[diagnoses.set_of[place]], points).mean(axis=0)
+            weights[place] = np.exp(logs - logs.max())
+    return weights
+
+
+def _windows(hazards: Hazards, rows: _Rows, kinds: int) -> tuple[np.ndarray, ...]:
+    """Return the spans' patterns, diagnoses, counts and hazards. The last of the `kinds` stands for no diagnosis."""
+    truncated, none = np.isfinite(rows.cutoff), np.broadcast_to(kinds - 1, rows.count.shape)
+    parts = [(np.zeros(0, int), *np.zeros((3, 0)))]
+    for chosen, diagnosis, start, end, sign in (
+        (rows.failed & (rows.start < rows.end), rows.diagnosis, rows.start, rows.end, 1),
+        (truncated & ~rows.failed, none, rows.start, rows.cutoff, 1),
+        (truncated, none, rows.entry, rows.cutoff, -1),
+    ):
+        if chosen.any():
+            labels = rows.pattern[chosen] * kinds + diagnosis[chosen]
+            labels, count, *ages = merged(labels, rows.count[chosen], start[chosen], end[chosen])
+            low, high = (hazards.positions(labels // kinds, age) for age in ages)
+            high = np.maximum(high, low + 1e-12)
+            steps = [(end * _PARTS_OF_A_BAND).round().astype(int) for end in (low, high)]
+            labels, count, low, high = averaged(labels, count, [low, high], steps)
+            parts.append((labels, sign * count, low, high))
+    labels, count, low, high = map(np.concatenate, zip(*parts, strict=True))
+    pattern, diagnosis = np.divmod(labels, kinds)
+    bands = np.arange(len(hazards.bands))
+    covered = np.clip(high[:, None] - bands, 0, 1) - np.clip(low[:, None] - bands, 0, 1)
+    return pattern, diagnosis, count, covered[..., None] * hazards.masses[pattern]

@@ -1,0 +1,1 @@
+"""What the records show with no model."""

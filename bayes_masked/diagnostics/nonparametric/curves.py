@@ -1,0 +1,109 @@
+"""What the records show with no model."""
+
+import warnings
+from collections.abc import Iterator
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from ... import checks
+from ...data.records import FAILED, set_text
+from ...docstrings import documented
+from ...reading.reader import DataLike, read
+from .turnbull import Spans, Steps, curve_warnings, turnbull
+
+
+def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
+    """Estimate the system's reliability with no family assumed: Kaplan-Meier, or Turnbull for inspection data.
+
+    It honours counts, late entry and cutoffs, and ignores causes and covariates. If every unit entered late or has a
+    cutoff, it is the reliability of those that survive to the first entry and fail by the last cutoff. Where the
+    first to enter are so few that their failures would sink the whole curve, it starts at the age when enough are at
+    risk, and a warning says so. It reaches 0, and ends, at the first age after that at which every unit under watch
+    fails, even if others enter later. Units withdrawn within an interval leave half at each end of it.
+
+    Args:
+        data: Records, or anything that `read` takes.
+        prob: The confidence level of the limits.
+
+    Returns:
+        A row for each drop in the curve: it happens in (`start`, `end`], which are equal for an exact age, and leaves
+        the reliability at `estimate`. `lower` and `upper` are Greenwood's pointwise limits on the log-log scale. They
+        are NaN where that formula does not hold: with overlapping intervals, with cutoffs, and at 0. `attrs["start"]`
+        is the age to which the units are taken to have survived, and `attrs["notes"]` repeats any warnings.
+
+    Example:
+        >>> status = ["failed", "failed", "running", "failed", "running"]
+        >>> bm.nonparametric({"hours": [100, 250, 300, 420, 500], "status": status}).round(2)
+           start    end  estimate  lower  upper
+        0  100.0  100.0       0.8   0.20   0.97
+        1  250.0  250.0       0.6   0.13   0.88
+        2  420.0  420.0       0.3   0.01   0.72
+
+    References:
+        - Kaplan and Meier (1958). Nonparametric estimation from incomplete observations. *Journal of the American
+          Statistical Association* 53(282), 457-481.
+        - Turnbull (1976). The empirical distribution function with arbitrarily grouped, censored and truncated data.
+          *Journal of the Royal Statistical Society B* 38(3), 290-295.
+        - Frydman (1994). A note on nonparametric estimation of the distribution function from interval-censored and
+          truncated observations. *Journal of the Royal Statistical Society B* 56, 71-74.
+    """
+    spans, deviations = Spans.of(read(data)), NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
+    thin, first_entry = spans.thinly_watched(), spans.entry.min() if len(spans) else 0.0
+    steps = turnbull(spans, skip=thin[thin[:, 0] == first_entry])
+    with np.errstate(all="ignore"):
+        factor = np.exp(deviations * np.sqrt(steps.variance) / -np.log(steps.reliability))
+    ages = {"start": np.where(steps.exact, steps.end, steps.start), "end": steps.end}
+    limits = {"lower": steps.reliability**factor, "upper": steps.reliability ** (1 / factor)}
+    table = pd.DataFrame({**ages, "estimate": steps.reliability, **limits})
+    table.attrs = {"start": float(steps.skipped.max(initial=first_entry)), "notes": list(_notes(spans, steps, thin))}
+    for note in table.attrs["notes"]:
+        warnings.warn(note, stacklevel=2)
+    return table
+
+
+def _notes(spans: Spans, steps: Steps, thin: np.ndarray) -> Iterator[str]:
+    for _, age in steps.skipped:
+        yield (
+            f"Too few units were at risk before age {age:.6g}, so the curve starts there: it is the reliability of "
+            "units that survive to that age."
+        )
+    for low, high in thin:
+        if ((low < steps.end) & (steps.end <= high)).any():
+            yield (
+                f"Hardly any units were at risk between ages {low:.6g} and {high:.6g}, so the curve's drop there, and "
+                "its level from then on, cannot be trusted. bm.compare_nonparametric bridges such ages with a fit."
+            )
+            break
+    yield from curve_warnings(spans, steps)
+
+
+@documented()
+def masking_pattern(data: DataLike) -> pd.DataFrame:
+    """Count the failures that had each candidate set, from the commonest down.
+
+    Returns:
+        A row for each suspect of each set: `candidates`, the set's `failures`, the `component`, and how many of those
+        failures were `confirmed` to be its doing.
+
+    Example:
+        >>> bm.masking_pattern(bm.datasets.usher())
+          candidates  failures component  confirmed
+        0          *        14         1          0
+        1          *        14         2          0
+        2          2        10         2          0
+        3          1         6         1          0
+    """
+    data = read(data)
+    failed = data.status == FAILED
+    index, count, cause = data.set_index[failed], data.count[failed], data.confirmed[failed]
+    failures = np.bincount(index, count, len(data.sets)).astype(np.int64)
+    confirmed = pd.Series(count).groupby([index, cause]).sum().to_dict()
+    rows = [
+        (set_text(data.sets[place]), failures[place], name, confirmed.get((place, data.components.index(name)), 0))
+        for place in np.argsort(-failures, kind="stable")[: np.count_nonzero(failures)]
+        for name in [name for name, _ in data.sets[place]] or data.components
+    ]
+    table = pd.DataFrame(rows, columns=["candidates", "failures", "component", "confirmed"])
+    return table.astype({"failures": np.int64, "confirmed": np.int64})

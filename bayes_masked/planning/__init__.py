@@ -1,0 +1,1 @@
+"""Forecasts, spares, replacement, burn-in, and the records that a backtest hides."""

@@ -1,0 +1,195 @@
+"""The units that a forecast is about: those still running, and those yet to be shipped."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..answers import questions
+from ..data.records import Data, age_lead, reporting_limit, still_watched
+from ..errors import ModelError
+from ..fits.assembly import Assembly
+from ..model.resolved import ResolvedModel
+from ..reading.columns.periods import read_periods
+
+# The levels of `by` for shipments that name none, and for units whose cell is empty.
+NEW, BLANK = "(new)", "(blank)"
+
+_MOST_LEVELS, _MOST_MIXED = 5000, 2000
+# Units whose log ages are this close are merged at their mean age, which moves a forecast by about 1e-9.
+_SAME_AGE = 2e-4
+_GOLDEN = (5**0.5 - 1) / 2
+_BY_ROW = ("ages", "delays", "counts", "pattern", "level")
+
+
+@dataclass(frozen=True)
+class Shipment:
+    """New units that enter service after a delay, with their values of some of the data's columns."""
+
+    delay: float
+    count: int
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Rows of equal units.
+
+    Attributes:
+        ages, delays: Each row's age as its forecast starts, and how long from now that is.
+        pattern, level: Its place in `patterns`, which are rows of the design, and in `levels`.
+        levels: The values of the column by which failures are totalled.
+        warranty: The age past which a unit's failures do not count.
+    """
+
+    ages: np.ndarray
+    delays: np.ndarray
+    counts: np.ndarray
+    pattern: np.ndarray
+    level: np.ndarray
+    patterns: np.ndarray
+    levels: Sequence[Any] = (None,)
+    warranty: float = np.inf
+
+    def __len__(self) -> int:
+        return len(self.ages)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Fleet":
+        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_ROW})
+
+    @property
+    def design(self) -> np.ndarray:
+        return self.patterns[self.pattern]
+
+    def exposures(self, time: float) -> np.ndarray:
+        """Return how long each row's failures count, between now and a time from now."""
+        return np.maximum(np.minimum(time - self.delays, self.warranty - self.ages), 0.0)
+
+    def of_levels(self, some: slice) -> "Fleet":
+        first, last, _ = some.indices(len(self.levels))
+        chosen = self[(self.level >= first) & (self.level < last)]
+        return replace(chosen, level=chosen.level - first, levels=self.levels[some])
+
+    def of_pieces(self, assembly: Assembly, pieces: int) -> "Fleet":
+        """Return the fleet of an assembly of which each unit has some, without the covariates that it ignores."""
+        resolved = assembly.resolved
+        heeded = {column for name in assembly.components for column in resolved.coefficients(name)}
+        heeded |= {term.variable for term in assembly.pooled}
+        columns = np.array([column in heeded for column in (*resolved.design.columns, *resolved.design.pooled)], bool)
+        fleet = replace(self, counts=self.counts * pieces)
+        return fleet if columns.all() else replace(fleet, patterns=self.patterns * columns).merged()
+
+    def merged(self) -> "Fleet":
+        """Merge the units that are equal, and sort them by pattern and then by age."""
+        if not len(self):
+            return self
+        used, pattern = np.unique(self.pattern, return_inverse=True)
+        patterns, same = np.unique(self.patterns[used], axis=0, return_inverse=True)
+        fleet = replace(self, pattern=same[pattern], patterns=patterns)
+        age_class = np.floor(np.log(np.maximum(self.ages, 1e-300)) / _SAME_AGE)
+        place, first = classes(fleet.pattern, age_class, self.delays, self.level)
+        counts = np.bincount(place, self.counts)
+        offsets = np.bincount(place, self.counts * (self.ages - self.ages[first][place])) / counts
+        return replace(fleet[first], ages=self.ages[first] + offsets, counts=counts)
+
+
+def classes(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct combinations of some keys in sorted order. Return each row's, and the first row of each."""
+    place = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        codes, distinct = pd.factorize(key, sort=True)
+        if len(distinct) > 1:
+            place = pd.factorize(place * len(distinct) + codes, sort=True)[0]
+    first = np.empty(place.max(initial=-1) + 1, np.int64)
+    first[place[::-1]] = np.arange(len(place))[::-1]
+    return place, first
+
+
+def warranty_of(data: Data, given: float | None) -> float:
+    """Return the age past which a plan counts no failures. By default it is that past which the records have none."""
+    if given is None:
+        return reporting_limit(data)
+    return checks.number(given, "The warranty", above=0) + age_lead(data)
+
+
+def fleet_of(
+    resolved: ResolvedModel,
+    at: Mapping[str, Any],
+    shipments: Sequence[Shipment] = (),
+    warranty: float = np.inf,
+    by: str | None = None,
+) -> Fleet:
+    """Return the data's running units and some shipments, without those that are out of warranty."""
+    data = resolved.data
+    if np.isfinite(data.cutoff[data.count > 0]).any():
+        raise ModelError(
+            "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
+            "to forecast. Fit records that list the survivors, or use reliability() with the fleet's ages."
+        )
+    rows = np.flatnonzero(still_watched(data))
+    patterns, pattern = questions.covariates_of(resolved, rows, at)
+    level, levels = (np.zeros(len(rows), int), [None]) if by is None else _levels(data, rows, by)
+    parts = [Fleet(data.start[rows], np.zeros(len(rows)), data.count[rows], pattern, level, patterns)]
+    mixes: dict[tuple[Any, ...], tuple[np.ndarray, np.ndarray]] = {}
+    for number, shipment in enumerate(shipments):
+        given = {name: value for name, value in shipment.values.items() if name in resolved.design.reference}
+        key = tuple(given.items())
+        if key not in mixes:
+            mixes[key] = _mix(resolved, rows if len(rows) else np.flatnonzero(data.count), {**at, **given})
+        label = None if by is None else shipment.values.get(by, NEW)
+        if label not in levels:
+            levels.append(label)
+        # The offsets differ so that many small shipments do not all round the same way.
+        counts = _shared_out(shipment.count, mixes[key][1], (0.5 + number * _GOLDEN) % 1)
+        some = np.ones(np.count_nonzero(counts), int)
+        own = (0.0 * some, shipment.delay * some, counts[counts > 0], np.arange(len(some)), levels.index(label) * some)
+        parts.append(Fleet(*own, mixes[key][0][counts > 0]))
+    fleet = replace(_joined(parts), levels=levels, warranty=warranty)
+    return fleet[fleet.ages < warranty].merged()
+
+
+def _joined(parts: list[Fleet]) -> Fleet:
+    before = np.cumsum([0, *(len(part.patterns) for part in parts[:-1])])
+    parts = [replace(part, pattern=part.pattern + earlier) for part, earlier in zip(parts, before, strict=True)]
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in (*_BY_ROW, "patterns")
+    }
+    return replace(parts[0], **joined)
+
+
+def _mix(resolved: ResolvedModel, rows: np.ndarray, at: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of the design that some records have, and how many units have each."""
+    patterns, pattern = questions.covariates_of(resolved, rows, at)
+    units = np.bincount(pattern, resolved.data.count[rows], len(patterns))
+    if np.count_nonzero(units) > _MOST_MIXED:
+        units = _shared_out(_MOST_MIXED, units, 0.5)
+    return patterns[units > 0], units[units > 0]
+
+
+def _shared_out(count: int, weights: np.ndarray, offset: float) -> np.ndarray:
+    """Split a count into whole numbers in proportion to some weights."""
+    passed = np.cumsum(weights)
+    return np.diff(np.floor(count * (passed / passed[-1]) + offset), prepend=0)
+
+
+def _levels(data: Data, rows: np.ndarray, by: str) -> tuple[np.ndarray, list[Any]]:
+    """Return the place of some records' values of a column among the distinct ones, and those in their order."""
+    columns = {str(name): name for name in data.covariates.columns}
+    checks.known([by], columns, "column to total by")
+    codes, distinct = pd.factorize(data.covariates[columns[by]].iloc[rows].replace("", None), sort=True)
+    levels = list(distinct.tolist())
+    if len(rows) and not levels:
+        raise ModelError(f"{by!r} is empty for every unit still running, so they cannot be totalled by it.")
+    if len(levels) > _MOST_LEVELS:
+        raise ModelError(
+            f"{by!r} has {len(levels):,} different values, and a forecast can be totalled by {_MOST_LEVELS:,}. "
+            "Group them in another column."
+        )
+    periods = read_periods(levels) if levels and all(isinstance(level, str) for level in levels) else None
+    if periods is not None:
+        order = np.argsort(periods.starts, kind="stable")
+        codes, levels = np.where(codes < 0, -1, np.argsort(order)[codes]), [levels[place] for place in order]
+    return np.where(codes < 0, len(levels), codes), levels + [BLANK] * bool((codes < 0).any())

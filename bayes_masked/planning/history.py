@@ -1,0 +1,70 @@
+"""The failures that dated records show in past periods, beside those that the fit expects of the same units."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..answers import questions
+from ..answers.tables import LIMITS, Axis, Summariser
+from ..data.records import FAILED, RUNNING, Data, reporting_limit, timeline_of
+from ..fits.assembly import Assembly
+from ..fits.uncertainty import Draws, NormalApproximation
+from .fleet import Fleet
+from .forecast import Plan
+from .schedule import Periods
+
+# Dates in service are rounded to this many steps in all. A band in a plot needs no more, nor more draws than these.
+_STEPS, _DRAWS = 1500, 400
+
+
+def span_of(data: Data) -> float:
+    """Return how long ago the first unit entered service, or 0 if the records do not say."""
+    timeline = timeline_of(data)
+    return 0.0 if timeline is None else float(timeline.final_ages[data.count > 0].max(initial=0))
+
+
+def past_failures(
+    assembly: Assembly, edges: np.ndarray, warranty: float, uncertainty: Draws | NormalApproximation, prob: float
+) -> pd.DataFrame:
+    """Count the failures within a warranty between some rising times from now, which are 0 or less.
+
+    Returns:
+        For each period, those `recorded`, and the fit's `estimate`, `lower` and `upper` of their number. The fit's
+        are NaN unless every survivor was watched to the end, since it cannot say when the others would have left.
+    """
+    data, timeline = assembly.fitted.data, timeline_of(assembly.fitted.data)
+    assert timeline is not None
+    final, failed = timeline.final_ages, data.status == FAILED
+    limit = reporting_limit(data)
+    warranty = min(warranty, limit)
+    covered = failed & ((data.start + data.end) / 2 <= warranty)
+    first, last = (
+        np.round(ages[covered] - final[covered], 9) for ages in (np.maximum(data.start, data.entry), data.end)
+    )
+
+    def so_far(time: float) -> float:
+        """A failure that is known only to an interval is spread evenly over it."""
+        shares = np.where(last <= time + 1e-9, 1.0, np.clip((time - first) / np.maximum(last - first, 1e-300), 0, 1))
+        return float(shares @ data.count[covered])
+
+    table = pd.DataFrame({"recorded": np.diff([so_far(time) for time in edges]), **dict.fromkeys(LIMITS, np.nan)})
+    rows = np.flatnonzero(data.count > 0)
+    if not (failed | ((data.status == RUNNING) & np.isclose(data.start, np.minimum(final, limit))))[rows].all():
+        return table
+    origin = max(span_of(data), -edges[0])
+    delays = origin - (final - data.entry)[rows]
+    if len(np.unique(delays)) > _STEPS:
+        delays = np.round(delays / origin * _STEPS) * origin / _STEPS
+    patterns, pattern = questions.covariates_of(assembly.fitted, rows, None)
+    fleet = Fleet(data.entry[rows], delays, data.count[rows], pattern, np.zeros(len(rows), int), patterns)
+    fleet = replace(fleet, warranty=warranty).merged()
+    ends = (origin + edges)[origin + edges > 1e-9]
+    plan = Plan(assembly, fleet, Periods(ends, False, Axis("time")), None, np.ones((1, 1)))
+    limits = plan.limits(Summariser(_thinned(uncertainty), prob))[:, 0, 0, -len(table) :]
+    return table.assign(**dict(zip(LIMITS, limits, strict=True)))
+
+
+def _thinned(uncertainty: Draws | NormalApproximation) -> Draws | NormalApproximation:
+    draws = uncertainty.draws[:: max(len(uncertainty.draws) // _DRAWS, 1)]
+    return Draws(draws) if isinstance(uncertainty, Draws) else replace(uncertainty, draws=draws)

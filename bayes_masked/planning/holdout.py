@@ -1,0 +1,213 @@
+"""Records cut in two: what was known at some earlier time, and what happened afterwards to the units then running."""
+
+import datetime
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import checks
+from ..data.records import FAILED, RUNNING, Data, Timeline, timeline_of
+from ..errors import DataError, ModelError
+from ..reading.columns.dated import as_of_day
+from ..reading.columns.dates import date_of
+from ..reading.columns.periods import first_days
+from ..reading.columns.units import DAYS_IN
+from ..text import counted, figure, rounded
+
+_HIDDEN_SHARE = 1 / 3
+# Ages this close, relative to their size, differ only by rounding.
+_SAME = 1e-9
+_MOST_ROUNDS = 60
+_STEPS = 5
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """Rows of units that were running at the age `cut`. Each then failed, or left, in (start, end].
+
+    The two are equal for an exact age, and for a unit that was last seen running. `row` is its known record.
+    """
+
+    cut: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    failed: np.ndarray
+    count: np.ndarray
+    row: np.ndarray
+
+    def limits(self, horizon: float) -> np.ndarray:
+        return _snapped(self.cut + horizon, self.start, self.end)
+
+    def failures(self, horizon: float) -> int:
+        return round(float((self.count * self.failed) @ share_ended(self.start, self.end, self.limits(horizon))))
+
+    def horizons(self) -> np.ndarray:
+        """Return a few even steps to the end of the records, at inspections if there are common rounds of them."""
+        longest = float((self.end - self.cut).max())
+        steps = np.array([rounded(step, longest / 50) for step in np.linspace(0, longest, _STEPS + 1)[1:-1]])
+        rounds = np.unique((self.end - self.cut)[self.start < self.end].round(9))
+        if 0 < len(rounds) <= _MOST_ROUNDS:
+            steps = rounds[np.abs(rounds - steps[:, None]).argmin(axis=1)]
+        return np.append(np.unique(steps[steps < longest * (1 - 1e-6)]), longest)
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """The two parts, and sentences on where the cut was made."""
+
+    known: Data
+    hidden: Hidden
+    notes: list[str]
+
+
+def share_ended(start: np.ndarray, end: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """Return the share of each row's units that are gone by an age, taking them as spread evenly over an interval."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(age >= end, 1.0, np.where(age <= start, 0.0, (age - start) / (end - start)))
+
+
+def hold_out(data: Data, watched: float | None, date: str | datetime.date | None, last: float | None) -> Holdout:
+    """Cut at one of: a time watched from entry, a date, or a time before the end. By default, hide a third."""
+    if sum(choice is not None for choice in (watched, date, last)) > 1:
+        raise ModelError("watched, date and last each say where to cut the records. Give only one of them.")
+    if np.isfinite(data.cutoff[data.count > 0]).any():
+        raise ModelError(
+            "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
+            "to forecast. Backtest records that list the survivors."
+        )
+    timeline = timeline_of(data)
+    if watched is not None or (timeline is None and date is None and last is None):
+        watched = _usual_cut(data, data.entry) if watched is None else checks.number(watched, "watched", above=0)
+        return _cut(data, data.entry + watched, f"each unit's first {_length(watched, data)} under watch")
+    if timeline is None:
+        raise ModelError(
+            "These records have no dates. Cut them by the time that each unit was watched, with watched=, or read a "
+            "file with dates in service, or a returns triangle. to_frame() keeps only the ages."
+        )
+    if date is not None:
+        last = _time_after(date, timeline, data)
+    last = -_usual_cut(data, timeline.final_ages) if last is None else checks.number(last, "last", above=0)
+    day = _day_before_the_end(last, timeline, data)
+    kept = f"all but the last {_length(last, data)}" + (f", up to {day}" if day else "")
+    holdout = _cut(data, timeline.final_ages - last, f"the records of {kept}")
+    return replace(holdout, known=replace(holdout.known, as_of=day))
+
+
+def _length(time: float, data: Data) -> str:
+    unit = (data.unit or "").removesuffix("s" if time == 1 else "")
+    return f"{figure(time)} {unit}".strip()
+
+
+def _usual_cut(data: Data, origins: np.ndarray) -> float:
+    """Return the time from each row's origin after which a third of the failures came."""
+    failed = (data.status == FAILED) & (data.count > 0)
+    found, place = np.unique((data.end - origins)[failed].round(9), return_inverse=True)
+    if len(found) < 2:
+        raise ModelError(
+            "The failures are too few, or were all found at one time, to choose where to cut the records. Say where "
+            "with watched=, date= or last=."
+        )
+    later = 1 - np.cumsum(np.bincount(place, data.count[failed])) / data.failures
+    chosen = int(np.abs(later[:-1] - _HIDDEN_SHARE).argmin())
+    if (data.start < data.end)[failed].any():
+        return float(found[chosen])
+    # A round number, which is not before the chosen failure and hides the last one.
+    slack = min(abs(found[chosen]) / 50, (found[-1] - found[chosen]) / 4)
+    if (found == found.round()).all():
+        slack = np.floor(slack)
+    return rounded(found[chosen] + slack, slack)
+
+
+def _time_after(date: str | datetime.date, timeline: Timeline, data: Data) -> float:
+    """Return how long the records go on after a date, in their unit of age."""
+    if timeline.last_day is None or data.unit is None:
+        raise ModelError("The records do not say in what year they end. Say how long a time to hide, with last=.")
+    try:
+        day = date_of(as_of_day(f"{date:%Y-%m-%d}" if isinstance(date, datetime.date) else str(date), None))
+    except DataError:
+        raise ModelError(f"{date!r} is not plainly a date. Write it as 2025-06-30.") from None
+    if day >= timeline.last_day:
+        raise ModelError(f"The records end on {timeline.last_day}, so nothing is after {day}. Give an earlier date.")
+    if not timeline.is_monthly:
+        return (timeline.last_day - day).days / DAYS_IN[data.unit]
+    # A month that has not ended by the date is hidden whole.
+    months = _month_of(timeline.last_day) + 1 - _month_of(day + datetime.timedelta(1))
+    return months * DAYS_IN["months"] / DAYS_IN[data.unit]
+
+
+def _day_before_the_end(last: float, timeline: Timeline, data: Data) -> datetime.date | None:
+    if timeline.last_day is None or data.unit is None or last >= timeline.final_ages.max():
+        return None
+    days = last * DAYS_IN[data.unit]
+    if not timeline.is_monthly:
+        return timeline.last_day - datetime.timedelta(round(days))
+    months = days / DAYS_IN["months"]
+    first_hidden = _month_of(timeline.last_day) + 1 - round(months)
+    return date_of(float(first_days(first_hidden) - 1)) if np.isclose(months, round(months)) else None
+
+
+def _month_of(day: datetime.date) -> int:
+    return 12 * (day.year - 1970) + day.month - 1
+
+
+def _snapped(ages: np.ndarray, *others: np.ndarray) -> np.ndarray:
+    for other in others:
+        ages = np.where(np.abs(ages - other) <= _SAME * np.abs(ages), other, ages)
+    return ages
+
+
+def _cut(data: Data, cut: np.ndarray, kept: str) -> Holdout:
+    start = np.maximum(data.start, data.entry)
+    end, failed = np.where(data.status == RUNNING, start, data.end), data.status == FAILED
+    cut = _snapped(cut, start, end)
+    count = np.where(cut - data.entry > _SAME * end, data.count, 0)
+    share = share_ended(start, end, cut)
+    straddling = np.flatnonzero((share > 0) & (share < 1))
+    before = np.where(share == 1, count, 0)
+    # Rounding the running total keeps whole units and the right sum.
+    before[straddling] = np.diff(np.cumsum((count * share)[straddling]).round(), prepend=0)
+    after = count - before
+    if not count.any():
+        raise ModelError(f"No unit was yet in service in {kept}. Cut the records later.")
+    if not after.any():
+        raise ModelError(f"No unit was watched beyond {kept}, so nothing is hidden. Cut the records earlier.")
+    ended, going_on = np.flatnonzero(before), np.flatnonzero(after)
+    known = _known(data, ended, going_on, cut, np.append(before[ended], after[going_on]))
+    columns = (column[going_on] for column in (cut, np.maximum(start, cut), end, failed, after))
+    hidden = Hidden(*columns, row=np.arange(len(ended), len(known)))  # type: ignore[misc]
+    notes = [
+        f"Fitted to {kept}: {counted(known.failures, 'failure')} among {counted(known.units, 'unit')}.",
+        f"Predicted for the {counted(int(after.sum()), 'unit')} watched further, each for as long as it in fact was.",
+    ]
+    if later := data.units - known.units:
+        notes.append(f"Left out {counted(later, 'unit')} that entered after the cut.")
+    if unplaced := int(count[straddling] @ failed[straddling]):
+        if unplaced > max(failed[going_on] @ after[going_on], data.failures / 4):
+            raise ModelError(
+                f"{unplaced:,} of the {data.failures:,} failures were found at inspections that leave open on which "
+                "side of the cut they lie. Cut the records at a time when the units were inspected."
+            )
+        notes.append(f"The cut lies within the interval of {counted(unplaced, 'failure')}, taken as spread evenly.")
+    return Holdout(known, hidden, notes)
+
+
+def _known(data: Data, ended: np.ndarray, going_on: np.ndarray, cut: np.ndarray, count: np.ndarray) -> Data:
+    """Return the rows that ended by the cut as they are, followed by those that went on as survivors at the cut."""
+    rows = np.append(ended, going_on)
+    running = np.arange(len(rows)) >= len(ended)
+    end = np.where(data.status == RUNNING, np.inf, np.minimum(data.end, cut))
+    return replace(
+        data,
+        start=np.where(running, cut[rows], data.start[rows]),
+        end=np.where(running, np.inf, end[rows]),
+        status=np.where(running, np.int8(RUNNING), data.status[rows]),
+        count=count,
+        entry=data.entry[rows],
+        cutoff=data.cutoff[rows],
+        set_index=np.where(running, np.int32(-1), data.set_index[rows]),
+        confirmed=np.where(running, np.int32(-1), data.confirmed[rows]),
+        covariates=data.covariates.iloc[rows].reset_index(drop=True),
+        lines=data.lines[rows],
+        as_of=None,
+        _timeline=None,
+    )

@@ -1,0 +1,367 @@
+"""The questions that plan with a fit: failures to come, their cost, spares, replacement and burn-in."""
+
+import datetime
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..answers import questions
+from ..answers.captions import captioned
+from ..answers.conditions import At, for_each_condition
+from ..answers.tables import LIMITS, SAMPLE, Answer, Axis, Bound, Summariser
+from ..docstrings import OWN_COVARIATES, documented
+from ..errors import ModelError
+from ..fits.assembly import Assembly
+from ..model.diagnoses import SYSTEM
+from ..text import listed
+from . import schedule
+from .burn_in import BurnIn
+from .captions import PlanCaption
+from .fleet import fleet_of, warranty_of
+from .forecast import Plan, Replace, check_replace
+from .replacement import Advice, Policy
+
+type Names = str | int | Iterable[str | int] | None
+type When = float | str | datetime.date | pd.Period
+type Horizon = When | Iterable[When] | ArrayLike
+type Shipments = int | Mapping[Any, int] | pd.Series | pd.DataFrame | str | os.PathLike[str] | None
+type Costs = float | Mapping[str, float] | None
+
+_HIGHEST_SERVICE = 0.9999
+_RESERVED = {*LIMITS, SAMPLE, "component", "start", "time", "month", "date", "stock", "service_level"}
+
+
+def _captioned[**Arguments](answer: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    return captioned(answer, PlanCaption)
+
+
+class Planning(ABC):
+    """The planning questions among a fit's answers."""
+
+    @property
+    @abstractmethod
+    def _assembly(self) -> Assembly: ...
+
+    @abstractmethod
+    def _as_built(self, question: str) -> Assembly: ...
+
+    @abstractmethod
+    def _summariser(self, prob: float, method: str | None, bound: Bound = None, draws: bool = False) -> Summariser: ...
+
+    @abstractmethod
+    def _subjects(self, component: Names) -> tuple[Axis, list[Assembly]]: ...
+
+    @_captioned
+    @documented(OWN_COVARIATES)
+    def forecast(
+        self,
+        horizon: Horizon,
+        *,
+        cumulative: bool = True,
+        shipments: Shipments = None,
+        warranty: float | None = None,
+        costs: Costs = None,
+        replace: Replace = None,
+        by: str | None = None,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The failures to expect among the units still running and those yet to be shipped, or what they will cost.
+
+        It counts failures that stop a system, by cause and in all. The estimate is the mean, over a posterior or at the
+        parameters of a maximum. `lower` and `upper` are a prediction interval for the count or the cost itself, and
+        each of the `draws` is one whole future. `at` applies to a unit's past as well.
+
+        Args:
+            horizon: How long from now, or a list, which is the table's `time`. For dated records it may be months,
+                such as `"2026-07"`, or dates, which count to their end.
+            cumulative: False counts each period alone, from the horizon before. One month then stands for every
+                month up to it.
+            shipments: New units by how long from now they enter service, as in `{0: 1000, 30: 1000}`, or by month or
+                date; one number for the start of every month; or a table or file of when, how many, and any of the
+                records' columns. Covariates that they lack are mixed as among the running units.
+            warranty: The age past which a unit's failures do not count. A replacement has only what is left of it.
+                By default it is the records' `reported_within`, if they have one.
+            costs: What one failure costs, for each component or for all alike. The table is then in money.
+            replace: `"part"` renews the failed piece and leaves the others at their ages, and `"unit"` renews the
+                whole unit. By default a failed unit leaves the fleet.
+            by: A column of the records, such as a site, for each of whose values the failures are totalled.
+
+        Example:
+            The returns in each of the next three months, with 400 units shipped a month:
+
+            >>> chart = {
+            ...     "Month": ["2025-01", "2025-02", "2025-03"],
+            ...     "Shipped": [400, 350, 420],
+            ...     "2025-02": [2, None, None],
+            ...     "2025-03": [5, 1, None],
+            ...     "2025-04": [6, 4, 3],
+            ... }
+            >>> fit = bm.find_mle(chart)
+            >>> returns = fit.forecast("2025-07", cumulative=False, shipments=400, warranty=12)
+            >>> returns.query("component == 'system'")[["month", "estimate"]].round(1)
+                 month  estimate
+            3  2025-05      20.2
+            4  2025-06      29.1
+            5  2025-07      39.0
+
+            The reserve that covers them with 95% confidence, at 180 each, is the system's `upper`:
+
+            >>> reserve = fit.forecast("2025-07", shipments=400, warranty=12, costs=180, bound="upper")
+
+        References:
+            - Escobar and Meeker (1999). Statistical prediction based on censored life data. *Technometrics* 41,
+              113-124.
+        """
+        assembly, summarise = self._as_built("forecast"), self._summariser(prob, method, bound, draws)
+        periods = schedule.periods(horizon, cumulative, assembly.fitted.data)
+        names = [*assembly.fitted.identical.parts(assembly.components), SYSTEM]
+        worth = assembly.summed(np.diag(failure_costs(costs, assembly)), names)
+        plan_at = planner(assembly, periods, shipments, warranty, replace, by, worth)
+
+        def answer(values: At) -> Answer:
+            plan = plan_at(values)
+            axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
+            return summarise.arranged(plan.limits(summarise), *axes)
+
+        return for_each_condition(at, answer)
+
+    @_captioned
+    @documented(OWN_COVARIATES)
+    def stock(
+        self,
+        lead_time: Horizon,
+        service_level: float = 0.95,
+        *,
+        shipments: Shipments = None,
+        warranty: float | None = None,
+        replace: Replace = "part",
+        by: str | None = None,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """How many spares of each part to hold, so as not to run out before an order placed now arrives.
+
+        Args:
+            lead_time: How long an order takes, or a list. For dated records it may be the month or date of arrival.
+            service_level: The chance that a part's stock lasts the lead time.
+            replace: As for `forecast`, but by default each failed part is replaced, as spares are meant for. With
+                `"unit"`, the row for the system is the stock of whole units.
+            shipments, warranty, by: As for `forecast`.
+
+        Returns:
+            The `estimate`, `lower` and `upper` of the demand, as `forecast` gives them; the smallest `stock` that meets
+            the service level; and the `service_level` that it in fact gives. Identical parts share one stock. Draws are
+            of the demand.
+
+        Example:
+            >>> fleet = {
+            ...     "months": [4, 7, 8, 10, 11, 11, 12, 12],
+            ...     "status": ["failed"] * 7 + ["running"],
+            ...     "candidates": ["seal", "pump", "pump|seal", "seal", "pump", "pump|seal", "pump", None],
+            ...     "count": [1, 1, 1, 1, 1, 1, 1, 193],
+            ... }
+            >>> spares = bm.find_mle(fleet).stock(2, service_level=0.9)
+            >>> spares[["component", "estimate"]].round(1)
+              component  estimate
+            0      pump       4.5
+            1      seal       0.8
+            >>> to_hold = spares["stock"]
+        """
+        assembly, summarise = self._as_built("stock"), self._summariser(prob, method, bound, draws)
+        level = checks.probability(service_level, "The service level")
+        if level > _HIGHEST_SERVICE:
+            raise ModelError(
+                f"A service level of {level:g} is too near 1 to simulate. Give at most {_HIGHEST_SERVICE}."
+            )
+        periods = schedule.periods(lead_time, True, assembly.fitted.data, "The lead time")
+        names = [*assembly.fitted.identical.parts(assembly.components), *[SYSTEM] * (replace != "part")]
+        worth = assembly.summed(np.eye(len(assembly.components)), names)
+        plan_at = planner(assembly, periods, shipments, warranty, replace, by, worth)
+
+        def answer(values: At) -> Answer:
+            plan = plan_at(values)
+            axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
+            if draws:
+                return summarise.arranged(plan.limits(summarise), *axes)
+            demand, stock, lasts = plan.stocks(summarise, level)
+            return summarise.arranged(demand, *axes).assign(stock=stock.ravel(), service_level=lasts.ravel())
+
+        return for_each_condition(at, answer)
+
+    @_captioned
+    @documented()
+    def replacement_age(
+        self,
+        component: Names = None,
+        planned_cost: float | None = None,
+        failure_cost: float | None = None,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The age at which to replace one piece of a component, or the whole system, if it has not failed by then.
+
+        Args:
+            planned_cost: The cost of a replacement made on schedule.
+            failure_cost: The whole cost of one that a failure forces, the new part included.
+
+        Returns:
+            `estimate`, the age with the least expected cost for each unit of time, which is infinite where replacing
+            never pays; `lower` and `upper`, the range of the ages that would be best if the parameters were known;
+            the `cost_rate` at that age and that of `run_to_failure`; the share of the cost saved, as `saving`,
+            `saving_lower` and `saving_upper`; and `chance_of_saving`, the chance that the age saves anything.
+            `bound` is for the age alone.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> advice = fit.replacement_age("1", planned_cost=10, failure_cost=90)
+            >>> advice[["component", "estimate", "cost_rate", "run_to_failure", "saving"]].round(2)
+              component  estimate  cost_rate  run_to_failure  saving
+            0         1      5.75        2.9            6.59    0.56
+
+        References:
+            - Barlow and Hunter (1960). Optimum preventive maintenance policies. *Operations Research* 8(1), 90-100.
+        """
+        summarise, (components, assemblies) = self._summariser(prob, method, bound, draws), self._subjects(component)
+        costs = replacement_costs(planned_cost, failure_cost)
+
+        def answer(values: At) -> Answer:
+            row = self._assembly.fitted.design.row(values)
+            each = [Advice(Policy(assembly, row, *costs), summarise) for assembly in assemblies]
+            with np.errstate(all="ignore"):
+                ages = summarise.arranged(np.column_stack([advice.ages() for advice in each]), components)
+                return ages if draws else ages.join(pd.DataFrame([advice.savings() for advice in each]))
+
+        return for_each_condition(at, answer)
+
+    @_captioned
+    @documented()
+    def burn_in(
+        self,
+        duration: ArrayLike,
+        horizon: float,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The failures that a burn-in removes from the field, for each unit shipped, by cause and in all.
+
+        Units that fail in the burn-in are not shipped. Where the hazard rises, a burn-in adds failures, and the answer
+        is negative.
+
+        Args:
+            duration: The length of the burn-in, or a list, as the age in the field that would do as much.
+            horizon: How long after shipment failures count, such as the warranty.
+
+        Returns:
+            The `estimate`, `lower` and `upper` of the fall in a shipped unit's chance of failing; that chance `without`
+            a burn-in and `after` one; the `share_removed`; and the chance that a unit is `lost` in the burn-in.
+
+        Example:
+            With a falling hazard, 48 hours of burn-in remove some of the first year's failures:
+
+            >>> records = {
+            ...     "hours": [3, 10, 40, 150, 700, 2500, 6000, 8760],
+            ...     "status": ["failed"] * 7 + ["running"],
+            ...     "count": [1, 1, 1, 1, 1, 1, 1, 193],
+            ... }
+            >>> table = bm.find_mle(records).burn_in(48, horizon=8760)
+            >>> table[["component", "without", "after", "share_removed", "lost"]].round(3)
+              component  without  after  share_removed  lost
+            0      unit    0.035  0.026          0.268  0.01
+            1    system    0.035  0.026          0.268  0.01
+        """
+        assembly, summarise = self._assembly, self._summariser(prob, method, bound, draws)
+        durations, horizon = (
+            questions.ages(duration, "A burn-in's length"),
+            checks.number(horizon, "The horizon", above=0),
+        )
+        names, rows = [*assembly.components, SYSTEM], len(durations)
+        worth = assembly.summed(np.eye(len(assembly.components)), names)
+        axes = Axis.of("component", names), Axis.of("duration", durations, questions.is_single(duration))
+
+        def answer(values: At) -> Answer:
+            burn_in = BurnIn(assembly, assembly.fitted.design.row(values), durations, horizon, worth)
+            removed = summarise(burn_in.removed, rows, len(names), "identity", mean=True).mT
+            if draws:
+                return summarise.arranged(removed, *axes)
+            plain = self._summariser(prob, None)
+            without, after, lost = (
+                plain(chance, rows, len(names), "logit", mean=True)[0].T.ravel()
+                for chance in (burn_in.without, burn_in.after, burn_in.lost)
+            )
+            table = summarise.arranged(removed, *axes)
+            return table.assign(without=without, after=after, share_removed=table["estimate"] / without, lost=lost)
+
+        return for_each_condition(at, answer)
+
+
+def replacement_costs(planned_cost: float | None, failure_cost: float | None) -> tuple[float, float]:
+    if planned_cost is None or failure_cost is None:
+        raise ModelError("A replacement age needs both costs, such as planned_cost=10 and failure_cost=90.")
+    return checks.number(planned_cost, "The planned cost", above=0), checks.number(
+        failure_cost, "The cost of a failure", above=0
+    )
+
+
+def planner(
+    assembly: Assembly,
+    periods: schedule.Periods,
+    shipments: Shipments,
+    warranty: float | None,
+    replace: Replace,
+    by: str | None,
+    worth: np.ndarray,
+) -> Callable[[At], Plan]:
+    """Check the terms of a plan, and return what makes it for some covariate values."""
+    check_replace(assembly, replace)
+    shipped = schedule.shipments(shipments, periods, assembly.fitted.data)
+    limit = warranty_of(assembly.fitted.data, warranty)
+    column = None if by is None else checks.text(by, "by")
+    return lambda at: Plan(
+        assembly, fleet_of(assembly.fitted, at or {}, shipped, limit, column), periods, replace, worth
+    )
+
+
+def failure_costs(costs: Costs, assembly: Assembly) -> np.ndarray:
+    """Return what a failure of each component costs. A place's own cost comes before its identical part's."""
+    if costs is None:
+        return np.ones(len(assembly.components))
+    costs = costs.to_dict() if isinstance(costs, pd.Series) else costs
+    if isinstance(costs, int | float | np.number):
+        return np.full(len(assembly.components), checks.non_negative(costs, "The cost of a failure"))
+    given = checks.by_name(costs, "costs", "{'pump': 300, 'seal': 20}")
+    checks.known(given, assembly.places_of, "component in costs:")
+    of_place = {
+        place: checks.non_negative(given[name], f"The cost of a failure of {name!r}")
+        for name in sorted(given, key=assembly.components.__contains__)
+        for place in assembly.places_of[name]
+    }
+    if missing := [name for name in assembly.components if name not in of_place]:
+        raise ModelError(f"costs leaves out {listed(missing)}. Give each a cost: 0 if its failures cost you nothing.")
+    return np.array([of_place[name] for name in assembly.components])
+
+
+def _levels_axis(by: str | None, plan: Plan) -> Axis:
+    if by is None:
+        return Axis("level", single=True)
+    return Axis.of(f"{by}_covariate" if by in _RESERVED else by, plan.fleet.levels)

@@ -1,0 +1,225 @@
+"""The fit that centres the default priors: identical Weibull pieces in the actual structure, with causes ignored."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ...data.records import FAILED, WITHDRAWN
+from ...likelihood.curves import Lives, Values
+from ...likelihood.logp import Likelihood
+from ...likelihood.terms import WITH_SUSPECTS, Kind, Term
+from ...model.diagnoses import Diagnoses
+from ...model.families import FAMILIES
+from ...model.model import ALIKE
+from ...model.resolved import ResolvedModel
+from ...model.statements import WITHDRAWAL
+from ...model.structure import Block
+from ...model.watching import weighted_quantile
+from ...numerics.backend.program import Program
+from ...numerics.evaluate import NumpyFunction
+from ...numerics.logspace import Tensor, TensorLike
+from ...numerics.optimise import maximise
+from .coefficients import effect_directions
+
+# The reference age is this quantile of the failures' ages.
+REFERENCE_QUANTILE = 0.75
+# In logs. Failures all at one age would steepen the shape for ever.
+_STEEPEST = 9.0
+# Within these, a value is taken not to have moved when its weak prior went.
+_SAME_LOG_SHAPE, _SAME_LEVEL = 0.7, 2.0
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A Weibull life at the covariates' centre: its log shape, and its log cumulative hazard (`level`) at `age`."""
+
+    age: float
+    log_shape: float
+    level: float
+    shape_variance: float = 0.0
+    level_variance: float = 0.0
+
+
+@dataclass(frozen=True)
+class PilotFit:
+    piece: Pilot
+    withdrawal: Pilot | None
+    coefficients: np.ndarray
+    system_level: float
+    warnings: tuple[str, ...]
+
+
+def fit_pilot(likelihood: Likelihood) -> PilotFit:
+    resolved, design = likelihood.resolved, likelihood.resolved.design
+    failures = _Events.of(resolved, FAILED)
+    events = [failures, *([_Events.of(resolved, WITHDRAWN)] if WITHDRAWAL in resolved.risks else [])]
+    problem = _Problem(_identical_pieces(likelihood), events)
+    weak, free, held = problem.solve()
+
+    piece, has_shape = _pilot_of(0, problem.ages[0], weak, free, held, has_events=failures.any)
+    best = weak if has_shape else replace(held, log_shapes=np.zeros(len(events)))
+    coefficients = problem.coefficients(best.slopes)
+    if design.columns and failures.any:  # an age typical of failures at the covariates' centre, not at their extremes
+        moved = failures.ages * np.exp(design.shifts_to_centre(coefficients)[failures.patterns])
+        age = weighted_quantile(moved, failures.counts, REFERENCE_QUANTILE)
+        level = piece.level + math.exp(piece.log_shape) * math.log(age / piece.age)
+        piece, best = replace(piece, age=age, level=level), replace(best, levels=np.append(level, best.levels[1:]))
+    if resolved.root.is_plain_series:
+        piece = replace(piece, level=piece.level - math.log(sum(resolved.quantities.values())))
+    withdrawal = _pilot_of(1, problem.ages[1], weak, free, held, has_events=True)[0] if len(events) > 1 else None
+    has_level = abs(weak.levels[0] - free.levels[0]) < _SAME_LEVEL
+    warnings = _warnings(resolved, has_shape, has_level)
+    return PilotFit(piece, withdrawal, coefficients, problem.system_level_at(best), warnings)
+
+
+@dataclass(frozen=True)
+class _Events:
+    """The ages, counts and covariate patterns of failures or of withdrawals, taking an interval's middle."""
+
+    ages: np.ndarray
+    counts: np.ndarray
+    patterns: np.ndarray
+
+    @classmethod
+    def of(cls, resolved: ResolvedModel, status: int) -> "_Events":
+        data = resolved.data
+        rows = np.flatnonzero((data.status == status) & (data.count > 0))
+        ages = (np.maximum(data.start, data.entry)[rows] + np.minimum(data.end, data.cutoff)[rows]) / 2
+        return cls(ages, data.count[rows], resolved.design.pattern[rows])
+
+    @property
+    def any(self) -> bool:
+        return bool(self.ages.size)
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """One fit: a log shape and a level for failure and for any withdrawal, and the standardised coefficients."""
+
+    log_shapes: np.ndarray
+    levels: np.ndarray
+    slopes: np.ndarray
+    shape_variances: np.ndarray
+    level_variances: np.ndarray
+
+
+class _Problem:
+    """The likelihood of identical pieces, with normal penalties whose precisions are left open."""
+
+    def __init__(self, pieces: Likelihood, events: list[_Events]) -> None:
+        resolved, design = pieces.resolved, pieces.resolved.design
+        self.data, self.design, self.risks = resolved.data, design, len(events)
+        orthogonal = design.columns and resolved.model.defaults != ALIKE
+        self.directions = effect_directions(design, design.columns) if orthogonal else None
+        last_seen = float(self.data.start[self.data.count > 0].max()) or 1.0
+        self.ages = [
+            weighted_quantile(own.ages, own.counts, REFERENCE_QUANTILE) if own.any else last_seen for own in events
+        ]
+        self.crude_levels = np.log([max(own.counts.sum(), 0.5) / self.data.units for own in events])
+
+        self.unknowns, self.precisions = pt.dvector(), pt.dvector()
+        log_shapes, levels, slopes = self._parts(self.unknowns)
+        values = self._values(resolved, log_shapes, levels, self.coefficients(slopes))
+        self.system_level = Lives(resolved, values).at(np.log(self.ages[:1]), design.centre[:, None]).log_cumulative[0]
+        too_steep = pt.maximum(abs(log_shapes) - _STEEPEST, 0.0)
+        half_a_failure = 0.0 if events[0].any else self.system_level / 2
+        self.objective = (
+            pieces.total(values)
+            - self.precisions[0] * pt.sqr(log_shapes).sum() / 2
+            - self.precisions[1] * pt.sqr(levels - self.crude_levels).sum() / 2
+            - pt.sqr(slopes).sum() / 8
+            - 1e3 * self.data.units * pt.sqr(too_steep).sum()
+            + half_a_failure
+        )
+
+    def coefficients[T: TensorLike](self, slopes: T) -> T:
+        if self.directions is None:
+            return slopes / self.design.deviation  # type: ignore[return-value]
+        return (self.directions * slopes).sum(axis=1)
+
+    def solve(self) -> list[_Solution]:
+        """Fit three times: under weak priors, under almost none, and with the shapes held at 1."""
+        precisions = np.array([[1 / 9, 1 / 25], [1e-6, 1e-6], [1e6 * self.data.units, 1 / 25]])
+        start = np.concatenate([np.zeros(self.risks), self.crude_levels, np.zeros(len(self.design.columns))])
+        program = Program({self.unknowns: len(start), self.precisions: 2}, [self.objective], gradient=True)
+        climbs = maximise(program, np.tile(start, (3, 1)), precisions, restarts=8)
+        covariances = np.linalg.pinv(climbs.curvature, rtol=0, hermitian=True)
+        return [
+            _Solution(*self._parts(point), *self._parts(np.abs(covariance.diagonal()))[:2])
+            for point, covariance in zip(climbs.points, covariances, strict=True)
+        ]
+
+    def system_level_at(self, solution: _Solution) -> float:
+        point = np.concatenate([solution.log_shapes, solution.levels, solution.slopes])
+        return float(NumpyFunction([self.unknowns], [self.system_level])(point)[0])
+
+    def _parts(self, vector: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        return vector[: self.risks], vector[self.risks : 2 * self.risks], vector[2 * self.risks :]
+
+    def _values(self, resolved: ResolvedModel, log_shapes: Tensor, levels: Tensor, coefficients: Tensor) -> Values:
+        log_scales = np.log(self.ages) - levels * pt.exp(-log_shapes)
+        to_reference = (coefficients * self.design.centre).sum() if self.design.columns else 0.0
+        piece = {"shape": log_shapes[0], "scale": log_scales[0] - to_reference}
+        piece |= {column: coefficients[place] for place, column in enumerate(self.design.columns)}
+        values = {(name, parameter): value for name in resolved.components for parameter, value in piece.items()}
+        if self.risks > 1:
+            values |= {(WITHDRAWAL, "shape"): log_shapes[1], (WITHDRAWAL, "scale"): log_scales[1]}
+        return values
+
+
+def _pilot_of(
+    risk: int, age: float, weak: _Solution, free: _Solution, held: _Solution, *, has_events: bool
+) -> tuple[Pilot, bool]:
+    """Return a risk's pilot, and whether the data shows its shape: whether that stays put when its prior goes."""
+    stays_put = abs(weak.log_shapes[risk] - free.log_shapes[risk]) < _SAME_LOG_SHAPE
+    if has_events and stays_put and abs(free.log_shapes[risk]) < _STEEPEST and weak.shape_variances[risk] < 4:
+        variances = weak.shape_variances[risk], weak.level_variances[risk]
+        return Pilot(age, weak.log_shapes[risk], weak.levels[risk], *variances), True
+    return Pilot(age, 0.0, held.levels[risk], 0.0, min(held.level_variances[risk], 2.0)), False
+
+
+def _warnings(resolved: ResolvedModel, has_shape: bool, has_level: bool) -> tuple[str, ...]:
+    if not resolved.data.failures:
+        return (
+            "There are no failures, so the data only shows that lives are long. The default priors are centred on a "
+            "shape of 1 and on half a failure by the largest age, and the answer rests on them. "
+            "State priors of your own.",
+        )
+    if not has_shape:
+        return (
+            "The failures are too few, or too alike in age, to show how the hazard changes with age. The default "
+            "priors are centred on a shape of 1, and the shapes rest on them. State or fix them if you can.",
+        )
+    if not has_level:
+        return (
+            "The records cannot show what fraction of all units fails, so the length of the lives rests on the priors. "
+            "Add the units that have not failed, or state a prior for the lives.",
+        )
+    return ()
+
+
+def _identical_pieces(likelihood: Likelihood) -> Likelihood:
+    """Restate a likelihood with every failure fully masked. A plain series becomes a single component."""
+    actual = likelihood.resolved
+    root, quantities = (
+        (Block(1, ("unit",)), {"unit": 1}) if actual.root.is_plain_series else (actual.root, actual.quantities)
+    )
+    resolved = replace(
+        actual,
+        root=root,
+        quantities=quantities,
+        families=dict.fromkeys([*quantities, *actual.risks[len(actual.components) :]], FAMILIES["weibull"]),
+        columns_of=dict.fromkeys(quantities, actual.design.columns),
+        diagnoses=Diagnoses.fully_masked(quantities),
+        pooled=(),
+    )
+    withdrawn = len(likelihood.resolved.diagnoses.set_of)
+
+    def restated(term: Term) -> Term:
+        named = term.kind in WITH_SUSPECTS
+        kind = Kind.WINDOW if term.kind is Kind.INTERVAL and WITHDRAWAL not in resolved.risks else term.kind
+        return replace(term, kind=kind, diagnosis=(named & (term.diagnosis == withdrawn)).astype(int)).merged()
+
+    return replace(likelihood, resolved=resolved).with_terms([restated(term) for term in likelihood.terms])

@@ -1,0 +1,1 @@
+"""The log densities that default and stated priors are made of."""

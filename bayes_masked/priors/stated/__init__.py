@@ -1,0 +1,1 @@
+"""Priors that users state in their own terms."""

@@ -1,0 +1,1 @@
+"""From files and tables to validated records. Nothing here imports PyTensor or PyMC."""

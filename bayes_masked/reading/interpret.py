@@ -1,0 +1,207 @@
+"""One reading of a table: from its cells, and what the user said of them, to records."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..data.candidates import name_key
+from ..data.records import FAILED, Data, Timeline
+from ..errors import DataError
+from .advice import Question, Reading
+from .columns.ages import Ages, failed_where, read_ages, split_pairs
+from .columns.causes import (
+    carries_cause,
+    check_variety,
+    failures_from_causes,
+    no_fault_survivors,
+    other_findings,
+    read_causes,
+)
+from .columns.dated import Calendar, read_dated
+from .columns.dates import date_of
+from .columns.numbers import Numbers
+from .columns.roles import Roles, describe_roles, find_roles
+from .columns.rules import check_ages, read_counts, read_cutoff, read_entry
+from .columns.serials import question_serials
+from .columns.status import Kind, Kinds, assume_all_failed, find_status_column, read_status, status_names_causes
+from .columns.suspects import any_marked, find_suspect_columns, gather, marked_columns, numbered_columns
+from .columns.units import unit_of_columns
+from .columns.unused import question_unused
+from .formats.table import Table, shown
+from .layouts.detection import other_layout
+from .layouts.shipments import add_survivors
+from .options import Options, spelled
+from .request import Request
+from .unreported import with_reporting_limit
+
+_AGES = ("time", "start", "end", "entry", "cutoff")
+
+
+def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
+    """The records, and the questions that should become warnings of theirs. The table is left as it was."""
+    table = table.copy()
+    if rows := other_layout(table, request):
+        table = rows.table
+        if request.shipments is not None and not rows.has_used_shipments:
+            raise DataError(f"This table says itself how many units there are. Leave out {spelled('shipments')}.")
+        data, _ = _records(table, rows.roles, request)
+        as_of = None if rows.as_of is None else date_of(rows.as_of)
+        data = replace(data, unit=rows.unit, as_of=as_of, _timeline=rows.timeline)
+        period, head_start = rows.period, rows.head_start
+    else:
+        data, calendar = _one_a_row(table, request)
+        period, head_start = (calendar.factor, calendar.head_start) if calendar and calendar.is_monthly else (0.0, 0)
+    data = with_reporting_limit(data, table, request.options, period, head_start)
+    remarks = {"notes": tuple(dict.fromkeys(table.notes)), "warnings": tuple(dict.fromkeys(table.warnings))}
+    return replace(data, **remarks), table.questions  # type: ignore[arg-type]
+
+
+def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
+    options = request.options
+    if table.uneven:
+        raise DataError(f"The lists differ in length: {table.uneven}. Give each a value for every row.")
+    roles = find_roles(table, request)
+    if not len(table):
+        raise DataError("There are headers but no rows. Add a row for each unit, or for each group of like units.")
+    by_role = roles.by_role
+    _settle_status(table, roles, options)
+    for option in ("as_of", "shipments"):
+        if option in options and "in_service" not in by_role:
+            raise DataError(
+                f"{spelled(option)} needs columns of dates in service and of failure. "
+                f"Give {spelled('in_service_column')} and {spelled('failure_date_column')}."
+            )
+    describe_roles(table, roles)
+    split_pairs(roles)
+    data, calendar = _records(table, roles, request)
+    if "return_ages" in options and not (calendar and calendar.is_monthly):
+        table.warnings.append(
+            f"{spelled('return_ages')} has no effect, since this is not read as a triangle, tallies or months. "
+            "If it is a triangle, head its columns shipped and then 2025-06, 2025-07 and so on."
+        )
+    if calendar is None:
+        ages = [by_role[role] for role in _AGES if role in by_role]
+        data = replace(data, unit=unit_of_columns(table, ages, roles.unplaced, options))
+    else:
+        as_of = None if calendar.as_of is None else date_of(calendar.last_day(calendar.as_of))
+        data = replace(data, unit=calendar.unit, as_of=as_of, _timeline=_timeline(data, calendar))
+    question_unused(table, roles, data, options)
+    question_serials(table, roles, data, is_complete=request.shipments is not None)
+    if calendar and request.shipments is not None:
+        data = add_survivors(data, table, calendar, request.shipments, by_role["in_service"])
+    return data, calendar
+
+
+def _timeline(data: Data, calendar: Calendar) -> Timeline:
+    born = calendar.in_service - calendar.head_start
+    last_seen = born + np.where(np.isinf(data.end), data.start, data.end) / calendar.factor
+    last = round(float(last_seen.max()), 6) if calendar.as_of is None else calendar.as_of
+    return Timeline((last - born) * calendar.factor, date_of(calendar.last_day(last)), calendar.is_monthly)
+
+
+def _settle_status(table: Table, roles: Roles, options: Options) -> None:
+    by_role = roles.by_role
+    if "status" not in by_role:
+        find_status_column(roles, options)
+    elif "candidates" not in by_role and not roles.suspects and status_names_causes(by_role["status"], options):
+        column = by_role["candidates"] = by_role.pop("status")
+        problem = f"The column {shown(column.header)} is taken to hold the causes of failures, and to mark survivors."
+        otherwise = f"If another of its values marks survivors, give that as well, with {spelled('running')}."
+        table.questions.append(Question(problem, [Reading("it does", {"candidates_column": column.header})], otherwise))
+    if "left_censored" in options and "status" not in by_role:
+        raise DataError(f"{spelled('left_censored')} needs a status column. Name it with {spelled('status_column')}.")
+
+
+def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calendar | None]:
+    by_role, options = roles.by_role, request.options
+    if "candidates" in by_role:
+        check_variety(by_role["candidates"], options)
+    kinds = _status_column_kinds(table, roles, options)
+    shows_survivors = "in_service" in by_role or "end" in by_role
+    if kinds is None and not shows_survivors:
+        kinds = _implied_kinds(table, roles, options)
+    numeric = [by_role[role] for role in (*_AGES, "count") if role in by_role]
+    numbers = Numbers(table, numeric, [*roles.unplaced, *roles.ignored], options.get("decimal"))
+    calendar = None
+    if "in_service" in by_role:
+        ages, calendar = read_dated(table, by_role, kinds, options)
+    else:
+        ages = read_ages(table, roles, numbers, kinds)
+    findings = [by_role[role] for role in ("status", "candidates", "confirmed") if role in by_role]
+    findings += other_findings(roles.unplaced, by_role.get("candidates"))
+    cleared = no_fault_survivors(table, findings, _statuses(ages) == FAILED, request)
+    if cleared.any():
+        ages = ages.running_at_the_end(cleared)
+    check_ages(table, ages)
+    count = read_counts(table, numbers, by_role.get("count"))
+    entry = read_entry(table, numbers, by_role.get("entry"), ages)
+    cutoff = read_cutoff(table, numbers, by_role.get("cutoff"), ages, entry, count)
+    status = _statuses(ages)
+    candidates, known = by_role.get("candidates"), request.never_suspected
+    if candidates is None:
+        roles.suspects = roles.suspects or find_suspect_columns(table, roles, status == FAILED)
+        if roles.suspects:
+            candidates, names = gather(table, roles.suspects)
+            known = [name for name in names if name_key(name) not in (request.modules or ())]
+            options = {name: value for name, value in options.items() if name != "set_separator"}
+            request = replace(request, options=options, components=known)
+    causes = read_causes(table, candidates, by_role.get("confirmed"), status == FAILED, cleared, known, request)
+    data = Data(
+        start=ages.start + 0.0,  # No negative zeros.
+        end=ages.end,
+        status=status,
+        count=count,
+        entry=entry + 0.0,
+        cutoff=cutoff,
+        **causes._asdict(),
+        covariates=_covariates(table, roles, numbers),
+        lines=table.lines,
+        line_word=table.line_word,
+    )
+    return data, calendar
+
+
+def _statuses(ages: Ages) -> Kinds:
+    return np.where(ages.kinds >= Kind.LEFT, np.int8(FAILED), ages.kinds)
+
+
+def _status_column_kinds(table: Table, roles: Roles, options: Options) -> Kinds | None:
+    if "status" not in roles.by_role:
+        return None
+    candidates = roles.by_role.get("candidates")
+    if candidates is roles.by_role["status"]:
+        return failed_where(failures_from_causes(table, candidates, options))
+    if candidates:
+        return read_status(table, roles, options, carries_cause(candidates))
+    suspects = roles.suspects or numbered_columns(roles) or marked_columns(roles)
+    return read_status(table, roles, options, any_marked(suspects) if suspects else None)
+
+
+def _implied_kinds(table: Table, roles: Roles, options: Options) -> Kinds:
+    """Who failed, where neither a status column nor the ages say."""
+    if dates := roles.by_role.get("failure_date"):
+        table.notes.append(f"There is no status column, so rows with no date in {dates.header!r} are survivors.")
+        return failed_where(~dates.missing())
+    if candidates := roles.by_role.get("candidates"):
+        return failed_where(failures_from_causes(table, candidates, options))
+    roles.suspects = roles.suspects or find_suspect_columns(table, roles, None)
+    if roles.suspects:
+        table.notes.append("There is no status column, so rows that suspect no component are survivors.")
+        return failed_where(any_marked(roles.suspects))
+    return assume_all_failed(table, roles)
+
+
+def _covariates(table: Table, roles: Roles, numbers: Numbers) -> pd.DataFrame:
+    columns: dict[str, pd.Series] = {}
+    for column in table.columns:
+        if column in roles.ignored or (column in roles.unplaced and column not in roles.suspects):
+            name = column.header
+            while name in columns:
+                name += "_again"
+            if name != column.header:
+                table.notes.append(f"A second column {column.header!r} is kept as {name!r}.")
+            columns[name] = numbers.covariate(column)
+    frame = pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
+    frame.attrs = {}
+    return frame

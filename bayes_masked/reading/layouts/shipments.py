@@ -1,0 +1,274 @@
+"""A table of the units shipped, which gives a list of returns its survivors."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...data.candidates import name_key
+from ...data.records import RUNNING, Data, timeline_of
+from ...errors import DataError
+from ...text import counted
+from ..advice import Question, UndecidedError
+from ..columns.dated import Calendar, as_of_reading, names_months, read_months
+from ..columns.dates import date_of, holds_dates, read_dates, sniffed_dates
+from ..columns.headers import guess_role
+from ..columns.hints import folded, hints_at, is_ordinary
+from ..columns.numbers import Numbers, sniffed_counts, sniffed_numbers
+from ..columns.periods import Periods, first_days, months_of, read_label, read_periods
+from ..columns.serials import is_serial
+from ..formats.sources import Source, load_table
+from ..formats.table import Column, Floats, Table, cell_text, first_few
+from ..options import Options, spelled
+from .rows import mark_of_counts, read_tally
+
+
+class _ShipmentHeaders:
+    def score(self, cells: Sequence[str]) -> int:
+        """A sheet of returns beside it has a failure date."""
+        roles = {guess.role for cell in cells if (guess := guess_role(cell))}
+        return int("failure_date" not in roles and any(hints_at(cell, "shipped", "count") for cell in cells))
+
+    def is_often_blank(self, header: str) -> bool:
+        return False
+
+
+def lists_shipments(table: Table) -> bool:
+    return bool(_ShipmentHeaders().score([column.header for column in table.columns]))
+
+
+@contextmanager
+def _blamed_on_shipments() -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"In {spelled('shipments')}: {error}") from None
+
+
+def load_shipments(source: Source) -> Table:
+    """The table, which may also be a mapping or a Series from date to number."""
+    if isinstance(source, pd.Series) or (isinstance(source, Mapping) and all(map(np.isscalar, source.values()))):
+        dates, quantities = zip(*source.items(), strict=True) if len(source) else ((), ())
+        if isinstance(source, pd.Series) and source.index.nlevels > 1:
+            source = source.rename("shipped").reset_index()
+        else:
+            source = pd.DataFrame({"date": [cell_text(date) for date in dates], "shipped": quantities})
+    with _blamed_on_shipments():
+        table = load_table(source, {}, _ShipmentHeaders())
+        if not table.typed and any(read_periods([column.header]) for column in table.columns[:1]):
+            table.take_header_as_row()
+        if table.row_labels:
+            table.columns.append(table.row_labels)
+        if not len(table):
+            raise DataError("There are no rows. Give one for each date, with the number shipped.")
+        first = table.columns[0]
+        table.skip(first.spread([name_key(text) in ("total", "sum") for text in first.distinct], bool), "a total")
+    return table
+
+
+@dataclass(frozen=True)
+class _Shipments:
+    table: Table
+    when: Column
+    quantity: Floats
+    others: list[Column]
+    numbers: Numbers
+
+
+def _read(table: Table) -> _Shipments:
+    table = table.copy()
+    headers = first_few(column.header for column in table.columns)
+    when = _date_column(table)
+    if when is None:
+        raise DataError(f"No column of dates or months was found among {headers}. Write them as 2025-06-30 or 2025-06.")
+    rest = [column for column in table.columns if column is not when]
+    named = [c for c in rest if hints_at(c.header, "shipped", "count") and not holds_dates(c) and not is_serial(c)]
+    is_one_a_row = not rest or any(hints_at(column.header, "serial") for column in rest)
+    numeric = [c for c in rest if sniffed_counts(c) is not None and not is_ordinary(c.header)]
+    likely = [column for column in named if sniffed_numbers(column) is not None] or (
+        [] if is_one_a_row else named or numeric
+    )
+    # A row with a first or a last serial number is a whole lot.
+    ends = r"\b(?:first|last|from|to|start|end|range)\b"
+    if any(hints_at(column.header, "serial") and re.search(ends, folded(column.header)) for column in rest):
+        is_one_a_row = False
+    if len(likely) > 1 or not (likely or is_one_a_row):
+        raise DataError(f"It is not clear which of {headers} is the number of units. Head that column, alone, shipped.")
+    others = [column for column in rest if column not in likely]
+    numbers = Numbers(table, likely, others, mark_of_counts(likely))
+    quantity = read_tally(table, numbers, likely[0]) if likely else np.ones(len(table))
+    if likely:
+        table.refuse(np.isnan(quantity), likely[0], "the number shipped is missing. Fill it in.")
+    table.refuse(when.missing(), when, "the date is missing. Fill it in.")
+    return _Shipments(table, when, quantity, others, numbers)
+
+
+def _date_column(table: Table) -> Column | None:
+    dated = [column for column in table.columns if holds_dates(column) or names_months(column)]
+    guessed = [c for c in table.columns if (guess := guess_role(c.header)) and guess.role == "in_service"]
+    as_numbers = [column for column in table.columns[:1] if sniffed_dates(column.sample.filled_texts()[:20])]
+    labelled = [column for column in table.columns[:1] if read_label(column.value(0))]
+    return next(iter([column for column in guessed if column in dated] or dated or as_numbers or labelled), None)
+
+
+def shipped_in_periods(
+    shipments: Table, triangle: Table, period: Column | None, shipment: NDArray[np.int64], options: Options
+) -> Floats:
+    """For a triangle without quantities, the units shipped in each row's period."""
+    if period is None or len(period.distinct) <= shipment.max():
+        raise DataError(
+            f"To use {spelled('shipments')}, give the triangle one shipment for each period, and label them."
+        )
+    with _blamed_on_shipments():
+        found = _read(shipments)
+    keys = [_period_keys(column, options) for column in (found.when, period)]
+    totals = pd.Series(found.quantity).groupby(keys[0]).sum()
+    shipped = totals.reindex(keys[1]).to_numpy()
+    triangle.refuse(np.isnan(shipped), period, "this period is not among the shipments. Add it, or label both alike.")
+    if unlisted := totals.drop(keys[1]).sum():
+        triangle.warnings.append(
+            f"The triangle has no row for the periods of {counted(int(unlisted), 'unit')} shipped, which are left out. "
+            "If they had no returns, add rows of zeros."
+        )
+    return shipped
+
+
+def _period_keys(column: Column, options: Options) -> list[str]:
+    periods = read_periods(column.distinct, options.get("date_order"))
+    if periods is None:
+        return [name_key(column.distinct[code]) for code in column.codes]
+    is_daily = periods.scale == "day" and periods.length == 1
+    scale, starts = ("month", months_of(periods.starts)) if is_daily else (periods.scale, periods.starts)
+    return [f"{scale} {start}" for start in starts[column.codes]]
+
+
+def add_survivors(returns: Data, table: Table, calendar: Calendar, shipments: Table, date_column: Column) -> Data:
+    """The records of `table`, followed by the units of each shipment that are not among them."""
+    if calendar.as_of is None:
+        problem = "The survivors' ages need the date on which the data was taken."
+        reading = as_of_reading(calendar.last_day(calendar.latest))
+        raise UndecidedError(Question(problem, [reading], f"Give the true date with {spelled('as_of')}."))
+    with _blamed_on_shipments():
+        found = _read(shipments)
+        opens, closes = _spans(found, calendar)
+    if (found.quantity == 1).all():
+        _warn_of_repeated_serials(table, found.others)
+    spans, first_rows = np.unique(opens, return_index=True)
+    span_of_return = np.searchsorted(spans, np.floor(calendar.in_service), side="right") - 1
+    outside = (span_of_return < 0) | (np.floor(calendar.in_service) >= closes[first_rows][span_of_return])
+    table.refuse(outside, date_column, "nothing was shipped then. Correct the date, or add it to the shipments.")
+    described = pd.DataFrame(
+        {column.header: found.numbers.covariate(column) for column in found.others}, index=range(len(opens))
+    )
+    spelling = {name_key(str(name)): name for name in returns.covariates.columns}
+    described = described.rename(columns=lambda name: spelling.get(name_key(name), name))
+    shared = [name for name in described.columns if name in returns.covariates.columns]
+    batch, batch_of_return = _batches(opens, described[shared], spans[span_of_return], returns.covariates[shared])
+    batches = int(max(batch.max(), batch_of_return.max())) + 1
+    shipped = np.bincount(batch, found.quantity, batches)
+    returned = np.bincount(batch_of_return, returns.count, batches)
+    if (excess := (returned > shipped)[batch_of_return]).any():
+        worst = batch_of_return[excess.argmax()]
+        alike = f" with the same {first_few(shared)}" if shared else ""
+        problem = (
+            f"{counted(int(returned[worst]), 'unit')} of this date{alike} came back, which is more than the "
+            f"{shipped[worst]:,.0f} shipped. Correct one of the tables."
+        )
+        table.fail(excess, date_column, problem)
+    rows = np.unique(batch, return_index=True)[1]
+    # Units shipped over a span went into service in its middle, on average.
+    began = (opens[rows] + np.minimum(closes[rows] - 1, calendar.as_of)) / 2
+    keep = (shipped > returned)[batch[rows]] & (opens[rows] <= calendar.as_of)
+    if future := found.quantity[opens > calendar.as_of].sum():
+        table.notes.append(f"Left out {counted(int(future), 'unit')} shipped after the as-of date.")
+    # Another column of the shipments describes the returns too, if it has one value for each batch.
+    own = [
+        n for n in described.columns if n not in shared and described[n].groupby(batch).nunique(dropna=False).max() == 1
+    ]
+    of_returns = described[own].iloc[rows[np.searchsorted(batch[rows], batch_of_return)]].reset_index(drop=True)
+    covariates = pd.concat([returns.covariates, of_returns], axis="columns")
+    covariates = pd.concat([covariates, described[[*shared, *own]].iloc[rows[keep]]], ignore_index=True)
+    count = (shipped - returned)[batch[rows]][keep].astype(np.int64)
+    _describe(table, calendar, int(count.sum()), bool((closes - opens > 1).any()), [*shared, *own], covariates)
+    ages = (calendar.as_of - began[keep] + calendar.head_start) * calendar.factor
+    return _with_running(returns, ages, count, found.table.lines[rows[keep]], covariates)
+
+
+def _warn_of_repeated_serials(table: Table, columns: list[Column]) -> None:
+    for column in columns:
+        if not hints_at(column.header, "serial"):
+            continue
+        if (again := int((~column.missing()).sum()) - len(column.filled_texts())) > 0:
+            table.warnings.append(
+                f"The shipments repeat a serial number in {counted(again, 'row')}, and each is taken as a new unit. "
+                "Keep only each unit's first shipment."
+            )
+
+
+def _spans(found: _Shipments, calendar: Calendar) -> tuple[Floats, Floats]:
+    """The first date of each shipment and the date after its last, in the days or months of the returns."""
+    when = found.when
+    periods = read_periods(when.distinct, calendar.order)
+    periods = periods and periods.take(when.codes)
+    if names_months(when):
+        periods, days = Periods("month", read_months(found.table, when).astype(np.int64)), None
+    elif periods and periods.scale in ("month", "day") and (periods.days is None or periods.scale == "month"):
+        days = periods.days
+    else:
+        days = np.floor(read_dates(found.table, [when], calendar.order)[0][0])
+    # Dates a month or a week apart stand for those periods, unless the returns have the very same dates.
+    if days is not None and (calendar.is_monthly or periods is None or np.isin(calendar.in_service // 1, days).all()):
+        opens = months_of(days) if calendar.is_monthly else days
+        return opens.astype(float), (opens + 1).astype(float)
+    assert periods is not None
+    if calendar.is_monthly and periods.unit != "months":
+        raise DataError("The returns are by month, so the shipments must be by month or by day.")
+    first, after = periods.starts, periods.starts + periods.length
+    if periods.unit == "weeks" and periods.days is not None and re.search(r"\bend(?:ing|ed)?\b", folded(when.header)):
+        first, after = first - 6, after - 6  # The date is the week's last day.
+    if periods.scale == "month" and not calendar.is_monthly:
+        first, after = first_days(first), first_days(after)
+    return first.astype(float), after.astype(float)
+
+
+def _batches(
+    dates: Floats, described: pd.DataFrame, return_dates: Floats, of_returns: pd.DataFrame
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Number the shipments and the returns alike, by their date and the columns that both tables have."""
+    keys = pd.factorize(np.append(dates, return_dates))[0]
+    for name in described.columns:
+        both = Column(
+            name, pd.concat([described[name].astype(object), of_returns[name].astype(object)], ignore_index=True)
+        )
+        labels = pd.factorize(np.array([name_key(text) for text in both.distinct], dtype=object))[0]
+        keys = pd.factorize(keys * len(labels) + labels[both.codes])[0]
+    return keys[: len(dates)], keys[len(dates) :]
+
+
+def _describe(
+    table: Table, calendar: Calendar, survivors: int, are_spans: bool, known: list[str], covariates: pd.DataFrame
+) -> None:
+    assert calendar.as_of is not None
+    middle = " Each is taken to have been shipped in the middle of its period." if are_spans else ""
+    day = date_of(calendar.last_day(calendar.as_of))
+    table.notes.append(f"The shipments add {counted(survivors, 'survivor')}, running on {day}.{middle}")
+    if unknown := [str(name) for name in covariates.columns if name not in known]:
+        table.notes.append(f"The shipments do not give {first_few(unknown)}, so the survivors have none.")
+
+
+def _with_running(
+    data: Data, ages: Floats, count: NDArray[np.int64], lines: NDArray[np.int64], covariates: pd.DataFrame
+) -> Data:
+    added = {"start": ages, "end": np.inf, "status": RUNNING, "count": count, "entry": 0, "cutoff": np.inf}
+    added |= {"set_index": -1, "confirmed": -1, "lines": lines}
+    arrays = {}
+    for name, values in added.items():
+        earlier = getattr(data, name)
+        arrays[name] = np.append(earlier, np.broadcast_to(values, len(ages)).astype(earlier.dtype))  # type: ignore[call-overload]
+    timeline = timeline_of(data)
+    timeline = timeline and replace(timeline, final_ages=np.append(timeline.final_ages, ages))
+    return replace(data, covariates=covariates, _timeline=timeline, **arrays)  # type: ignore[arg-type]

@@ -1,0 +1,186 @@
+"""Returns triangles, or Nevada charts: a row for each shipment, and a column of returns for each period."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...data.records import Timeline
+from ...errors import DataError
+from ..columns.dated import as_of_day, convention
+from ..columns.dates import date_of
+from ..columns.numbers import Numbers, sniffed_numbers
+from ..columns.periods import Periods, read_periods
+from ..columns.units import DAYS_IN, conversion, given_unit, unit_in
+from ..formats.table import Column, Floats, Table, shown
+from ..options import spelled
+from ..request import Request
+from ..unreported import limit_given
+from .rows import Groups, Rows, as_rows, mark_of_counts, read_tally
+from .shipments import shipped_in_periods
+from .triangle_ages import CellAges, Whole, ages_watched, cell_ages
+from .triangle_checks import check_labels, check_merged, check_returns
+from .triangle_parts import Labels, Triangle, find_labels, match
+
+__all__ = ["match", "to_rows"]
+
+
+def to_rows(found: Triangle, request: Request) -> Rows:
+    options = request.options
+    labels = find_labels(found, request)
+    table = found.table
+    numeric = [*found.returns, *filter(None, [labels.shipped])]
+    numbers = Numbers(table, numeric, labels.covariates, options.get("decimal") or mark_of_counts(numeric))
+    returns = np.column_stack([read_tally(table, numbers, column) for column in found.returns])
+    check_labels(found, labels, request)
+    found, returns = _without_the_future(found, returns, request)
+    shipment = _shipment_of_each_row(table, labels)
+    check_merged(table, labels, shipment, request)
+    rows = _periods_shipped(labels, found.periods, shipment, options.get("date_order"))
+    order = labels.period.codes if labels.period else shipment
+    ages = _cell_ages(table, returns, found.periods, rows, order, shipment)
+    check_returns(table, found, returns, ages)
+    if labels.shipped:
+        shipped = _shipped(table, labels.shipped, read_tally(table, numbers, labels.shipped), shipment)
+    else:
+        assert request.shipments is not None
+        shipped = shipped_in_periods(request.shipments, table, labels.period, shipment, options)
+    returned = np.bincount(shipment, np.nansum(returns, axis=1))[shipment]
+    if (excess := returned > shipped).any():
+        first = int(excess.argmax())
+        problem = (
+            f"there are {returned[first]:,.0f} returns, which is more than the {shipped[first]:,.0f} units shipped. "
+            "Correct one; if the returns are cumulative, give each period's own."
+        )
+        table.fail(excess, labels.shipped or labels.period or found.returns[0], problem)
+    period_unit = ages.unit or (unit_in(labels.period.header) if labels.period else None)
+    unit, factor = conversion(period_unit, options) if period_unit in DAYS_IN else (given_unit(options), 1.0)
+    watched = ages_watched(table, returns, ages, shipment, limit_given(options, unit) / factor)
+    row, column = np.nonzero(returns > 0)
+    end = ages.end[row, column].astype(float) * factor
+    start = end if options.get("return_ages") == "exact" else ages.start[row, column].astype(float) * factor
+    first_rows = np.unique(shipment, return_index=True)[1]
+    groups = Groups.of(
+        (row, start, end, returns[row, column]),
+        (
+            first_rows,
+            watched[first_rows].astype(float) * factor,
+            np.full(len(first_rows), np.inf),
+            (shipped - returned)[first_rows],
+        ),
+    )
+    kind = "of the calendar" if ages.is_calendar else "in service"
+    span = f"{shown(found.returns[0].header)} to {shown(found.returns[-1].header)}"
+    table.notes.append(f"This is a returns triangle, whose columns {span} are periods {kind}.")
+    table.notes.append(convention((period_unit or "periods").removesuffix("s"), options, ages.head_start))
+    roles = {"candidates": labels.cause} if labels.cause else {}
+    covariates = [*filter(None, [labels.period]), *labels.covariates]
+    as_of = _as_of(found, rows, ages, watched, request)
+    timeline = None
+    if (final_ages := _final_ages(ages, watched)) is not None:
+        last_day = None if as_of is None else date_of(as_of)
+        timeline = Timeline(
+            final_ages[groups.row].astype(float) * factor, last_day, period_unit in ("months", "quarters", "years")
+        )
+    records = as_rows(table, groups, "returns", roles, covariates)
+    return Rows(*records, unit, as_of, labels.shipped is None, timeline, factor, ages.head_start)
+
+
+def _final_ages(ages: CellAges, watched: Whole) -> Whole | None:
+    """Each shipment's age in the last period, if the triangle shows how the shipments lie in time."""
+    if ages.is_calendar:
+        return ages.end[:, -1]
+    if not ages.is_placed or (np.diff(ages.end[0]) != 1).any():
+        return None
+    return (watched + ages.place)[watched > 0].max(initial=0) - ages.place
+
+
+def _without_the_future(found: Triangle, returns: Floats, request: Request) -> tuple[Triangle, Floats]:
+    """Leave out the last columns if they are blank, or are after the as-of date."""
+    width = int(np.flatnonzero(np.isfinite(returns).any(axis=0)).max(initial=-1)) + 1
+    periods = found.periods
+    if "as_of" in request.options and periods and periods.scale in ("month", "day"):
+        day = as_of_day(request.options["as_of"], request.options.get("date_order"))
+        ends = [periods.last_day(start) for start in [periods.starts[0] - periods.length, *periods.starts]]
+        width = sum(end is not None and end < day for end in ends[:-1])
+        for place in range(width, len(found.returns)):
+            problem = "there are returns after the as-of date. Correct one of them."
+            found.table.refuse(returns[:, place] > 0, found.returns[place], problem)
+    if not width:
+        raise DataError("The returns triangle has no returns in it. Write 0 for a period that had none.")
+    if width < len(found.returns):
+        found.table.notes.append(
+            f"The periods from {shown(found.returns[width].header)} on are taken as still to come."
+        )
+    periods = periods and periods.take(np.arange(width))
+    return Triangle(found.table, found.returns[:width], periods), returns[:, :width]
+
+
+def _shipment_of_each_row(table: Table, labels: Labels) -> Whole:
+    """Number the shipments. Each has one row, or one for each cause."""
+    if labels.cause is None:
+        return np.arange(len(table))
+    keys = pd.DataFrame({"cause": labels.cause.codes})
+    keys["period"] = labels.period.codes if labels.period else keys.groupby("cause").cumcount()
+    for place, column in enumerate(labels.covariates):
+        is_label = sniffed_numbers(column) is None or len(column.distinct) <= len(table) / 4
+        if keys.duplicated().any() and is_label:
+            keys[place] = column.codes
+    problem = "this shipment has another row for the same cause. Merge them, and write * for an unknown cause."
+    table.refuse(keys.duplicated().to_numpy(), labels.cause, problem)
+    keys = keys.drop(columns="cause")
+    return keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
+
+
+def _periods_shipped(labels: Labels, columns: Periods | None, shipment: Whole, order: str | None) -> Periods | None:
+    """The period of each shipment, in their order, if the labels show it."""
+    if labels.period is None:
+        return None
+    first_rows = np.unique(shipment, return_index=True)[1]
+    periods = read_periods([labels.period.value(row) for row in first_rows], order)
+    if periods and periods.scale == "number" and columns and columns.unit == "months" and columns.scale != "number":
+        are_months = periods.starts.min() >= 1 and periods.starts.max() <= 12
+        if are_months and (columns.starts[0] - (periods.starts[0] - 1)) % 12 <= 1:
+            return Periods("month of year", periods.starts - 1)
+    return periods
+
+
+def _cell_ages(
+    table: Table, returns: Floats, columns: Periods | None, rows: Periods | None, order: Whole, shipment: Whole
+) -> CellAges:
+    """Work the ages out for whole shipments, whose rows for single causes may be too sparse to show the shape."""
+    by_shipment = pd.DataFrame(returns).groupby(shipment).sum(min_count=1).to_numpy()
+    first_rows = np.unique(shipment, return_index=True)[1]
+    ages = cell_ages(table, by_shipment, columns, rows, order[first_rows])
+    return replace(ages, start=ages.start[shipment], end=ages.end[shipment], place=ages.place[shipment])
+
+
+def _shipped(table: Table, column: Column, quantities: Floats, shipment: Whole) -> Floats:
+    """Each row's shipment's size, which need be written only once among its causes."""
+    shipped = pd.Series(quantities).groupby(shipment).transform("first").to_numpy()
+    table.refuse(np.isnan(shipped), column, "the number shipped is missing. Fill it in.")
+    problem = "another cause's row for this shipment has another quantity. Give all the same: the units shipped."
+    table.refuse(~np.isnan(quantities) & (quantities != shipped), column, problem)
+    return shipped
+
+
+def _as_of(found: Triangle, rows: Periods | None, ages: CellAges, watched: Whole, request: Request) -> float | None:
+    """The last day of the last period, from the columns' labels or else from the rows'."""
+    columns, last_day, period_before = found.periods, None, None
+    if ages.is_calendar and columns:
+        last_day = columns.last_day(int(columns.starts[-1]))
+    if last_day is None and rows and ages.unit == rows.unit and watched.any():
+        since_first = int((watched + ages.place)[watched > 0].max()) - ages.head_start
+        last_start = int(rows.starts.min()) + since_first * rows.length
+        last_day, period_before = rows.last_day(last_start), rows.last_day(last_start - rows.length)
+    if "as_of" not in request.options:
+        return last_day
+    given = as_of_day(request.options["as_of"], request.options.get("date_order"))
+    if last_day is not None and given > last_day + 1:
+        raise DataError(
+            f"The triangle ends on {date_of(last_day)}, before the as-of date. Add the later periods, with 0 where "
+            f"there were no returns, or leave out {spelled('as_of')}."
+        )
+    # The rows' labels cannot show whether the period of shipment is the first in service. An earlier date does.
+    is_earlier = period_before is not None and given <= period_before
+    return given if last_day is None or is_earlier else last_day

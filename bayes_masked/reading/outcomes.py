@@ -1,0 +1,41 @@
+"""Columns that were filled in when a unit came back, and so cannot be covariates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.records import FAILED, Data
+from ..errors import DataError
+
+_NEARLY_ALL = 0.9
+# Fewer distinct values than this among the failures may be a real stress, at whose 0 nothing fails.
+_LEAST_READINGS = 10
+_REASON = (
+    "A covariate must be known for every unit, failed or not, and must not change with age. Otherwise the fit compares "
+    "failures only with each other, or learns that having a value means having failed. Leave it out of the formula, or "
+    "give every unit a value that it had from the start, such as its miles a year."
+)
+
+
+def without_outcomes(data: Data, model_columns: Sequence[str]) -> Data:
+    """Refuse a covariate that only the failures have, and warn of one where 0 may stand for a blank."""
+    failed, others = (data.count * rows for rows in (data.status == FAILED, data.status != FAILED))
+    for name in model_columns if failed.any() and others.any() else ():
+        if name not in data.covariates:
+            continue
+        column = data.covariates[name]
+        blank = (column.isna() | column.eq("")).to_numpy(bool)
+        if np.average(blank, weights=others) >= _NEARLY_ALL and np.average(blank, weights=failed) < _NEARLY_ALL:
+            raise DataError(
+                f"{name!r} is known only for units that failed: it is empty for {others[blank].sum():,} of the "
+                f"{others.sum():,} others. {_REASON}"
+            )
+        if column.dtype.kind in "iuf" and column[others > 0].eq(0).all():
+            readings = column[failed > 0]
+            warning = (
+                f"{name!r} is 0 for every unit that has not failed, so it seems to be known only for returns. {_REASON}"
+            )
+            if readings.nunique() >= _LEAST_READINGS and warning not in data.warnings:
+                data = replace(data, warnings=(*data.warnings, warning))
+    return data

@@ -1,0 +1,221 @@
+"""From a file or a Python object to validated records."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.records import FRAME_ATTRS, Data, reporting_limit, warned_for
+from ..docstrings import documented
+from ..errors import DataError
+from ..text import listed
+from .advice import Adviser, Question, UndecidedError
+from .columns.headers import guess_role
+from .columns.modules import read_modules
+from .formats.sources import Source, load_tables
+from .formats.table import Table, cell_text, first_few, shown
+from .interpret import interpret
+from .layouts import triangle
+from .layouts.detection import RecordHeaders
+from .layouts.shipments import lists_shipments, load_shipments
+from .layouts.triangle_stacks import stacked
+from .options import CHOICES, OPTIONS, TABLE_OPTIONS, Options, spelled
+from .outcomes import without_outcomes
+from .request import Request
+from .unreported import SUDDEN_STOP
+
+# What every function that takes records accepts.
+type DataLike = Source | Data
+
+
+@documented(OPTIONS)
+def read(
+    source: DataLike,
+    *,
+    time_column: str | None = None,
+    status_column: str | None = None,
+    candidates_column: str | None = None,
+    start_column: str | None = None,
+    end_column: str | None = None,
+    count_column: str | None = None,
+    entry_column: str | None = None,
+    cutoff_column: str | None = None,
+    confirmed_column: str | None = None,
+    in_service_column: str | None = None,
+    failure_date_column: str | None = None,
+    ignore: str | None = None,
+    failed: str | None = None,
+    running: str | None = None,
+    left_censored: str | None = None,
+    set_separator: str | None = None,
+    modules: Mapping[str, Sequence[str]] | Source | None = None,
+    no_fault: str | None = None,
+    shipments: Source | None = None,
+    reported_within: float | str | None = None,
+    return_ages: str | None = None,
+    unit: str | None = None,
+    as_of: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Data:
+    """Read failure records, and print the result to see what was understood.
+
+    The format, the columns and their conventions are recognised where the file shows them. Where it could be read
+    in two ways, or a row cannot be right, a `DataError` says where and names the option that settles it.
+
+    Args:
+        source: A path to a CSV, TSV, xlsx or Parquet file; an open file; "-" for standard input; a DataFrame; a dict
+            of columns; a list or array of ages or of rows; or a dict of returns triangles, one for each cause.
+            A `Data` is returned as it is, and takes no options.
+
+    Example:
+        A dict or a DataFrame has the same columns as a file, such as `bm.read("returns.csv")` would take:
+
+        >>> records = {
+        ...     "hours": [310, 640, 1000],
+        ...     "status": ["failed", "failed", "running"],
+        ...     "candidates": ["seal", "pump|seal", None],
+        ...     "count": [1, 2, 47],
+        ... }
+        >>> data = bm.read(records)
+        >>> data.units, data.failures, data.components, data.unit
+        (50, 3, ('pump', 'seal'), 'hours')
+
+        A list of returns takes its survivors from the shipments:
+
+        >>> returned = {"Ship date": ["2024-01-15", "2024-02-10"], "Return date": ["2024-03-01", "2024-06-01"]}
+        >>> bm.read(returned, shipments={"2024-01": 100, "2024-02": 50}, as_of="2024-12-31").survivors
+        148
+    """
+    arguments = locals()
+    return read_for_model(source, (), {name: arguments[name] for name in OPTIONS})
+
+
+def read_for_model(source: DataLike, model_columns: Sequence[str], arguments: Mapping[str, Any] | None = None) -> Data:
+    """As `read`, knowing which columns are covariates of the model, and so are neither unused nor anything else."""
+    given = {name: value for name, value in (arguments or {}).items() if value is not None}
+    if not isinstance(source, Data):
+        return without_outcomes(_read(source, model_columns, given), model_columns)
+    if given:
+        unused = (
+            f"These records were read already, so {listed([spelled(name) for name in given])} had no effect. "
+            "Read the file or table again, with every option."
+        )
+        source = replace(source, warnings=(*source.warnings, unused))
+    return without_outcomes(_for_model(source, model_columns), model_columns)
+
+
+def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]) -> Data:
+    options = _checked({name: value for name, value in given.items() if name not in TABLE_OPTIONS})
+    carried = source.attrs.get(FRAME_ATTRS, {}) if isinstance(source, pd.DataFrame) else {}
+    tables = load_tables(source, options, RecordHeaders(options))
+    request = Request(
+        options | ({"shipments": ""} if "shipments" in given else {}),
+        read_modules(given["modules"]) if "modules" in given else None,
+        load_shipments(given["shipments"]) if "shipments" in given else None,
+        tuple(model_columns),
+        **{name: carried[name] for name in ("covariates", "components", "never_suspected") if name in carried},
+    )
+    data = _read_table(_one_table(tables, request, is_dict=isinstance(source, Mapping)), request)
+    # The frame's ages may have been rescaled or edited since it was written.
+    if carried.get("oldest") != data.start.max():
+        return data
+    # A longer limit cannot bring back what was cut off when the frame was written.
+    if carried.get("reported_within") and carried["reported_within"] <= reporting_limit(data):
+        warnings = tuple(text for text in data.warnings if not text.startswith(SUDDEN_STOP))
+        data = replace(
+            data, warnings=warnings, _reported_within=carried["reported_within"], _age_lead=carried["age_lead"]
+        )
+    as_of = datetime.date.fromisoformat(carried["as_of"]) if carried.get("as_of") else None
+    return replace(data, unit=data.unit or carried.get("unit"), as_of=data.as_of or as_of)
+
+
+def _one_table(tables: dict[str, Table], request: Request, *, is_dict: bool) -> Table:
+    """The only table, or else triangles for several causes as one."""
+    if len(tables) == 1 and not (is_dict and "" not in tables):
+        return next(iter(tables.values()))
+    others = [name for name, table in tables.items() if not lists_shipments(table)]
+    if request.shipments is not None and len(others) == 1 and not is_dict:
+        tables[others[0]].notes.insert(0, f"Read the sheet {shown(others[0])}.")
+        return tables[others[0]]
+    try:
+        if not all(triangle.match(table, request) for table in tables.values()):
+            raise DataError("A dict of tables must hold a returns triangle for each cause. Join other tables into one.")
+        table = stacked(tables)
+        if not is_dict:
+            interpret(table, request)  # Sheets with other shipments are other products, not causes.
+            table.warnings.append(
+                f"The sheets {first_few(tables)} have the same shipments, so their names are taken as causes. If they "
+                f"are something else, choose one with {spelled('sheet')}."
+            )
+    except DataError:
+        if is_dict:
+            raise
+        raise DataError(
+            f"The sheets {first_few(tables)} could each hold the records. Choose one with {spelled('sheet')}."
+        ) from None
+    return table
+
+
+def _read_table(table: Table, request: Request) -> Data:
+    """Read a table, and word its questions by trying the other readings."""
+    questions: list[Question] = []
+
+    def attempt(options: Options) -> Data:
+        data, raised = interpret(table, replace(request, options=options))
+        for question in raised:
+            if question.is_about_status and not any(each.is_about_status for each in questions):
+                raise UndecidedError(question)
+        return data
+
+    adviser = Adviser(attempt, request.options, len(table))
+    try:
+        data, questions = interpret(table, request)
+    except UndecidedError as error:
+        raise DataError(adviser.refusal(error.question)) from None
+    distinct = {question.problem: question for question in questions}.values()
+    worded = [(question.columns, adviser.warning(question, data)) for question in distinct]
+    return replace(
+        data,
+        warnings=(*data.warnings, *(text for _, text in worded)),
+        _column_warnings=tuple((columns, text) for columns, text in worded if columns),
+    )
+
+
+def _for_model(data: Data, model_columns: Sequence[str]) -> Data:
+    """Records that were read already: with an entry or cutoff that the model uses, and no warning of its columns."""
+    data = warned_for(data, model_columns)
+    for name in model_columns:
+        guess = guess_role(name)
+        if name not in data.covariates and guess and guess.role in ("entry", "cutoff"):
+            ages = getattr(data, guess.role)
+            if ages.any() and np.isfinite(ages).all():
+                data = replace(data, covariates=data.covariates.assign(**{name: ages}))
+    return data
+
+
+def _checked(given: dict[str, object]) -> Options:
+    """The options as text, which a number, a date or a list of columns readily becomes."""
+    options = {
+        name: ",".join(map(cell_text, value)) if isinstance(value, list | tuple) else cell_text(value)
+        for name, value in given.items()
+    }
+    for name, choices in CHOICES.items():
+        if options.get(name, choices[0]) not in choices:
+            raise DataError(f"{spelled(name)} takes one of {first_few(choices)}, not {options[name]!r}.")
+    if len(options.get("set_separator", "|")) != 1 or options.get("set_separator") in ("*", '"', "'"):
+        raise DataError(f"{spelled('set_separator')} takes one character, such as | or /, other than * or a quote.")
+    if not options.get("unit", "any").strip():
+        raise DataError(f"{spelled('unit')} takes a word such as hours.")
+    for pair in combinations(("failed", "running", "left_censored"), 2):
+        first, second = (set(options.get(name, "").split(",")) - {""} for name in pair)
+        if first & second:
+            raise DataError(f"{spelled(pair[0])} and {spelled(pair[1])} share a value. Give each value to one of them.")
+    return options

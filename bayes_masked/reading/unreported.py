@@ -1,0 +1,177 @@
+"""Failures that are reported only up to some age, as under a warranty: the option that says so, and the sign of it."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.records import FAILED, Data, as_survivors, timeline_of
+from ..errors import DataError
+from ..text import counted, figure
+from .columns.units import DAYS_IN, given_unit
+from .formats.table import Floats, Table
+from .options import Options, spelled
+
+OPTION, SUDDEN_STOP = "reported_within", "Failures all but stop"
+# Ages this close, relative to their size, differ only by rounding.
+_SAME = 1e-9
+# With more of the failures than this past the limit, it is probably not one.
+_MOST_LATE = 1 / 4
+_USUAL_WARRANTY_MONTHS = np.array([6, 12, 18, 24, 36, 48, 60])
+# The two stretches before a warranty's end, and the one after it, are each this share of it.
+_STRETCH = 1 / 4
+# Failures have stopped if their rate is under the first share of its trend, and surely under the second.
+_STOPPED, _SURELY_UNDER, _LEVEL = 0.25, 0.6, 0.002
+
+
+def with_reporting_limit(data: Data, table: Table, options: Options, period: float, head_start: int) -> Data:
+    """The records, with no unit watched past the limit given. With none, warn if there seems to be one.
+
+    Args:
+        period: The length of the periods in which returns are counted, or 0 if they are not.
+        head_start: 1 if the period of shipment is the first in service.
+    """
+    limit = limit_given(options, data.unit)
+    if OPTION not in options or data.start.max() < limit < math.inf:
+        _warn_of_a_stop(data, table, period, limit)
+    if limit == math.inf:
+        return replace(data, _reported_within=limit) if OPTION in options else data
+    lead = _half_period(data, table, limit, period) if head_start else 0.0
+    return replace(_censored(data, table, limit + lead, period), _reported_within=limit + lead, _age_lead=lead)
+
+
+def limit_given(options: Options, unit: str | None) -> float:
+    return _age_given(options[OPTION], unit) if OPTION in options else math.inf
+
+
+def _warn_of_a_stop(data: Data, table: Table, period: float, limit: float) -> None:
+    if (months := _sudden_stop(data, period)) is None:
+        return
+    idle = f" No unit has reached the age given, {figure(limit)} {data.unit}." if limit < math.inf else ""
+    table.warnings.append(
+        f"{SUDDEN_STOP} at the age of {months} months, though units run on past it.{idle} If they go unreported "
+        f"once a warranty ends, lives will look far too long: give {spelled(OPTION, f'{months} months')}. "
+        f"If they are reported at any age, give {spelled(OPTION, 'none')}."
+    )
+
+
+def _half_period(data: Data, table: Table, limit: float, period: float) -> float:
+    """How much later cover ends, where ages count from the start of a period but units ship all through it."""
+    last = math.ceil(limit / period + 0.5 - _SAME) * period
+    timeline = timeline_of(data)
+    oldest = (timeline.final_ages if timeline else data.start).max()
+    # If that period has passed with no returns, the cover is counted in the table's own periods.
+    if oldest >= last * (1 - _SAME) and not np.isclose(data.end[data.status == FAILED], last).any():
+        return 0.0
+    table.notes.append(
+        f"Ages count from the start of the period of shipment, and units ship all through it, so a limit of "
+        f"{figure(limit)} falls on average at the age of {figure(limit + period / 2)}."
+    )
+    return period / 2
+
+
+def _age_given(text: str, unit: str | None) -> float:
+    """Read an age such as `730` or `2 years` into the records' unit."""
+    if text.strip().casefold() in ("none", "inf"):
+        return math.inf
+    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([^\W\d_]\D*)?", text.strip())
+    if not found or not 0 < float(found[1]) < math.inf:
+        raise DataError(
+            f"{spelled(OPTION)} takes an age above 0, such as 730 or '24 months', or the word none; not {text!r}."
+        )
+    age, stated = float(found[1]), given_unit({"unit": found[2]}) if found[2] else unit
+    if stated == unit:
+        return age
+    if stated in DAYS_IN and unit in DAYS_IN:
+        return age * DAYS_IN[stated] / DAYS_IN[unit]
+    ages = f"the ages are in {unit}" if unit else f"the ages have no unit, which {spelled('unit')} would give them"
+    raise DataError(
+        f"{spelled(OPTION)} is in {stated}, and {ages}. Give it as a plain number, in the unit of the ages."
+    )
+
+
+def _censored(data: Data, table: Table, limit: float, period: float) -> Data:
+    """Count each unit as running at the limit, unless it is known to have left by then."""
+    if np.isfinite(data.cutoff).any():
+        raise DataError(
+            f"Records with a cutoff have no survivors for {spelled(OPTION)} to apply to. Leave it out, and make each "
+            "cutoff the earlier of the two ages."
+        )
+    failed, ends_later = data.status == FAILED, data.end > limit * (1 + _SAME)
+    # A failure whose interval holds the limit was reported, so it came before that.
+    # A return that is put at the exact end of its period may have come at any time in it.
+    earliest = np.minimum(data.start, data.end - period)
+    is_within = ~ends_later | (failed & (np.maximum(earliest, data.entry) < limit * (1 - _SAME)))
+    is_expired = ~is_within & (data.start >= limit * (1 - _SAME))
+    _describe(data, table, limit, is_expired, failed & ~is_within)
+    # A later entry would pass for an age at which failures were seen.
+    entry = np.minimum(data.entry, limit)
+    start = np.maximum(np.where(is_expired, limit, np.minimum(data.start, limit)), np.where(is_within, 0.0, entry))
+    end = np.minimum(data.end, limit)
+    data = as_survivors(replace(data, start=start, end=end, entry=entry), ~is_within)
+    used, places = np.unique(np.append(-1, data.set_index), return_inverse=True)
+    return replace(data, sets=tuple(data.sets[at] for at in used[1:]), set_index=(places[1:] - 1).astype(np.int32))
+
+
+def _describe(data: Data, table: Table, limit: float, is_expired: np.ndarray, is_late: np.ndarray) -> None:
+    age, late = f"{figure(limit)} {data.unit or ''}".strip(), int(data.count[is_late].sum())
+    among = f", among them {late:,} that failed later" if late else ""
+    expired = int(data.count[is_expired].sum())
+    older = f"Older units count as running at that age: {counted(expired, 'unit')}{among}."
+    table.notes.append(
+        f"Failures are reported only up to the age of {age}. {older if expired else 'No unit is older.'}"
+    )
+    if late > _MOST_LATE * data.failures:
+        table.warnings.append(
+            f"{late:,} of the {counted(data.failures, 'failure')} came after the age of {age}, and are not counted. "
+            f"Check {spelled(OPTION)}: a plain number is in the unit of the ages."
+        )
+
+
+def _sudden_stop(data: Data, period: float) -> int | None:
+    """The usual length of a warranty, in months, at which the rate of failures falls most plainly off its trend."""
+    if data.unit not in ("days", "weeks", "months", "quarters", "years") or np.isfinite(data.cutoff).any():
+        return None
+    month = DAYS_IN["months"] / DAYS_IN[data.unit]
+    ends = month * _USUAL_WARRANTY_MONTHS[:, None]
+    # Claims take a while to arrive, and cover ends within a period, so the stretch after the end begins late.
+    delay = max(month, period)
+    edges = ends * (1 + _STRETCH * np.array([-2, -1, 0, 0, 1])) + delay * np.array([0, 0, 0, 1, 1])
+    failures, time_run = (np.diff(totals)[:, [0, 1, 3]] for totals in _totals_by(edges, data, month / 30))
+    chances = {}
+    for months, found, run in zip(_USUAL_WARRANTY_MONTHS, failures, time_run, strict=True):
+        if run.min() <= _SAME * run.max():
+            continue
+        fall = min((found[1] + 1) / run[1] / ((found[0] + 1) / run[0]), 1.0)
+        # A rate that was already falling, as a defective fraction's does, may go on to fall twice as fast.
+        odds = fall ** (2 + delay / month / (_STRETCH * months)) * run[2] / run[1]
+        if found[2] < _STOPPED * odds * found[1]:
+            chances[int(months)] = _chance_of_so_few(found[2], found[1], _SURELY_UNDER * odds)
+    return min((months for months in chances if chances[months] < _LEVEL), key=chances.__getitem__, default=None)
+
+
+def _totals_by(ages: Floats, data: Data, day: float) -> tuple[Floats, Floats]:
+    """The failures, and the time that the units ran, up to each of some ages. A failure is spread over its interval."""
+    distinct, place = np.unique(ages, return_inverse=True)
+
+    def time_since(events: Floats, weights: np.ndarray) -> Floats:
+        stretch = np.searchsorted(distinct, events)
+        count, total = (
+            np.bincount(stretch, each, len(distinct) + 1)[:-1].cumsum() for each in (weights, weights * events)
+        )
+        return (distinct * count - total)[place]
+
+    failed = data.status == FAILED
+    end = data.end[failed]
+    start = np.minimum(data.start[failed], end - day)
+    rate = data.count[failed] / (end - start)
+    last_seen = np.maximum(np.where(failed, (data.start + data.end) / 2, data.start), data.entry)
+    failures = np.maximum.accumulate(time_since(start, rate) - time_since(end, rate), axis=-1)
+    return failures, time_since(data.entry, data.count) - time_since(last_seen, data.count)
+
+
+def _chance_of_so_few(few: float, others: float, odds: float) -> float:
+    from scipy.special import betainc  # slow to import, and most records never get here
+
+    return float(betainc(others, few + 1, 1 / (1 + odds)))
