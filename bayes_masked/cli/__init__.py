@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 
 from ..errors import DataError, ModelError
+from ..wording import in_command
 from . import backtest, compare, fit, predict, sensitivity, simulate, study
 from .output import emit, end_steps, tell
 from .parsing import Parser, ShowVersion, UsageError
@@ -28,7 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _collect_garbage_seldom()
     try:
-        _run(argv)
+        with in_command():
+            _run(argv)
     except (DataError, ModelError, UsageError) as error:
         tell(f"bayes-masked: error: {error}")
         return _MISTAKE

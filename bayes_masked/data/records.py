@@ -3,14 +3,16 @@
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..text import counted
+from .observation import Observation
 
 FAILED, RUNNING, WITHDRAWN = 0, 1, 2
 STATUS_NAMES = ("failed", "running", "withdrawn")
@@ -33,21 +35,6 @@ def _quoted(name: str) -> str:
     if _NEEDS_QUOTES.search(name) or name.casefold() in UNKNOWN_CAUSE or name.count("(") != name.count(")"):
         return '"' + name.replace('"', '""') + '"'
     return name
-
-
-@dataclass(frozen=True, eq=False)
-class Timeline:
-    """Where dated records lie in the calendar.
-
-    Attributes:
-        final_ages: The age that each row's units had on the last day, or would have had if still running.
-        last_day: The last day of the records, if its year is known.
-        is_monthly: Whether the records are by month, quarter or year, and not by day.
-    """
-
-    final_ages: NDArray[np.float64]
-    last_day: datetime.date | None
-    is_monthly: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,16 +90,11 @@ class Data:
     as_of: datetime.date | None = None
     # Those of `warnings` that are about unused columns, each after its columns. They lapse where a model uses these.
     _column_warnings: tuple[tuple[tuple[str, ...], str], ...] = ()
-    # Only records that were read from dates or a returns triangle have one.
-    _timeline: Timeline | None = None
-    # The age after which failures go unreported: infinite if the user said that there is none, and None if unsaid.
-    _reported_within: float | None = None
-    # What that limit was moved by, where ages count from before the units shipped. Any other warranty moves with it.
-    _age_lead: float = 0.0
+    _observation: Observation = field(default_factory=Observation)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if isinstance(value := getattr(self, field.name), np.ndarray):
+        for member in fields(self):
+            if isinstance(value := getattr(self, member.name), np.ndarray):
                 value.setflags(write=False)
 
     def __len__(self) -> int:
@@ -217,8 +199,8 @@ class Data:
             "oldest": float(self.start.max(initial=0)),
             "unit": self.unit,
             "as_of": self.as_of and self.as_of.isoformat(),
-            "reported_within": self._reported_within,
-            "age_lead": self._age_lead,
+            "reported_within": self._observation.reported_within,
+            "age_lead": self._observation.age_lead,
             "never_suspected": [name for name in self.components if name not in named],
         }
         return frame
@@ -252,28 +234,13 @@ def warned_for(data: Data, model_columns: Sequence[str]) -> Data:
     return data if set(warnings) == set(data.warnings) else replace(data, warnings=warnings)
 
 
-def timeline_of(data: Data) -> Timeline | None:
-    return data._timeline  # noqa: SLF001
+def observation_of(data: Data) -> Observation:
+    return data._observation  # noqa: SLF001
 
 
-def reporting_limit(data: Data) -> float:
-    """The age past which failures go unreported, which is infinite unless the user gave one."""
-    return data._reported_within or np.inf  # noqa: SLF001
-
-
-def is_reporting_stated(data: Data) -> bool:
-    return data._reported_within is not None  # noqa: SLF001
-
-
-def age_lead(data: Data) -> float:
-    return data._age_lead  # noqa: SLF001
-
-
-def still_watched(data: Data) -> NDArray[np.bool_]:
-    """Say which rows are of units that are running, and whose failure would yet be reported."""
-    # A unit last seen long ago, as one returned with no fault is, has aged since.
-    ages = np.maximum(data.start, timeline.final_ages) if (timeline := timeline_of(data)) else data.start
-    return (data.status == RUNNING) & (data.count > 0) & (ages < reporting_limit(data))
+def with_observation(data: Data, **changes: Any) -> Data:
+    """Return the records with some fields of their `Observation` changed."""
+    return replace(data, _observation=replace(observation_of(data), **changes))
 
 
 def as_survivors(data: Data, rows: np.ndarray) -> Data:

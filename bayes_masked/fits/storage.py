@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.records import Data, Timeline, timeline_of
+from ..data.observation import Observation, Timeline
+from ..data.records import Data, observation_of
 from ..errors import DataError
 from ..model.model import Model, with_first_defaults
 from ..model.resolved import ResolvedModel
@@ -78,8 +79,10 @@ _RECORD_TEXT = {
     "unit": "unit",
     "as_of": "as_of",
     "column_warnings": "_column_warnings",
-    "reported_within": "_reported_within",
-    "age_lead": "_age_lead",
+}
+_OBSERVATION = {
+    "reported_within": "reported_within",
+    "age_lead": "age_lead",
 }
 
 
@@ -94,10 +97,12 @@ def write(path: str | os.PathLike[str], state: AnyState, idata: "xr.DataTree | N
         "record": _by_stored_name(state.metadata, _METADATA),
         "parameters": state.resolved.parameters,
         "has_idata": idata is not None,
-        "data": _by_stored_name(data, _RECORD_TEXT) | {"as_of": data.as_of and data.as_of.isoformat()},
+        "data": _by_stored_name(data, _RECORD_TEXT)
+        | _by_stored_name(observation_of(data), _OBSERVATION)
+        | {"as_of": data.as_of and data.as_of.isoformat()},
         "covariates": covariates,
     }
-    if timeline := timeline_of(data):
+    if timeline := observation_of(data).timeline:
         record_arrays["final_ages"] = timeline.final_ages
         last_day = timeline.last_day and timeline.last_day.isoformat()
         description["timeline"] = {"last_day": last_day, "is_monthly": timeline.is_monthly}
@@ -242,7 +247,5 @@ def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) ->
         unit=given.get("unit"),
         as_of=datetime.date.fromisoformat(given["as_of"]) if given.get("as_of") else None,
         _column_warnings=tuple((tuple(names), text) for names, text in given.get("column_warnings", ())),
-        _timeline=timeline,
-        _reported_within=given.get("reported_within"),
-        _age_lead=given.get("age_lead", 0.0),
+        _observation=Observation(timeline, **_by_field(given, _OBSERVATION)),
     )

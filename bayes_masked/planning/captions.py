@@ -10,7 +10,8 @@ import pandas as pd
 from ..answers.ages import oldest_age
 from ..answers.captions import Caption
 from ..answers.scope import Scope, age_text, in_unit
-from ..data.records import Data, still_watched
+from ..data.records import Data
+from ..data.time_at_risk import TimeAtRisk
 from ..fits.state import state_of
 from ..text import counted, figure, listed, percent
 from . import schedule
@@ -75,7 +76,7 @@ class PlanCaption(Caption):
         data, asked, shipped = self._data, self.asked, self._shipments
         new = sum(one.count for one in shipped if one.delay < self._periods.times.max())
         now = f" on {data.as_of}" if data.as_of else ""
-        watched = int(data.count[still_watched(data)].sum())
+        watched = int(data.count[TimeAtRisk(data).still_observed].sum())
         sentences = [
             f"This is for the {counted(watched, 'unit')} still running{now}"
             + (f", and {new:,} to be shipped in that time." if shipped else ", with no new shipments."),

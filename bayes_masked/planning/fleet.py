@@ -9,7 +9,8 @@ import pandas as pd
 
 from .. import checks
 from ..answers import questions
-from ..data.records import Data, age_lead, reporting_limit, still_watched
+from ..data.records import Data, observation_of
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from ..fits.assembly import Assembly
 from ..model.resolved import ResolvedModel
@@ -110,9 +111,8 @@ def classes(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def warranty_of(data: Data, given: float | None) -> float:
     """Return the age past which a plan counts no failures. By default it is that past which the records have none."""
-    if given is None:
-        return reporting_limit(data)
-    return checks.number(given, "The warranty", above=0) + age_lead(data)
+    length = None if given is None else checks.number(given, "The warranty", above=0)
+    return observation_of(data).end_of_warranty(length)
 
 
 def fleet_of(
@@ -129,7 +129,7 @@ def fleet_of(
             "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
             "to forecast. Fit records that list the survivors, or use reliability() with the fleet's ages."
         )
-    rows = np.flatnonzero(still_watched(data))
+    rows = np.flatnonzero(TimeAtRisk(data).still_observed)
     patterns, pattern = questions.covariates_of(resolved, rows, at)
     level, levels = (np.zeros(len(rows), int), [None]) if by is None else _levels(data, rows, by)
     parts = [Fleet(data.start[rows], np.zeros(len(rows)), data.count[rows], pattern, level, patterns)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..answers import questions
 from ..answers.tables import LIMITS, Axis, Summariser
-from ..data.records import FAILED, RUNNING, Data, reporting_limit, timeline_of
+from ..data.records import FAILED, RUNNING, Data, observation_of
 from ..fits.assembly import Assembly
 from ..fits.uncertainty import Draws, NormalApproximation
 from .fleet import Fleet
@@ -20,7 +20,7 @@ _STEPS, _DRAWS = 1500, 400
 
 def span_of(data: Data) -> float:
     """Return how long ago the first unit entered service, or 0 if the records do not say."""
-    timeline = timeline_of(data)
+    timeline = observation_of(data).timeline
     return 0.0 if timeline is None else float(timeline.final_ages[data.count > 0].max(initial=0))
 
 
@@ -33,10 +33,10 @@ def past_failures(
         For each period, those `recorded`, and the fit's `estimate`, `lower` and `upper` of their number. The fit's
         are NaN unless every survivor was watched to the end, since it cannot say when the others would have left.
     """
-    data, timeline = assembly.fitted.data, timeline_of(assembly.fitted.data)
+    data, timeline = assembly.fitted.data, observation_of(assembly.fitted.data).timeline
     assert timeline is not None
     final, failed = timeline.final_ages, data.status == FAILED
-    limit = reporting_limit(data)
+    limit = observation_of(data).reporting_limit
     warranty = min(warranty, limit)
     covered = failed & ((data.start + data.end) / 2 <= warranty)
     first, last = (

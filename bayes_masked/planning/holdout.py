@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import checks
-from ..data.records import FAILED, RUNNING, Data, Timeline, timeline_of
+from ..data.observation import Timeline
+from ..data.records import FAILED, RUNNING, Data, observation_of
 from ..errors import DataError, ModelError
 from ..reading.columns.dated import as_of_day
 from ..reading.columns.dates import date_of
@@ -75,7 +76,7 @@ def hold_out(data: Data, watched: float | None, date: str | datetime.date | None
             "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
             "to forecast. Backtest records that list the survivors."
         )
-    timeline = timeline_of(data)
+    timeline = observation_of(data).timeline
     if watched is not None or (timeline is None and date is None and last is None):
         watched = _usual_cut(data, data.entry) if watched is None else checks.number(watched, "watched", above=0)
         return _cut(data, data.entry + watched, f"each unit's first {_length(watched, data)} under watch")
@@ -209,5 +210,5 @@ def _known(data: Data, ended: np.ndarray, going_on: np.ndarray, cut: np.ndarray,
         covariates=data.covariates.iloc[rows].reset_index(drop=True),
         lines=data.lines[rows],
         as_of=None,
-        _timeline=None,
+        _observation=replace(observation_of(data), timeline=None),
     )

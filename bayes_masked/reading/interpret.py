@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..data.candidates import name_key
-from ..data.records import FAILED, Data, Timeline
+from ..data.observation import Timeline
+from ..data.records import FAILED, Data, with_observation
 from ..errors import DataError
 from .advice import Question, Reading
 from .columns.ages import Ages, failed_where, read_ages, split_pairs
@@ -47,7 +48,7 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
             raise DataError(f"This table says itself how many units there are. Leave out {spelled('shipments')}.")
         data, _ = _records(table, rows.roles, request)
         as_of = None if rows.as_of is None else date_of(rows.as_of)
-        data = replace(data, unit=rows.unit, as_of=as_of, _timeline=rows.timeline)
+        data = with_observation(replace(data, unit=rows.unit, as_of=as_of), timeline=rows.timeline)
         period, head_start = rows.period, rows.head_start
     else:
         data, calendar = _one_a_row(table, request)
@@ -85,7 +86,7 @@ def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
         data = replace(data, unit=unit_of_columns(table, ages, roles.unplaced, options))
     else:
         as_of = None if calendar.as_of is None else date_of(calendar.last_day(calendar.as_of))
-        data = replace(data, unit=calendar.unit, as_of=as_of, _timeline=_timeline(data, calendar))
+        data = with_observation(replace(data, unit=calendar.unit, as_of=as_of), timeline=_timeline(data, calendar))
     question_unused(table, roles, data, options)
     question_serials(table, roles, data, is_complete=request.shipments is not None)
     if calendar and request.shipments is not None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.records import FRAME_ATTRS, Data, reporting_limit, warned_for
+from ..data.records import FRAME_ATTRS, Data, observation_of, warned_for, with_observation
 from ..docstrings import documented
 from ..errors import DataError
 from ..text import listed
@@ -128,10 +128,10 @@ def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]
     if carried.get("oldest") != data.start.max():
         return data
     # A longer limit cannot bring back what was cut off when the frame was written.
-    if carried.get("reported_within") and carried["reported_within"] <= reporting_limit(data):
+    if carried.get("reported_within") and carried["reported_within"] <= observation_of(data).reporting_limit:
         warnings = tuple(text for text in data.warnings if not text.startswith(SUDDEN_STOP))
-        data = replace(
-            data, warnings=warnings, _reported_within=carried["reported_within"], _age_lead=carried["age_lead"]
+        data = with_observation(
+            replace(data, warnings=warnings), reported_within=carried["reported_within"], age_lead=carried["age_lead"]
         )
     as_of = datetime.date.fromisoformat(carried["as_of"]) if carried.get("as_of") else None
     return replace(data, unit=data.unit or carried.get("unit"), as_of=data.as_of or as_of)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.records import FAILED, Data, as_survivors, timeline_of
+from ..data.records import FAILED, Data, as_survivors, observation_of, with_observation
 from ..errors import DataError
 from ..text import counted, figure
 from .columns.units import DAYS_IN, given_unit
@@ -36,9 +36,9 @@ def with_reporting_limit(data: Data, table: Table, options: Options, period: flo
     if OPTION not in options or data.start.max() < limit < math.inf:
         _warn_of_a_stop(data, table, period, limit)
     if limit == math.inf:
-        return replace(data, _reported_within=limit) if OPTION in options else data
+        return with_observation(data, reported_within=limit) if OPTION in options else data
     lead = _half_period(data, table, limit, period) if head_start else 0.0
-    return replace(_censored(data, table, limit + lead, period), _reported_within=limit + lead, _age_lead=lead)
+    return with_observation(_censored(data, table, limit + lead, period), reported_within=limit + lead, age_lead=lead)
 
 
 def limit_given(options: Options, unit: str | None) -> float:
@@ -59,7 +59,7 @@ def _warn_of_a_stop(data: Data, table: Table, period: float, limit: float) -> No
 def _half_period(data: Data, table: Table, limit: float, period: float) -> float:
     """How much later cover ends, where ages count from the start of a period but units ship all through it."""
     last = math.ceil(limit / period + 0.5 - _SAME) * period
-    timeline = timeline_of(data)
+    timeline = observation_of(data).timeline
     oldest = (timeline.final_ages if timeline else data.start).max()
     # If that period has passed with no returns, the cover is counted in the table's own periods.
     if oldest >= last * (1 - _SAME) and not np.isclose(data.end[data.status == FAILED], last).any():

@@ -64,6 +64,8 @@ def signature(function):
     """Each parameter's kind and default, and its position if it can be given by position."""
     described = {}
     for position, (name, parameter) in enumerate(inspect.signature(function).parameters.items()):
+        if name.startswith("_"):
+            continue
         described[name] = parameter.kind.description
         if parameter.kind < parameter.VAR_POSITIONAL:
             described[name] += f" {position}"

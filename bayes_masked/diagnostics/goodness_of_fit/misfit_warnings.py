@@ -7,7 +7,7 @@ import numpy as np
 
 from ...answers.ages import oldest_age
 from ...answers.scope import age_text
-from ...data.records import FAILED, Data, is_reporting_stated
+from ...data.records import FAILED, Data, observation_of
 from ...fits.state import AnyState, Maximum
 from ...model.resolved import ResolvedModel
 from ...numerics.backend.program import quick_graphs
@@ -106,7 +106,8 @@ def _unreported(data: Data) -> str:
     if any(text.startswith(SUDDEN_STOP) for text in data.warnings):
         return " First settle whether failures go unreported once a warranty ends."
     last, oldest = oldest_age(data, data.status == FAILED), oldest_age(data)
-    if data.as_of is None or is_reporting_stated(data) or not data.failures or oldest < _PAST_THE_LAST * last:
+    is_limit_stated = observation_of(data).reported_within is not None
+    if data.as_of is None or is_limit_stated or not data.failures or oldest < _PAST_THE_LAST * last:
         return ""
     return (
         f" No failure of any kind is older than {age_text(rounded(last, last / 200), data.unit)}. If failures go "

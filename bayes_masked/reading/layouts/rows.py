@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data.records import Timeline
+from ...data.observation import Timeline
 from ..columns.numbers import Numbers
 from ..columns.roles import Roles
 from ..formats.table import Column, Floats, Table

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data.candidates import name_key
-from ...data.records import RUNNING, Data, timeline_of
+from ...data.records import RUNNING, Data, observation_of, with_observation
 from ...errors import DataError
 from ...text import counted
 from ..advice import Question, UndecidedError
@@ -269,6 +269,6 @@ def _with_running(
     for name, values in added.items():
         earlier = getattr(data, name)
         arrays[name] = np.append(earlier, np.broadcast_to(values, len(ages)).astype(earlier.dtype))  # type: ignore[call-overload]
-    timeline = timeline_of(data)
+    timeline = observation_of(data).timeline
     timeline = timeline and replace(timeline, final_ages=np.append(timeline.final_ages, ages))
-    return replace(data, covariates=covariates, _timeline=timeline, **arrays)  # type: ignore[arg-type]
+    return with_observation(replace(data, covariates=covariates, **arrays), timeline=timeline)  # type: ignore[arg-type]

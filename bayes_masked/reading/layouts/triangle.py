@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...data.records import Timeline
+from ...data.observation import Timeline
 from ...errors import DataError
 from ..columns.dated import as_of_day, convention
 from ..columns.dates import date_of

@@ -1,0 +1,53 @@
+"""How records were observed: where they lie in the calendar, and the age up to which failures are reported."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Where dated records lie in the calendar.
+
+    Attributes:
+        final_ages: The age that each row's units had on the last day, or would have had if still running.
+        last_day: The last day of the records, if its year is known.
+        is_monthly: Whether the records are by month, quarter or year, and not by day.
+    """
+
+    final_ages: NDArray[np.float64]
+    last_day: datetime.date | None
+    is_monthly: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """What decided which failures are in some records.
+
+    Attributes:
+        timeline: Only records that were read from dates or a returns triangle have one.
+        reported_within: The age after which failures go unreported: infinite if the user said that there is none, and
+            None if unsaid.
+        age_lead: What that limit was moved by, where ages count from before the units shipped.
+    """
+
+    timeline: Timeline | None = None
+    reported_within: float | None = None
+    age_lead: float = 0.0
+
+    @property
+    def reporting_limit(self) -> float:
+        """The age past which failures go unreported, which is infinite unless the user gave one."""
+        return self.reported_within or np.inf
+
+    def end_of_warranty(self, length: float | None) -> float:
+        """Return the recorded age at which a warranty ends. By default it is the records' own."""
+        return self.reporting_limit if length is None else length + self.age_lead
+
+    def is_within_reporting(self, last_seen: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Say for each row whether a failure now would be reported."""
+        # A unit last seen long ago, as one returned with no fault is, has aged since.
+        ages = np.maximum(last_seen, self.timeline.final_ages) if self.timeline else last_seen
+        return ages < self.reporting_limit
