@@ -9,11 +9,15 @@ import numpy as np
 from ..data.records import FAILED, Data, as_survivors, observation_of, with_observation
 from ..errors import DataError
 from ..text import counted, figure
+from ..warning import WarningKind
 from .columns.units import DAYS_IN, given_unit
 from .formats.table import Floats, Table
 from .options import Options, spelled
 
 OPTION, SUDDEN_STOP = "reported_within", "Failures all but stop"
+SUDDEN_STOP_WARNING = WarningKind(
+    "sudden_stop", "grave", "Failures all but stop at the usual length of a warranty, so later ones may go unreported."
+)
 # Ages this close, relative to their size, differ only by rounding.
 _SAME = 1e-9
 # With more of the failures than this past the limit, it is probably not one.
