@@ -1,8 +1,11 @@
 """A warning as a value: a sentence with a stable code, a severity, what it is about, and its advice."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from .wording import Wording, advice_in, for_command
 
@@ -10,6 +13,10 @@ type Severity = Literal["grave", "caution", "minor"]
 
 # Every kind that has been declared, by code. Each is declared in the module that gives it.
 KINDS: dict[str, "WarningKind"] = {}
+
+# It has no handler, so that Python prints its warnings on stderr until a program sets up logging.
+_LOGGER = logging.getLogger("bayes_masked")
+_IS_INNER: ContextVar[bool] = ContextVar("in inner fits", default=False)
 
 
 class CodedWarning(Wording):
@@ -26,6 +33,16 @@ class CodedWarning(Wording):
     code: str
     severity: Severity
     about: tuple[str, ...]
+    _was_logged = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Whoever opens a pickle has not heard it.
+        return {name: value for name, value in vars(self).items() if name != "_was_logged"}
+
+    def log_once(self) -> None:
+        if not self._was_logged:
+            self._was_logged = True
+            _LOGGER.warning("%s", str(self), extra={"code": self.code})
 
     def reworded(self, text: str) -> "CodedWarning":
         """Return the same warning in other words, as when it is given a label."""
@@ -62,3 +79,21 @@ OTHER = WarningKind("other", "caution", "Text that your own program put among th
 
 def as_warning(text: str) -> CodedWarning:
     return text if isinstance(text, CodedWarning) else OTHER(text)
+
+
+@contextmanager
+def inner_fits() -> Iterator[None]:
+    """Within this, nothing is logged. Read the user's records before it, so that a misread file is still heard."""
+    token = _IS_INNER.set(True)
+    try:
+        yield
+    finally:
+        _IS_INNER.reset(token)
+
+
+def log_grave(warnings: Iterable[str]) -> None:
+    """Log those that are grave. One that records hand on to their fits is logged only the first time."""
+    if not _IS_INNER.get():
+        for warning in map(as_warning, warnings):
+            if warning.severity == "grave":
+                warning.log_once()
