@@ -22,6 +22,22 @@ _FUNCTIONS = {
     "inverse_power": "is the power of the stress by which life falls",
     "log": "is the power of the covariate by which life grows",
 }
+_BRACKETS_NOTE = "In a term, [T.B] or [B] means that it applies only in level B."
+_BRACKETS_NOTE_IN_WORDS = "A term that names a level applies only in that level."
+
+
+def in_words(design: Design, text: str) -> str:
+    """Rewrite a parameter's name, or a sentence, for an engineer: `Lot[T.C]` becomes `Lot C vs A`."""
+    words = {_BRACKETS_NOTE: _BRACKETS_NOTE_IN_WORDS}
+    for variable, levels in design.levels.items():
+        for factor in (variable, f"`{variable}`", f"C({variable})", f"C(`{variable}`)"):
+            words |= {f"{factor}[T.{level}]": f"{variable} {level} vs {levels[0]}" for level in levels}
+            words |= {f"{factor}[{level}]": f"{variable} {level}" for level in levels}
+    # The longest first, since one name may hold another.
+    found = sorted((term for term in words if term in text), key=len, reverse=True)
+    if not found:
+        return text
+    return re.sub("|".join(map(re.escape, found)), lambda match: words[match[0]], text)
 
 
 def by_part(resolved: ResolvedModel, summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -69,7 +85,7 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
         named = listed(others if len(others) <= 4 else [*others[:3], "the like"])
         notes.append(f"The coefficient of {named} is added to log life for each unit of that term: above 0 is longer.")
     if any(":" in column and "[" in column for column in others):
-        notes.append("In a term, [T.B] or [B] means that it applies only in level B.")
+        notes.append(_BRACKETS_NOTE)
     return notes
 
 

@@ -20,6 +20,7 @@ from ..model.model import Model
 from ..model.ranges import REAL
 from ..model.resolved import Key
 from ..text import four_digits
+from ..wording import spoken
 from .answers import Answers
 
 if TYPE_CHECKING:
@@ -46,7 +47,12 @@ class Fit(Answers):
 
     @property
     def warnings(self) -> list[str]:
-        """Plain sentences on why the fit should not be trusted. Empty when it can be."""
+        """Plain sentences on why the fit should not be trusted. Empty when it can be.
+
+        Each is a `str` that also has a `code`, which stays the same when the wording changes, and a `severity`: "grave"
+        if the numbers may be plainly wrong, "caution" if the records cannot give some of them or they rest on an
+        assumption, and "minor" if only their last digits are in doubt.
+        """
         return self._state.metadata.warnings
 
     @property
@@ -135,11 +141,13 @@ class Fit(Answers):
 
     def __repr__(self) -> str:
         table = self.summary().to_string(index=False, float_format=four_digits)
-        warnings = (f"Warning: {warning}" for warning in self.warnings)
+        warnings = (f"Warning: {spoken(warning)}" for warning in self.warnings)
         return "\n".join([*warnings, f"{self._state.metadata.title}, with 95% intervals", table, *self._all_notes()])
 
     def _repr_html_(self) -> str:
-        warnings = "".join(f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings)
+        warnings = "".join(
+            f"<p><strong>Warning:</strong> {html.escape(spoken(warning))}</p>" for warning in self.warnings
+        )
         table = self.summary().to_html(index=False, float_format=four_digits)
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._all_notes())
         return (
