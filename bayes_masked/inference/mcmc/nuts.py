@@ -15,7 +15,7 @@ from ...progress import is_shown, shown, stage
 from .imports import postponed
 
 # nutpie imports ArviZ, and so Matplotlib and much of SciPy, for a kind of result that is never asked for here.
-with postponed("arviz"):
+with postponed("arviz", within="nutpie.sample"):
     import nutpie
 
 if TYPE_CHECKING:

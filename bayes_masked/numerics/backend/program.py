@@ -7,7 +7,6 @@ import ctypes
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import joblib
@@ -23,6 +22,7 @@ from .cache import code_version
 from .interpreter import PADDING, WORD_BYTES
 from .lowering import UnsupportedGraph, lower
 from .tape import CheckedTape, Tape
+from .tracebacks import quick_graphs as quick_graphs
 
 _WORK_WORTH_A_THREAD = 2_000_000
 _MOST_BYTES_FOR_COPIES = 1e9
@@ -30,11 +30,6 @@ _MOST_BYTES_FOR_COPIES = 1e9
 
 def cores() -> int:
     return joblib.cpu_count()
-
-
-def quick_graphs() -> AbstractContextManager:
-    """Stop PyTensor recording a traceback for every node, which is a third of the cost of building a graph."""
-    return pytensor.config.change_flags(traceback__limit=0)
 
 
 @dataclass(frozen=True)
