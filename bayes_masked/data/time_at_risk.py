@@ -1,7 +1,9 @@
 """Who was at risk, and at what ages. Other layers ask this, and do not work it out from the records' columns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +13,28 @@ from .records import FAILED, RUNNING, WITHDRAWN, Data, observation_of
 type Ages = NDArray[np.float64]
 type Rows = NDArray[np.bool_]
 
+# The arrays already worked out for each set of records. They do not refer to the records, so they go when those do.
+_WORKED_OUT: WeakKeyDictionary[Data, dict[str, np.ndarray]] = WeakKeyDictionary()
+
+
+class _Shared[Array: np.ndarray]:
+    """A read-only array that is worked out once for a set of records, however many `TimeAtRisk` are made of them."""
+
+    def __init__(self, work_out: Callable[["TimeAtRisk"], Array]) -> None:
+        self._work_out, self.__doc__ = work_out, work_out.__doc__
+
+    def __get__(self, at_risk: "TimeAtRisk", owner: type | None = None) -> Array:
+        known, name = _WORKED_OUT.setdefault(at_risk._data, {}), self._work_out.__name__  # noqa: SLF001
+        if name not in known:
+            array = self._work_out(at_risk)
+            array.setflags(write=False)
+            known[name] = array
+        return known[name]  # type: ignore[return-value]
+
 
 @dataclass(frozen=True, eq=False)
 class TimeAtRisk:
-    """Each record's spell at risk, with an entry for each row of the records.
+    """Each record's spell at risk, with an entry for each row of the records. It costs nothing to make.
 
     A unit comes under observation at `entry` (left truncation), is known to work at `start`, and has left by `end`.
     It would not be in the records had it outlived `cutoff` (right truncation).
@@ -34,56 +54,130 @@ class TimeAtRisk:
     def cutoff(self) -> Ages:
         return self._data.cutoff
 
-    @cached_property
+    @property
+    def recorded_start(self) -> Ages:
+        """`start` as the records give it, where an interval may open before the unit's entry."""
+        return self._data.start
+
+    @property
+    def recorded_end(self) -> Ages:
+        """`end` as the records give it, where an interval may close after the cutoff. Infinite for a survivor."""
+        return self._data.end
+
+    @_Shared
     def start(self) -> Ages:
         """The last age at which the unit is known to have worked, which is its entry at least."""
-        return np.maximum(self._data.start, self.entry) if self.entry.any() else self._data.start
+        return np.maximum(self.recorded_start, self.entry) if self.entry.any() else self.recorded_start
 
-    @cached_property
+    @_Shared
     def end(self) -> Ages:
         """The age by which it is known to have left, which is its cutoff at most. Infinite if there is no such age."""
-        return np.minimum(self._data.end, self.cutoff) if self.is_right_truncated.any() else self._data.end
+        return np.minimum(self.recorded_end, self.cutoff) if self.is_right_truncated.any() else self.recorded_end
 
     @cached_property
     def exit(self) -> Ages:
         """One age for the end of each spell: a survivor's last, or the middle of the interval in which it left."""
-        return np.where(np.isfinite(self._data.end), (self.start + self.end) / 2, self._data.start)
+        # Not shared: it is seldom needed, and would add a column to every set of records for as long as they live.
+        return np.where(np.isfinite(self.recorded_end), (self.start + self.end) / 2, self.recorded_start)
 
-    @cached_property
+    @_Shared
     def has_units(self) -> Rows:
         return self.count > 0
 
-    @cached_property
+    @_Shared
     def failed(self) -> Rows:
         return self._data.status == FAILED
 
-    @cached_property
+    @_Shared
     def running(self) -> Rows:
         return self._data.status == RUNNING
 
-    @cached_property
+    @_Shared
     def withdrawn(self) -> Rows:
         return self._data.status == WITHDRAWN
 
-    @cached_property
+    @_Shared
     def is_exact(self) -> Rows:
         """Whether the unit left at a known age, and not within an interval."""
-        return self._data.start == self._data.end
+        return self.recorded_start == self.recorded_end
 
-    @cached_property
+    @_Shared
     def is_left_truncated(self) -> Rows:
         return self.entry > 0
 
-    @cached_property
+    @_Shared
     def is_right_truncated(self) -> Rows:
         return np.isfinite(self.cutoff)
 
-    @cached_property
+    @_Shared
     def still_observed(self) -> Rows:
         """Whether the row's units are running, and their failure would yet be reported."""
-        return self.running & self.has_units & observation_of(self._data).is_within_reporting(self._data.start)
+        return self.running & self.has_units & observation_of(self._data).is_within_reporting(self.recorded_start)
+
+    @property
+    def failure_rows(self) -> NDArray[np.intp]:
+        """The places of the rows in which some units failed."""
+        return np.flatnonzero(self.failed & self.has_units)
 
     def oldest_age(self, among: Rows | bool = True) -> float:
         """Return the greatest age that the records, or some of their rows, speak of. It is 1 if there is none."""
-        ages = np.array([self._data.start, self.end])[:, self.has_units & among]
+        ages = np.array([self.recorded_start, self.end])[:, self.has_units & among]
         return float(ages[np.isfinite(ages)].max(initial=0.0)) or 1.0
+
+    def spells(self, count: np.ndarray | None = None, halved: Rows | None = None, margin: float = 0.0) -> "Spells":
+        """Return the rows that have units, as failures and survivors alone.
+
+        Of the units withdrawn within an interval, half survive to each end of it, as in a life table.
+
+        Args:
+            count: The units in each row, if only a sample of them is wanted.
+            halved: The withdrawals to treat so, by default all. The rest survive to the start.
+            margin: The later half stays short of its cutoff by at least this share of it.
+        """
+        count = self.count if count is None else count
+        halved = self.withdrawn if halved is None else halved
+        end = np.where(self.withdrawn, np.inf, self.recorded_end) if self.withdrawn.any() else self.recorded_end
+        rows = np.arange(len(count))
+        if count.all() and not halved.any():
+            return Spells(self.start, end, self.entry, self.cutoff, count, rows)
+        later_start = np.minimum(self.recorded_end[halved], np.nextafter(self.cutoff[halved] * (1 - margin), 0))
+        start, rows = np.append(self.start, later_start), np.append(rows, np.flatnonzero(halved))
+        count = np.where(halved, count / 2, count)
+        spells = Spells(start, end[rows], self.entry[rows], self.cutoff[rows], count[rows], rows)
+        return spells[spells.count > 0]
+
+
+@dataclass(frozen=True)
+class Spells:
+    """Rows of `count` units that failed in (start, end], and would not be here had they failed outside (entry, cutoff].
+
+    An exact age has equal ends, and a survivor an infinite one. `record` is the row's place in the records. Unlike
+    those, spells may be sampled, simulated or put on another scale of age, and a count may be a fraction.
+    """
+
+    start: Ages
+    end: Ages
+    entry: Ages
+    cutoff: Ages
+    count: np.ndarray
+    record: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    def __getitem__(self, rows: np.ndarray) -> "Spells":
+        return Spells(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @cached_property
+    def failed(self) -> Rows:
+        return np.isfinite(self.end)
+
+    @property
+    def last_seen(self) -> Ages:
+        """The age at which each row was found failed, or was last known to work."""
+        return np.minimum(np.where(self.failed, self.end, self.start), self.cutoff)
+
+    def rescaled(self, scale: Callable[[Ages], Ages]) -> "Spells":
+        """Return the same spells with every age put through a rising function."""
+        start, end, entry, cutoff = map(scale, (self.start, self.end, self.entry, self.cutoff))
+        return Spells(start, end, entry, cutoff, self.count, self.record)

@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.merging import distinct
 from ..model.families.flexible import KNOTS, drifts
-from ..model.watching import Watching
+from ..model.log_ages_at_risk import LogAgesAtRisk
 from ..numerics.gauss import gauss_rules
 from ..numerics.subsets import weighted_subset
 from .logp import Likelihood
-from .terms import LEAST_ROWS_TO_SUMMARISE, Term, distinct, joined
+from .terms import LEAST_ROWS_TO_SUMMARISE, Term, joined
 
 FINE_PANELS = 32
 # In entries times risks.
@@ -47,7 +48,7 @@ class _Layout:
     def of(cls, likelihood: Likelihood) -> "_Layout":
         resolved, design = likelihood.resolved, likelihood.design
         fixed = any(drifts(family) and not resolved.coefficients(name) for name, family in resolved.families.items())
-        corners = KNOTS + Watching.of(resolved).log_anchor if fixed else np.zeros(0)
+        corners = KNOTS + LogAgesAtRisk.of(resolved).log_anchor if fixed else np.zeros(0)
         places = [
             place for place in range(len(resolved.design.columns)) if len(np.unique(design[:, place])) > _MOST_LEVELS
         ]

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
+from ..data.time_at_risk import TimeAtRisk
 from ..docstrings import documented
 from ..errors import ModelError
 from ..model.model import ModelLike
@@ -146,11 +147,12 @@ def _outcome_logp(setting: Setting, outcome: Tensor, rows: np.ndarray, pattern: 
     resolved = setting.lives.resolved
     if outcome.ndim != 2:
         raise ModelError("The value of MaskedFailures is a matrix, with an age and a cause for each unit.")
-    entry, cutoff = resolved.data.entry[rows], resolved.data.cutoff[rows]
+    at_risk = TimeAtRisk(resolved.data)
+    entry, cutoff = at_risk.entry[rows], at_risk.cutoff[rows]
     age, cause = (pt.specify_shape(outcome[:, column], len(rows)) for column in range(2))
     log_age = pt.log(pt.clip(age, 1e-300, 1e300))
     curves = setting.at(log_age, pattern)
-    truncated = np.isfinite(cutoff)
+    truncated = at_risk.is_right_truncated[rows]
     last = setting.at(np.log(np.where(truncated, cutoff, 1.0)), pattern).log_cumulative
 
     def log_seen_after(log_cumulative: Tensor) -> Tensor:

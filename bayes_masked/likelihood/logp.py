@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 import pytensor.tensor as pt
 
+from ..data.merging import distinct
 from ..model.resolved import ResolvedModel
 from ..numerics.backend.program import Program, cores, quick_graphs
 from ..numerics.evaluate import NumpyFunction
@@ -17,7 +18,7 @@ from .curves import Lives, Values
 from .quadrature import Mesh, Setting
 from .spans import Spans
 from .suspects import sparse_log_rates
-from .terms import WITH_SUSPECTS, Kind, Term, distinct, split_records
+from .terms import WITH_SUSPECTS, Kind, Term, split_records
 from .weights import Weights
 
 _MOST_VALUES_AT_ONCE = 400_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..data.records import FAILED, RUNNING
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from ..model.resolved import ResolvedModel
 from .random_draws import draw_failures
@@ -24,18 +24,19 @@ def unit_rows(resolved: ResolvedModel) -> np.ndarray:
 
 def observations(resolved: ResolvedModel) -> np.ndarray:
     """Return each unit's age and cause."""
-    data, diagnoses = resolved.data, resolved.diagnoses
+    at_risk, diagnoses = TimeAtRisk(resolved.data), resolved.diagnoses
     possible = diagnoses.possible()
     plain = ((possible > 0).sum(axis=1) == 1) & (
         possible.sum(axis=1) == np.array([*resolved.quantities.values()])[possible.argmax(axis=1)]
     )
     cause = np.append(np.where(plain & (not diagnoses.full), possible.argmax(axis=1), AS_RECORDED), AS_RECORDED)
-    cause = np.where((data.status == FAILED) & (data.start == data.end), cause[diagnoses.of_row], AS_RECORDED)
+    cause = np.where(at_risk.failed & at_risk.is_exact, cause[diagnoses.of_row], AS_RECORDED)
     if len(resolved.risks) > len(resolved.components):
         cause[:] = AS_RECORDED
     else:
-        cause[data.status == RUNNING] = SURVIVOR
-    return np.column_stack([np.where(np.isfinite(data.end), data.end, data.start), cause])[unit_rows(resolved)]
+        cause[at_risk.running] = SURVIVOR
+    age = np.where(at_risk.running, at_risk.recorded_start, at_risk.recorded_end)
+    return np.column_stack([age, cause])[unit_rows(resolved)]
 
 
 def random_outcomes(resolved: ResolvedModel, unconstrained: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -43,8 +44,8 @@ def random_outcomes(resolved: ResolvedModel, unconstrained: np.ndarray, rng: np.
 
     `unconstrained` may have a second axis of records.
     """
-    data, rows = resolved.data, unit_rows(resolved)
+    at_risk, rows = TimeAtRisk(resolved.data), unit_rows(resolved)
     design = resolved.design.patterns[resolved.design.pattern[rows]].T
     per_unit = unconstrained[:, rows] if unconstrained.ndim == 2 else unconstrained
-    age, cause = draw_failures(resolved, per_unit, rng, design, data.entry[rows], data.cutoff[rows])
+    age, cause = draw_failures(resolved, per_unit, rng, design, at_risk.entry[rows], at_risk.cutoff[rows])
     return np.column_stack([age, np.where(np.isinf(age), SURVIVOR, cause)])

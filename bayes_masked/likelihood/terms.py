@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
-import pandas as pd
 
-from ..data.records import FAILED, RUNNING, WITHDRAWN
+from ..data.merging import distinct
+from ..data.time_at_risk import TimeAtRisk
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
 
@@ -73,44 +73,32 @@ def joined(terms: list[Term]) -> Term:
     return Term(terms[0].kind, terms[0].sign, start, end, cutoff, diagnosis, pattern, count)
 
 
-def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return one place of each distinct row, in sorted order, and every row's number among them."""
-    codes = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        if len(column) and column.min() < column.max():
-            own, levels = pd.factorize(column, sort=True)
-            codes = pd.factorize(codes * len(levels) + own, sort=True)[0] if codes.any() else own
-    first = np.zeros(codes.max(initial=-1) + 1, np.int64)
-    first[codes] = np.arange(len(codes))
-    return first, codes
-
-
 def split_records(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
     """Return the terms of the system's records. `pattern` says which parameters and covariates each record has."""
-    data, diagnoses = resolved.data, resolved.diagnoses
-    start, end = np.maximum(data.start, data.entry), np.minimum(data.end, data.cutoff)
+    at_risk, diagnoses = TimeAtRisk(resolved.data), resolved.diagnoses
+    start, entry, cutoff = at_risk.start, at_risk.entry, at_risk.cutoff
     withdrawing = WITHDRAWAL in resolved.risks
-    exact, truncated = data.start == data.end, np.isfinite(data.cutoff)
-    failed, withdrawn = data.status == FAILED, (data.status == WITHDRAWN) & withdrawing
-    last_seen = (data.status == RUNNING) | ((data.status == WITHDRAWN) & exact)
-    end = np.where(last_seen, data.cutoff, end)
+    exact, late, truncated = at_risk.is_exact, at_risk.is_left_truncated, at_risk.is_right_truncated
+    failed, withdrawn = at_risk.failed, at_risk.withdrawn & withdrawing
+    last_seen = at_risk.running | (at_risk.withdrawn & exact)
+    end = np.where(last_seen, cutoff, at_risk.end)
     diagnosis = np.where(withdrawn, len(diagnoses.set_of), diagnoses.of_row)
     # Where every piece is suspected alike, the difference of two reliabilities is the integral.
     alike = (diagnoses.possible() == np.array(list(resolved.quantities.values()))).all(axis=1)
     whole = np.append(alike & (not withdrawing and not diagnoses.full), False)[diagnoses.of_row]
 
     def term(kind: Kind, sign: int, chosen: np.ndarray, low: np.ndarray, high: np.ndarray | None = None) -> Term:
-        rows = np.flatnonzero(chosen & (data.count > 0))
+        rows = np.flatnonzero(chosen & at_risk.has_units)
         first = low[rows]
         return Term(
             kind,
             sign,
             first,
             first if high is None else high[rows],
-            data.cutoff[rows] if kind is Kind.TRUNCATED_WITHDRAWAL else np.broadcast_to(np.inf, rows.shape),
+            cutoff[rows] if kind is Kind.TRUNCATED_WITHDRAWAL else np.broadcast_to(np.inf, rows.shape),
             diagnosis[rows] if kind in WITH_SUSPECTS else np.broadcast_to(0, rows.shape),
             pattern[rows],
-            data.count[rows].astype(float),
+            at_risk.count[rows].astype(float),
             rows,
             np.arange(len(rows)),
         )
@@ -126,8 +114,8 @@ def split_records(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
         term(Kind.INTERVAL, 1, ~exact & ((failed & ~whole) | (withdrawn & ~truncated)), start, end),
         term(Kind.TRUNCATED_WITHDRAWAL, 1, ~exact & withdrawn & truncated, start, end),
         term(Kind.STAY, 1, last_seen & truncated & (start > 0) & withdrawing, start),
-        term(Kind.SURVIVAL, -1, ~truncated & (data.entry > 0), data.entry),
-        term(Kind.WINDOW, -1, truncated, data.entry, data.cutoff),
-        term(Kind.STAY, -1, truncated & (data.entry > 0) & withdrawing, data.entry),
+        term(Kind.SURVIVAL, -1, ~truncated & late, entry),
+        term(Kind.WINDOW, -1, truncated, entry, cutoff),
+        term(Kind.STAY, -1, truncated & late & withdrawing, entry),
     ]
     return [term.merged() for term in terms if len(term)]

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pytensor.tensor as pt
 
-from ..data.records import FAILED
+from ..data.time_at_risk import TimeAtRisk
 from ..model.diagnoses import SYSTEM, TREND, correct_weights
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
@@ -22,11 +22,11 @@ def log_of(weights: np.ndarray) -> np.ndarray:
 
 def age_ranks(resolved: ResolvedModel, ages: np.ndarray) -> np.ndarray:
     """Map the ages at which failures were found smoothly onto (-1, 1), spread about evenly as the data's are."""
-    data = resolved.data
-    failed = (data.status == FAILED) & (data.count > 0)
-    found = np.log(np.minimum(data.end, data.cutoff)[failed])
-    centre = np.average(found, weights=data.count[failed])
-    spread = np.average(np.abs(found - centre), weights=data.count[failed])
+    at_risk = TimeAtRisk(resolved.data)
+    rows = at_risk.failure_rows
+    found, failures = np.log(at_risk.end[rows]), at_risk.count[rows]
+    centre = np.average(found, weights=failures)
+    spread = np.average(np.abs(found - centre), weights=failures)
     return np.tanh((np.log(ages) - centre) / max(1.4 * spread, 1e-9))
 
 

@@ -1,8 +1,8 @@
 """How a component's shape changes the number of failures that the records could have shown.
 
-At the same cumulative hazard at the reference age, a steep life has far more failures among the oldest units. Default
-levels allow for that, so that their prior is on a component's share of the failures. A wear-out part that has barely
-begun to fail is then as likely as any other rare one, and the posterior has no cliff in the shape.
+At the same cumulative hazard at the reference age, a steep life has far more failures among the oldest units. The
+default log cumulative hazards allow for that, so that their prior is on a component's share of the failures. A wear-out
+part that has barely begun to fail is then as likely as any other rare one, and the posterior has no cliff in the shape.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytensor.tensor as pt
 
-from ...model.watching import Watching
+from ...data.merging import means_between_shares
+from ...model.log_ages_at_risk import LogAgesAtRisk
 from ...numerics.logspace import Tensor
 
 # The shares of the units that are older than each cut. The oldest few decide what a steep life can be.
@@ -19,21 +20,17 @@ _OLDER = np.array([0.5, 0.15, 0.03, 0.004, 0.0004])
 
 @dataclass(frozen=True)
 class Exposure:
-    """The ages to which the units were watched, as a few logs of age over the reference age, with their shares."""
+    """The ages to which the units were at risk, as a few logs of age over the reference age, with their shares."""
 
     log_ages: np.ndarray
     shares: np.ndarray
 
     @classmethod
-    def of(cls, watching: Watching, age: float) -> "Exposure":
-        if not watching.rows.size:
+    def of(cls, at_risk: LogAgesAtRisk, age: float) -> "Exposure":
+        if not at_risk.rows.size:
             return cls(np.zeros(1), np.ones(1))
-        order = np.argsort(-watching.left)
-        logs, counts = watching.left[order] - np.log(age), watching.counts[order]
-        # A cut may fall within a counted row, so the means come from running totals.
-        older, totals = (np.append(0, np.cumsum(values)) / counts.sum() for values in (counts, counts * logs))
-        cuts = np.concatenate([[0], _OLDER[_OLDER * counts.sum() >= 1][::-1], [1]])
-        return cls(np.diff(np.interp(cuts, older, totals)) / np.diff(cuts), np.diff(cuts))
+        cuts = np.concatenate([[0], _OLDER[_OLDER * at_risk.counts.sum() >= 1][::-1], [1]])
+        return cls(means_between_shares(at_risk.left - np.log(age), at_risk.counts, cuts), np.diff(cuts))
 
     def log_mean_hazard(self, steepness: Tensor) -> Tensor:
         """Return the log of the units' mean cumulative hazard over that at the reference age, for Weibull shapes."""
