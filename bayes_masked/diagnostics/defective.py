@@ -6,17 +6,31 @@ from itertools import pairwise
 import numpy as np
 
 from ..answers.lifetimes import failure_chance
+from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly, Cases
 from ..fits.quadrature import log_sum
 from ..model.bathtub import bathtubs
-from ..model.families.defective import DEFECTIVE, Defective
+from ..model.options import in_model_file
 from ..model.resolved import ResolvedModel
 from ..model.watching import Watching
 from ..text import listed
+from ..warning import CodedWarning, WarningKind
+from ..wording import worded
 
 _ROWS, _POINTS = 48, 400
 # The fraction is barely determined if, with this chance, under half of the defective had failed by the oldest ages.
 _DOUBT, _OLDEST = 0.05, 0.9
+
+DEFECTIVE_WITHOUT_SURVIVORS = WarningKind(
+    "defective_without_survivors", "caution", "Records of failures alone cannot show a defective fraction."
+)
+DEFECTIVE_NOT_LEVELLED_OFF = WarningKind(
+    "defective_not_levelled_off", "caution", "Failures are still rising, so a defective fraction is barely determined."
+)
+DEFECTIVE_FITS_LATER_MODE = WarningKind(
+    "defective_fits_later_mode", "caution", "The records fit better if the later failures are the defective ones."
+)
+MODES_SWAPPED = WarningKind("modes_swapped", "caution", "In some draws the early and late modes have changed places.")
 
 
 def swapped(resolved: ResolvedModel, unconstrained: np.ndarray) -> np.ndarray:
@@ -40,43 +54,50 @@ def swapped(resolved: ResolvedModel, unconstrained: np.ndarray) -> np.ndarray:
 
 def defective_warnings(
     resolved: ResolvedModel, draws: np.ndarray, swapped_gain: float = 0.0, *, are_posterior: bool
-) -> Iterator[str]:
+) -> Iterator[CodedWarning]:
     """Check rows of unconstrained values: a posterior's draws, or a normal approximation's.
 
     `swapped_gain` is how much higher the log density rises with a bathtub's modes in the other order.
     """
     free = [
         name
-        for name in resolved.first_places
-        if isinstance(resolved.families[name], Defective)
-        and not isinstance(resolved.statements[name].parameters.get(DEFECTIVE), float)
+        for name, (_, fraction) in resolved.defective.items()
+        if name in resolved.first_places and not isinstance(resolved.statements[name].parameters.get(fraction), float)
     ]
     draws = draws[:: max(1, len(draws) // _POINTS)]
-    if free and np.isfinite(resolved.data.cutoff).all():
-        yield (
+    if free and TimeAtRisk(resolved.data).is_right_truncated.all():
+        parts = _parts(resolved, free)
+        yield DEFECTIVE_WITHOUT_SURVIVORS(
             f"The records hold only units that fail by a cutoff, so they say next to nothing of the defective fraction "
-            f"of {_parts(resolved, free)}. Add the units that have not failed, or fix the fraction."
+            f"of {listed(parts)}. Add the units that have not failed, or fix the fraction.",
+            parts,
         )
     elif open_ended := [name for name in free if len(draws) and not _has_levelled_off(resolved, name, draws)]:
-        key = f"{resolved.identical.part(open_ended[0])}.{DEFECTIVE}"
-        yield (
-            f"The failures of {_parts(resolved, open_ended)} have not clearly levelled off, so the defective "
-            "fraction is barely determined: a small one that fails soon fits about as well as a large one that fails "
-            f"late. Answers past the ages seen {'rest on its prior' if are_posterior else 'cannot be trusted'}. Watch "
-            f"for longer, or state what you know in {'priors' if are_posterior else 'fixed'}={{{key!r}: ...}}."
+        parts, (_, fraction) = _parts(resolved, open_ended), resolved.defective[open_ended[0]]
+        text = worded(
+            "The failures of {} have not clearly levelled off, so the defective fraction is barely determined: a "
+            "small one that fails soon fits about as well as a large one that fails late. Answers past the ages seen "
+            "{}. Watch for longer, or state what you know in {}.",
+            listed(parts),
+            "rest on its prior" if are_posterior else "cannot be trusted",
+            in_model_file("priors" if are_posterior else "fixed", f"{parts[0]}.{fraction}"),
         )
+        yield DEFECTIVE_NOT_LEVELLED_OFF(text, parts)
     if swapped_gain:
         early, late = _named(resolved)
         remedy = f"Make {listed(late)} defective too, and compare the fits" if late else "Confirm some failures' causes"
-        yield (
+        yield DEFECTIVE_FITS_LATER_MODE(
             f"The records fit better, by {swapped_gain:.3g} in log density, if the defective fraction belongs to the "
-            f"later failures. This answer keeps {listed(early)} as the early mode. {remedy}."
+            f"later failures. This answer keeps {listed(early)} as the early mode. {remedy}.",
+            [*early, *late],
         )
     if are_posterior and (share := swapped(resolved, draws).mean()) > _DOUBT:
-        yield (
-            f"In {share:.0%} of the draws {listed(_named(resolved)[0])} is not the earlier mode, so the answers for "
+        early, late = _named(resolved)
+        yield MODES_SWAPPED(
+            f"In {share:.0%} of the draws {listed(early)} is not the earlier mode, so the answers for "
             "each mode may be the other's; those for the system stand. Unless your priors mean it to be late, confirm "
-            "the causes of some failures, or state priors on the shapes."
+            "the causes of some failures, or state priors on the shapes.",
+            [*early, *late],
         )
 
 
@@ -87,7 +108,7 @@ def _has_levelled_off(resolved: ResolvedModel, name: str, draws: np.ndarray) -> 
     cases, log_ages = _typical(resolved, draws, watching, None, name)
     with np.errstate(all="ignore"):
         failed = failure_chance(cases, np.zeros(_ROWS), np.exp(log_ages))
-    fraction = resolved.natural(draws)[:, resolved.parameters.index((name, DEFECTIVE))]
+    fraction = resolved.natural(draws)[:, resolved.parameters.index(resolved.defective[name])]
     return bool(np.mean(np.quantile(failed, _OLDEST, axis=1) < fraction / 2) < _DOUBT)
 
 
@@ -112,5 +133,5 @@ def _named(resolved: ResolvedModel) -> tuple[list[str], list[str]]:
     return early, late
 
 
-def _parts(resolved: ResolvedModel, names: list[str]) -> str:
-    return listed([resolved.identical.part(name) for name in names])
+def _parts(resolved: ResolvedModel, names: list[str]) -> list[str]:
+    return [resolved.identical.part(name) for name in names]

@@ -22,6 +22,7 @@ type Quantity = Callable[[np.ndarray, slice], np.ndarray]
 _NORMAL = NormalDist()
 # As a share of the resamples' interquartile range.
 _TIED = 1e-4
+_LEAST_WIDTH = 1e-300
 # Where a chance is within 1e-12 of 0 or 1, and where a log cumulative hazard is about to level off.
 _SATURATED = {"logit": 27.0, "loglog": 600.0}
 # A profile's draws are interpolated between its ends at these multiples of an interval's depth.
@@ -102,8 +103,8 @@ class NormalApproximation:
 class Resamples:
     """A maximum with its bootstrap: the estimates from resamples, and from leaving out one unit of each row.
 
-    Every resample counts. One with a parameter that is `undetermined` has it where its climb stopped, which is as
-    good as the limit for a function that does not depend on it, and far out in the tail for one that does.
+    Every resample counts. One with a parameter that is `undetermined` has it where its optimisation run stopped, which
+    is as good as the limit for a function that does not depend on it, and far out in the tail for one that does.
     """
 
     approximation: NormalApproximation
@@ -184,12 +185,27 @@ class Profile:
 type Uncertainty = Draws | NormalApproximation | Resamples | Profile
 
 
+def central_point(uncertainty: Uncertainty, log_likelihood: np.ndarray | None = None) -> np.ndarray:
+    """Return the maximum, or a typical draw: given each draw's log-likelihood, one of the likeliest tenth.
+
+    The medians themselves may lie off a curved ridge, or between two modes.
+    """
+    if not isinstance(uncertainty, Draws):
+        return uncertainty.best if isinstance(uncertainty, NormalApproximation) else uncertainty.approximation.best
+    draws = likely = uncertainty.points
+    if log_likelihood is not None and log_likelihood.size:
+        likely = draws[np.argsort(-log_likelihood.ravel())[: 1 + len(draws) // 10]]
+    low, middle, high = quantiles(draws, np.array([0.25, 0.5, 0.75]))
+    distances = (((likely - middle) / np.maximum(high - low, _LEAST_WIDTH)) ** 2).sum(axis=1)
+    return likely[distances.argmin()]
+
+
 def bca_limits(best: float, resampled: np.ndarray, left_out: np.ndarray, counts: np.ndarray, prob: float) -> np.ndarray:
     """Return one value's limits, from its resamples and its jackknife, whose entries each stand for some units."""
     resampled = resampled[~np.isnan(resampled)]
     if np.isnan(best) or len(resampled) < 2:
         return np.full(2, np.nan)
-    # A fraction is a ratio of counts, so many resamples tie with it, and the climbs' last digits must not decide those.
+    # A fraction is a ratio of counts, so many resamples tie with it, and the optimiser's rounding must not split them.
     finite = np.sort(resampled[np.isfinite(resampled)])
     tie = _TIED * (finite[3 * len(finite) // 4] - finite[len(finite) // 4]) if finite.size else 0.0
     below = ((resampled < best - tie).sum() + (resampled <= best + tie).sum()) / 2

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .families.defective import Defective
 from .resolved import ResolvedModel
 
 
@@ -33,6 +32,6 @@ def bathtubs(resolved: ResolvedModel) -> list[tuple[list[str], list[str]]]:
     found = []
     for group in inseparable_groups(resolved):
         parts = [name for name in group if name in resolved.first_places]
-        if early := [name for name in parts if isinstance(resolved.families[name], Defective)]:
+        if early := [name for name in parts if name in resolved.defective]:
             found.append((early, [name for name in parts if name not in early]))
     return found

@@ -16,7 +16,7 @@ from ..reading.reader import DataLike, read_for_model
 from .covariates import Design
 from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
-from .families.defective import DEFECTIVE, Defective
+from .families.defective import fraction_keys, with_base, with_defective_fraction
 from .family_names import DEFAULT_FAMILY
 from .formula import Formula
 from .identical import Identical
@@ -79,7 +79,7 @@ class ResolvedModel:
         for name in (
             (components if placed.defective else ()) if isinstance(placed.defective, bool) else placed.defective
         ):
-            families[name] = _with_defective_fraction(families[name])
+            families[name] = with_defective_fraction(families[name])
         if ((data.status == WITHDRAWN) & (data.end > data.start) & (data.count > 0)).any():
             families[WITHDRAWAL] = family_of(model.withdrawal)
         design = Design(_for_each(placed.covariates, components), model.reference, data)
@@ -121,6 +121,11 @@ class ResolvedModel:
     def risks(self) -> tuple[str, ...]:
         """The components, then `withdrawal` if units were withdrawn at unknown ages."""
         return tuple(self.families)
+
+    @cached_property
+    def defective(self) -> dict[str, Key]:
+        """The components of which only a fraction can ever fail, each with the key of that fraction."""
+        return fraction_keys(self.families)
 
     @cached_property
     def reported(self) -> list[Key]:
@@ -228,6 +233,11 @@ class ResolvedModel:
         columns = (self.range_of(key).natural(unconstrained[..., place]) for place, key in enumerate(self.parameters))
         return np.stack(list(columns), axis=-1)
 
+    def with_bases(self, bases: Mapping[str, LifeFamily]) -> Self:
+        """Give some components another family for those of their pieces that ever fail."""
+        changed = {name: with_base(self.families[name], base) for name, base in bases.items()}
+        return replace(self, families={**self.families, **changed})
+
     def without_withdrawal(self) -> Self:
         return replace(self, families={name: self.families[name] for name in self.components})
 
@@ -285,12 +295,6 @@ def records_for(records: DataLike, model: ModelLike, options: Mapping[str, objec
     formulas = stated.values() if isinstance(stated, Mapping) else [stated] if stated else []
     columns = [name for text in dict.fromkeys(formulas) for name in Formula(text).variables]
     return read_for_model(records, columns, options)
-
-
-def _with_defective_fraction(family: LifeFamily) -> LifeFamily:
-    if DEFECTIVE in family.parameters:
-        raise ModelError(f"The family {family.name!r} already has a parameter called {DEFECTIVE!r}. Rename it.")
-    return Defective(family)
 
 
 def _for_each[T](value: T | Mapping[str, T] | None, components: tuple[str, ...]) -> Mapping[str, T]:

@@ -1,11 +1,15 @@
 """A life that only a fraction of the pieces have. The rest never fail.
 
-This is the limited failure population of Meeker (1987), Technometrics 29, 51-65.
+This is the limited failure population of Meeker (1987), Technometrics 29, 51-65. Other modules ask
+`ResolvedModel.defective` which components have one.
 """
+
+from collections.abc import Mapping
 
 import numpy as np
 import pytensor.tensor as pt
 
+from ...errors import ModelError
 from ...numerics.logspace import (
     Tensor,
     TensorLike,
@@ -75,3 +79,18 @@ class Defective(LifeFamily):
 
     def __repr__(self) -> str:
         return f"Defective({self.base!r})"
+
+
+def with_defective_fraction(family: LifeFamily) -> LifeFamily:
+    if DEFECTIVE in family.parameters:
+        raise ModelError(f"The family {family.name!r} already has a parameter called {DEFECTIVE!r}. Rename it.")
+    return Defective(family)
+
+
+def with_base(family: LifeFamily, base: LifeFamily) -> LifeFamily:
+    """Return `base`, with a defective fraction if `family` has one."""
+    return Defective(base) if isinstance(family, Defective) else base
+
+
+def fraction_keys(families: Mapping[str, LifeFamily]) -> dict[str, tuple[str, str]]:
+    return {name: (name, DEFECTIVE) for name, family in families.items() if isinstance(family, Defective)}

@@ -21,6 +21,7 @@ from ...numerics.backend.program import Program
 from ...numerics.evaluate import NumpyFunction
 from ...numerics.logspace import Tensor, TensorLike
 from ...numerics.optimise import maximise
+from ...warning import CodedWarning, WarningKind
 from .coefficients import effect_directions
 
 # The reference age is this quantile of the failures' ages.
@@ -29,6 +30,14 @@ REFERENCE_QUANTILE = 0.75
 _STEEPEST = 9.0
 # Within these, a value is taken not to have moved when its weak prior went.
 _SAME_LOG_SHAPE, _SAME_LEVEL = 0.7, 2.0
+
+NO_FAILURES = WarningKind("no_failures", "caution", "With no failures, the answer rests on the priors.")
+SHAPE_RESTS_ON_PRIOR = WarningKind(
+    "shape_rests_on_prior", "caution", "The failures cannot show how the hazard changes with age."
+)
+LIFE_RESTS_ON_PRIOR = WarningKind(
+    "life_rests_on_prior", "caution", "The records cannot show what fraction of all units fails."
+)
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,7 @@ class PilotFit:
     withdrawal: Pilot | None
     coefficients: np.ndarray
     system_level: float
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
 
 def fit_pilot(likelihood: Likelihood) -> PilotFit:
@@ -180,22 +189,28 @@ def _pilot_of(
     return Pilot(age, 0.0, held.levels[risk], 0.0, min(held.level_variances[risk], 2.0)), False
 
 
-def _warnings(resolved: ResolvedModel, has_shape: bool, has_level: bool) -> tuple[str, ...]:
+def _warnings(resolved: ResolvedModel, has_shape: bool, has_level: bool) -> tuple[CodedWarning, ...]:
     if not resolved.data.failures:
         return (
-            "There are no failures, so the data only shows that lives are long. The default priors are centred on a "
-            "shape of 1 and on half a failure by the largest age, and the answer rests on them. "
-            "State priors of your own.",
+            NO_FAILURES(
+                "There are no failures, so the data only shows that lives are long. The default priors are centred on "
+                "a shape of 1 and on half a failure by the largest age, and the answer rests on them. "
+                "State priors of your own."
+            ),
         )
     if not has_shape:
         return (
-            "The failures are too few, or too alike in age, to show how the hazard changes with age. The default "
-            "priors are centred on a shape of 1, and the shapes rest on them. State or fix them if you can.",
+            SHAPE_RESTS_ON_PRIOR(
+                "The failures are too few, or too alike in age, to show how the hazard changes with age. The default "
+                "priors are centred on a shape of 1, and the shapes rest on them. State or fix them if you can."
+            ),
         )
     if not has_level:
         return (
-            "The records cannot show what fraction of all units fails, so the length of the lives rests on the priors. "
-            "Add the units that have not failed, or state a prior for the lives.",
+            LIFE_RESTS_ON_PRIOR(
+                "The records cannot show what fraction of all units fails, so the length of the lives rests on the "
+                "priors. Add the units that have not failed, or state a prior for the lives."
+            ),
         )
     return ()
 
