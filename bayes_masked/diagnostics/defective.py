@@ -10,9 +10,9 @@ from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly, Cases
 from ..fits.quadrature import log_sum
 from ..model.bathtub import bathtubs
+from ..model.log_ages_at_risk import LogAgesAtRisk
 from ..model.options import in_model_file
 from ..model.resolved import ResolvedModel
-from ..model.watching import Watching
 from ..text import listed
 from ..warning import CodedWarning, WarningKind
 from ..wording import worded
@@ -37,9 +37,11 @@ def swapped(resolved: ResolvedModel, unconstrained: np.ndarray) -> np.ndarray:
     """Say, for rows of unconstrained values, whether a defective mode's failures come after a later mode's."""
     found = np.zeros(len(unconstrained), bool)
     for early, late in bathtubs(resolved):
-        watching, diagnoses = Watching.of(resolved), resolved.diagnoses
+        at_risk, diagnoses = LogAgesAtRisk.of(resolved), resolved.diagnoses
         suspected = np.append(diagnoses.possible()[:, resolved.components.index(early[0])] > 0, False)
-        cases, log_ages = _typical(resolved, unconstrained, watching, suspected[diagnoses.of_row[watching.rows]])
+        cases, log_ages = _representative_units(
+            resolved, unconstrained, at_risk, suspected[diagnoses.of_row[at_risk.rows]]
+        )
         with np.errstate(all="ignore"):
             log_rates = cases.curves(cases.all, cases.spread(log_ages))[1]
             own = log_rates[[resolved.components.index(name) for name in (*early, *late)]]
@@ -102,28 +104,28 @@ def defective_warnings(
 
 
 def _has_levelled_off(resolved: ResolvedModel, name: str, draws: np.ndarray) -> bool:
-    watching = Watching.of(resolved)
-    if not watching.rows.size:
+    at_risk = LogAgesAtRisk.of(resolved)
+    if not at_risk.rows.size:
         return False
-    cases, log_ages = _typical(resolved, draws, watching, None, name)
+    cases, log_ages = _representative_units(resolved, draws, at_risk, None, name)
     with np.errstate(all="ignore"):
         failed = failure_chance(cases, np.zeros(_ROWS), np.exp(log_ages))
     fraction = resolved.natural(draws)[:, resolved.parameters.index(resolved.defective[name])]
     return bool(np.mean(np.quantile(failed, _OLDEST, axis=1) < fraction / 2) < _DOUBT)
 
 
-def _typical(
+def _representative_units(
     resolved: ResolvedModel,
     unconstrained: np.ndarray,
-    watching: Watching,
+    at_risk: LogAgesAtRisk,
     among: np.ndarray | None,
     name: str | None = None,
 ) -> tuple[Cases, np.ndarray]:
     """Return the cases and the rising log ages of a few units that stand for some, for the system or for one piece."""
-    chosen = watching.standing_for(_ROWS, among)
+    chosen = at_risk.representatives(_ROWS, among)
     assembly, design = Assembly.as_fitted(resolved), resolved.design
-    rows = design.patterns[design.pattern[watching.rows[chosen]]]
-    return Cases(assembly.piece(name) if name else assembly, unconstrained, rows), watching.left[chosen]
+    rows = design.patterns[design.pattern[at_risk.rows[chosen]]]
+    return Cases(assembly.piece(name) if name else assembly, unconstrained, rows), at_risk.left[chosen]
 
 
 def _named(resolved: ResolvedModel) -> tuple[list[str], list[str]]:

@@ -220,10 +220,10 @@ def bca_limits(best: float, resampled: np.ndarray, left_out: np.ndarray, counts:
     return quantiles(resampled, np.array([_NORMAL.cdf(z) for z in adjusted]))
 
 
-def quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def quantiles(values: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """Take quantiles down the first axis. Unlike NumPy's, they survive infinite values."""
     ordered = np.sort(values, axis=0)
-    place = levels * (len(values) - 1)
+    place = chances * (len(values) - 1)
     low, high = ordered[np.floor(place).astype(int)], ordered[np.ceil(place).astype(int)]
     with np.errstate(invalid="ignore"):
         between = low + (high - low) * (place % 1).reshape(-1, *[1] * (values.ndim - 1))

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..data.records import FAILED, Data
+from ..data.records import Data
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError, ModelError
+from ..wording import setting
 from . import pooling
 from .formula import Formula
 
@@ -43,7 +45,7 @@ class Design:
         for formula in self._formulas.values():
             formula.check(self.levels)
         checks.known(reference, frame.columns, "covariate in reference")
-        failures = data.count * (data.status == FAILED)
+        failures = data.count * TimeAtRisk(data).failed
         weights = failures if failures.any() else data.count
         self.reference: dict[str, float | str] = {
             name: self.levels[name][0] if name in self.levels else float(np.average(frame[name], weights=weights))
@@ -157,7 +159,7 @@ class Design:
         if stated is not None and self._codes[name][level_text(stated)] != pooling.POPULATION:
             raise ModelError(
                 f"{name!r} is pooled, so parameters are those of a typical level and it takes no reference. Leave it "
-                f"out of reference, and ask about one level with at={{{name!r}: {stated!r}}}."
+                f"out of reference, and ask about one level with {setting('answer', 'at', {name: stated})}."
             )
         return pooling.population_word(self._codes[name])
 

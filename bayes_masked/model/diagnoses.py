@@ -13,9 +13,11 @@ import pandas as pd
 
 from .. import checks
 from ..data.records import FAILED, CandidateSet, Data, set_text
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from .masking import DependentMasking, UnrestrictedMasking
 from .model import Model
+from .options import quantity_of
 from .priors import OnePrior
 
 SYSTEM = "system"
@@ -85,7 +87,7 @@ class Diagnoses:
 
     def __init__(self, model: Model, data: Data, quantities: Mapping[str, int], anonymous: bool) -> None:
         self._names, self._quantities = tuple(quantities), np.array(list(quantities.values()), dtype=float)
-        rows = np.flatnonzero((data.status == FAILED) & (data.count > 0))
+        rows = TimeAtRisk(data).failure_rows
         places = np.array([*(-1 if anonymous else self._names.index(name) for name in data.components), -1])
         keys = data.set_index[rows].astype(np.int64) * (len(self._names) + 1) + places[data.confirmed[rows]] + 1
         present = np.flatnonzero(np.bincount(keys))
@@ -147,7 +149,7 @@ class Diagnoses:
             if pieces[place] > self._quantities[place]:
                 raise ModelError(
                     f"{set_text(candidates)} suspects {number} pieces of {name!r}, but the model has "
-                    f"{self._quantities[place]:g}. State the number with quantities={{{name!r}: ...}}."
+                    f"{self._quantities[place]:g}. State the number with {quantity_of(name)}."
                 )
         return pieces
 

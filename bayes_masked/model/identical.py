@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ..errors import ModelError
 from ..text import listed
+from ..wording import setting
 from .diagnoses import SYSTEM
 from .model import Model, part_of
 from .statements import WITHDRAWAL
@@ -21,9 +22,11 @@ class Identical:
         taken = {name.casefold() for name in (*components, SYSTEM, WITHDRAWAL)}
         for part, places in model.identical.items():
             if part.casefold() in taken:
+                table = f"--modules FILE, a table that gives {part!r} its places"
+                modules = setting("read", "modules", {part: list(places)}, command=table)
                 raise ModelError(
                     f"In identical, the name {part!r} is taken, so give the part another. If the records say {part!r} "
-                    f"where the place is unknown, read them with modules={{{part!r}: {list(places)}}}."
+                    f"where the place is unknown, read them with {modules}."
                 )
         if model.identical and model.propensities:
             raise ModelError(

@@ -11,11 +11,13 @@ from typing import Any
 
 from .. import checks
 from ..errors import ModelError
+from ..wording import setting
 from . import files
 from .families import FAMILIES, LifeFamily
 from .families.custom import Family
 from .formula import Formula
 from .masking import DependentMasking, UnrestrictedMasking
+from .options import in_model_file, quantity_of
 from .priors import ONE_PRIOR, EarlierFit, OnePrior, Propensities
 from .structure import parse_structure
 
@@ -33,7 +35,7 @@ class Model:
         structure: `"series"`, `"parallel"`, or nested blocks: `"series(psu, parallel(a, b), k_of_n(2, c, d, e))"`.
         quantities: The number of identical pieces of a component, in series, where it is not 1.
         covariates: A formula for what scales life, such as `"arrhenius(temp_c) + C(lot)"`, or one per component.
-            `(1 | lot)` pools the effects of many levels.
+            `(1 | lot)` pools the effects of many levels, as random effects.
         reference: The covariate values at which parameters and priors are stated.
         components: Components that the data never names.
         priors: A prior for a parameter of all components (`"shape"`) or of one (`"pump.scale"`). A life can also be
@@ -130,14 +132,16 @@ class Model:
             if not isinstance(prior, (*ONE_PRIOR, EarlierFit)):
                 raise ModelError(
                     f"The prior for {key!r} must be a bm.Prior, bm.Between or bm.Steps, not {prior!r}. "
-                    "A known value goes in fixed=."
+                    f"A known value goes in {in_model_file('fixed')}."
                 )
         if not isinstance(self.propensities, Propensities | None):
             raise ModelError(f"propensities must be a bm.Propensities, not {self.propensities!r}.")
         if not isinstance(self.masking, DependentMasking | UnrestrictedMasking | None):
             raise ModelError(f"masking must be a bm.DependentMasking or bm.UnrestrictedMasking, not {self.masking!r}.")
         if self.reference and not self.covariates:
-            raise ModelError("reference gives values of covariates, but the model has none. Add covariates=.")
+            raise ModelError(
+                f"reference gives values of covariates, but the model has none. Add {setting('model', 'covariates')}."
+            )
 
     def replace(self, **changes: Any) -> "Model":
         """Return a copy with some arguments changed.
@@ -340,7 +344,7 @@ def _defective(value: Any) -> tuple[str, ...] | bool:
     if isinstance(value, Mapping | Real):
         raise ModelError(
             "defective takes the names of components, such as ['solder']. A known fraction goes in "
-            "fixed={'solder.defective': 0.01}, and a prior for it in priors=."
+            f"{in_model_file('fixed', 'solder.defective')}, and a prior for it in {in_model_file('priors')}."
         )
     names = [value] if isinstance(value, str) else checks.items(value, "defective")
     return tuple(dict.fromkeys(checks.name(name, "defective") for name in names))
@@ -356,7 +360,9 @@ def _identical(value: Any) -> dict[str, tuple[str, ...]]:
         names = checks.items(given, f"The places of {part!r}")
         places = tuple(dict.fromkeys(checks.name(name, "identical") for name in names))
         if len(places) < 2:
-            raise ModelError(f"In identical, {part!r} needs at least two places. For pieces in series use quantities=.")
+            raise ModelError(
+                f"In identical, {part!r} needs at least two places. For pieces in series use {quantity_of()}."
+            )
         for other, name in ((other, name) for other, taken in parts.items() for name in places if name in taken):
             raise ModelError(f"In identical, {name!r} is both a {other!r} and a {part!r}. Keep it in one.")
         parts[part] = places

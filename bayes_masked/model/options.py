@@ -1,4 +1,6 @@
-"""How messages spell the options of a model that the command takes only from its model file."""
+"""How messages spell the options of a model for which the command has no flag of the same name."""
+
+import shlex
 
 from ..wording import Advice, Wording
 
@@ -8,3 +10,9 @@ def in_model_file(option: str, key: str | None = None) -> Wording:
     python = f"{option}=" if key is None else f"{option}={{{key!r}: ...}}"
     entry = f'"{option}"' if key is None else f'"{key}" under "{option}"'
     return Wording(python, f"{entry} in the --model file", [Advice("model", option)])
+
+
+def quantity_of(name: str | None = None) -> Wording:
+    """Name the option for the number of pieces of a component, or of any."""
+    python = "quantities=" if name is None else f"quantities={{{name!r}: ...}}"
+    return Wording(python, f"--quantity {shlex.quote((name or 'NAME') + '=N')}", [Advice("model", "quantities")])

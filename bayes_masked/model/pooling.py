@@ -1,4 +1,4 @@
-"""Pooled terms, such as `(1 | lot)`: each level shifts a part's log life, and the shifts share a normal distribution.
+"""Pooled terms, or random effects, such as `(1 | lot)`: each level shifts a part's log life by a normal amount.
 
 A row of the design ends with one *code* for each pooled variable. The levels in the records are numbered from 1.
 """

@@ -12,7 +12,8 @@ import numpy as np
 from .. import checks
 from ..errors import ModelError
 
-LEVEL = "life_level"
+# The stored and released names of a standardised life, and of the centre and density of those that scatter.
+STANDARDISED_LIFE, SCATTER_CENTRE, SCATTER_DENSITY = "life_level", "level_centre", "level_density"
 _DAMAGED = "This earlier fit is incomplete or damaged. Make it again with posterior.as_prior()."
 
 
@@ -124,7 +125,7 @@ class JointFit:
     Attributes:
         source: Names the fit. Parts with the same source are correlated.
         checksum: That of the `EarlierFit` which this was made with.
-        age, offsets: Where its level is: at this age, with each covariate's column this far from the reference.
+        age, offsets: The age of its standardised life, and how far each covariate's column is from the reference.
         mean, factor: The values are `mean + factor @ z`, for standard normals z that all parts of a fit share.
     """
 
@@ -169,7 +170,7 @@ class EarlierFit:
     the standardised log of `age`. For a Weibull that is the log cumulative hazard there. In these coordinates the
     curved ridge between shape and scale is straight, so a normal keeps it.
 
-    That level is at the `reference` covariates. `joint`, which a model uses in its place, has it where the data was,
+    That value is at the `reference` covariates. `joint`, which a model uses in its place, has it where the data was,
     and has the correlations with other components. It is dropped if the age, mean or covariance is changed.
     `unit` is the earlier records' unit of age, if they had one.
     """
@@ -186,7 +187,9 @@ class EarlierFit:
     def __post_init__(self) -> None:
         names = tuple(checks.text(name, "A name of an earlier fit") for name in checks.items(self.names, "names"))
         mean, covariance = _numbers(self.mean), tuple(map(_numbers, checks.items(self.covariance, "covariance")))
-        sized = names[-1:] == (LEVEL,) and {len(mean), len(covariance), *map(len, covariance)} == {len(names)}
+        sized = names[-1:] == (STANDARDISED_LIFE,) and {len(mean), len(covariance), *map(len, covariance)} == {
+            len(names)
+        }
         if not sized or not np.linalg.eigvalsh(np.array(covariance)).min() > 0:
             raise ModelError(_DAMAGED)
         cleaned = {

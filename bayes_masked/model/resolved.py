@@ -9,10 +9,12 @@ from typing import Any, Self
 import numpy as np
 
 from .. import checks
-from ..data.records import WITHDRAWN, Data
+from ..data.records import Data
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError, ModelError
 from ..numerics.logspace import Tensor
 from ..reading.reader import DataLike, read_for_model
+from ..wording import setting
 from .covariates import Design
 from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
@@ -22,7 +24,9 @@ from .formula import Formula
 from .identical import Identical
 from .masking import DependentMasking
 from .model import Model, ModelLike, as_first_fitted, as_model, family_of
+from .options import in_model_file
 from .pooling import Pooled, spread_name
+from .priors import STANDARDISED_LIFE
 from .ranges import POSITIVE, REAL, Range
 from .statements import WITHDRAWAL, Statements, sort_statements
 from .structure import Block, check_structure, parse_structure
@@ -30,7 +34,7 @@ from .structure import Block, check_structure, parse_structure
 type Key = tuple[str, str]
 
 MOST_COMPONENTS = 200
-_TAKEN_NAMES = ("c", "mean", "life_level", "chain", "draw", "records")
+_TAKEN_NAMES = ("c", "mean", STANDARDISED_LIFE, "chain", "draw", "records")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +84,8 @@ class ResolvedModel:
             (components if placed.defective else ()) if isinstance(placed.defective, bool) else placed.defective
         ):
             families[name] = with_defective_fraction(families[name])
-        if ((data.status == WITHDRAWN) & (data.end > data.start) & (data.count > 0)).any():
+        at_risk = TimeAtRisk(data)
+        if (at_risk.withdrawn & ~at_risk.is_exact & at_risk.has_units).any():
             families[WITHDRAWAL] = family_of(model.withdrawal)
         design = Design(_for_each(placed.covariates, components), model.reference, data)
         anonymous = data.components == ("unit",) and "unit" not in components
@@ -286,7 +291,8 @@ class ResolvedModel:
                 raise ModelError(f"The earlier fit for {name!r} is stated at {dict(earlier)}. Use that reference.")
 
     def _needs_reference(self, what: str) -> str:
-        return f"{what} depend on the covariates. Say where they apply with reference={self.design.reference}."
+        reference = setting("model", "reference", self.design.reference)
+        return f"{what} depend on the covariates. Say where they apply with {reference}."
 
 
 def records_for(records: DataLike, model: ModelLike, options: Mapping[str, object] | None = None) -> Data:
@@ -343,8 +349,9 @@ def _components(model: Model, data: Data) -> tuple[str, ...]:
             raise ModelError(f"{name!r} and {spellings[name.casefold()]!r} differ only in case. Use one spelling.")
     if len(components) > MOST_COMPONENTS:
         raise ModelError(f"There are {len(components)} components; the limit is {MOST_COMPONENTS}. Group some.")
+    remedy = f"List one that the data never names in {in_model_file('components')}."
     for what, names in mentioned.items():
-        checks.known(names, components, f"component in {what}:", "List one that the data never names in components=.")
+        checks.known(names, components, f"component in {what}:", remedy)
     return components
 
 

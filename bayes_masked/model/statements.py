@@ -6,8 +6,11 @@ from dataclasses import dataclass, field, replace
 
 from .. import checks
 from ..errors import ModelError, unknown
+from ..wording import Wording, setting
 from .families import LifeFamily, LocationScale
+from .families.defective import DEFECTIVE, check_reliability_can_be_stated
 from .families.flexible import drifts
+from .options import in_model_file
 from .priors import EarlierFit, OnePrior
 from .ranges import POSITIVE, RELIABILITY, Range
 
@@ -98,11 +101,14 @@ def _split(key: str, names: Mapping[str, tuple[str, ...]]) -> tuple[str | None, 
             return component, parameter
     if key in everywhere or _LIFE_KEY.fullmatch(key):
         return None, key
-    if key.rpartition(".")[2] == "defective" and (not dots or key[: dots[-1]] in names):
-        raise ModelError(f"{key!r} needs a component with a defective fraction. Name it in defective=.")
+    if key.rpartition(".")[2] == DEFECTIVE and (not dots or key[: dots[-1]] in names):
+        raise ModelError(
+            f"{key!r} needs a component with a defective fraction. Name it in {setting('model', 'defective')}."
+        )
     others = ["B10", "mean", "reliability(AGE)"]
     if key.rpartition(".")[2] == "c":
-        raise ModelError(f"{key!r} belongs in masking=bm.DependentMasking(c=...).")
+        masking = Wording("masking=bm.DependentMasking(c=...)", in_model_file("masking", "c").command)
+        raise ModelError(f"{key!r} belongs in {masking}.")
     for dot in reversed(dots):
         if key[:dot] in names:
             raise ModelError(unknown(f"parameter of {key[:dot]}:", key[dot + 1 :], [*names[key[:dot]], *others]))
@@ -131,11 +137,8 @@ def _check(component: str, statements: Statements, family: LifeFamily, names: tu
         *(name for name in family.trend.shapes if name in statements.parameters),
         *(entry.key for entry in statements.life),
     ]
-    if family.base is not family and any(entry.age for entry in statements.life):
-        raise ModelError(
-            f"Only a fraction of {component!r} can fail, so its reliability at an age is no one parameter. State "
-            f"'{component}.defective', and the life of the defective pieces, such as '{component}.B50'."
-        )
+    if any(entry.age for entry in statements.life):
+        check_reliability_can_be_stated(component, family)
     if drifts(family) and "mean" in keys:
         raise ModelError(
             f"The mean of a flexible life rests on ages far past the data. State '{component}.B50' instead."

@@ -7,16 +7,18 @@ import numpy as np
 
 from ..model.bathtub import bathtubs
 from ..model.families import LifeFamily
-from ..model.families.defective import Defective
-from ..model.priors import OnePrior
-from ..model.ranges import POSITIVE, Range
+from ..model.ranges import POSITIVE
 from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import as_tensor
 from ..text import listed
 from .defaults.coefficients import EFFECT_DEVIATION
-from .defaults.components import LEVEL_DEVIATION, Default, Defaults, is_weibull, location_at
-from .defaults.levels import (
+from .defaults.components import Defaults
+from .defaults.defective import describe_defective_life
+from .defaults.families import LOG_CUMULATIVE_DEVIATION, Default, is_weibull
+from .defaults.phrases import AT_CENTRE, ENDS, POOLED_REACH, four_digits, two_digits, with_unit
+from .defaults.pooling import RELATIVE_SPREAD
+from .defaults.scatter import (
     CENTRE_DEVIATION,
     OUTLIER_CHANCE,
     OUTLIER_DEVIATION,
@@ -24,13 +26,9 @@ from .defaults.levels import (
     SPREAD_DEVIATION,
     SPREAD_MEDIAN,
 )
-from .defaults.pooling import RELATIVE_SPREAD, TYPICAL_REACH
 from .densities.normals import Mixture
 from .densities.stated import density_of
-
-_ENDS, _DRAWS = (0.05, 0.95), 4000
-_AT_CENTRE = ", at the failures' mean covariates"
-_POOLED_REACH = f" + Normal(0, {TYPICAL_REACH:g} times the spread between levels)"
+from .reparameterisation.standardised import location_at
 
 
 def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool = False) -> list[str]:
@@ -48,12 +46,12 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
         lines.append(f"Only their ages tell these modes apart. Their failures are taken to come in turn: {order}.")
     propensities = resolved.model.propensities
     if propensities and not (flat and propensities.strength):
-        age = f"{propensities.age:.6g}" if propensities.age else _four_digits(defaults.age)
+        age = f"{propensities.age:.6g}" if propensities.age else four_digits(defaults.age)
         lines.append(f"Propensities among failures by age {age}: {propensities}")
     if propensities and not flat:
-        level = Mixture.one(defaults.pilot.system_level, LEVEL_DEVIATION)
-        failing = _failing([level.quantile(end) for end in _ENDS], defaults.age, resolved)
-        lines.append(f"system: {failing} (default) [log cumulative hazard ~ {level}]")
+        prior = Mixture.one(defaults.pilot.system_log_cumulative, LOG_CUMULATIVE_DEVIATION)
+        failing = _failing([prior.quantile(end) for end in ENDS], defaults.age, resolved)
+        lines.append(f"system: {failing} (default) [log cumulative hazard ~ {prior}]")
     if defaults.scattered and not flat:
         lines.append(
             f"How much the components differ is learned from the data [centre ~ Normal(0, {CENTRE_DEVIATION:g}), "
@@ -63,7 +61,7 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
     if any("(default)" in line for line in lines):
         lines.append(
             "Default priors take their centres from these data, and each range holds 90% of one. "
-            f"The reference age is {_four_digits(defaults.age)}."
+            f"The reference age is {four_digits(defaults.age)}."
         )
     if resolved.design.columns or resolved.pooled:
         values = (
@@ -78,7 +76,7 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
 
 def _stated_lines(resolved: ResolvedModel, name: str, flat: bool) -> Iterator[str]:
     stated = resolved.statements[name]
-    among = " of the defective" * isinstance(resolved.families[name], Defective)
+    among = " of the defective" if name in resolved.defective else ""
     given = {**stated.parameters, **{entry.key + among: entry.value for entry in stated.life}}
     if name in resolved.diagnoses.latent:
         given["c"] = resolved.diagnoses.latent[name]
@@ -95,20 +93,23 @@ def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> It
     for key, prior in default.shape_priors.items():
         shape = family.shapes[key]
         if key not in settled and (len(stated.life) < 2 or key not in family.trend.shapes):
-            low, high = (_two_digits(shape.range.natural(prior.quantile(end))) for end in _ENDS)
+            low, high = (two_digits(shape.range.natural(prior.quantile(end))) for end in ENDS)
             pooled = ", for the centre of the pool" * (name in resolved.pool(family, shape.name))
             formula = f"{shape.unconstrained_name.replace('_', ' ', 1)} ~ {prior}"
             yield f"{shape.name} between {low} and {high}{pooled} (default) [{formula}]"
     if not (stated.life or stated.earlier or (resolved.model.propensities and name in resolved.components)):
-        yield (_defective_line if isinstance(family, Defective) else _level_line)(resolved, name, defaults)
+        if name in resolved.defective:
+            yield describe_defective_life(resolved, name, default)
+        else:
+            yield _life_line(resolved, name, defaults)
     if name in defaults.drifts:
-        anchor = _with_unit(math.exp(defaults.drifts[name].log_anchor), resolved)
+        anchor = with_unit(math.exp(defaults.drifts[name].log_anchor), resolved)
         yield f"the log hazard is a Weibull's plus a random walk at the pace `drift`, and is freer past {anchor}"
     for term in resolved.pooled_in(name):
         if (spread := term.spread_key[1]) not in settled:
             yield _spread_line(term.variable, spread, family.base)
     if any(column not in settled for column in resolved.coefficients(name)):
-        factor = math.exp(Mixture.one(0.0, EFFECT_DEVIATION).quantile(_ENDS[1]))
+        factor = math.exp(Mixture.one(0.0, EFFECT_DEVIATION).quantile(ENDS[1]))
         design = "orthogonalised " * defaults.diverse
         yield (
             f"one standard deviation of a covariate changes life up to {factor:.0f} times, either way (default) "
@@ -116,42 +117,8 @@ def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> It
         )
 
 
-def _defective_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
-    family, default, rng = resolved.families[name], defaults.of[name], np.random.default_rng(0)
-    level = Mixture.one(default.level, default.level_deviation)
-    formula = f"log defective + their standardised log life at {_with_unit(default.age, resolved)} ~ {level}"
-    if resolved.pooled_in(name):
-        formula += _POOLED_REACH
-    stated = resolved.statements[name].parameters
-    if any("Flat" in getattr(stated.get(key), "distribution", "") for key in family.shapes):  # it has no range
-        return f"the life of the defective follows from their other priors (default) [{formula}]"
-    shapes = [
-        as_tensor(_shape_draws(stated.get(key), default.shape_priors.get(key), shape.range, rng))
-        for key, shape in family.shapes.items()
-    ]
-    location = location_at(family, shapes, default.age, as_tensor(level.random(rng, _DRAWS)))
-    half = family.trend.log_quantile(as_tensor(math.log(math.log(2))), shapes[: len(family.trend.shapes)])
-    low, high = np.exp(np.nanquantile(evaluate(location + half)[0], _ENDS))
-    return (
-        f"the median life of the defective is between {_two_digits(low)} and {_two_digits(high)}"
-        f"{_AT_CENTRE * bool(resolved.coefficients(name))} (default) [{formula}]"
-    )
-
-
-def _shape_draws(
-    stated: OnePrior | float | None, default: Mixture | None, domain: Range, rng: np.random.Generator
-) -> np.ndarray | float:
-    """Draw a shape's unconstrained value from what is stated of it, or else from its default prior."""
-    if stated is None:
-        return default.random(rng, _DRAWS) if default else 0.0
-    if isinstance(stated, float):
-        return domain.unconstrained(stated)
-    with np.errstate(divide="ignore"):  # a vague prior's draws may round to an end of the range
-        return domain.unconstrained(density_of(stated, domain).values_at(rng.random(_DRAWS)))
-
-
 def _spread_line(variable: str, spread: str, family: LifeFamily) -> str:
-    low, high = (_two_digits(math.exp(end)) for end in density_of(RELATIVE_SPREAD, POSITIVE).values_at(np.array(_ENDS)))
+    low, high = (two_digits(math.exp(end)) for end in density_of(RELATIVE_SPREAD, POSITIVE).values_at(np.array(ENDS)))
     relative = f"shape * {spread}" if family.name == "weibull" else f"{spread} / the spread of log life"
     return (
         f"one standard deviation between levels of {variable} multiplies the hazard by about {low} to {high} "
@@ -159,54 +126,42 @@ def _spread_line(variable: str, spread: str, family: LifeFamily) -> str:
     )
 
 
-def _level_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
+def _life_line(resolved: ResolvedModel, name: str, defaults: Defaults) -> str:
     family, default = resolved.families[name].trend, defaults.of[name]
-    prior = Mixture.one(default.level, default.level_deviation)
+    prior = Mixture.one(default.standardised, default.standardised_deviation)
     formula = str(prior)
     if resolved.pooled_in(name):
-        formula += _POOLED_REACH
+        formula += POOLED_REACH
     if name in defaults.scattered:
-        prior = _scattered_level(default)
+        prior = _scattered_life(default)
         unit = "" if default.slope == 1 else f" / {default.slope:.3g}"
-        formula = f"{default.level:.3g} + (Normal(centre, spread) + outlier){unit}"
-    ends = _log_cumulative_at(family, default, np.array([prior.quantile(end) for end in _ENDS]))
-    at_centre = _AT_CENTRE * bool(resolved.coefficients(name))
-    level = "log cumulative hazard" if is_weibull(family) else "standardised log life"
+        formula = f"{default.standardised:.3g} + (Normal(centre, spread) + outlier){unit}"
+    ends = _log_cumulative_at(family, default, np.array([prior.quantile(end) for end in ENDS]))
+    at_centre = AT_CENTRE * bool(resolved.coefficients(name))
+    quantity = "log cumulative hazard" if is_weibull(family) else "standardised log life"
     verb = "fail" if name in resolved.components else "leave"
-    return f"{_failing(list(ends), default.age, resolved, verb)}{at_centre} (default) [{level} ~ {formula}]"
+    return f"{_failing(list(ends), default.age, resolved, verb)}{at_centre} (default) [{quantity} ~ {formula}]"
 
 
-def _scattered_level(default: Default) -> Mixture:
-    """Return one component's prior on its level, over all centres and spreads."""
+def _scattered_life(default: Default) -> Mixture:
+    """Return one component's prior on its standardised life, over all centres and spreads."""
     nodes, masses = np.polynomial.hermite_e.hermegauss(9)
     usual = np.hypot(CENTRE_DEVIATION, SPREAD_MEDIAN * np.exp(SPREAD_DEVIATION * nodes))
     weights = np.outer([1 - OUTLIER_CHANCE, OUTLIER_CHANCE], masses / masses.sum()).ravel()
-    means = default.level + np.repeat([0.0, OUTLIER_SHIFT], len(nodes)) / default.slope
+    means = default.standardised + np.repeat([0.0, OUTLIER_SHIFT], len(nodes)) / default.slope
     deviations = np.append(usual, np.hypot(usual, OUTLIER_DEVIATION)) / default.slope
     return Mixture(tuple(weights), tuple(means), tuple(deviations))
 
 
-def _log_cumulative_at(family: LifeFamily, default: Default, levels: np.ndarray) -> np.ndarray:
-    """Turn levels into log cumulative hazards, under the shapes that are most like the pilot's."""
+def _log_cumulative_at(family: LifeFamily, default: Default, standardised: np.ndarray) -> np.ndarray:
+    """Turn standardised lives into log cumulative hazards, under the shapes that are most like the pilot's."""
     if is_weibull(family):
-        return levels
+        return standardised
     shapes = [as_tensor(shape) for shape in default.shapes]
-    return evaluate(family.curves(-location_at(family, shapes, 1.0, as_tensor(levels)), *shapes)[0])[0]
+    return evaluate(family.curves(-location_at(family, shapes, 1.0, as_tensor(standardised)), *shapes)[0])[0]
 
 
 def _failing(log_cumulatives: list[float], age: float, resolved: ResolvedModel, verb: str = "fail") -> str:
     low, high = (-100 * math.expm1(-math.exp(min(value, 50))) for value in log_cumulatives)
-    upper = "nearly all" if high > 99.5 else f"{_two_digits(high)}%"
-    return f"between {_two_digits(low)}% and {upper} {verb} by {_with_unit(age, resolved)}"
-
-
-def _with_unit(age: float, resolved: ResolvedModel) -> str:
-    return f"{_four_digits(age)} {resolved.data.unit}" if resolved.data.unit else f"age {_four_digits(age)}"
-
-
-def _four_digits(age: float) -> str:
-    return f"{age:,.0f}" if 1000 <= age < 1e9 else f"{age:.4g}"
-
-
-def _two_digits(value: float) -> str:
-    return np.format_float_positional(value, 2, fractional=False, trim="-") if 1e-7 < value < 1e7 else f"{value:.2g}"
+    upper = "nearly all" if high > 99.5 else f"{two_digits(high)}%"
+    return f"between {two_digits(low)}% and {upper} {verb} by {with_unit(age, resolved)}"

@@ -1,5 +1,6 @@
 """Build every parameter from unknowns, each in the terms that its prior was stated in."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,26 +10,31 @@ import pytensor.tensor as pt
 
 from ..errors import ModelError
 from ..likelihood.life_points import LifePoint, Point, line_through
+from ..likelihood.logp import Likelihood
 from ..likelihood.quadrature import Mesh
 from ..model.diagnoses import SYSTEM
 from ..model.families import LifeFamily, LocationScale, Shape, Shapes
-from ..model.families.defective import DEFECTIVE, Defective
 from ..model.families.flexible import ANCHOR, DRIFT, DRIFT_AT_KNOTS
-from ..model.priors import LEVEL, OnePrior
+from ..model.priors import STANDARDISED_LIFE, OnePrior
 from ..model.ranges import POSITIVE, REAL, Range
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement, Statements
 from ..numerics.logspace import Tensor, as_tensor
 from .defaults.coefficients import EFFECT_DEVIATION, ORTHOGONAL, effect_directions, marginal_directions
-from .defaults.components import LEVEL_DEVIATION, Defaults, level_at, location_at
+from .defaults.components import Defaults
 from .defaults.drift import STEPS
-from .defaults.levels import scattered_levels
-from .defaults.pooling import RELATIVE, RELATIVE_SPREAD, TYPICAL_REACH, Effects
+from .defaults.families import LOG_CUMULATIVE_DEVIATION
+from .defaults.placing import Placing
+from .defaults.pooling import RELATIVE, RELATIVE_SPREAD, TYPICAL_REACH
+from .defaults.scatter import scattered_lives
 from .densities.normals import Mixture
 from .densities.stated import density_of
-from .reparameterisation.placing import Placing
-from .reparameterisation.ridge import has_ridge, ridge_guide
-from .sources import Guide, Source
+from .reparameterisation.approximations import Approximation
+from .reparameterisation.effect_evidence import measure_effects
+from .reparameterisation.effects import EffectEvidence, Effects
+from .reparameterisation.ridge import has_ridge, ridge_approximation
+from .reparameterisation.standardised import location_at, standardised_life_at
+from .sources import Source
 from .stated.earlier import EarlierPriors
 from .stated.masking import masking_values
 from .stated.propensities import solve_locations
@@ -67,6 +73,22 @@ def build_parameters(
     return {key: as_tensor(values[key]) for key in (*resolved.scalars, *resolved.spans)}
 
 
+def with_effect_evidence(defaults: Defaults, likelihood: Likelihood, mesh: Mesh | None) -> Defaults:
+    """Return the defaults, with the evidence that the coordinates of any pooled terms need."""
+    if not likelihood.resolved.pooled:
+        return defaults
+
+    def given(evidence: dict[Key, EffectEvidence]) -> Defaults:
+        informed = copy.copy(defaults)
+        informed.effect_evidence = evidence
+        return informed
+
+    def build(evidence: dict[Key, EffectEvidence], source: Source) -> dict[Key, Tensor]:
+        return build_parameters(likelihood.resolved, given(evidence), source, mesh)
+
+    return given(measure_effects(likelihood, defaults.information, build))
+
+
 class _Builder:
     def __init__(self, resolved: ResolvedModel, defaults: Defaults, source: Source, flat: bool) -> None:
         self.resolved, self.defaults, self.source, self.flat = resolved, defaults, source, flat
@@ -90,16 +112,16 @@ class _Builder:
         for member in flexible:
             self._add_drift(member)
         for member in parts:
-            if isinstance(self.resolved.families[member], Defective):
-                self._add_own_shape(member, DEFECTIVE)
+            if fraction := self.resolved.defective.get(member):
+                self._add_own_shape(*fraction)
 
     def _add_own_shape(self, name: str, parameter: str) -> None:
         self.values[name, parameter] = self._shape([name], name, self.resolved.families[name].shapes[parameter])
 
     def _add_drift(self, name: str) -> None:
         drift, log_pace = self.defaults.drifts[name], as_tensor(self.values[name, DRIFT])
-        guide = drift.step_guide(as_tensor(self.values[name, "shape"]))
-        steps = self.source.normals((name, STEPS), drift.deviations(log_pace), guide, len(DRIFT_AT_KNOTS) - 1)
+        approximation = drift.step_approximation(as_tensor(self.values[name, "shape"]))
+        steps = self.source.normals((name, STEPS), drift.deviations(log_pace), approximation, len(DRIFT_AT_KNOTS) - 1)
         at_knots = drift.at_knots(steps)
         self.values |= {(name, knot): at_knots[place] for place, knot in enumerate(DRIFT_AT_KNOTS)}
         self.values[name, ANCHOR] = as_tensor(0.0)
@@ -108,20 +130,20 @@ class _Builder:
         family, default, stated = self.resolved.families[leader], self.defaults.of[leader], self.statements[leader]
         place = list(family.shapes).index(shape.name)
         label, centre = "+".join(owners), default.shapes[place]
-        guide = Guide(centre, 1.0, self.defaults.failures_among(owners))
+        approximation = Approximation(centre, 1.0, self.defaults.failures_among(owners))
         if shape.name not in family.trend.shapes:  # however many failures there are, they may say little of these
-            guide = Guide(centre, 1.0, min(guide.failures, _MOST_TELLING))
+            approximation = Approximation(centre, 1.0, min(approximation.failures, _MOST_TELLING))
         elif leader in self.defaults.drifts:
-            guide = self.defaults.drifts[leader].shape_guide(as_tensor(self.values[leader, DRIFT]))
+            approximation = self.defaults.drifts[leader].shape_approximation(as_tensor(self.values[leader, DRIFT]))
         if leader in (pool := [] if self.flat else self.resolved.pool(family, shape.name)):
             return self.source.normal(
-                (label, shape.unconstrained_name), *self._pool(family.trend, shape, pool, centre), guide
+                (label, shape.unconstrained_name), *self._pool(family.trend, shape, pool, centre), approximation
             )
         if shape.name in stated.parameters:
-            return self._stated((label, shape.name), stated.parameters[shape.name], shape.range, guide)
+            return self._stated((label, shape.name), stated.parameters[shape.name], shape.range, approximation)
         if stated.earlier and shape.name in stated.earlier.names:
-            return self._from_earlier(leader, shape.name, guide)
-        return self._default_shape((label, shape.unconstrained_name), default.shape_priors[shape.name], guide)
+            return self._from_earlier(leader, shape.name, approximation)
+        return self._default_shape((label, shape.unconstrained_name), default.shape_priors[shape.name], approximation)
 
     def add_coefficients(self, name: str) -> None:
         design, stated, columns = self.resolved.design, self.statements[name], self.resolved.coefficients(name)
@@ -129,13 +151,15 @@ class _Builder:
         for column in columns:
             place = design.columns.index(column)
             unit = 1 / float(design.deviation[place])
-            guide = Guide(float(self.defaults.pilot.coefficients[place]), unit, self.defaults.failures[name])
+            approximation = Approximation(
+                float(self.defaults.pilot.coefficients[place]), unit, self.defaults.failures[name]
+            )
             if column in stated.parameters:
-                self.values[name, column] = self._stated((name, column), stated.parameters[column], REAL, guide)
+                self.values[name, column] = self._stated((name, column), stated.parameters[column], REAL, approximation)
             elif stated.earlier and column in stated.earlier.names:
-                self.values[name, column] = self._from_earlier(name, column, guide)
+                self.values[name, column] = self._from_earlier(name, column, approximation)
             elif self.flat or not self.defaults.diverse:
-                self.values[name, column] = self._default((name, column), 0.0, EFFECT_DEVIATION * unit, guide)
+                self.values[name, column] = self._default((name, column), 0.0, EFFECT_DEVIATION * unit, approximation)
             else:
                 together.append(column)
         if together:
@@ -148,12 +172,16 @@ class _Builder:
         failures = self.defaults.failures[name]
         if len(columns) == 1:
             unit = abs(float(directions[0, 0]))
-            guide = Guide(float(pilot[0]), unit, failures)
-            self.values[name, columns[0]] = self._default((name, columns[0]), 0.0, EFFECT_DEVIATION * unit, guide)
+            approximation = Approximation(float(pilot[0]), unit, failures)
+            self.values[name, columns[0]] = self._default(
+                (name, columns[0]), 0.0, EFFECT_DEVIATION * unit, approximation
+            )
             return
         effects = pt.stack(
             [
-                self._default((name, column + ORTHOGONAL), 0.0, EFFECT_DEVIATION, Guide(float(guess), 1.0, failures))
+                self._default(
+                    (name, column + ORTHOGONAL), 0.0, EFFECT_DEVIATION, Approximation(float(guess), 1.0, failures)
+                )
                 for column, guess in zip(columns, np.linalg.solve(directions, pilot), strict=True)
             ]
         )
@@ -171,7 +199,7 @@ class _Builder:
 
     def effects(self, name: str) -> dict[Key, Tensor]:
         family = self.resolved.families[name]
-        return self._pooling(name).build(self.source, family.location(self.values[name, family.scale]))
+        return self._pooling(name).build(self.source.effects, family.location(self.values[name, family.scale]))
 
     def add_life(self, name: str) -> None:
         default, stated, placing = self.defaults.of[name], self.statements[name], self._placing(name)
@@ -185,13 +213,13 @@ class _Builder:
             location = log_age - x
         else:
             shapes, guess = placing.shapes, self.defaults.guesses[name]
-            guide = Guide(guess, 1.0, self.defaults.failures[name] * default.slope**2)
+            approximation = Approximation(guess, 1.0, self.defaults.failures[name] * default.slope**2)
             if stated.earlier:
-                location = self._location_from_earlier(name, shapes, guide.failures)
+                location = self._location_from_earlier(name, shapes, approximation.failures)
             else:
-                level = self._default_level(name, guide)
+                standardised = self._default_life(name, approximation)
                 age = self.defaults.anchors[name] if self.flat else default.age
-                location = placing.at_level(age, level)
+                location = placing.at_standardised(age, standardised)
         self.values |= placing.parameters(location)
 
     def add_lives_from_propensities(self, mesh: Mesh | None) -> None:
@@ -201,9 +229,12 @@ class _Builder:
         log_shares = as_tensor(np.log(shares))
         if propensities.strength:
             log_shares = self.source.log_shares((SYSTEM, "propensities"), propensities.strength * shares, shares)
-        centre = self.defaults.pilot.system_level
+        centre = self.defaults.pilot.system_log_cumulative
         total = self._default(
-            (SYSTEM, "life_level"), centre, LEVEL_DEVIATION, Guide(centre, 1.0, self.resolved.data.failures + 1)
+            (SYSTEM, STANDARDISED_LIFE),
+            centre,
+            LOG_CUMULATIVE_DEVIATION,
+            Approximation(centre, 1.0, self.resolved.data.failures + 1),
         )
         known = {key: as_tensor(value) for key, value in self.values.items() if key[0] in names}
         self.values |= solve_locations(self.resolved, self.defaults, known, log_shares, total, mesh)
@@ -214,60 +245,78 @@ class _Builder:
     def _guess(self, name: str, shapes: Shapes) -> Tensor:
         trial = {(name, key): value for key, value in zip(self.resolved.families[name].shapes, shapes, strict=True)}
         placing = Placing(self.resolved, self.defaults, name, self.values | trial)
-        return placing.at_level(self.defaults.anchors[name], self.defaults.guesses[name])
+        return placing.at_standardised(self.defaults.anchors[name], self.defaults.guesses[name])
 
-    def _default(self, label: Key, mean: float, deviation: Tensor, guide: Guide) -> Tensor:
-        return self.source.normal(label, mean, math.inf if self.flat else deviation, guide)
+    def _default(self, label: Key, mean: float, deviation: Tensor, approximation: Approximation) -> Tensor:
+        return self.source.normal(label, mean, math.inf if self.flat else deviation, approximation)
 
-    def _default_shape(self, label: Key, prior: Mixture, guide: Guide) -> Tensor:
+    def _default_shape(self, label: Key, prior: Mixture, approximation: Approximation) -> Tensor:
         return (
-            self.source.normal(label, 0.0, math.inf, guide) if self.flat else self.source.mixture(label, prior, guide)
+            self.source.normal(label, 0.0, math.inf, approximation)
+            if self.flat
+            else self.source.mixture(label, prior, approximation)
         )
 
-    def _default_level(self, name: str, guide: Guide) -> Tensor:
-        default, label = self.defaults.of[name], (name, "life_level")
+    def _default_life(self, name: str, approximation: Approximation) -> Tensor:
+        default, label = self.defaults.of[name], (name, STANDARDISED_LIFE)
         if name in self.defaults.scattered and not self.flat:
-            return self._scattered_levels[name]
+            return self._scattered_lives[name]
         if not self.flat and (ridge := self._ridge(name, self.defaults.failures[name])):
-            guide = Guide(*ridge, self.defaults.failures[name])
-        deviation = default.level_deviation
+            approximation = Approximation(*ridge, self.defaults.failures[name])
+        deviation = default.standardised_deviation
         if spreads := [pt.exp(self.values[name, spread]) for spread in self.resolved.spreads(name)]:
             reach = TYPICAL_REACH / self._life_spread(name)
             deviation = pt.sqrt(deviation**2 + sum((reach * spread) ** 2 for spread in spreads))
-        return self._default(label, default.level, deviation, guide)
+        return self._default(label, default.standardised, deviation, approximation)
 
     def _ridge(self, name: str, failures: float) -> tuple[Tensor, Tensor] | None:
-        """Return the mean and unit of a guide to a level, where the usual one would not do."""
+        """Return the mean and unit of an approximation to a standardised life, where the usual one would not do."""
         placing = self._placing(name)
         if self.resolved.pooled_in(name):
-            (location, width), spread = self._pooling(name).location_guide(), self._life_spread(name)
-            mean = (placing.at_level(self.defaults.of[name].age, as_tensor(0.0)) - location) / spread
+            (location, width), spread = self._pooling(name).location_approximation(), self._life_spread(name)
+            mean = (placing.at_standardised(self.defaults.of[name].age, as_tensor(0.0)) - location) / spread
             return mean, width / spread * math.sqrt(failures)
         if has_ridge(self.resolved, name):
-            return ridge_guide(self.resolved, self.defaults, name, placing.shapes)
+            default = self.defaults.of[name]
+            return ridge_approximation(
+                self.resolved,
+                name,
+                placing.shapes,
+                self.defaults.at_risk,
+                age=default.age,
+                typical_shape=default.shapes[0],
+                start=default.standardised,
+                failures=self.defaults.failures[name],
+            )
         return None
 
     def _pooling(self, name: str) -> Effects:
         if name not in self._effects:
-            self._effects[name] = Effects(self.resolved, name, self.defaults.level_evidence, self.values)
+            self._effects[name] = Effects(self.resolved, name, self.defaults.effect_evidence, self.values)
         return self._effects[name]
 
     def _life_spread(self, name: str) -> Tensor:
         return self.resolved.families[name].spread(self._placing(name).shapes)
 
     @cached_property
-    def _scattered_levels(self) -> dict[str, Tensor]:
+    def _scattered_lives(self) -> dict[str, Tensor]:
         shapes = {name: self._placing(name).shapes for name in self.defaults.scattered}
         ridges = {name: ridge for name in shapes if (ridge := self._ridge(name, self.defaults.information[name]))}
-        return scattered_levels(self.resolved, self.defaults, self.source, shapes, ridges)
+        return scattered_lives(self.resolved, self.defaults, self.source, shapes, ridges)
 
-    def _stated(self, label: Key, statement: OnePrior | float, domain: Range, guide: Guide | None) -> Tensor:
-        """With no guide, the unknown is the spread of a pooled term."""
+    def _stated(
+        self, label: Key, statement: OnePrior | float, domain: Range, approximation: Approximation | None
+    ) -> Tensor:
+        """With no approximation, the unknown is the spread of a pooled term."""
         if isinstance(statement, float):
             return as_tensor(domain.unconstrained(statement))
         try:
             density = density_of(statement, domain)
-            return self.source.stated(label, density, guide) if guide else self.source.spread(label, density)
+            return (
+                self.source.stated(label, density, approximation)
+                if approximation
+                else self.source.spread(label, density)
+            )
         except ModelError as error:
             raise ModelError(f"The prior for {'.'.join(label)}: {error}") from None
 
@@ -276,14 +325,16 @@ class _Builder:
         return point.given(self._stated_life(name, point, shapes))
 
     def _stated_life(self, name: str, point: LifePoint, shapes: Shapes) -> Tensor:
-        statement, guide = point.statement, Guide(0.0)
+        statement, approximation = point.statement, Approximation(0.0)
         if not statement.age and self.resolved.pooled_in(name) and len(self.statements[name].life) == 1:
-            location, width = self._pooling(name).location_guide()
-            guide = Guide(point.value_at(location), width)
+            location, width = self._pooling(name).location_approximation()
+            approximation = Approximation(point.value_at(location), width)
         elif not statement.age:
             spread = self.resolved.families[name].spread(shapes)
-            guide = Guide(point.value_at(self._guess(name, shapes)), spread, self.defaults.failures[name])
-        return self._stated((name, statement.key), statement.value, statement.range, guide)
+            approximation = Approximation(
+                point.value_at(self._guess(name, shapes)), spread, self.defaults.failures[name]
+            )
+        return self._stated((name, statement.key), statement.value, statement.range, approximation)
 
     def _flexible_location(self, name: str, statement: LifeStatement) -> Tensor:
         placing = self._placing(name)
@@ -299,7 +350,9 @@ class _Builder:
         family = self.resolved.families[name].base
         assert isinstance(family, LocationScale)
         (shape,), typical = family.shapes, as_tensor(self.defaults.of[name].shapes[0])
-        trial = [typical, *([self.values[name, DEFECTIVE]] if family is not self.resolved.families[name] else [])]
+        trial = [typical]
+        if fraction := self.resolved.defective.get(name):
+            trial.append(self.values[fraction])
         points = [self._point(name, entry, trial) for entry in statements]
         self.values[name, shape], location = line_through(family, points, typical)
         return location
@@ -308,18 +361,20 @@ class _Builder:
     def _earlier(self) -> EarlierPriors:
         return EarlierPriors(self.resolved)
 
-    def _from_earlier(self, name: str, parameter: str, guide: Guide) -> Tensor:
+    def _from_earlier(self, name: str, parameter: str, approximation: Approximation) -> Tensor:
         """Take one value from the earlier fit's normal, given those already taken."""
         shape = self.resolved.families[name].shapes.get(parameter)
         label = name, shape.unconstrained_name if shape else parameter
-        return self.source.normal(label, *self._earlier.conditional((name, parameter), self.values), guide)
+        return self.source.normal(label, *self._earlier.conditional((name, parameter), self.values), approximation)
 
     def _location_from_earlier(self, name: str, shapes: Shapes, failures: float | np.ndarray) -> Tensor:
-        family, (age, offsets) = self.resolved.families[name], self._earlier.level_point(name)
+        family, (age, offsets) = self.resolved.families[name], self._earlier.stated_at(name)
         shift = sum(self.values[name, column] * as_tensor(offset) for column, offset in offsets.items())
-        guide = Guide(level_at(family, shapes, age, self._guess(name, shapes) + shift), 1.0, failures)
-        self.values[name, LEVEL] = self._from_earlier(name, LEVEL, guide)
-        return location_at(family, shapes, age, self.values[name, LEVEL]) - shift
+        approximation = Approximation(
+            standardised_life_at(family, shapes, age, self._guess(name, shapes) + shift), 1.0, failures
+        )
+        self.values[name, STANDARDISED_LIFE] = self._from_earlier(name, STANDARDISED_LIFE, approximation)
+        return location_at(family, shapes, age, self.values[name, STANDARDISED_LIFE]) - shift
 
     def _pool(self, family: LifeFamily, shape: Shape, members: list[str], typical: float) -> tuple[Tensor, Tensor]:
         """Return a pool's centre and scatter. A prior stated for all components is the prior of the centre."""
@@ -327,16 +382,19 @@ class _Builder:
             label, middle = f"pooled_{family.name}", math.log(POOL_SCATTER)
             scatter = pt.exp(
                 self.source.normal(
-                    (label, f"{shape.unconstrained_name}_scatter"), middle, POOL_SCATTER_DEVIATION, Guide(middle)
+                    (label, f"{shape.unconstrained_name}_scatter"),
+                    middle,
+                    POOL_SCATTER_DEVIATION,
+                    Approximation(middle),
                 )
             )
             precision = sum(1 / (scatter**2 + 1 / self.defaults.failures[name]) for name in members)
-            guide = Guide(typical, precision**-0.5)
+            approximation = Approximation(typical, precision**-0.5)
             if prior := self.statements[members[0]].parameters.get(shape.name):
-                centre = self._stated((label, shape.name), prior, shape.range, guide)
+                centre = self._stated((label, shape.name), prior, shape.range, approximation)
             else:
                 default = self.defaults.of[members[0]].shape_priors[shape.name]
-                centre = self._default_shape((label, shape.unconstrained_name), default, guide)
+                centre = self._default_shape((label, shape.unconstrained_name), default, approximation)
             self._pools[family, shape] = centre, scatter
         return self._pools[family, shape]
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from ..likelihood.outcomes import OBSERVED
 from ..model.diagnoses import SYSTEM
 from ..model.pooling import Pooled
+from ..model.priors import STANDARDISED_LIFE
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
 from .densities.normals import Member
 from .densities.stated import Density
-from .sources import Unknown
+from .unknowns import Unknown
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def unknown_variables(resolved: ResolvedModel, unknowns: Sequence[Unknown]) -> l
         grouped.setdefault((name, kind), []).append(unknown.key)
     taken = {variable.name: variable for variable in parameter_variables(resolved)}
     variables = []
-    # The default levels come first, so that theirs is the plain name.
+    # The default lives come first, so that theirs is the plain name.
     for (name, group), keys in sorted(grouped.items(), key=lambda item: item[0][1] is not Member):
         owners = None if group == keys[0] else tuple(owner for owner, _ in keys)
         if not owners and keys[0][0] != SYSTEM:
@@ -82,7 +83,7 @@ def unknown_variables(resolved: ResolvedModel, unknowns: Sequence[Unknown]) -> l
 def _unclaimed(resolved: ResolvedModel, name: str) -> str:
     """Add an underscore to a user's name for a parameter if it is that of a dimension or of another variable."""
     own = {parameter for _, parameter in resolved.scalars}
-    variables = {*own, *(f"log_{parameter}" for parameter in own), "life_level"}
+    variables = {*own, *(f"log_{parameter}" for parameter in own), STANDARDISED_LIFE}
     claimed = {"chain", "draw", OBSERVED, f"{OBSERVED}_unit", f"{OBSERVED}_outcome"}
     claimed |= {f"{WITHDRAWAL}_{parameter}" for owner, parameter in resolved.scalars if owner == WITHDRAWAL}
     claimed |= {parameter for owner, parameter in resolved.scalars if owner == SYSTEM}

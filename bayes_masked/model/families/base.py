@@ -123,12 +123,12 @@ class LifeFamily:
         """
         if self.log_ever_failing(shapes) is not None:
             return as_tensor(np.inf)
-        levels = as_tensor(np.log(-np.log([0.75, 0.5, 0.25])))
-        quartiles = self.log_quantile(levels, shapes)
+        at_quartiles = as_tensor(np.log(-np.log([0.75, 0.5, 0.25])))
+        quartiles = self.log_quantile(at_quartiles, shapes)
         median, width = quartiles[1], quartiles[2] - quartiles[0]
         rungs = pt.minimum(median + width * 2.0 ** np.arange(-1, 13), _FARTHEST)
-        level, log_rate = self.curves(rungs, *shapes)
-        last = pt.switch(level < LOG_HUGE, pt.switch(log_rate > -LOG_HUGE, rungs, median), median).max()
+        log_cumulative, log_rate = self.curves(rungs, *shapes)
+        last = pt.switch(log_cumulative < LOG_HUGE, pt.switch(log_rate > -LOG_HUGE, rungs, median), median).max()
         last = disconnected_grad(last)[None]
         power = pt.exp(pt.minimum(self.curves(last, *shapes)[1], 30.0))
         steps = np.arange(-560, 560) / 40

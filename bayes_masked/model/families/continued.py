@@ -15,7 +15,7 @@ from .base import LifeFamily, Shape
 
 _RUNGS = -(2.0 ** np.arange(-12, 10))
 # No formula can have parameters of these names.
-_TAIL = ("tail edge", "tail level", "tail power", "tail bend")
+_TAIL = ("tail edge", "tail log rate", "tail power", "tail bend")
 _STEEPER_THAN_ANY = 1e9
 
 
@@ -30,10 +30,10 @@ class Continued(LifeFamily):
         self.declared = (*family.declared, *map(Shape, _TAIL))
 
     def curves(self, x: Tensor, *shapes: Tensor) -> tuple[Tensor, Tensor]:
-        *own, edge, level, power, bend = shapes
+        *own, edge, edge_rate, power, bend = shapes
         log_cumulative, log_rate = self.family.curves(x, *own)
         depth = pt.maximum(edge - x, 0.0)
-        far_rate = level - depth * (power + bend * depth)
+        far_rate = edge_rate - depth * (power + bend * depth)
         far_cumulative = far_rate - pt.log(power + 2 * bend * depth)
         return pt.switch(x < edge, far_cumulative, log_cumulative), pt.switch(x < edge, far_rate, log_rate)
 
@@ -43,12 +43,12 @@ class Continued(LifeFamily):
             (logs,) = self._log_rate(np.tile(_RUNGS, (count, 1)), *(shape[:, None] for shape in shapes))
             last = np.where(logs > -LOG_HUGE, np.arange(len(_RUNGS)), -1).max(axis=1)
             places = np.maximum(last - np.arange(3)[:, None], 0)
-            x, levels = _RUNGS[places], logs[np.arange(count), places]
-            outer, inner = np.diff(levels, axis=0) / np.diff(x, axis=0)
+            x, log_rates = _RUNGS[places], logs[np.arange(count), places]
+            outer, inner = np.diff(log_rates, axis=0) / np.diff(x, axis=0)
             bend = np.where(outer > 1.1 * inner, (outer - inner) / (x[2] - x[0]), 0.0)
-            found = np.array([x[0], levels[0], outer + bend * (x[1] - x[0]), bend])
+            found = np.array([x[0], log_rates[0], outer + bend * (x[1] - x[0]), bend])
         # A rate that ends while still of some size has not underflowed: nothing fails before some age.
-        fades = (outer > 0) & ((levels[0] < -100) | (last == len(_RUNGS) - 1))
+        fades = (outer > 0) & ((log_rates[0] < -100) | (last == len(_RUNGS) - 1))
         ended = np.broadcast_arrays(_RUNGS[np.minimum(last + 1, len(_RUNGS) - 1)], -LOG_HUGE, _STEEPER_THAN_ANY, 0.0)
         unknown = np.isnan(sum(shapes, np.zeros(count)))
         return dict(zip(_TAIL, np.where(unknown, np.nan, np.where(fades, found, ended)), strict=True))

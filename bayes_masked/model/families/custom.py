@@ -14,6 +14,7 @@ from ...errors import ModelError
 from ...numerics.evaluate import evaluate
 from ...numerics.logspace import Tensor, TensorLike, as_tensor
 from ..expression import Expression
+from ..priors import STANDARDISED_LIFE
 from . import FAMILIES, LifeFamily
 from .base import Scale, Shape, Shapes
 
@@ -21,7 +22,7 @@ _NAMES = "exp log log1p expm1 sqrt erf erfc sigmoid softplus log1mexp gammaln ta
 _FUNCTIONS = {name: getattr(pt, name) for name in _NAMES.split()}
 _INFIX = {"Add": " + ", "Sub": " - ", "Mul": " * ", "TrueDiv": " / ", "Pow": " ** "}
 _TEMPLATES = {"Neg": "(-{})", "Sqr": "({} ** 2)", "Reciprocal": "(1 / {})", "Cast": "{}"}
-_RESERVED = {"c", "mu", "mean", "life_level"}
+_RESERVED = {"c", "mu", "mean", STANDARDISED_LIFE}
 
 
 class Family(LifeFamily):

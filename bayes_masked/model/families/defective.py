@@ -67,15 +67,17 @@ class Defective(LifeFamily):
         return self.base.spread(shapes[:-1])
 
     def offset(self, shapes: Shapes) -> TensorLike:
-        # Until failures level off, the data shows only the fraction times the hazard. A level is then that product.
+        # Until failures level off, the data shows only the fraction times the hazard, so standardise that product.
         return self.base.offset(shapes[:-1]) - self.spread(shapes) * self.log_ever_failing(shapes)
 
     def log_quantile(self, log_cumulative: Tensor, shapes: Shapes) -> Tensor:
         log_defective, log_down = self.log_ever_failing(shapes), log_failed(log_cumulative)
         log_share = log_down - log_defective
         log_waiting = log_difference(log_defective, log_down) - log_defective
-        level = pt.switch(log_share < -1, log_cumulative_from_failed(log_share), pt.log(-pt.minimum(log_waiting, -0.1)))
-        return pt.switch(log_share < 0, self.base.log_quantile(level, shapes[:-1]), np.inf)
+        reached = pt.switch(
+            log_share < -1, log_cumulative_from_failed(log_share), pt.log(-pt.minimum(log_waiting, -0.1))
+        )
+        return pt.switch(log_share < 0, self.base.log_quantile(reached, shapes[:-1]), np.inf)
 
     def __repr__(self) -> str:
         return f"Defective({self.base!r})"
@@ -85,6 +87,14 @@ def with_defective_fraction(family: LifeFamily) -> LifeFamily:
     if DEFECTIVE in family.parameters:
         raise ModelError(f"The family {family.name!r} already has a parameter called {DEFECTIVE!r}. Rename it.")
     return Defective(family)
+
+
+def check_reliability_can_be_stated(component: str, family: LifeFamily) -> None:
+    if isinstance(family, Defective):
+        raise ModelError(
+            f"Only a fraction of {component!r} can fail, so its reliability at an age is no one parameter. State "
+            f"'{component}.{DEFECTIVE}', and the life of the defective pieces, such as '{component}.B50'."
+        )
 
 
 def with_base(family: LifeFamily, base: LifeFamily) -> LifeFamily:

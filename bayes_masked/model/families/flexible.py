@@ -1,7 +1,7 @@
 """A Weibull whose log hazard may drift: it is a straight line in log age, plus a broken line through some knots.
 
 The knots are at fixed multiples of an *anchor*, an age near the end of the records. Outside them the drift stays
-level, so every piece fails in the end. `priors/drift.py` says how far the drift is likely to go.
+level, so every piece fails in the end. `priors/defaults/drift.py` says how far the drift is likely to go.
 """
 
 from itertools import accumulate

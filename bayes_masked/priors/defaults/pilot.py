@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytensor.tensor as pt
 
-from ...data.records import FAILED, WITHDRAWN
+from ...data.merging import weighted_quantile
+from ...data.time_at_risk import Rows, TimeAtRisk
 from ...likelihood.curves import Lives, Values
 from ...likelihood.logp import Likelihood
 from ...likelihood.terms import WITH_SUSPECTS, Kind, Term
@@ -16,7 +17,6 @@ from ...model.model import ALIKE
 from ...model.resolved import ResolvedModel
 from ...model.statements import WITHDRAWAL
 from ...model.structure import Block
-from ...model.watching import weighted_quantile
 from ...numerics.backend.program import Program
 from ...numerics.evaluate import NumpyFunction
 from ...numerics.logspace import Tensor, TensorLike
@@ -29,7 +29,7 @@ REFERENCE_QUANTILE = 0.75
 # In logs. Failures all at one age would steepen the shape for ever.
 _STEEPEST = 9.0
 # Within these, a value is taken not to have moved when its weak prior went.
-_SAME_LOG_SHAPE, _SAME_LEVEL = 0.7, 2.0
+_SAME_LOG_SHAPE, _SAME_LOG_CUMULATIVE = 0.7, 2.0
 
 NO_FAILURES = WarningKind("no_failures", "caution", "With no failures, the answer rests on the priors.")
 SHAPE_RESTS_ON_PRIOR = WarningKind(
@@ -42,13 +42,13 @@ LIFE_RESTS_ON_PRIOR = WarningKind(
 
 @dataclass(frozen=True)
 class Pilot:
-    """A Weibull life at the covariates' centre: its log shape, and its log cumulative hazard (`level`) at `age`."""
+    """A Weibull life at the covariates' centre: its log shape, and its log cumulative hazard at `age`."""
 
     age: float
     log_shape: float
-    level: float
+    log_cumulative: float
     shape_variance: float = 0.0
-    level_variance: float = 0.0
+    log_cumulative_variance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,15 @@ class PilotFit:
     piece: Pilot
     withdrawal: Pilot | None
     coefficients: np.ndarray
-    system_level: float
+    system_log_cumulative: float
     warnings: tuple[CodedWarning, ...]
 
 
 def fit_pilot(likelihood: Likelihood) -> PilotFit:
     resolved, design = likelihood.resolved, likelihood.resolved.design
-    failures = _Events.of(resolved, FAILED)
-    events = [failures, *([_Events.of(resolved, WITHDRAWN)] if WITHDRAWAL in resolved.risks else [])]
+    at_risk = TimeAtRisk(resolved.data)
+    failures = _Events.of(resolved, at_risk.failed)
+    events = [failures, *([_Events.of(resolved, at_risk.withdrawn)] if WITHDRAWAL in resolved.risks else [])]
     problem = _Problem(_identical_pieces(likelihood), events)
     weak, free, held = problem.solve()
 
@@ -73,14 +74,17 @@ def fit_pilot(likelihood: Likelihood) -> PilotFit:
     if design.columns and failures.any:  # an age typical of failures at the covariates' centre, not at their extremes
         moved = failures.ages * np.exp(design.shifts_to_centre(coefficients)[failures.patterns])
         age = weighted_quantile(moved, failures.counts, REFERENCE_QUANTILE)
-        level = piece.level + math.exp(piece.log_shape) * math.log(age / piece.age)
-        piece, best = replace(piece, age=age, level=level), replace(best, levels=np.append(level, best.levels[1:]))
+        log_cumulative = piece.log_cumulative + math.exp(piece.log_shape) * math.log(age / piece.age)
+        piece, best = (
+            replace(piece, age=age, log_cumulative=log_cumulative),
+            replace(best, log_cumulatives=np.append(log_cumulative, best.log_cumulatives[1:])),
+        )
     if resolved.root.is_plain_series:
-        piece = replace(piece, level=piece.level - math.log(sum(resolved.quantities.values())))
+        piece = replace(piece, log_cumulative=piece.log_cumulative - math.log(sum(resolved.quantities.values())))
     withdrawal = _pilot_of(1, problem.ages[1], weak, free, held, has_events=True)[0] if len(events) > 1 else None
-    has_level = abs(weak.levels[0] - free.levels[0]) < _SAME_LEVEL
-    warnings = _warnings(resolved, has_shape, has_level)
-    return PilotFit(piece, withdrawal, coefficients, problem.system_level_at(best), warnings)
+    has_fraction_failed = abs(weak.log_cumulatives[0] - free.log_cumulatives[0]) < _SAME_LOG_CUMULATIVE
+    warnings = _warnings(resolved, has_shape, has_fraction_failed)
+    return PilotFit(piece, withdrawal, coefficients, problem.system_log_cumulative_at(best), warnings)
 
 
 @dataclass(frozen=True)
@@ -92,11 +96,10 @@ class _Events:
     patterns: np.ndarray
 
     @classmethod
-    def of(cls, resolved: ResolvedModel, status: int) -> "_Events":
-        data = resolved.data
-        rows = np.flatnonzero((data.status == status) & (data.count > 0))
-        ages = (np.maximum(data.start, data.entry)[rows] + np.minimum(data.end, data.cutoff)[rows]) / 2
-        return cls(ages, data.count[rows], resolved.design.pattern[rows])
+    def of(cls, resolved: ResolvedModel, among: Rows) -> "_Events":
+        at_risk = TimeAtRisk(resolved.data)
+        rows = np.flatnonzero(among & at_risk.has_units)
+        return cls(at_risk.exit[rows], at_risk.count[rows], resolved.design.pattern[rows])
 
     @property
     def any(self) -> bool:
@@ -105,13 +108,13 @@ class _Events:
 
 @dataclass(frozen=True)
 class _Solution:
-    """One fit: a log shape and a level for failure and for any withdrawal, and the standardised coefficients."""
+    """One fit: a log shape and log cumulative hazard for failure and any withdrawal, and standardised coefficients."""
 
     log_shapes: np.ndarray
-    levels: np.ndarray
+    log_cumulatives: np.ndarray
     slopes: np.ndarray
     shape_variances: np.ndarray
-    level_variances: np.ndarray
+    log_cumulative_variances: np.ndarray
 
 
 class _Problem:
@@ -122,22 +125,25 @@ class _Problem:
         self.data, self.design, self.risks = resolved.data, design, len(events)
         orthogonal = design.columns and resolved.model.defaults != ALIKE
         self.directions = effect_directions(design, design.columns) if orthogonal else None
-        last_seen = float(self.data.start[self.data.count > 0].max()) or 1.0
+        at_risk = TimeAtRisk(self.data)
+        last_seen = float(at_risk.recorded_start[at_risk.has_units].max()) or 1.0
         self.ages = [
             weighted_quantile(own.ages, own.counts, REFERENCE_QUANTILE) if own.any else last_seen for own in events
         ]
-        self.crude_levels = np.log([max(own.counts.sum(), 0.5) / self.data.units for own in events])
+        self.crude_log_cumulatives = np.log([max(own.counts.sum(), 0.5) / self.data.units for own in events])
 
         self.unknowns, self.precisions = pt.dvector(), pt.dvector()
-        log_shapes, levels, slopes = self._parts(self.unknowns)
-        values = self._values(resolved, log_shapes, levels, self.coefficients(slopes))
-        self.system_level = Lives(resolved, values).at(np.log(self.ages[:1]), design.centre[:, None]).log_cumulative[0]
+        log_shapes, log_cumulatives, slopes = self._parts(self.unknowns)
+        values = self._values(resolved, log_shapes, log_cumulatives, self.coefficients(slopes))
+        self.system_log_cumulative = (
+            Lives(resolved, values).at(np.log(self.ages[:1]), design.centre[:, None]).log_cumulative[0]
+        )
         too_steep = pt.maximum(abs(log_shapes) - _STEEPEST, 0.0)
-        half_a_failure = 0.0 if events[0].any else self.system_level / 2
+        half_a_failure = 0.0 if events[0].any else self.system_log_cumulative / 2
         self.objective = (
             pieces.total(values)
             - self.precisions[0] * pt.sqr(log_shapes).sum() / 2
-            - self.precisions[1] * pt.sqr(levels - self.crude_levels).sum() / 2
+            - self.precisions[1] * pt.sqr(log_cumulatives - self.crude_log_cumulatives).sum() / 2
             - pt.sqr(slopes).sum() / 8
             - 1e3 * self.data.units * pt.sqr(too_steep).sum()
             + half_a_failure
@@ -151,24 +157,26 @@ class _Problem:
     def solve(self) -> list[_Solution]:
         """Fit three times: under weak priors, under almost none, and with the shapes held at 1."""
         precisions = np.array([[1 / 9, 1 / 25], [1e-6, 1e-6], [1e6 * self.data.units, 1 / 25]])
-        start = np.concatenate([np.zeros(self.risks), self.crude_levels, np.zeros(len(self.design.columns))])
+        start = np.concatenate([np.zeros(self.risks), self.crude_log_cumulatives, np.zeros(len(self.design.columns))])
         program = Program({self.unknowns: len(start), self.precisions: 2}, [self.objective], gradient=True)
-        climbs = maximise(program, np.tile(start, (3, 1)), precisions, restarts=8)
-        covariances = np.linalg.pinv(climbs.curvature, rtol=0, hermitian=True)
+        runs = maximise(program, np.tile(start, (3, 1)), precisions, restarts=8)
+        covariances = np.linalg.pinv(runs.curvature, rtol=0, hermitian=True)
         return [
             _Solution(*self._parts(point), *self._parts(np.abs(covariance.diagonal()))[:2])
-            for point, covariance in zip(climbs.points, covariances, strict=True)
+            for point, covariance in zip(runs.points, covariances, strict=True)
         ]
 
-    def system_level_at(self, solution: _Solution) -> float:
-        point = np.concatenate([solution.log_shapes, solution.levels, solution.slopes])
-        return float(NumpyFunction([self.unknowns], [self.system_level])(point)[0])
+    def system_log_cumulative_at(self, solution: _Solution) -> float:
+        point = np.concatenate([solution.log_shapes, solution.log_cumulatives, solution.slopes])
+        return float(NumpyFunction([self.unknowns], [self.system_log_cumulative])(point)[0])
 
     def _parts(self, vector: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         return vector[: self.risks], vector[self.risks : 2 * self.risks], vector[2 * self.risks :]
 
-    def _values(self, resolved: ResolvedModel, log_shapes: Tensor, levels: Tensor, coefficients: Tensor) -> Values:
-        log_scales = np.log(self.ages) - levels * pt.exp(-log_shapes)
+    def _values(
+        self, resolved: ResolvedModel, log_shapes: Tensor, log_cumulatives: Tensor, coefficients: Tensor
+    ) -> Values:
+        log_scales = np.log(self.ages) - log_cumulatives * pt.exp(-log_shapes)
         to_reference = (coefficients * self.design.centre).sum() if self.design.columns else 0.0
         piece = {"shape": log_shapes[0], "scale": log_scales[0] - to_reference}
         piece |= {column: coefficients[place] for place, column in enumerate(self.design.columns)}
@@ -184,12 +192,12 @@ def _pilot_of(
     """Return a risk's pilot, and whether the data shows its shape: whether that stays put when its prior goes."""
     stays_put = abs(weak.log_shapes[risk] - free.log_shapes[risk]) < _SAME_LOG_SHAPE
     if has_events and stays_put and abs(free.log_shapes[risk]) < _STEEPEST and weak.shape_variances[risk] < 4:
-        variances = weak.shape_variances[risk], weak.level_variances[risk]
-        return Pilot(age, weak.log_shapes[risk], weak.levels[risk], *variances), True
-    return Pilot(age, 0.0, held.levels[risk], 0.0, min(held.level_variances[risk], 2.0)), False
+        variances = weak.shape_variances[risk], weak.log_cumulative_variances[risk]
+        return Pilot(age, weak.log_shapes[risk], weak.log_cumulatives[risk], *variances), True
+    return Pilot(age, 0.0, held.log_cumulatives[risk], 0.0, min(held.log_cumulative_variances[risk], 2.0)), False
 
 
-def _warnings(resolved: ResolvedModel, has_shape: bool, has_level: bool) -> tuple[CodedWarning, ...]:
+def _warnings(resolved: ResolvedModel, has_shape: bool, has_fraction_failed: bool) -> tuple[CodedWarning, ...]:
     if not resolved.data.failures:
         return (
             NO_FAILURES(
@@ -205,7 +213,7 @@ def _warnings(resolved: ResolvedModel, has_shape: bool, has_level: bool) -> tupl
                 "priors are centred on a shape of 1, and the shapes rest on them. State or fix them if you can."
             ),
         )
-    if not has_level:
+    if not has_fraction_failed:
         return (
             LIFE_RESTS_ON_PRIOR(
                 "The records cannot show what fraction of all units fails, so the length of the lives rests on the "

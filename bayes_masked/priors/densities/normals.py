@@ -33,11 +33,11 @@ class Mixture:
     def deviation(self) -> float:
         return math.sqrt(np.dot(self.weights, np.square(self.deviations) + (np.array(self.means) - self.mean) ** 2))
 
-    def quantile(self, level: float) -> float:
+    def quantile(self, chance: float) -> float:
         means, deviations = np.array(self.means), np.array(self.deviations)
-        ends = means + deviations * ndtri(level)
+        ends = means + deviations * ndtri(chance)
         grid = np.linspace(ends.min(), ends.max(), 200)
-        return float(np.interp(level, ndtr((grid[:, None] - means) / deviations) @ self.weights, grid))
+        return float(np.interp(chance, ndtr((grid[:, None] - means) / deviations) @ self.weights, grid))
 
     def random(self, rng: np.random.Generator, draws: int) -> np.ndarray:
         part = rng.choice(len(self), draws, p=self.weights)

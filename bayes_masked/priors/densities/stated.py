@@ -10,6 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...errors import ModelError
+from ...model.options import in_model_file
 from ...model.priors import Between, OnePrior, Prior, Steps
 from ...model.ranges import FRACTION, POSITIVE, REAL, RELIABILITY, Range
 from ...numerics.evaluate import NumpyFunction
@@ -116,20 +117,20 @@ class Density:
             return pt.log(pt.switch(within, shares / (highs - lows), 0.0).max(axis=-1)) + as_tensor(self.log_mass)
         return self._log_density(self._parts, value)
 
-    def coordinates_at(self, levels: np.ndarray) -> np.ndarray:
+    def coordinates_at(self, chances: np.ndarray) -> np.ndarray:
         """Return quantiles of the coordinate. Values too great or small to be numbers are put at the last that is."""
         if isinstance(self.prior, Steps):
-            return np.log(levels) - np.log1p(-levels)
-        quantiles = self._table.quantiles(levels)
+            return np.log(chances) - np.log1p(-chances)
+        quantiles = self._table.quantiles(chances)
         return quantiles if self._is_whole_line else np.clip(quantiles, -LOG_HUGE, LOG_HUGE)
 
-    def values_at(self, levels: np.ndarray) -> np.ndarray:
+    def values_at(self, chances: np.ndarray) -> np.ndarray:
         """Return quantiles of the value."""
         y = pt.dvector()
         value = step_quantile(self.prior, pt.sigmoid(y))[0] if isinstance(self.prior, Steps) else self._value(y)[0]
         if math.isinf(self.low) and math.isfinite(self.high):  # the value falls as this coordinate rises
-            levels = 1 - levels
-        return NumpyFunction([y], [value])(self.coordinates_at(levels))[0]
+            chances = 1 - chances
+        return NumpyFunction([y], [value])(self.coordinates_at(chances))[0]
 
     @property
     def _is_whole_line(self) -> bool:
@@ -207,7 +208,7 @@ class Density:
         if not np.isfinite(table.heights.max()):
             raise ModelError(f"{self.prior} gives no chance to any value that this parameter can take.")
         if not table.is_resolved:
-            raise ModelError(f"{self.prior} is too narrow to sample. A known value goes in fixed=.")
+            raise ModelError(f"{self.prior} is too narrow to sample. A known value goes in {in_model_file('fixed')}.")
         self._tails = [
             self._tail(float(table.points[end]), outward)
             for end, outward in ((0, -1), (-1, 1))
@@ -318,15 +319,15 @@ def step_shares(steps: Steps) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return edges[:-1][weights > 0], edges[1:][weights > 0], weights[weights > 0] / weights.sum()
 
 
-def step_quantile(steps: Steps, level: Tensor) -> tuple[Tensor, Tensor]:
+def step_quantile(steps: Steps, chance: Tensor) -> tuple[Tensor, Tensor]:
     """Going through the quantile function leaves the sampler no cliffs in the prior to fall off."""
     lows, highs, shares = step_shares(steps)
     value = log_density = None
     for low, high, share, below in zip(lows, highs, shares, np.cumsum(shares) - shares, strict=True):
-        own = low + (level - below) * ((high - low) / share), as_tensor(np.log(share / (high - low)))
+        own = low + (chance - below) * ((high - low) / share), as_tensor(np.log(share / (high - low)))
         value, log_density = (
             own
             if value is None
-            else (pt.switch(level >= below, *pair) for pair in zip(own, (value, log_density), strict=True))
+            else (pt.switch(chance >= below, *pair) for pair in zip(own, (value, log_density), strict=True))
         )
     return value, log_density

@@ -10,12 +10,12 @@ import pytensor.tensor as pt
 
 from ...errors import ModelError
 from ...model.families.flexible import drifts
-from ...model.priors import LEVEL, EarlierFit, JointFit
+from ...model.priors import STANDARDISED_LIFE, EarlierFit, JointFit
 from ...model.resolved import Key, ResolvedModel
 from ...numerics.evaluate import evaluate
 from ...numerics.logspace import Tensor, as_tensor
 from ...text import listed
-from ..defaults.components import level_at
+from ..reparameterisation.standardised import standardised_life_at
 
 _MOST_LOG_AGE = 600
 # Below this, an eigenvalue of the correlations says that one value follows from the others.
@@ -23,8 +23,8 @@ _SINGULAR = 1e-9
 
 
 @dataclass(frozen=True)
-class _Level:
-    """Draws of a component's level at an age, and at covariates that are `offsets` from the reference."""
+class _StandardisedLife:
+    """Draws of a component's standardised life at an age, and at covariates that are `offsets` from the reference."""
 
     age: float
     offsets: dict[str, float]
@@ -41,26 +41,26 @@ def earlier_fits(
             "for others. Fit both sets of records together, with a covariate that tells them apart."
         )
     columns = dict(zip(resolved.parameters, unconstrained.T, strict=True))
-    fits, levels, blocks = {}, {}, {}
+    fits, lives, blocks = {}, {}, {}
     for name, age in zip(resolved.components, ages, strict=False):
         is_fixed = any(isinstance(entry.value, float) for entry in resolved.statements[name].life)
         if is_fixed or name not in resolved.first_places:
             continue
         family, coefficients = resolved.families[name], resolved.coefficients(name)
         own = {key: columns[name, key] for key in (*family.shapes, *coefficients) if np.ptp(columns[name, key]) > 0}
-        at_reference = _steadiest_level(resolved, name, columns, age, [])
+        at_reference = _steadiest_life(resolved, name, columns, age, [])
         draws = np.array([*own.values(), at_reference.draws])
         fits[name] = EarlierFit(
             family.name,
             at_reference.age,
-            (*own, LEVEL),
+            (*own, STANDARDISED_LIFE),
             draws.mean(axis=1).tolist(),
             (np.atleast_2d(np.cov(draws)) * widen**2).tolist(),
             {variable: resolved.design.reference[variable] for variable in resolved.design.variables_of(name)},
             unit=resolved.data.unit,
         )
-        levels[name] = _steadiest_level(resolved, name, columns, age, [key for key in coefficients if key in own])
-        blocks[name] = np.array([*own.values(), levels[name].draws])
+        lives[name] = _steadiest_life(resolved, name, columns, age, [key for key in coefficients if key in own])
+        blocks[name] = np.array([*own.values(), lives[name].draws])
     if not fits:
         return {}
     every = np.vstack(list(blocks.values()))
@@ -68,33 +68,35 @@ def earlier_fits(
     factors = np.split(np.linalg.qr(centred.T, mode="r").T, np.cumsum([len(block) for block in blocks.values()])[:-1])
     source = hashlib.sha256(every.tobytes()).hexdigest()[:16]
     for (name, fit), factor in zip(list(fits.items()), factors, strict=True):
-        level, means = levels[name], blocks[name].mean(axis=1).tolist()
-        joint = JointFit(source, fit.checksum(), level.age, level.offsets, means, factor.tolist())
+        life, means = lives[name], blocks[name].mean(axis=1).tolist()
+        joint = JointFit(source, fit.checksum(), life.age, life.offsets, means, factor.tolist())
         fits[name] = replace(fit, joint=joint)
     return {resolved.identical.part(name): fit for name, fit in fits.items()}
 
 
-def _steadiest_level(
+def _steadiest_life(
     resolved: ResolvedModel, name: str, columns: Mapping[Key, np.ndarray], age: float, coefficients: list[str]
-) -> _Level:
-    """Find the age, and the values of some covariates' columns, at which a component's level is best known.
+) -> _StandardisedLife:
+    """Find the age, and the values of some covariates' columns, at which a component's standardised life is best known.
 
     There it is least tied to the other parameters. Anywhere else it holds their products, which are not normal.
     """
     family = resolved.families[name]
     shapes = [as_tensor(columns[name, shape]) for shape in family.shapes]
     location = as_tensor(family.location(columns[name, family.scale]))
-    level, per_log_age = evaluate(level_at(family, shapes, age, location), 1 / family.spread(shapes))
-    per_log_age = np.broadcast_to(per_log_age, level.shape)
+    standardised, per_log_age = evaluate(standardised_life_at(family, shapes, age, location), 1 / family.spread(shapes))
+    per_log_age = np.broadcast_to(per_log_age, standardised.shape)
     slopes = np.column_stack([per_log_age, *(-per_log_age * columns[name, key] for key in coefficients)])
     moves, varies = np.zeros(slopes.shape[1]), np.ptp(slopes, axis=0) > 0
     if varies.any():
         centred = slopes[:, varies] - slopes[:, varies].mean(axis=0)
         sizes = centred.std(axis=0)
-        moves[varies] = np.linalg.lstsq(centred / sizes, level.mean() - level)[0] / sizes
+        moves[varies] = np.linalg.lstsq(centred / sizes, standardised.mean() - standardised)[0] / sizes
     log_age = float(np.clip(math.log(age) + moves[0], -_MOST_LOG_AGE, _MOST_LOG_AGE))
     moves[0] = log_age - math.log(age)
-    return _Level(math.exp(log_age), dict(zip(coefficients, moves[1:].tolist(), strict=True)), level + slopes @ moves)
+    return _StandardisedLife(
+        math.exp(log_age), dict(zip(coefficients, moves[1:].tolist(), strict=True)), standardised + slopes @ moves
+    )
 
 
 @dataclass(frozen=True)
@@ -142,8 +144,8 @@ class EarlierPriors:
             if together := self._together(joints):
                 self._normals |= dict.fromkeys(joints, together)
 
-    def level_point(self, name: str) -> tuple[float, Mapping[str, float]]:
-        """Return the age at which a component's level is stated, and how far each covariate is from the reference."""
+    def stated_at(self, name: str) -> tuple[float, Mapping[str, float]]:
+        """Return the age of a component's standardised life, and how far each covariate is from the reference."""
         fit = self._fits[name]
         return (fit.joint.age, fit.joint.offsets) if fit.joint else (fit.age, {})
 

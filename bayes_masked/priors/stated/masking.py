@@ -13,7 +13,8 @@ from ...model.ranges import POSITIVE
 from ...model.resolved import Key, ResolvedModel
 from ...numerics.logspace import Tensor, as_tensor
 from ..densities.stated import density_of
-from ..sources import Guide, Source
+from ..reparameterisation.approximations import Approximation
+from ..sources import Source
 
 _TREND_DEVIATION = 1.5
 
@@ -22,9 +23,9 @@ def masking_values(resolved: ResolvedModel, source: Source, *, flat: bool) -> di
     diagnoses, values = resolved.diagnoses, {}
     for name, prior in diagnoses.latent.items():
         if flat:
-            values[name, "c"] = source.normal((name, "log_c"), 0.0, math.inf, Guide(0.0))
+            values[name, "c"] = source.normal((name, "log_c"), 0.0, math.inf, Approximation(0.0))
         else:
-            values[name, "c"] = source.stated((name, "c"), density_of(prior, POSITIVE), Guide(0.0))
+            values[name, "c"] = source.stated((name, "c"), density_of(prior, POSITIVE), Approximation(0.0))
     if not diagnoses.chances:
         return values
     seen = np.bincount(diagnoses.set_of, diagnoses.failures)
@@ -39,11 +40,13 @@ def masking_values(resolved: ResolvedModel, source: Source, *, flat: bool) -> di
         # is then normalised for every c, and says nothing about it.
         shares = source.log_shares((SYSTEM, "masked_sets"), np.full(len(guess), 1 / len(guess)), guess)
         uniform = density_of(Prior("Uniform", lower=0, upper=1), POSITIVE)
-        log_most = source.stated((SYSTEM, "most_masked"), uniform, Guide(0.0))
+        log_most = source.stated((SYSTEM, "most_masked"), uniform, Approximation(0.0))
         log_chances = log_most + shares - log_loads(resolved, log_c + shares).max()
     values |= {key: log_chances[place] for place, key in enumerate(diagnoses.chances)}
     for name in TREND if diagnoses.trend else ():
-        values[SYSTEM, name] = source.normal((SYSTEM, name), 0.0, math.inf if flat else _TREND_DEVIATION, Guide(0.0))
+        values[SYSTEM, name] = source.normal(
+            (SYSTEM, name), 0.0, math.inf if flat else _TREND_DEVIATION, Approximation(0.0)
+        )
     return values
 
 
@@ -56,7 +59,7 @@ def _free_chances(resolved: ResolvedModel, source: Source, guess: np.ndarray, lo
     diagnoses = resolved.diagnoses
     starts = np.log(guess / 2 / max(diagnoses.c.max(), 1.0))
     raw = pt.stack(
-        [source.normal((str(i), "log_chance"), 0.0, math.inf, Guide(start)) for i, start in enumerate(starts)]
+        [source.normal((str(i), "log_chance"), 0.0, math.inf, Approximation(start)) for i, start in enumerate(starts)]
     )
     never_alone = np.flatnonzero(~diagnoses.sets[~diagnoses.masked].any(axis=0))
     return raw - pt.softplus(log_loads(resolved, log_c + raw)[never_alone].max()) if never_alone.size else raw

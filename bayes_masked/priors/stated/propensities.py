@@ -16,7 +16,7 @@ from ...model.resolved import Key, ResolvedModel
 from ...numerics.fixed_point import fixed_point
 from ...numerics.logspace import Tensor, as_tensor, capped_exp
 from ..defaults.components import Defaults
-from ..reparameterisation.placing import Placing
+from ..defaults.placing import Placing
 
 _STEP = 1e-7
 _LONGEST_STEP = 1.0
@@ -51,45 +51,47 @@ def solve_locations(
     of that, which is exact for proportional hazards in series. Otherwise Newton's method goes on from there.
     """
     resolved, names = resolved.without_withdrawal(), resolved.components
-    change = total - defaults.pilot.system_level + pt.zeros_like(log_shares)
+    change = total - defaults.pilot.system_log_cumulative + pt.zeros_like(log_shares)
     if resolved.root.is_plain_series:
         pieces = np.array(list(resolved.quantities.values()))
         change = change + log_shares - np.log(pieces / pieces.sum())
-    levels = change / [defaults.of[name].slope for name in names] + [defaults.of[name].level for name in names]
+    standardised = change / [defaults.of[name].slope for name in names] + [
+        defaults.of[name].standardised for name in names
+    ]
     if mesh is None:
-        return _placed(resolved, defaults, known, levels)
+        return _placed(resolved, defaults, known, standardised)
 
-    def newton_move(levels: Tensor, packed: Tensor, targets: Tensor) -> Tensor:
+    def newton_move(standardised: Tensor, packed: Tensor, targets: Tensor) -> Tensor:
         values = {key: packed[place] for place, key in enumerate(known)}
-        trial = _Trial.of(resolved, defaults, values, levels, mesh)
+        trial = _Trial.of(resolved, defaults, values, standardised, mesh)
         reached, slopes = trial.in_series() if resolved.root.is_plain_series else trial.in_any_structure()
         return (pt.linalg.inv(disconnected_grad(slopes)) * (reached - targets)).sum(axis=1)
 
-    def step(levels: Tensor, *givens: Tensor) -> Tensor:
-        move = newton_move(levels, *givens)
-        return levels - move / pt.maximum(abs(move).max() / _LONGEST_STEP, 1.0)
+    def step(standardised: Tensor, *givens: Tensor) -> Tensor:
+        move = newton_move(standardised, *givens)
+        return standardised - move / pt.maximum(abs(move).max() / _LONGEST_STEP, 1.0)
 
     givens = pt.stack(list(known.values()) or [as_tensor(0.0)]), log_shares + total
-    nearly = fixed_point(step, pt.specify_shape(levels, len(names)), *givens, tolerance=_LAST_STEP)
+    nearly = fixed_point(step, pt.specify_shape(standardised, len(names)), *givens, tolerance=_LAST_STEP)
     return _placed(resolved, defaults, known, nearly - newton_move(nearly, *givens))
 
 
 def _placed(
-    resolved: ResolvedModel, defaults: Defaults, values: Mapping[Key, Tensor], levels: Tensor
+    resolved: ResolvedModel, defaults: Defaults, values: Mapping[Key, Tensor], standardised: Tensor
 ) -> dict[Key, Tensor]:
     found: dict[Key, Tensor] = {}
     for place, name in enumerate(resolved.components):
         placing = Placing(resolved, defaults, name, values)
-        found |= placing.parameters(placing.at_level(defaults.of[name].age, levels[place]))
+        found |= placing.parameters(placing.at_standardised(defaults.of[name].age, standardised[place]))
     return found
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """The curves at some levels, and with every level `moved` a little. A level moves only its own piece's curves.
+    """The curves at some standardised lives, and with each `moved` a little, which moves only its own piece's.
 
     Their columns are the mesh's nodes and then the reference age, at the covariates' centre, which has no weight.
-    Each method returns every log share plus the system's level, and the matrix of their slopes by the levels.
+    Each method returns every log share plus the system's log cumulative hazard, and the matrix of their slopes.
     """
 
     here: Curves
@@ -100,14 +102,14 @@ class _Trial:
 
     @classmethod
     def of(
-        cls, resolved: ResolvedModel, defaults: Defaults, values: Mapping[Key, Tensor], levels: Tensor, mesh: Mesh
+        cls, resolved: ResolvedModel, defaults: Defaults, values: Mapping[Key, Tensor], standardised: Tensor, mesh: Mesh
     ) -> Self:
         nodes, log_weights, _ = mesh.nodes()
         log_ages, log_weights = np.append(nodes, math.log(defaults.age)), np.append(log_weights, -np.inf)
         design = np.outer(resolved.design.centre, np.isinf(log_weights))
         here, moved = (
             Lives(resolved, {**values, **_placed(resolved, defaults, values, trial)}).at(log_ages, design)
-            for trial in (levels, levels + _STEP)
+            for trial in (standardised, standardised + _STEP)
         )
         return cls(here, moved, log_weights, int(nodes.argmax()), np.array(list(resolved.quantities.values()), float))
 
@@ -136,12 +138,12 @@ class _Trial:
             pt.switch(is_moved, moved.piece_log_rate[:, columns], here.piece_log_rate[:, columns]),
         )
         log_chances = pt.logsumexp(self._log_masses, axis=1)
-        log_shares, level = log_chances - pt.logsumexp(log_chances), here.log_cumulative[-1]
+        log_shares, system = log_chances - pt.logsumexp(log_chances), here.log_cumulative[-1]
         log_masses = each.log_total_rates + (self.log_weights[columns] - each.joint_cumulative)
         of_chances = pt.log(pt.exp(log_masses - log_chances[:, None]).reshape((count, count, -1)).sum(axis=2))
         of_total = (pt.exp(log_shares)[:, None] * of_chances).sum(axis=0)
-        of_level = each.log_cumulative.reshape((count, -1))[:, -1] - level
-        return log_shares + level, (of_chances - of_total + of_level) / _STEP
+        of_system = each.log_cumulative.reshape((count, -1))[:, -1] - system
+        return log_shares + system, (of_chances - of_total + of_system) / _STEP
 
     @property
     def _log_masses(self) -> Tensor:

@@ -1,4 +1,4 @@
-"""From a component's level, or a point of its curve, to the parameters that place its life in age."""
+"""From a component's standardised life, or a point of its curve, to the parameters that place its life in age."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ import pytensor.tensor as pt
 from ...model.families.flexible import ANCHOR, DRIFT_AT_KNOTS
 from ...model.resolved import Key, ResolvedModel
 from ...numerics.logspace import Tensor, as_tensor
-from ..defaults.components import Defaults, location_at
+from ..reparameterisation.standardised import location_at
+from .components import Defaults
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,12 @@ class Placing:
     def shapes(self) -> list[Tensor]:
         return [as_tensor(self.values[self.name, shape]) for shape in self.resolved.families[self.name].shapes]
 
-    def at_level(self, age: float, level: Tensor) -> Tensor:
-        """Return the location that puts an age at a level, at the covariates' centre."""
+    def at_standardised(self, age: float, standardised: Tensor) -> Tensor:
+        """Return the location that puts an age at a standardised life, at the covariates' centre."""
         if drift := self.defaults.drifts.get(self.name):
             at_knots = pt.stack([self.values[self.name, knot] for knot in DRIFT_AT_KNOTS])
-            level = level - drift.gain(self.shapes[0], at_knots)
-        return self._at_reference(location_at(self.resolved.families[self.name], self.shapes, age, level))
+            standardised = standardised - drift.gain(self.shapes[0], at_knots)
+        return self._at_reference(location_at(self.resolved.families[self.name], self.shapes, age, standardised))
 
     def reaching(self, log_age: Tensor, log_cumulative: Tensor) -> Tensor:
         """Return the location at which a flexible life has a log cumulative hazard at a log age."""
