@@ -172,7 +172,7 @@ class Spells:
     def failed(self) -> Rows:
         return np.isfinite(self.end)
 
-    @property
+    @cached_property
     def last_seen(self) -> Ages:
         """The age at which each row was found failed, or was last known to work."""
         return np.minimum(np.where(self.failed, self.end, self.start), self.cutoff)

@@ -174,14 +174,16 @@ class Curves:
         leaves = [member for member in block.members if isinstance(member, str)]
         inner = [self._block(member) for member in block.members if isinstance(member, Block)]
         rows = np.array([self.resolved.risks.index(name) for name in leaves], dtype=int)
-        levels, rates = [part.log_cumulative[None] for part in inner], [part.log_rates for part in inner]
+        log_cumulatives, rates = [part.log_cumulative[None] for part in inner], [part.log_rates for part in inner]
         if leaves:
             own, own_rates, quantities = self.piece_log_cumulative, self.piece_log_rate, self._quantities[rows]
             if leaves != list(self.resolved.risks):  # building a node takes longer than running it
                 own, own_rates = own[rows], own_rates[rows]
-            levels.insert(0, own if (quantities == 1).all() else own + np.log(quantities))
+            log_cumulatives.insert(0, own if (quantities == 1).all() else own + np.log(quantities))
             rates.insert(0, own_rates)
-        members, log_rates = (pt.concatenate(group) if len(group) > 1 else group[0] for group in (levels, rates))
+        members, log_rates = (
+            pt.concatenate(group) if len(group) > 1 else group[0] for group in (log_cumulatives, rates)
+        )
         names = [*leaves, *(name for part in inner for name in part.names)]
         if block.is_series:
             return _Part(pt.logsumexp(members, axis=0) if len(block.members) > 1 else members[0], log_rates, names)

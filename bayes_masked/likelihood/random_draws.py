@@ -1,6 +1,6 @@
 """Random ages and causes of system failures, from the same curves as the likelihood.
 
-An age is where the system's cumulative hazard reaches a random level, and its cause is drawn by the rates there.
+An age is where the system's cumulative hazard reaches a random value, and its cause is drawn by the rates there.
 Neither step rejects anything, so an unlikely window costs no more than a likely one. The usual case, a series of
 families with closed quantiles and no window, takes the shortest of the components' own lives instead.
 """
@@ -85,10 +85,10 @@ def log_quantiles(
     resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray, fraction: float
 ) -> np.ndarray:
     """Return, for each column of the design, the log age by which a fraction of systems have failed."""
-    level, unbounded = np.full((2, design.shape[1]), [[np.log(-np.log1p(-fraction))], [np.inf]])
+    log_cumulative, unbounded = np.full((2, design.shape[1]), [[np.log(-np.log1p(-fraction))], [np.inf]])
     values = with_effects(resolved, unconstrained[:, None], design)
     with np.errstate(all="ignore"):
-        return _Curves(resolved, values, design).solve(level, -unbounded, unbounded)[0]
+        return _Curves(resolved, values, design).solve(log_cumulative, -unbounded, unbounded)[0]
 
 
 def fraction_failed(
@@ -136,22 +136,24 @@ def _shortest_lives(
     if resolved not in _LOG_LIVES:
         _LOG_LIVES[resolved] = _log_lives(resolved)
     quantities = np.array([resolved.quantities.get(name, 1) for name in resolved.risks])[:, None]
-    levels = np.log(rng.standard_exponential((len(quantities), design.shape[1])) / quantities)
-    log_lives = _LOG_LIVES[resolved](levels, unconstrained, design)[0]
+    log_cumulative = np.log(rng.standard_exponential((len(quantities), design.shape[1])) / quantities)
+    log_lives = _LOG_LIVES[resolved](log_cumulative, unconstrained, design)[0]
     return log_lives.min(axis=0), log_lives.argmin(axis=0)
 
 
 def _log_lives(resolved: ResolvedModel) -> NumpyFunction:
     """Return the function from each risk's log cumulative hazard to each component's log age."""
-    levels, unconstrained, design = pt.dmatrix(), pt.dmatrix(), pt.dmatrix()
+    log_cumulative, unconstrained, design = pt.dmatrix(), pt.dmatrix(), pt.dmatrix()
     lives = Lives(resolved, resolved.by_key(unconstrained))
     log_ages: dict[str, Tensor] = {}
     for family, names in lives.by_family.items():
-        own = levels[np.array([resolved.risks.index(name) for name in names])]
+        own = log_cumulative[np.array([resolved.risks.index(name) for name in names])]
         shifts = (coefficient * design[place] for place, coefficient in lives.coefficients[family].items())
         stacked = sum(shifts, family.log_quantile(own, lives.shapes[family]) + lives.locations[family])
         log_ages |= {name: stacked[row] for row, name in enumerate(names)}
-    return NumpyFunction([levels, unconstrained, design], [pt.stack([log_ages[name] for name in resolved.components])])
+    return NumpyFunction(
+        [log_cumulative, unconstrained, design], [pt.stack([log_ages[name] for name in resolved.components])]
+    )
 
 
 class _Curves:
@@ -171,24 +173,24 @@ class _Curves:
     def draw(self, rng: np.random.Generator, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return log ages and causes of failures between two log ages."""
         for_age, for_cause = 1 - rng.random((2, len(low)))
-        log_age, rates = self.solve(self.level(for_age, low, high), low, high)
+        log_age, rates = self.solve(self.at_failure(for_age, low, high), low, high)
         totals = rates.cumsum(axis=0)
         return log_age, (totals < for_cause * totals[-1]).sum(axis=0)
 
-    def level(self, uniform: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def at_failure(self, uniform: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Turn uniform draws into log cumulative hazards at failure, given a failure between two log ages."""
         before, by = low.copy(), high.copy()
-        for levels in (before, by):
-            if len(finite := np.flatnonzero(np.isfinite(levels))):
-                levels[finite] = self.at(levels[finite], finite)[0]
+        for ends in (before, by):
+            if len(finite := np.flatnonzero(np.isfinite(ends))):
+                ends[finite] = self.at(ends[finite], finite)[0]
         log_window = by + np.log(-np.expm1(np.fmin(before - by, 0.0)))
-        # In a window of tiny hazard the level is uniform, and the general form would underflow.
+        # In a window of tiny hazard the cumulative hazard is uniform, and the general form would underflow.
         moderate = np.log(-np.log1p(np.minimum(uniform, 1 - 1e-16) * np.expm1(-np.exp(log_window))))
         return np.logaddexp(before, np.where(log_window < -36, np.log(uniform) + log_window, moderate))
 
-    def solve(self, level: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the log ages at which the levels are reached, and the causes' relative rates there."""
-        rates = np.empty((self.causes, len(level)))
+    def solve(self, log_cumulative: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log ages at which some log cumulative hazards are reached, and the causes' relative rates there."""
+        rates = np.empty((self.causes, len(log_cumulative)))
 
         def curves(units: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             value, log_rates = self.at(log_age, units)
@@ -202,7 +204,7 @@ class _Curves:
 
         low, high = np.maximum(low, -_FARTHEST), np.minimum(high, _FARTHEST)
         start = np.clip(self.first_guess, low, high)
-        roots = solve_rising(curves, level, start, low, high, _TOLERANCE * (1 + np.abs(level)))
+        roots = solve_rising(curves, log_cumulative, start, low, high, _TOLERANCE * (1 + np.abs(log_cumulative)))
         if np.isnan(roots).any() or np.isnan(rates).any():
             raise ModelError("Failures cannot be drawn: the hazard is not a number at these parameters.")
         return roots, rates

@@ -68,7 +68,7 @@ def test_inspections_give_the_shares_found_so_far():
 )
 def test_truncated_and_masked_records_give_the_true_incidence(watching):
     table = bm.compare_incidence(bm.find_mle(bm.simulate(None, TRUTH, 20_000, seed=3, mask_chance=0.4, **watching)))
-    assert any("truncated" in note for note in table.attrs["notes"])
+    assert any(note.code == "points_from_fit" for note in table.attrs["notes"])
     for name in TRUTH:
         rows = of(table, name).iloc[::8]
         assert_near_truth(rows, name)

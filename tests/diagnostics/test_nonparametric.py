@@ -8,6 +8,10 @@ from scipy import optimize, stats
 import bayes_masked as bm
 
 
+def codes(table):
+    return [note.code for note in table.attrs["notes"]]
+
+
 def reliability_at(table, ages):
     return np.append(1.0, table["estimate"])[np.searchsorted(table["end"], ages, side="right")]
 
@@ -117,6 +121,7 @@ def test_the_curve_starts_where_enough_are_at_risk():
         table = bm.nonparametric(exact(rows))
     np.testing.assert_allclose(table["estimate"], [0.99, 0.89])
     assert table.attrs["start"] == 5
+    assert codes(table) == ["curve_starts_late"]
     assert table["lower"].notna().all()
 
 
@@ -132,7 +137,9 @@ def test_a_drop_between_two_cohorts_is_doubted_and_the_fit_bridges_it():
     )
     records.loc[len(records)] = 9, "running", 5, 89
     with pytest.warns(UserWarning, match="between ages 3 and 5"):
-        np.testing.assert_allclose(bm.nonparametric(records)["estimate"], np.cumprod([0.9, 0.5, 0.9]))
+        table = bm.nonparametric(records)
+    np.testing.assert_allclose(table["estimate"], np.cumprod([0.9, 0.5, 0.9]))
+    assert codes(table) == ["few_at_risk"]
     fit = bm.find_mle(records, bm.Model("exponential"))
     bridge = np.exp(-2 * fit.summary()["estimate"][0])
     np.testing.assert_allclose(bm.compare_nonparametric(fit)["observed"], [0.95, 0.9 * bridge * 0.95])
@@ -141,7 +148,7 @@ def test_a_drop_between_two_cohorts_is_doubted_and_the_fit_bridges_it():
 def test_a_lone_late_return_is_doubted():
     records = pd.DataFrame({"time": [1, 2, 9], "status": "failed", "cutoff": [3, 3, 10], "count": [20, 20, 1]})
     with pytest.warns(UserWarning, match="cutoff as late as the last failure"):
-        bm.nonparametric(records)
+        assert codes(bm.nonparametric(records)) == ["few_late_cutoffs"]
 
 
 def test_an_iteration_cut_short_is_announced(monkeypatch):
@@ -152,6 +159,7 @@ def test_an_iteration_cut_short_is_announced(monkeypatch):
     monkeypatch.setattr("bayes_masked.diagnostics.nonparametric.turnbull._MOST_STEPS", 1)
     with pytest.warns(UserWarning, match="did not converge"):
         bm.nonparametric(fit.data)
-    with pytest.warns(UserWarning, match="did not converge"):
+    with pytest.warns(UserWarning, match="Turnbull") as caught:
         bm.predictive_check(fit, replicates=20)
-    assert "did not converge" in bm.compare_nonparametric(fit).attrs["notes"][0]
+    assert [one.message.args[0].code for one in caught] == ["curve_unsettled"]
+    assert codes(bm.compare_nonparametric(fit)) == ["curve_unsettled"]

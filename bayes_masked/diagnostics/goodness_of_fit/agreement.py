@@ -1,6 +1,5 @@
 """A fit's reliability and incidence beside the nonparametric estimates, made comparable."""
 
-import dataclasses
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -11,6 +10,7 @@ import pandas as pd
 from ... import checks
 from ...answers import lifetimes, questions
 from ...answers.tables import table as table_of
+from ...data.time_at_risk import Spells, TimeAtRisk
 from ...docstrings import documented
 from ...errors import ModelError
 from ...fits.assembly import Cases
@@ -20,12 +20,11 @@ from ...model.pooling import TYPICAL
 from ...results.answers import At, Names
 from ...results.fit import Fit
 from ...text import values_text
-from ..nonparametric.turnbull import Spans, Steps, curve_warnings, turnbull
+from ..nonparametric.turnbull import Steps, curve_warnings, thin_ranges, turnbull
 from .cause_curves import THIN, TRUNCATED, cause_curves, new_as, piece_hazards
 from .tally import MOST_GROUPS
 
 _MOST_POINTS = 300
-_AGES = ("start", "end", "entry", "cutoff")
 
 
 @documented()
@@ -33,7 +32,7 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
     """Put the nonparametric estimate of the system's reliability beside the fit's, as a probability plot does.
 
     At an exact age of failure, `observed` is the middle of the drop. Truncated records cannot say what happened while
-    no unit was watched, or too few, so those parts of `observed` are taken from the fit.
+    no unit was at risk, or too few, so those parts of `observed` are taken from the fit.
 
     Units with different covariates are never pooled as they stand. Up to six combinations each make a group. With
     more, or with `at`, each unit's ages are moved to those at which the fit gives the same reliability at `at`, by
@@ -68,22 +67,22 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
     design, prob = state_of(fitted(fit)).resolved.design, checks.probability(prob)
     if component is not None:
         return compare_pieces(fit, [component], prob, at)[0]
-    spans, notes, row = Spans.of(fit.data), [], new_as(TYPICAL, design, design.row(at))
-    patterns = design.pattern[spans.record]
+    spells, notes, row = TimeAtRisk(fit.data).spells(), [], new_as(TYPICAL, design, design.row(at))
+    patterns = design.pattern[spells.record]
     moved = bool(design.reference and (at or len(np.unique(patterns)) > MOST_GROUPS))
-    groups = [(design.reference | dict(at or {}), spans)]
+    groups = [(design.reference | dict(at or {}), spells)]
     if moved:
-        groups = [(groups[0][0], _on_hazard_scale(fit, spans))]
+        groups = [(groups[0][0], _on_hazard_scale(fit, spells))]
         notes.append("Each unit's ages are moved by the fit to their equivalents at these covariate values.")
     elif design.reference:
         own = fit.data.covariates[list(design.reference)]
-        members = [spans[patterns == pattern] for pattern in np.unique(patterns)]
+        members = [spells[patterns == pattern] for pattern in np.unique(patterns)]
         groups = [(own.iloc[one.record[:1]].to_dict("records")[0], one) for one in members]
     tables = []
     for values, members_of_group in groups:
         by_fit = _unit_exponential if moved else partial(_reliability, fit, values)
         parts = list(_unbroken(members_of_group))
-        curves = [turnbull(part, 1e-7, part.thinly_watched()) for part in parts]
+        curves = [turnbull(part, 1e-7, thin_ranges(part)) for part in parts]
         limits = np.array([(part.entry.min(), part.cutoff.max()) for part in parts]).reshape(-1, 2)
         ends = np.tile([1.0, 0.0], (len(parts), 1))
         if (limits != (0, np.inf)).any():
@@ -91,7 +90,9 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
             notes.append(TRUNCATED)
         points = [_points(steps, high, low, by_fit) for steps, (high, low) in zip(curves, ends, strict=True)]
         for part, steps in zip(parts, curves, strict=True):
-            notes += [*[THIN] * len(steps.skipped), *curve_warnings(part, steps)]
+            if len(steps.skipped):
+                notes.append(THIN)
+            notes += curve_warnings(part, steps)
         ages, observed = _thinned(*np.concatenate([np.zeros((2, 0)), *points], axis=1))
         if len(ages):
             ages = _ages_at_hazards(fit, ages, row) if moved else ages
@@ -123,7 +124,7 @@ def compare_incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, 
 
     Each masked failure is shared among its suspects by the fit's chances for its age. The estimate is Aalen and
     Johansen's, which for complete records is the share of all units that have failed of the cause. Truncated records
-    take from the fit what happened while no unit was watched.
+    take from the fit what happened while no unit was at risk.
 
     Up to six combinations of covariates each make a group. With more, or with `at`, all the units' ratio of observed to
     expected failures at each age is applied to the fit's hazard at `at`, by default the reference.
@@ -210,17 +211,17 @@ def _central_point(fit: Fit) -> np.ndarray:
     )[None]
 
 
-def _on_hazard_scale(fit: Fit, spans: Spans) -> Spans:
+def _on_hazard_scale(fit: Fit, spells: Spells) -> Spells:
     """Measure ages in cumulative hazard, on which scale the model says that all units are alike."""
     design = state_of(fit).resolved.design
-    cases = Cases(state_of(fit).assembly, _central_point(fit), design.patterns[design.pattern[spans.record]])
+    cases = Cases(state_of(fit).assembly, _central_point(fit), design.patterns[design.pattern[spells.record]])
 
     def hazards(ages: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             logs = np.clip(cases.log_cumulative(cases.all, cases.log_ages(ages)), -600, 600)
         return np.where((ages == 0) | np.isinf(ages), ages, np.exp(logs))
 
-    return dataclasses.replace(spans, **{name: hazards(getattr(spans, name)) for name in _AGES})
+    return spells.rescaled(hazards)
 
 
 def _ages_at_hazards(fit: Fit, hazards: np.ndarray, row: np.ndarray) -> np.ndarray:
@@ -239,12 +240,12 @@ def _reliability(fit: Fit, at: At, ages: np.ndarray) -> np.ndarray:
     return np.where(finite, estimates.reshape(ages.shape), 0.0)
 
 
-def _unbroken(spans: Spans) -> Iterator[Spans]:
-    """Split the records wherever no unit was watched, since no estimate reaches across such a gap."""
-    spans = spans[np.argsort(spans.entry, kind="stable")]
-    watched_until = np.maximum.accumulate(spans.seen)
-    gaps = np.flatnonzero(spans.entry[1:] >= watched_until[:-1]) + 1
-    return (spans[rows] for rows in np.split(np.arange(len(spans)), gaps) if spans.failed[rows].any())
+def _unbroken(spells: Spells) -> Iterator[Spells]:
+    """Split the records wherever no unit was at risk, since no estimate reaches across such a gap."""
+    spells = spells[np.argsort(spells.entry, kind="stable")]
+    observed_until = np.maximum.accumulate(spells.last_seen)
+    gaps = np.flatnonzero(spells.entry[1:] >= observed_until[:-1]) + 1
+    return (spells[rows] for rows in np.split(np.arange(len(spells)), gaps) if spells.failed[rows].any())
 
 
 def _points(steps: Steps, at_entry: float, at_cutoff: float, by_fit: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -5,7 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ...data.records import FAILED, Data
+from ...data.merging import rows_at_ranks
+from ...data.records import Data
+from ...data.time_at_risk import TimeAtRisk
 from ...fits.assembly import Assembly, Cases, blocks
 
 # Edges are placed from at most this many of the failures' rows.
@@ -32,12 +34,11 @@ class Bands:
     @classmethod
     def of(cls, data: Data, count: int = 36) -> Self:
         """Place about `count` bands, narrowest where failures are, on round numbers or on the ages recorded."""
-        rows = np.flatnonzero((data.status == FAILED) & (data.count > 0))
-        cut_off = data.cutoff.min() < np.inf
-        found = np.minimum(data.end[rows], data.cutoff[rows]) if cut_off else data.end[rows]
-        oldest = max(data.start.max(), found.max(initial=0.0), data.entry.max()) or 1.0
-        sample = slice(None, None, 1 + len(rows) // _MOST_ROWS)
-        start, end, failures = data.start[rows[sample]], found[sample], data.count[rows[sample]]
+        at_risk = TimeAtRisk(data)
+        rows = at_risk.failure_rows
+        oldest = max(at_risk.start.max(), at_risk.end[rows].max(initial=0.0)) or 1.0
+        sample = rows[:: 1 + len(rows) // _MOST_ROWS]
+        start, end, failures = at_risk.recorded_start[sample], at_risk.end[sample], at_risk.count[sample]
         inspected = start < end
         edges = _round_numbers(_spread(end, failures, oldest, count, 30 if (start == 0).any() else 3))
         recorded = np.unique(end[~inspected])
@@ -50,7 +51,7 @@ class Bands:
         edges = np.concatenate(
             [[0.0, oldest], edges[edges * (1 + _NARROWEST) < oldest], rounds if len(rounds) <= _MOST_ROUNDS else []]
         )
-        if cut_off and (last := data.cutoff[np.isfinite(data.cutoff)].max()) > oldest:
+        if (last := at_risk.cutoff[at_risk.is_right_truncated].max(initial=0.0)) > oldest:
             edges = np.append(edges, np.geomspace(oldest, last, 7)[1:])
         edges = np.unique(edges)
         edges = edges[np.diff(edges, append=np.inf) > 1e-12 * edges]  # some differ only by rounding
@@ -82,10 +83,8 @@ def _spread(ages: np.ndarray, failures: np.ndarray, oldest: float, count: int, l
     steps = np.linspace(0, 1, count)
     candidates = [oldest * steps[1:], youngest * (oldest / youngest) ** steps]
     if len(ages):
-        order = np.argsort(ages)
-        so_far = np.cumsum(failures[order])
         shares = np.sin(np.linspace(0, np.pi / 2, 2 * count)) ** 2  # closer together in the tails
-        candidates.append(ages[order][np.searchsorted(so_far[:-1], shares * so_far[-1])])
+        candidates.append(ages[rows_at_ranks(ages, failures, shares * failures.sum())])
     spread = np.sort(np.concatenate(candidates))[:-2:4]
     return spread[np.diff(spread, append=oldest) > _NARROWEST * spread]
 
@@ -117,10 +116,10 @@ class Hazards:
         """Evaluate at the edges alone. Between them each cause's hazard is a power of age, as a Weibull's is."""
         # The first band has no lower edge in logs, so another age within it gives its powers.
         cases, log_ages = Cases(assembly, points, design), np.log([bands.edges[1] / 2, *bands.edges[1:]])
-        levels, log_rates = cases.curves(np.repeat(cases.all, len(log_ages)), np.tile(log_ages, len(cases.all)))
-        levels = np.minimum(levels, _LOG_MOST_HAZARD).reshape(-1, len(log_ages))
-        log_rates = np.clip(log_rates.T, np.log(TINY), _LOG_MOST_HAZARD).reshape(*levels.shape, -1)
-        rates, cumulative, widths = np.exp(log_rates), np.exp(levels[:, 1:]), np.diff(log_ages)
+        log_cumulative, log_rates = cases.curves(np.repeat(cases.all, len(log_ages)), np.tile(log_ages, len(cases.all)))
+        log_cumulative = np.minimum(log_cumulative, _LOG_MOST_HAZARD).reshape(-1, len(log_ages))
+        log_rates = np.clip(log_rates.T, np.log(TINY), _LOG_MOST_HAZARD).reshape(*log_cumulative.shape, -1)
+        rates, cumulative, widths = np.exp(log_rates), np.exp(log_cumulative[:, 1:]), np.diff(log_ages)
         rises = np.diff(log_rates, axis=1)
         changes = np.maximum(np.abs(rises), 1e-9)
         masses = np.maximum(rates[:, 1:], rates[:, :-1]) * -np.expm1(-changes) / changes * widths[:, None]

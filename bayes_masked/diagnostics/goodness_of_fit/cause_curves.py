@@ -10,16 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from ...data.records import FAILED, Data
+from ...data.exposure import too_few_at_risk
+from ...data.time_at_risk import TimeAtRisk
 from ...fits.assembly import Assembly
 from ...fits.state import AnyState, Sample
 from ...model.covariates import Design
 from ...model.pooling import NEW, POPULATION
+from ...warning import WarningKind
 from .bands import TINY, Bands, Hazards
 from .tally import Tallies, Tally, some_points
 
-TRUNCATED = "The records are truncated, so the share failing while no unit was watched is taken from the fit."
-THIN = "At ages when too few units were at risk there are no points, and the share failing is taken from the fit."
+FROM_THE_FIT = WarningKind(
+    "points_from_fit", "caution", "Where few units or none were at risk, the records' curve is taken from the fit."
+)
+TRUNCATED = FROM_THE_FIT(
+    "The records are truncated, so the share failing while no unit was at risk is taken from the fit."
+)
+THIN = FROM_THE_FIT(
+    "At ages when too few units were at risk there are no points, and the share failing is taken from the fit."
+)
 _SHARED_OUT = "Masked failures are shared out as the fit would share them, so they lean towards it."
 _STANDARDISED = (
     "All the units' ratio of observed to expected failures at each age is applied at these covariate values."
@@ -56,8 +65,8 @@ class CauseCurve:
     def incidence(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the ages at which failures were found, then the last age seen, and each cause's incidence at them."""
         reaching = np.cumprod(np.append(1.0, 1 - self.chances.sum(axis=1)))[:-1]
-        watched = np.flatnonzero(self.bands.quotable[1:] & (self.at_risk > 0))
-        ends = np.union1d(self._ends(self.failures.sum(axis=1) * ~_thin(self.at_risk)), watched[-1:])
+        observed = np.flatnonzero(self.bands.quotable[1:] & (self.at_risk > 0))
+        ends = np.union1d(self._ends(self.failures.sum(axis=1) * ~_thin(self.at_risk)), observed[-1:])
         return self.bands.edges[ends + 1], np.cumsum(reaching[:, None] * self.chances, axis=0)[ends]
 
     def reliability(self, causes: Sequence[int], piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +99,8 @@ def cause_curves(
     NumPy's floating-point warnings must be off.
     """
     resolved, design, points = state.resolved, state.resolved.design, some_points(state)
-    data, bands = resolved.data, _with_instants(Bands.of(resolved.data, _BANDS), resolved.data)
+    data, at_risk = resolved.data, TimeAtRisk(resolved.data)
+    bands = _with_instants(Bands.of(data, _BANDS), at_risk)
     tallies, row = Tallies.of(state.assembly, points, bands), design.row(at)
     notes = [_SHARED_OUT] if (resolved.diagnoses.possible() > 0).sum(axis=1).max(initial=0) > 1 else []
     if tallies.units < data.units:
@@ -108,10 +118,12 @@ def cause_curves(
             _curve(tallies.covariates(resolved, number), bands, [group], masses)
             for number, (group, masses) in enumerate(zip(tallies.groups, tallies.masses, strict=True))
         ]
-    if all_cut_off := np.isfinite(data.cutoff).all():
-        curves = [_at_fitted_level(curve) for curve in curves]
-    notes += [TRUNCATED] * bool(all_cut_off or data.entry.all())
-    notes += [THIN] * any((curve.failures[_thin(curve.at_risk)].sum() > 0.01) for curve in curves)
+    if all_cut_off := at_risk.is_right_truncated.all():
+        curves = [_at_fitted_share(curve) for curve in curves]
+    if all_cut_off or at_risk.is_left_truncated.all():
+        notes.append(TRUNCATED)
+    if any(curve.failures[_thin(curve.at_risk)].sum() > 0.01 for curve in curves):
+        notes.append(THIN)
     return curves, notes
 
 
@@ -132,9 +144,9 @@ def _median_hazards(state: AnyState, assembly: Assembly, row: np.ndarray, bands:
     return np.median(Hazards.of(assembly, draws[:: 1 + len(draws) // _MEDIAN_DRAWS], row[None], bands).masses, axis=0)
 
 
-def _with_instants(bands: Bands, data: Data) -> Bands:
+def _with_instants(bands: Bands, at_risk: TimeAtRisk) -> Bands:
     """If failures have few exact ages, give each a band of its own, which counts just the units at risk then."""
-    ages = np.unique(data.end[(data.status == FAILED) & (data.start == data.end) & (data.count > 0)])
+    ages = np.unique(at_risk.end[at_risk.failed & at_risk.is_exact & at_risk.has_units])
     if len(ages) > _MOST_INSTANTS:
         return bands
     edges = np.union1d(bands.edges, [ages, ages * (1 - _INSTANT)])
@@ -146,8 +158,7 @@ def _instants(bands: Bands) -> np.ndarray:
 
 
 def _thin(at_risk: np.ndarray) -> np.ndarray:
-    """Say where units are few beside those at risk later, so that one failure would sink the whole curve."""
-    return at_risk < np.minimum(_FEWEST_AT_RISK, np.maximum.accumulate(at_risk[::-1])[::-1] / 4)
+    return too_few_at_risk(at_risk, _FEWEST_AT_RISK)
 
 
 def _curve(values: dict[str, Any], bands: Bands, groups: list[Tally], fitted: np.ndarray) -> CauseCurve:
@@ -178,7 +189,7 @@ def _likeliest_ratios(exact: np.ndarray, exposure: np.ndarray, windows: np.ndarr
     return ratios
 
 
-def _at_fitted_level(curve: CauseCurve) -> CauseCurve:
+def _at_fitted_share(curve: CauseCurve) -> CauseCurve:
     """Returns alone cannot show what share of all units fails by the last cutoff, so take that from the fit."""
     reaching = np.cumprod(np.append(1.0, 1 - curve.chances.sum(axis=1)))
     factor = -np.expm1(-curve.fitted.sum()) / max(1 - reaching[-1], TINY)

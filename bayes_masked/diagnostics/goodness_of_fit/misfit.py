@@ -16,7 +16,7 @@ from ...fits.assembly import Assembly
 from ...model.bathtub import suspected_alike
 from ...model.resolved import ResolvedModel
 from .bands import TINY, Hazards
-from .reshaping import Peak, Reshaping
+from .reshaping import Mode, Reshaping
 from .tally import Tallies
 
 # The chances of a false alarm, at most, about a family and about what is stated of its parameters.
@@ -126,11 +126,11 @@ class _Search:
         tangents = np.log(nudged @ members / (tallies.masses @ members)) / _NUDGE
         own = np.eye(members.shape[1])[:, :, None]
         self._tangents = np.clip(np.moveaxis(tangents, 0, -1), -_STEEPEST, _STEEPEST)[:, :, :, None] * own
-        # Groups may differ in level, as the coefficients of their covariates let them.
+        # Groups may differ by a factor on the hazard, as the coefficients of their covariates let them.
         failures = tallies.observed.sum(axis=(1, 2)) + 1
         contrasts = (np.eye(len(failures)) - failures / failures.sum())[:, 1:]
-        levels = np.broadcast_to(contrasts[:, None, None, None] * own, (*self._tangents.shape[:-1], len(failures) - 1))
-        self._levels = _joined(levels)
+        factors = np.broadcast_to(contrasts[:, None, None, None] * own, (*self._tangents.shape[:-1], len(failures) - 1))
+        self._group_factors = _joined(factors)
 
     def misfits(self, restrained: np.ndarray) -> list[Misfit]:
         stated = [
@@ -139,8 +139,11 @@ class _Search:
             if restrained[self._targets[target][0]].any()
         ]
         bends = [freedom for target in range(len(self._targets)) for freedom in self._bends(target)]
-        freed = np.concatenate([self._levels, _joined(self._tangents)], axis=-1)
-        return [*self._select(self._levels, stated, is_stated=True), *self._select(freed, bends, is_stated=False)]
+        freed = np.concatenate([self._group_factors, _joined(self._tangents)], axis=-1)
+        return [
+            *self._select(self._group_factors, stated, is_stated=True),
+            *self._select(freed, bends, is_stated=False),
+        ]
 
     def _select(self, base: np.ndarray, freedoms: list[_Freedom], *, is_stated: bool) -> Iterator[Misfit]:
         """Yield the misfit of the target that gains most. Then free that one, and look among the rest.
@@ -151,19 +154,19 @@ class _Search:
         for _ in range(_MOST_MISFITS):
             if not freedoms:
                 return
-            peak = self._reshaping.peak(base, start)
-            likely = self._reshaping.likely_gains(base, peak, [freedom.curves for freedom in freedoms])
-            gains = self._gains(base, peak, freedoms, likely)
+            mode = self._reshaping.mode(base, start)
+            likely = self._reshaping.likely_gains(base, mode, [freedom.curves for freedom in freedoms])
+            gains = self._gains(base, mode, freedoms, likely)
             if not gains:
                 return
             is_system = [parts.all() for parts in self._parts_of]
             target = max(gains, key=lambda target: gains[target] - _CAUSE_FIRST * is_system[target])
             yield Misfit(self._targets[target][0], gains[target], is_stated)
             own = [freedom.curves for freedom in freedoms if freedom.target == target]
-            base, start = np.concatenate([base, *own], axis=-1), peak.coefficients
+            base, start = np.concatenate([base, *own], axis=-1), mode.coefficients
             freedoms = [freedom for freedom in freedoms if freedom.target != target]
 
-    def _gains(self, base: np.ndarray, peak: Peak, freedoms: list[_Freedom], likely: list[float]) -> dict[int, float]:
+    def _gains(self, base: np.ndarray, mode: Mode, freedoms: list[_Freedom], likely: list[float]) -> dict[int, float]:
         """Return each target's gain from the most promising of its freedoms that passes its threshold."""
         gains: dict[int, float] = {}
         for freedom, estimate in sorted(
@@ -171,7 +174,7 @@ class _Search:
         ):
             if freedom.target not in gains and estimate > _SCREEN * freedom.threshold:
                 curves = np.concatenate([base, freedom.curves], axis=-1)
-                gain = 2 * (self._reshaping.peak(curves, peak.coefficients).height - peak.height)
+                gain = 2 * (self._reshaping.mode(curves, mode.coefficients).height - mode.height)
                 if freedom.threshold < gain < np.inf:
                     gains[freedom.target] = gain
         return gains

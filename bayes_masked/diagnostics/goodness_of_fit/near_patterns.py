@@ -1,8 +1,9 @@
-"""A great many combinations of covariates as a few hundred, each standing for those with nearly its hazards."""
+"""A great many combinations of covariates as a few hundred, each representing those with nearly its hazards."""
 
 import numpy as np
 import pandas as pd
 
+from ...data.merging import distinct
 from ...fits.assembly import Assembly
 from .bands import Bands, Hazards
 
@@ -16,7 +17,7 @@ _FEWEST_CELLS = 30
 
 
 def near_patterns(assembly: Assembly, point: np.ndarray, bands: Bands) -> tuple[np.ndarray, np.ndarray]:
-    """Return some rows of the design, and for every row the place among those of the one that stands for it."""
+    """Return some rows of the design, and for every row the place among those of the one that represents it."""
     resolved, design = assembly.fitted, assembly.fitted.design
     every = np.arange(len(design.patterns))
     if len(every) <= _FEW:
@@ -24,9 +25,7 @@ def near_patterns(assembly: Assembly, point: np.ndarray, bands: Bands) -> tuple[
     places = _places_in_cells(assembly, point, bands)
     if not np.isfinite(places).all():
         return every, every
-    cell = np.zeros(len(every), np.int64)
-    for steps in (*np.floor(places), *(design.patterns[:, term.column] for term in resolved.pooled)):
-        cell = pd.factorize(cell * len(every) + pd.factorize(steps)[0])[0]
+    cell = distinct(*np.floor(places), *(design.patterns[:, term.column] for term in resolved.pooled))[1]
     if cell.max() < _FEWEST_CELLS / 2:
         return every, every
     units = np.bincount(design.pattern, resolved.data.count, len(every)) + 1e-9

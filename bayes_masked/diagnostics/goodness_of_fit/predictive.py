@@ -1,4 +1,4 @@
-"""The predictive check: records that the fit could have produced, watched as the real ones were."""
+"""The predictive check: records that the fit could have produced, observed as the real ones were."""
 
 import dataclasses
 import warnings
@@ -12,12 +12,14 @@ from ... import checks
 from ...answers import questions
 from ...answers.ages import age_grid
 from ...answers.lifetimes import failure_chance
+from ...data.merging import rows_at_ranks
+from ...data.time_at_risk import Spells, TimeAtRisk
 from ...fits.assembly import Cases, blocks
 from ...fits.state import state_of
 from ...fits.uncertainty import NormalApproximation, quantiles
 from ...likelihood.random_draws import draw_failures
 from ...results.fit import Fit
-from ..nonparametric.turnbull import UNSETTLED, Spans, turnbull
+from ..nonparametric.turnbull import thin_ranges, turnbull, unsettled_warning
 from .agreement import fitted
 
 _MOST_FAILURES, _MOST_ROWS, _MOST_STRATA = 1000, 2000, 20
@@ -33,7 +35,7 @@ def predictive_check(
 
     Each replicate takes one posterior draw, or the estimate of an MLE. Its units keep their covariates, entry and
     cutoff, and are censored and inspected as the real ones were, so its curve has the same noise and the same biases.
-    How long a failed unit would have been watched is drawn from the survivors' ages. Causes are not checked. With more
+    How long a failed unit would have been observed is drawn from the survivors' ages. Causes are not checked. With more
     than 1,000 failures, the check is of a random sample of the units. All the curves leave out any failures at ages
     when too few units were yet at risk, so under scattered late entry they start later than the first entry.
 
@@ -61,49 +63,48 @@ def predictive_check(
     uncertainty, prob = state_of(fitted(fit)).uncertainty, checks.probability(prob)
     replicates, rng = checks.whole_number(replicates, "replicates", least=20), np.random.default_rng(checks.seed(seed))
     points = uncertainty.best[None] if isinstance(uncertainty, NormalApproximation) else uncertainty.points
-    spans = _sample(Spans.of(fit.data), rng)
-    study = _Study(fit, spans, rng)
-    thin = spans.thinly_watched()
-    start = float(thin[thin[:, 0] == spans.entry.min(initial=np.inf), 1].max(initial=0.0))
+    spells = _sample(TimeAtRisk(fit.data).spells(), rng)
+    study = _Study(fit, spells, rng)
+    thin = thin_ranges(spells)
+    start = float(thin[thin[:, 0] == spells.entry.min(initial=np.inf), 1].max(initial=0.0))
     ages = questions.ages(times) if times is not None else study.ages()
     if times is None and start:
         ages = np.append(start, ages[ages > start])
     chosen = points[np.linspace(0, len(points) - 1, replicates).astype(int)]
     simulated = [turnbull(records, _TOLERANCE, thin) for records in study.replicates(chosen)]
-    observed = turnbull(spans, _TOLERANCE, thin)
+    observed = turnbull(spells, _TOLERANCE, thin)
     # A few rough replicates hardly move the band.
     if not observed.converged or np.mean([not steps.converged for steps in simulated]) > (1 - prob) / 2:
-        warnings.warn(UNSETTLED, stacklevel=2)
+        warnings.warn(unsettled_warning(), stacklevel=2)
     curves = np.array([steps.at(ages) for steps in simulated])
     lower, median, upper = quantiles(curves, np.array([(1 - prob) / 2, 0.5, (1 + prob) / 2]))
     table = pd.DataFrame(
         {"time": ages, "observed": observed.at(ages), "estimate": median, "lower": lower, "upper": upper}
     )
-    table.attrs = {"units": int(spans.count.sum()), "start": start or float(spans.entry.min(initial=np.inf))}
+    table.attrs = {"units": int(spells.count.sum()), "start": start or float(spells.entry.min(initial=np.inf))}
     return table
 
 
-def _sample(spans: Spans, rng: np.random.Generator) -> Spans:
+def _sample(spells: Spells, rng: np.random.Generator) -> Spells:
     """Return whole units, few enough to simulate often, with a row for each failure."""
-    count = np.floor(spans.count + rng.random(len(spans))).astype(np.int64)
-    count = rng.binomial(count, min(_MOST_FAILURES / max(count[spans.failed].sum(), 1), 1.0))
-    survivors = np.flatnonzero(~spans.failed & (count > 0))
+    count = np.floor(spells.count + rng.random(len(spells))).astype(np.int64)
+    count = rng.binomial(count, min(_MOST_FAILURES / max(count[spells.failed].sum(), 1), 1.0))
+    survivors = np.flatnonzero(~spells.failed & (count > 0))
     if len(survivors) > _MOST_ROWS:
-        # Survivors only set the exposure, so each of an even spread of them can stand for its neighbours in age.
-        survivors = survivors[np.argsort(spans.start[survivors])]
-        so_far = np.cumsum(count[survivors])
-        edges = np.linspace(0, so_far[-1], _MOST_ROWS + 1).round().astype(np.int64)
+        # Survivors only set the exposure, so each of an even spread of them can represent its neighbours in age.
+        edges = np.linspace(0, count[survivors].sum(), _MOST_ROWS + 1).round().astype(np.int64)
+        middles = rows_at_ranks(spells.start[survivors], count[survivors], (edges[:-1] + edges[1:]) / 2)
         count[survivors] = 0
-        np.add.at(count, survivors[np.searchsorted(so_far, (edges[:-1] + edges[1:]) / 2)], np.diff(edges))
-    rows = np.repeat(np.arange(len(spans)), np.where(spans.failed, count, count > 0))
-    return dataclasses.replace(spans, count=np.where(spans.failed, 1, count))[rows]
+        np.add.at(count, survivors[middles], np.diff(edges))
+    rows = np.repeat(np.arange(len(spells)), np.where(spells.failed, count, count > 0))
+    return dataclasses.replace(spells, count=np.where(spells.failed, 1, count))[rows]
 
 
 @dataclasses.dataclass(frozen=True)
 class _Fates:
-    """For each row of a replicate: how long it is watched, how many of its units fail, and how many get an age."""
+    """For each row of a replicate: when observation stops, how many of its units fail, and how many get an age."""
 
-    watched: np.ndarray
+    until: np.ndarray
     failing: np.ndarray
     drawn: np.ndarray
 
@@ -114,24 +115,24 @@ class _Fates:
 
 
 class _Study:
-    """How the units were watched, as far as the records show, and new records from watching them again."""
+    """How the units were observed, as far as the records show, and new records from observing them again."""
 
-    def __init__(self, fit: Fit, spans: Spans, rng: np.random.Generator) -> None:
-        self.fit, self.spans, self.rng = fit, spans, rng
-        self.failures, self.survivors = np.flatnonzero(spans.failed), np.flatnonzero(~spans.failed)
+    def __init__(self, fit: Fit, spells: Spells, rng: np.random.Generator) -> None:
+        self.fit, self.spells, self.rng = fit, spells, rng
+        self.failures, self.survivors = np.flatnonzero(spells.failed), np.flatnonzero(~spells.failed)
         design = state_of(fit).resolved.design
-        pattern = design.pattern[spans.record]
+        pattern = design.pattern[spells.record]
         self.design = design.patterns[pattern]
-        self.seen = spans.seen
-        self.widths = self.seen - spans.start
+        self.seen = spells.last_seen
+        self.widths = self.seen - spells.start
         inspected = self.failures[self.widths[self.failures] > 0]
-        starts, ends = spans.start[inspected], self.seen[inspected]
-        self.rounds = np.union1d(0.0, np.append(starts[starts > spans.entry[inspected]], ends))
+        starts, ends = spells.start[inspected], self.seen[inspected]
+        self.rounds = np.union1d(0.0, np.append(starts[starts > spells.entry[inspected]], ends))
         self.all_inspected = 0 < len(inspected) == len(self.failures)
         self.in_rounds = (np.searchsorted(self.rounds, ends) == np.searchsorted(self.rounds, starts, "right")).all()
-        self.seen_once = self.all_inspected and (starts == spans.entry[inspected]).all()
-        strata = pattern if len(np.unique(pattern)) <= _MOST_STRATA else np.zeros(len(spans))
-        self.watches = [self._watch(np.flatnonzero(strata == stratum)) for stratum in np.unique(strata)]
+        self.seen_once = self.all_inspected and (starts == spells.entry[inspected]).all()
+        strata = pattern if len(np.unique(pattern)) <= _MOST_STRATA else np.zeros(len(spells))
+        self.censoring = [self._censoring(np.flatnonzero(strata == stratum)) for stratum in np.unique(strata)]
 
     def ages(self) -> np.ndarray:
         if self.all_inspected and (self.in_rounds or self.seen_once):
@@ -140,54 +141,59 @@ class _Study:
                 return ages
         return age_grid(self.fit.data, from_zero=True)
 
-    def _watch(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Estimate the age at which watching stops, for which it is the failures that are censored.
+    def _censoring(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Estimate the age at which observation stops, for which it is the failures that are censored.
 
-        Returns the failed rows, their chances of being watched as long as they were, and the estimate's steps.
+        Returns the failed rows, their chances of being observed as long as they were, and the estimate's steps.
         """
-        spans, seen = self.spans[rows], self.seen[rows]
+        spells, seen = self.spells[rows], self.seen[rows]
         just_before, never = np.nextafter(seen, 0), np.full(len(rows), np.inf)
-        start, end = np.where(spans.failed, just_before, seen), np.where(spans.failed, np.inf, seen)
-        steps = turnbull(Spans(start, end, spans.entry, never, spans.count, rows)[seen > spans.entry])
-        return rows[spans.failed], steps.at(just_before[spans.failed]), np.append(steps.end, np.inf), steps.reliability
+        start, end = np.where(spells.failed, just_before, seen), np.where(spells.failed, np.inf, seen)
+        steps = turnbull(Spells(start, end, spells.entry, never, spells.count, rows)[seen > spells.entry])
+        return (
+            rows[spells.failed],
+            steps.at(just_before[spells.failed]),
+            np.append(steps.end, np.inf),
+            steps.reliability,
+        )
 
-    def replicates(self, points: np.ndarray) -> Iterator[Spans]:
+    def replicates(self, points: np.ndarray) -> Iterator[Spells]:
         resolved = state_of(self.fit).resolved
         for some in blocks(len(points), _AT_ONCE):
             fates = [self._fates(point) for point in points[some]]
             rows, sizes = np.concatenate([own.rows for own in fates]), [own.drawn.sum() for own in fates]
-            window = self.spans.entry[rows], np.concatenate([own.watched[own.rows] for own in fates])
+            window = self.spells.entry[rows], np.concatenate([own.until[own.rows] for own in fates])
             columns = np.repeat(np.arange(len(fates)), sizes)
             ages, _ = draw_failures(resolved, points[some].T, self.rng, self.design[rows].T, *window, columns)
             yield from map(self._recorded, fates, np.split(ages, np.cumsum(sizes)[:-1]))
 
     def _fates(self, point: np.ndarray) -> _Fates:
-        spans, rng, watched = self.spans, self.rng, self.seen.copy()
-        for rows, so_far, ages, remaining in () if self.seen_once else self.watches:
-            level = so_far * rng.random(len(rows))
-            watched[rows] = np.maximum(ages[np.searchsorted(-remaining, -level, side="right")], self.seen[rows])
-        watched = np.minimum(watched, spans.cutoff)
+        spells, rng, until = self.spells, self.rng, self.seen.copy()
+        for rows, so_far, ages, remaining in () if self.seen_once else self.censoring:
+            remaining_share = so_far * rng.random(len(rows))
+            until[rows] = np.maximum(ages[np.searchsorted(-remaining, -remaining_share, side="right")], self.seen[rows])
+        until = np.minimum(until, spells.cutoff)
         cases = Cases(state_of(self.fit).assembly, point[None], self.design)
         with np.errstate(all="ignore"):
-            chance = failure_chance(cases, spans.entry, watched)[0]
-            if np.isfinite(spans.cutoff).any():
+            chance = failure_chance(cases, spells.entry, until)[0]
+            if np.isfinite(spells.cutoff).any():
                 chance = np.where(
-                    watched == spans.cutoff, 1.0, chance / failure_chance(cases, spans.entry, spans.cutoff)[0]
+                    until == spells.cutoff, 1.0, chance / failure_chance(cases, spells.entry, spells.cutoff)[0]
                 )
-        failing = rng.binomial(spans.count, np.clip(np.nan_to_num(chance), 0, 1))
+        failing = rng.binomial(spells.count, np.clip(np.nan_to_num(chance), 0, 1))
         # A poor draw can fail a whole fleet. A few drawn ages then stand for many.
         drawn = np.ceil(failing * min(3 * _MOST_FAILURES / max(failing.sum(), 1), 1.0)).astype(np.int64)
-        return _Fates(watched, failing, drawn)
+        return _Fates(until, failing, drawn)
 
-    def _recorded(self, fates: _Fates, ages: np.ndarray) -> Spans:
-        spans, rows, watched, failing = self.spans, fates.rows, fates.watched, fates.failing
-        left = np.flatnonzero(failing < spans.count)
+    def _recorded(self, fates: _Fates, ages: np.ndarray) -> Spells:
+        spells, rows, until, failing = self.spells, fates.rows, fates.until, fates.failing
+        left = np.flatnonzero(failing < spells.count)
         start, end = self._found(rows, ages)
         return dataclasses.replace(
-            spans[np.append(rows, left)],
-            start=np.append(np.maximum(start, spans.entry[rows]), watched[left]),
-            end=np.append(np.minimum(end, watched[rows]), np.full(len(left), np.inf)),
-            count=np.append(failing[rows] / fates.drawn[rows], (spans.count - failing)[left]),
+            spells[np.append(rows, left)],
+            start=np.append(np.maximum(start, spells.entry[rows]), until[left]),
+            end=np.append(np.minimum(end, until[rows]), np.full(len(left), np.inf)),
+            count=np.append(failing[rows] / fates.drawn[rows], (spells.count - failing)[left]),
         )
 
     def _found(self, rows: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -200,7 +206,7 @@ class _Study:
             return np.zeros(len(rows)), np.full(len(rows), np.inf)
         if len(self.rounds) == 1:
             return ages, ages
-        widths = self.widths[np.where(self.spans.failed[rows], rows, self.rng.choice(self.failures, len(rows)))]
+        widths = self.widths[np.where(self.spells.failed[rows], rows, self.rng.choice(self.failures, len(rows)))]
         if self.in_rounds:
             place = np.searchsorted(self.rounds, ages)
             start, end = self.rounds[place - 1], np.append(self.rounds, np.inf)[place]

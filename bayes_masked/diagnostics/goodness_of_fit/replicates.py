@@ -5,42 +5,42 @@ A replicate is censored, inspected and masked as its unit was, so under the mode
 
 import numpy as np
 
-from ...data.records import FAILED, WITHDRAWN
+from ...data.exposure import at_risk_after
+from ...data.time_at_risk import TimeAtRisk
 from ...likelihood.outcomes import AS_RECORDED, SURVIVOR, unit_rows
 from ...model.resolved import ResolvedModel
 
 _MOST_STRATA = 20
 
 
-def watched_outcomes(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarray]:
+def recorded_outcomes(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarray]:
     """Return the age at which each unit was found failed or last seen, and its cause.
 
     The cause is a component's place, `SURVIVOR`, or `AS_RECORDED` where several were suspected.
     """
-    data, suspected = resolved.data, resolved.diagnoses.possible() > 0
-    failed = data.status == FAILED
-    last_seen = np.where((data.status == WITHDRAWN) & np.isfinite(data.end), (data.start + data.end) / 2, data.start)
-    found = np.minimum(data.end, data.cutoff)
+    at_risk, suspected = TimeAtRisk(resolved.data), resolved.diagnoses.possible() > 0
+    failed, start = at_risk.failed, at_risk.recorded_start
+    last_seen = np.where(at_risk.withdrawn, (start + at_risk.recorded_end) / 2, start)
     named = np.where(suspected.sum(axis=1) == 1, suspected.argmax(axis=1), AS_RECORDED)
     cause = np.where(failed, np.append(named, AS_RECORDED)[resolved.diagnoses.of_row], SURVIVOR)
     rows = unit_rows(resolved)
-    return np.where(failed, found, last_seen)[rows], cause[rows].astype(np.int16)
+    return np.where(failed, at_risk.end, last_seen)[rows], cause[rows].astype(np.int16)
 
 
-def as_watched(
+def as_recorded(
     resolved: ResolvedModel, outcomes: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Turn ages at failure and true causes, by draw and unit, into what would have been recorded."""
-    data, rows = resolved.data, unit_rows(resolved)
-    seen, cause = watched_outcomes(resolved)
+    at_risk, rows = TimeAtRisk(resolved.data), unit_rows(resolved)
+    seen, cause = recorded_outcomes(resolved)
     failed = cause != SURVIVOR
     until = seen.copy()
     pattern = resolved.design.pattern[rows]
     strata = pattern if len(resolved.design.patterns) <= _MOST_STRATA else np.zeros(len(rows))
     for stratum in np.unique(strata):
         own = strata == stratum
-        until[own & failed] = _ends_of_watch(seen[own], failed[own], data.entry[rows][own], rng)
-    ages = _as_inspected(outcomes[..., 0], data.start[rows], seen, failed)
+        until[own & failed] = _censoring_ages(seen[own], failed[own], at_risk.entry[rows][own], rng)
+    ages = _as_inspected(outcomes[..., 0], at_risk.recorded_start[rows], seen, failed)
     fails = (outcomes[..., 0] <= until) & np.isfinite(outcomes[..., 0])
     causes = np.where(fails, outcomes[..., 1].astype(np.int16), SURVIVOR)
     alone = _chances_named_alone(resolved, cause, causes)
@@ -48,11 +48,11 @@ def as_watched(
     return np.minimum(ages, until), np.where(masked, AS_RECORDED, causes)
 
 
-def _ends_of_watch(seen: np.ndarray, failed: np.ndarray, entry: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draw how long each failed unit would have been watched, from the ages at which the others' watches ended."""
+def _censoring_ages(seen: np.ndarray, failed: np.ndarray, entry: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw how long each failed unit would have been observed, from the ages at which the others were censored."""
     ends, ending = np.unique(seen[~failed], return_counts=True)
-    # A failure found at the very age of an end might have been watched no longer, so it is not counted as going on.
-    going_on = np.searchsorted(np.sort(entry), ends, "right") - np.searchsorted(np.sort(seen), ends, "right")
+    # A failure found at the very age of an end might have been observed no longer, so it is not counted as going on.
+    going_on = at_risk_after(ends, entry, seen)
     hazards = -np.log(np.maximum(going_on / (going_on + ending), 1e-300))
     cumulative = np.append(0.0, np.cumsum(hazards))
     reached = cumulative[np.searchsorted(ends, seen[failed])] + rng.standard_exponential(failed.sum())
@@ -60,7 +60,7 @@ def _ends_of_watch(seen: np.ndarray, failed: np.ndarray, entry: np.ndarray, rng:
 
 
 def _as_inspected(ages: np.ndarray, start: np.ndarray, seen: np.ndarray, failed: np.ndarray) -> np.ndarray:
-    """Move each age at failure on to the next inspection, for units that were inspected and not watched."""
+    """Move each age at failure on to the next inspection, for units that were seen only at inspections."""
     inspected = failed & (start < seen)
     if not inspected.any():
         return ages
@@ -82,3 +82,6 @@ def _chances_named_alone(resolved: ResolvedModel, observed: np.ndarray, replicat
     at_most = resolved.diagnoses.failures @ suspected
     chances = known / np.maximum(np.clip(expected, known, at_most), 1e-300)
     return np.where(at_most > 0, chances, 1.0)
+
+
+as_watched, watched_outcomes = as_recorded, recorded_outcomes

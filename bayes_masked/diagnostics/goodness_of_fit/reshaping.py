@@ -18,7 +18,7 @@ _LARGEST_STEP = 4.0
 
 
 @dataclass(frozen=True)
-class Peak:
+class Mode:
     """The best coefficients of some curves, and the penalised log-likelihood there."""
 
     coefficients: np.ndarray
@@ -73,7 +73,7 @@ class Reshaping:
         """`members` is 1 where a cause, by row, belongs to a part, by column."""
         self._terms = [_Terms(group, members) for group in tallies.groups]
 
-    def peak(self, curves: np.ndarray, start: np.ndarray | None = None) -> Peak:
+    def mode(self, curves: np.ndarray, start: np.ndarray | None = None) -> Mode:
         """Climb by Newton's method, from 0 or from given values of the first coefficients."""
         curves = self._flat(curves)
         point = _padded(start, curves)
@@ -90,12 +90,12 @@ class Reshaping:
             else:
                 break
             point, height = point + length * step, reached
-        return Peak(point, height)
+        return Mode(point, height)
 
-    def likely_gains(self, base: np.ndarray, peak: Peak, additions: list[np.ndarray]) -> list[float]:
+    def likely_gains(self, base: np.ndarray, mode: Mode, additions: list[np.ndarray]) -> list[float]:
         """Estimate how far twice the height would rise with each of some more curves: Rao's score statistic."""
         curves, count = self._flat(np.concatenate([base, *additions], axis=-1)), base.shape[-1]
-        gradient, information = self._slopes(curves, _padded(peak.coefficients, curves))
+        gradient, information = self._slopes(curves, _padded(mode.coefficients, curves))
         # What the base can follow is taken out of both.
         followed = _solve(information[:count, :count], information[:count, count:])
         gradient = gradient[count:] - gradient[:count] @ followed

@@ -12,8 +12,9 @@ from typing import Any, Self
 import numpy as np
 
 from ...answers.causes import log_weights
+from ...data.exposure import time_in_bands
 from ...data.merging import averaged, merged
-from ...data.records import FAILED, RUNNING, WITHDRAWN
+from ...data.time_at_risk import Spells, TimeAtRisk
 from ...fits.assembly import Assembly
 from ...fits.state import AnyState, Sample
 from ...fits.uncertainty import quantiles
@@ -27,10 +28,12 @@ _MOST_VALUES = 12_000_000
 # Intervals are merged if their ends agree within this share of a band.
 _PARTS_OF_A_BAND = 4
 _MOST_CASES = 200
+# A survivor stays this share of its cutoff short of it, so that the span in which it must fail has some hazard.
+_SHORT_OF_CUTOFF = 1e-9
 
 
 def central_point(state: AnyState) -> np.ndarray:
-    """Return a maximum, or a typical draw. The medians themselves may lie off a curved ridge, or between two peaks."""
+    """Return a maximum, or a typical draw. The medians themselves may lie off a curved ridge, or between two modes."""
     if not isinstance(state.result, Sample):
         return state.result.uncertainty.best
     draws, heights = state.result.uncertainty.points, state.result.log_likelihood.ravel()
@@ -141,8 +144,8 @@ class Tallies:
             exact_part = band[own], shares[own], count[own]
             window_part = windows[spanned], window_count[spanned], weights[found]
             groups.append(Tally(exposure[group_of == group].sum(axis=0), *exact_part, *window_part))
-        are_classes = len(rows.patterns) > MOST_GROUPS
-        return cls(bands, groups, rows.patterns[typical], hazards.masses[typical], are_classes, int(rows.count.sum()))
+        are_classes, units = len(rows.patterns) > MOST_GROUPS, int(rows.spells.count.sum())
+        return cls(bands, groups, rows.patterns[typical], hazards.masses[typical], are_classes, units)
 
     def covariates(self, resolved: ResolvedModel, group: int) -> dict[str, Any]:
         """Return the values of the covariates that a group, or its typical member, has."""
@@ -160,50 +163,38 @@ class Tallies:
 
 @dataclass(frozen=True)
 class _Rows:
-    """Units that worked from `entry` to `start`, and if they failed did so by `end`. `pattern` indexes `patterns`."""
+    """Spells, each with its diagnosis and its covariates. `pattern` indexes `patterns`."""
 
-    entry: np.ndarray
-    start: np.ndarray
-    end: np.ndarray
-    cutoff: np.ndarray
-    failed: np.ndarray
+    spells: Spells
     diagnosis: np.ndarray
-    count: np.ndarray
     pattern: np.ndarray
     patterns: np.ndarray
 
     @classmethod
-    def of(cls, resolved: ResolvedModel, bands: int, patterns: np.ndarray, stand_in: np.ndarray) -> Self:
-        """`stand_in` says which of some `patterns` is taken for each of the design's."""
-        data = resolved.data
-        start = np.maximum(data.start, data.entry) if data.entry.any() else data.start
-        end = np.minimum(data.end, data.cutoff) if data.cutoff.min() < np.inf else data.end
-        count, pattern = data.count, resolved.design.pattern
-        if len(patterns) < len(stand_in):
-            pattern = stand_in[pattern]
+    def of(cls, resolved: ResolvedModel, bands: int, patterns: np.ndarray, representative: np.ndarray) -> Self:
+        """`representative` says which of some `patterns` is taken for each of the design's."""
+        at_risk, diagnosis, pattern = TimeAtRisk(resolved.data), resolved.diagnoses.of_row, resolved.design.pattern
+        if len(patterns) < len(representative):
+            pattern = representative[pattern]
+        count = at_risk.count
         if (share := _share_that_fits(resolved, bands, len(patterns))) < 1:
             count = np.random.default_rng(0).binomial(count, share)
-        columns = [data.entry, start, end, data.cutoff, data.status == FAILED, resolved.diagnoses.of_row]
-        left = (data.status == WITHDRAWN) & (start < end)
-        if left.any() or not count.all():
-            # Of those withdrawn within an interval, half leave at each end, as in a life table.
-            first, second = np.flatnonzero(count), np.flatnonzero(left & (count > 0))
-            rows = np.append(first, second)
-            columns, count = [column[rows] for column in columns], np.where(left, count / 2, count)[rows]
-            columns[1][len(first) :] = np.minimum(end, data.cutoff * (1 - 1e-9))[second]
-            present, pattern = np.unique(pattern[rows], return_inverse=True)
-            patterns = patterns[present]
-        return cls(*columns, count=count, pattern=pattern, patterns=patterns)  # type: ignore[misc]
+        in_interval = at_risk.withdrawn & (at_risk.start < at_risk.end)
+        spells = at_risk.spells(count, in_interval, _SHORT_OF_CUTOFF)
+        if count.all() and not in_interval.any():  # the spells are the records, row for row
+            return cls(spells, diagnosis, pattern, patterns)
+        present, pattern = np.unique(pattern[spells.record], return_inverse=True)
+        return cls(spells, diagnosis[spells.record], pattern, patterns[present])
 
 
 def _share_that_fits(resolved: ResolvedModel, bands: int, patterns: int) -> float:
     """Return the share of the units that is sure to keep the tallies small."""
-    data = resolved.data
+    at_risk = TimeAtRisk(resolved.data)
     most_rows = _MOST_VALUES / bands / len(resolved.components)
     kinds = patterns * bands * max(len(resolved.diagnoses.set_of), _PARTS_OF_A_BAND)
-    if min(len(data), kinds) <= most_rows:
+    if min(len(resolved.data), kinds) <= most_rows:
         return 1.0
-    rows = max(patterns, int(np.count_nonzero((data.status != RUNNING) | np.isfinite(data.cutoff))))
+    rows = max(patterns, int(np.count_nonzero(~at_risk.running | at_risk.is_right_truncated)))
     return min(most_rows / rows, 1.0)
 
 
@@ -213,7 +204,7 @@ def _groups(hazards: Hazards, rows: _Rows) -> tuple[np.ndarray, np.ndarray]:
     if count <= MOST_GROUPS:
         return np.arange(count), np.arange(count)
     order = np.argsort(hazards.masses[:, : len(hazards.bands) // 2].sum(axis=(1, 2)))
-    failures = np.bincount(rows.pattern, rows.count * rows.failed, count)[order] + 1 / count
+    failures = np.bincount(rows.pattern, rows.spells.count * rows.spells.failed, count)[order] + 1 / count
     rank = (np.cumsum(failures) - failures / 2) / failures.sum()
     classes = np.unique((rank * _CLASSES).astype(int), return_inverse=True)[1]
     middles = np.searchsorted(rank, np.bincount(classes, rank * failures) / np.bincount(classes, failures) - 1e-12)
@@ -222,27 +213,25 @@ def _groups(hazards: Hazards, rows: _Rows) -> tuple[np.ndarray, np.ndarray]:
 
 def _exact_failures(rows: _Rows, bands: Bands, kinds: int) -> tuple[np.ndarray, ...]:
     """Count the failures at exact ages in each cell that has some, numbered by pattern, diagnosis and band."""
-    exact = rows.failed & (rows.start == rows.end)
+    spells = rows.spells
+    found = spells.last_seen
+    exact = spells.failed & (spells.start == found)
     chosen = slice(None) if exact.all() else np.flatnonzero(exact)
     labels = rows.diagnosis[chosen] + (rows.pattern[chosen] * kinds if len(rows.patterns) > 1 else 0)
-    return averaged(labels * len(bands) + bands.holding(rows.end[chosen]), rows.count[chosen], [], [])
+    return averaged(labels * len(bands) + bands.holding(found[chosen]), spells.count[chosen], [], [])
 
 
 def _time_at_risk(hazards: Hazards, rows: _Rows) -> np.ndarray:
     """Return, by pattern and band, how many units crossed it, with fractions for those that crossed a part."""
-    patterns, bands = hazards.slopes.shape
+    spells, (patterns, bands) = rows.spells, hazards.slopes.shape
 
     def crossings(ages: np.ndarray) -> np.ndarray:
-        pattern, count, ages = merged(rows.pattern, rows.count, ages)
+        pattern, count, ages = merged(rows.pattern, spells.count, ages)
         position = hazards.positions(pattern, ages)
         band = np.minimum(position.astype(int), bands - 1)
-        stopping, part = (
-            np.bincount(pattern * bands + band, weights, patterns * bands).reshape(patterns, bands)
-            for weights in (count, count * (position - band))
-        )
-        return np.cumsum(stopping[:, ::-1], axis=1)[:, ::-1] - stopping + part
+        return time_in_bands(pattern * bands + band, position - band, count, np.ones(bands), patterns)
 
-    at_risk = crossings(rows.start) - (crossings(rows.entry) if rows.entry.any() else 0)
+    at_risk = crossings(spells.start) - (crossings(spells.entry) if spells.entry.any() else 0)
     return np.where(at_risk > 1e-9, at_risk, 0.0)
 
 
@@ -259,16 +248,17 @@ def _cause_weights(assembly: Assembly, points: np.ndarray) -> np.ndarray:
 
 def _windows(hazards: Hazards, rows: _Rows, kinds: int) -> tuple[np.ndarray, ...]:
     """Return the spans' patterns, diagnoses, counts and hazards. The last of the `kinds` stands for no diagnosis."""
-    truncated, none = np.isfinite(rows.cutoff), np.broadcast_to(kinds - 1, rows.count.shape)
+    spells, found = rows.spells, rows.spells.last_seen
+    truncated, none = np.isfinite(spells.cutoff), np.broadcast_to(kinds - 1, spells.count.shape)
     parts = [(np.zeros(0, int), *np.zeros((3, 0)))]
     for chosen, diagnosis, start, end, sign in (
-        (rows.failed & (rows.start < rows.end), rows.diagnosis, rows.start, rows.end, 1),
-        (truncated & ~rows.failed, none, rows.start, rows.cutoff, 1),
-        (truncated, none, rows.entry, rows.cutoff, -1),
+        (spells.failed & (spells.start < found), rows.diagnosis, spells.start, found, 1),
+        (truncated & ~spells.failed, none, spells.start, spells.cutoff, 1),
+        (truncated, none, spells.entry, spells.cutoff, -1),
     ):
         if chosen.any():
             labels = rows.pattern[chosen] * kinds + diagnosis[chosen]
-            labels, count, *ages = merged(labels, rows.count[chosen], start[chosen], end[chosen])
+            labels, count, *ages = merged(labels, spells.count[chosen], start[chosen], end[chosen])
             low, high = (hazards.positions(labels // kinds, age) for age in ages)
             high = np.maximum(high, low + 1e-12)
             steps = [(end * _PARTS_OF_A_BAND).round().astype(int) for end in (low, high)]

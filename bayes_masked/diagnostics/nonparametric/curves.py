@@ -8,10 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
-from ...data.records import FAILED, set_text
+from ...data.records import set_text
+from ...data.time_at_risk import Spells, TimeAtRisk
 from ...docstrings import documented
 from ...reading.reader import DataLike, read
-from .turnbull import Spans, Steps, curve_warnings, turnbull
+from ...warning import CodedWarning, WarningKind
+from .turnbull import Steps, curve_warnings, thin_ranges, turnbull
+
+STARTS_LATE = WarningKind(
+    "curve_starts_late", "caution", "Too few units were at risk at first, so a nonparametric curve starts later."
+)
+FEW_AT_RISK = WarningKind("few_at_risk", "caution", "A nonparametric curve drops where hardly any units were at risk.")
 
 
 def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
@@ -20,7 +27,7 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
     It honours counts, late entry and cutoffs, and ignores causes and covariates. If every unit entered late or has a
     cutoff, it is the reliability of those that survive to the first entry and fail by the last cutoff. Where the
     first to enter are so few that their failures would sink the whole curve, it starts at the age when enough are at
-    risk, and a warning says so. It reaches 0, and ends, at the first age after that at which every unit under watch
+    risk, and a warning says so. It reaches 0, and ends, at the first age after that at which every unit at risk
     fails, even if others enter later. Units withdrawn within an interval leave half at each end of it.
 
     Args:
@@ -49,34 +56,34 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
         - Frydman (1994). A note on nonparametric estimation of the distribution function from interval-censored and
           truncated observations. *Journal of the Royal Statistical Society B* 56, 71-74.
     """
-    spans, deviations = Spans.of(read(data)), NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
-    thin, first_entry = spans.thinly_watched(), spans.entry.min() if len(spans) else 0.0
-    steps = turnbull(spans, skip=thin[thin[:, 0] == first_entry])
+    spells, deviations = TimeAtRisk(read(data)).spells(), NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
+    thin, first_entry = thin_ranges(spells), spells.entry.min() if len(spells) else 0.0
+    steps = turnbull(spells, skip=thin[thin[:, 0] == first_entry])
     with np.errstate(all="ignore"):
         factor = np.exp(deviations * np.sqrt(steps.variance) / -np.log(steps.reliability))
     ages = {"start": np.where(steps.exact, steps.end, steps.start), "end": steps.end}
     limits = {"lower": steps.reliability**factor, "upper": steps.reliability ** (1 / factor)}
     table = pd.DataFrame({**ages, "estimate": steps.reliability, **limits})
-    table.attrs = {"start": float(steps.skipped.max(initial=first_entry)), "notes": list(_notes(spans, steps, thin))}
+    table.attrs = {"start": float(steps.skipped.max(initial=first_entry)), "notes": list(_notes(spells, steps, thin))}
     for note in table.attrs["notes"]:
         warnings.warn(note, stacklevel=2)
     return table
 
 
-def _notes(spans: Spans, steps: Steps, thin: np.ndarray) -> Iterator[str]:
+def _notes(spells: Spells, steps: Steps, thin: np.ndarray) -> Iterator[CodedWarning]:
     for _, age in steps.skipped:
-        yield (
+        yield STARTS_LATE(
             f"Too few units were at risk before age {age:.6g}, so the curve starts there: it is the reliability of "
             "units that survive to that age."
         )
     for low, high in thin:
         if ((low < steps.end) & (steps.end <= high)).any():
-            yield (
+            yield FEW_AT_RISK(
                 f"Hardly any units were at risk between ages {low:.6g} and {high:.6g}, so the curve's drop there, and "
-                "its level from then on, cannot be trusted. bm.compare_nonparametric bridges such ages with a fit."
+                "its height from then on, cannot be trusted. bm.compare_nonparametric bridges such ages with a fit."
             )
             break
-    yield from curve_warnings(spans, steps)
+    yield from curve_warnings(spells, steps)
 
 
 @documented()
@@ -96,7 +103,7 @@ def masking_pattern(data: DataLike) -> pd.DataFrame:
         3          1         6         1          0
     """
     data = read(data)
-    failed = data.status == FAILED
+    failed = TimeAtRisk(data).failed
     index, count, cause = data.set_index[failed], data.count[failed], data.confirmed[failed]
     failures = np.bincount(index, count, len(data.sets)).astype(np.int64)
     confirmed = pd.Series(count).groupby([index, cause]).sum().to_dict()

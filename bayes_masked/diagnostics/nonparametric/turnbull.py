@@ -5,80 +5,39 @@ the unknowns are the cells' cumulative hazards, in which late entry keeps the lo
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.records import WITHDRAWN, Data
+from ...data.exposure import covering, too_few_at_risk
+from ...data.time_at_risk import Spells
+from ...warning import CodedWarning, WarningKind
 
 _MOST_STEPS = 3000
 # How many units at risk a curve needs. Where intervals straddle other units' entries it needs more to start, since the
 # likeliest curve moves their failures to where fewest survivors speak against them.
 _TO_START, _TO_START_STRADDLED, _TO_GO_ON = 10, 50, 5
 _NO_RANGES = np.zeros((0, 2))
-UNSETTLED = (
-    "Turnbull's iteration did not converge, so the nonparametric curve is rough. Rounding the ages of inspection and "
-    "entry helps it."
+
+UNSETTLED = WarningKind("curve_unsettled", "caution", "The iteration for a nonparametric curve did not converge.")
+FEW_LATE_CUTOFFS = WarningKind(
+    "few_late_cutoffs", "caution", "Too few cutoffs are as late as the last failure to trust a nonparametric curve."
 )
 
 
-@dataclass(frozen=True)
-class Spans:
-    """Rows of `count` units that failed in (start, end], and would not be here had they failed outside (entry, cutoff].
-
-    An exact age has equal ends, and a survivor an infinite one. `record` is the row's place in the data.
-    """
-
-    start: np.ndarray
-    end: np.ndarray
-    entry: np.ndarray
-    cutoff: np.ndarray
-    count: np.ndarray
-    record: np.ndarray
-
-    @classmethod
-    def of(cls, data: Data) -> "Spans":
-        """Read records. Of those withdrawn within an interval, half leave at each end, as in a life table."""
-        left = data.status == WITHDRAWN
-        start, end = np.maximum(data.start, data.entry), np.where(left, np.inf, data.end)
-        last_seen = np.minimum(data.end, np.nextafter(data.cutoff, 0))[left]
-        rows = np.concatenate([np.arange(len(data)), np.flatnonzero(left)])
-        count = np.where(left, 0.5, 1.0) * data.count
-        spans = cls(np.append(start, last_seen), end[rows], data.entry[rows], data.cutoff[rows], count[rows], rows)
-        return spans[spans.count > 0]
-
-    def __len__(self) -> int:
-        return len(self.count)
-
-    def __getitem__(self, rows: np.ndarray) -> "Spans":
-        return Spans(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    @property
-    def failed(self) -> np.ndarray:
-        return np.isfinite(self.end)
-
-    @property
-    def seen(self) -> np.ndarray:
-        """The age until which each row was watched."""
-        return np.minimum(np.where(self.failed, self.end, self.start), self.cutoff)
-
-    def thinly_watched(self) -> np.ndarray:
-        """Return rows of ages (from, to] with few units at risk, and under a quarter of those at risk later.
-
-        Every later value of a curve is a multiple of its value there, so one failure among so few would sink them all.
-        """
-        ages, place = np.unique([self.entry, self.seen], return_inverse=True)
-        if len(ages) < 2:
-            return _NO_RANGES
-        entered, left = place.reshape(2, -1)
-        at_risk = _covering(entered, left, self.count, len(ages) - 1)
-        quarter = np.maximum.accumulate(at_risk[::-1])[::-1] / 4
-        entries, failures = np.unique(self.entry), self[self.failed]
-        straddled = np.searchsorted(entries, failures.end) > np.searchsorted(entries, failures.start, side="right")
-        to_start = _TO_START_STRADDLED if straddled.any() else _TO_START
-        started = np.logical_or.accumulate(at_risk >= np.minimum(to_start, quarter))
-        thin = ~started | (at_risk < np.minimum(_TO_GO_ON, quarter))
-        return ages[np.flatnonzero(np.diff(thin, prepend=False, append=False))].reshape(-1, 2)
+def thin_ranges(spells: Spells) -> np.ndarray:
+    """Return rows of ages (from, to] in which too few units were at risk for a curve to start, or to go on."""
+    ages, place = np.unique([spells.entry, spells.last_seen], return_inverse=True)
+    if len(ages) < 2:
+        return _NO_RANGES
+    entered, left = place.reshape(2, -1)
+    at_risk = covering(entered, left, spells.count, len(ages) - 1)
+    entries, failures = np.unique(spells.entry), spells[spells.failed]
+    straddled = np.searchsorted(entries, failures.end) > np.searchsorted(entries, failures.start, side="right")
+    to_start = _TO_START_STRADDLED if straddled.any() else _TO_START
+    started = np.logical_or.accumulate(~too_few_at_risk(at_risk, to_start))
+    thin = ~started | too_few_at_risk(at_risk, _TO_GO_ON)
+    return ages[np.flatnonzero(np.diff(thin, prepend=False, append=False))].reshape(-1, 2)
 
 
 @dataclass(frozen=True)
@@ -113,25 +72,25 @@ class Steps:
         return np.append(1.0, self.reliability)[cell] - into * np.append(self.before - self.reliability, 0.0)[cell]
 
 
-def turnbull(spans: Spans, tolerance: float = 1e-10, skip: np.ndarray = _NO_RANGES) -> Steps:
+def turnbull(spells: Spells, tolerance: float = 1e-10, skip: np.ndarray = _NO_RANGES) -> Steps:
     """Estimate the reliability of units that survive to the first entry and fail by the last cutoff.
 
-    It is also conditional on surviving each of the ranges in `skip`, which come from `thinly_watched`. Their hazards
+    It is also conditional on surviving each of the ranges in `skip`, which come from `thin_ranges`. Their hazards
     are estimated with the rest and then left out, since an interval that reaches across a range's end may hold either.
     """
-    start = np.where(spans.start == spans.end, np.nextafter(spans.start, 0), spans.start)
-    end = np.minimum(spans.end, spans.cutoff)
-    cell_start, cell_end = _cells(start, end, spans.entry, spans.cutoff)
+    start = np.where(spells.start == spells.end, np.nextafter(spells.start, 0), spells.start)
+    end = np.minimum(spells.end, spells.cutoff)
+    cell_start, cell_end = _cells(start, end, spells.entry, spells.cutoff)
     cells = len(cell_end)
     if not cells:
         return Steps(cell_start, cell_end, np.zeros(0), np.zeros(0), _NO_RANGES, converged=True)
     # Each age becomes the number of cells before it, and infinity one more than there are.
-    bounds = np.searchsorted(np.append(cell_end, np.inf), [spans.entry, start, end, spans.cutoff], side="right")
+    bounds = np.searchsorted(np.append(cell_end, np.inf), [spells.entry, start, end, spells.cutoff], side="right")
     entry, first, last, cutoff = bounds
     failed, truncated = last <= cells, cutoff <= cells
-    failures = _covering(first[failed], last[failed], (spans.count / np.maximum(last - first, 1))[failed], cells)
-    survivors, variance = _covering(entry, first, spans.count, cells), np.full(cells, np.nan)
-    outlived = _covering(entry, first, None, cells) > 0
+    failures = covering(first[failed], last[failed], (spells.count / np.maximum(last - first, 1))[failed], cells)
+    survivors, variance = covering(entry, first, spells.count, cells), np.full(cells, np.nan)
+    outlived = covering(entry, first, None, cells) > 0
     plain = (last - first == 1)[failed].all()
     edges_passed = np.searchsorted(skip.ravel(), cell_end)
     counted, has_hazard, converged = edges_passed % 2 == 0, failures > 0, True
@@ -142,27 +101,34 @@ def turnbull(spans: Spans, tolerance: float = 1e-10, skip: np.ndarray = _NO_RANG
             variance = np.cumsum(np.where(counted, failures / (survivors * (survivors + failures)), 0.0))
         elif plain and truncated.all() and not entry.any() and counted.all():
             # Seen backwards in time, cutoffs are late entries (Lynden-Bell, 1971).
-            earlier = _covering(last, cutoff, spans.count, cells)
+            earlier = covering(last, cutoff, spells.count, cells)
             reliability = 1 - np.append(np.cumprod((earlier / (earlier + failures))[:0:-1])[::-1], 1.0)
         else:
-            shut_out = _covering(entry[cutoff < cells], cutoff[cutoff < cells], None, cells) > 0
-            guess = np.log1p(failures / (survivors + spans.count.min() / 2))
-            hazards, converged = _maximum(bounds, spans.count, guess, ~outlived & ~shut_out, counted, tolerance)
+            shut_out = covering(entry[cutoff < cells], cutoff[cutoff < cells], None, cells) > 0
+            guess = np.log1p(failures / (survivors + spells.count.min() / 2))
+            hazards, converged = _maximum(bounds, spells.count, guess, ~outlived & ~shut_out, counted, tolerance)
             reliability, has_hazard = np.exp(-np.cumsum(np.where(counted, hazards, 0.0))), hazards > 1e-13
     drops = reliability < np.append(1.0, reliability[:-1]) * (1 - 1e-13)
     skipped = skip[np.unique(edges_passed[has_hazard & ~counted] // 2)]
     return Steps(cell_start[drops], cell_end[drops], reliability[drops], variance[drops], skipped, converged)
 
 
-def curve_warnings(spans: Spans, steps: Steps) -> Iterator[str]:
+def unsettled_warning() -> CodedWarning:
+    return UNSETTLED(
+        "Turnbull's iteration did not converge, so the nonparametric curve is rough. Rounding the ages of inspection "
+        "and entry helps it."
+    )
+
+
+def curve_warnings(spells: Spells, steps: Steps) -> Iterator[CodedWarning]:
     """Say why an estimate may be far off as a whole."""
     if not steps.converged:
-        yield UNSETTLED
-    # Backwards in time a cutoff is a late entry, and the oldest failures set the level of all that comes before them.
-    if len(steps.end) and np.isfinite(spans.cutoff).all():
-        at_risk = spans.count[spans.cutoff > steps.start[-1]].sum()
-        if at_risk < min(_TO_GO_ON, spans.count.sum() / 4):
-            yield (
+        yield unsettled_warning()
+    # Backwards in time a cutoff is a late entry, and the oldest failures set the height of all that comes before them.
+    if len(steps.end) and np.isfinite(spells.cutoff).all():
+        at_risk = spells.count[spells.cutoff > steps.start[-1]].sum()
+        if at_risk < min(_TO_GO_ON, spells.count.sum() / 4):
+            yield FEW_LATE_CUTOFFS(
                 "Hardly any units have a cutoff as late as the last failure, so the nonparametric share that fails "
                 "before it cannot be trusted. Ratios of the shares at earlier ages can."
             )
@@ -174,14 +140,9 @@ def _cells(start: np.ndarray, end: np.ndarray, entry: np.ndarray, cutoff: np.nda
     place = place.reshape(4, -1)
     opens, closes = (np.bincount(part.ravel(), minlength=len(ages)) > 0 for part in (place[:2], place[2:]))
     failed = np.isfinite(end)
-    holds_a_failure = _covering(place[0, failed], place[2, failed], None, len(ages) - 1) > 0
+    holds_a_failure = covering(place[0, failed], place[2, failed], None, len(ages) - 1) > 0
     chosen = np.flatnonzero(opens[:-1] & closes[1:] & holds_a_failure)
     return ages[chosen], ages[chosen + 1]
-
-
-def _covering(first: np.ndarray, last: np.ndarray, weights: np.ndarray | None, cells: int) -> np.ndarray:
-    """Add up, for each cell, the weights of the ranges [first, last) that hold it."""
-    return np.cumsum(np.bincount(first, weights, cells + 2) - np.bincount(last, weights, cells + 2))[:cells]
 
 
 def _maximum(
@@ -197,12 +158,12 @@ def _maximum(
     cells, (entry, first, last, cutoff) = len(hazards), bounds
     fatal_so_far = np.cumsum(np.concatenate([[False], fatal, [True]]))
     uncertain, truncated = fatal_so_far[last] == fatal_so_far[first], fatal_so_far[cutoff] == fatal_so_far[entry]
-    survivors = _covering(entry, first, count, cells)
+    survivors = covering(entry, first, count, cells)
     # The log-likelihood is a sum of weights times log(1 - exp(-hazard in a range)), less survivors times hazards.
     low, high = np.append(first[uncertain], entry[truncated]), np.append(last[uncertain], cutoff[truncated])
     weights = np.append(count[uncertain], -count[truncated])
     gains = np.maximum(weights, 0)
-    needed = _covering(first[uncertain], last[uncertain], None, cells) > 0
+    needed = covering(first[uncertain], last[uncertain], None, cells) > 0
 
     def totals(hazards: np.ndarray) -> np.ndarray:
         return np.append(0.0, np.cumsum(hazards))
@@ -216,12 +177,12 @@ def _maximum(
 
     def expectation_step(hazards: np.ndarray) -> np.ndarray:
         odds = 1 / np.expm1(in_ranges(hazards))
-        exposed = survivors + _covering(low, high, gains + (gains - weights) * odds, cells)
-        return np.where(needed, hazards * _covering(low, high, gains * (1 + odds), cells) / exposed, 0.0)
+        exposed = survivors + covering(low, high, gains + (gains - weights) * odds, cells)
+        return np.where(needed, hazards * covering(low, high, gains * (1 + odds), cells) / exposed, 0.0)
 
     def minorant_step(hazards: np.ndarray) -> np.ndarray:
         odds = 1 / np.expm1(in_ranges(hazards))
-        slope = -np.diff(_covering(low, high, weights * odds, cells) - survivors, append=0.0)
+        slope = -np.diff(covering(low, high, weights * odds, cells) - survivors, append=0.0)
         curvature = sum(np.bincount(side, gains * odds * (1 + odds), cells + 1) for side in (low, high))[1:]  # type: ignore[index]
         curvature = curvature + 1e-6 * count.min()
         target = isotonic_regression(totals(hazards)[1:] + slope / curvature, weights=curvature).x
