@@ -13,23 +13,23 @@ from .records import FAILED, RUNNING, WITHDRAWN, Data, observation_of
 type Ages = NDArray[np.float64]
 type Rows = NDArray[np.bool_]
 
-# The arrays already worked out for each set of records. They do not refer to the records, so they go when those do.
-_WORKED_OUT: WeakKeyDictionary[Data, dict[str, np.ndarray]] = WeakKeyDictionary()
+# What is known of each set of records. It does not refer to the records, so it goes when they do.
+_WORKED_OUT: WeakKeyDictionary[Data, dict[str, Rows]] = WeakKeyDictionary()
 
 
-class _Shared[Array: np.ndarray]:
-    """A read-only array that is worked out once for a set of records, however many `TimeAtRisk` are made of them."""
+class _Shared:
+    """A read-only choice of rows, worked out once for a set of records and shared by every `TimeAtRisk` of them."""
 
-    def __init__(self, work_out: Callable[["TimeAtRisk"], Array]) -> None:
+    def __init__(self, work_out: Callable[["TimeAtRisk"], Rows]) -> None:
         self._work_out, self.__doc__ = work_out, work_out.__doc__
 
-    def __get__(self, at_risk: "TimeAtRisk", owner: type | None = None) -> Array:
+    def __get__(self, at_risk: "TimeAtRisk", owner: type | None = None) -> Rows:
         known, name = _WORKED_OUT.setdefault(at_risk._data, {}), self._work_out.__name__  # noqa: SLF001
         if name not in known:
-            array = self._work_out(at_risk)
-            array.setflags(write=False)
-            known[name] = array
-        return known[name]  # type: ignore[return-value]
+            rows = self._work_out(at_risk)
+            rows.setflags(write=False)
+            known[name] = rows
+        return known[name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +64,13 @@ class TimeAtRisk:
         """`end` as the records give it, where an interval may close after the cutoff. Infinite for a survivor."""
         return self._data.end
 
-    @_Shared
+    # Ages are kept only by this object. Shared, they would add whole columns to the records for as long as those live.
+    @cached_property
     def start(self) -> Ages:
         """The last age at which the unit is known to have worked, which is its entry at least."""
         return np.maximum(self.recorded_start, self.entry) if self.entry.any() else self.recorded_start
 
-    @_Shared
+    @cached_property
     def end(self) -> Ages:
         """The age by which it is known to have left, which is its cutoff at most. Infinite if there is no such age."""
         return np.minimum(self.recorded_end, self.cutoff) if self.is_right_truncated.any() else self.recorded_end
@@ -77,7 +78,6 @@ class TimeAtRisk:
     @cached_property
     def exit(self) -> Ages:
         """One age for the end of each spell: a survivor's last, or the middle of the interval in which it left."""
-        # Not shared: it is seldom needed, and would add a column to every set of records for as long as they live.
         return np.where(np.isfinite(self.recorded_end), (self.start + self.end) / 2, self.recorded_start)
 
     @_Shared

@@ -76,7 +76,7 @@ def may_never_fail(resolved: ResolvedModel) -> bool:
     def lasts(member: Block | str) -> bool:
         if isinstance(member, Block):
             return sum(map(lasts, member.members)) >= member.needed
-        return not resolved.families[member].always_fails
+        return member in resolved.defective
 
     return lasts(resolved.root)
 
@@ -189,7 +189,7 @@ class _Curves:
         return np.logaddexp(before, np.where(log_window < -36, np.log(uniform) + log_window, moderate))
 
     def solve(self, log_cumulative: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the log ages at which some log cumulative hazards are reached, and the causes' relative rates there."""
+        """Return the log ages that have these log cumulative hazards, and the causes' relative rates there."""
         rates = np.empty((self.causes, len(log_cumulative)))
 
         def curves(units: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

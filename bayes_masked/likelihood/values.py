@@ -16,6 +16,7 @@ from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import Tensor, TensorLike, as_tensor
+from ..wording import setting
 from .life_points import LifePoint, Point, line_through
 
 # Loose enough for a value copied from a printed summary.
@@ -29,9 +30,11 @@ def unconstrained_values(resolved: ResolvedModel, parameters: Mapping[Any, Mappi
     are returned do. What the model fixes may be left out, and a shared shape need be given only once. A pooled
     variable takes its effects on log life: a mapping by level, or a vector in the levels' order.
     """
-    if resolved.design.columns and not resolved.design.reference_is_stated:
+    design = resolved.design
+    if design.columns and not design.reference_is_stated:
+        example = {name: value for name, value in design.reference.items() if name not in design.pooled}
         raise ModelError(
-            f"Parameters depend on the covariates. Say where they apply with reference={resolved.design.reference}."
+            f"Parameters depend on the covariates. Say where they apply with {setting('model', 'reference', example)}."
         )
     try:
         values = _complete(resolved, _given(resolved, parameters))

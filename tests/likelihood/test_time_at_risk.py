@@ -40,16 +40,16 @@ def test_half_of_those_withdrawn_in_an_interval_survive_to_each_end():
     assert spells.failed.tolist() == [True, True, False, False, False]
 
 
-def test_arrays_are_shared_and_go_with_their_records_without_a_collection():
+def test_choices_of_rows_are_shared_and_go_with_their_records_without_a_collection():
     data = records()
-    assert TimeAtRisk(data).start is TimeAtRisk(data).start
+    assert TimeAtRisk(data).failed is TimeAtRisk(data).failed
     with pytest.raises(ValueError, match="read-only"):
         TimeAtRisk(data).failed[0] = False
-    start = weakref.ref(TimeAtRisk(data).start)
+    failed = weakref.ref(TimeAtRisk(data).failed)
     gc.disable()
     try:
         del data
-        assert start() is None
+        assert failed() is None
     finally:
         gc.enable()
 

@@ -88,7 +88,7 @@ def predictive_check(
 def _sample(spells: Spells, rng: np.random.Generator) -> Spells:
     """Return whole units, few enough to simulate often, with a row for each failure."""
     count = np.floor(spells.count + rng.random(len(spells))).astype(np.int64)
-    count = rng.binomial(count, min(_MOST_FAILURES / max(count[spells.failed].sum(), 1), 1.0))
+    count = rng.binomial(count, min(_MOST_FAILURES / max(int(count[spells.failed].sum()), 1), 1.0))
     survivors = np.flatnonzero(~spells.failed & (count > 0))
     if len(survivors) > _MOST_ROWS:
         # Survivors only set the exposure, so each of an even spread of them can represent its neighbours in age.

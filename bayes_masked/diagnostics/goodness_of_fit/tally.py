@@ -15,9 +15,9 @@ from ...answers.causes import log_weights
 from ...data.exposure import time_in_bands
 from ...data.merging import averaged, merged
 from ...data.time_at_risk import Spells, TimeAtRisk
+from ...fits import uncertainty
 from ...fits.assembly import Assembly
 from ...fits.state import AnyState, Sample
-from ...fits.uncertainty import quantiles
 from ...model.resolved import ResolvedModel
 from .bands import TINY, Bands, Hazards
 from .near_patterns import near_patterns
@@ -33,13 +33,9 @@ _SHORT_OF_CUTOFF = 1e-9
 
 
 def central_point(state: AnyState) -> np.ndarray:
-    """Return a maximum, or a typical draw. The medians themselves may lie off a curved ridge, or between two modes."""
-    if not isinstance(state.result, Sample):
-        return state.result.uncertainty.best
-    draws, heights = state.result.uncertainty.points, state.result.log_likelihood.ravel()
-    likely = draws[np.argsort(-heights)[: 1 + len(draws) // 10]] if len(heights) else draws
-    low, middle, high = quantiles(draws, np.array([0.25, 0.5, 0.75]))
-    return likely[(((likely - middle) / np.maximum(high - low, TINY)) ** 2).sum(axis=1).argmin()]
+    """Return a fit's maximum, or a typical one of its likeliest draws."""
+    log_likelihood = state.result.log_likelihood if isinstance(state.result, Sample) else None
+    return uncertainty.central_point(state.result.uncertainty, log_likelihood)
 
 
 def some_points(state: AnyState) -> np.ndarray:
