@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .wording import Wording, advice_in, for_command
+from .wording import Wording, joined
 
 type Severity = Literal["grave", "caution", "minor"]
 
@@ -28,11 +28,13 @@ class CodedWarning(Wording):
             rest on an assumption, and "minor" if only their last digits are in doubt.
         about: The columns, components or parameters that it concerns.
         advice: The options that it suggests.
+        fact: Its text without the closing remedy, for where it is joined to another warning.
     """
 
     code: str
     severity: Severity
     about: tuple[str, ...]
+    fact: Wording
     _was_logged = False
 
     def __getstate__(self) -> dict[str, Any]:
@@ -49,9 +51,11 @@ class CodedWarning(Wording):
         return coded(text, self.code, self.severity, self.about)
 
 
-def coded(text: str, code: str, severity: Severity, about: Iterable[str] = ()) -> CodedWarning:
-    warning = CodedWarning(text, for_command(text), advice_in(text))
-    warning.code, warning.severity, warning.about = code, severity, tuple(about)
+def coded(text: str, code: str, severity: Severity, about: Iterable[str] = (), remedy: str = "") -> CodedWarning:
+    whole = joined(" ", [text, remedy] if remedy else [text])
+    warning = CodedWarning(whole, whole.command, whole.advice)
+    warning.code, warning.severity, warning.about = code, severity, tuple(map(str, about))
+    warning.fact = joined("", [text])
     return warning
 
 
@@ -67,8 +71,8 @@ class WarningKind:
         if KINDS.setdefault(self.code, self) != self:
             raise ValueError(f"The warning code {self.code!r} is declared twice.")
 
-    def __call__(self, text: str, about: Iterable[str] = ()) -> CodedWarning:
-        return coded(text, self.code, self.severity, about)
+    def __call__(self, text: str, about: Iterable[str] = (), *, remedy: str = "") -> CodedWarning:
+        return coded(text, self.code, self.severity, about, remedy)
 
     def matches(self, warning: str) -> bool:
         return as_warning(warning).code == self.code

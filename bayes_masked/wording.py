@@ -81,6 +81,12 @@ def joined(separator: str, texts: Iterable[str]) -> Wording:
     return Wording(separator.join(texts), separator.join(map(for_command, texts)), advice_in(*texts))
 
 
+def all_of(texts: Iterable[str]) -> Wording:
+    """Join texts as a sentence would, in both syntaxes: `a, b and c`."""
+    *others, last = texts
+    return joined(" and ", [joined(", ", others), last] if others else [last])
+
+
 def setting(target: Target, option: str, value: object = None, *, command: str | None = None) -> Wording:
     """Spell an option: `defective=["unit"]` in Python, and `--defective unit` in the command.
 

@@ -14,7 +14,7 @@ import numpy as np
 from calibration_common import markdown
 
 import bayes_masked as bm
-from bayes_masked.diagnostics.goodness_of_fit.misfit_warnings import MISFIT, RESTRAINED, misfit_warnings
+from bayes_masked.diagnostics.goodness_of_fit.misfit_warnings import MISFITS, misfit_warnings
 from bayes_masked.fits.state import state_of
 
 
@@ -112,7 +112,7 @@ if hasattr(bm.Model(), "defective"):
 
 
 def is_warned(fit: Any) -> bool:
-    return any(MISFIT in text or RESTRAINED in text for text in fit.warnings)
+    return any(kind.matches(text) for kind in MISFITS for text in fit.warnings)
 
 
 def posterior(data: bm.Data, model: bm.Model) -> bm.Posterior:

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 
 from ..errors import DataError, ModelError
+from ..warning import inner_fits
 from ..wording import in_command
 from . import backtest, compare, fit, predict, sensitivity, simulate, study
 from .output import emit, end_steps, tell
@@ -29,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _collect_garbage_seldom()
     try:
-        with in_command():
+        with in_command(), inner_fits():  # the command prints every warning itself
             _run(argv)
     except (DataError, ModelError, UsageError) as error:
         tell(f"bayes-masked: error: {error}")

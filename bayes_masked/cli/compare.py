@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> Result:
     data = options.read_data(arguments)
     model = options.read_model(arguments, data.components)
     announce("Finding each kind of interval")
-    from ..answers.terms import parameter_notes
+    from ..answers.terms import in_words, parameter_notes
     from ..model.resolved import ResolvedModel
 
     table = bm.compare_intervals(data, model, **options.given(arguments, "prob", "seed", "methods", "resamples"))
@@ -42,5 +42,7 @@ def run(arguments: Namespace) -> Result:
     warnings, table = table.attrs["warnings"], table.drop(columns="warnings")
     title = f"Estimates with {percent(arguments.prob)} intervals"
     fields = {"prob": arguments.prob, "seed": arguments.seed, "parameters": table}
-    notes = "\n".join(map(text.folded, parameter_notes(ResolvedModel.of(data, model))))
-    return Result([*text.preamble(data, model, warnings), text.table(title, table), notes], table, fields, warnings)
+    resolved = ResolvedModel.of(data, model)
+    notes = "\n".join(text.folded(in_words(resolved.design, note)) for note in parameter_notes(resolved))
+    shown = table.assign(parameter=[in_words(resolved.design, name) for name in table["parameter"]])
+    return Result([*text.preamble(data, model, warnings), text.table(title, shown), notes], table, fields, warnings)

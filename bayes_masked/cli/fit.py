@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import bayes_masked as bm
 
 from ..text import percent
+from ..wording import spoken
 from . import options, planning, text
 from .files import check_outputs, writing
 from .output import Result, announce, prints_text
@@ -66,19 +67,19 @@ def run(arguments: Namespace) -> Result:
     model = options.read_model(arguments, data.components)
     planning.check_terms(terms, data, model)
 
-    from ..answers.terms import by_part, parameter_notes
+    from ..answers.terms import by_part, in_words, parameter_notes
     from ..fits.state import state_of
 
     fit, summary = _fit(arguments.method or "nuts", data, model, arguments)
     mle, beside, warnings = None, None, list(fit.warnings)
     if arguments.method is None and not state_of(fit).resolved.pooled:
-        from ..diagnostics.warning_list import with_mle
+        from ..diagnostics.warning_list import NO_MLE, with_mle
 
         try:
             mle, beside = _fit("mle", data, model, arguments)
             warnings = with_mle(fit, mle)
         except (ValueError, ArithmeticError, RuntimeError) as error:  # the posterior stands without it
-            warnings.append(f"There is no MLE to show beside the posterior: {error}")
+            warnings.append(NO_MLE(f"There is no MLE to show beside the posterior: {error}"))
     if arguments.save:
         fit.save(arguments.save)
     if arguments.report:
@@ -108,11 +109,13 @@ def run(arguments: Namespace) -> Result:
         columns = beside.rename(columns={name: f"mle_{name}" for name in beside.columns if name not in _KEYS})
         summary = summary.merge(columns, how="left", on=_KEYS)
     shown, names = by_part(resolved, summary)
+    parameters = [in_words(resolved.design, name) for name in shown["parameter"]]
+    priors = [in_words(resolved.design, spoken(line)) for line in fit.priors]
     paragraphs = [
         *text.preamble(data, model, warnings),
-        text.listing("Known values" if fit.method == "mle" else "Priors", fit.priors),
-        _estimates(fit.method, shown.assign(component=names), arguments),
-        "\n".join(map(text.folded, parameter_notes(resolved))),
+        text.listing("Known values" if fit.method == "mle" else "Priors", priors),
+        _estimates(fit.method, shown.assign(component=names, parameter=parameters), arguments),
+        "\n".join(text.folded(in_words(resolved.design, note)) for note in parameter_notes(resolved)),
         "\n".join(filter(None, [_diagnostics(fit), _log_likelihood(peak), fit.compression])),
         "\n".join(f"Wrote {path}" for path in outputs.values() if path),
         *ending,

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .. import progress
+from ..warning import as_warning
+from ..wording import Wording, spoken
 from .files import writing
 from .text import printable
 
@@ -44,9 +46,14 @@ def emit(result: Result, *, as_json: bool, csv: str | None) -> None:
                 tell(f"Warning: {warning}")
             _print_utf8(_csv_text(result.table))
         elif as_json:
-            print(json.dumps(_plain({**result.fields, "warnings": result.warnings}), indent=2, allow_nan=False))
+            details = [
+                {"code": warning.code, "severity": warning.severity, "about": warning.about}
+                for warning in map(as_warning, result.warnings)
+            ]
+            fields = {**result.fields, "warnings": result.warnings, "warning_details": details}
+            print(json.dumps(_plain(fields), indent=2, allow_nan=False))
         else:
-            print(printable("\n\n".join(filter(None, result.paragraphs)), sys.stdout))
+            print(printable("\n\n".join(map(spoken, filter(None, result.paragraphs))), sys.stdout))
         sys.stdout.flush()
 
 
@@ -91,6 +98,8 @@ def _csv_text(table: pd.DataFrame) -> str:
 
 def _plain(value: Any) -> Any:
     """Turn tables into lists of rows, and what JSON has no number for into null."""
+    if isinstance(value, Wording):
+        return value.command
     if hasattr(value, "columns"):
         return _plain(value.astype(object).where(value.notna(), None).to_dict("records"))
     if isinstance(value, dict):

@@ -8,6 +8,7 @@ examples:
 """
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 
 import bayes_masked as bm
 
@@ -55,4 +56,15 @@ def run(arguments: Namespace) -> Result:
         "causes": found.causes,
         "weakest": [{found.varied: value, "component": name} for value, name in found.weakest.items()],
     }
-    return Result([str(data), str(found)], found.table, fields, found.warnings)
+    from ..answers.terms import in_words
+    from ..model.resolved import ResolvedModel
+
+    design = ResolvedModel.of(data, model).design
+    # The records print their own warnings.
+    shown = replace(
+        found,
+        table=found.table.assign(parameter=[in_words(design, name) for name in found.table["parameter"]]),
+        notes=[in_words(design, note) for note in found.notes],
+        warnings=[warning for warning in found.warnings if warning not in data.warnings],
+    )
+    return Result([str(data), str(shown)], found.table, fields, found.warnings)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..model.family_names import DEFAULT_FAMILY
 from ..text import four_digits, listed
+from ..wording import spoken
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +44,7 @@ def folded(line: str, bullet: str = "") -> str:
     """Fold a line only for a terminal, so that a log can be searched."""
     width = min(shutil.get_terminal_size().columns, 120) if sys.__stdout__ and sys.__stdout__.isatty() else sys.maxsize
     return textwrap.TextWrapper(width, bullet, " " * len(bullet), break_long_words=False, break_on_hyphens=False).fill(
-        line
+        spoken(line)
     )
 
 
@@ -97,7 +98,11 @@ def table(title: str, frame: pd.DataFrame, headers: Iterable[str] | None = None,
 
 def section(part: Section) -> str:
     """Write a section of the report as text, without its pictures."""
-    lines = [part.heading, "-" * len(part.heading), *map(folded, filter(None, [part.lead, " ".join(part.sentences)]))]
+    lines = [
+        part.heading,
+        "-" * len(part.heading),
+        *map(folded, filter(None, [part.lead, " ".join(map(spoken, part.sentences))])),
+    ]
     return "\n\n".join(["\n".join(lines), *map(_report_table, part.tables)])
 
 

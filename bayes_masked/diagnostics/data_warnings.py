@@ -6,7 +6,17 @@ from ..model.bathtub import bathtubs, inseparable_groups
 from ..model.resolved import ResolvedModel
 from ..priors.defaults.components import Defaults
 from ..text import listed
+from ..warning import WarningKind
+from ..wording import Advice, Wording, worded
 from .empty_levels import empty_level_warnings
+
+INSEPARABLE = WarningKind("inseparable", "caution", "Some components are only ever suspected together.")
+NO_CONFIRMED_CAUSE = WarningKind(
+    "no_confirmed_cause", "caution", "No masked failure has a confirmed cause, so c rests on assumptions."
+)
+EARLIER_FIT_UNIT = WarningKind(
+    "earlier_fit_unit", "grave", "The earlier fit that serves as a prior has another unit of age."
+)
 
 
 def data_warnings(resolved: ResolvedModel, defaults: Defaults, *, with_priors: bool) -> Iterator[str]:
@@ -23,28 +33,36 @@ def data_warnings(resolved: ResolvedModel, defaults: Defaults, *, with_priors: b
         if propensities and (with_priors or not propensities.strength):
             remedy = "How they share those failures comes from the propensities."
         else:
-            remedy = "Treat them as one component, confirm some of their failures, or state propensities."
+            stated = Wording("propensities", "propensities in the --model file", [Advice("model", "propensities")])
+            remedy = worded("Treat them as one component, confirm some of their failures, or state {}.", stated)
         others = "".join(f" So are {listed(group)}." for group in groups[1:])
-        yield f"{listed(groups[0])} are inseparable: they are only ever suspected together.{others} {remedy}"
+        yield INSEPARABLE(
+            worded(
+                "{} are inseparable: they are only ever suspected together.{} {}", listed(groups[0]), others, remedy
+            ),
+            [name for group in groups for name in group],
+        )
     diagnoses = resolved.diagnoses
     if not diagnoses.has_confirmed_masked:
         if diagnoses.latent and not diagnoses.trend:
-            yield (
+            yield NO_CONFIRMED_CAUSE(
                 "No masked failure has a confirmed cause, so c rests on the assumption that the chances of masking do "
                 "not change with age, and on the families of the lives. Take some masked failures apart, and record "
-                "their causes in a `confirmed` column."
+                "their causes in a `confirmed` column.",
+                diagnoses.latent,
             )
         elif diagnoses.latent or diagnoses.unrestricted:
-            yield (
+            yield NO_CONFIRMED_CAUSE(
                 "No masked failure has a confirmed cause, so how masking depends on the cause (c) rests on the priors "
-                "and on the form of the model. Record the causes of some masked failures in a `confirmed` column."
+                "and on the form of the model. Record the causes of some masked failures in a `confirmed` column.",
+                diagnoses.latent,
             )
 
 
 def _unit_warnings(resolved: ResolvedModel) -> Iterator[str]:
     units = {stated.earlier.unit for stated in resolved.statements.values() if stated.earlier}
     if resolved.data.unit and (others := sorted(unit for unit in units if unit and unit != resolved.data.unit)):
-        yield (
+        yield EARLIER_FIT_UNIT(
             f"The earlier fit's ages are in {listed(others)}, and these records' are in {resolved.data.unit}. Nothing "
             "is converted, so its prior is wrong here. Put both sets of records in one unit, and fit again."
         )

@@ -5,6 +5,11 @@ from collections.abc import Iterator
 from ..answers.scope import levels_without_failures
 from ..model.resolved import ResolvedModel
 from ..text import listed
+from ..warning import WarningKind
+
+LEVEL_WITHOUT_FAILURES = WarningKind(
+    "level_without_failures", "caution", "A level of a category has no known failures."
+)
 
 _MOST_NAMED = 8
 
@@ -26,7 +31,8 @@ def empty_level_warnings(resolved: ResolvedModel) -> Iterator[str]:
         else:
             parts = (f"of {listed(names)} in {variable} {levels}" for levels, names in owners.items())
             facts = f"There are no known failures {'; '.join(parts)}"
-        yield (
+        yield LEVEL_WITHOUT_FAILURES(
             f"{facts}. The records set no upper limit to the life there, so comparisons with it rest on the prior, or "
-            "on masked failures alone. Merge it with a similar level, or trust only the lower limit of its life."
+            "on masked failures alone. Merge it with a similar level, or trust only the lower limit of its life.",
+            [variable],
         )

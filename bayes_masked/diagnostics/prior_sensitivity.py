@@ -1,7 +1,8 @@
 """How much of each answer comes from the prior."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,22 @@ from ..answers.scope import levels_without_failures
 from ..fits.state import Sample
 from ..fits.uncertainty import quantiles
 from ..model.families.flexible import DRIFT, drifts
+from ..model.options import in_model_file
 from ..model.resolved import Key, ResolvedModel
 from ..priors.defaults.coefficients import ORTHOGONAL
 from ..priors.defaults.drift import STEPS
 from ..priors.defaults.levels import SPREAD_MEDIAN
+from ..priors.defaults.pilot import NO_FAILURES, SHAPE_RESTS_ON_PRIOR
 from ..priors.defaults.pooling import RELATIVE
 from ..priors.densities.normals import Member
 from ..priors.sources import Unknown
-from ..text import parameters_text
+from ..warning import WarningKind, as_warning
+from ..wording import worded
+from .empty_levels import LEVEL_WITHOUT_FAILURES
+from .remedies import dotted, parameters_wording
+
+PRIOR_CONFLICT = WarningKind("prior_conflict", "grave", "A prior conflicts with the records.")
+MOSTLY_PRIOR = WarningKind("mostly_prior", "caution", "Some parameters come mostly from their priors.")
 
 _POWERS = (0.99, 1.01)
 # ArviZ smooths the top fifth of a few draws, and warns if that is under five.
@@ -164,24 +173,46 @@ def _lacks_failures(resolved: ResolvedModel) -> np.ndarray:
 
 def conflict_warnings(resolved: ResolvedModel, table: pd.DataFrame) -> Iterator[str]:
     if keys := _keys_with(resolved, table, "conflict"):
-        yield (
-            f"The prior conflicts with the data on {parameters_text(keys)}, and the answer is a compromise between "
-            "them. Check the prior's units and source, or state a wider one."
+        fact = "The prior conflicts with the data on {}, and the answer is a compromise between them."
+        yield PRIOR_CONFLICT(
+            worded(fact, parameters_wording(resolved, keys)),
+            dotted(keys),
+            remedy="Check the prior's units and source, or state a wider one.",
         )
 
 
-def influence_warnings(resolved: ResolvedModel, table: pd.DataFrame) -> Iterator[str]:
+def influence_warnings(resolved: ResolvedModel, table: pd.DataFrame, given: Sequence[str] = ()) -> Iterator[str]:
+    """Name the parameters that rest on their priors, unless one of the warnings already `given` says why they do."""
     # A flexible life is judged by its level, which stands for its curve. The rest are expected to lean on their priors.
     flexible = table["component"].isin([name for name in resolved.components if drifts(resolved.families[name])])
-    if keys := _keys_with(resolved, table[~(flexible & table["parameter"].isin(["shape", DRIFT]))], "prior"):
+    expected = flexible & table["parameter"].isin(["shape", DRIFT])
+    explained = _explained(resolved, {as_warning(text).code for text in given})
+    is_explained = np.array(
+        [key in explained for key in zip(table["component"], table["parameter"], strict=True)], bool
+    )
+    if keys := _keys_with(resolved, table[~(expected | is_explained)], "prior"):
         has_effects = any(parameter in resolved.coefficients(name) for name, parameter in keys)
         narrower = ", or give covariates only to the components that they can affect"
-        them = "it" if len(keys) == 1 else "them"
-        yield (
-            f"The answer for {parameters_text(keys)} comes mostly from the prior: the data cannot tell much about "
-            f"{them}. Do not report {them} as found in the records. State what you know in priors="
-            f"{narrower * (has_effects and len(resolved.components) > 1)}."
+        text = worded(
+            "The answer for {0} comes mostly from the prior: the data cannot tell much about {1}. Do not report {1} "
+            "as found in the records. State what you know in {2}{3}.",
+            parameters_wording(resolved, keys),
+            "it" if len(keys) == 1 else "them",
+            in_model_file("priors"),
+            narrower if has_effects and len(resolved.components) > 1 else "",
         )
+        yield MOSTLY_PRIOR(text, dotted(keys))
+
+
+def _explained(resolved: ResolvedModel, codes: set[str]) -> set[Key]:
+    """Return the parameters of which warnings with these codes say that they rest on their priors."""
+    reported = resolved.reported
+    by_kind = {
+        NO_FAILURES: reported,
+        SHAPE_RESTS_ON_PRIOR: [(name, own) for name, own in reported if own in resolved.families[name].shapes],
+        LEVEL_WITHOUT_FAILURES: list(compress(reported, _lacks_failures(resolved))),
+    }
+    return {key for kind, keys in by_kind.items() if kind.code in codes for key in keys}
 
 
 def _keys_with(resolved: ResolvedModel, table: pd.DataFrame, verdict: str) -> list[Key]:

@@ -1,50 +1,47 @@
 """A fit's warnings as one short list: the worst first, and nothing said twice."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import get_args
 
 from ..fits.state import AnyState
 from ..results.fit import Fit
-from .goodness_of_fit.misfit_warnings import RESTRAINED
+from ..warning import OTHER, Severity, WarningKind, as_warning
+from ..wording import joined
+from .convergence.chains import CHAINS_DISAGREE, SEPARATE_MODES
+from .goodness_of_fit.misfit_warnings import RESTRAINED_FIT
+from .prior_sensitivity import PRIOR_CONFLICT
 
-POSTERIOR_ANSWERS = "A posterior under proper priors (bm.sample) still gives an answer."
-USE_A_POSTERIOR = "Use a posterior (bm.sample)."
-# Warnings that agree this far are about the same thing.
-_OPENING = 32
+MLE_ALONE = WarningKind("mle_alone", "caution", "Something is wrong with the MLE that is shown beside a fit.")
+NO_MLE = WarningKind("no_mle", "caution", "The command found no MLE to show beside the posterior.")
+# Pairs that are two signs of one fault. The first's fact then opens the second, whose remedy serves for both.
+_ONE_FAULT = ((PRIOR_CONFLICT, RESTRAINED_FIT), (CHAINS_DISAGREE, SEPARATE_MODES))
 
 
-def worst_first(
-    state: AnyState,
-    *,
-    unsound: Iterable[str],
-    misfit: Iterable[str],
-    conflict: Iterable[str] = (),
-    limits: Iterable[str],
-    rough: Iterable[str] = (),
-) -> list[str]:
-    """Put warnings in order, after those about the reading of the records, which may void all the rest.
+def worst_first(state: AnyState, warnings: Iterable[str]) -> list[str]:
+    """Put warnings in order of severity, after those about the reading of the records, which may void all the rest."""
+    found = [as_warning(text) for text in warnings]
+    for signs in _ONE_FAULT:
+        first, second = (next(filter(kind.matches, found), None) for kind in signs)
+        if first and second:
+            found[found.index(second)] = signs[1](first.fact + " " + second, [*first.about, *second.about])
+            found.remove(first)
+    found.sort(key=lambda warning: get_args(Severity.__value__).index(warning.severity))
+    return list(dict.fromkeys([*state.resolved.data.warnings, *found]))
 
-    Args:
-        state: The fit.
-        unsound: That the computation failed, so that no number can be trusted.
-        misfit: That the numbers are those of a wrong model.
-        conflict: That they are a compromise with a wrong prior.
-        limits: That the records cannot give some of them.
-        rough: That their last digits are in doubt.
-    """
-    misfit, conflict = list(misfit), list(conflict)
-    if conflict and misfit and misfit[0].startswith(RESTRAINED):
-        misfit, conflict = [f"{conflict[0].partition(' Check ')[0]} {misfit[0]}"], []
-    return list(dict.fromkeys([*state.resolved.data.warnings, *unsound, *misfit, *conflict, *limits, *rough]))
+
+def not_among(warnings: Iterable[str], others: Sequence[str]) -> list[str]:
+    """Return those of one fit's warnings whose kind another fit of the same records lacks."""
+    said = {as_warning(text).code for text in others} - {OTHER.code}
+    return [text for text in warnings if text not in others and as_warning(text).code not in said]
 
 
 def with_mle(fit: Fit, mle: Fit | None) -> list[str]:
     """Return a fit's warnings, and one more for whatever else is wrong with the MLE that is shown beside it."""
-    own = [
-        text for text in (mle.warnings if mle else []) if not any(text[:_OPENING] in other for other in fit.warnings)
-    ]
-    for advice in (POSTERIOR_ANSWERS, USE_A_POSTERIOR) if fit.method == "nuts" else ():
-        own = [text.removesuffix(advice).rstrip() for text in own]
+    own = [as_warning(text) for text in not_among(mle.warnings if mle else [], fit.warnings)]
     if not own:
         return list(fit.warnings)
-    closing = " Where the two differ, go by the posterior." if fit.method == "nuts" else ""
-    return [*fit.warnings, f"About the MLE alone: {' '.join(own)}{closing}"]
+    sentences: list[str] = list(own)
+    if fit.method == "nuts":  # the remedy for an MLE is the posterior, which is here already
+        sentences = [*(warning.fact for warning in own), "Where the two differ, go by the posterior."]
+    about = dict.fromkeys(name for warning in own for name in warning.about)
+    return [*fit.warnings, MLE_ALONE(joined(" ", ["About the MLE alone:", *sentences]), about)]

@@ -111,7 +111,7 @@ def likelihood_ratio_test(smaller: Estimate, larger: Estimate) -> TestResult:
         raise ModelError("The likelihood-ratio test takes two results of bm.find_mle.")
     estimates = [fit for fit in _comparable([smaller, larger]) if isinstance(fit, Estimate)]
     null, alternative = sorted(estimates, key=lambda fit: state_of(fit).result.free_parameters)
-    if _defective(state_of(null).resolved) != _defective(state_of(alternative).resolved):
+    if set(state_of(null).resolved.defective) != set(state_of(alternative).resolved.defective):
         raise ModelError(
             "The models differ in which parts are defective. A plain life is a special case only at a fraction of 1, "
             "on the edge of its range, where the test does not hold. Use compare_models."
@@ -185,10 +185,6 @@ def _leave_one_out(posterior: Posterior) -> np.ndarray:
         elpd = np.logaddexp.reduce(log_weights + values, axis=1)
         parts.append([elpd, np.logaddexp.reduce(values, axis=1) - np.log(len(unconstrained)) - elpd, pareto_k])
     return np.concatenate(parts, axis=1)[:, kind]
-
-
-def _defective(resolved: ResolvedModel) -> set[str]:
-    return {name for name, family in resolved.families.items() if not family.always_fails}
 
 
 def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:

@@ -5,17 +5,21 @@ from collections.abc import Sequence
 import pandas as pd
 
 from .. import checks
+from ..diagnostics.warning_list import not_among
 from ..docstrings import documented
 from ..model.model import ModelLike
 from ..model.resolved import records_for
 from ..progress import counting
 from ..reading.reader import DataLike
+from ..warning import inner_fits, log_grave
+from .aliases import with_pymc_aliases
 from .mle.estimate import RESAMPLES
 from .mle.fitting import find_mle
 
 METHODS = ("posterior", "wald", "profile", "bca")
 
 
+@with_pymc_aliases
 @documented()
 def compare_intervals(
     data: DataLike,
@@ -54,8 +58,9 @@ def compare_intervals(
 
     data, prob, methods = records_for(data, model), checks.probability(prob), checks.items(methods, "methods")
     checks.known(methods or [""], METHODS, "method")
-    posterior = sample(data, model, seed=seed) if "posterior" in methods else None
-    mle = find_mle(data, model) if set(methods) != {"posterior"} else None
+    with inner_fits():
+        posterior = sample(data, model, seed=seed) if "posterior" in methods else None
+        mle = find_mle(data, model) if set(methods) != {"posterior"} else None
     tables = []
     for method in counting("Kinds of interval", dict.fromkeys(methods)):
         if method == "posterior" and posterior:
@@ -65,6 +70,9 @@ def compare_intervals(
             tables.append(summary.assign(method=method, warnings=len(mle.warnings)))
     columns = ["component", "parameter", "method", "estimate", "lower", "upper", "warnings"]
     table = pd.concat(tables)[columns].sort_index(kind="stable").reset_index(drop=True)
-    table.attrs["warnings"] = list(dict.fromkeys(w for fit in (posterior, mle) if fit for w in fit.warnings))
+    of_posterior, of_mle = (fit.warnings if fit else [] for fit in (posterior, mle))
+    warnings = [*of_posterior, *not_among(of_mle, of_posterior)]
+    log_grave(warnings)
+    table.attrs["warnings"] = warnings
     table.attrs["unit"] = data.unit
     return table

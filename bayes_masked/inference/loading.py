@@ -5,6 +5,7 @@ from typing import cast
 
 from ..fits import storage
 from ..fits.state import FitState, Maximum, Sample
+from ..warning import log_grave
 from .mcmc.posterior import Posterior
 from .mle.estimate import Estimate
 
@@ -22,6 +23,7 @@ def load(path: str | os.PathLike[str]) -> Posterior | Estimate:
         ('mle', 30)
     """
     state, idata = storage.read(path)
+    log_grave(state.metadata.warnings)
     return (
         Estimate(cast(FitState[Maximum], state)) if idata is None else Posterior(cast(FitState[Sample], state), idata)
     )

@@ -10,6 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from .. import checks
+from ..diagnostics.remedies import SAMPLE
 from ..errors import ModelError
 from ..likelihood.compression import FINE_PANELS, compressed
 from ..likelihood.logp import Likelihood
@@ -26,6 +27,7 @@ from ..priors.sources import Coordinates
 from ..priors.stated.propensities import propensity_mesh
 from ..reading.reader import DataLike
 from ..text import listed
+from ..wording import Wording
 
 type Method = Literal["nuts", "map", "mle"]
 
@@ -131,7 +133,8 @@ class LogDensity:
         )
         rough = replace(parameters, mesh=None) if mesh else parameters
         if not rough.coordinates.size:
-            raise ModelError("Every parameter is fixed, so there is nothing to fit. Use bm.log_likelihood.")
+            remedy = Wording("Use bm.log_likelihood.", "Leave some of them free in the --model file.")
+            raise ModelError(f"Every parameter is fixed, so there is nothing to fit. {remedy}")
         if not mesh and not density.likelihood.meshes:
             return density
         return density.refined(rough.unconstrained(scattered(np.zeros(rough.coordinates.size), 8, 0.5)), 1e-6)
@@ -219,15 +222,15 @@ def _refuse_drift(resolved: ResolvedModel, method: Method) -> None:
             else "useful posterior mode: its density is highest with no drift at all, whatever the data says"
         )
         raise ModelError(
-            f"The flexible life of {listed(flexible)} has no {reason}. Use bm.sample, or a family such as 'weibull'."
+            f"The flexible life of {listed(flexible)} has no {reason}. Use {SAMPLE}, or a family such as 'weibull'."
         )
 
 
 def _no_maximum(variable: str) -> str:
     return (
         f"(1 | {variable}) needs a posterior. Pooled effects must be averaged over: maximising over them instead gives "
-        f"a peak of unlimited height where all levels are equal and their spread is 0. Use bm.sample (--method "
-        f"nuts), or C({variable}) for a separate effect of each level."
+        f"a peak of unlimited height where all levels are equal and their spread is 0. Use {SAMPLE}, "
+        f"or C({variable}) for a separate effect of each level."
     )
 
 

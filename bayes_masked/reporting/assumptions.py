@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
+from ..data.time_at_risk import TimeAtRisk
 from ..model.masking import DependentMasking
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
@@ -20,7 +19,7 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
         else:
             yield "Redundant components all age from the start, and are not repaired while the system works."
     yield "Each life follows its family at every age. Past the oldest unit, only the family speaks."
-    if defective := [name for name in resolved.components if not resolved.families[name].always_fails]:
+    if defective := list(resolved.defective):
         yield f"The pieces of {listed(defective)} that are not defective never fail, however old they grow."
     yield "When a unit was inspected, or ceased to be watched, says nothing of how near it was to failing."
     if resolved.diagnoses.masked.any():
@@ -50,7 +49,8 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
         yield "Covariates are constant through a unit's life, and stretch or shrink it without changing its shape."
     else:
         yield "All units are alike in make and in use."
-    if data.entry.any():
+    at_risk = TimeAtRisk(data)
+    if at_risk.is_left_truncated.any():
         yield "A unit that failed before its entry age would not be in the records."
-    if np.isfinite(data.cutoff).any():
+    if at_risk.is_right_truncated.any():
         yield "A unit that failed after its cutoff would not be in the records."

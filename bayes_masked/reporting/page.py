@@ -12,6 +12,7 @@ from .. import checks
 from ..answers.conditions import At, combinations
 from ..answers.terms import terms_in
 from ..data.records import headline, same_records
+from ..diagnostics.remedies import with_levels_in_words
 from ..diagnostics.warning_list import with_mle
 from ..errors import DataError, ModelError
 from ..fits.state import state_of
@@ -19,6 +20,8 @@ from ..inference.mle.estimate import Estimate
 from ..planning.forecast import Replace
 from ..planning.plans import Costs, Horizon, Shipments
 from ..results.fit import Fit
+from ..warning import as_warning
+from ..wording import Wording, spoken
 from .planning import Terms
 from .sections import Sections
 
@@ -92,14 +95,17 @@ def report(
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=lambda value: spoken(value) if isinstance(value, Wording) else value,
     )
-    warnings = with_mle(fit, mle)
+    environment.filters["spoken"] = spoken
+    resolved, warnings = state_of(fit).resolved, with_mle(fit, mle)
+    terms_named = terms_in(resolved, [name for warning in warnings for name in as_warning(warning).about])
     page = environment.get_template("page.html").render(
         title="Component reliability report" if title is None else checks.text(title, "title"),
         records=headline(fit.data),
         method=_METHODS[fit.method].format(sections.level),
-        warnings=warnings,
-        terms=terms_in(state_of(fit).resolved, warnings),
+        warnings=[with_levels_in_words(resolved, warning) for warning in warnings],
+        terms=[with_levels_in_words(resolved, note) for note in terms_named],
         sections=sections.all(),
         version=version("bayes-masked"),
         seed=state_of(fit).metadata.seed,

@@ -1,6 +1,6 @@
 """What the report says, section by section."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from ..answers.conditions import At
 from ..answers.scope import b_life
 from ..answers.terms import by_part, parameter_notes
 from ..data.records import headline, remarks
+from ..data.time_at_risk import TimeAtRisk
 from ..diagnostics.goodness_of_fit.agreement import compare_nonparametric
+from ..diagnostics.remedies import with_levels_in_words
 from ..fits.state import state_of, worst_mixing
 from ..inference.mle.estimate import Estimate
 from ..model.diagnoses import SYSTEM
@@ -21,6 +23,7 @@ from ..plots.agreement import draw_probability
 from ..progress import counting
 from ..results.fit import Fit
 from ..text import percent
+from ..wording import spoken
 from . import findings
 from .assumptions import assumptions
 from .findings.levels import MOST_LEVELS
@@ -59,7 +62,8 @@ class Sections:
     def has_fleet(self) -> bool:
         """Whether the survivors are units in service, for which failures are worth forecasting unasked."""
         data = self.fit.data
-        return data.survivors >= _LEAST_FLEET and not np.isfinite(data.cutoff).any() and not self.subject.is_accelerated
+        is_truncated = TimeAtRisk(data).is_right_truncated.any()
+        return data.survivors >= _LEAST_FLEET and not is_truncated and not self.subject.is_accelerated
 
     @property
     def _sample_ages(self) -> np.ndarray:
@@ -126,7 +130,7 @@ class Sections:
             return
         section, table = Section("Does the model fit?"), compare_nonparametric(self.fit, prob=self.prob)
         caption = "The points come from the records, with no family assumed, and should follow the fitted line."
-        caption = " ".join([caption, *table.attrs["notes"]])
+        caption = " ".join([caption, *map(spoken, table.attrs["notes"])])
         section.draw("Probability plot", caption, draw_probability, self.fit, table, None, self.prob)
         if len(state_of(self.fit).resolved.first_places) > 1:
             caption = "The share of systems that have failed of each cause, with masked failures shared out by the fit."
@@ -142,13 +146,13 @@ class Sections:
         section, summary = Section("Parameters"), self.fit.summary(self.prob)
         keys = ["component", "parameter"]
         summary, names = by_part(self.resolved, summary)
-        columns = {"Component": plain_cells(names), "Parameter": plain_cells(summary["parameter"])}
+        columns = {"Component": plain_cells(names), "Parameter": plain_cells(self._spoken(summary["parameter"]))}
         columns[state_of(self.fit).metadata.title.removesuffix("s")] = interval_cells(summary)
         if self.mle is not None and self.fit.method != "mle":
             beside = summary[keys].merge(self.mle.summary(self.prob), on=keys, how="left")
             columns["Maximum likelihood (Wald)"] = interval_cells(beside)
         section.tables = [by_column(f"Parameters, with {self.level} intervals", columns, labels=2)]
-        section.sentences = parameter_notes(self.resolved)
+        section.sentences = self._spoken(parameter_notes(self.resolved))
         if worst := worst_mixing(self.fit):
             section.sentences.append(
                 f"The sampler's largest R-hat is {worst[0]:.3f}, and its smallest effective sample size "
@@ -163,6 +167,9 @@ class Sections:
             )
             section.draw("Prior and posterior", caption, plots.prior_posterior, self.fit, prob=self.prob)
         return section
+
+    def _spoken(self, texts: Iterable[str]) -> list[str]:
+        return [spoken(with_levels_in_words(self.resolved, text)) for text in texts]
 
     def _records(self) -> Section:
         data = self.fit.data
@@ -189,7 +196,7 @@ class Sections:
             if label not in ("Priors", "A failure"):
                 facts.append((given, text))
         priors = "Known values" if self.fit.method == "mle" else "Priors"
-        lists = {"Assumptions": list(assumptions(self.resolved)), priors: self.fit.priors}
+        lists = {"Assumptions": list(assumptions(self.resolved)), priors: self._spoken(self.fit.priors)}
         return Section("The model", facts=facts, lists=lists)
 
 

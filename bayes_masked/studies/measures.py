@@ -7,6 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ..warning import WarningKind
+
+REPLICATES_FAILED = WarningKind(
+    "replicates_failed", "caution", "A method of a study raised an error in some replicates."
+)
+INTERVALS_MISSING = WarningKind("intervals_missing", "caution", "Some of a study's intervals are missing or open.")
+
 # Above this, a posterior's chains are taken not to have converged.
 _MOST_R_HAT = 1.05
 # The kinds of a summary, each as a pattern for the kinds of `Study.replicates`.
@@ -124,15 +131,23 @@ def _same(values: pd.Series) -> float:
 
 def shortfalls(replicates: pd.DataFrame) -> list[str]:
     """Say, for each scenario and method, how many fits failed and how many intervals are of no use."""
-    sentences = []
+    sentences: list[str] = []
     for (scenario, method), part in replicates.groupby(["scenario", "method"], sort=False):
         fits, where = part.drop_duplicates("replicate"), f"In {scenario!r}, {method}"
         if len(errors := fits["error"][fits["error"] != ""]):
-            sentences.append(f"{where} failed in {len(errors)} of {len(fits)} replicates. The first: {errors.iloc[0]}")
+            sentences.append(
+                REPLICATES_FAILED(
+                    f"{where} failed in {len(errors)} of {len(fits)} replicates. The first: {errors.iloc[0]}",
+                    [str(scenario), str(method)],
+                )
+            )
         missing, unbounded = _missing_and_open(*_on_their_scales(part, ["lower", "upper"]))
         if missing.any() or unbounded.any():
             sentences.append(
-                f"{where} has {missing.sum()} missing and {unbounded.sum()} open of {len(part)} intervals."
+                INTERVALS_MISSING(
+                    f"{where} has {missing.sum()} missing and {unbounded.sum()} open of {len(part)} intervals.",
+                    [str(scenario), str(method)],
+                )
             )
     return sentences
 

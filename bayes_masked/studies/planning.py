@@ -14,10 +14,12 @@ from ..data.records import Data
 from ..errors import ModelError
 from ..fits.assembly import blocks
 from ..fits.state import state_of
+from ..inference.aliases import with_pymc_aliases
 from ..inference.mcmc.posterior import Posterior
 from ..inference.mcmc.sampling import sample
 from ..likelihood.logp import Likelihood
 from ..model.resolved import ResolvedModel
+from ..warning import inner_fits
 
 _MOST_CONFIRMATIONS = 100_000
 _LEAST_POOL = 1000
@@ -26,6 +28,8 @@ _BATCHES = 5
 _VALUES_AT_ONCE = 10_000_000
 
 
+@with_pymc_aliases
+@inner_fits()
 def plan_confirmations(
     posterior: Posterior,
     numbers: int | Sequence[int] | None = None,

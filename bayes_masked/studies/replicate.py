@@ -10,13 +10,15 @@ import numpy as np
 
 import bayes_masked as bm  # loads on use, so a study with no posterior never imports the sampler
 
-from ..answers.ages import oldest_age
-from ..data.records import FAILED, Data, as_survivors
+from ..data.records import Data, as_survivors
+from ..data.time_at_risk import TimeAtRisk
+from ..warning import inner_fits
 from .scenarios import Scenario
 
 type Record = dict[str, Any]
 
 
+@inner_fits()
 def run_replicate(scenario: Scenario, replicate: int, methods: Sequence[str]) -> list[Record]:
     """Return a record for each method. One that raises an error gets a record that says so."""
     records, case = [], _Replicate(scenario, replicate)
@@ -70,7 +72,7 @@ class _Replicate:
         resampling = {**settings, "seed": seed} if interval == "bca" else {}
         tables = [fit.summary(prob=scenario.prob, **choice, **resampling)]
         for question in scenario.questions:
-            table = question.ask(fit, oldest_age(self.data), prob=scenario.prob, **choice)
+            table = question.ask(fit, TimeAtRisk(self.data).oldest_age(), prob=scenario.prob, **choice)
             tables.append(table.assign(parameter=table["component"].map(question.label)))
         columns = ["component", "parameter", "estimate", "lower", "upper", "r_hat"]
         return {
@@ -83,7 +85,7 @@ class _Replicate:
 def treated(data: Data, treatment: str) -> Data:
     """Drop the failures whose cause is not known, or take them for survivors, as a naive analysis would."""
     several = np.array([*((len(names) or len(data.components)) > 1 for names in data.sets), False])
-    masked = (data.status == FAILED) & several[data.set_index] & (data.confirmed < 0)
+    masked = TimeAtRisk(data).failed & several[data.set_index] & (data.confirmed < 0)
     if treatment == "drop":
         return dataclasses.replace(data, count=np.where(masked, 0, data.count))
     return as_survivors(data, masked) if treatment else data

@@ -13,6 +13,8 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from .. import checks
 from ..errors import ModelError
+from ..inference.aliases import with_pymc_aliases
+from ..warning import inner_fits
 from .journal import open_journal
 from .measures import Study, shortfalls
 from .replicate import Record, run_replicate
@@ -20,6 +22,8 @@ from .scenarios import Scenario, Target, read_scenarios
 from .workers import as_finished
 
 
+@with_pymc_aliases
+@inner_fits()
 def study(
     source: str | os.PathLike[str] | Mapping[str, Any],
     *,

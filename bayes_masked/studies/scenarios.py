@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..data.records import FAILED, Data, as_survivors
+from ..data.records import Data, as_survivors
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError, ModelError
 from ..likelihood.values import fixed_parameters
 from ..model import files
@@ -112,9 +113,11 @@ class Scenario:
         truth = true_values(self.model, parameters, data)
         known = Truth(self.model, parameters, data, self.random(replicate, "records"))
         kinds = known.kinds()
-        resolved = ResolvedModel.of(as_survivors(data, data.status == FAILED), self.fit)
+        resolved = ResolvedModel.of(as_survivors(data, TimeAtRisk(data).failed), self.fit)
         if self.fit.covariates and self.model.covariates and self.fit.reference != self.model.reference:
-            raise ModelError(f"fit must state its parameters where model does, at reference={self.model.reference}.")
+            raise ModelError(
+                f"fit must state its parameters where model does, at the reference {self.model.reference}."
+            )
         families, fixed = self.model.family, fixed_parameters(resolved)
         alike = [
             name
@@ -131,7 +134,7 @@ class Scenario:
             part: kinds[places[0]] for part, places in resolved.identical.parts(known.resolved.components).items()
         }
         for question in self.questions:
-            if question.kind == "forecast" and np.isfinite(data.cutoff).any():
+            if question.kind == "forecast" and TimeAtRisk(data).is_right_truncated.any():
                 raise ModelError("With a cutoff there are no survivors to forecast. Leave forecast out of answers.")
             targets += [
                 Target(name, question.label(name), value, question.kind == "life", kinds[name])

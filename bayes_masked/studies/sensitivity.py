@@ -1,7 +1,7 @@
 """How the answers move with an assumption about diagnosis that the data cannot check."""
 
 import html
-import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -12,12 +12,13 @@ from typing import Any
 import pandas as pd
 
 from .. import checks
-from ..answers.ages import oldest_age
 from ..answers.scope import age_text
 from ..answers.terms import parameter_notes
 from ..data.records import Data
-from ..diagnostics.goodness_of_fit.misfit_warnings import MISFIT, RESTRAINED
+from ..data.time_at_risk import TimeAtRisk
+from ..diagnostics.goodness_of_fit.misfit_warnings import MISFITS
 from ..errors import ModelError
+from ..inference.aliases import with_pymc_aliases
 from ..inference.mcmc.sampling import sample
 from ..inference.mle.fitting import find_map, find_mle
 from ..model.masking import DependentMasking, UnrestrictedMasking
@@ -28,11 +29,14 @@ from ..reading.reader import DataLike
 from ..results.fit import Fit
 from ..results.ranking import Ranking
 from ..text import four_digits, values_text
+from ..warning import CodedWarning, WarningKind, as_warning, inner_fits, log_grave
+from ..wording import Wording
+
+VALUE_RULED_OUT = WarningKind("value_ruled_out", "caution", "The records rule out a value of a sensitivity analysis.")
 
 _C_GRID = (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10)
 _MISDIAGNOSIS_GRID = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3)
 _TITLES = {"nuts": "Posterior medians", "mle": "Maximum likelihood", "map": "Posterior modes"}
-_FIGURES = re.compile(r"[\d.]+%|\d+\.\d+|^[\d,]+ of [\d,]+")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,6 +122,7 @@ class Sensitivity:
         )
 
 
+@with_pymc_aliases
 def sensitivity(
     data: DataLike,
     model: ModelLike = None,
@@ -158,6 +163,7 @@ def sensitivity(
     checks.known([method], _TITLES, "method")
     model, prob, seed = as_model(model), checks.probability(prob), checks.seed(seed)
     data = records_for(data, model)
+    log_grave(data.warnings)
     component, grid = _grid(c, misdiagnosis)
     varied, model_at = "c" if component else "misdiagnosis", partial(_model_at, model, component)
     # What is wrong at an ordinary value is the model's fault, and not that of a value on the grid.
@@ -167,6 +173,7 @@ def sensitivity(
     fitter: Any = {"nuts": partial(sample, seed=seed, progress=False), "mle": find_mle, "map": find_map}[method]
 
     @cache
+    @inner_fits()
     def point(value: float) -> _Point:
         return _Point.of(fitter(data, model_at(value)), prob)
 
@@ -182,7 +189,7 @@ def sensitivity(
         component=component,
         table=stacked([point(value).summary for value in grid]),
         causes=stacked([point(value).causes.reset_index() for value in grid]),
-        age=oldest_age(data),
+        age=TimeAtRisk(data).oldest_age(),
         weakest={value: point(value).weakest for value in grid},
         switches=switches,
         warnings=[*refusals, *_merged({value: point(value).warnings for value in grid}, varied)],
@@ -232,7 +239,8 @@ def _model_at(model: Model, component: str | None, value: float) -> Model:
     if component is None:
         return model.replace(misdiagnosis=value)
     if isinstance(model.masking, UnrestrictedMasking):
-        raise ModelError("Unrestricted masking has no c to vary. Leave masking out, or use DependentMasking.")
+        remedy = Wording("Leave masking out, or use DependentMasking.", "Leave it out of the --model file.")
+        raise ModelError(f"Unrestricted masking has no c to vary. {remedy}")
     masking = model.masking or DependentMasking()
     return model.replace(masking=replace(masking, c={**masking.c, component: value}))
 
@@ -249,13 +257,14 @@ def _allowed(
     grid: list[float], model_at: Callable[[float], Model], data: Data, varied: str
 ) -> tuple[list[float], list[str]]:
     """Return the values that the records allow, and why they rule out the others."""
-    allowed, refusals = [], []
+    allowed = []
+    refusals: list[str] = []
     for value, model in {value: model_at(value) for value in grid}.items():
         try:
             ResolvedModel.of(data, model)
             allowed.append(value)
         except ModelError as error:
-            refusals.append(f"The data rules out {varied} = {value:g}. {error}")
+            refusals.append(VALUE_RULED_OUT(f"The data rules out {varied} = {value:g}. {error}", [varied]))
     if not allowed:
         raise ModelError(" ".join(refusals))
     return allowed, refusals
@@ -282,17 +291,23 @@ def _switches(point: Callable[[float], _Point], low: float, high: float, toleran
 
 def _merged(warnings: Mapping[float, list[str]], varied: str) -> Iterator[str]:
     """Give each warning once, although its figures may differ from one value to the next."""
-    alike: dict[str, dict[float, str]] = {}
+    alike: dict[object, dict[float, CodedWarning]] = {}
     for value, own in warnings.items():
-        for warning in own:
-            gist = next((text for text in (MISFIT, RESTRAINED) if text in warning), _FIGURES.sub("", warning))
-            alike.setdefault(gist, {})[value] = warning
+        seen: Counter[str] = Counter()
+        for warning in map(as_warning, own):
+            is_misfit = any(kind.matches(warning) for kind in MISFITS)
+            # Which parts a misfit shows in moves with the value. One fit may have several warnings of other kinds.
+            alike.setdefault((warning.code, () if is_misfit else warning.about, seen[warning.code]), {})[value] = (
+                warning
+            )
+            seen[warning.code] += 1
     for texts in alike.values():
         (first, text), others = next(iter(texts.items())), ", ".join(f"{value:g}" for value in list(texts)[1:])
         if len(texts) == len(warnings) and len(set(texts.values())) == 1:
             yield text
         else:
-            yield f"At {varied} = {first:g}{f' (and likewise at {others})' if others else ''}: {text}"
+            likewise = f" (and likewise at {others})" if others else ""
+            yield text.reworded(f"At {varied} = {first:g}{likewise}: " + text)
 
 
 def _grouped(table: pd.DataFrame) -> pd.DataFrame:

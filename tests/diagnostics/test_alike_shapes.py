@@ -21,17 +21,20 @@ def records(shapes):
 
 
 def alike(fit):
-    return "".join(text for text in fit.warnings if "age alike" in text)
+    return "".join(text for text in fit.warnings if text.code == "alike_shapes")
 
 
 def test_like_parts_are_warned_of_and_the_pooled_fit_gives_what_was_foretold():
-    data = records([1.2] * 20)
-    separate = bm.sample(data, **QUICK)
+    # Quantiles for ages, and equal counts, so that the records have no luck of their own.
+    ages = stats.weibull_min(1.2, scale=1000).ppf((np.arange(160) + 0.5) / 160)
+    data = bm.read({"time": ages, "status": ["failed"] * 160, "cause": [f"p{n * 7 % 20}" for n in range(160)]})
+    settings = QUICK | {"draws": 1500}
+    separate = bm.sample(data, **settings)
     age, quoted, foretold = map(float, re.search(QUOTED, alike(separate)).groups())
     assert 'shapes="pooled"' in alike(separate)
-    pooled = bm.sample(data, bm.Model(shapes="pooled"), **QUICK)
+    pooled = bm.sample(data, bm.Model(shapes="pooled"), **settings)
     assert not alike(pooled)
-    before, after = (fit.reliability(age, prob=0.99).iloc[0] for fit in (separate, pooled))
+    before, after = (fit.reliability(age).iloc[0] for fit in (separate, pooled))
     assert 100 * (1 - before["estimate"]) == pytest.approx(quoted, rel=0.05)  # it has two digits
     assert 100 * (1 - after["estimate"]) == pytest.approx(foretold, rel=0.15)
     assert after["lower"] < np.exp(-((age / 1000) ** 1.2)) < after["upper"]

@@ -9,7 +9,7 @@ from reference import shared
 import bayes_masked as bm
 from bayes_masked.diagnostics.goodness_of_fit import near_patterns
 from bayes_masked.diagnostics.goodness_of_fit.bands import Bands
-from bayes_masked.diagnostics.goodness_of_fit.misfit_warnings import MISFIT, RESTRAINED
+from bayes_masked.diagnostics.goodness_of_fit.misfit_warnings import MISFIT, MISFITS, SCATTERED_SHAPES
 from bayes_masked.diagnostics.goodness_of_fit.tally import Tallies
 from bayes_masked.diagnostics.warning_list import with_mle
 from bayes_masked.fits.state import state_of
@@ -27,7 +27,7 @@ WATCHING = {
 
 
 def misfit(fit):
-    return next((text for text in fit.warnings if MISFIT in text or RESTRAINED in text), "")
+    return next((text for text in fit.warnings if any(kind.matches(text) for kind in MISFITS)), "")
 
 
 def advised(warning, option):
@@ -201,10 +201,10 @@ def test_alike_warnings_are_one_and_the_worst_is_first():
     data = bm.simulate(bm.Model(defective=["a"]), truth, 600, seed=7, censor_age=1000)
     model = bm.Model(components=["x", "y", "z"])
     posterior, mle = bm.sample(data, model, seed=1, chains=2), bm.find_mle(data, model)
-    assert [warning[:15] for warning in mle.warnings] == [MISFIT[:15], "There is no max"]
+    assert [warning.code for warning in mle.warnings] == ["misfit", "no_estimate"]
     assert "the shape and scale of x, y and z: for each, it is never suspected" in mle.warnings[1]
     together = with_mle(posterior, mle)
-    assert [warning[:15] for warning in together] == [MISFIT[:15], "The answer for ", "About the MLE a"]
+    assert [warning.code for warning in together] == ["misfit", "mostly_prior", "mle_alone"]
     assert "bm.sample" not in " ".join(together)
 
 
@@ -231,7 +231,7 @@ def alike_parts(count):
 def test_the_scatter_of_many_shapes_is_blamed_and_pooling_them_mends_the_fit():
     data, quick = bm.simulate(None, alike_parts(60), 300, seed=2), {"draws": 200, "tune": 150, "chains": 1, "seed": 1}
     separate = bm.sample(data, **quick)
-    assert misfit(separate).startswith(RESTRAINED)
+    assert SCATTERED_SHAPES.matches(misfit(separate))
     assert "flexible" not in misfit(separate)
     pooled = bm.sample(data, bm.Model(shapes=advised(misfit(separate), "shapes")), **quick)
     assert not misfit(pooled)
@@ -246,7 +246,7 @@ def test_a_wrong_family_in_many_parts_is_not_taken_for_scatter_and_they_are_not_
     rng = np.random.default_rng(1)
     records = {"time": rng.lognormal(5, 0.8, 240), "candidates": [f"p{part}" for part in rng.integers(30, size=240)]}
     warning = misfit(fitter(records))
-    assert warning.startswith(MISFIT)
+    assert MISFIT.matches(warning)
     assert advised(warning, "family") == "flexible"
     assert len(re.findall(r"\bp\d", warning)) < 10
 

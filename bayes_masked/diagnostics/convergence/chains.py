@@ -5,9 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.resolved import ResolvedModel
-from ...text import parameters_text
+from ...model.resolved import Key, ResolvedModel
+from ...warning import WarningKind
+from ...wording import Wording, worded
+from ..remedies import MORE_DRAWS, dotted, parameters_wording
 from .mixing import mixing
+
+DIVERGED = WarningKind("diverged", "grave", "The sampler could not follow part of the posterior.")
+CHAINS_DISAGREE = WarningKind("chains_disagree", "grave", "R-hat is above its limit.")
+SEPARATE_MODES = WarningKind("separate_modes", "grave", "The posterior has separate modes, and some chain missed one.")
+FEW_EFFECTIVE_DRAWS = WarningKind("few_effective_draws", "minor", "The draws are worth too few independent ones.")
 
 MOST_R_HAT = 1.01
 LEAST_EFFECTIVE_DRAWS = 400
@@ -67,26 +74,39 @@ class Convergence:
             if len(resolved.components) > 1:
                 can_share = resolved.model.shapes == "separate"
                 remedy = f"Give rarely failing components tighter priors{', or share or pool the shapes' * can_share}."
-            yield (
+            yield DIVERGED(
                 f"{self.divergences} of {draws:,} draws diverged, even with safer settings: the sampler could not "
                 f"follow part of the posterior, so the intervals may be too narrow. {remedy}"
             )
         if self.unmixed.any():
             few = f", and the draws are worth only {self.least_effective:.0f} independent ones" * self._any_scarce
-            yield (
-                f"The chains disagree about {_named(resolved, self.unmixed)} (R-hat up to {np.nanmax(self.r_hat):.3f}, "
-                f"where {MOST_R_HAT} is the limit){few}, so do not rely on those numbers. Take more draws. If that "
-                "does not help, the data allow several explanations: add prior knowledge or confirmed causes."
+            keys = _as_known(resolved, self.unmixed)
+            fact = worded(
+                "The chains disagree about {} (R-hat up to {:.3f}, where {} is the limit){}, so do not rely on those "
+                "numbers.",
+                _named(resolved, keys),
+                np.nanmax(self.r_hat),
+                MOST_R_HAT,
+                few,
+            )
+            otherwise = "the data allow several explanations: add prior knowledge or confirmed causes"
+            yield CHAINS_DISAGREE(
+                fact, dotted(keys), remedy=worded("{}. If that does not help, {}.", MORE_DRAWS, otherwise)
             )
 
     def roughness_warnings(self, resolved: ResolvedModel) -> Iterator[str]:
         """Say that the draws are too few, if that is all that is wrong with their mixing."""
         if self._any_scarce and not self.unmixed.any():
-            yield (
-                f"The draws of {_named(resolved, self.scarce)} are worth only {self.least_effective:.0f} independent "
-                f"ones (the effective sample size should be {LEAST_EFFECTIVE_DRAWS}), so the ends of the intervals are "
-                "rough. Take more draws."
+            keys = _as_known(resolved, self.scarce)
+            text = worded(
+                "The draws of {} are worth only {:.0f} independent ones (the effective sample size should be {}), so "
+                "the ends of the intervals are rough. {}.",
+                _named(resolved, keys),
+                self.least_effective,
+                LEAST_EFFECTIVE_DRAWS,
+                MORE_DRAWS,
             )
+            yield FEW_EFFECTIVE_DRAWS(text, dotted(keys))
 
     @property
     def _any_scarce(self) -> bool:
@@ -97,10 +117,13 @@ class Convergence:
         return float(np.nanmin(np.minimum(self.ess_bulk, self.ess_tail)))
 
 
-def _named(resolved: ResolvedModel, chosen: np.ndarray) -> str:
+def _as_known(resolved: ResolvedModel, chosen: np.ndarray) -> list[Key]:
     visible = {*resolved.reported, *resolved.masking_parameters}
     named = (key for key, is_chosen in zip(resolved.parameters, chosen, strict=True) if is_chosen)
-    keys = list(dict.fromkeys(key if key in visible else (key[0], "life") for key in named))
+    return list(dict.fromkeys(key if key in visible else (key[0], "life") for key in named))
+
+
+def _named(resolved: ResolvedModel, keys: list[Key]) -> Wording:
     if len(keys) < 5:
-        return parameters_text(keys)
-    return f"{parameters_text(keys[:3])}, with {len(keys) - 3} more parameters"
+        return parameters_wording(resolved, keys)
+    return parameters_wording(resolved, keys[:3]) + f", with {len(keys) - 3} more parameters"

@@ -17,9 +17,16 @@ from ...fits.state import FitState, Sample
 from ...model.resolved import ResolvedModel
 from ...priors.parameters import POOL_SCATTER, POOL_SCATTER_DEVIATION
 from ...text import percent, rounded, values_text
+from ...warning import WarningKind
+from ...wording import setting, worded
 from .bands import TINY
 from .scattered_shapes import pools
 from .tally import central_point, pattern_values
+
+ALIKE_SHAPES = WarningKind(
+    "alike_shapes", "caution", "Separate priors on many like shapes overstate the early failures."
+)
+TRY_POOLED_SHAPES = worded("Try the model with {}.", setting("model", "shapes", "pooled"))
 
 # With fewer parts the interval is wide enough to hold the error.
 _LEAST_PARTS = 8
@@ -59,10 +66,11 @@ def alike_warnings(state: FitState[Sample]) -> Iterator[str]:
     if then.mean() < min(now.mean() / _LEAST_FACTOR, np.quantile(now, _LOW_QUANTILE)):
         shown, lower = (percent(float(f"{np.median(now) * scale:.2g}")) for scale in (1, then.mean() / now.mean()))
         where = f", at {values_text(values)}," * bool(values)
-        yield (
+        yield ALIKE_SHAPES(
             "The parts seem to age alike, and separate priors on their shapes overstate the system's early failures. "
             f"By {age_text(age, resolved.data.unit)}{where} this fit has {shown} of the systems failed, where pooled "
-            f'shapes would give about {lower}. Try the model with shapes="pooled".'
+            f"shapes would give about {lower}.",
+            remedy=TRY_POOLED_SHAPES,
         )
 
 

@@ -1,16 +1,16 @@
 """The model to try when a family does not fit, from the form that the misfit has."""
 
-import json
 from collections.abc import Mapping
 from enum import Enum
 
 import numpy as np
 
 from ...fits.state import AnyState
-from ...model.families.defective import Defective
 from ...model.families.flexible import drifts
 from ...model.resolved import ResolvedModel
 from ...text import listed
+from ...wording import Wording, all_of, joined, setting, worded
+from ..remedies import SAMPLE
 from .misfit import Misfit
 from .stretches import deviance
 from .tally import Tallies
@@ -42,7 +42,7 @@ def _form(resolved: ResolvedModel, tallies: Tallies, misfit: Misfit) -> _Form:
     names = {family.base.name for family in families}
     if names == {"exponential"}:
         return _Form.UNSTEADY
-    if any(not family.always_fails or drifts(family) for family in families):
+    if any(map(drifts, families)) or any(resolved.components[cause] in resolved.defective for cause in misfit.causes):
         return _Form.OTHER
     # Groups fail at different ages, so look at the one with most failures.
     group = tallies.observed[..., misfit.causes].sum(axis=(1, 2)).argmax()
@@ -61,7 +61,7 @@ def _form(resolved: ResolvedModel, tallies: Tallies, misfit: Misfit) -> _Form:
     return _Form.BATHTUB if starts_high and late_rate > middle_rate and names == {"weibull"} else _Form.OTHER
 
 
-class Advice:
+class BetterModel:
     """The options of `Model` that would follow some misfits."""
 
     def __init__(self, state: AnyState, tallies: Tallies, misfits: list[Misfit]) -> None:
@@ -74,11 +74,13 @@ class Advice:
             of = "" if len(causes) == len(resolved.components) else f" of {listed(named_parts(resolved, causes))}"
             sentences += [f"The failures{of} {form.value}."] * bool(form.value)
         rigid = [name for causes, _ in self._forms for name in self._main(causes) if not self._is_flexible(name)]
-        flexible = self._flexible(rigid) + ("" if self._is_posterior else " (bm.sample fits it)")
+        flexible = self._flexible(rigid) + ("" if self._is_posterior else worded(" ({} fits it)", SAMPLE))
         if first := self._first_choice():
-            sentences.append(f"Try {first}; if this warning stays, try {flexible}.")
+            # The advice holds only the first choice, so that a program can follow all of it at once.
+            fallback = Wording(flexible, flexible.command)
+            sentences.append(worded("Try {}; if this warning stays, try {}.", first, fallback))
         elif rigid:
-            sentences.append(f"Try {flexible}.")
+            sentences.append(worded("Try {}.", flexible))
         else:
             sentences.append(
                 "Even the flexible family cannot follow so sharp a change. Look for its reason in the records, such as "
@@ -88,7 +90,7 @@ class Advice:
             sentences.append("A wrong structure would also show like this.")
         if self._tallies.bands.is_rounded:
             sentences.append("Many failures have the same age: if ages were rounded, give each as an interval.")
-        return " ".join(sentences)
+        return joined(" ", sentences)
 
     def _first_choice(self) -> str:
         """Return the options for the forms that have a model of their own, with any others made flexible."""
@@ -102,7 +104,7 @@ class Advice:
             elif form is _Form.UNSTEADY:
                 families |= dict.fromkeys(names, "weibull")
             elif form is _Form.BATHTUB and resolved.components == ("unit",):
-                options.append('structure="series(early, wear_out)"')
+                options.append(setting("model", "structure", "series(early, wear_out)"))
                 defective.append("early")
             elif form is _Form.BATHTUB and len(causes) == 1 and self._can_be_split(name := names[0]):
                 modules[name] = [f"{name}_early", f"{name}_wear_out"]
@@ -113,36 +115,36 @@ class Advice:
                 )
         if not defective and "weibull" not in families.values():
             return ""
-        already = [name for name in resolved.components if isinstance(resolved.families[name], Defective)]
-        if defective:
-            named = [*resolved.identical.parts(already), *defective]
-            options.append("defective=True" if len(defective) > _MOST_NAMED else f"defective={_literal(named)}")
+        if len(defective) > _MOST_NAMED:
+            options.append(setting("model", "defective", True, command="`defective = true` in the --model file"))
+        elif defective:
+            options.append(setting("model", "defective", [*resolved.identical.parts(resolved.defective), *defective]))
         options += [self._family(families)] if families else []
-        reading = f", reading the records with modules={_literal(modules)}" if modules else ""
-        return f"the model with {listed(options)}{reading}"
+        reading = worded(", reading the records with {}", _modules(modules)) if modules else ""
+        return worded("the model with {}{}", all_of(options), reading)
 
-    def _flexible(self, names: list[str]) -> str:
+    def _flexible(self, names: list[str]) -> Wording:
         resolved = self._resolved
         if resolved.data.components == ("unit",) and len(resolved.components) > 1:
-            return 'one component with family="flexible"'
+            return "one component with " + setting("model", "family", "flexible")
         option = self._family(dict.fromkeys(names, "flexible"))
         if pooled := [term.variable for name in names for term in resolved.pooled_in(resolved.identical.first(name))]:
-            return f"fitting the largest levels of {pooled[0]} one at a time, without covariates and with {option}"
+            return f"fitting the largest levels of {pooled[0]} one at a time, without covariates and with " + option
         return option
 
-    def _family(self, changes: Mapping[str, str]) -> str:
+    def _family(self, changes: Mapping[str, str]) -> Wording:
         """Write the option that changes some parts' families, and keeps the others' unless that takes a long list."""
         resolved = self._resolved
         parts = resolved.identical.parts(resolved.components)
         families = {part: resolved.families[places[0]].base.name for part, places in parts.items()} | dict(changes)
         if len(set(families.values())) == 1:
-            return f"family={_literal(next(iter(families.values())))}"
+            return setting("model", "family", next(iter(families.values())))
         stated = {part: family for part, family in families.items() if family != "weibull" or part in changes}
         if len(stated) <= _MOST_NAMED:
-            return f"family={_literal(stated)}"
+            return setting("model", "family", stated)
         if len(changes) > _MOST_NAMED:
-            return f"family={_literal('flexible' if 'flexible' in changes.values() else 'weibull')}"
-        return f"family={_literal(dict(changes))} beside the families that the other parts have now"
+            return setting("model", "family", "flexible" if "flexible" in changes.values() else "weibull")
+        return setting("model", "family", dict(changes)) + " beside the families that the other parts have now"
 
     def _main(self, causes: np.ndarray) -> list[str]:
         """Name those of some causes that have a fair share of their failures."""
@@ -158,5 +160,6 @@ class Advice:
         return name in self._resolved.data.components and name not in model.to_toml() and not model.propensities
 
 
-def _literal(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+def _modules(modules: Mapping[str, list[str]]) -> Wording:
+    rows = " and ".join(f"`{module},{part}`" for module, parts in modules.items() for part in parts)
+    return setting("read", "modules", modules, command=f"--modules and a file with the lines `module,part`, {rows}")

@@ -5,23 +5,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...answers.ages import oldest_age
 from ...answers.scope import age_text
-from ...data.records import FAILED, Data, observation_of
+from ...data.records import Data, observation_of
+from ...data.time_at_risk import TimeAtRisk
 from ...fits.state import AnyState, Maximum
 from ...model.resolved import ResolvedModel
 from ...numerics.backend.program import quick_graphs
 from ...reading.options import spelled
-from ...reading.unreported import OPTION, SUDDEN_STOP
+from ...reading.unreported import OPTION, SUDDEN_STOP_WARNING
 from ...text import figure, listed, rounded, values_text
+from ...warning import WarningKind
+from ...wording import worded
+from ..remedies import with_levels_in_words
+from .alike_shapes import TRY_POOLED_SHAPES
 from .bands import Bands
 from .misfit import MOST_AT_ONCE, Misfit, find_misfits, system_bends
-from .misfit_advice import Advice, named_parts
+from .misfit_advice import BetterModel, named_parts
 from .scattered_shapes import gathered, pools
 from .stretches import Stretches
 from .tally import Tallies, central_point, some_points
 
-MISFIT, RESTRAINED = "The model does not fit the records", "The fit does not follow the records"
+MISFIT = WarningKind("misfit", "grave", "The model does not fit the records.")
+RESTRAINED_FIT = WarningKind(
+    "restrained_fit", "grave", "A prior or a constraint keeps the fit from following the records."
+)
+SCATTERED_SHAPES = WarningKind(
+    "scattered_shapes", "grave", "The scatter of many loose shapes bends the system's hazard."
+)
+MISFITS = (MISFIT, RESTRAINED_FIT, SCATTERED_SHAPES)
+
 # With enough units no real fleet follows any family. A misfit matters if the hazard is out by 14% on the whole, which
 # gains this much for each failure, or if some ages are out by more than this factor, by these standard deviations.
 _GAIN_THAT_MATTERS, _FACTOR_THAT_MATTERS, _PLAINLY = 0.02, 1.25, 3.0
@@ -58,19 +70,18 @@ def misfit_warnings(state: AnyState, *, unknown_priors: bool = False) -> Iterato
             return
         facts = " ".join(_facts(resolved, tallies, misfit) for misfit in misfits)
         if is_scatter:
-            remedy = "Pool the shapes in the PyMC model." if unknown_priors else 'Try the model with shapes="pooled".'
-            opening, advice = RESTRAINED, f"{_SCATTER} {remedy}"
+            remedy = "Pool the shapes in the PyMC model." if unknown_priors else TRY_POOLED_SHAPES
+            kind, advice = SCATTERED_SHAPES, _SCATTER + " " + remedy
         elif misfits[0].is_stated:
             blamed = dict.fromkeys(text for one in misfits for cause in one.causes for text in restraints[cause])
-            opening, advice = RESTRAINED, _loosening(list(blamed))
+            kind, advice = RESTRAINED_FIT, with_levels_in_words(resolved, _loosening(list(blamed)))
         else:
-            opening, advice = MISFIT, Advice(state, tallies, misfits).text()
+            kind, advice = MISFIT, BetterModel(state, tallies, misfits).text()
     sampled = f", in a sample of {tallies.units:,} units" if tallies.units < resolved.data.units else ""
-    yield f"{opening}{sampled}, so its lives and forecasts may be far out. {facts}{_unreported(resolved.data)} {advice}"
-
-
-def blames_scatter(warnings: list[str]) -> bool:
-    return any(_SCATTER in text for text in warnings)
+    opening = "The model does not fit the records" if kind is MISFIT else "The fit does not follow the records"
+    text = f"{opening}{sampled}, so its lives and forecasts may be far out. {facts}"
+    causes = np.unique(np.concatenate([misfit.causes for misfit in misfits]))
+    yield kind(text + _unreported(resolved.data) + " " + advice, named_parts(resolved, causes))
 
 
 def _checked(state: AnyState, point: np.ndarray, bands: Bands, restrained: np.ndarray) -> _Finding:
@@ -103,15 +114,18 @@ def _allowing_for_scatter(state: AnyState, point: np.ndarray, found: _Finding, r
 
 def _unreported(data: Data) -> str:
     """Ask whether dated records stop at the end of a warranty, which no other model of the lives would mend."""
-    if any(text.startswith(SUDDEN_STOP) for text in data.warnings):
+    if any(map(SUDDEN_STOP_WARNING.matches, data.warnings)):
         return " First settle whether failures go unreported once a warranty ends."
-    last, oldest = oldest_age(data, data.status == FAILED), oldest_age(data)
+    at_risk = TimeAtRisk(data)
+    last, oldest = at_risk.oldest_age(at_risk.failed), at_risk.oldest_age()
     is_limit_stated = observation_of(data).reported_within is not None
     if data.as_of is None or is_limit_stated or not data.failures or oldest < _PAST_THE_LAST * last:
         return ""
-    return (
-        f" No failure of any kind is older than {age_text(rounded(last, last / 200), data.unit)}. If failures go "
-        f"unreported once a warranty ends, first give its length to the reader, as {spelled(OPTION)}."
+    return worded(
+        " No failure of any kind is older than {}. If failures go unreported once a warranty ends, first give its "
+        "length to the reader, as {}.",
+        age_text(rounded(last, last / 200), data.unit),
+        spelled(OPTION),
     )
 
 

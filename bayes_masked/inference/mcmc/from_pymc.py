@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ...diagnostics.convergence.chains import Convergence
+from ...diagnostics.convergence.chains import DIVERGED, Convergence
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
 from ...diagnostics.goodness_of_fit.misfit_warnings import misfit_warnings
@@ -25,6 +25,8 @@ from ...priors.defaults.components import Defaults
 from ...priors.variables import effect_names
 from ...reading.reader import DataLike
 from ...text import listed
+from ...warning import log_grave
+from ...wording import Advice, Wording
 from ..mle.masking_tests import trend_warnings
 from .groups import parameter_group
 from .outside_draws import by_name, by_note
@@ -88,17 +90,17 @@ def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Po
             prior=draws_in(prior).reshape(-1, rows.shape[1]) if prior else None,
         )
         state = FitState(resolved, FitMetadata("nuts", [], [OWN_PRIORS], compress=False), result)
-        state.metadata.warnings += worst_first(
-            state,
-            unsound=[*_convergence_warnings(convergence, resolved, len(rows)), *integral_warnings(resolved, rows)],
-            misfit=misfit_warnings(state, unknown_priors=True),
-            limits=[
-                *trend_warnings(resolved),
-                *data_warnings(resolved, defaults, with_priors=False),
-                *defective_warnings(resolved, rows, are_posterior=True),
-            ],
-            rough=convergence.roughness_warnings(resolved),
-        )
+        found = [
+            *_convergence_warnings(convergence, resolved, len(rows)),
+            *integral_warnings(resolved, rows),
+            *misfit_warnings(state, unknown_priors=True),
+            *trend_warnings(resolved),
+            *data_warnings(resolved, defaults, with_priors=False),
+            *defective_warnings(resolved, rows, are_posterior=True),
+            *convergence.roughness_warnings(resolved),
+        ]
+        state.metadata.warnings += worst_first(state, found)
+    log_grave(state.metadata.warnings)
     groups = {"posterior": _with_parameters(posterior, parameter_group(resolved, unconstrained))}
     if statistics:
         groups["sample_stats"] = _renumbered(statistics)
@@ -172,9 +174,11 @@ def _total(log_prior: xr.Dataset, shape: tuple[int, ...]) -> np.ndarray:
 
 def _convergence_warnings(convergence: Convergence, resolved: ResolvedModel, draws: int) -> Iterator[str]:
     if convergence.divergences:  # worded apart, since no safer settings have been tried
-        yield (
+        safer = Wording("target_accept=0.99", "smaller steps", [Advice("fit", "target_accept", 0.99)])
+        yield DIVERGED(
             f"{convergence.divergences} of {draws:,} draws diverged: the sampler could not follow part of the "
-            "posterior, so the intervals may be too narrow. Sample again with target_accept=0.99, or tighter priors."
+            "posterior, so the intervals may be too narrow.",
+            remedy="Sample again with " + safer + ", or tighter priors.",
         )
     yield from replace(convergence, divergences=0).warnings(resolved, draws)
 

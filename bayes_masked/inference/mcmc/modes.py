@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ...diagnostics.convergence.chains import SEPARATE_MODES
 from ...numerics.optimise import OptimiserResults
 from ..climbing import distinct_modes
 from ..log_density import scattered
@@ -65,7 +66,7 @@ class Modes:
     def warnings(self, draws: np.ndarray) -> Iterator[str]:
         nearest = self._distances(draws[..., : len(self.points[0])]).argmin(axis=0)
         if any(not (nearest == index).any(axis=1).all() for index in range(len(self.points))):
-            yield (
+            yield SEPARATE_MODES(
                 "The posterior has separate peaks, and not every chain visited each, so they may be wrongly weighted. "
                 "The data allow several explanations: add prior knowledge or confirmed causes to choose among them."
             )

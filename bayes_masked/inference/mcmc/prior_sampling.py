@@ -14,13 +14,20 @@ from ...priors.description import describe_priors
 from ...priors.parameters import build_parameters
 from ...priors.sources import ImproperPrior, PriorDraws
 from ...reading.reader import DataLike
+from ...warning import WarningKind
+from ..aliases import with_pymc_aliases
 from ..log_density import LogDensity, Parameters
 from .posterior import FLAT_PRIOR, Posterior, from_prior_draws
+
+PRIOR_DRAWS_LOST = WarningKind(
+    "prior_draws_lost", "caution", "Some draws of the prior satisfied no lives, and were left out."
+)
 
 # With the copies that are made of it on the way.
 _BYTES_FOR_A_VALUE = 40
 
 
+@with_pymc_aliases
 @documented()
 def sample_prior(data: DataLike, model: ModelLike = None, *, draws: int = 4000, seed: int | None = None) -> Posterior:
     """Draw from the prior alone. The result gives the predictions and plans that a posterior does.
@@ -56,8 +63,10 @@ def sample_prior(data: DataLike, model: ModelLike = None, *, draws: int = 4000, 
     metadata = FitMetadata("prior", [], describe_priors(density.resolved, density.parameters.defaults), seed=seed)
     if lost > 0.01:
         metadata.warnings.append(
-            f"For {lost:.0%} of the draws no lives were found that satisfy all the priors together. They are left out, "
-            "so the prior is somewhat narrower than stated."
+            PRIOR_DRAWS_LOST(
+                f"For {lost:.0%} of the draws no lives were found that satisfy all the priors together. They are "
+                "left out, so the prior is somewhat narrower than stated."
+            )
         )
     return from_prior_draws(density.resolved, metadata, unconstrained)
 

@@ -12,12 +12,16 @@ from ...likelihood.values import stacked
 from ...model.resolved import ResolvedModel
 from ...numerics.evaluate import NumpyFunction
 from ...priors.variables import effect_names, unknown_variables
+from ...warning import WarningKind
+from ...wording import Advice, Wording
 from ..log_density import LogDensity
 from ..pymc_model import fill_model
 from .groups import labelled, unlabelled
 from .modes import Modes
 from .nuts import STATISTICS, Settings, thinned
 from .runs import Run, unknowns_at
+
+INEXACT_INTEGRALS = WarningKind("inexact_integrals", "grave", "A PyMC model's integrals are inexact at its draws.")
 
 _UNCONSTRAINED, _LOG_PRIOR = "`unconstrained`", "`log prior`"  # no formula can give a coefficient such a name
 # How many draws the first guess of the posterior's widths is worth, and from how many points it is made.
@@ -109,7 +113,11 @@ def integral_warnings(resolved: ResolvedModel, unconstrained: np.ndarray) -> Ite
     central = np.clip(unconstrained, *np.quantile(unconstrained, [0.01, 0.99], axis=0))
     usual = unconstrained[(central == unconstrained).all(axis=1)]
     if likelihood.refined(extremes(usual if len(usual) else central, 20), _INTEGRAL_TOLERANCE) is not likelihood:
-        yield (
+        backend = Wording(
+            "bm.sample's default backend", "--backend interpreter", [Advice("fit", "backend", "interpreter")]
+        )
+        yield INEXACT_INTEGRALS(
             "In a PyMC model the integrals over inspection intervals are laid out for shapes from 0.2 to 20, and they "
-            "are inexact at these draws, so the answers may be off. bm.sample's default backend refines them."
+            "are inexact at these draws, so the answers may be off.",
+            remedy=backend + " refines them.",
         )

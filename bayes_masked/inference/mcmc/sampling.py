@@ -12,7 +12,7 @@ from ...diagnostics.convergence.chains import LEAST_EFFECTIVE_DRAWS, Convergence
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
 from ...diagnostics.goodness_of_fit.alike_shapes import alike_warnings
-from ...diagnostics.goodness_of_fit.misfit_warnings import blames_scatter, misfit_warnings
+from ...diagnostics.goodness_of_fit.misfit_warnings import SCATTERED_SHAPES, misfit_warnings
 from ...diagnostics.prior_sensitivity import conflict_warnings, influence_table, influence_warnings
 from ...diagnostics.warning_list import worst_first
 from ...fits.state import FitMetadata, state_of
@@ -23,6 +23,9 @@ from ...numerics.backend.program import cores as all_cores
 from ...numerics.backend.program import quick_graphs
 from ...priors.description import describe_priors
 from ...reading.reader import DataLike
+from ...warning import WarningKind, log_grave
+from ...wording import Wording, setting
+from ..aliases import with_pymc_aliases
 from ..climbing import climb, starting_points, with_zero_effects
 from ..log_density import LogDensity
 from ..mle.masking_tests import trend_warnings
@@ -33,12 +36,15 @@ from .posterior import Posterior
 from .runs import Run, as_posterior, from_chains
 from .warps import Warps
 
+FLAT_PRIOR = WarningKind("flat_prior", "grave", "A flat prior may leave the posterior improper.")
+
 BACKENDS = ("interpreter", "pymc")
 _MOST_THINNING = 4
 # What a run holds at its peak: for each chain, for each step, warm-up included, and for each value of a step or draw.
 _CHAIN_BYTES, _STEP_BYTES, _STEP_VALUE_BYTES, _DRAW_VALUE_BYTES = 100_000, 400, 40, 160
 
 
+@with_pymc_aliases
 def sample(
     data: DataLike,
     model: ModelLike = None,
@@ -57,6 +63,8 @@ def sample(
 
     R-hat, effective sample size and divergences are always checked. If they fail, sampling is repeated for longer or
     with safer settings, and whatever is still wrong is in the result's `warnings`.
+
+    PyMC's `random_seed` and `progressbar` are accepted for `seed` and `progress`.
 
     Args:
         data: Records, or anything that `read` takes.
@@ -107,7 +115,7 @@ def sample(
         try:
             run = (_run_pymc if backend == "pymc" else _run_interpreter)(density, modes, settings)
         except NutpieChanged as error:
-            warnings.warn(f'{error} Sampling with backend="pymc", which is slower.', stacklevel=2)
+            warnings.warn(f"{error} Sampling with {setting('fit', 'backend', 'pymc')}, which is slower.", stacklevel=2)
             # On one core, since PyMC's other processes would run a script again unless it guards against that.
             run = _run_pymc(density, modes, replace(settings, cores=1))
         resolved, defaults = density.resolved, density.parameters.defaults
@@ -118,33 +126,32 @@ def sample(
     state = state_of(posterior)
     influence = influence_table(resolved, state.result, screen=True)
     misfit = list(misfit_warnings(state))
-    metadata.warnings += worst_first(
-        state,
-        unsound=[
-            *_improper_warnings(posterior),
-            *run.convergence.warnings(resolved, settings.chains * settings.draws),
-            *run.warnings,
-        ],
-        misfit=misfit,
-        conflict=conflict_warnings(resolved, influence),
-        limits=[
-            *(() if blames_scatter(misfit) else alike_warnings(state)),
-            *trend_warnings(resolved),
-            *data_warnings(resolved, defaults, with_priors=True),
-            *defective_warnings(resolved, state.uncertainty.points, density.swapped_gain, are_posterior=True),
-            *influence_warnings(resolved, influence),
-        ],
-        rough=run.convergence.roughness_warnings(resolved),
-    )
+    limits = list(data_warnings(resolved, defaults, with_priors=True))
+    found = [
+        *_improper_warnings(posterior),
+        *run.convergence.warnings(resolved, settings.chains * settings.draws),
+        *run.warnings,
+        *misfit,
+        *conflict_warnings(resolved, influence),
+        *(() if any(map(SCATTERED_SHAPES.matches, misfit)) else alike_warnings(state)),
+        *trend_warnings(resolved),
+        *limits,
+        *defective_warnings(resolved, state.uncertainty.points, density.swapped_gain, are_posterior=True),
+        *influence_warnings(resolved, influence, limits),
+        *run.convergence.roughness_warnings(resolved),
+    ]
+    metadata.warnings += worst_first(state, found)
+    log_grave(metadata.warnings)
     return posterior
 
 
 def _check_memory(density: LogDensity, settings: Settings) -> None:
     steps = (settings.tune + settings.draws) * (_STEP_BYTES + _STEP_VALUE_BYTES * density.size)
     kept = settings.draws * _DRAW_VALUE_BYTES * len(density.resolved.parameters)
+    tuning = Wording(f"tune={settings.tune:,}", f"{settings.tune:,} more for tuning")
     memory.check_fits(
         settings.chains * (_CHAIN_BYTES + steps + kept),
-        f"{settings.chains:,} chains of {settings.draws:,} draws, with tune={settings.tune:,},",
+        f"{settings.chains:,} chains of {settings.draws:,} draws, with {tuning},",
         "Ask for fewer: 4 chains of a few thousand draws are enough for most purposes.",
     )
 
@@ -221,7 +228,7 @@ def _safer(settings: Settings, convergence: Convergence) -> Settings:
 
 def _improper_warnings(posterior: Posterior) -> Iterator[str]:
     if state_of(posterior).result.prior is None:
-        yield (
+        yield FLAT_PRIOR(
             "A flat prior can leave the posterior improper, and its draws then mean nothing: a scale's likelihood "
             "falls too slowly whenever the shape may be small. State a proper prior, or leave it out for the default."
         )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ... import checks
 from ...answers.tables import Bound
+from ...diagnostics.remedies import SAMPLE
 from ...docstrings import documented
 from ...errors import ModelError
 from ...fits.state import FitState, Maximum
@@ -15,6 +16,7 @@ from ...likelihood.values import fixed_parameters
 from ...numerics import memory
 from ...numerics.backend.program import quick_graphs
 from ...results.fit import Fit
+from ...warning import WarningKind
 from ..log_density import LogDensity, Method
 from .bootstrap import bootstrap
 from .freedom import free_parameters
@@ -22,6 +24,10 @@ from .modes import Mode
 from .profile import LikelihoodRegion
 from .search import search
 from .step_priors import step_priors
+
+RESAMPLES_WITHOUT_ESTIMATE = WarningKind(
+    "resamples_without_estimate", "caution", "Some bootstrap resamples had no finite estimate."
+)
 
 METHODS = ("wald", "profile", "bca")
 RESAMPLES = 1000
@@ -155,7 +161,7 @@ class Estimate(Fit):
     def _mode(self) -> Mode:
         """A loaded fit keeps its answers, but must find its mode again to climb from it."""
         if self.method == "map" and step_priors(self._resolved):
-            raise ModelError("Profiles and the bootstrap cannot cross the cliffs of a step prior. Use bm.sample.")
+            raise ModelError(f"Profiles and the bootstrap cannot cross the cliffs of a step prior. Use {SAMPLE}.")
         if self._known_mode is None:
             method: Method = "mle" if self.method == "mle" else "map"
             density = LogDensity.of(self.data, self.model, method, compress=self._state.metadata.compress)
@@ -172,10 +178,13 @@ class Estimate(Fit):
             estimated = self.summary()["estimate"].notna().to_numpy()
             failed = result.undetermined[:, : len(estimated)][:, estimated].any(axis=1).sum()
             if failed:
+                self.warnings[:] = [text for text in self.warnings if not RESAMPLES_WITHOUT_ESTIMATE.matches(text)]
                 self.warnings.append(
-                    f"{failed} of {resamples} bootstrap resamples had no finite estimate of some parameter. They "
-                    "count where their search stopped, so a BCa limit that falls among them is only a sign that the "
-                    "interval is open. Use the profile or a posterior."
+                    RESAMPLES_WITHOUT_ESTIMATE(
+                        f"{failed} of {resamples} bootstrap resamples had no finite estimate of some parameter. "
+                        "They count where their search stopped, so a BCa limit that falls among them is only a sign "
+                        "that the interval is open. Use the profile or a posterior."
+                    )
                 )
         return self._bootstraps[key]
 

@@ -11,6 +11,7 @@ from ...model.model import ModelLike
 from ...model.resolved import ResolvedModel
 from ...numerics.evaluate import evaluate
 from ...reading.reader import DataLike
+from ...warning import log_grave
 from .estimate import Estimate
 from .masking_tests import trend_warnings
 from .maximum import maximum
@@ -41,7 +42,7 @@ def find_mle(data: DataLike, model: ModelLike = None, *, compress: bool = True) 
         - Guo, Niu and Szidarovszky (2013). Estimating component reliabilities from incomplete system failure data.
           *Annual Reliability and Maintainability Symposium*.
     """
-    return _with_trend_check(maximum(data, model, "mle", compress, checked=True))
+    return _for_the_user(maximum(data, model, "mle", compress, checked=True))
 
 
 @documented()
@@ -59,7 +60,7 @@ def find_map(data: DataLike, model: ModelLike = None, *, compress: bool = True) 
         2         2     shape       2.0    1.5    2.8
         3         2     scale      12.5    9.8   16.0
     """
-    return _with_trend_check(maximum(data, model, "map", compress, checked=True))
+    return _for_the_user(maximum(data, model, "map", compress, checked=True))
 
 
 @documented()
@@ -86,6 +87,7 @@ def log_likelihood(data: DataLike, model: ModelLike, parameters: Mapping[str, Ma
     return float(Likelihood.of(resolved).totals_at(values[None])[0])
 
 
-def _with_trend_check(estimate: Estimate) -> Estimate:
+def _for_the_user(estimate: Estimate) -> Estimate:
     estimate.warnings.extend(trend_warnings(state_of(estimate).resolved))
+    log_grave(estimate.warnings)
     return estimate

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...data.time_at_risk import TimeAtRisk
 from ...fits.state import FitState, Maximum
 from ...model.diagnoses import TREND
 from ...model.resolved import ResolvedModel
@@ -14,7 +15,7 @@ def free_parameters(state: FitState[Maximum]) -> int:
 
 def ages_found(resolved: ResolvedModel) -> np.ndarray:
     """Return the distinct ages at which failures were found."""
-    return np.unique(np.minimum(resolved.data.end, resolved.data.cutoff)[resolved.diagnoses.of_row >= 0])
+    return np.unique(TimeAtRisk(resolved.data).end[resolved.diagnoses.of_row >= 0])
 
 
 def _idle_in_trend(resolved: ResolvedModel) -> int:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
-from ...data.records import FAILED, as_survivors
+from ...data.records import as_survivors
+from ...data.time_at_risk import TimeAtRisk
 from ...docstrings import documented
 from ...errors import ModelError
 from ...likelihood.logp import Likelihood
@@ -16,10 +17,14 @@ from ...numerics.backend.program import quick_graphs
 from ...numerics.optimise import maximise
 from ...reading.reader import DataLike
 from ...text import listed
+from ...warning import WarningKind, log_grave
 from ..log_density import LogDensity
 from .maximum import as_estimate
 from .modes import find_mode
 from .search import search
+
+IMLEP_UNSETTLED = WarningKind("imlep_unsettled", "grave", "IMLEP ran out of iterations.")
+IMLEP_LOWER_MODE = WarningKind("imlep_lower_mode", "grave", "IMLEP ended on a lower mode than the highest.")
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,10 +118,13 @@ def imlep(
     warnings = list(best.warnings)
     if not settled:
         warnings.append(
-            f"The procedure had not settled after {max_iterations} iterations. Allow more, or use find_mle."
+            IMLEP_UNSETTLED(
+                f"The procedure had not settled after {max_iterations} iterations. Allow more, or use find_mle."
+            )
         )
     elif heights[-1] < best.log_likelihood - 1e-4:
-        warnings.append("The procedure ended on a lower peak than the highest. Use find_mle.")
+        warnings.append(IMLEP_LOWER_MODE("The procedure ended on a lower peak than the highest. Use find_mle."))
+    log_grave(warnings)
     keys = pd.DataFrame(resolved.reported, columns=["component", "parameter"])
     table = pd.DataFrame({"iteration": range(len(path))}).merge(keys, how="cross")
     table["estimate"] = resolved.natural(unconstrained)[:, : len(keys)].ravel()
@@ -140,8 +148,9 @@ def _from_known_causes(density: LogDensity) -> np.ndarray:
             f"known-cause failures (one for an exponential), and {listed(scarce)}. Use find_mle or a posterior, which "
             "need no such start."
         )
-    masked = (data.status == FAILED) & ~np.append(alone, True)[resolved.diagnoses.of_row]
-    start = np.where(masked, np.clip(data.start, data.entry, np.nextafter(data.cutoff, 0)), data.start)
+    at_risk = TimeAtRisk(data)
+    masked = at_risk.failed & ~np.append(alone, True)[resolved.diagnoses.of_row]
+    start = np.where(masked, np.minimum(at_risk.start, np.nextafter(at_risk.cutoff, 0)), data.start)
     censored = as_survivors(replace(data, start=start), masked)
     simple = ResolvedModel.of(censored, resolved.model.replace(reference=resolved.design.reference))
     mode = find_mode(replace(density, likelihood=Likelihood.of(simple)), np.zeros((1, density.size)))

@@ -6,8 +6,16 @@ from dataclasses import dataclass
 
 from ...errors import ModelError
 from ...fits.state import state_of
+from ...warning import WarningKind, as_warning
+from ...wording import joined
 from .estimate import Estimate
 from .freedom import free_parameters
+from .mode_warnings import NO_ESTIMATE
+
+ROUGH_P_VALUE = WarningKind(
+    "rough_p_value", "caution", "Some parameters have no estimate, so a test's p-value is rough."
+)
+P_VALUE_AT_EDGE = WarningKind("p_value_at_edge", "caution", "A test of c = 0 gives too large a p-value.")
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,15 @@ def ratio_test(null: Estimate, alternative: Estimate, hypothesis: str) -> TestRe
         )
     statistic, warnings = max(statistic, 0.0), list(alternative.warnings)
     if any(fit.summary()["estimate"].isna().any() for fit in (null, alternative)):
-        warnings.append("Some parameters have no estimate, so the chi-squared distribution is only a rough guide.")
+        rough = "Some parameters have no estimate, so the chi-squared distribution is only a rough guide."
+        reasons = [as_warning(text) for text in warnings if NO_ESTIMATE.matches(text)]
+        about = [name for reason in reasons for name in reason.about]
+        warnings = [text for text in warnings if text not in reasons]
+        warnings.append(ROUGH_P_VALUE(joined(" ", [rough, *reasons]), about))
     if (state_of(null).resolved.diagnoses.c == 0).sum() > (state_of(alternative).resolved.diagnoses.c == 0).sum():
-        warnings.append("c = 0 is at the edge of its range, where this p-value is too large: about twice, for one c.")
+        warnings.append(
+            P_VALUE_AT_EDGE(
+                "c = 0 is at the edge of its range, where this p-value is too large: about twice, for one c."
+            )
+        )
     return TestResult(hypothesis, statistic, freedom, float(chdtrc(freedom, statistic)), tuple(warnings))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.time_at_risk import TimeAtRisk
 from ...docstrings import documented
 from ...errors import ModelError
 from ...fits.state import state_of
@@ -15,9 +16,16 @@ from ...model.priors import Prior
 from ...model.resolved import ResolvedModel
 from ...reading.reader import DataLike
 from ...text import listed
+from ...warning import WarningKind
+from ...wording import Advice, Wording
 from .freedom import ages_found
 from .likelihood_ratio import TestResult, ratio_test
 from .maximum import maximum
+
+MASKING_TREND = WarningKind(
+    "masking_trend", "caution", "Masking changes with age, and the model says that it does not."
+)
+TREND_OR_C = WarningKind("trend_or_c", "caution", "A trend in masking may come from a wrong c.")
 
 
 @documented()
@@ -96,7 +104,7 @@ def masking_trend_test(data: DataLike, model: ModelLike = None) -> TestResult:
     result = ratio_test(steady, changing, "the chances of masking do not change with age")
     if result.p_value > 0.05 or state_of(steady).resolved.diagnoses.latent:
         return result
-    warning = (
+    warning = TREND_OR_C(
         "Both sides take c as known. If it is wrong, causes that strike at different ages also move the share of "
         "masked failures. To tell the two apart, give c a prior and confirm some causes."
     )
@@ -110,7 +118,7 @@ def trend_warnings(resolved: ResolvedModel) -> Iterator[str]:
         return
     rows = np.flatnonzero(diagnoses.of_row >= 0)
     counts, masked = data.count[rows], diagnoses.masked[diagnoses.set_of[diagnoses.of_row[rows]]]
-    ranks = age_ranks(resolved, np.minimum(data.end, data.cutoff)[rows])
+    ranks = age_ranks(resolved, TimeAtRisk(data).end[rows])
     ranks -= np.average(ranks, weights=counts)
     share = np.average(masked, weights=counts)
     variance = share * (1 - share) * (counts @ ranks**2)
@@ -124,10 +132,14 @@ def trend_warnings(resolved: ResolvedModel) -> Iterator[str]:
         except ModelError:
             pass  # no maximum to test with, so the plain trend stands
     early, late = (np.average(masked[half], weights=counts[half]) for half in (ranks <= 0, ranks > 0))
-    yield (
+    with_trend = Wording(
+        "DependentMasking(..., trend=True)",
+        '`trend = true` under "masking" in the --model file',
+        [Advice("model", "masking", {"trend": True})],
+    )
+    yield MASKING_TREND(
         f"Masking changes with age: {early:.0%} of the earlier failures are masked, and {late:.0%} of the later. "
-        "Such a trend can pass for a c other than 1 and distort the lives. Model it with "
-        "DependentMasking(..., trend=True)."
+        "Such a trend can pass for a c other than 1 and distort the lives. Model it with " + with_trend + "."
     )
 
 

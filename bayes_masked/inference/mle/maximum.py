@@ -41,15 +41,13 @@ def as_estimate(density: LogDensity, found: Found, *, compress: bool, checked: b
     table = estimate.summary()
     missing = [key for key, gone in zip(resolved.reported, table["estimate"].isna(), strict=True) if gone]
     state = state_of(estimate)
-    metadata.warnings += worst_first(
-        state,
-        unsound=mode_warnings(mode),
-        misfit=misfit_warnings(state) if checked else (),
-        limits=[
-            *missing_warnings(mode, missing),
-            *data_warnings(resolved, defaults, with_priors=method == "map"),
-            *defective_warnings(resolved, found.approximation.draws, mode.density.swapped_gain, are_posterior=False),
-            *(chance_warnings(estimate.masking_chances()) if resolved.diagnoses.chances else ()),
-        ],
-    )
+    warnings = [
+        *mode_warnings(mode),
+        *(misfit_warnings(state) if checked else ()),
+        *missing_warnings(mode, missing),
+        *data_warnings(resolved, defaults, with_priors=method == "map"),
+        *defective_warnings(resolved, found.approximation.draws, mode.density.swapped_gain, are_posterior=False),
+        *(chance_warnings(estimate.masking_chances()) if resolved.diagnoses.chances else ()),
+    ]
+    metadata.warnings += worst_first(state, warnings)
     return estimate

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...answers.scope import b_life, in_unit
-from ...model.families.defective import DEFECTIVE, Defective
 from ...model.ranges import FRACTION
 from ...text import listed, percent, values_text
+from ...wording import setting
 from ..section import Section
 from ..tables import NEVER, by_column, number, plain_cells, share
 from .subject import Extrapolations, Subject, capital
@@ -48,8 +48,8 @@ def _fractions(subject: Subject) -> list[float]:
 def _defective(subject: Subject) -> Iterator[str]:
     assembly = subject.scope.assembly
     for name, (place, *_) in subject.parts.items():
-        if isinstance(assembly.resolved.families[place], Defective):
-            places = np.array([assembly.place((place, DEFECTIVE))])
+        if key := assembly.resolved.defective.get(place):
+            places = np.array([assembly.place(key)])
             estimate, lower, upper = FRACTION.natural(subject.summarise.of_parameters(places, "unconstrained"))[:, 0]
             if not np.isnan(estimate):
                 pieces = "the units" if subject.scope.is_one_piece else f"the pieces of {name}"
@@ -74,9 +74,10 @@ def _in_use(subject: Subject, row: pd.Series) -> tuple[str, list[str]]:
 def _averaged(subject: Subject) -> Iterator[str]:
     if names := subject.scope.averaged:
         values = values_text({name: subject.scope.values[name] for name in names})
+        at = setting("answer", "at", command="--at to `bayes-masked predict`")
         yield (
-            f"{values} is only the mean among the failures. For other conditions give at= (predict --at), or fit with "
-            "reference= (--reference)."
+            f"{values} is only the mean among the failures. For other conditions give {at}, or fit with "
+            f"{setting('model', 'reference')}."
         )
 
 

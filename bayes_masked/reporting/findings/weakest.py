@@ -10,6 +10,7 @@ from ...fits.state import state_of
 from ...model.diagnoses import SYSTEM
 from ...results.ranking import chance_of_leading, part_shares
 from ...text import listed
+from ...wording import setting
 from ..section import Section
 from ..tables import by_column, chance, interval_cells, per_thousand, plain_cells, share
 from .levels import MOST_LEVELS
@@ -33,7 +34,7 @@ def weakest_section(subject: Subject) -> Section:
         subject.failed_header("Systems failed of it"): notes.mark(subject.failed_cells(failed), scope, SYSTEM, age),
     }
     if larger := _larger_block(subject, ranked):
-        advice = "If they are the same part, say so with identical= (--identical), and they are ranked as one."
+        advice = f"If they are the same part, say so with {setting('model', 'identical')}, and they are ranked as one."
         section.lead, section.sentences = larger, [advice, f"Taken singly, {section.lead}", *section.sentences]
     section.sentences += [*_in_all(subject), *_in_the_test(subject)]
     if not scope.outside and subject.resolved.data.failures and outlives_records(subject.fit, scope):
