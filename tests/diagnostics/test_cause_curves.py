@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import bayes_masked as bm
+from bayes_masked.diagnostics.goodness_of_fit.cause_curves import FROM_THE_FIT
 
 TRUTH = {"a": {"shape": 0.8, "scale": 3000}, "b": {"shape": 3, "scale": 1000}}
 # The wrong family, to show that the records' curves do not merely repeat the fit's.
@@ -68,7 +69,7 @@ def test_inspections_give_the_shares_found_so_far():
 )
 def test_truncated_and_masked_records_give_the_true_incidence(watching):
     table = bm.compare_incidence(bm.find_mle(bm.simulate(None, TRUTH, 20_000, seed=3, mask_chance=0.4, **watching)))
-    assert any(note.code == "points_from_fit" for note in table.attrs["notes"])
+    assert any(map(FROM_THE_FIT.matches, table.attrs["notes"]))
     for name in TRUTH:
         rows = of(table, name).iloc[::8]
         assert_near_truth(rows, name)
