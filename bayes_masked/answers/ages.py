@@ -2,27 +2,29 @@
 
 import numpy as np
 
-from ..data.records import FAILED, Data
+from ..data.records import Data
+from ..data.time_at_risk import TimeAtRisk
 
 _AGES = 80
 
 
 def oldest_age(data: Data, among: np.ndarray | bool = True) -> float:
-    ages = np.array([data.start, np.minimum(data.end, data.cutoff)])[:, (data.count > 0) & among]
-    return float(ages[np.isfinite(ages)].max(initial=0.0)) or 1.0
+    return TimeAtRisk(data).oldest_age(among)
 
 
 def suits_log_ages(data: Data) -> bool:
     """Say whether a linear axis would squeeze many of the failures against its left edge."""
-    early = (data.status == FAILED) & (data.end < oldest_age(data) / 30)
+    risk = TimeAtRisk(data)
+    early = risk.failed & (risk.end < risk.oldest_age() / 30)
     return bool(data.count[early].sum() > 0.3 * data.failures)
 
 
 def age_grid(data: Data, *, from_zero: bool = False) -> np.ndarray:
     """Return ages at which to draw a curve, closer together when young, where curves bend most."""
+    risk = TimeAtRisk(data)
     if suits_log_ages(data):
-        return np.geomspace(data.end[(data.status == FAILED) & (data.count > 0)].min() / 2, oldest_age(data), _AGES)
-    return oldest_age(data) * np.linspace(0 if from_zero else 0.05, 1, _AGES) ** 1.5
+        return np.geomspace(risk.end[risk.failed & risk.has_units].min() / 2, risk.oldest_age(), _AGES)
+    return risk.oldest_age() * np.linspace(0 if from_zero else 0.05, 1, _AGES) ** 1.5
 
 
 def fraction_seen(data: Data) -> float:

@@ -1,40 +1,30 @@
 """What a table of answers is about: its unit, its conditions, and which of its rows are extrapolated."""
 
 import html
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial, wraps
-from typing import Any, Protocol
+from typing import Any, Protocol, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..data.records import Data
 from ..fits.state import AnyState, state_of
 from ..model.covariates import level_text
 from ..model.diagnoses import SYSTEM
 from ..text import four_digits, listed, percent, values_text
 from . import questions
+from .catalogue import QUESTIONS, Question
 from .conditions import VERSUS, column_of
-from .ratios import CHANCE
 from .scope import DAGGER, NO_FAILURES, Scope, extrapolation_note, in_unit, levels_without_failures, per_unit
 
-_TITLES = {
-    "reliability": "Reliability, with ages {in_unit}",
-    "hazard": "Failures {per_unit}, with ages {in_unit}",
-    "life": "Age by which a fraction has failed, {in_unit}",
-    "mean_life": "Mean life, {in_unit}",
-    "remaining_life": "Remaining life, {in_unit}",
-    "life_ratio": "Ratio of lives",
-    "cumulative_incidence": "Chance of having caused a failure, with ages {in_unit}",
-    "cause_probabilities": "Chance of being the cause{when}",
-    "masked_causes": "Chance of being the cause of each masked failure",
-    "inspection_order": "Cheapest order of inspection, and the chance of being the cause{when}",
-}
-_OF_LIVES = ("life", "mean_life", "remaining_life")
-_OF_CAUSES = ("cause_probabilities", "inspection_order")
 # An answer over the whole life is extrapolated if more than this outlive the oldest unit.
-_MOST_UNSEEN = 0.05
+MOST_UNSEEN = 0.05
+# The kind of caption of each answer, by its name.
+CAPTIONS: dict[str, type["Caption"]] = {}
 
 
 class _Fit(Protocol):
@@ -46,41 +36,47 @@ class _Fit(Protocol):
     def life(self, fraction: Any, *, at: Any) -> pd.DataFrame: ...
 
 
-def level_words(prob: float, bound: str | None = None) -> str:
+def interval_words(prob: float, bound: str | None = None) -> str:
     return f"one-sided {percent(prob)} {bound} bounds" if bound else f"{percent(prob)} intervals"
 
 
 def outlives_records(fit: _Fit, scope: Scope, component: str = SYSTEM) -> bool:
     """Say whether an answer about the whole life rests on ages that no unit has reached."""
     survival = fit.reliability(scope.oldest(component), component, at=scope.at)["estimate"].item()
-    return bool(scope.outside) or survival > _MOST_UNSEEN
+    return bool(scope.outside) or survival > MOST_UNSEEN
 
 
 @dataclass(frozen=True, eq=False)
 class Caption:
-    """The words around the `table` that a fit gave to a question. `asked` holds that call's arguments by name."""
+    """The words around the `table` that a fit gave to a question. `asked` holds that call's arguments by name.
+
+    A row is extrapolated if its `time` is past the oldest age seen. An answer with another rule declares a subclass,
+    and `Caption(...)` then makes one of that kind.
+    """
 
     fit: _Fit
     question: str
     asked: Mapping[str, Any]
     table: pd.DataFrame
 
-    @property
-    def title(self) -> str:
-        unit = state_of(self.fit).resolved.data.unit
-        return _TITLES[self.question].format(in_unit=in_unit(unit), per_unit=per_unit(unit), when=self._when(unit))
+    def __new__(cls, fit: _Fit, question: str, asked: Mapping[str, Any], table: pd.DataFrame) -> Self:
+        return super().__new__(cast(type[Self], CAPTIONS[question]))
 
     @property
-    def is_of_records(self) -> bool:
-        """Whether the answer is about the records' own units, each with its own conditions."""
-        return self.question == "masked_causes"
+    def declaration(self) -> Question:
+        return QUESTIONS[self.question]
+
+    @property
+    def title(self) -> str:
+        unit = self._data.unit
+        return self.declaration.title.format(in_unit=in_unit(unit), per_unit=per_unit(unit), **self._title_fields())
 
     @property
     def heading(self) -> str:
         asked = self.asked
         given = [f"given {_set_text(asked['candidates'])}"] if asked.get("candidates") is not None else []
-        level = f"with {level_words(asked.get('prob', 0.95), asked.get('bound'))}"
-        return ", ".join(filter(None, [self.title, self._where(), *given, level]))
+        intervals = f"with {interval_words(asked.get('prob', 0.95), asked.get('bound'))}"
+        return ", ".join(filter(None, [self.title, self._where(), *given, intervals]))
 
     @property
     def extrapolated(self) -> np.ndarray:
@@ -105,11 +101,8 @@ class Caption:
     @property
     def notes(self) -> list[str]:
         scope = Scope(state_of(self.fit).assembly)
-        stated = (
-            {*self._given("at"), *self._given("versus")} if self.question != "life_ratio" else self._given("versus")
-        )
-        averaged = [name for name in scope.averaged if name not in stated and not self.is_of_records]
-        notes = [extrapolation_note([why for why in self._reasons if why])] if self.extrapolated.any() else []
+        averaged = [] if self.declaration.of_records else [name for name in scope.averaged if name not in self._stated]
+        notes = self.extrapolation_notes
         if averaged:
             values = values_text({name: scope.values[name] for name in averaged})
             covered = listed([scope.covered(name) for name in averaged])
@@ -119,14 +112,18 @@ class Caption:
                 f"{NO_FAILURES} There is no known failure of {listed(unfailed)}, so the records set no upper limit to "
                 "that life, and give no estimate of it. Quote only the other limit."
             )
-        if CHANCE in self.table:
-            notes.append(f"A ratio above 1 is a longer life, and {CHANCE} is the chance of that.")
+        if self.declaration.note:
+            notes.append(self.declaration.note)
         return notes
+
+    @property
+    def extrapolation_notes(self) -> list[str]:
+        return [extrapolation_note([why for why in self._reasons if why])] if self.extrapolated.any() else []
 
     @cached_property
     def conditions(self) -> dict[str, Any]:
         """The value of each covariate that is the same in all rows."""
-        reference = {} if self.is_of_records else state_of(self.fit).resolved.design.reference
+        reference = {} if self.declaration.of_records else self._reference
         values = reference | self._given("versus") | self._given("at")
         return {name: value for name, value in values.items() if questions.is_single(value)}
 
@@ -141,24 +138,27 @@ class Caption:
     def _given(self, side: str) -> dict[str, Any]:
         return checks.by_name(self.asked.get(side), side, "")
 
-    def _when(self, unit: str | None) -> str:
-        if self.question not in _OF_CAUSES:
-            return ""
-        starts, ends, axis = questions.periods(self.asked.get("time"))
-        if not axis.labels:
-            return " over the whole life"
-        if self.question == "cause_probabilities":
-            return f", with ages {in_unit(unit)}"
-        ages = f"at age {ends[0]:g}" if starts[0] == ends[0] else f"between ages {starts[0]:g} and {ends[0]:g}"
-        return f" {ages} {in_unit(unit)}"
+    @property
+    def _data(self) -> Data:
+        return state_of(self.fit).resolved.data
+
+    @property
+    def _reference(self) -> dict[str, Any]:
+        return state_of(self.fit).resolved.design.reference
+
+    @property
+    def _stated(self) -> dict[str, Any]:
+        """The conditions that the question does not leave at the reference."""
+        return self._given("at")
+
+    def _title_fields(self) -> dict[str, str]:
+        return {}
 
     def _where(self) -> str:
-        at, versus, reference = self._given("at"), self._given("versus"), state_of(self.fit).resolved.design.reference
-        if self.question == "life_ratio":
-            return f"at {_side(reference | versus | at)} over that at {_side(reference | (versus and at | versus))}"
-        if self.is_of_records:
-            return f"at {_side(at)}" if at else "at each unit's own conditions" if reference else ""
-        return f"at {_side(reference | at)}" if reference else ""
+        at, reference = self._given("at"), self._reference
+        if self.declaration.of_records:
+            return f"at {conditions_text(at)}" if at else "at each unit's own conditions" if reference else ""
+        return f"at {conditions_text(reference | at)}" if reference else ""
 
     @cached_property
     def _reasons(self) -> list[str]:
@@ -172,25 +172,8 @@ class Caption:
 
     @cached_property
     def _unfailed(self) -> list[tuple[np.ndarray, str, str]]:
-        """Find the lives asked about at a level where the part has no known failure.
-
-        Each has its rows, the limit that the records leave open, and its name in words.
-        """
-        assembly, found = state_of(self.fit).assembly, []
-        empty = levels_without_failures(assembly.fitted) if self.question in (*_OF_LIVES, "life_ratio") else {}
-        for places, component, scopes in self._groups() if empty else ():
-            name = assembly.components[0] if len(assembly.components) == 1 else component
-            for (source, variable), levels in empty.items():
-                if name == SYSTEM or source != assembly.parts[assembly.places_of[name][0]].source:
-                    continue
-                asked = [level_text(scope.values[variable]) for scope in scopes]
-                if asked[1:] == asked[:1]:  # the level cancels from a ratio
-                    continue
-                # A ratio's second side is its denominator.
-                for limit, level in zip(("upper", "lower"), asked, strict=False):
-                    if level in levels:
-                        found.append((places, limit, f"{name} in {variable} {level}"))
-        return found
+        """The figures that no known failure supports: their rows, the limit left open, and their name in words."""
+        return []
 
     def _why(self, scope: Scope, component: str) -> str:
         return scope.extrapolation(component)
@@ -209,53 +192,81 @@ class Caption:
             row, sides = self.table.iloc[places[0]], {prefix: dict(values) for prefix, values in given.items()}
             for (prefix, name), column in columns.items():
                 sides[prefix][name] = row[column]
-            at, versus = sides.values()
-            both = [versus | at, versus and at | versus] if self.question == "life_ratio" else [at]
-            of_system = self.question in _OF_CAUSES or self.is_of_records
-            scopes = [Scope(assembly, values, self.is_of_records) for values in both]
-            yield places, SYSTEM if of_system else row["component"], scopes
+            scopes = [Scope(assembly, values, self.declaration.of_records) for values in self._sides(*sides.values())]
+            yield places, self._subject(row), scopes
+
+    def _sides(self, at: dict[str, Any], versus: dict[str, Any]) -> list[dict[str, Any]]:
+        return [at]
+
+    def _subject(self, row: pd.Series) -> str:
+        """Return the component, or the system, whose oldest units a row is judged against."""
+        return SYSTEM if self.declaration.of_records else row["component"]
 
     def _beyond(self, rows: pd.DataFrame, component: str, scope: Scope) -> np.ndarray:
-        ages = rows["time"].to_numpy() if "time" in rows else np.zeros(len(rows))
-        if self.question in _OF_LIVES:
-            is_mean = "fraction" not in rows
-            beyond = scope.beyond(ages + rows["estimate"].to_numpy(), component)
-            return beyond | (is_mean and outlives_records(self.fit, scope, component))
-        if self.question in _OF_CAUSES:
-            starts, ends, _ = questions.periods(self.asked.get("time"))
-            starts, ends = np.resize(starts, len(rows)), np.resize(ends, len(rows))
-            is_open = np.isinf(ends)
-            unseen = is_open & (is_open.any() and outlives_records(self.fit, scope))
-            return scope.beyond(np.where(is_open, starts, ends)) | unseen
-        if self.question == "life_ratio" and component == SYSTEM and "fraction" in rows:
-            return scope.beyond(self.fit.life(rows["fraction"], at=scope.at)["estimate"])
-        return scope.beyond(ages * (not self.is_of_records), component)
+        """Say which of some rows, all about one thing at one set of conditions, are extrapolated."""
+        return scope.beyond(self._ages(rows), component)
+
+    def _ages(self, rows: pd.DataFrame) -> np.ndarray:
+        return rows["time"].to_numpy() if "time" in rows else np.zeros(len(rows))
 
 
-def captioned[**Arguments](answer: Callable[Arguments, Any], kind: type[Caption] = Caption) -> Callable[Arguments, Any]:
-    """Make a notebook show the table of a fit's method under its caption."""
+class LevelCaption(Caption):
+    """For answers that are lives, or ratios of them, which a level with no known failure leaves open."""
 
-    @wraps(answer)
-    def with_caption(*given: Arguments.args, **named: Arguments.kwargs) -> Any:
-        table = answer(*given, **named)
-        if isinstance(table, pd.DataFrame):
-            asked: dict[str, Any] = dict(zip(answer.__code__.co_varnames, given, strict=False)) | named
-            asked |= {side: dict(asked[side]) for side in ("at", "versus") if asked.get(side)}  # loops reuse a dict
-            # On this one object, which stays a plain DataFrame. What is derived from it may no longer fit the words.
-            vars(table)["_repr_html_"] = partial(_shown, kind, asked.pop("self"), answer.__name__, asked, table)
-        return table
+    @cached_property
+    def _unfailed(self) -> list[tuple[np.ndarray, str, str]]:
+        assembly, found = state_of(self.fit).assembly, []
+        empty = levels_without_failures(assembly.fitted)
+        for places, component, scopes in self._groups() if empty else ():
+            name = assembly.components[0] if len(assembly.components) == 1 else component
+            for (source, variable), levels in empty.items():
+                if name == SYSTEM or source != assembly.parts[assembly.places_of[name][0]].source:
+                    continue
+                asked = [level_text(scope.values[variable]) for scope in scopes]
+                if asked[1:] == asked[:1]:  # the level cancels from a ratio
+                    continue
+                # A ratio's second side is its denominator.
+                for limit, level in zip(("upper", "lower"), asked, strict=False):
+                    if level in levels:
+                        found.append((places, limit, f"{name} in {variable} {level}"))
+        return found
 
-    return with_caption
+
+def declared[Method: Callable[..., Any]](kind: type[Caption] = Caption) -> Callable[[Method], Method]:
+    """Make a fit's method the answer to the catalogue's question of the same name, which a notebook shows captioned.
+
+    Args:
+        kind: The caption that says which of its rows are extrapolated.
+    """
+
+    def declare(answer: Method) -> Method:
+        question, signature = QUESTIONS[answer.__name__], inspect.signature(answer)
+        CAPTIONS[question.name] = kind
+
+        @wraps(answer)
+        def with_caption(fit: _Fit, *given: Any, **named: Any) -> Any:
+            table = answer(fit, *given, **named)
+            if isinstance(table, pd.DataFrame):
+                asked = dict(signature.bind(fit, *given, **named).arguments)
+                del asked["self"]
+                asked |= {side: dict(asked[side]) for side in ("at", "versus") if asked.get(side)}  # loops reuse a dict
+                # On this one object, which stays a plain DataFrame. What is derived from it may not fit the words.
+                vars(table)["_repr_html_"] = partial(_shown, fit, question.name, asked, table)
+            return table
+
+        return cast(Method, with_caption)
+
+    return declare
 
 
-def _shown(kind: type[Caption], fit: _Fit, question: str, asked: Mapping[str, Any], table: pd.DataFrame) -> str | None:
+def _shown(fit: _Fit, question: str, asked: Mapping[str, Any], table: pd.DataFrame) -> str | None:
     try:
-        return kind(fit, question, asked, table).html()
+        return Caption(fit, question, asked, table).html()
     except (KeyError, TypeError, ValueError):  # the table was changed in place
         return pd.DataFrame._repr_html_(table)
 
 
-def _side(values: Mapping[str, Any]) -> str:
+def conditions_text(values: Mapping[str, Any]) -> str:
     fixed = {name: value for name, value in values.items() if questions.is_single(value)}
     return ", ".join(filter(None, [values_text(fixed), *(f"each {name}" for name in values if name not in fixed)]))
 

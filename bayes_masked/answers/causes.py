@@ -1,22 +1,229 @@
-"""Which component did it: the weight that a diagnosis gives each cause, and the order in which to look."""
+"""Which components cause the failures, and which to inspect first."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import checks
+from ..data.time_at_risk import TimeAtRisk
+from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
 from ..fits.assembly import Assembly, Cases, Part
 from ..fits.quadrature import log_sum
 from ..model.diagnoses import SYSTEM
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
-from . import questions
-from .conditions import At
+from ..wording import Wording, setting
+from . import lifetimes, questions
+from .base import Answering, Names
+from .captions import Caption, declared, outlives_records
+from .conditions import At, for_each_condition
 from .lifetimes import log_cause_shares
-from .tables import LIMITS, Answer, Axis, Summariser
+from .scope import Scope, in_unit
+from .tables import LIMITS, Answer, Axis, Bound, Summariser
+
+_COSTS = Wording("costs", "--cost")
+
+
+class CauseCaption(Caption):
+    """The cause of a failure is extrapolated if the system's period of failure reaches past the oldest age seen."""
+
+    def _title_fields(self) -> dict[str, str]:
+        starts, ends, axis = questions.periods(self.asked.get("time"))
+        if not axis.labels:
+            return dict.fromkeys(["period", "periods"], " over the whole life")
+        ages = f"at age {ends[0]:g}" if starts[0] == ends[0] else f"between ages {starts[0]:g} and {ends[0]:g}"
+        unit = in_unit(self._data.unit)
+        return {"period": f" {ages} {unit}", "periods": f", with ages {unit}"}
+
+    def _subject(self, row: pd.Series) -> str:
+        return SYSTEM
+
+    def _beyond(self, rows: pd.DataFrame, component: str, scope: Scope) -> np.ndarray:
+        starts, ends, _ = questions.periods(self.asked.get("time"))
+        starts, ends = np.resize(starts, len(rows)), np.resize(ends, len(rows))
+        is_open = np.isinf(ends)
+        unseen = is_open & (is_open.any() and outlives_records(self.fit, scope))
+        return scope.beyond(np.where(is_open, starts, ends)) | unseen
+
+
+class Causes(Answering):
+    @declared()
+    @documented()
+    def cumulative_incidence(
+        self,
+        times: ArrayLike,
+        component: Names = None,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The chance that the system has failed by each age because of a component, through any of its pieces.
+
+        Args:
+            component: A name or a list. By default every component, and they add up to the row that `"system"` gives.
+
+        Returns:
+            A row for each `component` and `time`, with `estimate`, `lower` and `upper`.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.cumulative_incidence(10).round(3)
+              component  time  estimate  lower  upper
+            0         1  10.0     0.212  0.090  0.421
+            1         2  10.0     0.400  0.236  0.589
+        """
+        axis, every = questions.age_axis(times), (*self._assembly.components, SYSTEM)
+        choices = (*self._assembly.places_of, SYSTEM)
+        names = list(every[:-1]) if component is None else questions.names(component, choices, "component")
+        components = Axis.of("component", names, component is not None and questions.is_single(component))
+        ages, summarise = axis.labels["time"], self._summariser(prob, method, bound, draws)
+
+        def quantity(row: np.ndarray, points: np.ndarray, rows: slice) -> np.ndarray:
+            each = lifetimes.incidence(Cases(self._assembly, points, np.tile(row, (len(ages[rows]), 1))), ages[rows])
+            return self._assembly.summed(each, names)
+
+        def answer(values: At) -> Answer:
+            chances = partial(quantity, self._resolved.design.row(values))
+            return summarise.arranged(
+                summarise(chances, len(ages), len(every), "logit", mean=True).mT, components, axis
+            )
+
+        return for_each_condition(at, answer)
+
+    @declared(CauseCaption)
+    @documented()
+    def cause_probabilities(
+        self,
+        time: ArrayLike | None = None,
+        candidates: Names = None,
+        *,
+        component: Names = None,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The chance that each component caused a failure of the system.
+
+        Args:
+            time: When it failed: an age, a `(start, end)` tuple, a list of either, or None for the whole life.
+                The table then has `time`, or `start` and `end`, or neither.
+            candidates: What diagnosis left open, as in a file (`"pump|seal"`) or as a list of names. The answer
+                then follows the model's masking. None is a failure that has not been diagnosed.
+            component: Which to list; by default every suspect. An identical part's name adds up its places.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.cause_probabilities().round(2)
+              component  estimate  lower  upper
+            0         1      0.37   0.18   0.62
+            1         2      0.63   0.38   0.82
+
+            A failure at age 15, where diagnosis could not choose between the two:
+
+            >>> fit.cause_probabilities(15, "1|2").round(2)
+              component  time  estimate  lower  upper
+            0         1  15.0      0.42   0.17   0.73
+            1         2  15.0      0.58   0.27   0.83
+        """
+        summarise = self._summariser(prob, method, bound, draws)
+        chances = partial(of_failure, self._assembly, time, candidates, summarise=summarise, component=component)
+        return for_each_condition(at, chances)
+
+    @declared()
+    @documented(OWN_COVARIATES)
+    def masked_causes(
+        self,
+        *,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The chance of each suspect, for every masked failure in the data.
+
+        Each failure has its own age or interval. A confirmed cause has chance 1.
+
+        Returns:
+            A row for each suspect of each masked record: `line` (in the file, or the DataFrame's row from 1),
+            `candidates`, `count`, `component`, `estimate`, `lower`, `upper`.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> fit.masked_causes().head(4).round(2)
+               line candidates  count component  estimate  lower  upper
+            0     4        1|2      1         1      0.33   0.11   0.65
+            1     4        1|2      1         2      0.67   0.35   0.89
+            2     5        1|2      1         1      0.33   0.12   0.65
+            3     5        1|2      1         2      0.67   0.35   0.88
+
+        References:
+            - Flehinger, Reiser and Yashchin (1998). Survival with competing risks and masked causes of failures.
+              *Biometrika* 85(1), 151-164.
+        """
+        assembly, summarise = self._as_built("masked_causes"), self._summariser(prob, method, bound, draws)
+        return for_each_condition(at, partial(of_masked_rows, assembly, summarise=summarise))
+
+    @declared(CauseCaption)
+    @documented()
+    def inspection_order(
+        self,
+        time: ArrayLike | None = None,
+        candidates: Names = None,
+        *,
+        costs: Mapping[str, float] | None = None,
+        prob: float = 0.95,
+        at: At = None,
+        method: str | None = None,
+        bound: Bound = None,
+        draws: bool = False,
+    ) -> Answer:
+        """The cheapest order in which to inspect the suspects of one failure, until its cause is found.
+
+        Args:
+            time, candidates: As for `cause_probabilities`, for a single failure.
+            costs: What it costs to inspect each suspect, with all its suspected pieces. By default 1 each.
+
+        Returns:
+            The suspects in order: `component`, the `estimate`, `lower` and `upper` of its chance of being the cause,
+            `step`, `cost`, and `expected_cost`, the expected spending up to and including that step. The last row's
+            is that of the whole search. Steps that a ridge leaves open are NaN. Draws are of the chances, in the
+            components' own order, with the last three columns as coordinates.
+
+        Example:
+            >>> fit = bm.find_mle(bm.datasets.usher())
+            >>> order = fit.inspection_order(10, "1|2", costs={"1": 5, "2": 40})
+            >>> order[["step", "component", "estimate", "expected_cost"]].round(2)
+               step component  estimate  expected_cost
+            0     1         1      0.39           5.00
+            1     2         2      0.61          29.42
+        """
+        if len(questions.periods(time)[0]) > 1:
+            raise ModelError("An inspection order is for one failure. Give one age, or one (start, end) tuple.")
+        summarise = self._summariser(prob, method, bound, draws)
+
+        def answer(values: At) -> Answer:
+            chances = partial(of_failure, self._assembly, time, candidates, values)
+            ordered = in_inspection_order(chances(replace(summarise, draws=False)), costs, self._assembly)
+            if not draws:
+                return ordered.reset_index(drop=True)
+            steps = ordered.sort_index()[["step", "cost", "expected_cost"]]
+            return chances(summarise).assign_coords(
+                {name: ("component", own.to_numpy()) for name, own in steps.items()}
+            )
+
+        return for_each_condition(at, answer)
 
 
 def suspects(assembly: Assembly, sets: np.ndarray) -> np.ndarray:
@@ -63,7 +270,8 @@ def of_failure(
         pieces = assembly.diagnoses.pieces(questions.candidate_set(candidates, assembly.places_of))
         listed = suspects(assembly, pieces[None])[0]
         if assembly.fitted.diagnoses.trend and np.isinf(ends).any() and listed.sum() > 1:
-            raise ModelError("Masking changes with age in this model, so say when the failure was found, in time=.")
+            when = setting("answer", "time", command="the question's WHEN")
+            raise ModelError(f"Masking changes with age in this model, so say when the failure was found, in {when}.")
 
     names = [assembly.components[place] for place in np.flatnonzero(listed)]
     if component is not None:
@@ -86,16 +294,17 @@ def of_masked_rows(assembly: Assembly, at: At, summarise: Summariser) -> Answer:
     rows = rows[listed.sum(axis=1)[diagnoses.set_of[diagnoses.of_row[rows]]] > 1]
     set_of, confirmed = diagnoses.set_of[diagnoses.of_row[rows]], diagnoses.confirmed[diagnoses.of_row[rows]]
     patterns, pattern = questions.covariates_of(assembly.fitted, rows, at)
-    periods = np.maximum(data.start, data.entry)[rows], np.minimum(data.end, data.cutoff)[rows]
+    risk = TimeAtRisk(data)
+    periods = risk.start[rows], risk.end[rows]
     distinct, kind = np.unique(np.column_stack([set_of, pattern, *periods])[confirmed < 0], axis=0, return_inverse=True)
-    watched = _with_withdrawal(assembly)
+    observed = _with_withdrawal(assembly)
 
     def quantity(points: np.ndarray, block: slice) -> np.ndarray:
         sets, designs, starts, ends = distinct[block].T
         present, place = np.unique(sets.astype(int), return_inverse=True)
         weights = np.stack([log_weights(assembly, diagnoses.sets[index], points) for index in present], axis=1)
-        weights = np.pad(weights, [(0, 0), (0, 0), (0, len(watched.components) - count)], constant_values=-np.inf)
-        cases = Cases(watched, points, patterns[designs.astype(int)])
+        weights = np.pad(weights, [(0, 0), (0, 0), (0, len(observed.components) - count)], constant_values=-np.inf)
+        cases = Cases(observed, points, patterns[designs.astype(int)])
         return probabilities(cases, starts, ends, weights[:, place])[..., :count]
 
     row, cause = np.nonzero(listed[set_of])
@@ -140,7 +349,7 @@ def inspection_costs(
     given = checks.by_name(costs, "costs", "{'pump': 3, 'seal': 1}")
     checks.known(given, components, "component in costs:")
     if missing := [name for name in suspected if name not in given]:
-        raise ModelError(f"Every suspect needs a cost of inspection. Add {', '.join(missing)} to costs.")
+        raise ModelError(f"Every suspect needs a cost of inspection. Add {', '.join(missing)} to {_COSTS}.")
     return np.array([checks.number(given[name], f"The cost of inspecting {name!r}", above=0) for name in suspected])
 
 

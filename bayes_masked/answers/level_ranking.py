@@ -10,6 +10,7 @@ from ..fits.uncertainty import quantiles
 from ..model.diagnoses import SYSTEM
 from ..model.pooling import TYPICAL, Pooled
 from ..text import listed
+from ..wording import Wording
 from . import lifetimes, questions
 from .tables import LIMITS
 
@@ -51,7 +52,8 @@ def ranked_levels(
 
 def _variable(pooled: list[str], given: str | None) -> str:
     if not pooled:
-        raise ModelError("This model pools nothing, so it has no levels to rank. Fit Model(covariates='(1 | lot)').")
+        model = Wording("Model(covariates='(1 | lot)')", "with --covariates '(1 | lot)'")
+        raise ModelError(f"This model pools nothing, so it has no levels to rank. Fit {model}.")
     if given is None and len(pooled) > 1:
         raise ModelError(f"{listed(pooled)} are pooled. Say which to rank.")
     checks.known([given or pooled[0]], pooled, "pooled variable")

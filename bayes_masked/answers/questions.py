@@ -10,8 +10,10 @@ from ..data.candidates import parse_set
 from ..data.records import CandidateSet
 from ..errors import DataError, ModelError
 from ..model.resolved import ResolvedModel
+from ..wording import Wording, setting
 from .tables import Axis
 
+AT = setting("answer", "at")
 _MOST_COMBINATIONS = 2000
 
 
@@ -83,7 +85,8 @@ def candidate_set(candidates: Any, places_of: Mapping[str, list[str]]) -> Candid
         try:
             given = parse_set(candidates)
         except DataError as error:
-            raise ModelError(f"candidates={candidates!r}: {error}") from None
+            given_as = Wording(f"candidates={candidates!r}", f"--candidates {candidates!r}")
+            raise ModelError(f"{given_as}: {error}") from None
     return tuple(dict.fromkeys((place, pieces) for name, pieces in given for place in places_of.get(name, [name])))
 
 
@@ -103,7 +106,7 @@ def covariates_of(resolved: ResolvedModel, rows: np.ndarray, at: Any) -> tuple[n
     if len(distinct) > _MOST_COMBINATIONS:
         raise ModelError(
             f"The units have {len(distinct):,} different values of {', '.join(own.columns)}, too many to combine "
-            "with at=. Give those in at= too, or round them in the data."
+            f"with {AT}. Give those in {AT} too, or round them in the data."
         )
     patterns = np.array([design.row({**values, **given}) for values in distinct.to_dict("records")])
     return patterns, own.groupby(list(own.columns), sort=False, observed=True).ngroup().to_numpy()

@@ -12,6 +12,7 @@ from ..fits.uncertainty import Draws, Quantity
 from ..likelihood.effects import effect_table
 from ..model.covariates import Design
 from ..model.pooling import POPULATION
+from ..wording import Wording, setting
 from . import lifetimes
 from .tables import Summariser
 
@@ -25,14 +26,17 @@ _DEPTHS = np.array([1.0, 2.0, 3.0])
 def compared_rows(design: Design, at: dict[str, Any], versus: dict[str, Any]) -> np.ndarray:
     """Return the design's rows for both sides. What only one side gives holds for both, so it is not compared."""
     if not design.reference:
+        model = Wording("Model(covariates='lot')", "--covariates lot")
+        lives = Wording("life(..., draws=True)", "--life with --draws")
         raise ModelError(
             "This model has no covariates, so there are no conditions to compare. Fit one such as "
-            "Model(covariates='lot'). To compare two fits, divide their life(..., draws=True)."
+            f"{model}. To compare two fits, divide their {lives}."
         )
     rows = np.array([design.row(versus | at), design.row(at | versus if versus else None)])
     if not at or (versus and not set(at) & set(versus)):
         name = next(iter(at or versus or design.reference))
-        raise ModelError(f"at= and versus= name no covariate in common, so nothing is compared. Give {name!r} in both.")
+        sides = f"{setting('answer', 'at')} and {setting('answer', 'versus')}"
+        raise ModelError(f"{sides} name no covariate in common, so nothing is compared. Give {name!r} in both.")
     return rows
 
 

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..data.records import FAILED
+from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly
 from ..model.covariates import level_text
 from ..model.diagnoses import SYSTEM
 from ..model.resolved import ResolvedModel
 from ..text import figure, listed, values_text
-from .ages import oldest_age
 
 DAGGER = "\N{DAGGER}"
 NO_FAILURES = "\N{DOUBLE DAGGER}"
@@ -62,6 +61,10 @@ class Scope:
         return self.assembly.fitted.data.unit
 
     @cached_property
+    def _at_risk(self) -> TimeAtRisk:
+        return TimeAtRisk(self.assembly.fitted.data)
+
+    @cached_property
     def values(self) -> dict[str, Any]:
         design = self.assembly.fitted.design
         design.row(self.at)  # refuses what the model does not know
@@ -83,14 +86,14 @@ class Scope:
     def oldest(self, component: str = SYSTEM) -> float:
         """Return the oldest age among the units that are alike."""
         if component not in self._oldest:
-            self._oldest[component] = oldest_age(self.assembly.fitted.data, self.rows_alike(component))
+            self._oldest[component] = self._at_risk.oldest_age(self.rows_alike(component))
         return self._oldest[component]
 
     def rows_alike(self, component: str = SYSTEM) -> np.ndarray:
         """Say which records are in this scope's categories, so far as they bear on a component and hold any units."""
         fitted, parts = self.assembly.fitted, self.assembly.parts
         places = self.assembly.places_of.get(component, self.assembly.components)
-        alike = fitted.data.count > 0
+        alike = self._at_risk.has_units.copy()
         design, sources = fitted.design, [parts[place].source for place in places]
         for name in dict.fromkeys(
             name for source in sources for name in (*design.categories_of(source), *design.pooled_of.get(source, ()))
@@ -119,15 +122,15 @@ class Scope:
 
     def tally(self, name: str) -> tuple[int, int]:
         """Count the units, and the failures, that have this scope's value of a covariate."""
-        data, rows = self.assembly.fitted.data, self.rows_at(name)
-        return int(data.count[rows].sum()), int(data.count[rows & (data.status == FAILED)].sum())
+        risk, rows = self._at_risk, self.rows_at(name)
+        return int(risk.count[rows].sum()), int(risk.count[rows & risk.failed].sum())
 
     @cached_property
     def spans(self) -> dict[str, tuple[float, float]]:
         """The range of each numeric covariate in the records."""
         fitted = self.assembly.fitted
         numeric = (name for name in fitted.design.reference if name not in fitted.design.levels)
-        seen = {name: fitted.design.values_of(name)[fitted.data.count > 0] for name in numeric}
+        seen = {name: fitted.design.values_of(name)[self._at_risk.has_units] for name in numeric}
         return {name: (float(values.min()), float(values.max())) for name, values in seen.items()}
 
     @cached_property
@@ -154,7 +157,7 @@ class Scope:
         if self.outside:
             return f"the records cover only {listed([self.covered(name) for name in self.outside])}"
         oldest, levels = self.oldest(component), self.assembly.fitted.design.levels
-        if oldest == oldest_age(self.assembly.fitted.data):
+        if oldest == self._at_risk.oldest_age():
             return f"the oldest unit reached {self.age(oldest)}"
         categories = values_text({name: value for name, value in self.values.items() if name in levels})
         return f"the oldest unit at {categories} reached {self.age(oldest)}"

@@ -13,6 +13,7 @@ from ..fits.assembly import blocks
 from ..fits.uncertainty import Draws, NormalApproximation, Profile, Quantity, Resamples, Scale, Uncertainty
 from ..model.ranges import RELIABILITY
 from ..numerics import memory
+from ..wording import Wording, setting
 
 type Bound = Literal["lower", "upper"] | None
 # A table, or with draws=True an xarray DataArray. A plain union would make every caller check which it has.
@@ -21,6 +22,7 @@ type Answer = pd.DataFrame | Any
 LIMITS = ("estimate", "lower", "upper")
 SAMPLE = "sample"
 
+_DRAWS = setting("answer", "draws", True)
 _MOST_VALUES = 3_000_000
 # Nearer to 0 or 1 than this, rounding would pass for a slope or a ridge on the logit scale.
 _FLOOR, _CEILING = 1e-300, 1 - 1e-12
@@ -71,7 +73,8 @@ class Summariser:
         if self.bound is not None:
             checks.known([self.bound], ("lower", "upper"), "bound")
             if self.draws:
-                raise ModelError("Draws have no limits, so bound= does not apply. Leave out bound= or draws=True.")
+                bound = setting("answer", "bound")
+                raise ModelError(f"Draws have no limits, so {bound} does not apply. Leave out {bound} or {_DRAWS}.")
             if self.prob <= 0.5:
                 raise ModelError(f"A one-sided bound needs a prob above 0.5, not {self.prob:g}. Try 0.9 or 0.95.")
         if self.draws:
@@ -142,7 +145,8 @@ class Summariser:
 
     def _drawn_points(self, values_each: int) -> np.ndarray:
         if isinstance(self.uncertainty, Profile):
-            raise ModelError("A profile has limits but no draws. With draws=True, use method='wald' or 'bca'.")
+            others = Wording("method='wald' or 'bca'", "--intervals wald or bca")
+            raise ModelError(f"A profile has limits but no draws. With {_DRAWS}, use {others}.")
         points = self.uncertainty.draws
         memory.check_fits(len(points) * values_each * _BYTES_PER_DRAW, "These draws", "Ask for fewer rows at a time.")
         return points

@@ -7,15 +7,14 @@ that chance, and its top is 1, so the limit is the profile's at another depth.
 import math
 from statistics import NormalDist
 
-import numpy as np
-
+from ..data.time_at_risk import TimeAtRisk
 from ..likelihood.values import fixed_parameters
 from ..model.resolved import ResolvedModel
 
 
 def applies(resolved: ResolvedModel) -> bool:
     """Say whether nothing failed or was bound to, and only one component's scale is unknown."""
-    if resolved.data.failures or np.isfinite(resolved.data.cutoff).any():
+    if resolved.data.failures or TimeAtRisk(resolved.data).is_right_truncated.any():
         return False
     name = resolved.components[0]
     return set(resolved.reported) - fixed_parameters(resolved) == {(name, resolved.families[name].scale)}
@@ -27,5 +26,5 @@ def depth(prob: float) -> float:
 
 
 def profile_prob(prob: float) -> float:
-    """Return the level at which a profile's one-sided bound is the exact one."""
+    """Return the probability at which a profile's one-sided bound is the exact one."""
     return NormalDist().cdf(depth(prob))

@@ -2,17 +2,30 @@
 
 import os
 from argparse import ArgumentTypeError
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from ..answers.catalogue import COMPONENT, QUESTIONS, Option, Question
 from .files import writing
-from .parsing import path
+from .parsing import UsageError, path
+from .questions import flag_of
 
 _ENDINGS = (".png", ".svg", ".pdf")
 
 
 def add_plot(group: Any, what: str) -> None:
     group.add_argument("--plot", metavar="FILE", type=_picture_path, help=f"draw {what}: {', '.join(_ENDINGS)}")
+
+
+def question_to_draw(asked: Iterable[Question], narrowing: Mapping[Option, Any]) -> Question:
+    plots = {question: question.plot for question in asked if question.plot}
+    if len(plots) != 1:
+        *others, last = (flag_of(question) for question in QUESTIONS.values() if question.plot)
+        raise UsageError(f"--plot draws one of {', '.join(others)} and {last}. Ask exactly one of them.")
+    question, plot = plots.popitem()
+    if plot.of_one_component and len(narrowing.get(COMPONENT, ())) > 1:
+        raise UsageError(f"--plot draws {plot.of_one_component} of one --component. Name only one.")
+    return question
 
 
 def save_plot(draw: Callable[[], Any], target: str) -> None:

@@ -1,27 +1,27 @@
 """The answers of `predict`, as text for a reader and as tables for a program."""
 
 import inspect
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from ..answers.ages import oldest_age
-from ..answers.captions import Caption, level_words
+from ..answers.captions import CAPTIONS, Caption, interval_words
+from ..answers.catalogue import Option, Question
 from ..answers.conditions import At, combinations, name_beside
 from ..answers.scope import age_text
 from ..answers.tables import SAMPLE
-from ..answers.terms import terms_in
+from ..answers.terms import in_words, terms_in
+from ..data.time_at_risk import TimeAtRisk
 from ..fits.state import state_of
-from ..planning.captions import PlanCaption
 from ..reporting.findings import Subject, findings, lives_section, ranking_rows, weakest_section
-from ..reporting.tables import NEVER
 from ..results.answers import Answers
 from ..text import counted
-from . import planning, text
+from ..wording import spoken
+from . import text
 from .parsing import UsageError
-
-_INFINITE = {"life": NEVER, "mean_life": "infinite", "remaining_life": "endless", "replacement_age": "never"}
+from .questions import flag_of
 
 
 @dataclass
@@ -41,13 +41,15 @@ class Replies:
     def ages_seen(self) -> str:
         data = state_of(self.design).resolved.data
         failures = f"{counted(data.failures, 'failure')} among {counted(data.units, 'unit')}"
-        return f"The records reach {age_text(oldest_age(data), data.unit)}, with {failures}."
+        return f"The records reach {age_text(TimeAtRisk(data).oldest_age(), data.unit)}, with {failures}."
 
     @property
     def warnings(self) -> str:
         state = state_of(self.design)
-        terms = terms_in(state.resolved, state.metadata.warnings)
-        return "\n".join([text.listing("Warnings", state.metadata.warnings), *map(text.folded, terms)])
+        design, warnings = state.resolved.design, state.metadata.warnings
+        listing = text.listing("Warnings", [in_words(design, spoken(warning)) for warning in warnings])
+        terms = (text.folded(in_words(design, note)) for note in terms_in(state.resolved, warnings))
+        return "\n".join([listing, *terms])
 
     def rank(self, with_lives: bool) -> None:
         """Rank the parts at each condition. Where there is only one, the lives come with the comparisons."""
@@ -60,33 +62,43 @@ class Replies:
         rankings = [self._labelled(ranking_rows(subject), subject.scope.values) for subject in subjects]
         self.tables["ranking"] = pd.concat(rankings, ignore_index=True)
 
-    def rank_levels(self, variable: str | None, narrowing: dict[str, Any]) -> None:
-        if not hasattr(self.design, "rank_levels"):
-            raise UsageError("--rank-levels is for a posterior with a term such as (1 | lot), and for no new design.")
-        if self.at or self.bound or self.draws:
-            raise UsageError("--rank-levels takes no --at, --bound or --draws. Ask for it on its own.")
-        self.tables["rank_levels"] = table = self.design.rank_levels(variable, **narrowing, prob=self.prob)
-        title = f"Each level's life over a typical one's, the shortest first, with {level_words(self.prob)}"
-        self.paragraphs.append(text.table(title, table))
-
-    def ask(self, question: str, given: list[Any], narrowing: dict[str, Any], shown: bool = True) -> None:
-        answer = getattr(self.design, question)
-        options = {"prob": self.prob, "at": self.at, "method": self.method, "bound": self.bound, "draws": self.draws}
-        asked = inspect.signature(answer).bind(
-            *given, **narrowing, **{name: value for name, value in options.items() if value}
-        )
+    def ask(self, question: Question, value: Any, narrowing: Mapping[Option, Any], shown: bool = True) -> None:
+        """Answer a question, given the value of its flag and the options of all the questions."""
+        name = question.name
+        if not hasattr(self.design, name):
+            raise UsageError(f"{flag_of(question)} is for {question.only_for}.")
+        answer = getattr(self.design, name)
+        signature, options = inspect.signature(answer), self._options(question, narrowing)
+        if not options.keys() <= signature.parameters.keys():
+            raise UsageError(f"{flag_of(question)} takes no --at, --bound or --draws. Ask for it on its own.")
+        asked = signature.bind(*([] if value is None else [value]), **options)
         found = answer(*asked.args, **asked.kwargs)
-        kind = PlanCaption if question in planning.QUESTIONS else Caption
-        if self.draws:
+        if name not in CAPTIONS:
+            self.tables[name] = found
+            self.paragraphs.append(text.table(f"{question.title}, with {interval_words(self.prob)}", found))
+        elif self.draws:
             table = found.to_dataframe("value").reset_index().drop(columns=["period", "suspect"], errors="ignore")
-            conditions = kind(self.design, question, asked.arguments, table).conditions
-            self.tables[question] = self._labelled(table, conditions)
-            self.paragraphs.append(f"Wrote {counted(found.sizes[SAMPLE], 'draw')} of each answer to {question}.")
-            return
-        caption = kind(self.design, question, asked.arguments, found)
-        self.tables[question] = self._labelled(found.assign(extrapolated=caption.extrapolated), caption.conditions)
-        if shown:
-            self.paragraphs.append(self._text(caption))
+            self.tables[name] = self._labelled(table, Caption(self.design, name, asked.arguments, table).conditions)
+            self.paragraphs.append(f"Wrote {counted(found.sizes[SAMPLE], 'draw')} of each answer to {name}.")
+        else:
+            caption = Caption(self.design, name, asked.arguments, found)
+            self.tables[name] = self._labelled(found.assign(extrapolated=caption.extrapolated), caption.conditions)
+            if shown:
+                self.paragraphs.append(self._text(caption))
+
+    def draw(self, question: Question, value: Any, narrowing: Mapping[Option, Any]) -> Any:
+        """Draw a question's plot, with those of its options that the plot has, and return the axes."""
+        from .. import plots  # Matplotlib is slow to import
+
+        assert question.plot is not None
+        plot, options = getattr(plots, question.plot.function), self._options(question, narrowing)
+        own = {name: _alone(given) for name, given in options.items() if name in inspect.signature(plot).parameters}
+        return plot(self.design, *([] if value is None else [_alone(value)]), **own)
+
+    def _options(self, question: Question, narrowing: Mapping[Option, Any]) -> dict[str, Any]:
+        common = {"prob": self.prob, "at": self.at, "method": self.method, "bound": self.bound, "draws": self.draws}
+        own = {option.name: value for option, value in narrowing.items() if option in question.options}
+        return own | {name: value for name, value in common.items() if value}
 
     def stacked(self) -> pd.DataFrame:
         """Put the tables one under another, with the ranking last so that it moves no question's rows."""
@@ -102,5 +114,9 @@ class Replies:
     def _text(self, caption: Caption) -> str:
         table = caption.supported.drop(columns={"lower": ["upper"], "upper": ["lower"]}.get(self.bound or "", []))
         table[""] = caption.marks
-        lined_up = text.table(caption.heading, table, infinite=_INFINITE.get(caption.question, "inf"))
+        lined_up = text.table(caption.heading, table, infinite=caption.declaration.infinite)
         return "\n".join([lined_up, *map(text.folded, caption.notes)])
+
+
+def _alone(value: Any) -> Any:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value

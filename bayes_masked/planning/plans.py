@@ -2,7 +2,6 @@
 
 import datetime
 import os
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -12,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..answers import questions
-from ..answers.captions import captioned
+from ..answers.base import Answering, Names
+from ..answers.captions import declared
 from ..answers.conditions import At, for_each_condition
-from ..answers.tables import LIMITS, SAMPLE, Answer, Axis, Bound, Summariser
+from ..answers.tables import LIMITS, SAMPLE, Answer, Axis, Bound
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
 from ..fits.assembly import Assembly
@@ -22,12 +22,11 @@ from ..model.diagnoses import SYSTEM
 from ..text import listed
 from . import schedule
 from .burn_in import BurnIn
-from .captions import PlanCaption
+from .captions import BurnInCaption, ForecastCaption, ReplacementCaption, StockCaption
 from .fleet import fleet_of, warranty_of
 from .forecast import Plan, Replace, check_replace
 from .replacement import Advice, Policy
 
-type Names = str | int | Iterable[str | int] | None
 type When = float | str | datetime.date | pd.Period
 type Horizon = When | Iterable[When] | ArrayLike
 type Shipments = int | Mapping[Any, int] | pd.Series | pd.DataFrame | str | os.PathLike[str] | None
@@ -37,27 +36,10 @@ _HIGHEST_SERVICE = 0.9999
 _RESERVED = {*LIMITS, SAMPLE, "component", "start", "time", "month", "date", "stock", "service_level"}
 
 
-def _captioned[**Arguments](answer: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    return captioned(answer, PlanCaption)
-
-
-class Planning(ABC):
+class Planning(Answering):
     """The planning questions among a fit's answers."""
 
-    @property
-    @abstractmethod
-    def _assembly(self) -> Assembly: ...
-
-    @abstractmethod
-    def _as_built(self, question: str) -> Assembly: ...
-
-    @abstractmethod
-    def _summariser(self, prob: float, method: str | None, bound: Bound = None, draws: bool = False) -> Summariser: ...
-
-    @abstractmethod
-    def _subjects(self, component: Names) -> tuple[Axis, list[Assembly]]: ...
-
-    @_captioned
+    @declared(ForecastCaption)
     @documented(OWN_COVARIATES)
     def forecast(
         self,
@@ -79,7 +61,7 @@ class Planning(ABC):
 
         It counts failures that stop a system, by cause and in all. The estimate is the mean, over a posterior or at the
         parameters of a maximum. `lower` and `upper` are a prediction interval for the count or the cost itself, and
-        each of the `draws` is one whole future. `at` applies to a unit's past as well.
+        each of the `draws` is one predictive draw of every row. `at` applies to a unit's past as well.
 
         Args:
             horizon: How long from now, or a list, which is the table's `time`. For dated records it may be months,
@@ -135,7 +117,7 @@ class Planning(ABC):
 
         return for_each_condition(at, answer)
 
-    @_captioned
+    @declared(StockCaption)
     @documented(OWN_COVARIATES)
     def stock(
         self,
@@ -181,10 +163,10 @@ class Planning(ABC):
             >>> to_hold = spares["stock"]
         """
         assembly, summarise = self._as_built("stock"), self._summariser(prob, method, bound, draws)
-        level = checks.probability(service_level, "The service level")
-        if level > _HIGHEST_SERVICE:
+        service_level = checks.probability(service_level, "The service level")
+        if service_level > _HIGHEST_SERVICE:
             raise ModelError(
-                f"A service level of {level:g} is too near 1 to simulate. Give at most {_HIGHEST_SERVICE}."
+                f"A service level of {service_level:g} is too near 1 to simulate. Give at most {_HIGHEST_SERVICE}."
             )
         periods = schedule.periods(lead_time, True, assembly.fitted.data, "The lead time")
         names = [*assembly.fitted.identical.parts(assembly.components), *[SYSTEM] * (replace != "part")]
@@ -196,12 +178,12 @@ class Planning(ABC):
             axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
             if draws:
                 return summarise.arranged(plan.limits(summarise), *axes)
-            demand, stock, lasts = plan.stocks(summarise, level)
+            demand, stock, lasts = plan.stocks(summarise, service_level)
             return summarise.arranged(demand, *axes).assign(stock=stock.ravel(), service_level=lasts.ravel())
 
         return for_each_condition(at, answer)
 
-    @_captioned
+    @declared(ReplacementCaption)
     @documented()
     def replacement_age(
         self,
@@ -250,7 +232,7 @@ class Planning(ABC):
 
         return for_each_condition(at, answer)
 
-    @_captioned
+    @declared(BurnInCaption)
     @documented()
     def burn_in(
         self,

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..answers.ages import age_grid, oldest_age, suits_log_ages
-from ..data.records import FAILED
+from ..answers.ages import age_grid, suits_log_ages
+from ..data.time_at_risk import TimeAtRisk
 from ..diagnostics.goodness_of_fit import predictive
 from ..diagnostics.goodness_of_fit.agreement import (
     compare_nonparametric,
@@ -123,9 +123,9 @@ def incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, at: At =
     highest = dict.fromkeys(names, 0.0)
     groups, log = table.attrs["at"], suits_log_ages(fit.data)
     entries: dict[str, Any] = {}
-    ages, data = age_grid(fit.data, from_zero=True), fit.data
+    ages, risk = age_grid(fit.data, from_zero=True), TimeAtRisk(fit.data)
     # Steps would mislead unless the table has the very age of every failure.
-    in_steps = ((data.start == data.end) & np.isin(data.end, table["time"]))[data.status == FAILED].all()
+    in_steps = (risk.is_exact & np.isin(risk.end, table["time"]))[risk.failed].all()
     for place, (group, values) in enumerate(groups.items()):
         curves = fit.cumulative_incidence(ages, names, prob=prob, at=values)
         style, marks = _styles(place, len(groups))
@@ -203,7 +203,7 @@ def _on_paper(
     height, fraction, groups = _PAPERS[paper].height, _PAPERS[paper].fraction, table.attrs["at"]
     entries: list[tuple[Any, str]] = []
     shown = table[(table["observed"] > _EDGE) & (table["observed"] < 1 - _EDGE)]
-    span = canvas.positive(table["time"]) if len(table) else oldest_age(fit.data) * np.array([0.01, 1])
+    span = canvas.positive(table["time"]) if len(table) else TimeAtRisk(fit.data).oldest_age() * np.array([0.01, 1])
     ages = np.geomspace(span.min() / 1.3, span.max() * 1.3, 60)
     for place, (group, values) in enumerate(groups.items()):
         curve, points = fit.reliability(ages, component, prob=prob, at=values), shown[shown["group"] == group]

@@ -80,10 +80,10 @@ def draw_forecast(answer: PlanCaption, ax: Place) -> Drawn:
     in_money, prob, at = answer.asked["costs"] is not None, answer.asked["prob"], answer.asked.get("at")
     is_system = (answer.table["component"] == SYSTEM).to_numpy()
     data, rows = state.resolved.data, answer.table[is_system]
-    future, ahead = np.append(0, rows["time"]), rows[list(LIMITS)].reset_index(drop=True)
+    ends, ahead = np.append(0, rows["time"]), rows[list(LIMITS)].reset_index(drop=True)
     calendar = schedule.Calendar.of(data) if "month" in rows else None
     months = calendar is not None and rows["month"].iloc[-1] == schedule.month_text(calendar.next_month + len(rows) - 1)
-    past = np.zeros(1) if in_money or at else _past_edges(data, future, calendar if months else None)
+    past = np.zeros(1) if in_money or at else _past_edges(data, ends, calendar if months else None)
     entries: list[tuple[Any, str]] = []
     begun = False
     if len(past) > 1:
@@ -98,7 +98,7 @@ def draw_forecast(answer: PlanCaption, ax: Place) -> Drawn:
         entries.append((bars, "Recorded"))
         if seen["estimate"].notna().any():
             entries.append((_steps(axes, edges, seen, canvas.INK, dashed=True), "Fitted"))
-    edges = np.arange(len(future)) if months else future
+    edges = np.arange(len(ends)) if months else ends
     entries.append((_steps(axes, edges, ahead, canvas.COLOURS[0]), "Forecast"))
     if ahead["estimate"].isna().all():
         canvas.remark(axes, "The records give no estimate")
@@ -122,9 +122,9 @@ def draw_forecast(answer: PlanCaption, ax: Place) -> Drawn:
     return axes
 
 
-def _past_edges(data: Data, future: np.ndarray, calendar: schedule.Calendar | None) -> np.ndarray:
+def _past_edges(data: Data, ends: np.ndarray, calendar: schedule.Calendar | None) -> np.ndarray:
     """Return the edges of past periods like those to come, up to now. There are none if those are unequal."""
-    span, widths = history.span_of(data), np.diff(future)
+    span, widths = history.span_of(data), np.diff(ends)
     if calendar:
         edges = np.array([calendar.end_of_month(calendar.next_month - back) for back in range(_MOST_PAST + 1, 0, -1)])
         edges = np.append(edges[edges < 0], 0)

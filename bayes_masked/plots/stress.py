@@ -13,7 +13,7 @@ from ..answers.ages import fraction_seen
 from ..answers.conditions import At
 from ..answers.scope import Scope, b_life, with_unit
 from ..answers.stresses import law_of, tested_values
-from ..data.records import FAILED
+from ..data.time_at_risk import TimeAtRisk
 from ..docstrings import documented
 from ..errors import ModelError
 from ..model.diagnoses import SYSTEM
@@ -142,13 +142,13 @@ def _stress_axis(axes: Axes, scope: Scope, stress: str, ends: list[float]) -> np
 def _records(scope: Scope, stress: str) -> Iterator[tuple[str, np.ndarray, np.ndarray, dict[str, Any]]]:
     """Yield the failures and the survivors of the scope's categories, each with a label and a style."""
     fitted = scope.assembly.fitted
-    data, design = fitted.data, fitted.design
+    risk, design = TimeAtRisk(fitted.data), fitted.design
     kept = scope.rows_alike()
     others = ", ".join(name for name in scope.spans if name != stress)
-    ages = np.where(data.status == FAILED, (data.start + data.end) / 2, data.start)
+    ages = np.where(risk.failed, risk.exit, risk.start)
     kinds = {
-        "failed": (data.status == FAILED, {"marker": "x", "color": canvas.INK}),
-        "not failed": (data.status != FAILED, {"marker": "^", "color": canvas.GREY, "fillstyle": "none"}),
+        "failed": (risk.failed, {"marker": "x", "color": canvas.INK}),
+        "not failed": (~risk.failed, {"marker": "^", "color": canvas.GREY, "fillstyle": "none"}),
     }
     for label, (rows, marks) in kinds.items():
         places = np.flatnonzero(rows & kept & (ages > 0))

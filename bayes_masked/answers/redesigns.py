@@ -11,6 +11,7 @@ from ..fits.assembly import Assembly
 from ..model.diagnoses import SYSTEM
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block, check_structure, parse_structure
+from ..wording import setting
 from . import questions
 
 
@@ -38,7 +39,7 @@ def redesigned(old: Assembly, quantities: Any, structure: Any, remove: Any, life
     checks.known([*numbers, *factors], parts, "component of the new design")
     for name, number in numbers.items():
         if number == 0:
-            raise ModelError(f"To have no {name!r} at all, write remove={name!r}.")
+            raise ModelError(f"To have no {name!r} at all, write {setting('answer', 'remove', name)}.")
         quantity = checks.whole_number(number, f"The quantity of {name!r}")
         parts[name] = dataclasses.replace(parts[name], quantity=quantity)
     for name, factor in factors.items():
@@ -50,11 +51,12 @@ def redesigned(old: Assembly, quantities: Any, structure: Any, remove: Any, life
     else:
         root = parse_structure(checks.text(structure, "structure"), tuple(parts))
     placed = list(root.names())
-    checks.known(placed, parts, "component in the structure", "Another of the same part is declared in copies=.")
+    copy, new_structure = setting("answer", "copies", command="--copy"), setting("answer", "structure")
+    checks.known(placed, parts, "component in the structure", f"Another of the same part is declared in {copy}.")
     if missing := [name for name in parts if name not in placed]:
         raise ModelError(
-            f"{root} has no place for {', '.join(map(repr, missing))}. Give each a place in structure=, or list it "
-            "in remove=."
+            f"{root} has no place for {', '.join(map(repr, missing))}. Give each a place in {new_structure}, "
+            f"or list it in {setting('answer', 'remove')}."
         )
     new = Assembly(old.fitted, root, parts)
     check_structure(root, new.resolved.quantities)
@@ -68,5 +70,6 @@ def _keeping(block: Block, kept: set[str]) -> Block:
     if block.is_series or not members:
         return Block(len(members), members)
     if block.needed > len(members):
-        raise ModelError(f"That leaves too few members for {block} ever to work. Give the new structure=.")
+        structure = setting("answer", "structure")
+        raise ModelError(f"That leaves too few members for {block} ever to work. Give the new {structure}.")
     return Block(block.needed, members)
