@@ -16,7 +16,7 @@ from ..reparameterisation.approximations import Approximation, ScatterApproximat
 from ..sources import Source
 from .components import Defaults
 
-# In log cumulative hazard. The centre is near the pilot's standardised life, and the log of the spread is normal.
+# In log cumulative hazard. The centre is near the pilot's, and the log of the spread is normal.
 CENTRE_DEVIATION = 3.0
 SPREAD_MEDIAN, SPREAD_DEVIATION = 1.7, 0.6
 # However alike the components that fail are, another may be far more reliable, and the data cannot show how far.
