@@ -10,7 +10,8 @@ import bayes_masked as bm
 
 from ..errors import ModelError
 from ..model.family_names import FAMILY_NAMES
-from ..reading.options import CHOICES, OPTIONS, TABLE_OPTIONS, flag
+from ..reading.options import OPTIONS, TABLE_OPTIONS
+from ..wording import flag
 from .output import announce
 from .parsing import add_pairs, covariate_value, named, path, probability, whole_number
 
@@ -23,15 +24,13 @@ def add_data(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [options]"
     parser.add_argument("file", metavar="FILE", type=path, help="CSV, TSV, xlsx or Parquet; - is standard input")
     group = parser.add_argument_group("reading the file, where it cannot be worked out")
-    for name, text in OPTIONS.items():
-        metavar = "COLUMN" if name.endswith("_column") else "MARK" if name == "decimal" else "TEXT"
-        help = text[0].lower() + text[1:].removesuffix(".").replace("%", "%%")
-        if name in TABLE_OPTIONS:
+    for name, option in OPTIONS.items():
+        help = option.help[0].lower() + option.help[1:].removesuffix(".").replace("%", "%%")
+        if option.kind == "table":
             group.add_argument(flag(name), metavar="FILE", type=path, help=help)
-        elif name in ("no_fault", "return_ages"):
-            group.add_argument(flag(name), metavar="|".join(CHOICES[name]), help=help)
-        else:
-            group.add_argument(flag(name), metavar=metavar, choices=CHOICES.get(name), help=help)
+        else:  # The reader checks the choices, as it does in Python.
+            metavar = "|".join(option.choices) or ("COLUMN" if option.kind == "column" else "TEXT")
+            group.add_argument(flag(name), metavar=metavar, help=help)
 
 
 def read_data(arguments: Namespace) -> bm.Data:

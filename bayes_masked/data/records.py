@@ -12,6 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..text import counted
+from ..warning import CodedWarning, as_warning, coded
+from ..wording import spoken, worded
 from .observation import Observation
 
 FAILED, RUNNING, WITHDRAWN = 0, 1, 2
@@ -57,7 +59,8 @@ class Data:
         covariates: Every other column.
         lines: The row's line in its file, or its place in a DataFrame, from 1.
         notes: What was inferred while reading.
-        warnings: What may be wrong with the records or their reading. Every fit repeats them.
+        warnings: What may be wrong with the records or their reading. Every fit repeats them. Each is a
+            `str` that also has a `code` and a `severity`.
         line_word: What messages call an entry of `lines`: "line" or "row".
         unit: The unit of age, in the plural, such as "hours", "days" or "months". None if it is not known.
         as_of: The date on which the survivors had the ages given; for monthly records, the last day of the last
@@ -89,10 +92,13 @@ class Data:
     unit: str | None = None
     as_of: datetime.date | None = None
     # Those of `warnings` that are about unused columns, each after its columns. They lapse where a model uses these.
-    _column_warnings: tuple[tuple[tuple[str, ...], str], ...] = ()
+    _column_warnings: tuple[Any, ...] = ()
     _observation: Observation = field(default_factory=Observation)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(map(as_warning, self.warnings)))
+        pairs = tuple((each.about, each) if isinstance(each, CodedWarning) else each for each in self._column_warnings)
+        object.__setattr__(self, "_column_warnings", pairs)
         for member in fields(self):
             if isinstance(value := getattr(self, member.name), np.ndarray):
                 value.setflags(write=False)
@@ -206,7 +212,7 @@ class Data:
         return frame
 
     def _remarks(self) -> list[str]:
-        return [*remarks(self), *(f"Warning: {text}" for text in self.warnings)]
+        return [*map(spoken, remarks(self)), *(f"Warning: {spoken(text)}" for text in self.warnings)]
 
     def _shown_summary(self) -> pd.DataFrame:
         return self.summary().rename(columns={"known_cause": "known cause"})
@@ -227,11 +233,20 @@ class Data:
 
 def warned_for(data: Data, model_columns: Sequence[str]) -> Data:
     """The records, with a warning of an unused column only if it is not a covariate of this model."""
-    about_columns = data._column_warnings  # noqa: SLF001
-    lapsed = {text for columns, text in about_columns if set(columns) <= set(model_columns)}
-    every = dict.fromkeys([*data.warnings, *(text for _, text in about_columns)])
+    about_columns = column_warnings_of(data)
+    lapsed = {warning for warning in about_columns if set(warning.about) <= set(model_columns)}
+    every = dict.fromkeys([*data.warnings, *about_columns])
     warnings = tuple(text for text in every if text not in lapsed)
     return data if set(warnings) == set(data.warnings) else replace(data, warnings=warnings)
+
+
+def column_warnings_of(data: Data) -> tuple[CodedWarning, ...]:
+    pairs = ((columns, as_warning(text)) for columns, text in data._column_warnings)  # noqa: SLF001
+    return tuple(coded(text, text.code, text.severity, columns) for columns, text in pairs)
+
+
+def with_warning(data: Data, warning: CodedWarning) -> Data:
+    return data if warning in data.warnings else replace(data, warnings=(*data.warnings, warning))
 
 
 def observation_of(data: Data) -> Observation:
@@ -290,4 +305,4 @@ def remarks(data: Data) -> list[str]:
         lines.append(
             f"Other columns, which a model may take as covariates: {', '.join(map(str, data.covariates.columns))}"
         )
-    return [*lines, *(f"Note: {note}" for note in data.notes)]
+    return [*lines, *(worded("Note: {}", note) for note in data.notes)]

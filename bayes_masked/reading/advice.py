@@ -10,7 +10,9 @@ import numpy as np
 from ..data.records import FAILED, Data
 from ..errors import DataError
 from ..text import counted, four_digits, listed
-from .options import Options, spelled
+from ..warning import OTHER, CodedWarning, WarningKind
+from ..wording import Wording, for_command, joined, spoken, worded
+from .options import OPTIONS, Options, spelled
 
 _MOST_OFFERED = 6
 # A reading may raise another question, whose readings are then tried with it.
@@ -33,18 +35,34 @@ class Question:
 
     Attributes:
         otherwise: What to do if no reading is right.
-        columns: The unused columns that it is about. It lapses where they are covariates of the model.
+        kind: The warning that it becomes, if the table can be read without an answer.
+        columns: The columns that it is about.
+        lapses: Whether those are unused, so that it lapses where they are covariates of the model.
         is_about_status: Whether it leaves open who failed. No reading is offered without an answer to such a question.
     """
 
     problem: str
     readings: Sequence[Reading] = ()
     otherwise: str = ""
+    kind: WarningKind = OTHER
     columns: tuple[str, ...] = ()
+    lapses: bool = False
     is_about_status: bool = False
 
 
-class UndecidedError(DataError):
+class WordedError(DataError):
+    """An error that keeps its text in both syntaxes, since a warning may quote it."""
+
+    def __init__(self, wording: str) -> None:
+        super().__init__(spoken(wording))
+        self.wording = wording
+
+
+def wording_of(error: DataError) -> str:
+    return error.wording if isinstance(error, WordedError) else str(error)
+
+
+class UndecidedError(WordedError):
     """A question that must be answered before the table can be read."""
 
     def __init__(self, question: Question) -> None:
@@ -54,7 +72,7 @@ class UndecidedError(DataError):
 
 def combined(options: Options, more: Options) -> Options:
     """Both sets of options. Those that list columns or values add up."""
-    lists = [name for name in ("ignore", "failed", "running", "left_censored") if name in options and name in more]
+    lists = [name for name in more if name in options and OPTIONS[name].kind in ("columns", "status values")]
     return options | more | {name: f"{options[name]},{more[name]}" for name in lists}
 
 
@@ -65,11 +83,13 @@ class Adviser:
         self._attempt, self._given, self._is_long = attempt, given, rows > _LONG_TABLE
         self._trials_left = 0
 
-    def warning(self, question: Question, data: Data) -> str:
+    def warning(self, question: Question, data: Data) -> CodedWarning:
         """Word a question about a table that was read as `data`."""
         if self._is_long:
-            return _joined(question, [f"{self._offer(reading)}." for reading in question.readings])
-        return self._worded(question, _outcome(data))
+            text = _joined(question, [self._offer(reading) + "." for reading in question.readings])
+        else:
+            text = self._worded(question, _outcome(data))
+        return question.kind(text, question.columns)
 
     def refusal(self, question: Question) -> str:
         return self._worded(question, None)
@@ -77,7 +97,7 @@ class Adviser:
     def _worded(self, question: Question, present_outcome: str | None) -> str:
         self._trials_left = _MOST_LONG_TRIALS if self._is_long else _MOST_TRIALS
         blocked: dict[str, str] = {}
-        sentences = []
+        sentences: list[str] = []
         for reading, data in islice(self._successes(question.readings, 1, blocked), _MOST_OFFERED):
             outcome = _outcome(data)
             sentences.append(self._offer(reading) + ("." if outcome == present_outcome else f", for {outcome}."))
@@ -88,8 +108,8 @@ class Adviser:
                 fault: condition for fault, condition in blocked.items() if condition == question.readings[0].condition
             }
         for fault, condition in islice(blocked.items(), 2):
-            cause = fault.partition(". ")[0].removesuffix(".") + "." if has_successes else fault
-            sentences.append(f"If {condition}, there is a fault to mend first. {cause}")
+            cause = _first_sentence(fault) if has_successes else fault
+            sentences.append(worded("If {}, there is a fault to mend first. {}", condition, cause))
         return _joined(question, sentences)
 
     def _successes(
@@ -108,13 +128,15 @@ class Adviser:
                     both = [_both(reading, more) for more in further if not _contradicts(more, reading)]
                     yield from self._successes(both, depth + 1, blocked)
                 elif not further and "ignore" not in reading.options:
-                    blocked.setdefault(str(error), reading.condition)
+                    blocked.setdefault(wording_of(error), reading.condition)
             else:
                 yield reading, data
 
     def _offer(self, reading: Reading) -> str:
         options = combined(self._given, reading.options)
-        return f"If {reading.condition}, give {listed([spelled(name, options[name]) for name in reading.options])}"
+        return worded(
+            "If {}, give {}", reading.condition, all_of([spelled(name, options[name]) for name in reading.options])
+        )
 
 
 def _both(first: Reading, second: Reading) -> Reading:
@@ -125,14 +147,25 @@ def _contradicts(later: Reading, earlier: Reading) -> bool:
     """Whether a reading takes back what was just said of a column. A status may hold the causes as well."""
 
     def columns(reading: Reading) -> set[str]:
-        return {text for name, text in reading.options.items() if name.endswith("_column") or name == "ignore"}
+        return {text for name, text in reading.options.items() if OPTIONS[name].kind in ("column", "columns")}
 
     is_also_causes = "status_column" in earlier.options and "candidates_column" in later.options
     return bool(columns(later) & columns(earlier)) and not is_also_causes
 
 
-def _joined(question: Question, sentences: list[str]) -> str:
-    return " ".join(filter(None, [question.problem, *sentences, question.otherwise]))
+def _joined(question: Question, sentences: Sequence[str]) -> str:
+    return joined(" ", filter(None, [question.problem, *sentences, question.otherwise]))
+
+
+def all_of(texts: Sequence[str], conjunction: str = "and") -> str:
+    """As `listed`, keeping both syntaxes."""
+    *others, last = texts
+    return worded("{} {} {}", joined(", ", others), conjunction, last) if others else last
+
+
+def _first_sentence(text: str) -> Wording:
+    python, command = (each.partition(". ")[0].removesuffix(".") + "." for each in (text, for_command(text)))
+    return Wording(python, command)
 
 
 def _outcome(data: Data) -> str:

@@ -9,7 +9,9 @@ from ..data.candidates import name_key
 from ..data.observation import Timeline
 from ..data.records import FAILED, Data, with_observation
 from ..errors import DataError
-from .advice import Question, Reading
+from ..warning import WarningKind
+from ..wording import worded
+from .advice import Question, Reading, WordedError
 from .columns.ages import Ages, failed_where, read_ages, split_pairs
 from .columns.causes import (
     carries_cause,
@@ -32,20 +34,29 @@ from .columns.unused import question_unused
 from .formats.table import Table, shown
 from .layouts.detection import other_layout
 from .layouts.shipments import add_survivors
-from .options import Options, spelled
+from .option_checks import check_needs, idle_warnings
+from .options import Layout, Options, spelled
 from .request import Request
 from .unreported import with_reporting_limit
 
 _AGES = ("time", "start", "end", "entry", "cutoff")
 
+STATUS_AS_CAUSES_WARNING = WarningKind(
+    "status_as_causes", "caution", "The status column is taken to hold the causes too."
+)
+
 
 def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
     """The records, and the questions that should become warnings of theirs. The table is left as it was."""
     table = table.copy()
-    if rows := other_layout(table, request):
+    if found := other_layout(table, request):
+        layout, rows = found
         table = rows.table
         if request.shipments is not None and not rows.has_used_shipments:
-            raise DataError(f"This table says itself how many units there are. Leave out {spelled('shipments')}.")
+            raise WordedError(
+                worded("This table says itself how many units there are. Leave out {}.", spelled("shipments"))
+            )
+        table.warnings.extend(idle_warnings(request.options, layout))
         data, _ = _records(table, rows.roles, request)
         as_of = None if rows.as_of is None else date_of(rows.as_of)
         data = with_observation(replace(data, unit=rows.unit, as_of=as_of), timeline=rows.timeline)
@@ -54,8 +65,8 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
         data, calendar = _one_a_row(table, request)
         period, head_start = (calendar.factor, calendar.head_start) if calendar and calendar.is_monthly else (0.0, 0)
     data = with_reporting_limit(data, table, request.options, period, head_start)
-    remarks = {"notes": tuple(dict.fromkeys(table.notes)), "warnings": tuple(dict.fromkeys(table.warnings))}
-    return replace(data, **remarks), table.questions  # type: ignore[arg-type]
+    notes, warnings = tuple(dict.fromkeys(table.notes)), tuple(dict.fromkeys(table.warnings))
+    return replace(data, notes=notes, warnings=warnings), table.questions
 
 
 def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
@@ -67,20 +78,11 @@ def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
         raise DataError("There are headers but no rows. Add a row for each unit, or for each group of like units.")
     by_role = roles.by_role
     _settle_status(table, roles, options)
-    for option in ("as_of", "shipments"):
-        if option in options and "in_service" not in by_role:
-            raise DataError(
-                f"{spelled(option)} needs columns of dates in service and of failure. "
-                f"Give {spelled('in_service_column')} and {spelled('failure_date_column')}."
-            )
+    check_needs(options, by_role)
     describe_roles(table, roles)
     split_pairs(roles)
     data, calendar = _records(table, roles, request)
-    if "return_ages" in options and not (calendar and calendar.is_monthly):
-        table.warnings.append(
-            f"{spelled('return_ages')} has no effect, since this is not read as a triangle, tallies or months. "
-            "If it is a triangle, head its columns shipped and then 2025-06, 2025-07 and so on."
-        )
+    table.warnings.extend(idle_warnings(options, _layout_of(calendar)))
     if calendar is None:
         ages = [by_role[role] for role in _AGES if role in by_role]
         data = replace(data, unit=unit_of_columns(table, ages, roles.unplaced, options))
@@ -92,6 +94,12 @@ def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
     if calendar and request.shipments is not None:
         data = add_survivors(data, table, calendar, request.shipments, by_role["in_service"])
     return data, calendar
+
+
+def _layout_of(calendar: Calendar | None) -> Layout:
+    if calendar is None:
+        return "ages"
+    return "months" if calendar.is_monthly else "dates"
 
 
 def _timeline(data: Data, calendar: Calendar) -> Timeline:
@@ -108,10 +116,16 @@ def _settle_status(table: Table, roles: Roles, options: Options) -> None:
     elif "candidates" not in by_role and not roles.suspects and status_names_causes(by_role["status"], options):
         column = by_role["candidates"] = by_role.pop("status")
         problem = f"The column {shown(column.header)} is taken to hold the causes of failures, and to mark survivors."
-        otherwise = f"If another of its values marks survivors, give that as well, with {spelled('running')}."
-        table.questions.append(Question(problem, [Reading("it does", {"candidates_column": column.header})], otherwise))
-    if "left_censored" in options and "status" not in by_role:
-        raise DataError(f"{spelled('left_censored')} needs a status column. Name it with {spelled('status_column')}.")
+        otherwise = worded("If another of its values marks survivors, give that as well, with {}.", spelled("running"))
+        table.questions.append(
+            Question(
+                problem,
+                [Reading("it does", {"candidates_column": column.header})],
+                otherwise,
+                kind=STATUS_AS_CAUSES_WARNING,
+                columns=(column.header,),
+            )
+        )
 
 
 def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calendar | None]:

@@ -1,6 +1,18 @@
-"""The reader's options and limits. The command builds its flags from here, so this imports nothing heavy."""
+"""The reader's options, each declared once, and its limits.
 
-import json
+`read` takes its keywords, docstring and checks from `ReadOptions`, the command its flags, and the role finder its
+roles. So a new option is an entry there, and the code that acts on it. The command builds its flags before it reads
+anything, so this imports nothing heavy.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, TypedDict
+
+from ..wording import Wording, flag, setting, worded  # noqa: F401
+
+if TYPE_CHECKING:
+    from .formats.sources import Source
 
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000
@@ -8,58 +20,238 @@ MAX_COMPONENTS = 200
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_SHEET_CELLS = 50_000_000
 
-# Every option is None unless given. All but TABLE_OPTIONS take text.
-OPTIONS = {
-    "time_column": "The column of ages at failure or at last sight.",
-    "status_column": "The column that says whether a unit failed.",
-    "candidates_column": "The column of suspected components, or one column per component, separated by commas.",
-    "start_column": "The column of ages at which units were last seen working.",
-    "end_column": "The column of ages by which units had failed.",
-    "count_column": "The column that says how many units a row stands for.",
-    "entry_column": "The column of ages at which units came under observation.",
-    "cutoff_column": "The column of ages after which a failure would have left the unit out of the file.",
-    "confirmed_column": "The column of true causes found by taking units apart.",
-    "in_service_column": "The column of dates on which units went into service.",
-    "failure_date_column": "The column of dates on which units failed.",
-    "ignore": "Columns to keep only as covariates, whatever their headers suggest, separated by commas.",
-    "failed": "The status values that mean a failure, separated by commas; or a column of failures alone.",
-    "running": "The status values that mean a survivor, separated by commas; or a column of survivors alone.",
-    "left_censored": "The status values that mean that the unit had failed by this age, separated by commas.",
-    "set_separator": "The character between the names in a candidate set. By default | ; and the comma all are.",
-    "modules": "The parts of each module: a table of module and part, or in Python a mapping; or the word none.",
-    "no_fault": "What returns with no fault found are: running, or failures of unknown cause.",
-    "shipments": "A table or file of the units shipped by date, which gives a list of returns its survivors.",
-    "reported_within": "The age past which failures go unreported, such as a warranty's 24 months; or the word none.",
-    "return_ages": "Whether a failure counted in a period lies in that interval, or at its exact end.",
-    "unit": "The unit of age, such as hours. Ages that come from dates are converted to it.",
-    "as_of": "The date, such as 2025-06-30, on which units with no failure date were still running; or its column.",
-    "date_order": "The order of day, month and year in dates: dmy, mdy or ymd.",
-    "sheet": "The sheet of a workbook, by name or by number from 1.",
-    "separator": "The character between columns, or the word tab or space.",
-    "decimal": "The decimal mark: a point or a comma.",
-    "encoding": "The encoding of a text file, such as utf-8 or cp1252.",
-}
-TABLE_OPTIONS = ("modules", "shipments")
-CHOICES = {
-    "date_order": ("dmy", "mdy", "ymd"),
-    "decimal": (".", ","),
-    "no_fault": ("running", "unknown"),
-    "return_ages": ("interval", "exact"),
-}
-
-# The options that were given as text, by name.
+# The first three have one record a row, and differ in what gives its age.
+type Layout = Literal["ages", "dates", "months", "triangle", "lists", "tallies"]
+# The options that were given, as text, by name. One that gives a table has no text.
 type Options = dict[str, str]
 
 
-def flag(option: str) -> str:
-    """The command's spelling of an option."""
-    return "--" + option.replace("_", "-")
+class Rule(NamedTuple):
+    """What an option takes, in words and as a test of its text."""
+
+    takes: str
+    accepts: Callable[[str], bool]
 
 
-def spelled(option: str, value: str | None = None) -> str:
-    """An option as a message names it, for both Python and the command."""
-    if value is None:
-        return f"`{option}=` (`{flag(option)}`)"
-    typed = value if value.isalnum() else "'" + value.replace("'", "'\\''") + "'"
-    joint = "=" if value.startswith("-") else " "
-    return f"`{option}={json.dumps(value, ensure_ascii=False)}` (`{flag(option)}{joint}{typed}`)"
+@dataclass(frozen=True)
+class Option:
+    """All that is known of an option, but for what it does.
+
+    Attributes:
+        help: Its sentence in `help(read)` and in the command's help.
+        kind: Columns and status values are lists, which advice adds to. A table is a file in the command, and reaches
+            `Request.table` as it was given. Every other kind becomes text.
+        role: The role of the column that it names, which is that column's key in `Roles.by_role`.
+        choices: The only values that it takes.
+        rule: What its text must be, where there is no list of choices.
+        needs: A role that some column must have, if there is one record a row. Otherwise the option is refused.
+        rules_out: The layouts that a table is not tried as, once the option is given.
+        layouts: If it applies only to some, those. With any other, a warning says that it has no effect.
+        otherwise: The remedy that ends that warning.
+    """
+
+    help: str
+    kind: Literal["text", "column", "columns", "status values", "table"] = "text"
+    role: str | None = None
+    choices: tuple[str, ...] = ()
+    rule: Rule | None = None
+    needs: str | None = None
+    rules_out: tuple[Layout, ...] = ()
+    layouts: tuple[Layout, ...] = ()
+    otherwise: str = "Leave it out."
+
+
+class ReadOptions(TypedDict, total=False):
+    """The keywords of `read`, as editors and type checkers see them. Each is None unless given."""
+
+    time_column: Annotated[
+        str | None,
+        Option(
+            "The column of ages at failure or at last sight.",
+            kind="column",
+            role="time",
+            rules_out=("triangle", "lists"),
+        ),
+    ]
+    status_column: Annotated[
+        str | None,
+        Option(
+            "The column that says whether a unit failed.",
+            kind="column",
+            role="status",
+            rules_out=("triangle", "lists", "tallies"),
+        ),
+    ]
+    candidates_column: Annotated[
+        str | None,
+        Option(
+            "The column of suspected components, or one column per component, separated by commas.",
+            kind="column",
+            role="candidates",
+        ),
+    ]
+    start_column: Annotated[
+        str | None,
+        Option(
+            "The column of ages at which units were last seen working.",
+            kind="column",
+            role="start",
+            rules_out=("triangle", "lists"),
+        ),
+    ]
+    end_column: Annotated[
+        str | None,
+        Option(
+            "The column of ages by which units had failed.", kind="column", role="end", rules_out=("triangle", "lists")
+        ),
+    ]
+    count_column: Annotated[
+        str | None, Option("The column that says how many units a row stands for.", kind="column", role="count")
+    ]
+    entry_column: Annotated[
+        str | None, Option("The column of ages at which units came under observation.", kind="column", role="entry")
+    ]
+    cutoff_column: Annotated[
+        str | None,
+        Option(
+            "The column of ages after which a failure would have left the unit out of the file.",
+            kind="column",
+            role="cutoff",
+        ),
+    ]
+    confirmed_column: Annotated[
+        str | None, Option("The column of true causes found by taking units apart.", kind="column", role="confirmed")
+    ]
+    in_service_column: Annotated[
+        str | None,
+        Option(
+            "The column of dates on which units went into service.",
+            kind="column",
+            role="in_service",
+            rules_out=("lists", "tallies"),
+        ),
+    ]
+    failure_date_column: Annotated[
+        str | None,
+        Option(
+            "The column of dates on which units failed.", kind="column", role="failure_date", rules_out=("triangle",)
+        ),
+    ]
+    ignore: Annotated[
+        str | None,
+        Option(
+            "Columns to keep only as covariates, whatever their headers suggest, separated by commas.", kind="columns"
+        ),
+    ]
+    failed: Annotated[
+        str | None,
+        Option(
+            "The status values that mean a failure, separated by commas; or a column of failures alone.",
+            kind="status values",
+        ),
+    ]
+    running: Annotated[
+        str | None,
+        Option(
+            "The status values that mean a survivor, separated by commas; or a column of survivors alone.",
+            kind="status values",
+        ),
+    ]
+    left_censored: Annotated[
+        str | None,
+        Option(
+            "The status values that mean that the unit had failed by this age, separated by commas.",
+            kind="status values",
+            needs="status",
+            rules_out=("tallies",),
+        ),
+    ]
+    set_separator: Annotated[
+        str | None,
+        Option(
+            "The character between the names in a candidate set. By default | ; and the comma all are.",
+            rule=Rule(
+                "one character, such as | or /, other than * or a quote",
+                lambda text: len(text) == 1 and text not in "*\"'",
+            ),
+        ),
+    ]
+    modules: Annotated[
+        "Mapping[str, Sequence[str]] | Source | None",
+        Option(
+            "The parts of each module: a table of module and part, or in Python a mapping; or the word none.",
+            kind="table",
+        ),
+    ]
+    no_fault: Annotated[
+        str | None,
+        Option(
+            "What returns with no fault found are: running, or failures of unknown cause.",
+            choices=("running", "unknown"),
+        ),
+    ]
+    shipments: Annotated[
+        "Source | None",
+        Option(
+            "A table or file of the units shipped by date, which gives a list of returns its survivors.",
+            kind="table",
+            needs="in_service",
+        ),
+    ]
+    reported_within: Annotated[
+        float | str | None,
+        Option("The age past which failures go unreported, such as a warranty's 24 months; or the word none."),
+    ]
+    return_ages: Annotated[
+        str | None,
+        Option(
+            "Whether a failure counted in a period lies in that interval, or at its exact end.",
+            choices=("interval", "exact"),
+            layouts=("triangle", "tallies", "months"),
+            otherwise="If it is a triangle, head its columns shipped and then 2025-06, 2025-07 and so on.",
+        ),
+    ]
+    unit: Annotated[
+        str | None,
+        Option(
+            "The unit of age, such as hours. Ages that come from dates are converted to it.",
+            rule=Rule("a word such as hours", lambda text: bool(text.strip())),
+        ),
+    ]
+    as_of: Annotated[
+        str | None,
+        Option(
+            "The date, such as 2025-06-30, on which units with no failure date were still running; or its column.",
+            role="as_of",
+            needs="in_service",
+        ),
+    ]
+    date_order: Annotated[
+        str | None, Option("The order of day, month and year in dates: dmy, mdy or ymd.", choices=("dmy", "mdy", "ymd"))
+    ]
+    sheet: Annotated[str | None, Option("The sheet of a workbook, by name or by number from 1.")]
+    separator: Annotated[str | None, Option("The character between columns, or the word tab or space.")]
+    decimal: Annotated[str | None, Option("The decimal mark: a point or a comma.", choices=(".", ","))]
+    encoding: Annotated[str | None, Option("The encoding of a text file, such as utf-8 or cp1252.")]
+
+
+OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in ReadOptions.__annotations__.items()}
+TABLE_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.kind == "table")
+# The option that names each role's column.
+ROLE_OPTIONS = {option.role: name for name, option in OPTIONS.items() if option.role}
+
+
+def given_roles(options: Options) -> dict[str, str]:
+    """The text of each option that can only name a column, under that column's role."""
+    return {
+        role: options[name] for role, name in ROLE_OPTIONS.items() if name in options and OPTIONS[name].kind == "column"
+    }
+
+
+def is_ruled_out(layout: Layout, options: Options) -> bool:
+    return any(layout in OPTIONS[name].rules_out for name in options)
+
+
+def spelled(option: str, value: str | None = None) -> Wording:
+    """An option as a message names it."""
+    return worded("`{}`", setting("read", option, value))

@@ -1,12 +1,12 @@
 """Columns that were filled in when a unit came back, and so cannot be covariates."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from ..data.records import FAILED, Data
+from ..data.records import FAILED, Data, with_warning
 from ..errors import DataError
+from ..warning import WarningKind
 
 _NEARLY_ALL = 0.9
 # Fewer distinct values than this among the failures may be a real stress, at whose 0 nothing fails.
@@ -15,6 +15,10 @@ _REASON = (
     "A covariate must be known for every unit, failed or not, and must not change with age. Otherwise the fit compares "
     "failures only with each other, or learns that having a value means having failed. Leave it out of the formula, or "
     "give every unit a value that it had from the start, such as its miles a year."
+)
+
+OUTCOME_AS_COVARIATE_WARNING = WarningKind(
+    "outcome_as_covariate", "grave", "A covariate seems to be known only for the units that failed."
 )
 
 
@@ -33,9 +37,7 @@ def without_outcomes(data: Data, model_columns: Sequence[str]) -> Data:
             )
         if column.dtype.kind in "iuf" and column[others > 0].eq(0).all():
             readings = column[failed > 0]
-            warning = (
-                f"{name!r} is 0 for every unit that has not failed, so it seems to be known only for returns. {_REASON}"
-            )
-            if readings.nunique() >= _LEAST_READINGS and warning not in data.warnings:
-                data = replace(data, warnings=(*data.warnings, warning))
+            problem = f"{name!r} is 0 for every unit that has not failed, so it seems to be known only for returns."
+            if readings.nunique() >= _LEAST_READINGS:
+                data = with_warning(data, OUTCOME_AS_COVARIATE_WARNING(f"{problem} {_REASON}", [name]))
     return data

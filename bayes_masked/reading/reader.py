@@ -1,70 +1,58 @@
 """From a file or a Python object to validated records."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
-from typing import Any
+from typing import Any, Unpack, get_type_hints
 
 import numpy as np
 import pandas as pd
 
-from ..data.records import FRAME_ATTRS, Data, observation_of, warned_for, with_observation
+from ..data.records import FRAME_ATTRS, Data, observation_of, warned_for, with_observation, with_warning
 from ..docstrings import documented
 from ..errors import DataError
-from ..text import listed
-from .advice import Adviser, Question, UndecidedError
+from ..warning import WarningKind
+from ..wording import spoken, worded
+from .advice import Adviser, Question, UndecidedError, WordedError
 from .columns.headers import guess_role
 from .columns.modules import read_modules
 from .formats.sources import Source, load_tables
-from .formats.table import Table, cell_text, first_few, shown
+from .formats.table import Table, first_few, shown
 from .interpret import interpret
 from .layouts import triangle
 from .layouts.detection import RecordHeaders
 from .layouts.shipments import lists_shipments, load_shipments
 from .layouts.triangle_stacks import stacked
-from .options import CHOICES, OPTIONS, TABLE_OPTIONS, Options, spelled
+from .option_checks import already_read, check_keywords, checked
+from .options import OPTIONS, TABLE_OPTIONS, Options, ReadOptions, spelled
 from .outcomes import without_outcomes
 from .request import Request
-from .unreported import SUDDEN_STOP
+from .unreported import SUDDEN_STOP_WARNING
 
 # What every function that takes records accepts.
 type DataLike = Source | Data
 
+SHEETS_AS_CAUSES_WARNING = WarningKind(
+    "sheets_as_causes", "caution", "The names of a workbook's sheets are taken as causes."
+)
 
-@documented(OPTIONS)
-def read(
-    source: DataLike,
-    *,
-    time_column: str | None = None,
-    status_column: str | None = None,
-    candidates_column: str | None = None,
-    start_column: str | None = None,
-    end_column: str | None = None,
-    count_column: str | None = None,
-    entry_column: str | None = None,
-    cutoff_column: str | None = None,
-    confirmed_column: str | None = None,
-    in_service_column: str | None = None,
-    failure_date_column: str | None = None,
-    ignore: str | None = None,
-    failed: str | None = None,
-    running: str | None = None,
-    left_censored: str | None = None,
-    set_separator: str | None = None,
-    modules: Mapping[str, Sequence[str]] | Source | None = None,
-    no_fault: str | None = None,
-    shipments: Source | None = None,
-    reported_within: float | str | None = None,
-    return_ages: str | None = None,
-    unit: str | None = None,
-    as_of: str | None = None,
-    date_order: str | None = None,
-    sheet: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> Data:
+
+def _with_keywords[Function: Callable[..., Data]](function: Function) -> Function:
+    """Show each option in a function's signature, in place of its `**options`."""
+    signature = inspect.signature(function)
+    hints = get_type_hints(ReadOptions, localns={"Source": Source})
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+        for name, hint in hints.items()
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=[signature.parameters["source"], *keywords])
+    return function
+
+
+@documented({name: option.help for name, option in OPTIONS.items()})
+@_with_keywords
+def read(source: DataLike, **options: Unpack[ReadOptions]) -> Data:
     """Read failure records, and print the result to see what was understood.
 
     The format, the columns and their conventions are recognised where the file shows them. Where it could be read
@@ -94,34 +82,35 @@ def read(
         >>> bm.read(returned, shipments={"2024-01": 100, "2024-02": 50}, as_of="2024-12-31").survivors
         148
     """
-    arguments = locals()
-    return read_for_model(source, (), {name: arguments[name] for name in OPTIONS})
+    check_keywords(options)
+    return read_for_model(source, (), {name: options.get(name) for name in OPTIONS})
 
 
 def read_for_model(source: DataLike, model_columns: Sequence[str], arguments: Mapping[str, Any] | None = None) -> Data:
     """As `read`, knowing which columns are covariates of the model, and so are neither unused nor anything else."""
     given = {name: value for name, value in (arguments or {}).items() if value is not None}
     if not isinstance(source, Data):
-        return without_outcomes(_read(source, model_columns, given), model_columns)
+        try:
+            return without_outcomes(_read(source, model_columns, given), model_columns)
+        except WordedError as error:  # Users see only the public class.
+            raise DataError(spoken(error.wording)) from None
     if given:
-        unused = (
-            f"These records were read already, so {listed([spelled(name) for name in given])} had no effect. "
-            "Read the file or table again, with every option."
-        )
-        source = replace(source, warnings=(*source.warnings, unused))
+        source = with_warning(source, already_read(given))
     return without_outcomes(_for_model(source, model_columns), model_columns)
 
 
 def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]) -> Data:
-    options = _checked({name: value for name, value in given.items() if name not in TABLE_OPTIONS})
+    options = checked(given)
     carried = source.attrs.get(FRAME_ATTRS, {}) if isinstance(source, pd.DataFrame) else {}
     tables = load_tables(source, options, RecordHeaders(options))
     request = Request(
-        options | ({"shipments": ""} if "shipments" in given else {}),
-        read_modules(given["modules"]) if "modules" in given else None,
-        load_shipments(given["shipments"]) if "shipments" in given else None,
+        options,
+        {name: given[name] for name in TABLE_OPTIONS if name in given},
         tuple(model_columns),
         **{name: carried[name] for name in ("covariates", "components", "never_suspected") if name in carried},
+    )
+    request = replace(
+        request, modules=request.table("modules", read_modules), shipments=request.table("shipments", load_shipments)
     )
     data = _read_table(_one_table(tables, request, is_dict=isinstance(source, Mapping)), request)
     # The frame's ages may have been rescaled or edited since it was written.
@@ -129,7 +118,7 @@ def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]
         return data
     # A longer limit cannot bring back what was cut off when the frame was written.
     if carried.get("reported_within") and carried["reported_within"] <= observation_of(data).reporting_limit:
-        warnings = tuple(text for text in data.warnings if not text.startswith(SUDDEN_STOP))
+        warnings = tuple(text for text in data.warnings if not SUDDEN_STOP_WARNING.matches(text))
         data = with_observation(
             replace(data, warnings=warnings), reported_within=carried["reported_within"], age_lead=carried["age_lead"]
         )
@@ -151,9 +140,14 @@ def _one_table(tables: dict[str, Table], request: Request, *, is_dict: bool) -> 
         table = stacked(tables)
         if not is_dict:
             interpret(table, request)  # Sheets with other shipments are other products, not causes.
-            table.warnings.append(
-                f"The sheets {first_few(tables)} have the same shipments, so their names are taken as causes. If they "
-                f"are something else, choose one with {spelled('sheet')}."
+            table.warn(
+                SHEETS_AS_CAUSES_WARNING,
+                worded(
+                    "The sheets {} have the same shipments, so their names are taken as causes. If they are something "
+                    "else, choose one with {}.",
+                    first_few(tables),
+                    spelled("sheet"),
+                ),
             )
     except DataError:
         if is_dict:
@@ -179,13 +173,13 @@ def _read_table(table: Table, request: Request) -> Data:
     try:
         data, questions = interpret(table, request)
     except UndecidedError as error:
-        raise DataError(adviser.refusal(error.question)) from None
+        raise WordedError(adviser.refusal(error.question)) from None
     distinct = {question.problem: question for question in questions}.values()
-    worded = [(question.columns, adviser.warning(question, data)) for question in distinct]
+    warnings = [(question, adviser.warning(question, data)) for question in distinct]
     return replace(
         data,
-        warnings=(*data.warnings, *(text for _, text in worded)),
-        _column_warnings=tuple((columns, text) for columns, text in worded if columns),
+        warnings=(*data.warnings, *(warning for _, warning in warnings)),
+        _column_warnings=tuple(warning for question, warning in warnings if question.lapses),
     )
 
 
@@ -199,23 +193,3 @@ def _for_model(data: Data, model_columns: Sequence[str]) -> Data:
             if ages.any() and np.isfinite(ages).all():
                 data = replace(data, covariates=data.covariates.assign(**{name: ages}))
     return data
-
-
-def _checked(given: dict[str, object]) -> Options:
-    """The options as text, which a number, a date or a list of columns readily becomes."""
-    options = {
-        name: ",".join(map(cell_text, value)) if isinstance(value, list | tuple) else cell_text(value)
-        for name, value in given.items()
-    }
-    for name, choices in CHOICES.items():
-        if options.get(name, choices[0]) not in choices:
-            raise DataError(f"{spelled(name)} takes one of {first_few(choices)}, not {options[name]!r}.")
-    if len(options.get("set_separator", "|")) != 1 or options.get("set_separator") in ("*", '"', "'"):
-        raise DataError(f"{spelled('set_separator')} takes one character, such as | or /, other than * or a quote.")
-    if not options.get("unit", "any").strip():
-        raise DataError(f"{spelled('unit')} takes a word such as hours.")
-    for pair in combinations(("failed", "running", "left_censored"), 2):
-        first, second = (set(options.get(name, "").split(",")) - {""} for name in pair)
-        if first & second:
-            raise DataError(f"{spelled(pair[0])} and {spelled(pair[1])} share a value. Give each value to one of them.")
-    return options

@@ -1,13 +1,14 @@
 """What one reading of a table is asked to do."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from ..data.candidates import name_key
 from ..data.records import CandidateSet
 from .formats.table import Column, Table
-from .options import Options
+from .options import Options, given_roles
 
 # Each module's parts, under the `name_key` of its name.
 type Modules = Mapping[str, CandidateSet]
@@ -15,10 +16,11 @@ type Modules = Mapping[str, CandidateSet]
 
 @dataclass(frozen=True)
 class Request:
-    """The options, with the tables that two of them give.
+    """The options, with the tables that some of them give.
 
     Attributes:
-        options: Those given as text. "shipments" is among them, with no text, where there are shipments.
+        options: All those given, as text.
+        sources: What was given for each option that takes a table.
         model_columns: The covariates of the model that the records are read for.
         covariates: The columns that `Data.to_frame` wrote as covariates.
         components: The components of the records that it wrote, whose names mean nothing else.
@@ -26,12 +28,21 @@ class Request:
     """
 
     options: Options
+    sources: Mapping[str, Any] = field(default_factory=dict)
+    model_columns: tuple[str, ...] = ()
     modules: Modules | None = None
     shipments: Table | None = None
-    model_columns: tuple[str, ...] = ()
     covariates: list[str] = field(default_factory=list)
     components: list[str] = field(default_factory=list)
     never_suspected: list[str] = field(default_factory=list)
+    # Shared with the copies that try other readings, since an open file can be read only once.
+    _loaded: dict[str, Any] = field(default_factory=dict)
+
+    def table[Loaded](self, option: str, load: Callable[[Any], Loaded]) -> Loaded | None:
+        """What `load` makes of the table that an option gives, if it was given."""
+        if option in self.sources and option not in self._loaded:
+            self._loaded[option] = load(self.sources[option])
+        return self._loaded.get(option)
 
     def defines(self, name: str) -> bool:
         """Whether a name is known to be a component's or a module's, whatever else it seems to say."""
@@ -50,6 +61,6 @@ class Request:
 
     def free(self, table: Table) -> list[Column]:
         """The columns that neither an option nor the model has a use for."""
-        named = [text for option, text in self.options.items() if option.endswith("_column")]
+        named = given_roles(self.options).values()
         taken = self.ignored(table) + [column for text in named for column in table.named(text)]
         return [column for column in table.columns if column not in taken and column.header not in self.model_columns]

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.records import FAILED, Data, as_survivors, observation_of, with_observation
-from ..errors import DataError
 from ..text import counted, figure
 from ..warning import WarningKind
+from ..wording import worded
+from .advice import WordedError
 from .columns.units import DAYS_IN, given_unit
 from .formats.table import Floats, Table
 from .options import Options, spelled
@@ -27,10 +28,13 @@ _USUAL_WARRANTY_MONTHS = np.array([6, 12, 18, 24, 36, 48, 60])
 _STRETCH = 1 / 4
 # Failures have stopped if their rate is under the first share of its trend, and surely under the second.
 _STOPPED, _SURELY_UNDER, _LEVEL = 0.25, 0.6, 0.002
+FAILURES_PAST_LIMIT_WARNING = WarningKind(
+    "failures_past_limit", "grave", "Many failures lie past the reporting limit, which may be in the wrong unit."
+)
 
 
 def with_reporting_limit(data: Data, table: Table, options: Options, period: float, head_start: int) -> Data:
-    """The records, with no unit watched past the limit given. With none, warn if there seems to be one.
+    """The records, with no unit observed past the limit given. With none, warn if there seems to be one.
 
     Args:
         period: The length of the periods in which returns are counted, or 0 if they are not.
@@ -53,10 +57,17 @@ def _warn_of_a_stop(data: Data, table: Table, period: float, limit: float) -> No
     if (months := _sudden_stop(data, period)) is None:
         return
     idle = f" No unit has reached the age given, {figure(limit)} {data.unit}." if limit < math.inf else ""
-    table.warnings.append(
-        f"{SUDDEN_STOP} at the age of {months} months, though units run on past it.{idle} If they go unreported "
-        f"once a warranty ends, lives will look far too long: give {spelled(OPTION, f'{months} months')}. "
-        f"If they are reported at any age, give {spelled(OPTION, 'none')}."
+    table.warn(
+        SUDDEN_STOP_WARNING,
+        worded(
+            "Failures all but stop at the age of {} months, though units run on past it.{} If they go "
+            "unreported once a warranty ends, lives will look far too long: give {}. If they are reported at "
+            "any age, give {}.",
+            months,
+            idle,
+            spelled(OPTION, f"{months} months"),
+            spelled(OPTION, "none"),
+        ),
     )
 
 
@@ -81,26 +92,39 @@ def _age_given(text: str, unit: str | None) -> float:
         return math.inf
     found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([^\W\d_]\D*)?", text.strip())
     if not found or not 0 < float(found[1]) < math.inf:
-        raise DataError(
-            f"{spelled(OPTION)} takes an age above 0, such as 730 or '24 months', or the word none; not {text!r}."
+        raise WordedError(
+            worded(
+                "{} takes an age above 0, such as 730 or '24 months', or the word none; not {!r}.",
+                spelled(OPTION),
+                text,
+            )
         )
     age, stated = float(found[1]), given_unit({"unit": found[2]}) if found[2] else unit
     if stated == unit:
         return age
     if stated in DAYS_IN and unit in DAYS_IN:
         return age * DAYS_IN[stated] / DAYS_IN[unit]
-    ages = f"the ages are in {unit}" if unit else f"the ages have no unit, which {spelled('unit')} would give them"
-    raise DataError(
-        f"{spelled(OPTION)} is in {stated}, and {ages}. Give it as a plain number, in the unit of the ages."
+    ages = (
+        f"the ages are in {unit}"
+        if unit
+        else worded("the ages have no unit, which {} would give them", spelled("unit"))
+    )
+    raise WordedError(
+        worded(
+            "{} is in {}, and {}. Give it as a plain number, in the unit of the ages.", spelled(OPTION), stated, ages
+        )
     )
 
 
 def _censored(data: Data, table: Table, limit: float, period: float) -> Data:
     """Count each unit as running at the limit, unless it is known to have left by then."""
     if np.isfinite(data.cutoff).any():
-        raise DataError(
-            f"Records with a cutoff have no survivors for {spelled(OPTION)} to apply to. Leave it out, and make each "
-            "cutoff the earlier of the two ages."
+        raise WordedError(
+            worded(
+                "Records with a cutoff have no survivors for {} to apply to. Leave it out, and make each cutoff "
+                "the earlier of the two ages.",
+                spelled(OPTION),
+            )
         )
     failed, ends_later = data.status == FAILED, data.end > limit * (1 + _SAME)
     # A failure whose interval holds the limit was reported, so it came before that.
@@ -127,9 +151,16 @@ def _describe(data: Data, table: Table, limit: float, is_expired: np.ndarray, is
         f"Failures are reported only up to the age of {age}. {older if expired else 'No unit is older.'}"
     )
     if late > _MOST_LATE * data.failures:
-        table.warnings.append(
-            f"{late:,} of the {counted(data.failures, 'failure')} came after the age of {age}, and are not counted. "
-            f"Check {spelled(OPTION)}: a plain number is in the unit of the ages."
+        table.warn(
+            FAILURES_PAST_LIMIT_WARNING,
+            worded(
+                "{:,} of the {} came after the age of {}, and are not counted. Check {}: a plain number is in the "
+                "unit of the ages.",
+                late,
+                counted(data.failures, "failure"),
+                age,
+                spelled(OPTION),
+            ),
         )
 
 

@@ -6,9 +6,11 @@ from itertools import permutations
 
 import numpy as np
 
+from ...warning import WarningKind
+from ...wording import worded
 from ..advice import Question, Reading, UndecidedError
 from ..formats.table import Column, Floats, Table, first_few, shown
-from ..options import Options, spelled
+from ..options import ROLE_OPTIONS, Options, spelled
 from .dates import holds_dates, sniffed_dates
 from .headers import LAST_RESORTS, guess_role, plain
 from .hints import folded, hints_at, is_named, is_ordinary
@@ -17,6 +19,10 @@ from .units import unit_in, unit_named
 
 # As likely to be a temperature, a person's age or a date as the age of a unit.
 _WEAK_NAMES = r"t|x|age|hour|day|week|month|year"
+
+AGE_COLUMN_ASSUMED_WARNING = WarningKind(
+    "age_column_assumed", "grave", "A column whose name could mean something else is taken as the age."
+)
 
 
 def as_age(column: Column) -> Reading:
@@ -59,7 +65,14 @@ def check_weak_name(table: Table, time: Column, others: Sequence[Column]) -> Non
         raise UndecidedError(Question(problem, [as_age(column) for column in [*rivals, time]]))
     rivals += [column for column in _likeliest_first(list(numeric)) if column not in rivals]
     problem = f"The column {shown(time.header)} is taken as the age, though its name could mean something else."
-    table.questions.append(Question(problem, [as_age(column) for column in [time, *rivals[:2]]]))
+    table.questions.append(
+        Question(
+            problem,
+            [as_age(column) for column in [time, *rivals[:2]]],
+            kind=AGE_COLUMN_ASSUMED_WARNING,
+            columns=(time.header,),
+        )
+    )
 
 
 def missing_ages(table: Table, free: Sequence[Column], options: Options) -> Question:
@@ -67,12 +80,16 @@ def missing_ages(table: Table, free: Sequence[Column], options: Options) -> Ques
     problem = (
         f"No column of ages was found among {first_few((column.header for column in table.columns), 20) or 'none'}."
     )
-    remedy = (
-        f"name the ages with {spelled('time_column')}; or {spelled('start_column')} and {spelled('end_column')}; or, "
-        f"for dates, {spelled('in_service_column')} and {spelled('failure_date_column')}."
+    remedy = worded(
+        "name the ages with {}; or {} and {}; or, for dates, {} and {}.",
+        spelled("time_column"),
+        spelled("start_column"),
+        spelled("end_column"),
+        spelled("in_service_column"),
+        spelled("failure_date_column"),
     )
     if not table.typed and any(re.fullmatch(r"[\d.,]+", column.header) for column in table.columns[:2]):
-        return Question(f"{problem} The first row of the table must name its columns. Then {remedy}")
+        return Question(worded("{} The first row of the table must name its columns. Then {}", problem, remedy))
     numeric = [column for column in free if sniffed_numbers(column) is not None]
     likely = _likeliest_first(numeric)
     pairs = list(_pairs_of_numbers(likely[:4]))
@@ -81,7 +98,7 @@ def missing_ages(table: Table, free: Sequence[Column], options: Options) -> Ques
     has_blanks = any(column.sample.missing().any() for column in likely[:4])
     readings = [*_pairs_of_dates(free), *(pairs + singles if has_blanks else singles[:2] + pairs)]
     hinted = _hinted_roles(free, options)
-    return Question(problem, [_with_hints(reading, hinted) for reading in readings], f"Otherwise {remedy}")
+    return Question(problem, [_with_hints(reading, hinted) for reading in readings], worded("Otherwise {}", remedy))
 
 
 def _likeliest_first(numeric: Sequence[Column]) -> list[Column]:
@@ -128,9 +145,9 @@ def _hinted_roles(columns: Sequence[Column], options: Options) -> list[Reading]:
     counts = [c for c in columns if is_named(c.header, "count") and sniffed_counts(c) is not None]
     causes = [c for c in columns if hints_at(c.header, "cause") and sniffed_numbers(c) is None]
     return [
-        Reading(f"{shown(found[0].header)} {meaning}", {f"{role}_column": found[0].header})
+        Reading(f"{shown(found[0].header)} {meaning}", {ROLE_OPTIONS[role]: found[0].header})
         for role, found, meaning in (("count", counts, "counts units"), ("candidates", causes, "holds the causes"))
-        if len(found) == 1 and role not in roles and f"{role}_column" not in options
+        if len(found) == 1 and role not in roles and ROLE_OPTIONS[role] not in options
     ]
 
 

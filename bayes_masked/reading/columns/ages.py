@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...warning import WarningKind
+from ...wording import worded
 from ..advice import Question, Reading, UndecidedError
 from ..formats.table import Column, Floats, Mask, Table, ignoring, shown
 from ..options import spelled
@@ -12,6 +14,10 @@ from .headers import INSPECTED_HEADER, plain
 from .numbers import Numbers, sniffed_numbers
 from .roles import Roles, is_surpyval
 from .status import Kind, Kinds
+
+MISSING_START_WARNING = WarningKind(
+    "missing_start", "caution", "A missing start is taken as 0, though other rows write 0."
+)
 
 
 class Ages(NamedTuple):
@@ -75,8 +81,8 @@ def _start_without_end(start: Column, time: Column | None, unplaced: list[Column
         other = shown(column.header)
         readings.append(Reading(f"failures lie between it and {other}", {"end_column": column.header}))
         if np.isfinite(ends).all():
-            watched = {"entry_column": start.header, "time_column": column.header}
-            readings.append(Reading(f"units were watched from that age until {other}", watched))
+            observed = {"entry_column": start.header, "time_column": column.header}
+            readings.append(Reading(f"units were observed from that age until {other}", observed))
     readings.append(ignoring(start) if time else Reading("it is the age", {"time_column": start.header}))
     return Question(f"The column {name} has no end column beside it.", readings)
 
@@ -105,14 +111,18 @@ def _from_time(
         table.refuse(
             clash,
             upper,
-            "the status says that this row is not an interval. Clear the cell. "
-            f"If rows are spans of observation, give {spelled('entry_column')} and {spelled('time_column')}.",
+            worded(
+                "the status says that this row is not an interval. Clear the cell. If rows are spans of "
+                "observation, give {} and {}.",
+                spelled("entry_column"),
+                spelled("time_column"),
+            ),
         )
         end = np.where(bounded, after, end)
     table.refuse(
         (kinds == Kind.INTERVAL) & ~bounded,
         upper or column,
-        f"an interval needs two ages. Give both, in start and end columns or with {spelled('end_column')}.",
+        worded("an interval needs two ages. Give both, in start and end columns or with {}.", spelled("end_column")),
     )
     return Ages(start, end, kinds, inspected or column, upper or column)
 
@@ -130,8 +140,13 @@ def _from_bounds(
         table.refuse(
             given & ~alone & ~((time == start) & (no_end | (time == end))),
             exact,
-            f"this row also has {lower.header!r} and {upper.header!r}, which say something else. Give one or the "
-            f"other, or leave columns out with {spelled('ignore')}.",
+            worded(
+                "this row also has {!r} and {!r}, which say something else. Give one or the other, or leave "
+                "columns out with {}.",
+                lower.header,
+                upper.header,
+                spelled("ignore"),
+            ),
         )
         table.refuse(np.isinf(time) | (time < 0), exact, "an age is finite and not negative. Correct it.")
         if kinds is not None:
@@ -148,8 +163,8 @@ def _from_bounds(
     running, left = kinds == Kind.RUNNING, kinds == Kind.LEFT
     if (spans := running & ~no_start & ~no_end & (start != end)).any():
         problem = "a survivor has one age, and this row has two. Leave its end blank, or mark it failed or withdrawn."
-        watched = {"entry_column": lower.header, "time_column": upper.header}
-        table.ask(spans, upper, problem, [Reading("each unit was watched from the one age to the other", watched)])
+        observed = {"entry_column": lower.header, "time_column": upper.header}
+        table.ask(spans, upper, problem, [Reading("each unit was observed from the one age to the other", observed)])
     table.refuse(
         ~running & no_end,
         upper,
@@ -162,9 +177,11 @@ def _from_bounds(
         "a left-censored failure starts at 0. Correct the status.",
     )
     if (unsaid := no_start & ~running & ~left).any():
+        remark = f"A missing start is taken as 0, which is left-censored, at {table.where_all(unsaid)}."
         # Where other rows write 0 for this, a blank may just be a value that went missing.
-        (table.warnings if (start[~running] == 0).any() else table.notes).append(
-            f"A missing start is taken as 0, which is left-censored, at {table.where_all(unsaid)}."
-        )
+        if (start[~running] == 0).any():
+            table.warn(MISSING_START_WARNING, remark, [lower.header])
+        else:
+            table.notes.append(remark)
     start = np.where(running & no_start, end, np.where(no_start | left, 0.0, start))
     return Ages(start, np.where(running, np.inf, end), kinds, lower, upper)

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from ...data.candidates import SEPARATORS, name_key, natural_key, parse_cell
 from ...data.records import UNKNOWN_CAUSE, CandidateSet
 from ...errors import DataError
-from ..advice import Question, Reading
+from ...warning import WarningKind
+from ...wording import worded
+from ..advice import Question, Reading, WordedError
 from ..formats.table import MISSING, Column, Mask, Table, first_few, ignoring, shown
 from ..options import MAX_COMPONENTS, Options, spelled
 from ..request import Request
@@ -21,6 +23,16 @@ from .status import SURVIVOR_WORDS, Kind, given_words, word
 
 # On a survivor's row these say that there is no cause. On a failure's they are names.
 _NO_CAUSE = MISSING | SURVIVOR_WORDS | {"0", "s", "#n/a", "withdrawn", "withdrawal"}
+
+NAME_AS_SET_WARNING = WarningKind("name_as_set", "caution", "What may be one name with a comma is read as a set.")
+BLANK_AS_SURVIVOR_WARNING = WarningKind(
+    "blank_as_survivor",
+    "grave",
+    "With no status column, a mark such as N/A among the causes is taken to mean a survivor.",
+)
+NO_FAULT_FOUND_WARNING = WarningKind(
+    "no_fault_found", "caution", "Returns with no fault found are taken as failures of unknown cause."
+)
 
 
 class Causes(NamedTuple):
@@ -56,9 +68,15 @@ def check_variety(column: Column, options: Options) -> None:
 
 
 def _refuse_many(column: Column, names: set[str]) -> NoReturn:
-    raise DataError(
-        f"The column {shown(column.header)} names more than {MAX_COMPONENTS} components, which is the limit: "
-        f"{first_few(sorted(names)[:4])} and so on. Group them, or name the right {spelled('candidates_column')}."
+    raise WordedError(
+        worded(
+            "The column {} names more than {} components, which is the limit: {} and so on. Group them, or "
+            "name the right {}.",
+            shown(column.header),
+            MAX_COMPONENTS,
+            first_few(sorted(names)[:4]),
+            spelled("candidates_column"),
+        )
     )
 
 
@@ -78,7 +96,11 @@ def failures_from_causes(table: Table, column: Column, options: Options) -> Mask
         survives.append(_is_empty(text) or key in MISSING | SURVIVOR_WORDS)
         if key in MISSING - {""}:
             problem = f"With no status column, {shown(text)} in {shown(column.header)} is taken to mark a survivor."
-            table.questions.append(Question(problem, _survivor_or_component(text)))
+            table.questions.append(
+                Question(
+                    problem, _survivor_or_component(text), kind=BLANK_AS_SURVIVOR_WARNING, columns=(column.header,)
+                )
+            )
     marks = [text for text, survivor in zip(column.distinct, survives, strict=True) if survivor]
     reading = f"rows with {' or '.join(shown(text) if text else 'no cause' for text in marks)} are survivors"
     table.notes.append(
@@ -127,7 +149,7 @@ def no_fault_survivors(table: Table, columns: Sequence[Column], failed: Mask, re
             Reading("those units had not failed", {"no_fault": "running"}),
             Reading("they had", {"no_fault": "unknown"}),
         ]
-        table.questions.append(Question(problem, readings))
+        table.questions.append(Question(problem, readings, kind=NO_FAULT_FOUND_WARNING))
     return rows & (choice == "running")
 
 
@@ -180,7 +202,9 @@ def read_causes(
         indices = [place[spelling[causes[code][0][0]]] if code in causes else -1 for code in codes]
         cause_index = np.where(failed, confirmed.spread(indices, np.int32), np.int32(-1))
         _check_confirmed(table, confirmed, list(distinct), set_index, cause_index)
-    table.warnings.extend(spelling_warnings(components))
+    table.warnings.extend(
+        spelling_warnings(components, [column.header for column in (candidates, confirmed) if column])
+    )
     return Causes(
         components if components or candidates else ("unit",),
         tuple(tuple((components[at], pieces or None) for at, pieces in members) for members in distinct),
@@ -284,9 +308,15 @@ def _check_commas(
         unlisted = [name for name, _ in members if not request.defines(name)]
         lone = [name for name in unlisted if len(homes[name.casefold()]) == 1 and not name.isdigit()]
         if lone and len(members) > 1 and re.search(r"^[^\[{(\"|]*[,;]", texts[code]):
-            table.warnings.append(
-                f"{shown(texts[code])} is read as {len(members)} components, though {shown(lone[0])} is in no other "
-                f"set. If it is one name, give {spelled('set_separator', '|')}."
+            table.warn(
+                NAME_AS_SET_WARNING,
+                worded(
+                    "{} is read as {} components, though {} is in no other set. If it is one name, give {}.",
+                    shown(texts[code]),
+                    len(members),
+                    shown(lone[0]),
+                    spelled("set_separator", "|"),
+                ),
             )
             return
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...wording import worded
 from ..advice import Reading
 from ..formats.table import Column, Floats, Mask, Table
 from ..options import Options, spelled
@@ -46,9 +47,13 @@ def convention(period: str, options: Options, head_start: int) -> str:
     is_exact = options.get("return_ages") == "exact"
     first = f"the {period} of shipment" if head_start else f"the {period} after shipment"
     age, other = ("at exactly k", "interval") if is_exact else ("between the ages k - 1 and k", "exact")
-    return (
-        f"A unit returned in its k-th {period}, counting {first} as the first, failed {age}; "
-        f"survivors are at their last k. The other convention is {spelled('return_ages', other)}."
+    return worded(
+        "A unit returned in its k-th {}, counting {} as the first, failed {}; survivors are at their last "
+        "k. The other convention is {}.",
+        period,
+        first,
+        age,
+        spelled("return_ages", other),
     )
 
 
@@ -82,7 +87,7 @@ def read_dated(
     if (unseen := undated & np.isnan(as_of)).any():
         problem = "this unit has not failed, so its age needs the date on which the data was taken."
         readings = [] if seen else [as_of_reading(calendar.last_day(latest))]
-        table.ask(unseen, seen or ended, problem, readings, f"Give the true date with {spelled('as_of')}.")
+        table.ask(unseen, seen or ended, problem, readings, worded("Give the true date with {}.", spelled("as_of")))
     table.refuse(first > as_of, began, "this is after the as-of date. Correct it, or remove units not yet in service.")
     table.refuse(np.floor(last) > as_of, ended, "this is after the as-of date. Correct it, or give a later as-of date.")
     table.refuse(last < first, ended, "this is before the unit went into service. Correct one of the dates.")

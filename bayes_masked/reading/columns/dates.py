@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
+from ...wording import joined, worded
+from ..advice import WordedError
 from ..formats.table import MISSING, Column, Floats, Table
-from ..options import CHOICES, spelled
+from ..options import OPTIONS, spelled
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = r"(?:[ t]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
@@ -38,7 +39,7 @@ class _Dates:
         days = np.where(
             self.is_serial, serial - _SERIAL_OF_1970, (iso - pd.Timestamp(0, unit="s", tz="UTC")) / pd.Timedelta(days=1)
         )
-        self.days = {order: days.copy() for order in CHOICES["date_order"]}
+        self.days = {order: days.copy() for order in OPTIONS["date_order"].choices}
         if (rest := np.isnan(days) & ~self.missing).any():
             self._fields = text[rest].str.extract(_DATE, flags=re.ASCII)
             for order, readings in self.days.items():
@@ -86,7 +87,7 @@ class _Dates:
 def read_dates(table: Table, columns: Sequence[Column], order: str | None) -> tuple[list[Floats], str | None]:
     """Each column as days from 1970, NaN where blank; and the order of day and month, if that is known."""
     dates = [_Dates(column.distinct) for column in columns]
-    orders = [order] if order else list(CHOICES["date_order"])
+    orders = [order] if order else list(OPTIONS["date_order"].choices)
     misfits = {each: sum(int(found.unreadable(each).sum()) for found in dates) for each in orders}
     orders = [each for each in orders if misfits[each] == min(misfits.values())]
     # Nobody writes the year first in two digits with slashes unless nothing else fits or they say so.
@@ -98,8 +99,10 @@ def read_dates(table: Table, columns: Sequence[Column], order: str | None) -> tu
     for column, found in zip(columns, dates, strict=True):
         for other in orders[1:]:
             differs = (found.days[orders[0]] != found.days[other]) & ~found.missing
-            choices = " or ".join(spelled("date_order", each) for each in orders)
-            table.refuse(column.spread(differs, bool), column, f"the dates fit more than one order. Give {choices}.")
+            choices = joined(" or ", (spelled("date_order", each) for each in orders))
+            table.refuse(
+                column.spread(differs, bool), column, worded("the dates fit more than one order. Give {}.", choices)
+            )
         if found.is_serial.any():
             table.notes.append(f"The numbers in {column.header!r} are read as a spreadsheet's dates, from 1900.")
     settled = orders[0] if len(orders) == 1 else None
@@ -115,7 +118,7 @@ def read_as_of(text: str, order: str | None) -> float:
         return float(readings[order])
     if len(set(readings.values())) != 1:
         problem = "could be more than one date" if readings else "is neither a date nor a column"
-        raise DataError(f"{spelled('as_of', text)} {problem}. Write it as 2025-06-30.")
+        raise WordedError(worded("{} {}. Write it as 2025-06-30.", spelled("as_of", text), problem))
     return float(next(iter(readings.values())))
 
 

@@ -78,7 +78,6 @@ _ALIASES = {
     ),
     "as_of": (r"as ?of(?: date)?|(?:analysis|censor|censoring|data freeze) date|last seen(?: date)?", ""),
 }
-ROLES = tuple(_ALIASES)
 _MULTIPLE = r"(?:(?:kilo|mega|giga|k|m) ?|(?:hundreds?|thousands?|millions?|1000s?) (?:of )?)"
 _MEASURE = rf"(?:{_AGE}|{_UNIT}|t)"
 # These count only where the headers above leave the role empty, and the column's values suit it.

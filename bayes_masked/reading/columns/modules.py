@@ -7,6 +7,8 @@ import pandas as pd
 from ...data.candidates import name_key, natural_key, parse_cell, tidy
 from ...data.records import CandidateSet
 from ...errors import DataError
+from ...wording import worded
+from ..advice import WordedError, wording_of
 from ..formats.sources import Source, load_table
 from ..formats.table import Column, Table, cell_text, first_few, shown
 from ..options import spelled
@@ -45,7 +47,7 @@ def read_modules(source: Source | Mapping[str, Sequence[str]]) -> Modules:
         for module in found:
             parts_of(((module, None),), found)
     except DataError as error:
-        raise DataError(f"In {spelled('modules')}: {error}") from None
+        raise WordedError(worded("In {}: {}", spelled("modules"), wording_of(error))) from None
     return found
 
 

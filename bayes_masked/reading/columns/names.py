@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 from ...data.candidates import name_key, parse_set
 from ...data.records import CandidateSet
+from ...warning import WarningKind
+from ...wording import worded
 from ..advice import Question, Reading
 from ..formats.table import Table, first_few, shown
 from ..options import spelled
@@ -37,6 +39,17 @@ _NOT_KNOWN_YET = re.compile(
 _OR = re.compile(r"\s+(?:and/or|or)\s+(?![^()]*\))", re.IGNORECASE)
 # These split a name only into names that stand elsewhere on their own.
 _MAYBE_OR = re.compile(r"\s*/\s*|\s+(?:oder|ou|o|of|eller|lub|albo|nebo|veya|или)\s+|或者?|または", re.IGNORECASE)
+
+WORDS_AS_SET_WARNING = WarningKind(
+    "words_as_set", "caution", 'A name with "or" in it is read as a set, whose members are named nowhere else.'
+)
+SLASH_AS_SET_WARNING = WarningKind("slash_as_set", "caution", "A name with a slash in it is read as a set.")
+MODULES_NOT_NAMED_WARNING = WarningKind(
+    "modules_not_named", "grave", "No record names any of the modules that were given."
+)
+MODULE_AS_PART_WARNING = WarningKind(
+    "module_as_part", "caution", "A name that sounds like a module is read as one part."
+)
 
 
 def is_no_fault(text: str) -> bool:
@@ -84,11 +97,13 @@ class Names:
         if len(parts := _OR.split(name)) > 1:
             if not any(map(self._stands_alone, parts)):
                 problem = f"{shown(name)} is read as a set, though none of its members is named elsewhere."
-                self._table.questions.append(Question(problem, [one_name]))
+                self._table.questions.append(Question(problem, [one_name], kind=WORDS_AS_SET_WARNING))
         elif len(parts := _MAYBE_OR.split(name)) > 1 and all(map(self._stands_alone, parts)):
             problem = f"{shown(name)} is read as the set {'|'.join(parts)}."
             if "/" in name:
-                self._table.questions.append(Question(problem, [Reading("it is", {"set_separator": "/"}), one_name]))
+                self._table.questions.append(
+                    Question(problem, [Reading("it is", {"set_separator": "/"}), one_name], kind=SLASH_AS_SET_WARNING)
+                )
             else:
                 self._table.notes.append(problem)
         else:
@@ -100,16 +115,27 @@ class Names:
             self._table.notes.append(f"Read {first_few(self._not_known)} as a cause that is not known.")
         modules = self._modules
         if modules and not modules.keys() & self._met.keys():
-            self._table.warnings.append(
-                f"No record names any of the {spelled('modules')}, which are {first_few(modules)}. Spell them as the "
-                "records do; in a table, the module comes first and then the part."
+            self._table.warn(
+                MODULES_NOT_NAMED_WARNING,
+                worded(
+                    "No record names any of the {}, which are {}. Spell them as the records do; in a table, the "
+                    "module comes first and then the part.",
+                    spelled("modules"),
+                    first_few(modules),
+                ),
             )
         likely = [name for name in self._met.values() if _sounds_like_a_module(name) and not self._is_defined(name)]
         if likely and modules != {} and len(likely) < len(self._met):
-            self._table.warnings.append(
-                f"{first_few(likely)} may hold other parts, yet each name is read as one part beside them. If "
-                f"diagnosis stopped at a module, list its parts with {spelled('modules')}. If there are no modules, "
-                f"give {spelled('modules', 'none')}; to keep one as a part, list it as its own only part."
+            self._table.warn(
+                MODULE_AS_PART_WARNING,
+                worded(
+                    "{} may hold other parts, yet each name is read as one part beside them. If diagnosis stopped at "
+                    "a module, list its parts with {}. If there are no modules, give {}; to keep one as a part, list "
+                    "it as its own only part.",
+                    first_few(likely),
+                    spelled("modules"),
+                    spelled("modules", "none"),
+                ),
             )
 
 

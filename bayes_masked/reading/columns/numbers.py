@@ -9,11 +9,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import DataError
+from ...warning import WarningKind
+from ...wording import joined, worded
+from ..advice import wording_of
 from ..formats.table import MISSING, Column, Floats, Mask, Table, ignoring, is_number, raw_bytes
 from ..options import spelled
 
 _OTHER = {".": ",", ",": "."}
 _ABSENT = pa.array(sorted(MISSING | {"*"}), pa.large_string())
+
+NUMBERS_AS_TEXT_WARNING = WarningKind(
+    "numbers_as_text", "caution", "A column of numbers is kept as text, since its decimal mark is not known."
+)
+DECIMAL_MARK_ASSUMED_WARNING = WarningKind(
+    "decimal_mark_assumed", "grave", "A comma may be a decimal mark or set off thousands."
+)
 
 
 def _pattern(decimal: str) -> str:
@@ -145,8 +155,10 @@ class Numbers:
             marked = re.fullmatch(r"[\d., ]+", column.value(int(bad.argmax())))
             problem = "this is not a number."
             if marked:
-                remedy = f"The decimal mark is taken to be {decimal!r}; correct the cell, or give {spelled('decimal')}."
-                self._table.fail(bad, column, f"{problem} {remedy}")
+                remedy = worded(
+                    "The decimal mark is taken to be {!r}; correct the cell, or give {}.", decimal, spelled("decimal")
+                )
+                self._table.fail(bad, column, joined(" ", [problem, remedy]))
             # A column that is mostly numbers is what it seems, and leaving it out would give a wrong answer.
             other = [] if self._is_numeric(column) and not bad.all() else [ignoring(column)]
             self._table.ask(
@@ -167,7 +179,9 @@ class Numbers:
                 digits = self._of(column)
                 values, bad = digits.values(self._decimal or self._likely_mark(digits))
             except DataError as error:
-                self._table.warnings.append(f"A column is kept as text. {error}")
+                self._table.warn(
+                    NUMBERS_AS_TEXT_WARNING, worded("A column is kept as text. {}", wording_of(error)), [column.header]
+                )
             else:
                 if not bad.any():
                     whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
@@ -214,16 +228,26 @@ class Numbers:
             return "."
         if table.separator == "," and among_integers:
             return "."
-        remedy = f"Give the decimal mark: {spelled('decimal', '.')} or {spelled('decimal', ',')}."
+        remedy = worded("Give the decimal mark: {} or {}.", spelled("decimal", "."), spelled("decimal", ","))
         if comma and table.separator in (",", ";") and not among_integers and not digits.has("."):
             decimal = "." if table.separator == "," else ","
             row = int(ambiguous.argmax())
-            table.warnings.append(
-                f"In {column.header!r}, {column.value(row)!r} was read as {digits.values(decimal)[0][row]:g}, "
-                f"but nothing in the file says whether its comma is a decimal mark. {remedy}"
+            table.warn(
+                DECIMAL_MARK_ASSUMED_WARNING,
+                worded(
+                    "In {!r}, {!r} was read as {:g}, but nothing in the file says whether its comma is a decimal "
+                    "mark. {}",
+                    column.header,
+                    column.value(row),
+                    digits.values(decimal)[0][row],
+                    remedy,
+                ),
+                [column.header],
             )
             return decimal
-        table.fail(ambiguous, column, f"the mark in this number may be a decimal mark or set off thousands. {remedy}")
+        table.fail(
+            ambiguous, column, worded("the mark in this number may be a decimal mark or set off thousands. {}", remedy)
+        )
 
 
 def sniffed_numbers(column: Column) -> Floats | None:

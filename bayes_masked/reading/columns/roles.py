@@ -8,14 +8,23 @@ import numpy as np
 
 from ...data.candidates import name_key
 from ...errors import DataError
-from ..advice import Question, Reading, UndecidedError
+from ...warning import WarningKind
+from ...wording import worded
+from ..advice import Question, Reading, UndecidedError, WordedError
 from ..formats.table import Column, Table, first_few, ignoring, shown
-from ..options import OPTIONS, Options, spelled
+from ..options import ROLE_OPTIONS, Options, given_roles, spelled
 from ..request import Request
 from .age_roles import check_weak_name, is_weak_name, missing_ages
-from .headers import INSPECTED_HEADER, LAST_RESORTS, ROLES, TALLY_HEADER, Rank, guess_role, plain
+from .headers import INSPECTED_HEADER, LAST_RESORTS, TALLY_HEADER, Rank, guess_role, plain
 from .hints import folded
 from .numbers import sniffed_counts, sniffed_numbers
+
+ROLE_AS_COVARIATE_WARNING = WarningKind(
+    "role_as_covariate", "grave", "A column whose header suggests a role is read only as the model's covariate."
+)
+COUNT_AS_ROW_NUMBER_WARNING = WarningKind(
+    "count_as_row_number", "caution", "A column that may count units is taken to number the rows."
+)
 
 
 @dataclass(eq=False)
@@ -74,11 +83,10 @@ class _Claims:
         if len(columns) == 1:
             return columns[0]
         headers = [column.header for column in columns]
-        option = f"{role}_column" if f"{role}_column" in OPTIONS else role
         problem = f"The columns {first_few(headers)} could each be the {role.replace('_', ' ')} column."
         if len(set(headers)) == 1:
             raise DataError(f"{problem} Rename or remove all but one.")
-        readings = [Reading(f"it is {shown(header)}", {option: header}) for header in headers]
+        readings = [Reading(f"it is {shown(header)}", {ROLE_OPTIONS[role]: header}) for header in headers]
         raise UndecidedError(Question(problem, readings))
 
 
@@ -128,16 +136,20 @@ def _given_claims(table: Table, options: Options) -> tuple[_Claims, list[Column]
     """The claims that the options make, and the columns of suspects if they list several."""
     claims = _Claims()
     suspects: list[Column] = []
-    for role in ROLES:
-        if (option := f"{role}_column") not in options:
-            continue
-        columns = table.named(options[option])
+    for role, text in given_roles(options).items():
+        columns = table.named(text)
         if len(columns) == 1:
             claims.add(role, columns[0], Rank.GIVEN)
         elif role == "candidates":
             suspects = columns
         else:
-            raise DataError(f"{spelled(option)} fits {first_few(c.header for c in columns)}. It takes one column.")
+            raise WordedError(
+                worded(
+                    "{} fits {}. It takes one column.",
+                    spelled(ROLE_OPTIONS[role]),
+                    first_few(c.header for c in columns),
+                )
+            )
     for column in table.columns:
         if name_key(column.header) == name_key(options.get("as_of", "")):
             claims.add("as_of", column, Rank.GIVEN)
@@ -153,9 +165,16 @@ def _yield_to_model(claims: _Claims, table: Table, model_columns: Sequence[str])
                 continue
             claims.remove(role, column)
             if role != "time" and not claims.has(role):
-                table.warnings.append(
-                    f"The column {shown(column.header)} is a covariate of the model, so it is not read as the {role} "
-                    f"column. If that is right, say so with {spelled('ignore', column.header)}."
+                table.warn(
+                    ROLE_AS_COVARIATE_WARNING,
+                    worded(
+                        "The column {} is a covariate of the model, so it is not read as the {} column. If that is right, "
+                        "say so with {}.",
+                        shown(column.header),
+                        role,
+                        spelled("ignore", column.header),
+                    ),
+                    [column.header],
                 )
 
 
@@ -203,7 +222,7 @@ def _recognise_stop(claims: _Claims) -> None:
         names = f"{shown(start.header)} and {shown(stop.header)}"
         readings = [
             Reading("each failure lies between them", {"end_column": stop.header}),
-            Reading("each unit was watched from the one age to the other", {"entry_column": start.header}),
+            Reading("each unit was observed from the one age to the other", {"entry_column": start.header}),
         ]
         raise UndecidedError(
             Question(f"The columns {names} may be the ends of intervals, or entry and exit.", readings)
@@ -222,7 +241,9 @@ def _choose_source_of_ages(claims: _Claims, table: Table, options: Options) -> b
     if not claims.has("time") and not claims.has("start"):
         return has_dates
     if has_dates:
-        table.notes.append(f"Ages are not taken from the dates. For that, give {spelled('in_service_column')}.")
+        table.notes.append(
+            worded("Ages are not taken from the dates. For that, give {}.", spelled("in_service_column"))
+        )
     claims.drop("in_service", "as_of")
     # A failure date is still of use where nothing else tells failures from survivors.
     if claims.has("status") or claims.has("end"):
@@ -300,7 +321,14 @@ def _check_count(table: Table, roles: Roles) -> None:
     if count and guess_role(count.header) == ("count", Rank.WEAK) and _numbers_the_rows(count):
         roles.release("count")
         problem = f"The column {shown(count.header)} runs 1, 2, 3, so it is taken to number the rows."
-        table.questions.append(Question(problem, [Reading("it counts units", {"count_column": count.header})]))
+        table.questions.append(
+            Question(
+                problem,
+                [Reading("it counts units", {"count_column": count.header})],
+                kind=COUNT_AS_ROW_NUMBER_WARNING,
+                columns=(count.header,),
+            )
+        )
     for column in [column for column in roles.unplaced if re.fullmatch(TALLY_HEADER, plain(column.header))]:
         is_flag = column.has_few_values(2) and set(column.distinct) == {"0", "1"}
         if is_flag and not count and not {"status", "end"} & roles.by_role.keys() and " " not in plain(column.header):

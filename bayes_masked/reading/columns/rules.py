@@ -5,10 +5,15 @@ from numpy.typing import NDArray
 
 from ...errors import DataError
 from ...text import counted
+from ...warning import WarningKind
 from ..formats.table import Column, Floats, Table
 from .ages import Ages
 from .numbers import Numbers
 from .status import Kind
+
+SURVIVORS_WITH_CUTOFF_WARNING = WarningKind(
+    "survivors_with_cutoff", "grave", "Survivors that have a cutoff are taken to fail by it."
+)
 
 
 def check_ages(table: Table, ages: Ages) -> None:
@@ -45,7 +50,7 @@ def read_entry(table: Table, numbers: Numbers, column: Column | None, ages: Ages
         return np.zeros(len(table))
     entry = numbers.read(column)
     entry = np.where(np.isnan(entry) | (entry == -np.inf), 0.0, entry)
-    table.refuse(entry < 0, column, "the entry age is negative. Write 0 for a unit watched from new.")
+    table.refuse(entry < 0, column, "the entry age is negative. Write 0 for a unit observed from new.")
     meaning = "Entry is the age at which the unit came under observation, still working. Correct one of the ages."
     table.refuse(
         (ages.kinds == Kind.RUNNING) & (ages.start < entry),
@@ -78,8 +83,10 @@ def read_cutoff(
     truncated = running & np.isfinite(cutoff) & (count > 0)
     if truncated.any():
         units = counted(int(count[truncated].sum()), "unit")
-        table.warnings.append(
+        table.warn(
+            SURVIVORS_WITH_CUTOFF_WARNING,
             f"Each survivor with a cutoff is taken to fail by its cutoff: {units}, "
-            f"at {table.where_all(truncated)}. {meaning}"
+            f"at {table.where_all(truncated)}. {meaning}",
+            [column.header],
         )
     return cutoff

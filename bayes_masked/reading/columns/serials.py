@@ -7,12 +7,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...data.records import FAILED, UNKNOWN_CAUSE, Data
+from ...warning import WarningKind
+from ...wording import joined, worded
 from ..advice import Question, Reading
 from ..formats.table import MISSING, Column, Table, first_few, raw_bytes, shown
 from ..options import spelled
 from .dates import holds_dates
 from .hints import hints_at, is_label, is_named
 from .roles import Roles
+
+REPEATED_UNITS_WARNING = WarningKind(
+    "repeated_units", "grave", "A unit appears more than once, as a repaired one does."
+)
+MISSING_SURVIVORS_WARNING = WarningKind(
+    "missing_survivors", "grave", "Every unit failed, in what looks like a list of returns."
+)
 
 
 def question_serials(table: Table, roles: Roles, data: Data, *, is_complete: bool) -> None:
@@ -66,7 +75,7 @@ def _question_repeats(table: Table, column: Column, data: Data) -> None:
     rows = np.flatnonzero(repeated[codes] & single)
     rows = rows[np.lexsort((data.start[rows], codes[rows]))]
     earlier, later = rows[:-1], rows[1:]
-    # A unit may be watched in spans, each entering where the last left off. Only a failure before the last is a repair.
+    # A unit may be observed in spans, each entering where the last left off. Only a failure before the last is a repair.
     continues = (data.status[earlier] != FAILED) & (data.entry[later] >= data.start[earlier]) & (data.entry[later] > 0)
     again = (codes[earlier] == codes[later]) & ~continues
     names = labels.take(np.unique(codes[later[again]])).to_pylist()
@@ -81,7 +90,9 @@ def _question_repeats(table: Table, column: Column, data: Data) -> None:
         "makes it as good as new, count each later age from the repair."
     )
     silence = Reading("the rows are already so, or are different units", {"ignore": column.header})
-    table.questions.append(Question(problem, [silence], columns=(column.header,)))
+    table.questions.append(
+        Question(problem, [silence], columns=(column.header,), lapses=True, kind=REPEATED_UNITS_WARNING)
+    )
 
 
 def _endings_differ(text: pa.Array) -> bool:
@@ -103,11 +114,19 @@ def _question_survivors(table: Table, roles: Roles, signs: list[Column]) -> None
         "Every unit failed, and the list has dates or serial numbers, as a list of returns does. If so, the survivors "
         "are missing, and lives will come out far too short."
     )
-    remedy = (
-        f"Add the units that have not failed; or, with dates in service and of failure, give {spelled('shipments')} "
-        f"and {spelled('as_of')}; or add a cutoff column, of the age that each unit would have had when "
-        "the list was made."
+    remedy = worded(
+        "Add the units that have not failed; or, with dates in service and of failure, give {} and {}; or "
+        "add a cutoff column, of the age that each unit would have had when the list was made.",
+        spelled("shipments"),
+        spelled("as_of"),
     )
     names = () if is_dated else tuple(column.header for column in signs)
     readings = [Reading("it is a test in which every unit failed", {"ignore": ",".join(names)})] if names else []
-    table.questions.append(Question(f"{problem} {remedy}", readings))
+    table.questions.append(
+        Question(
+            joined(" ", [problem, remedy]),
+            readings,
+            kind=MISSING_SURVIVORS_WARNING,
+            columns=tuple(column.header for column in signs),
+        )
+    )

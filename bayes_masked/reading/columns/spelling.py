@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
 from itertools import combinations
 
+from ...warning import CodedWarning, WarningKind
+from ...wording import worded
 from ..formats.table import MISSING, first_few, shown
 from ..options import spelled
 
@@ -16,28 +18,48 @@ _DATE = re.compile(
 )
 _JOINTS = {"/": "/", "+": "+", "&": "&", "-": "-", " ": " ", ".": "", ":": ":", " or ": "", " and ": ""}
 
+SET_AS_DATE_WARNING = WarningKind(
+    "set_as_date", "grave", "A component's name may be a set that a spreadsheet turned into a date."
+)
+BLANK_AS_COMPONENT_WARNING = WarningKind(
+    "blank_as_component", "grave", "What may mean an unknown cause is read as a component."
+)
+SET_AS_COMPONENT_WARNING = WarningKind("set_as_component", "grave", "What may be a set is read as one component.")
+ALIKE_NAMES_WARNING = WarningKind("alike_names", "caution", "Two components have names so alike that they may be one.")
 
-def spelling_warnings(names: Sequence[str]) -> Iterator[str]:
-    """Sentences about the names that are probably not what the user meant."""
+
+def spelling_warnings(names: Sequence[str], columns: Sequence[str]) -> Iterator[CodedWarning]:
+    """Warnings of the names that are probably not what the user meant."""
     small_numbers = [name for name in names if re.fullmatch(r"[0-9]{1,2}", name)]
     dates = [name for name in names if _DATE.fullmatch(name) or (small_numbers and re.fullmatch(r"[34]\d{4}", name))]
     if dates:
-        yield (
+        yield SET_AS_DATE_WARNING(
             f"Among the components, {first_few(dates)} may be a set such as 1-2 that a spreadsheet turned into a date. "
-            "Format the column as text, and write sets as 1|2."
+            "Format the column as text, and write sets as 1|2.",
+            columns,
         )
     for name in names:
         if name.casefold() in MISSING | {"tbc"} or re.fullmatch(r"#[A-Z/0]+[!?]?", name):
-            yield f"{shown(name)} is read as a component's name. If it means that the cause is not known, write *."
-        elif name not in dates and (joined := _joined(name, names)):
-            parts, separator = joined
-            option = f", or give {spelled('set_separator', separator)}" if separator else ""
-            yield f"{shown(name)} is read as one component. If it is a set, write {'|'.join(parts)}{option}."
+            yield BLANK_AS_COMPONENT_WARNING(
+                f"{shown(name)} is read as a component's name. If it means that the cause is not known, write *.",
+                columns,
+            )
+        elif name not in dates and (split := _joined(name, names)):
+            parts, separator = split
+            option = worded(", or give {}", spelled("set_separator", separator)) if separator else ""
+            yield SET_AS_COMPONENT_WARNING(
+                worded(
+                    "{} is read as one component. If it is a set, write {}{}.", shown(name), "|".join(parts), option
+                ),
+                columns,
+            )
     alike = [f"{shown(one)} and {shown(other)}" for one, other in combinations(names, 2) if _alike(one, other)]
     if alike:
         more = f" (and {len(alike) - 5} more pairs)" if len(alike) > 5 else ""
         pairs = "; ".join(alike[:5])
-        yield f"These are read as different components: {pairs}{more}. If they are one, spell them alike."
+        yield ALIKE_NAMES_WARNING(
+            f"These are read as different components: {pairs}{more}. If they are one, spell them alike.", columns
+        )
 
 
 def _joined(name: str, names: Sequence[str]) -> tuple[list[str], str] | None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...data.candidates import name_key
+from ...warning import WarningKind
 from ..advice import Question, Reading
 from ..formats.table import Column, Mask, Table, first_few, ignoring, shown
 from ..options import Options
@@ -20,6 +21,10 @@ from .names import is_no_fault
 from .numbers import sniffed_counts, sniffed_numbers
 from .roles import Roles, is_surpyval
 from .serials import is_serial
+
+STATUS_NOT_FOUND_WARNING = WarningKind(
+    "status_not_found", "grave", "Every row is taken as a failure, though a column may tell the survivors."
+)
 
 
 class Kind(IntEnum):
@@ -285,7 +290,9 @@ def assume_all_failed(table: Table, roles: Roles) -> Kinds:
             ] or readings
         readings = [*readings[:4], Reading("every unit failed", {"ignore": ",".join(names)})]
         problem = f"{remark} But {first_few(names)} may tell failures from survivors."
-        table.questions.append(Question(problem, readings, columns=names, is_about_status=True))
+        table.questions.append(
+            Question(problem, readings, columns=names, lapses=True, is_about_status=True, kind=STATUS_NOT_FOUND_WARNING)
+        )
     else:
         table.notes.append(remark)
     return np.full(len(table), Kind.FAILED, np.int8)

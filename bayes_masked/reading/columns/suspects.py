@@ -8,6 +8,8 @@ import pandas as pd
 from ...data.candidates import checked_name, name_key
 from ...data.records import set_text
 from ...errors import DataError
+from ...warning import WarningKind
+from ...wording import worded
 from ..advice import Question, Reading
 from ..formats.table import MISSING, Column, Mask, Table, first_few
 from ..options import spelled
@@ -18,6 +20,10 @@ from .status import TRUTH, word
 
 _MARKS = TRUTH | dict.fromkeys(MISSING | {"f"}, False) | dict.fromkeys(("x", "✓", "✔"), True)
 _NUMBERED = re.compile(r"(?:x|s|c|comp|component|candidate|suspect|cause|mode) ?(\d+)")
+
+COLUMNS_AS_COMPONENTS_WARNING = WarningKind(
+    "columns_as_components", "grave", "Columns that may be covariates are taken as one per component."
+)
 
 
 def _pieces(column: Column) -> np.ndarray | None:
@@ -75,7 +81,14 @@ def find_suspect_columns(table: Table, roles: Roles, failed: Mask | None) -> lis
                 Reading("they are", {"candidates_column": names}),
                 Reading("they are covariates", {"ignore": names}),
             ]
-            table.questions.append(Question(f"The columns {headers} are taken as one per component.", readings))
+            table.questions.append(
+                Question(
+                    f"The columns {headers} are taken as one per component.",
+                    readings,
+                    kind=COLUMNS_AS_COMPONENTS_WARNING,
+                    columns=tuple(column.header for column in found),
+                )
+            )
         return [column for column in roles.unplaced if column in found]
     if numbered and (_agrees(numbered, failed) or all(map(_is_true_false, numbered))):
         return numbered
@@ -85,8 +98,12 @@ def find_suspect_columns(table: Table, roles: Roles, failed: Mask | None) -> lis
         return quiet
     if len(flags := [column for column in marked if _is_flag(column)]) > 1:
         table.notes.append(
-            f"The columns {first_few(column.header for column in flags)} are not taken as one per component, since "
-            f"their marks do not follow the failures. If they are, give {spelled('candidates_column')}."
+            worded(
+                "The columns {} are not taken as one per component, since their marks do not follow the failures. "
+                "If they are, give {}.",
+                first_few(column.header for column in flags),
+                spelled("candidates_column"),
+            )
         )
     return []
 

@@ -4,8 +4,10 @@ import re
 from collections.abc import Sequence
 
 from ...data.candidates import tidy
-from ...errors import DataError
 from ...text import listed
+from ...warning import WarningKind
+from ...wording import worded
+from ..advice import WordedError
 from ..formats.table import Column, Table, shown
 from ..options import Options, spelled
 from .hints import folded
@@ -47,6 +49,11 @@ DAYS_IN = {
     "quarters": 365.25 / 4,
     "years": 365.25,
 }
+
+MIXED_UNITS_WARNING = WarningKind("mixed_units", "grave", "The ages seem to be in different units.")
+UNIT_DISAGREES_WARNING = WarningKind(
+    "unit_disagrees", "grave", "The unit that was given is not the one that the file names."
+)
 
 
 def unit_named(text: str) -> str | None:
@@ -97,9 +104,13 @@ def conversion(unit: str, options: Options) -> tuple[str, float]:
     """For ages worked out in a unit of the calendar: the unit that is wanted, and how many of it make one of those."""
     wanted = given_unit(options) or unit
     if wanted not in DAYS_IN:
-        raise DataError(
-            f"The ages come from the calendar, so they cannot be in {wanted}. "
-            f"Give {spelled('unit')} as one of {', '.join(DAYS_IN)}, or leave it out."
+        raise WordedError(
+            worded(
+                "The ages come from the calendar, so they cannot be in {}. Give {} as one of {}, or leave it out.",
+                wanted,
+                spelled("unit"),
+                ", ".join(DAYS_IN),
+            )
         )
     return wanted, DAYS_IN[unit] / DAYS_IN[wanted]
 
@@ -116,13 +127,20 @@ def unit_of_columns(table: Table, ages: Sequence[Column], others: Sequence[Colum
                 units |= {unit: f"{shown(column.header)} says {unit}" for unit in found}
     given = given_unit(options)
     if len(units) > 1:
-        table.warnings.append(
+        table.warn(
+            MIXED_UNITS_WARNING,
             f"The ages seem to be in different units: {listed(list(units.values()))}. "
-            "Nothing is converted, so put them all in one unit."
+            "Nothing is converted, so put them all in one unit.",
+            [header for header, unit in named.items() if unit],
         )
     elif given and units and given not in units:
-        table.warnings.append(
-            f"{spelled('unit', given)} only names the unit, and converts nothing, yet {next(iter(units.values()))}. "
-            "Correct one of them."
+        table.warn(
+            UNIT_DISAGREES_WARNING,
+            worded(
+                "{} only names the unit, and converts nothing, yet {}. Correct one of them.",
+                spelled("unit", given),
+                next(iter(units.values())),
+            ),
+            [header for header, unit in named.items() if unit],
         )
     return given or (next(iter(units)) if len(units) == 1 else None)

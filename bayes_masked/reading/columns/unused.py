@@ -8,9 +8,10 @@ from difflib import get_close_matches
 import numpy as np
 
 from ...data.records import FAILED, Data
+from ...warning import WarningKind
 from ..advice import Question, Reading
 from ..formats.table import Column, Floats, Mask, Table, sample_rows, shown
-from ..options import Options
+from ..options import ROLE_OPTIONS, Options
 from .age_roles import as_age, is_weak_name, names_age, possible_ages
 from .dates import holds_dates
 from .headers import plain
@@ -30,6 +31,10 @@ _MEANINGS = {
 # How unlikely it must be that a column lies on one side of the ages by chance.
 _BY_CHANCE = 0.2
 
+UNUSED_COLUMN_WARNING = WarningKind(
+    "unused_column", "grave", "A column that is not used may be the count, the causes, or an age."
+)
+
 
 def question_unused(table: Table, roles: Roles, data: Data, options: Options) -> None:
     records = _Records(roles, data, options)
@@ -39,13 +44,21 @@ def question_unused(table: Table, roles: Roles, data: Data, options: Options) ->
             continue
         # A column is named once, so a question that names it already gains these readings.
         for place, question in enumerate(table.questions):
-            if column.header in question.columns:
+            if question.lapses and column.header in question.columns:
                 table.questions[place] = replace(question, readings=[*found.values(), *question.readings])
                 break
         else:
             silence = Reading("it is only a covariate", {"ignore": column.header})
             problem = f"The column {shown(column.header)} is not used."
-            table.questions.append(Question(problem, [*found.values(), silence], columns=(column.header,)))
+            table.questions.append(
+                Question(
+                    problem,
+                    [*found.values(), silence],
+                    columns=(column.header,),
+                    lapses=True,
+                    kind=UNUSED_COLUMN_WARNING,
+                )
+            )
 
 
 class _Records:
@@ -151,7 +164,7 @@ class _Records:
 
 
 def _as(role: str, column: Column) -> Reading:
-    return Reading(f"{shown(column.header)} {_MEANINGS[role]}", {f"{role}_column": column.header})
+    return Reading(f"{shown(column.header)} {_MEANINGS[role]}", {ROLE_OPTIONS[role]: column.header})
 
 
 def _survivors_in_heaps(values: Floats, failed: Mask) -> bool:
@@ -204,7 +217,7 @@ def _tracks(values: Floats, ages: Floats, side: int) -> bool:
     if are_codes or np.median(distinct) < np.median(ages) / 50:
         return False
     if side == 1 and (values == 0).mean() > 0.1 and np.median(distinct) > np.median(ages) / 10:
-        return True  # Some units were watched from new.
+        return True  # Some units were observed from new.
     places = np.arange(len(ages))
     fitting = np.searchsorted(np.sort(side * values), np.sort(side * ages), side="right")
     log_chance = np.log((fitting - places) / (len(ages) - places)).sum()

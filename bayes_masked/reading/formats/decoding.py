@@ -4,6 +4,7 @@ import codecs
 import re
 
 from ...errors import DataError
+from ...wording import worded
 from ..options import spelled
 from .table import Table, shown
 
@@ -70,7 +71,9 @@ def _code_page(content: bytes, table: Table) -> str:
             f"The file is not UTF-8, and its code page is not clear{': ' if readings else ''}{', '.join(readings)}. "
             f"Give its {spelled('encoding')}."
         )
-    table.notes.append(f"The file is not UTF-8; {readings[0]}. If that looks wrong, give its {spelled('encoding')}.")
+    table.notes.append(
+        worded("The file is not UTF-8; {}. If that looks wrong, give its {}.", readings[0], spelled("encoding"))
+    )
     return fitting[0]
 
 

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ...errors import DataError
+from ...warning import WarningKind
 from ..options import MAX_ROWS, Options, spelled
 from .decoding import as_utf8
 from .table import HEADER_SEARCH, KnownHeaders, Table, check_size, first_few, header_quality, named_columns
@@ -19,6 +20,10 @@ from .table import HEADER_SEARCH, KnownHeaders, Table, check_size, first_few, he
 _SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces"}
 # Stands in for the separator of a file that has one column.
 _NO_SEPARATOR = "\x1f"
+
+RECORDS_ABOVE_HEADER_WARNING = WarningKind(
+    "records_above_header", "grave", "Rows above the header look like records, and were not read."
+)
 
 
 def read_delimited(content: bytes, options: Options, known: KnownHeaders) -> Table:
@@ -74,7 +79,10 @@ def note_title(table: Table, above: list[str]) -> None:
             f"The header is on {table.line_word} {len(above) + 1}. Skipped above it: {first_few(titles, 3)}."
         )
     if any(re.match(r"\d[\d.]*[,;\t]", title) for title in titles):
-        table.warnings.append("Some rows above the header look like records. They were not read; move them below it.")
+        table.warn(
+            RECORDS_ABOVE_HEADER_WARNING,
+            "Some rows above the header look like records. They were not read; move them below it.",
+        )
 
 
 def _find_header(head: list[str], options: Options, known: KnownHeaders) -> tuple[str, int]:

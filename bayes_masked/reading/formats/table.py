@@ -16,7 +16,9 @@ from ...data.candidates import name_key, tidy
 from ...data.records import set_text
 from ...errors import DataError, unknown
 from ...text import counted
-from ..advice import Question, Reading, UndecidedError
+from ...warning import CodedWarning, WarningKind
+from ...wording import worded
+from ..advice import Question, Reading, UndecidedError, WordedError
 from ..options import MAX_COLUMNS, MAX_ROWS
 
 type Mask = NDArray[np.bool_]
@@ -208,7 +210,7 @@ class Table:
     # The lengths of a dict's lists, for a message, if they differed and were padded.
     uneven: str = ""
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[CodedWarning] = field(default_factory=list)
     # Warnings that offer other readings.
     questions: list[Question] = field(default_factory=list)
 
@@ -218,6 +220,9 @@ class Table:
     def copy(self) -> Self:
         """The same cells, for a reading that may add its own remarks."""
         return replace(self, notes=[*self.notes], warnings=[*self.warnings], questions=[*self.questions])
+
+    def warn(self, kind: WarningKind, text: str, about: Iterable[str] = ()) -> None:
+        self.warnings.append(kind(text, about))
 
     def named(self, names: str) -> list[Column]:
         """The columns that an option names. A header may itself hold a comma."""
@@ -252,7 +257,7 @@ class Table:
             self.fail(bad, column, problem)
 
     def fail(self, bad: Mask, column: Column, problem: str) -> NoReturn:
-        raise DataError(self._located(bad, column, problem))
+        raise WordedError(self._located(bad, column, problem))
 
     def ask(
         self, bad: Mask, column: Column, problem: str, readings: Sequence[Reading], otherwise: str = ""
@@ -264,7 +269,7 @@ class Table:
         row, more = int(bad.argmax()), int(bad.sum()) - 1
         others = f" The same goes for {counted(more, 'more row')}." if more else ""
         place = f"{self.where(row).capitalize()}, column {shown(column.header)}, value {shown(column.value(row))}"
-        return f"{place}: {problem}{others}"
+        return worded("{}: {}{}", place, problem, others)
 
     def skip(self, rows: Mask, kind: str) -> None:
         """Leave out rows that hold no record, and say so."""

@@ -7,24 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.candidates import name_key
-from ..columns.headers import LAST_RESORTS, ROLES, Rank, guess_role, plain
+from ..columns.headers import LAST_RESORTS, Rank, guess_role, plain
 from ..columns.periods import read_label
 from ..formats.table import Table
-from ..options import Options
+from ..options import Layout, Options, given_roles
 from ..request import Request
 from . import side_by_side, tallies, triangle
 from .rows import Rows
 from .triangle_parts import names_shipments, run_of_periods
 
 
-def other_layout(table: Table, request: Request) -> Rows | None:
-    """The records of a table that does not have one a row."""
+def other_layout(table: Table, request: Request) -> tuple[Layout, Rows] | None:
+    """The layout and the records of a table that does not have one a row."""
     if returns := triangle.match(table, request):
-        return triangle.to_rows(returns, request)
+        return "triangle", triangle.to_rows(returns, request)
     if lists := side_by_side.match(table, request):
-        return side_by_side.to_rows(table, lists, request)
+        return "lists", side_by_side.to_rows(table, lists, request)
     if counts := tallies.match(table, request):
-        return tallies.to_rows(table, counts, request)
+        return "tallies", tallies.to_rows(table, counts, request)
     return None
 
 
@@ -45,7 +45,7 @@ class RecordHeaders:
         guesses = [guess for cell in cells if (guess := guess_role(cell))]
         roles = {guess.role for guess in guesses if guess.rank == Rank.OWN or not is_record}
         keys = {name_key(cell) for cell in cells}
-        roles |= {role for role in ROLES if name_key(self.options.get(f"{role}_column", "")) in keys}
+        roles |= {role for role, text in given_roles(self.options).items() if name_key(text) in keys}
         if roles & {"time", "start", "end", "in_service"}:
             return max(len(roles), 0 if is_record else 2 * _heads_a_triangle(cells))
         return 0 if is_record else max(2 * _heads_a_triangle(cells), _names_ages_less_plainly(cells))

@@ -13,7 +13,9 @@ from ...data.candidates import name_key
 from ...data.records import RUNNING, Data, observation_of, with_observation
 from ...errors import DataError
 from ...text import counted
-from ..advice import Question, UndecidedError
+from ...warning import WarningKind
+from ...wording import worded
+from ..advice import Question, UndecidedError, WordedError, wording_of
 from ..columns.dated import Calendar, as_of_reading, names_months, read_months
 from ..columns.dates import date_of, holds_dates, read_dates, sniffed_dates
 from ..columns.headers import guess_role
@@ -25,6 +27,13 @@ from ..formats.sources import Source, load_table
 from ..formats.table import Column, Floats, Table, cell_text, first_few
 from ..options import Options, spelled
 from .rows import mark_of_counts, read_tally
+
+SHIPMENTS_LEFT_OUT_WARNING = WarningKind(
+    "shipments_left_out", "grave", "Shipments that have no row in the triangle are left out."
+)
+SHIPPED_TWICE_WARNING = WarningKind(
+    "shipped_twice", "caution", "The shipments repeat a serial number, and each is taken as a new unit."
+)
 
 
 class _ShipmentHeaders:
@@ -46,7 +55,7 @@ def _blamed_on_shipments() -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(f"In {spelled('shipments')}: {error}") from None
+        raise WordedError(worded("In {}: {}", spelled("shipments"), wording_of(error))) from None
 
 
 def load_shipments(source: Source) -> Table:
@@ -120,8 +129,8 @@ def shipped_in_periods(
 ) -> Floats:
     """For a triangle without quantities, the units shipped in each row's period."""
     if period is None or len(period.distinct) <= shipment.max():
-        raise DataError(
-            f"To use {spelled('shipments')}, give the triangle one shipment for each period, and label them."
+        raise WordedError(
+            worded("To use {}, give the triangle one shipment for each period, and label them.", spelled("shipments"))
         )
     with _blamed_on_shipments():
         found = _read(shipments)
@@ -130,9 +139,11 @@ def shipped_in_periods(
     shipped = totals.reindex(keys[1]).to_numpy()
     triangle.refuse(np.isnan(shipped), period, "this period is not among the shipments. Add it, or label both alike.")
     if unlisted := totals.drop(keys[1]).sum():
-        triangle.warnings.append(
+        triangle.warn(
+            SHIPMENTS_LEFT_OUT_WARNING,
             f"The triangle has no row for the periods of {counted(int(unlisted), 'unit')} shipped, which are left out. "
-            "If they had no returns, add rows of zeros."
+            "If they had no returns, add rows of zeros.",
+            [period.header],
         )
     return shipped
 
@@ -151,7 +162,7 @@ def add_survivors(returns: Data, table: Table, calendar: Calendar, shipments: Ta
     if calendar.as_of is None:
         problem = "The survivors' ages need the date on which the data was taken."
         reading = as_of_reading(calendar.last_day(calendar.latest))
-        raise UndecidedError(Question(problem, [reading], f"Give the true date with {spelled('as_of')}."))
+        raise UndecidedError(Question(problem, [reading], worded("Give the true date with {}.", spelled("as_of"))))
     with _blamed_on_shipments():
         found = _read(shipments)
         opens, closes = _spans(found, calendar)
@@ -203,9 +214,11 @@ def _warn_of_repeated_serials(table: Table, columns: list[Column]) -> None:
         if not hints_at(column.header, "serial"):
             continue
         if (again := int((~column.missing()).sum()) - len(column.filled_texts())) > 0:
-            table.warnings.append(
+            table.warn(
+                SHIPPED_TWICE_WARNING,
                 f"The shipments repeat a serial number in {counted(again, 'row')}, and each is taken as a new unit. "
-                "Keep only each unit's first shipment."
+                "Keep only each unit's first shipment.",
+                [column.header],
             )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import DataError
+from ...warning import WarningKind
 from ..columns.age_roles import names_age
 from ..columns.headers import guess_role, plain
 from ..columns.hints import folded, is_named
@@ -13,6 +14,7 @@ from ..columns.numbers import Numbers, sniffed_numbers
 from ..columns.rules import read_counts
 from ..columns.units import unit_of_columns
 from ..formats.table import Column, Table, first_few, shown
+from ..options import given_roles, is_ruled_out
 from ..request import Request
 from .rows import Groups, Rows, as_rows, column_named_by, read_tally
 
@@ -24,6 +26,10 @@ _WORDS = {
     "left_censored": r"left censored",
 }
 _COUNT_OF = r"(?:number|num|no|n|count|qty)(?: of)? ?"
+
+COLUMN_BESIDE_LISTS_WARNING = WarningKind(
+    "column_beside_lists", "caution", "A column beside lists of failures and survivors is left out."
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ def kind_listed(header: str) -> str | None:
 
 def match(table: Table, request: Request) -> SideBySide | None:
     options = request.options
-    if any(f"{role}_column" in options for role in ("time", "start", "end", "status", "in_service")):
+    if is_ruled_out("lists", options):
         return None
     free = request.free(table)
     given = {kind: column for kind in _WORDS if (column := column_named_by(table, options.get(kind)))}
@@ -91,8 +97,7 @@ def to_rows(table: Table, found: SideBySide, request: Request) -> Rows:
     others = [column for column in table.columns if column not in used]
     free = request.free(table)
     roles = {guess.role: column for column in others if column in free and (guess := guess_role(column.header))}
-    given = {option.removesuffix("_column"): text for option, text in request.options.items() if "_column" in option}
-    roles |= {role: table.named(text)[0] for role, text in given.items()}
+    roles |= {role: table.named(text)[0] for role, text in given_roles(request.options).items()}
     roles = {role: roles[role] for role in ("candidates", "confirmed", "count", "entry", "cutoff") if role in roles}
     numbers = Numbers(table, used, others, request.options.get("decimal"))
     ages = {kind: numbers.read(column) for kind, column in found.ages.items()}
@@ -111,9 +116,11 @@ def to_rows(table: Table, found: SideBySide, request: Request) -> Rows:
                 f"Failures and survivors share rows, so it is not clear which of them {first_few(unclear)} describes. "
                 "Give each a row of its own."
             )
-        table.warnings.append(
+        table.warn(
+            COLUMN_BESIDE_LISTS_WARNING,
             f"Failures and survivors are read as two lists, so {first_few(unclear)} is left out. If each row is one "
-            "unit, put its age in one column and its status in another."
+            "unit, put its age in one column and its status in another.",
+            unclear,
         )
     covariates = [column for column in others if is_one_a_row and column not in roles.values()]
     shared_count = read_counts(table, numbers, roles.pop("count", None)).astype(float)

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import DataError
-from ..advice import Question, Reading
+from ...warning import WarningKind
+from ...wording import worded
+from ..advice import Question, Reading, WordedError
 from ..columns.headers import guess_role
 from ..columns.hints import folded
 from ..columns.numbers import Numbers, sniffed_counts
 from ..columns.roles import Roles, describe_roles, find_roles
 from ..columns.units import unit_of_columns
 from ..formats.table import Column, Floats, Mask, Table, first_few, shown
-from ..options import spelled
+from ..options import is_ruled_out, spelled
 from ..request import Request
 from .rows import Groups, Rows, as_rows, column_named_by, read_tally, says_cumulative
 
@@ -35,6 +37,21 @@ _WORDS = {
 _NUMBER_OF = r"(?:(?:number|num|no|n|qty|count|total|units|anzahl|nombre|nb|numero)(?: of| de)?(?: units)? ?)?"
 _TOTALS = ("inspected", "at_risk")
 
+TALLIES_OUT_OF_ORDER_WARNING = WarningKind(
+    "tallies_out_of_order", "grave", "Tallies whose ages do not rise are taken to start on other units."
+)
+REMOVALS_LEFT_OUT_WARNING = WarningKind(
+    "removals_left_out", "grave", "A column that may count more survivors is left out."
+)
+COLUMN_AS_TALLY_WARNING = WarningKind(
+    "column_as_tally", "grave", "A column that may be the status is taken to count failures."
+)
+TALLY_AGES_ASSUMED_WARNING = WarningKind(
+    "tally_ages_assumed",
+    "grave",
+    "Tallied failures are taken to be at exactly their age, and may only have been found then.",
+)
+
 
 @dataclass(frozen=True)
 class Tallies:
@@ -55,7 +72,7 @@ def kind_counted(header: str) -> str | None:
 
 def match(table: Table, request: Request) -> Tallies | None:
     options = request.options
-    if {"status_column", "in_service_column", "left_censored"} & options.keys():
+    if is_ruled_out("tallies", options):
         return None
     free = request.free(table)
     named = [(kind, column) for column in reversed(free) if (kind := kind_counted(column.header))]
@@ -127,14 +144,25 @@ def to_rows(table: Table, found: Tallies, request: Request) -> Rows:
     roles = find_roles(table, request, reserved=counted)
     by_role = {role: column for role, column in roles.by_role.items() if column not in counted}
     if odd := [column for role, column in by_role.items() if role in ("count", "status", "in_service")]:
-        raise DataError(
-            f"The column {shown(found.failed.header)} counts failures, so {shown(odd[0].header)} cannot be used as "
-            f"well. Leave one of them out with {spelled('ignore')}."
+        raise WordedError(
+            worded(
+                "The column {} counts failures, so {} cannot be used as well. Leave one of them out with {}.",
+                shown(found.failed.header),
+                shown(odd[0].header),
+                spelled("ignore"),
+            )
         )
     if "failed" not in request.options and _may_be_the_status(found.failed) and max(map(_largest, counted)) > 1:
         name = found.failed.header
         readings = [Reading("it does", {"failed": name}), Reading("it is each row's status", {"status_column": name})]
-        table.questions.append(Question(f"The column {shown(name)} is taken to count each row's failures.", readings))
+        table.questions.append(
+            Question(
+                f"The column {shown(name)} is taken to count each row's failures.",
+                readings,
+                kind=COLUMN_AS_TALLY_WARNING,
+                columns=(name,),
+            )
+        )
     describe_roles(table, Roles(by_role, [], [], []))
     age_column = by_role.pop("end", None) or by_role.pop("time", None) or by_role.pop("start")
     start_column = by_role.pop("start", None)
@@ -157,14 +185,18 @@ def to_rows(table: Table, found: Tallies, request: Request) -> Rows:
     is_falling = steps.size and (steps < 0).all()
     is_interleaved = (steps >= 0).all() and steps.any() and not steps.all()
     if ("at_risk" in found.others or found.is_cumulative) and (is_interleaved or is_falling):
-        table.warnings.append(
+        table.warn(
+            TALLIES_OUT_OF_ORDER_WARNING,
             "Wherever the age does not rise, the row is taken to start on other units. If the rows follow the same "
-            "units, put each group's rows together, earliest first."
+            "units, put each group's rows together, earliest first.",
+            [age_column.header],
         )
     extra = [c.header for c in roles.unplaced if kind_counted(c.header) == "removed" and _holds_counts(c)]
     if extra and not found.others.keys() & _TOTALS:  # A total shows who left, whatever they are called.
-        table.warnings.append(
-            f"The units in {first_few(extra)} are left out. If they are survivors too, add them to the others."
+        table.warn(
+            REMOVALS_LEFT_OUT_WARNING,
+            f"The units in {first_few(extra)} are left out. If they are survivors too, add them to the others.",
+            extra,
         )
     earliest, survivors = tally.read(age_column, request.options.get("return_ages"), has_start=start is not None)
     rows = np.arange(len(table))
@@ -226,8 +258,12 @@ class _Tally:
                 table.notes.append(f"The rows follow the same units, and {name} counts those that failed at that age.")
                 return self._age, leaving
             table.notes.append(
-                f"The rows follow the same units, and {name} counts those that failed since the row before. "
-                f"If they failed at exactly that age, give {spelled('return_ages', 'exact')}."
+                worded(
+                    "The rows follow the same units, and {} counts those that failed since the row before. If they "
+                    "failed at exactly that age, give {}.",
+                    name,
+                    spelled("return_ages", "exact"),
+                )
             )
             return self._before(self._age), leaving
         survivors = removed if sound is None else sound + (0 if total else removed)
@@ -238,13 +274,17 @@ class _Tally:
         if return_ages == "exact" or not (is_inspection or return_ages):
             remark = f"{name} is taken to count the units that failed at exactly that age."
             if return_ages or sound is None:
-                table.notes.append(f"{remark} If they were only found then, give {spelled('return_ages', 'interval')}.")
+                table.notes.append(
+                    worded("{} If they were only found then, give {}.", remark, spelled("return_ages", "interval"))
+                )
             else:
                 readings = [
                     Reading("it does", {"return_ages": "exact"}),
                     Reading("they were only found then", {"return_ages": "interval"}),
                 ]
-                table.questions.append(Question(remark, readings))
+                table.questions.append(
+                    Question(remark, readings, kind=TALLY_AGES_ASSUMED_WARNING, columns=(self._found.failed.header,))
+                )
             return self._age, survivors
         if sound is None:
             table.notes.append(f"{name} counts the units that failed since the row before.")

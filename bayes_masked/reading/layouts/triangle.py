@@ -7,6 +7,8 @@ import pandas as pd
 
 from ...data.observation import Timeline
 from ...errors import DataError
+from ...wording import worded
+from ..advice import WordedError
 from ..columns.dated import as_of_day, convention
 from ..columns.dates import date_of
 from ..columns.numbers import Numbers, sniffed_numbers
@@ -18,7 +20,7 @@ from ..request import Request
 from ..unreported import limit_given
 from .rows import Groups, Rows, as_rows, mark_of_counts, read_tally
 from .shipments import shipped_in_periods
-from .triangle_ages import CellAges, Whole, ages_watched, cell_ages
+from .triangle_ages import CellAges, Whole, ages_observed, cell_ages
 from .triangle_checks import check_labels, check_merged, check_returns
 from .triangle_parts import Labels, Triangle, find_labels, match
 
@@ -55,7 +57,7 @@ def to_rows(found: Triangle, request: Request) -> Rows:
         table.fail(excess, labels.shipped or labels.period or found.returns[0], problem)
     period_unit = ages.unit or (unit_in(labels.period.header) if labels.period else None)
     unit, factor = conversion(period_unit, options) if period_unit in DAYS_IN else (given_unit(options), 1.0)
-    watched = ages_watched(table, returns, ages, shipment, limit_given(options, unit) / factor)
+    observed = ages_observed(table, returns, ages, shipment, limit_given(options, unit) / factor)
     row, column = np.nonzero(returns > 0)
     end = ages.end[row, column].astype(float) * factor
     start = end if options.get("return_ages") == "exact" else ages.start[row, column].astype(float) * factor
@@ -64,7 +66,7 @@ def to_rows(found: Triangle, request: Request) -> Rows:
         (row, start, end, returns[row, column]),
         (
             first_rows,
-            watched[first_rows].astype(float) * factor,
+            observed[first_rows].astype(float) * factor,
             np.full(len(first_rows), np.inf),
             (shipped - returned)[first_rows],
         ),
@@ -75,9 +77,9 @@ def to_rows(found: Triangle, request: Request) -> Rows:
     table.notes.append(convention((period_unit or "periods").removesuffix("s"), options, ages.head_start))
     roles = {"candidates": labels.cause} if labels.cause else {}
     covariates = [*filter(None, [labels.period]), *labels.covariates]
-    as_of = _as_of(found, rows, ages, watched, request)
+    as_of = _as_of(found, rows, ages, observed, request)
     timeline = None
-    if (final_ages := _final_ages(ages, watched)) is not None:
+    if (final_ages := _final_ages(ages, observed)) is not None:
         last_day = None if as_of is None else date_of(as_of)
         timeline = Timeline(
             final_ages[groups.row].astype(float) * factor, last_day, period_unit in ("months", "quarters", "years")
@@ -86,13 +88,13 @@ def to_rows(found: Triangle, request: Request) -> Rows:
     return Rows(*records, unit, as_of, labels.shipped is None, timeline, factor, ages.head_start)
 
 
-def _final_ages(ages: CellAges, watched: Whole) -> Whole | None:
+def _final_ages(ages: CellAges, observed: Whole) -> Whole | None:
     """Each shipment's age in the last period, if the triangle shows how the shipments lie in time."""
     if ages.is_calendar:
         return ages.end[:, -1]
     if not ages.is_placed or (np.diff(ages.end[0]) != 1).any():
         return None
-    return (watched + ages.place)[watched > 0].max(initial=0) - ages.place
+    return (observed + ages.place)[observed > 0].max(initial=0) - ages.place
 
 
 def _without_the_future(found: Triangle, returns: Floats, request: Request) -> tuple[Triangle, Floats]:
@@ -164,22 +166,26 @@ def _shipped(table: Table, column: Column, quantities: Floats, shipment: Whole) 
     return shipped
 
 
-def _as_of(found: Triangle, rows: Periods | None, ages: CellAges, watched: Whole, request: Request) -> float | None:
+def _as_of(found: Triangle, rows: Periods | None, ages: CellAges, observed: Whole, request: Request) -> float | None:
     """The last day of the last period, from the columns' labels or else from the rows'."""
     columns, last_day, period_before = found.periods, None, None
     if ages.is_calendar and columns:
         last_day = columns.last_day(int(columns.starts[-1]))
-    if last_day is None and rows and ages.unit == rows.unit and watched.any():
-        since_first = int((watched + ages.place)[watched > 0].max()) - ages.head_start
+    if last_day is None and rows and ages.unit == rows.unit and observed.any():
+        since_first = int((observed + ages.place)[observed > 0].max()) - ages.head_start
         last_start = int(rows.starts.min()) + since_first * rows.length
         last_day, period_before = rows.last_day(last_start), rows.last_day(last_start - rows.length)
     if "as_of" not in request.options:
         return last_day
     given = as_of_day(request.options["as_of"], request.options.get("date_order"))
     if last_day is not None and given > last_day + 1:
-        raise DataError(
-            f"The triangle ends on {date_of(last_day)}, before the as-of date. Add the later periods, with 0 where "
-            f"there were no returns, or leave out {spelled('as_of')}."
+        raise WordedError(
+            worded(
+                "The triangle ends on {}, before the as-of date. Add the later periods, with 0 where there were "
+                "no returns, or leave out {}.",
+                date_of(last_day),
+                spelled("as_of"),
+            )
         )
     # The rows' labels cannot show whether the period of shipment is the first in service. An earlier date does.
     is_earlier = period_before is not None and given <= period_before

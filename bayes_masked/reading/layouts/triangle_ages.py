@@ -1,4 +1,4 @@
-"""The age that each cell of a returns triangle stands for, and how long each shipment was watched."""
+"""The age that each cell of a returns triangle stands for, and how long each shipment was observed."""
 
 import re
 from dataclasses import dataclass
@@ -7,12 +7,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import DataError
+from ...warning import WarningKind
 from ..columns.periods import Periods, months_of
 from ..formats.table import Floats, Mask, Table
 
 type Whole = NDArray[np.int64]
 
 _IN_SERVICE = r"mis|mos|mob|service|age|after|since|alter|nach|apres|edad"
+
+TRIANGLE_UNIT_ASSUMED_WARNING = WarningKind(
+    "triangle_unit_assumed", "grave", "A triangle's columns may count another unit than its shipments' period."
+)
+SHIPMENTS_NOT_PERIODS_WARNING = WarningKind(
+    "shipments_not_periods", "caution", "Each shipment is taken to start at its first filled cell."
+)
+OBSERVED_TO_LAST_CELL_WARNING = WarningKind(
+    "observed_to_last_cell",
+    "grave",
+    "A triangle has no zeros, so each shipment's observation is taken to end at its last return.",
+)
+ZEROS_AS_FUTURE_WARNING = WarningKind(
+    "zeros_as_future", "caution", "Zeros past a triangle's diagonal are taken as periods still to come."
+)
+BLANK_AS_NO_RETURNS_WARNING = WarningKind(
+    "blank_as_no_returns", "caution", "A blank among the returns is taken as none, though other cells say 0."
+)
+RETURNS_STOP_EARLY_WARNING = WarningKind(
+    "returns_stop_early", "caution", "A shipment whose row stops early is taken as no longer observed."
+)
 
 
 @dataclass(frozen=True)
@@ -49,9 +71,10 @@ def cell_ages(table: Table, returns: Floats, columns: Periods | None, rows: Peri
         starts = np.append(min(ends[0] - 1, 0), ends[:-1])
         start, end = np.broadcast_to(starts, returns.shape), np.broadcast_to(ends, returns.shape)
         if unit and not columns.unit and _may_be_in_another_unit(columns, unit):
-            table.warnings.append(
+            table.warn(
+                TRIANGLE_UNIT_ASSUMED_WARNING,
                 f"The columns are taken to count {unit} in service, as the shipments are by {unit}. If they do not, "
-                "head each with its unit, as in 12 months."
+                "head each with its unit, as in 12 months.",
             )
         is_placed = rows is not None and rows.unit in (None, unit)
         return CellAges(start, end, False, head_start, unit, place, is_placed)
@@ -62,9 +85,10 @@ def cell_ages(table: Table, returns: Floats, columns: Periods | None, rows: Peri
     filled = np.isfinite(returns).any(axis=1)
     if rows is None and first_filled.any() and (first_filled != place)[filled].any():
         place = np.where(filled, first_filled, width)
-        table.warnings.append(
+        table.warn(
+            SHIPMENTS_NOT_PERIODS_WARNING,
             "The labels of the shipments are not periods, so each is taken to start at its first filled cell. Write 0 "
-            "where there were no returns, or label each with its month, as in 2025-06."
+            "where there were no returns, or label each with its month, as in 2025-06.",
         )
     end = np.arange(1, width + 1) - place[:, None]
     return CellAges(end - 1, end, True, 0, unit, place)
@@ -164,7 +188,7 @@ def _is_by_time_in_service(returns: Floats, columns: Periods, place: Whole) -> b
     )
 
 
-def ages_watched(table: Table, returns: Floats, ages: CellAges, shipment: Whole, limit: float) -> Whole:
+def ages_observed(table: Table, returns: Floats, ages: CellAges, shipment: Whole, limit: float) -> Whole:
     """The age of each row's survivors. Rows of one `shipment`, one for each cause, share theirs."""
     filled = np.isfinite(returns)
 
@@ -182,16 +206,18 @@ def ages_watched(table: Table, returns: Floats, ages: CellAges, shipment: Whole,
         possible = np.clip(horizon - ages.place, 0, ages.end[0, -1])
     else:
         if not _is_staircase(returns[:, ::-1]) and not filled.all() and not (returns == 0).any():
-            table.warnings.append(
-                "Each shipment is taken to have been watched only as far as its last filled cell. Write 0 for every "
-                "period that had no returns."
+            table.warn(
+                OBSERVED_TO_LAST_CELL_WARNING,
+                "Each shipment is taken to have been observed only as far as its last filled cell. Write 0 for every "
+                "period that had no returns.",
             )
         return last_filled
     future = _beyond_the_diagonal(ages.place, returns.shape[1])
     if not ages.is_calendar and filled.all() and future.any() and not returns[future].any():
-        table.warnings.append(
+        table.warn(
+            ZEROS_AS_FUTURE_WARNING,
             "Later shipments have only zeros in their last periods, which are taken not to have happened yet. Leave "
-            "such cells blank; if they were watched, give the records a row for each age, with its status and count."
+            "such cells blank; if they were observed, give the records a row for each age, with its status and count.",
         )
         return np.where(future, 0, ages.end).max(axis=1)
     # Cells past the limit of reporting are rightly blank.
@@ -201,13 +227,15 @@ def ages_watched(table: Table, returns: Floats, ages: CellAges, shipment: Whole,
             table.notes.append("The table has no zeros, so a blank up to the last period is taken as no returns.")
         return possible
     if (gaps := (~filled & (ages.end > 0) & (ages.end < last_filled[:, None])).any(axis=1)).any():
-        table.warnings.append(
+        table.warn(
+            BLANK_AS_NO_RETURNS_WARNING,
             f"A blank among the returns at {table.where_all(gaps)} is taken as none, though other cells say 0. "
-            "Write 0, or the true number."
+            "Write 0, or the true number.",
         )
     if stops_early.any():
-        table.warnings.append(
+        table.warn(
+            RETURNS_STOP_EARLY_WARNING,
             f"The returns stop before the last period at {table.where_all(stops_early)}, so those units are taken as "
-            "no longer watched. If they had no returns, write 0."
+            "no longer observed. If they had no returns, write 0.",
         )
     return last_filled

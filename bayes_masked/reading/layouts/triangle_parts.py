@@ -8,6 +8,8 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from ...warning import WarningKind
+from ...wording import worded
 from ..advice import Question, Reading, UndecidedError
 from ..columns.dates import holds_dates
 from ..columns.headers import guess_role, plain
@@ -15,7 +17,7 @@ from ..columns.hints import folded, hints_at, is_ordinary
 from ..columns.numbers import sniffed_counts, sniffed_numbers
 from ..columns.periods import Periods, read_label, read_periods
 from ..formats.table import SAMPLE_ROWS, Column, Floats, Table, shown
-from ..options import spelled
+from ..options import given_roles, is_ruled_out, spelled
 from ..request import Request
 from .triangle_ages import is_triangular
 from .triangle_stacks import with_sections_as_causes
@@ -27,6 +29,10 @@ _TOTAL = (
 )
 # Numbered columns under these words are one for each component.
 _NOT_PERIODS = r"x|s|c|comp|component|candidate|suspect|cause|mode|column"
+
+COLUMN_AS_CAUSES_WARNING = WarningKind(
+    "column_as_causes", "grave", "Rows that repeat a shipment are taken as its causes, and may be more shipments."
+)
 
 
 @dataclass(frozen=True)
@@ -70,8 +76,11 @@ def names_shipments(header: str) -> bool:
 
 def match(table: Table, request: Request) -> Triangle | None:
     options = request.options
-    named = {f"{role}_column" for role in ("time", "start", "end", "status", "failure_date")} & options.keys()
-    if named or not 0 < len(table) <= SAMPLE_ROWS or any(map(_rules_it_out, request.free(table))):
+    if (
+        is_ruled_out("triangle", options)
+        or not 0 < len(table) <= SAMPLE_ROWS
+        or any(map(_rules_it_out, request.free(table)))
+    ):
         return None
     free = request.free(table)
     run = run_of_periods([column.header for column in free], options.get("date_order"))
@@ -209,7 +218,8 @@ def find_labels(found: Triangle, request: Request) -> Labels:
     free = [column for column in free if column not in totals]
 
     def given(role: str) -> Column | None:
-        return table.named(options[f"{role}_column"])[0] if f"{role}_column" in options else None
+        named = given_roles(options)
+        return table.named(named[role])[0] if role in named else None
 
     periods = [column for column in free if _is_period(column)]
     periods.sort(
@@ -233,7 +243,12 @@ def find_labels(found: Triangle, request: Request) -> Labels:
         readings = [Reading("it does", {"candidates_column": cause.header})]
         readings.append(Reading("each row is a shipment of its own", {"ignore": cause.header}))
         table.questions.append(
-            Question(f"Shipments repeat, so {shown(cause.header)} is taken to hold the causes.", readings)
+            Question(
+                f"Shipments repeat, so {shown(cause.header)} is taken to hold the causes.",
+                readings,
+                kind=COLUMN_AS_CAUSES_WARNING,
+                columns=(cause.header,),
+            )
         )
     covariates = [column for column in table.columns if column not in (*found.returns, *totals, period, shipped, cause)]
     return Labels(_filled_down(period or table.row_labels), shipped, _filled_down(cause), covariates)
@@ -284,9 +299,11 @@ def _shipped_column(found: Triangle, columns: list[Column], returned: Floats) ->
     span = f"{shown(found.returns[0].header)} to {shown(found.returns[-1].header)}"
     problem = f"The columns {span} look like a returns triangle, but it is not clear how many units were shipped."
     readings = [Reading(f"that is {shown(column.header)}", {"count_column": column.header}) for column in likely]
-    otherwise = (
-        f"Give each shipment a row, with a column headed shipped, or give {spelled('shipments')}. "
-        f"If it is not a triangle, name the ages with {spelled('time_column')}."
+    otherwise = worded(
+        "Give each shipment a row, with a column headed shipped, or give {}. If it is not a triangle, "
+        "name the ages with {}.",
+        spelled("shipments"),
+        spelled("time_column"),
     )
     raise UndecidedError(Question(problem, readings, otherwise))
 

@@ -6,8 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError
+from ...warning import WarningKind
 from ..columns.periods import read_periods
 from ..formats.table import Column, Table, first_few, shown
+
+TITLES_AS_CAUSES_WARNING = WarningKind(
+    "titles_as_causes", "caution", "The titles of stacked triangles are taken as causes."
+)
 
 
 def with_sections_as_causes(table: Table) -> Table:
@@ -25,9 +30,11 @@ def with_sections_as_causes(table: Table) -> Table:
     if has_sections:
         table.refuse((names == "").to_numpy(), first, "other triangles are under the name of a cause. Name this one's.")
         table.columns = [*table.columns, Column("cause", names)]
-        table.warnings.append(
+        table.warn(
+            TITLES_AS_CAUSES_WARNING,
             f"The titles {first_few(names[~titles].unique())} are taken as causes. If they are something else, such as "
-            "products, read each triangle alone; a column headed cause, in place of the titles, leaves no doubt."
+            "products, read each triangle alone; a column headed cause, in place of the titles, leaves no doubt.",
+            [first.header],
         )
     table.skip(titles, "a title" if has_sections else "a remark")
     return table
