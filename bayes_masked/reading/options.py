@@ -7,12 +7,9 @@ anything, so this imports nothing heavy.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, TypedDict
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
 from ..wording import Wording, flag, setting, worded  # noqa: F401
-
-if TYPE_CHECKING:
-    from .formats.sources import Source
 
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000
@@ -20,6 +17,8 @@ MAX_COMPONENTS = 200
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_SHEET_CELLS = 50_000_000
 
+# Whatever `read` takes as its source. Naming those types here would import pandas.
+type TableSource = Any
 # The first three have one record a row, and differ in what gives its age.
 type Layout = Literal["ages", "dates", "months", "triangle", "lists", "tallies"]
 # The options that were given, as text, by name. One that gives a table has no text.
@@ -177,7 +176,7 @@ class ReadOptions(TypedDict, total=False):
         ),
     ]
     modules: Annotated[
-        "Mapping[str, Sequence[str]] | Source | None",
+        Mapping[str, Sequence[str]] | TableSource | None,
         Option(
             "The parts of each module: a table of module and part, or in Python a mapping; or the word none.",
             kind="table",
@@ -191,7 +190,7 @@ class ReadOptions(TypedDict, total=False):
         ),
     ]
     shipments: Annotated[
-        "Source | None",
+        TableSource | None,
         Option(
             "A table or file of the units shipped by date, which gives a list of returns its survivors.",
             kind="table",
@@ -223,6 +222,7 @@ class ReadOptions(TypedDict, total=False):
         Option(
             "The date, such as 2025-06-30, on which units with no failure date were still running; or its column.",
             role="as_of",
+            layouts=("triangle", "dates", "months"),
             needs="in_service",
         ),
     ]

@@ -12,7 +12,7 @@ import pandas as pd
 from ..data.records import FRAME_ATTRS, Data, observation_of, warned_for, with_observation, with_warning
 from ..docstrings import documented
 from ..errors import DataError
-from ..warning import WarningKind
+from ..warning import WarningKind, log_grave
 from ..wording import spoken, worded
 from .advice import Adviser, Question, UndecidedError, WordedError
 from .columns.headers import guess_role
@@ -41,7 +41,7 @@ SHEETS_AS_CAUSES_WARNING = WarningKind(
 def _with_keywords[Function: Callable[..., Data]](function: Function) -> Function:
     """Show each option in a function's signature, in place of its `**options`."""
     signature = inspect.signature(function)
-    hints = get_type_hints(ReadOptions, localns={"Source": Source})
+    hints = get_type_hints(ReadOptions)
     keywords = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
         for name, hint in hints.items()
@@ -89,14 +89,16 @@ def read(source: DataLike, **options: Unpack[ReadOptions]) -> Data:
 def read_for_model(source: DataLike, model_columns: Sequence[str], arguments: Mapping[str, Any] | None = None) -> Data:
     """As `read`, knowing which columns are covariates of the model, and so are neither unused nor anything else."""
     given = {name: value for name, value in (arguments or {}).items() if value is not None}
-    if not isinstance(source, Data):
+    if isinstance(source, Data):
+        data = _for_model(with_warning(source, already_read(given)) if given else source, model_columns)
+    else:
         try:
-            return without_outcomes(_read(source, model_columns, given), model_columns)
+            data = _read(source, model_columns, given)
         except WordedError as error:  # Users see only the public class.
             raise DataError(spoken(error.wording)) from None
-    if given:
-        source = with_warning(source, already_read(given))
-    return without_outcomes(_for_model(source, model_columns), model_columns)
+    data = without_outcomes(data, model_columns)
+    log_grave(data.warnings)
+    return data
 
 
 def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]) -> Data:

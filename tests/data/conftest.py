@@ -8,9 +8,7 @@ import pytest
 import bayes_masked as bm
 from bayes_masked.data.records import set_text
 
-_OFFER = re.compile(
-    r'give ((?:`\w+="[^`]*"` \(`[^`]*`\)(?:, | and )?)+?)(?:\.|, for ([\d,]+) units?, ([\d,]+) failure)'
-)
+_OFFER = re.compile(r'give ((?:`\w+="[^`]*"`(?:, | and )?)+?)(?:\.|, for ([\d,]+) units?, ([\d,]+) failure)')
 
 
 @pytest.fixture

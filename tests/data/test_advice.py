@@ -115,7 +115,7 @@ def test_advice_keeps_the_columns_that_were_ignored_already(follow):
 
 @pytest.mark.parametrize("value", ["-1", "O'Ring $x", 'a "b"', "Durée (h)"])
 def test_an_option_is_spelled_so_that_a_shell_passes_it_on(value):
-    flag = spelled("failed", value).rpartition("(`")[2].removesuffix("`)")
+    flag = spelled("failed", value).command.strip("`")
     assert "=".join(shlex.split(flag)) == f"--failed={value}"
 
 

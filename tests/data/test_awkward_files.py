@@ -97,7 +97,7 @@ def test_published_warranty_examples(name, options, units, expected):
 def test_boards_become_their_parts():
     boards, sets = (shared(f"awkward/warranty_{name}.csv.gz") for name in ("boards", "sets"))
     (hint,) = bm.read(boards, as_of=AS_OF).warnings
-    assert all(word in hint for word in ("'Power board'", "'Control board'", "--modules"))
+    assert all(word in hint for word in ("'Power board'", "'Control board'", "`modules="))
     data = bm.read(boards, as_of=AS_OF, modules=BOARDS)
     assert same_records(data, bm.read(sets, as_of=AS_OF))
     assert data.warnings == ()

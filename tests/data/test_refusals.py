@@ -16,7 +16,7 @@ BAD_ROWS = [
     ("time,status / 5,failed / NaN,failed", "time", "NaN", "missing"),
     ("time,status / 5,failed / inf,running", "time", "inf", "not finite"),
     ("time,status / 5,failed / 7 h,failed", "time", "7 h", "not a number"),
-    ("time;status / 5.5;failed / 7,25;failed / 8.5;failed", "time", "7,25", "--decimal"),
+    ("time;status / 5.5;failed / 7,25;failed / 8.5;failed", "time", "7,25", "`decimal="),
     ("time,status / 5,failed / 7,faild", "status", "faild", "not a status"),
     ("time,status / 5,failed / 7,", "status", "", "missing"),
     ("time,status / 5,failed / 7,interval", "time", "7", "two ages"),
@@ -32,7 +32,7 @@ BAD_ROWS = [
     ("start,end,count / 1,2,1 / ,,1", "start", "", "neither"),
     ("start,end,status / 1,2,failed / 3,,failed", "end", "", "no end"),
     ("start,end,status / 1,2,failed / 3,,withdrawn", "end", "", "no end"),
-    ("start,end,status / 1,2,failed / 3,8,running", "end", "8", "--entry-column"),
+    ("start,end,status / 1,2,failed / 3,8,running", "end", "8", "`entry_column="),
     ("time,start,end / 2,2,2 / 5,1,9", "time", "5", "one or the other"),
     ("time,entry / 5,0 / 7,8", "entry", "8", "by its entry"),
     ("time,entry / 5,0 / 7,7", "entry", "7", "by its entry"),
@@ -51,13 +51,13 @@ BAD_ROWS = [
     ("time,candidates / 5,a / 7,a*0", "candidates", "a*0", "whole number"),
     ("time,candidates / 5,a / 7,a*1|a*2", "candidates", "a*1|a*2", "named twice"),
     ("time,candidates / 5,a / 7,a|?", "candidates", "a|?", "whole system"),
-    ("time,cause / 5,1 / 7,0", "cause", "0", "--running 0"),
+    ("time,cause / 5,1 / 7,0", "cause", "0", 'running="0"'),
     ("time,candidates,confirmed / 5,c,c / 7,a|b,c", "confirmed", "c", "not among"),
     ("time,candidates,confirmed / 5,a, / 7,a|b,a|b", "confirmed", "a|b", "one component"),
     ("time,status,candidates,confirmed / 5,failed,a, / 7,running,,a", "confirmed", "a", "did not fail"),
     ("installed,failure date / 2024-01-01,2024-02-01 / 2024-03-01,2024-02-01", "failure date", "2024-02-01", "before"),
     ("installed,failure date / 2024-01-01,2024-02-01 / 2024-03-01,2024-03-01", "failure date", "2024-03-01", "age 0"),
-    ("installed,failure date / 2024-01-01,2024-02-01 / 2024-03-01,", "failure date", "", "--as-of"),
+    ("installed,failure date / 2024-01-01,2024-02-01 / 2024-03-01,", "failure date", "", "`as_of="),
     ("installed,failure date / 2024-01-01,2024-02-01 / 2024-02-30,2024-04-01", "installed", "2024-02-30", "not a date"),
 ]
 
@@ -146,7 +146,7 @@ def test_a_bad_file_is_explained(read, text, options, cause):
         (b"PAR1 cut short", "Parquet"),
         (b"\x1f\x8b cut short", "gzip"),
         (b"\x89PNG\r\n\x1a\n\x00\x01\x02 picture", "not text"),
-        ("time,cause\n5,水泵\n6,密封圈".encode("gbk"), "--encoding"),
+        ("time,cause\n5,水泵\n6,密封圈".encode("gbk"), "`encoding="),
         ("time,cause\n5,Düse\n".encode() + "6,Düse".encode("cp1252"), "Line 3 is not UTF-8"),
     ],
 )
@@ -181,7 +181,7 @@ def workbook(*sheets, **cells):
 
 def test_two_sheets_of_records_need_a_choice():
     sheets = ([["time"], [1]], [["time"], [2]])
-    with pytest.raises(bm.DataError, match="--sheet"):
+    with pytest.raises(bm.DataError, match="`sheet="):
         bm.read(workbook(*sheets))
     assert list(bm.read(workbook(*sheets), sheet="plant b").start) == [2]
     assert list(bm.read(workbook(*sheets), sheet=2).start) == [1]

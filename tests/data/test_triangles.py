@@ -84,7 +84,7 @@ def test_blanks_are_zeros_only_where_no_cell_says_zero(read, records):
     assert records(read(text.format("")))[3, inf] == 99
     stopped = read(text.format(0))
     assert records(stopped)[2, inf] == 99 + 98
-    assert "no longer watched" in stopped.warnings[0]
+    assert "no longer observed" in stopped.warnings[0]
 
 
 def test_periods_in_service_may_be_long(read, records):
@@ -138,7 +138,7 @@ def workbook(frames):
 
 def test_sheets_are_causes_only_if_their_shipments_agree(records):
     assert records(bm.read(workbook({"pump": frame(3, 3, 2), "pump|seal": frame(1, 0, 1)}))) == BY_CAUSE
-    with pytest.raises(bm.DataError, match="--sheet"):
+    with pytest.raises(bm.DataError, match="`sheet="):
         bm.read(workbook({"Brno": frame(3, 3, 2), "Austin": frame(1, 0, 1, shipped=90)}))
 
 

@@ -224,4 +224,4 @@ def test_a_longer_limit_does_not_revive_the_units_of_a_frame(fit):
 def test_an_option_for_records_that_were_read_already_is_warned_of(read):
     data = read(CHART)
     assert bm.read(data) is data
-    assert "`reported_within=` (`--reported-within`) had no effect" in bm.read(data, reported_within=2).warnings[0]
+    assert "`reported_within=` had no effect" in bm.read(data, reported_within=2).warnings[0]

@@ -42,14 +42,14 @@ def test_pieces_in_different_modules_add_up(read, records):
     [({"a": ["b"], "b": ["a"]}, "inside itself"), ({"a": []}, "at least one part"), ("no.csv", "Cannot read")],
 )
 def test_bad_modules(read, modules, cause):
-    with pytest.raises(bm.DataError, match=f"--modules.*{cause}"):
+    with pytest.raises(bm.DataError, match=f"`modules=.*{cause}"):
         read(CAUSES, modules=modules)
 
 
 @pytest.mark.parametrize("name", ["Power board", "Pump assembly", "IO module 2", "Netzteilplatine", "Carte mère"])
 def test_a_likely_module_gets_a_hint(read, name):
     text = f"time,cause / 1,{name} / 2,cap"
-    assert "--modules" in read(text).warnings[0]
+    assert "`modules=" in read(text).warnings[0]
     for modules in ("none", {name: [name]}, {name: ["cap", "fet"]}):
         assert read(text, modules=modules).warnings == ()
 
@@ -76,7 +76,7 @@ def test_a_name_may_hold_or(follow):
 )
 def test_no_fault_found(read, records, cell):
     text = f"time,cause / 1,pump / 2,{cell}"
-    assert "--no-fault" in read(text).warnings[0]
+    assert "`no_fault=" in read(text).warnings[0]
     unknown, running = read(text, no_fault="unknown"), read(text, no_fault="running")
     assert records(read(text)) == records(unknown) == {(1, 1, "pump"): 1, (2, 2, "*"): 1}
     assert records(running) == {(1, 1, "pump"): 1, (2, inf): 1}
@@ -146,9 +146,9 @@ def test_returns_by_month_agree_with_their_triangle(read, records):
     [
         ({"2024-01": 100, "2024-03": 50}, {}, "Line 3.*nothing was shipped then"),
         ({"2024-01": 100, "2024-02": 0}, {}, "Line 3.*more than the 0 shipped"),
-        ({"2024-01": 100, "2024-02": -5}, {}, "--shipments.*whole number"),
-        ({"soon": 100}, {}, "--shipments.*No column of dates"),
-        ({"2024-01": 100, "2024-02": 50}, {"as_of": None}, "--as-of"),
+        ({"2024-01": 100, "2024-02": -5}, {}, "`shipments=.*whole number"),
+        ({"soon": 100}, {}, "`shipments=.*No column of dates"),
+        ({"2024-01": 100, "2024-02": 50}, {"as_of": None}, "`as_of="),
     ],
 )
 def test_bad_shipments(read, shipments, options, cause):
@@ -158,7 +158,7 @@ def test_bad_shipments(read, shipments, options, cause):
 
 def test_shipments_are_never_dropped_in_silence(read):
     for text in ("time / 5", "hours,inspected,failed / 5,9,3", "Month,Shipped,Feb,Mar / Jan,100,1,2 / Feb,50,,1"):
-        with pytest.raises(bm.DataError, match="--shipments"):
+        with pytest.raises(bm.DataError, match="`shipments="):
             read(text, shipments={"2024-01": 100})
 
 

@@ -173,7 +173,8 @@ def read_causes(
     causes = _parse(table, confirmed, failed, cleared, "|", request) if confirmed else {}
     if candidates:
         _check_commas(table, candidates, sets, separators, request)
-    names = Names(table, request, [*sets.values(), *causes.values()])
+    headers = tuple(column.header for column in (candidates, confirmed) if column)
+    names = Names(table, request, [*sets.values(), *causes.values()], headers)
     sets, causes = _as_parts(table, candidates, sets, names), _as_parts(table, confirmed, causes, names)
     names.remark()
     suspected = {name_key(name) for members in sets.values() for name, _ in members}
@@ -202,9 +203,7 @@ def read_causes(
         indices = [place[spelling[causes[code][0][0]]] if code in causes else -1 for code in codes]
         cause_index = np.where(failed, confirmed.spread(indices, np.int32), np.int32(-1))
         _check_confirmed(table, confirmed, list(distinct), set_index, cause_index)
-    table.warnings.extend(
-        spelling_warnings(components, [column.header for column in (candidates, confirmed) if column])
-    )
+    table.warnings.extend(spelling_warnings(components, headers))
     return Causes(
         components if components or candidates else ("unit",),
         tuple(tuple((components[at], pieces or None) for at, pieces in members) for members in distinct),

@@ -63,8 +63,11 @@ def is_not_known_yet(text: str) -> bool:
 class Names:
     """Turns the names in each cell into parts, and remembers what to say of them."""
 
-    def __init__(self, table: Table, request: Request, written: Iterable[CandidateSet]) -> None:
-        """`written` are the sets of all the cells, as they stand."""
+    def __init__(
+        self, table: Table, request: Request, written: Iterable[CandidateSet], headers: tuple[str, ...]
+    ) -> None:
+        """`written` are the sets of all the cells, as they stand, in the columns with these headers."""
+        self._headers = headers
         self._table, self._modules = table, request.modules
         self._separator = request.options.get("set_separator")
         self._is_defined = request.defines
@@ -97,12 +100,19 @@ class Names:
         if len(parts := _OR.split(name)) > 1:
             if not any(map(self._stands_alone, parts)):
                 problem = f"{shown(name)} is read as a set, though none of its members is named elsewhere."
-                self._table.questions.append(Question(problem, [one_name], kind=WORDS_AS_SET_WARNING))
+                self._table.questions.append(
+                    Question(problem, [one_name], kind=WORDS_AS_SET_WARNING, columns=self._headers)
+                )
         elif len(parts := _MAYBE_OR.split(name)) > 1 and all(map(self._stands_alone, parts)):
             problem = f"{shown(name)} is read as the set {'|'.join(parts)}."
             if "/" in name:
                 self._table.questions.append(
-                    Question(problem, [Reading("it is", {"set_separator": "/"}), one_name], kind=SLASH_AS_SET_WARNING)
+                    Question(
+                        problem,
+                        [Reading("it is", {"set_separator": "/"}), one_name],
+                        kind=SLASH_AS_SET_WARNING,
+                        columns=self._headers,
+                    )
                 )
             else:
                 self._table.notes.append(problem)
@@ -123,6 +133,7 @@ class Names:
                     spelled("modules"),
                     first_few(modules),
                 ),
+                self._headers,
             )
         likely = [name for name in self._met.values() if _sounds_like_a_module(name) and not self._is_defined(name)]
         if likely and modules != {} and len(likely) < len(self._met):
@@ -136,6 +147,7 @@ class Names:
                     spelled("modules"),
                     spelled("modules", "none"),
                 ),
+                self._headers,
             )
 
 

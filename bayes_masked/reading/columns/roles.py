@@ -168,8 +168,8 @@ def _yield_to_model(claims: _Claims, table: Table, model_columns: Sequence[str])
                 table.warn(
                     ROLE_AS_COVARIATE_WARNING,
                     worded(
-                        "The column {} is a covariate of the model, so it is not read as the {} column. If that is right, "
-                        "say so with {}.",
+                        "The column {} is a covariate of the model, so it is not read as the {} column. "
+                        "If that is right, say so with {}.",
                         shown(column.header),
                         role,
                         spelled("ignore", column.header),

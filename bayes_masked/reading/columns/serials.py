@@ -75,7 +75,8 @@ def _question_repeats(table: Table, column: Column, data: Data) -> None:
     rows = np.flatnonzero(repeated[codes] & single)
     rows = rows[np.lexsort((data.start[rows], codes[rows]))]
     earlier, later = rows[:-1], rows[1:]
-    # A unit may be observed in spans, each entering where the last left off. Only a failure before the last is a repair.
+    # A unit may be observed in spans, each entering where the last left off.
+    # Only a failure before the last is a repair.
     continues = (data.status[earlier] != FAILED) & (data.entry[later] >= data.start[earlier]) & (data.entry[later] > 0)
     again = (codes[earlier] == codes[later]) & ~continues
     names = labels.take(np.unique(codes[later[again]])).to_pylist()

@@ -87,8 +87,8 @@ def check_merged(table: Table, labels: Labels, shipment: Whole, request: Request
                 table.warn(
                     SHIPMENTS_MERGED_WARNING,
                     worded(
-                        "Rows of one period are taken as one shipment, though {} differs among them. If they are separate "
-                        "shipments, give each a row for every cause. If not, give {}.",
+                        "Rows of one period are taken as one shipment, though {} differs among them. "
+                        "If they are separate shipments, give each a row for every cause. If not, give {}.",
                         shown(column.header),
                         spelled("ignore", column.header),
                     ),
