@@ -289,11 +289,17 @@ def headline(data: Data) -> str:
     return f"{counted(data.units, 'unit')} in {counted(len(data), 'row')}: {', '.join(parts)}"
 
 
-def remarks(data: Data) -> list[str]:
+def censored_failures(data: Data) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which rows are left-censored failures, and which are interval-censored ones."""
     failed = data.status == FAILED
+    return failed & (data.start == 0), failed & (data.start > 0) & (data.start < data.end)
+
+
+def remarks(data: Data) -> list[str]:
+    left, interval = censored_failures(data)
     kinds = {
-        "Left-censored failures": failed & (data.start == 0),
-        "Interval-censored failures": failed & (data.start > 0) & (data.start < data.end),
+        "Left-censored failures": left,
+        "Interval-censored failures": interval,
         "Confirmed causes": data.confirmed >= 0,
         "Units that entered late": data.entry > 0,
         "Units with a cutoff": np.isfinite(data.cutoff),

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
-from ..data.records import FAILED, Data
+from ..data.records import Data, censored_failures
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError
 from ..text import counted, four_digits, listed
 from ..warning import OTHER, CodedWarning, WarningKind
@@ -169,18 +168,16 @@ def _first_sentence(text: str) -> Wording:
 
 
 def _outcome(data: Data) -> str:
-    failed = data.status == FAILED
-    remarks = {
-        "left-censored": failed & (data.start == 0),
-        "between two ages": failed & (data.start > 0) & (data.start < data.end),
-    }
+    at_risk = TimeAtRisk(data)
+    left, interval = censored_failures(data)
+    remarks = {"left-censored": left, "between two ages": interval}
     kinds = ", ".join(f"{data.count[rows].sum():,} {kind}" for kind, rows in remarks.items() if rows.any())
-    oldest = max(data.start.max(), data.end[failed].max(initial=0))
+    oldest = max(data.start.max(), data.end[at_risk.failed].max(initial=0))
     facts = [counted(data.units, "unit"), counted(data.failures, "failure") + (f" ({kinds})" if kinds else "")]
-    if data.entry.any():
-        facts.append(f"{data.count[data.entry > 0].sum():,} entering late")
-    if np.isfinite(data.cutoff).any():
-        facts.append(f"{data.count[np.isfinite(data.cutoff)].sum():,} with a cutoff")
+    if at_risk.is_left_truncated.any():
+        facts.append(f"{data.count[at_risk.is_left_truncated].sum():,} entering late")
+    if at_risk.is_right_truncated.any():
+        facts.append(f"{data.count[at_risk.is_right_truncated].sum():,} with a cutoff")
     if data.components not in ((), ("unit",)):
         names = ", ".join(data.components[:3]) + (", ..." if len(data.components) > 3 else "")
         facts.append(f"{counted(len(data.components), 'component')} ({names})")

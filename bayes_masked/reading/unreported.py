@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.records import FAILED, Data, as_survivors, observation_of, with_observation
+from ..data.time_at_risk import TimeAtRisk
 from ..text import counted, figure
 from ..warning import WarningKind
 from ..wording import worded
@@ -118,7 +119,7 @@ def _age_given(text: str, unit: str | None) -> float:
 
 def _censored(data: Data, table: Table, limit: float, period: float) -> Data:
     """Count each unit as running at the limit, unless it is known to have left by then."""
-    if np.isfinite(data.cutoff).any():
+    if TimeAtRisk(data).is_right_truncated.any():
         raise WordedError(
             worded(
                 "Records with a cutoff have no survivors for {} to apply to. Leave it out, and make each cutoff "
@@ -166,7 +167,7 @@ def _describe(data: Data, table: Table, limit: float, is_expired: np.ndarray, is
 
 def _sudden_stop(data: Data, period: float) -> int | None:
     """The usual length of a warranty, in months, at which the rate of failures falls most plainly off its trend."""
-    if data.unit not in ("days", "weeks", "months", "quarters", "years") or np.isfinite(data.cutoff).any():
+    if data.unit not in ("days", "weeks", "months", "quarters", "years") or TimeAtRisk(data).is_right_truncated.any():
         return None
     month = DAYS_IN["months"] / DAYS_IN[data.unit]
     ends = month * _USUAL_WARRANTY_MONTHS[:, None]

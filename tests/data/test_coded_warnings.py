@@ -46,7 +46,9 @@ def test_an_error_that_a_warning_quotes_keeps_both_syntaxes(read):
     assert "`--decimal .`" in warning.command
 
 
-@pytest.mark.parametrize("text", ["time,status / 5,1 / 7,0", "time;status / 5.5;failed / 7,25;failed", "a,b / x,y"])
+@pytest.mark.parametrize(
+    "text", ["time,status / 5,1 / 7,0", "time;status / 5.5;failed / 7,25;failed", "Laufzeit,status / 5,failed"]
+)
 def test_an_error_is_in_the_syntax_of_the_front_end(read, text):
     with pytest.raises(bm.DataError) as in_python:
         read(text)

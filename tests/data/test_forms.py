@@ -96,7 +96,7 @@ def test_open_file(mode):
         assert rows(bm.read(file)) == EXACT
 
 
-@pytest.mark.parametrize(("module", "absent"), [("options", "pandas"), ("datasets", "pymc")])
+@pytest.mark.parametrize(("module", "absent"), [("reading.options", "pandas"), ("datasets", "pymc")])
 def test_imports_stay_light(module, absent):
-    code = f"import sys, bayes_masked.data.{module}; sys.exit({absent!r} in sys.modules)"
+    code = f"import sys, bayes_masked.{module}; sys.exit({absent!r} in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

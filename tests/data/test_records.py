@@ -1,6 +1,5 @@
 """What the records hold, say and warn of."""
 
-import inspect
 from math import inf
 
 import numpy as np
@@ -10,7 +9,6 @@ from reference import FILES
 
 import bayes_masked as bm
 from bayes_masked.data.records import RUNNING, WITHDRAWN
-from bayes_masked.reading.options import OPTIONS
 
 EVERYTHING = (
     "start,end,status,candidates,count,entry,cutoff,confirmed,Temp C / "
@@ -203,10 +201,6 @@ def test_dates_and_durations_in_a_frame():
     frame = pd.DataFrame({"in_service": began, "failure_date": ended})
     assert list(bm.read(frame, as_of=pd.Timestamp("2024-01-26")).start) == [10, 5]
     assert list(bm.read(pd.DataFrame({"age": pd.to_timedelta(["36h"])})).start) == [1.5]
-
-
-def test_the_table_of_options_matches_read():
-    assert list(inspect.signature(bm.read).parameters) == ["source", *OPTIONS]
 
 
 def test_a_star_among_blanks_settles_the_status_and_a_dash_is_blank(read):

@@ -130,10 +130,11 @@ def other_findings(unplaced: Sequence[Column], candidates: Column | None) -> lis
 def no_fault_survivors(table: Table, columns: Sequence[Column], failed: Mask, request: Request) -> Mask:
     """The returns with no fault found that the user takes as running. Until they say, these are warned of."""
     rows = np.zeros(len(table), bool)
-    texts = []
+    texts, headers = [], []
     for column in columns:
         marks = [is_no_fault(text) and not request.defines(text) for text in column.distinct]
         if any(marks):
+            headers.append(column.header)
             rows |= column.spread(marks, bool) & failed
             texts += [column.distinct[code] for code in np.flatnonzero(column.found_in(failed) & marks)]
     choice = request.options.get("no_fault")
@@ -149,7 +150,9 @@ def no_fault_survivors(table: Table, columns: Sequence[Column], failed: Mask, re
             Reading("those units had not failed", {"no_fault": "running"}),
             Reading("they had", {"no_fault": "unknown"}),
         ]
-        table.questions.append(Question(problem, readings, kind=NO_FAULT_FOUND_WARNING))
+        table.questions.append(
+            Question(problem, readings, kind=NO_FAULT_FOUND_WARNING, columns=tuple(dict.fromkeys(headers)))
+        )
     return rows & (choice == "running")
 
 
@@ -316,6 +319,7 @@ def _check_commas(
                     shown(lone[0]),
                     spelled("set_separator", "|"),
                 ),
+                [column.header],
             )
             return
 

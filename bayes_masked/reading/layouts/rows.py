@@ -12,6 +12,7 @@ from ...data.observation import Timeline
 from ..columns.numbers import Numbers
 from ..columns.roles import Roles
 from ..formats.table import Column, Floats, Table
+from .cumulative import says_cumulative
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,6 @@ def as_rows(
     rows.columns, rows.lines = [*by_role.values(), *kept], table.lines[groups.row]
     rows.row_labels, rows.uneven = None, ""
     return rows, Roles(by_role, [], kept, [])
-
-
-def says_cumulative(text: str) -> bool:
-    """The text is taken as written, since `folded` would drop `(cumulative)`."""
-    return bool(re.search(r"(?i)(?<![a-z])(?<!non-)(?<!non )(?<!not )cum(?:ul\w*)?(?![a-z])", text))
 
 
 def read_tally(table: Table, numbers: Numbers, column: Column, *, may_add_up: bool = False) -> Floats:

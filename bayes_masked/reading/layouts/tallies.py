@@ -17,7 +17,8 @@ from ..columns.units import unit_of_columns
 from ..formats.table import Column, Floats, Mask, Table, first_few, shown
 from ..options import is_ruled_out, spelled
 from ..request import Request
-from .rows import Groups, Rows, as_rows, column_named_by, read_tally, says_cumulative
+from .cumulative import failures_add_up, without_cumulative
+from .rows import Groups, Rows, as_rows, column_named_by, read_tally
 
 _WORDS = {
     "failed": r"fail(?:ed|ures?|s|ing)?|cracked|broken|defectives?|dead|deaths|died|events|rejects|bad|returns|ng"
@@ -63,7 +64,7 @@ class Tallies:
 
 
 def kind_counted(header: str) -> str | None:
-    words = re.sub(r"^(?:cumulative|cum) | (?:cumulative|cum|so far|to date)$", "", folded(header))
+    words = without_cumulative(folded(header))
     for kind, pattern in _WORDS.items():
         if re.fullmatch(rf"{_NUMBER_OF}(?:{pattern})(?: (?:units|count|qty|items))?", words):
             return kind
@@ -95,8 +96,7 @@ def match(table: Table, request: Request) -> Tallies | None:
     roles = {guess.role for column in rest if (guess := guess_role(column.header))}
     if not others or roles & {"status", "failure_date"}:
         return None
-    adds_up = says_cumulative(failed.header) or re.search(r"\bcum|so far|to date", folded(failed.header))
-    found = Tallies(failed, others, bool(adds_up))
+    found = Tallies(failed, others, failures_add_up(failed.header))
     if "failed" in options or not _may_be_the_status(failed):
         return found
     if all(_largest(column) <= 1 for column in others.values()):

@@ -13,7 +13,7 @@ from ..columns.numbers import sniffed_numbers
 from ..formats.table import Floats, Table, first_few, shown
 from ..options import spelled
 from ..request import Request
-from .rows import says_cumulative
+from .cumulative import says_cumulative
 from .triangle_ages import CellAges, Whole
 from .triangle_parts import Labels, Triangle, returns_left_out
 
