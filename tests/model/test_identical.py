@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayes_masked as bm
-from bayes_masked.results.ranking import Ranking, chance_of_leading
+from bayes_masked.answers.ranking import Ranking, chance_of_leading
 
 PUMPS = {"pump": ["pump_a", "pump_b"]}
 SKID = bm.Model(structure="series(seal, parallel(pump_a, pump_b))", identical=PUMPS)
