@@ -262,7 +262,7 @@ def test_redesigns_chain_and_keep_the_masking(nested):
         (lambda fit: fit.redesign(remove=["disk_a", "disk_b"]), "too few members"),
         (lambda fit: fit.redesign(structure="series(cap, fan_a)"), "list it in remove="),
         (lambda fit: fit.redesign(quantities={"fan_a": 2}), "redundant block"),
-        (lambda fit: fit.redesign(quantities={"cap": 0}), "remove='cap'"),
+        (lambda fit: fit.redesign(quantities={"cap": 0}), 'remove="cap"'),
         (lambda fit: fit.redesign(life_factor={"cap": 0}), "above 0"),
     ],
 )
