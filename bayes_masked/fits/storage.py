@@ -8,7 +8,7 @@ import datetime
 import json
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,25 +17,26 @@ import numpy as np
 import pandas as pd
 
 from ..data.observation import Observation, Timeline
-from ..data.records import Data, observation_of
+from ..data.records import Data, column_warnings_of, observation_of
 from ..errors import DataError
 from ..model.model import Model, with_first_defaults
 from ..model.resolved import ResolvedModel
+from ..warning import as_warning
+from .migration import to_format_3
 from .state import AnyState, FitMetadata, FitState, Maximum, Sample
+from .stored_text import from_stored, to_stored
 from .uncertainty import NormalApproximation
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 2
+FORMAT = 3
 _LIBRARIES = ("bayes-masked", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "xarray")
 
 
 # What each thing is called in a file, and then in the code. The left-hand names are the format: never change one.
 _METADATA = {
     "method": "method",
-    "warnings": "warnings",
-    "priors": "priors",
     "compression": "compression",
     "compress": "compress",
     "seed": "seed",
@@ -71,14 +72,11 @@ _RECORD_ARRAYS = {
 }
 _RECORD_TEXT = {
     "components": "components",
-    "notes": "notes",
-    "warnings": "warnings",
     "sets": "sets",
     "line_word": "line_word",
     # The first release wrote none of those below.
     "unit": "unit",
     "as_of": "as_of",
-    "column_warnings": "_column_warnings",
 }
 _OBSERVATION = {
     "reported_within": "reported_within",
@@ -94,11 +92,13 @@ def write(path: str | os.PathLike[str], state: AnyState, idata: "xr.DataTree | N
     record_arrays, covariates = _record_arrays(data)
     description = {
         "model": model,
-        "record": _by_stored_name(state.metadata, _METADATA),
+        "record": _by_stored_name(state.metadata, _METADATA)
+        | _stored_texts(warnings=state.metadata.warnings, priors=state.metadata.priors),
         "parameters": state.resolved.parameters,
         "has_idata": idata is not None,
         "data": _by_stored_name(data, _RECORD_TEXT)
         | _by_stored_name(observation_of(data), _OBSERVATION)
+        | _stored_texts(notes=data.notes, warnings=data.warnings, column_warnings=column_warnings_of(data))
         | {"as_of": data.as_of and data.as_of.isoformat()},
         "covariates": covariates,
     }
@@ -155,13 +155,15 @@ def read(path: str | os.PathLike[str]) -> "tuple[AnyState, xr.DataTree | None]":
     try:
         arrays = {str(name): array.to_numpy() for name, array in tree["fit"].data_vars.items()}
         description = json.loads(arrays.pop("description").tobytes())
+        if written_as < 3:
+            description = to_format_3(description)
         model = Model.from_toml(description["model"])
         if written_as == 1:  # there was one set of default priors then, and so no key for it
             model = with_first_defaults(model)
         resolved = ResolvedModel.of(_data(tree["records"], description), model)
         if resolved.parameters != [tuple(key) for key in description["parameters"]]:
             raise ValueError("the parameters are not the model's")
-        metadata = FitMetadata(**_by_field(description["record"], _METADATA))
+        metadata = _metadata(description["record"], resolved.data)
         if description["has_idata"]:
             sample = Sample(**_by_field(arrays, _SAMPLE))
             return FitState(resolved, metadata, sample), tree.drop_nodes(["fit", "records"])
@@ -178,6 +180,21 @@ def _by_stored_name(value: object, names: Mapping[str, str]) -> dict[str, Any]:
 
 def _by_field(stored: Mapping[Any, Any], names: Mapping[str, str]) -> dict[str, Any]:
     return {field: stored[name] for name, field in names.items() if name in stored}
+
+
+def _stored_texts(**texts: Iterable[str]) -> dict[str, Any]:
+    return {name: [to_stored(text) for text in own] for name, own in texts.items()}
+
+
+def _metadata(stored: Mapping[str, Any], data: Data) -> FitMetadata:
+    # The fit and its records share their warnings, so that another fit of those records does not log them again.
+    shared = {warning: warning for warning in data.warnings}
+    warnings = [as_warning(from_stored(entry)) for entry in stored["warnings"]]
+    return FitMetadata(
+        **_by_field(stored, _METADATA),
+        warnings=[shared.get(warning, warning) for warning in warnings],
+        priors=[from_stored(entry) for entry in stored["priors"]],
+    )
 
 
 def _result_arrays(result: Sample | Maximum) -> dict[str, np.ndarray]:
@@ -239,13 +256,13 @@ def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) ->
     return Data(
         **_by_field(arrays, _RECORD_ARRAYS),
         components=tuple(given["components"]),
-        notes=tuple(given["notes"]),
-        warnings=tuple(given["warnings"]),
+        notes=tuple(map(from_stored, given["notes"])),
+        warnings=tuple(as_warning(from_stored(entry)) for entry in given["warnings"]),
         sets=tuple(tuple((name, pieces) for name, pieces in candidates) for candidates in given["sets"]),
         covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(arrays["status"]))),
         line_word=given["line_word"],
         unit=given.get("unit"),
         as_of=datetime.date.fromisoformat(given["as_of"]) if given.get("as_of") else None,
-        _column_warnings=tuple((tuple(names), text) for names, text in given.get("column_warnings", ())),
+        _column_warnings=tuple(as_warning(from_stored(entry)) for entry in given["column_warnings"]),
         _observation=Observation(timeline, **_by_field(given, _OBSERVATION)),
     )

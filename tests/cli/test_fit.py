@@ -7,7 +7,8 @@ import pytest
 from reference import FILES, ROOT, SEEDS
 
 import bayes_masked as bm
-from bayes_masked.reading.options import OPTIONS, flag
+from bayes_masked.reading.options import OPTIONS
+from bayes_masked.wording import flag
 
 USHER = SEEDS["usher"]["from_the_printed_table"]
 QUICK_MLE = ("--method", "mle", "--family", "exponential")

@@ -15,6 +15,8 @@ from reference import ROOT
 
 import bayes_masked as bm
 from bayes_masked import progress
+from bayes_masked.reading.options import OPTIONS
+from bayes_masked.wording import flag
 from bayes_masked.cli import _COMMANDS, _parser, main
 
 NAMES = ["fit", "predict", "backtest", "compare", "sensitivity", "simulate", "study"]
@@ -74,7 +76,9 @@ def test_version_is_the_one_to_cite(command):
 
 def test_help_imports_nothing_heavy():
     script = (
-        "import sys; from bayes_masked.cli import main\n"
+        "import sys; from bayes_masked.reading.options import OPTIONS
+from bayes_masked.wording import flag
+from bayes_masked.cli import main\n"
         f"assert not any(main([*name, '--help']) for name in {[[], *([name] for name in NAMES)]})\n"
         "assert not {'pymc', 'pytensor', 'pandas', 'numpy', 'rich'} & set(sys.modules)"
     )
@@ -89,8 +93,9 @@ def test_every_example_parses_and_the_manual_names_every_option(command):
     assert len(examples) > 20
     for example in examples:
         _parser().parse_args(shlex.split(example, comments=True))
-    flags = {flag for name in NAMES for flag in re.findall(r"^  (--[a-z-]+)", command(name, "--help"), re.MULTILINE)}
-    assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()
+    flags = {one for name in NAMES for one in re.findall(r"^  (--[a-z-]+)", command(name, "--help"), re.MULTILINE)}
+    # The page on data lists the reader's.
+    assert flags - set(re.findall(r"--[a-z-]+", manual)) - set(map(flag, OPTIONS)) == set()
 
 
 def test_ctrl_c_is_quiet(capsys, monkeypatch):
