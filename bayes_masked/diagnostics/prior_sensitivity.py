@@ -16,11 +16,11 @@ from ..model.options import in_model_file
 from ..model.resolved import Key, ResolvedModel
 from ..priors.defaults.coefficients import ORTHOGONAL
 from ..priors.defaults.drift import STEPS
-from ..priors.defaults.levels import SPREAD_MEDIAN
 from ..priors.defaults.pilot import NO_FAILURES, SHAPE_RESTS_ON_PRIOR
 from ..priors.defaults.pooling import RELATIVE
+from ..priors.defaults.scatter import SPREAD_MEDIAN
 from ..priors.densities.normals import Member
-from ..priors.sources import Unknown
+from ..priors.unknowns import Unknown
 from ..warning import WarningKind, as_warning
 from ..wording import worded
 from .empty_levels import LEVEL_WITHOUT_FAILURES

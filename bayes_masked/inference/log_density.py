@@ -21,9 +21,8 @@ from ..model.resolved import Key, ResolvedModel
 from ..numerics.backend.program import Program
 from ..numerics.logspace import Tensor
 from ..priors.defaults.components import Defaults
-from ..priors.level_evidence import with_level_evidence
-from ..priors.parameters import build_parameters
-from ..priors.sources import Coordinates
+from ..priors.parameters import build_parameters, with_effect_evidence
+from ..priors.reparameterisation.coordinates import Coordinates
 from ..priors.stated.propensities import propensity_mesh
 from ..reading.reader import DataLike
 from ..text import listed
@@ -125,7 +124,7 @@ class LogDensity:
         summary = compressed(records, FINE_PANELS)
         defaults = Defaults(summary)
         mesh = propensity_mesh(resolved, defaults)
-        defaults = with_level_evidence(defaults, summary, mesh)
+        defaults = with_effect_evidence(defaults, summary, mesh)
         parameters = Parameters(resolved, defaults, mesh, flat=method == "mle", for_mode=method == "map")
         worthwhile = method == "nuts" or records.size > _QUICK_TO_CLIMB
         density = cls(
@@ -191,7 +190,9 @@ class LogDensity:
         values = dict(zip(self.resolved.scalars, unconstrained, strict=False))
         defaults = copy.copy(self.parameters.defaults)
         defaults.drifts = {
-            name: drift.guided_by(values[name, "shape"], np.array([values[name, knot] for knot in DRIFT_AT_KNOTS]))
+            name: drift.approximated_at(
+                values[name, "shape"], np.array([values[name, knot] for knot in DRIFT_AT_KNOTS])
+            )
             for name, drift in defaults.drifts.items()
         }
         if defaults.drifts == self.parameters.defaults.drifts:

@@ -12,8 +12,7 @@ from ..model.model import ModelLike
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.logspace import Tensor
 from ..priors.defaults.components import Defaults
-from ..priors.level_evidence import with_level_evidence
-from ..priors.parameters import build_parameters
+from ..priors.parameters import build_parameters, with_effect_evidence
 from ..priors.stated.propensities import propensity_mesh
 from ..priors.variables import parameter_variables
 from ..reading.reader import DataLike
@@ -38,7 +37,7 @@ def to_pymc(data: DataLike, model: ModelLike = None) -> pm.Model:
     pymc_model = pm.Model()
     summary = compressed(Likelihood.of(resolved), FINE_PANELS)
     defaults = Defaults(summary)
-    fill_model(pymc_model, resolved, with_level_evidence(defaults, summary, propensity_mesh(resolved, defaults)))
+    fill_model(pymc_model, resolved, with_effect_evidence(defaults, summary, propensity_mesh(resolved, defaults)))
     return pymc_model
 
 

@@ -18,7 +18,8 @@ from ..numerics.logspace import Tensor, as_tensor
 from ..priors.densities.distributions import pymc_arguments
 from ..priors.densities.normals import Mixture, Scatter, as_arrays
 from ..priors.densities.stated import Density, step_quantile, step_shares
-from ..priors.sources import Coordinates, Guide, ScatterGuide
+from ..priors.reparameterisation.approximations import Approximation, ScatterApproximation
+from ..priors.reparameterisation.coordinates import Coordinates
 from ..priors.variables import Variable, effect_variable, unknown_variables
 
 # One of PyMC's classes of distribution, and the arguments to call it with.
@@ -37,20 +38,23 @@ class Survey(Coordinates):
         super().__init__()
         self.guides: dict[Key, np.ndarray] = {}
 
-    def normal(self, key: Key, mean: Tensor, deviation: Tensor, guide: Guide) -> Tensor:
-        first, value = self.size, super().normal(key, mean, deviation, guide)
+    def normal(self, key: Key, mean: Tensor, deviation: Tensor, approximation: Approximation) -> Tensor:
+        first, value = self.size, super().normal(key, mean, deviation, approximation)
         if isinstance(deviation, pt.TensorVariable):
             self._note_guides([key], first, value[None], as_tensor(mean), deviation)
         return value
 
-    def normals(self, key: Key, deviations: Tensor, guide: Guide, count: int) -> Tensor:
-        values = super().normals(key, deviations, guide, count)
-        suggested = [as_tensor(part) + np.zeros(count) for part in (guide.mean, guide.unit / np.sqrt(guide.failures))]
+    def normals(self, key: Key, deviations: Tensor, approximation: Approximation, count: int) -> Tensor:
+        values = super().normals(key, deviations, approximation, count)
+        suggested = [
+            as_tensor(part) + np.zeros(count)
+            for part in (approximation.mean, approximation.unit / np.sqrt(approximation.failures))
+        ]
         self.guides[key] = np.array(NumpyFunction([self.vector], suggested)(np.zeros(self.size)))
         return values
 
-    def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
-        first, values = self.size, super().scattered(keys, prior, guide)
+    def scattered(self, keys: Sequence[Key], prior: Scatter, approximation: ScatterApproximation) -> Tensor:
+        first, values = self.size, super().scattered(keys, prior, approximation)
         self._note_guides(keys, first, values, prior.origins + prior.units * prior.centre, prior.units * prior.spread)
         return values
 
@@ -77,19 +81,23 @@ class RandomVariables:
         self.resolved, self.guides = resolved, survey.guides
         self.variables = {key: v for v in unknown_variables(resolved, survey.unknowns) for key in v.keys}
 
-    def normal(self, key: Key, mean: Tensor, deviation: Tensor, guide: Guide) -> Tensor:
+    def normal(self, key: Key, mean: Tensor, deviation: Tensor, approximation: Approximation) -> Tensor:
         if isinstance(prior := self.priors[key], Mixture):
-            return self.mixture(key, prior, guide)
+            return self.mixture(key, prior, approximation)
         arguments = {"mu": as_tensor(mean), "sigma": as_tensor(deviation)}
         if key in self.guides:
-            arguments["default_transform"] = _Guided(*self.guides[key])
+            arguments["default_transform"] = _Approximationd(*self.guides[key])
         return self._entry(key, pm.Normal, arguments)
 
-    def normals(self, key: Key, deviations: Tensor, guide: Guide, count: int) -> Tensor:
-        arguments = {"mu": np.zeros(count), "sigma": deviations, "default_transform": _Guided(*self.guides[key])}
+    def normals(self, key: Key, deviations: Tensor, approximation: Approximation, count: int) -> Tensor:
+        arguments = {
+            "mu": np.zeros(count),
+            "sigma": deviations,
+            "default_transform": _Approximationd(*self.guides[key]),
+        }
         return self._entry(key, pm.Normal, arguments | {"shape": count})
 
-    def mixture(self, key: Key, prior: Mixture, guide: Guide) -> Tensor:
+    def mixture(self, key: Key, prior: Mixture, approximation: Approximation) -> Tensor:
         variable = self.variables[key]
         arrays = as_arrays([own for other in variable.keys if isinstance(own := self.priors[other], Mixture)])
         weights, means, deviations = (array if variable.labels else array[0] for array in arrays)
@@ -97,17 +105,17 @@ class RandomVariables:
             return self._entry(key, pm.Normal, {"mu": as_tensor(means[..., 0]), "sigma": as_tensor(deviations[..., 0])})
         return self._entry(key, pm.NormalMixture, {"w": weights, "mu": means, "sigma": deviations})
 
-    def scattered(self, keys: Sequence[Key], prior: Scatter, guide: ScatterGuide) -> Tensor:
+    def scattered(self, keys: Sequence[Key], prior: Scatter, approximation: ScatterApproximation) -> Tensor:
         (weights, means, deviations), units = prior.parts(), prior.units[:, None]
         arguments = {
             "w": weights,
             "mu": prior.origins[:, None] + units * means,
             "sigma": units * deviations,
-            "default_transform": _Guided(*np.array([self.guides[key] for key in keys]).T, of_mixture=True),
+            "default_transform": _Approximationd(*np.array([self.guides[key] for key in keys]).T, of_mixture=True),
         }
         return pt.stack([self._entry(key, pm.NormalMixture, arguments) for key in keys])
 
-    def log_of_lognormal(self, key: Key, mean: float, deviation: float, guide: Guide) -> Tensor:
+    def log_of_lognormal(self, key: Key, mean: float, deviation: float, approximation: Approximation) -> Tensor:
         # pm.LogNormal would start at its mean, which for a wide one is far out in its tail.
         lognormal = _custom(
             lambda value: pm.logp(pm.LogNormal.dist(as_tensor(mean), as_tensor(deviation)), value),
@@ -116,7 +124,7 @@ class RandomVariables:
         )
         return pt.log(self._entry(key, *lognormal))
 
-    def stated(self, key: Key, density: Density, guide: Guide) -> Tensor:
+    def stated(self, key: Key, density: Density, approximation: Approximation) -> Tensor:
         kind, arguments = _distribution_of(density)
         if density.flat:
             variable = self.variables[key]
@@ -130,10 +138,10 @@ class RandomVariables:
         return pt.log(pm.Dirichlet(self.variables[key].name, a=concentration))
 
     def spread(self, key: Key, density: Density) -> Tensor:
-        return self.stated(key, density, Guide(0.0))
+        return self.stated(key, density, Approximation(0.0))
 
     def effects(self, term: Pooled, spread: Tensor, best: Tensor, precision: Tensor) -> Tensor:
-        # The guide follows other variables, and a transform sees only its own variable's arguments.
+        # The approximation follows other variables, and a transform sees only its own variable's arguments.
         variable = effect_variable(self.resolved, term)
         return pm.CustomDist(
             variable.name,
@@ -142,8 +150,8 @@ class RandomVariables:
             precision**-0.5,
             logp=lambda value, spread, *_: pm.logp(pm.Normal.dist(0.0, spread), value),
             random=lambda spread, *_, rng, size: rng.normal(0.0, spread, size),
-            support_point=lambda value, size, *arguments: _GuidedEffects().centre_and_unit(arguments)[0],
-            default_transform=_GuidedEffects(),
+            support_point=lambda value, size, *arguments: _ApproximationdEffects().centre_and_unit(arguments)[0],
+            default_transform=_ApproximationdEffects(),
             dims=dims_of(variable),
         )
 
@@ -227,7 +235,7 @@ class _PartlyCentred(transforms.Transform):
         return pt.log(self.centre_and_unit(inputs)[1]) + pt.zeros_like(value)
 
 
-class _Guided(_PartlyCentred):
+class _Approximationd(_PartlyCentred):
     def __init__(self, mean: np.ndarray, deviation: np.ndarray, *, of_mixture: bool = False) -> None:
         self.mean, self.deviation, self.of_mixture = as_tensor(mean), as_tensor(deviation), of_mixture
 
@@ -238,7 +246,7 @@ class _Guided(_PartlyCentred):
         return mu, sigma, self.mean, self.deviation
 
 
-class _GuidedEffects(_PartlyCentred):
+class _ApproximationdEffects(_PartlyCentred):
     def _normals(self, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
         return 0.0, *inputs[-3:]
 

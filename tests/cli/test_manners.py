@@ -15,9 +15,9 @@ from reference import ROOT
 
 import bayes_masked as bm
 from bayes_masked import progress
+from bayes_masked.cli import _COMMANDS, _parser, main
 from bayes_masked.reading.options import OPTIONS
 from bayes_masked.wording import flag
-from bayes_masked.cli import _COMMANDS, _parser, main
 
 NAMES = ["fit", "predict", "backtest", "compare", "sensitivity", "simulate", "study"]
 
@@ -76,9 +76,7 @@ def test_version_is_the_one_to_cite(command):
 
 def test_help_imports_nothing_heavy():
     script = (
-        "import sys; from bayes_masked.reading.options import OPTIONS
-from bayes_masked.wording import flag
-from bayes_masked.cli import main\n"
+        "import sys; from bayes_masked.cli import main\n"
         f"assert not any(main([*name, '--help']) for name in {[[], *([name] for name in NAMES)]})\n"
         "assert not {'pymc', 'pytensor', 'pandas', 'numpy', 'rich'} & set(sys.modules)"
     )

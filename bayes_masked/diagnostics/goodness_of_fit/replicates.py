@@ -82,6 +82,3 @@ def _chances_named_alone(resolved: ResolvedModel, observed: np.ndarray, replicat
     at_most = resolved.diagnoses.failures @ suspected
     chances = known / np.maximum(np.clip(expected, known, at_most), 1e-300)
     return np.where(at_most > 0, chances, 1.0)
-
-
-as_watched, watched_outcomes = as_recorded, recorded_outcomes

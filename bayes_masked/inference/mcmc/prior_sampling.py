@@ -11,8 +11,8 @@ from ...model.model import ModelLike
 from ...numerics import memory
 from ...numerics.backend.program import Program, quick_graphs
 from ...priors.description import describe_priors
+from ...priors.draws import ImproperPrior, PriorDraws
 from ...priors.parameters import build_parameters
-from ...priors.sources import ImproperPrior, PriorDraws
 from ...reading.reader import DataLike
 from ...warning import WarningKind
 from ..aliases import with_pymc_aliases

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ...diagnostics.goodness_of_fit.replicates import as_watched, watched_outcomes
+from ...diagnostics.goodness_of_fit.replicates import as_recorded, recorded_outcomes
 from ...errors import ModelError
 from ...likelihood.logp import Likelihood
 from ...likelihood.outcomes import OBSERVED, observations, random_outcomes, unit_rows
@@ -31,13 +31,13 @@ def predictive_group(resolved: ResolvedModel, draws: np.ndarray, seed: int) -> x
     """Return each unit's age at failure and true cause, and the age and cause that would have been recorded."""
     rng, shape = np.random.default_rng([seed, 1]), draws.shape[:2]
     outcomes = np.array([random_outcomes(resolved, point, rng) for point in _rows(resolved, draws)])
-    parts = zip(_PARTS, as_watched(resolved, outcomes, rng), strict=True)
+    parts = zip(_PARTS, as_recorded(resolved, outcomes, rng), strict=True)
     apart = {name: (_DRAWN, values.reshape(*shape, -1)) for name, values in parts}
     return by_draw({OBSERVED: ((*_DRAWN, _OUTCOME), outcomes.reshape(*shape, -1, 2)), **apart}, {_OUTCOME: _PARTS})
 
 
 def observed_group(resolved: ResolvedModel) -> xr.Dataset:
-    apart = {name: (_UNIT, values) for name, values in zip(_PARTS, watched_outcomes(resolved), strict=True)}
+    apart = {name: (_UNIT, values) for name, values in zip(_PARTS, recorded_outcomes(resolved), strict=True)}
     return xr.Dataset({OBSERVED: ((_UNIT, _OUTCOME), observations(resolved)), **apart}, {_OUTCOME: _PARTS})
 
 
