@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from .. import checks
+from ..answers.ranking import Ranking
 from ..answers.scope import age_text
 from ..answers.terms import parameter_notes
 from ..data.records import Data
@@ -27,7 +28,6 @@ from ..model.resolved import ResolvedModel, records_for
 from ..progress import counting, stage
 from ..reading.reader import DataLike
 from ..results.fit import Fit
-from ..results.ranking import Ranking
 from ..text import four_digits, values_text
 from ..warning import CodedWarning, WarningKind, as_warning, inner_fits, log_grave
 from ..wording import Wording

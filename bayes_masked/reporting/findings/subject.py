@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...answers.ages import fraction_seen
+from ...answers.ranking import Ranking
 from ...answers.scope import Scope, b_life, extrapolation_note
 from ...answers.stresses import accelerating
 from ...answers.tables import Summariser
@@ -17,7 +18,6 @@ from ...model.covariates import level_text
 from ...model.diagnoses import SYSTEM
 from ...model.resolved import ResolvedModel
 from ...results.answers import Answers
-from ...results.ranking import Ranking
 from ...text import percent
 from ..tables import Cell, interval_cells, life_cells, marked, per_thousand, share
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...answers.captions import outlives_records
+from ...answers.ranking import chance_of_leading, part_shares
 from ...fits.state import state_of
 from ...model.diagnoses import SYSTEM
-from ...results.ranking import chance_of_leading, part_shares
 from ...text import listed
 from ...wording import setting
 from ..section import Section
