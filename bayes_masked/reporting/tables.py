@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ..answers.catalogue import NEVER
 from ..answers.scope import DAGGER
-
-NEVER = "never reached"
 
 
 @dataclass(frozen=True)

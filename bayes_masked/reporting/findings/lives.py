@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...answers.catalogue import NEVER
 from ...answers.scope import b_life, in_unit
 from ...model.ranges import FRACTION
 from ...text import listed, percent, values_text
 from ...wording import setting
 from ..section import Section
-from ..tables import NEVER, by_column, number, plain_cells, share
+from ..tables import by_column, number, plain_cells, share
 from .subject import Extrapolations, Subject, capital
 
 
