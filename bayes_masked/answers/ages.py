@@ -8,10 +8,6 @@ from ..data.time_at_risk import TimeAtRisk
 _AGES = 80
 
 
-def oldest_age(data: Data, among: np.ndarray | bool = True) -> float:
-    return TimeAtRisk(data).oldest_age(among)
-
-
 def suits_log_ages(data: Data) -> bool:
     """Say whether a linear axis would squeeze many of the failures against its left edge."""
     risk = TimeAtRisk(data)

@@ -9,8 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..fits.assembly import Assembly, Cases, blocks
-from ..fits.quadrature import log_integrals, log_sum
 from ..model.structure import Block
+from ..numerics.integration import log_integrals, log_sum
+from ..numerics.logspace import LOG_HUGE
 from ..numerics.newton import solve_rising
 
 # From log age, the log cumulative hazard and the causes' log rates, to rows of logs to integrate over log age.
@@ -39,7 +40,7 @@ def failure_chance(cases: Cases, starts: np.ndarray, ends: np.ndarray) -> np.nda
     late = _log_cumulative(cases, ends)
     early = _log_cumulative(cases, starts) if starts.any() else np.full(len(late), -np.inf)
     added = np.exp(late + np.log(-np.expm1(np.minimum(early - late, 0))))
-    # The curves level off where they would overflow, long after failure became certain.
+    # The curves flatten where they would overflow, long after failure became certain.
     chance = np.where(early > 600, 1.0, -np.expm1(-added))
     return np.where(cases.spread(starts == ends), 0.0, chance).reshape(cases.shape)
 
@@ -64,7 +65,7 @@ def mean_remaining_life(cases: Cases, ages: np.ndarray) -> np.ndarray:
     brief, usual = np.flatnonzero(finite & (so_far > 11)), np.flatnonzero(finite & (so_far <= 11))
     life[brief] = _brief_life(cases, brief, cases.spread(ages)[brief], np.zeros(len(brief)), 1.0)
     last = cases.last[usual]
-    body = _integrate(cases, usual, start[usual], last[:, None], lambda age, level, _: (age - np.exp(level))[None])
+    body = _integrate(cases, usual, start[usual], last[:, None], _log_survival)
     tail = last - np.exp(cases.log_cumulative(usual, last)) - np.log(power[usual] - 1)
     life[usual] = np.exp(np.logaddexp(body[0, :, 0], tail) + np.exp(so_far[usual]))
     return life.reshape(cases.shape)
@@ -79,7 +80,7 @@ def has_heavy_tail(assembly: Assembly, points: np.ndarray) -> bool:
 
 def time_in_service(cases: Cases, ages: np.ndarray) -> np.ndarray:
     """Return the mean life of a new unit that is retired at an age. Each case has its own row of rising ages."""
-    logs = _integrate(cases, cases.all, cases.first, np.log(ages), lambda age, level, _: (age - np.exp(level))[None])
+    logs = _integrate(cases, cases.all, cases.first, np.log(ages), _log_survival)
     return np.exp(logs[0])
 
 
@@ -131,9 +132,13 @@ def _log_incidence(cases: Cases, row: int, ages: np.ndarray, exact_from: float =
     return _integrate(cases, which, cases.first[which], stops, _log_densities, anchor).take(place, axis=-1)
 
 
+def _log_survival(log_age: np.ndarray, log_cumulative: np.ndarray, _: np.ndarray) -> np.ndarray:
+    return (log_age - np.exp(log_cumulative))[None]
+
+
 def _log_densities(log_age: np.ndarray, log_cumulative: np.ndarray, log_rates: np.ndarray) -> np.ndarray:
     # The ceiling on the cumulative hazard does not apply to the rates, which must not outgrow it.
-    return np.minimum(log_rates, 1e3) - np.exp(np.minimum(log_cumulative, 690.0))
+    return np.minimum(log_rates, 1e3) - np.exp(np.minimum(log_cumulative, LOG_HUGE))
 
 
 def _log_cumulative(cases: Cases, ages: np.ndarray) -> np.ndarray:
@@ -155,8 +160,8 @@ def log_age_at(cases: Cases, which: np.ndarray, target: np.ndarray, tolerance: f
     """Return the log age at which each of some cases reaches a log cumulative hazard: infinite if it never does."""
 
     def curves(active: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        level, log_rates = cases.curves(which[active], log_age)
-        return level, np.exp(level - log_sum(log_rates))
+        log_cumulative, log_rates = cases.curves(which[active], log_age)
+        return log_cumulative, np.exp(log_cumulative - log_sum(log_rates))
 
     roots = solve_rising(curves, target, cases.typical[which], cases.first[which], cases.last[which], tolerance)
     return np.where(roots > cases.last[which] - 1e-3, np.inf, roots)
@@ -171,17 +176,17 @@ def _integrate(
     """
     centre = start.copy()
     new = np.flatnonzero(start <= cases.first[which])
-    # Where only some units ever fail, the cumulative hazard may level off short of 1.
+    # Where only some units ever fail, the cumulative hazard may flatten short of 1.
     bulk = np.minimum(cases.log_cumulative(which[new], cases.last[which[new]]) - 0.5, 0.0)
     centre[new] = np.minimum(log_age_at(cases, which[new], bulk, 0.1), stops[new, -1])
-    level, log_rates = cases.curves(which, centre)
-    width = np.clip(np.exp(-log_sum(log_rates) - np.logaddexp(0, -level)) * 2, 1e-12, 100)
+    log_cumulative, log_rates = cases.curves(which, centre)
+    width = np.clip(np.exp(-log_sum(log_rates) - np.logaddexp(0, -log_cumulative)) * 2, 1e-12, 100)
     lower, upper = (np.arcsinh((x - centre[:, None]) / width[:, None]) for x in (start[:, None], stops))
     # Rounded, so that components with the same break points add them only once.
     breaks = np.arcsinh((cases.break_log_ages(which).round(10) - centre[:, None]) / width[:, None])
     cuts = (np.clip(inner, lower, upper[:, -1:]) for inner in (_FIRST_EDGES, breaks))
     edges = np.sort(np.column_stack([*cuts, upper[:, anchor]]), axis=1)
-    logs = np.full((len(integrands(centre, level, log_rates)), *stops.shape), np.nan)
+    logs = np.full((len(integrands(centre, log_cumulative, log_rates)), *stops.shape), np.nan)
     sound = np.flatnonzero(edges[:, -1] > edges[:, 0])
     for block in blocks(len(sound), min(12_000 // len(log_rates), 200_000 // stops.shape[1])):
         chosen = sound[block]
@@ -206,7 +211,7 @@ def _tail_power(assembly: Assembly, member: Block | str, points: np.ndarray) -> 
     # The power is the limit of age times hazard: take it at the last rung where the family's formula still holds.
     rungs = np.array([*2.0 ** np.arange(-2, 10), 1e6])
     cases = Cases(assembly.piece(member), points, np.zeros((len(rungs), assembly.resolved.design.patterns.shape[1])))
-    level, (log_rate,) = cases.curves(cases.all, cases.typical + cases.spread(rungs))
-    holds = ((level < 690) & (log_rate > -690)).reshape(cases.shape)
+    log_cumulative, (log_rate,) = cases.curves(cases.all, cases.typical + cases.spread(rungs))
+    holds = ((log_cumulative < LOG_HUGE) & (log_rate > -LOG_HUGE)).reshape(cases.shape)
     rung = len(rungs) - 1 - holds[:, ::-1].argmax(axis=1)
     return assembly.parts[member].quantity * np.exp(log_rate.reshape(cases.shape)[np.arange(len(points)), rung])

@@ -18,6 +18,7 @@ import bayes_masked as bm
 
 from ..model.family_names import FAMILY_NAMES
 from ..text import figure, percent
+from ..wording import spoken
 from . import options, text
 from .figures import add_plot, save_plot
 from .files import check_outputs
@@ -75,7 +76,9 @@ def run(arguments: Namespace) -> Result:
     paragraphs = [
         str(data),
         text.listing("The backtest", notes),
-        text.listing("Warnings, of the fit before the cut", (one for one in warnings if one not in data.warnings)),
+        text.listing(
+            "Warnings, of the fit before the cut", (spoken(one) for one in warnings if one not in data.warnings)
+        ),
         text.table(f"Failures since the cut, with {percent(arguments.prob)} prediction intervals{unit}", shown),
         "\n".join(_verdicts(rows)),
     ]

@@ -6,7 +6,6 @@ its places, by a Gauss-Hermite rule.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 import pytensor.tensor as pt
@@ -16,8 +15,11 @@ from ..likelihood.curves import Curves
 from ..model.resolved import ResolvedModel
 from ..model.structure import Block
 from ..numerics.evaluate import NumpyFunction
+from ..numerics.integration import log_sum
+from ..numerics.logspace import LOG_HUGE
+from ..numerics.rules import gauss_hermite
 from ..text import listed
-from .quadrature import log_sum
+from ..wording import setting
 
 # The log cumulative hazard, and a row of log rates for each cause.
 type _Curves = tuple[np.ndarray, np.ndarray]
@@ -27,7 +29,6 @@ type PieceCurves = Callable[[np.ndarray, np.ndarray], _Curves]
 _MOST_VALUES = 200_000
 _MOST_NODES = 256
 _MOST_INTERLOCKED = 2
-_LOG_HUGE = 690.0
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,10 @@ class Population:
 
     def curves(self, which: np.ndarray, log_age: np.ndarray) -> _Curves:
         with np.errstate(all="ignore"):
-            level, log_rates = self._mixed(self._root, which, dict.fromkeys(self._pieces, log_age), self._variations)
-        return level, log_rates[self._rows]
+            log_cumulative, log_rates = self._mixed(
+                self._root, which, dict.fromkeys(self._pieces, log_age), self._variations
+            )
+        return log_cumulative, log_rates[self._rows]
 
     def _mixed(
         self, member: Block | str, which: np.ndarray, log_ages: Mapping[str, np.ndarray], pending: list[Variation]
@@ -77,11 +80,11 @@ class Population:
         if len(due) > _MOST_INTERLOCKED:
             raise ModelError(
                 f"The whole population is too much work where {listed(sorted(_names(member)))} are this interlocked. "
-                "Ask with at= about one level, or about a 'new' one."
+                f"Ask with {setting('answer', 'at')} about one level, or about a 'new' one."
             )
         variation, rest = due[0], [other for other in pending if other is not due[0]]
         nodes, log_weights = _rule(variation.steepness)
-        level, log_rates = np.empty(len(which)), np.empty((len(_names(member)), len(which)))
+        log_cumulative, log_rates = np.empty(len(which)), np.empty((len(_names(member)), len(which)))
         size = max(_MOST_VALUES // len(nodes) // len(log_rates), 100)
         for first in range(0, len(which), size):
             some = slice(first, first + size)
@@ -90,23 +93,25 @@ class Population:
                 name: (log_ages[name][some] - shifts * (name in variation.places)).ravel() for name in _names(member)
             }
             each, rates = self._mixed(member, np.tile(which[some], len(nodes)), moved, rest)
-            level[some], log_rates[:, some] = _mixture(
+            log_cumulative[some], log_rates[:, some] = _mixture(
                 log_weights, each.reshape(shifts.shape), rates.reshape(-1, *shifts.shape)
             )
-        return level, log_rates
+        return log_cumulative, log_rates
 
     def _joined(
         self, member: Block | str, which: np.ndarray, log_ages: Mapping[str, np.ndarray], pending: list[Variation]
     ) -> _Curves:
         if not isinstance(member, Block):
-            level, log_rates = self._pieces[member](which, log_ages[member])
+            log_cumulative, log_rates = self._pieces[member](which, log_ages[member])
             log_quantity = np.log(self._resolved.quantities[member])
-            return level + log_quantity, log_rates + log_quantity
-        levels, rates = zip(*(self._mixed(inner, which, log_ages, pending) for inner in member.members), strict=True)
+            return log_cumulative + log_quantity, log_rates + log_quantity
+        log_cumulatives, rates = zip(
+            *(self._mixed(inner, which, log_ages, pending) for inner in member.members), strict=True
+        )
         if member.is_series:
-            return log_sum(np.array(levels)), np.concatenate(rates)
-        level, log_factors = self._redundancy(member)(np.array(levels))
-        return level, np.concatenate([own + factor for own, factor in zip(rates, log_factors, strict=True)])
+            return log_sum(np.array(log_cumulatives)), np.concatenate(rates)
+        log_cumulative, log_factors = self._redundancy(member)(np.array(log_cumulatives))
+        return log_cumulative, np.concatenate([own + factor for own, factor in zip(rates, log_factors, strict=True)])
 
     def _redundancy(self, block: Block) -> NumpyFunction:
         """Return the map from the members' log cumulative hazards to the block's, and to how it scales their rates."""
@@ -118,9 +123,9 @@ class Population:
                 quantities=dict.fromkeys(names, 1),
                 families=dict.fromkeys(names, family),
             )
-            levels = pt.dmatrix()
-            curves = Curves(alone, levels, pt.zeros_like(levels))
-            self._functions[block] = NumpyFunction([levels], [curves.log_cumulative, curves.log_total_rates])
+            log_cumulatives = pt.dmatrix()
+            curves = Curves(alone, log_cumulatives, pt.zeros_like(log_cumulatives))
+            self._functions[block] = NumpyFunction([log_cumulatives], [curves.log_cumulative, curves.log_total_rates])
         return self._functions[block]
 
     def _regrouped(self, block: Block) -> Block:
@@ -141,28 +146,23 @@ def _names(member: Block | str) -> frozenset[str]:
 
 def _rule(steepness: float) -> tuple[np.ndarray, np.ndarray]:
     """Return nodes and log weights that give a reliability to 1e-3 in the steepest case, and far better in most."""
-    nodes, weights = _hermite(int(min(8 + 6 * steepness**2, _MOST_NODES)))
+    nodes, weights = gauss_hermite(int(min(8 + 6 * steepness**2, _MOST_NODES)))
     kept = np.abs(nodes) < 5 + min(steepness, 4)
     return nodes[kept], np.log(weights[kept] / weights[kept].sum())[:, None]
 
 
-@cache
-def _hermite(count: int) -> tuple[np.ndarray, np.ndarray]:
-    from scipy.special import roots_hermitenorm  # slow to import, and most models never need it
-
-    return roots_hermitenorm(count)
-
-
-def _mixture(log_weights: np.ndarray, levels: np.ndarray, log_rates: np.ndarray) -> _Curves:
+def _mixture(log_weights: np.ndarray, log_cumulatives: np.ndarray, log_rates: np.ndarray) -> _Curves:
     """Mix curves that are by node and then by case, keeping the digits of both tails."""
-    cumulative = np.exp(np.minimum(levels, _LOG_HUGE))
+    cumulative = np.exp(np.minimum(log_cumulatives, LOG_HUGE))
     least = cumulative.min(axis=0)
     log_surviving = log_weights - (cumulative - least)
     log_total = log_sum(log_surviving)
     # The chance of having failed is summed relative to the largest hazard, since it may underflow.
-    top = np.minimum(levels.max(axis=0), 0.0)
-    early = np.where(top < -30, np.exp(levels - top), -np.expm1(-cumulative) / np.exp(top))
+    top = np.minimum(log_cumulatives.max(axis=0), 0.0)
+    early = np.where(top < -30, np.exp(log_cumulatives - top), -np.expm1(-cumulative) / np.exp(top))
     log_down = np.log((np.exp(log_weights) * early).sum(axis=0)) + top
     if_early = np.where(log_down < -30, log_down, np.log(-np.log1p(-np.exp(log_down))))
-    level = np.where(log_down < -1, if_early, np.log(least - log_total))
-    return np.where(top == -np.inf, top, level), log_sum(np.moveaxis(log_rates + log_surviving, 1, 0)) - log_total
+    log_cumulative = np.where(log_down < -1, if_early, np.log(least - log_total))
+    return np.where(top == -np.inf, top, log_cumulative), log_sum(
+        np.moveaxis(log_rates + log_surviving, 1, 0)
+    ) - log_total

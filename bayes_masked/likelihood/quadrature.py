@@ -14,6 +14,7 @@ from ..model.families.flexible import drifts
 from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import NumpyFunction, evaluate
 from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_difference, log_failed
+from ..numerics.rules import gauss_legendre
 from .curves import Curves, Lives
 from .effects import with_effects
 
@@ -47,15 +48,15 @@ class Setting:
     def log_window(self, start: np.ndarray, end: np.ndarray, pattern: np.ndarray, *, joint: bool) -> Tensor:
         """Return log(R(start) - R(end)), exact in both tails. With `joint`, withdrawal counts as failure."""
 
-        def level(ages: np.ndarray) -> Tensor:
+        def log_cumulative(ages: np.ndarray) -> Tensor:
             curves = self.at(np.log(ages), pattern)
             return curves.joint_log_cumulative if joint else curves.log_cumulative
 
-        upper = level(end)
+        upper = log_cumulative(end)
         if not start.any():
             return log_failed(upper)
         opening = np.where(start > 0, start, end)
-        lower = pt.switch(start > 0, level(opening), upper - 700)
+        lower = pt.switch(start > 0, log_cumulative(opening), upper - 700)
         log_gain = log_difference(upper, lower)
         width = np.log1p((end - opening) / opening)
         if (narrow := (start > 0) & (width < _NARROW)).any():  # the difference would cancel to noise
@@ -184,13 +185,13 @@ class Mesh:
 
     def nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return every node's log age, log weight and span: all the panels' first nodes, then their second, ..."""
-        start, end, half = self.start[self.span], self.end[self.span], (self.high - self.low) / 2
-        nodes, weights = np.polynomial.legendre.leggauss(self.order)
-        v = self.low + half * (1 + nodes[:, None])
+        start, end, length = self.start[self.span], self.end[self.span], self.high - self.low
+        nodes, weights = gauss_legendre(self.order)
+        v = self.low + length * nodes[:, None]
         opening = np.where(start > 0, start, end / 2)
         width = np.log1p((end - opening) / opening)
         log_age = np.where(start > 0, np.log(opening) + v * width, np.log(end) - v / (1 - v))
-        weight = weights[:, None] * half * np.where(start > 0, width, (1 - v) ** -2)
+        weight = weights[:, None] * length * np.where(start > 0, width, (1 - v) ** -2)
         return log_age.ravel(), np.log(weight).ravel(), np.tile(self.span, self.order)
 
 

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 import pytensor.tensor as pt
 
+from ..data.merging import distinct
 from ..numerics.logspace import Tensor
-from .terms import Term, distinct, joined
+from .terms import Term, joined
 
 _WORTH_SHARING = 6
 

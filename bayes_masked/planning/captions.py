@@ -120,7 +120,8 @@ class FleetCaption(PlanCaption):
         fleet = fleet_of(state.resolved, scope.at, self._shipments, warranty, self.asked.get("by"))
 
         def failures(limit: float) -> np.ndarray:
-            windows = (Windows.of(replace(fleet, warranty=limit), time) for time in periods.times)
+            covered = replace(fleet, warranty_ends=np.minimum(fleet.warranty_ends, limit))
+            windows = (Windows.of(covered, time) for time in periods.times)
             by_row = (each.total_chances(state.assembly, point)[0] * fleet.counts for each in windows)
             totals = np.column_stack([np.bincount(fleet.level, own, len(fleet.levels)) for own in by_row])
             return (totals if periods.cumulative else np.diff(totals, prepend=0)).ravel()

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..fits.assembly import Assembly
 from .fleet import Fleet, classes
-from .interpolation_nodes import stand_ins
+from .interpolation_nodes import interpolation_nodes
 from .windows import Windows
 
 _AGE_BANDS = 32
@@ -37,33 +37,32 @@ class Cohorts:
     ) -> "Cohorts":
         """Condense a merged fleet for the periods with some ends.
 
-        The stand-ins are as many as suit a number of points, with some `extra` windows for each that the caller needs.
+        The nodes are as many as suit a number of points, with some `extra` windows for each that the caller needs.
         """
         work = _work(len(assembly.components), len(ends) + extra)
         most = int(np.clip(_BUDGET / (points * work), _FEWEST_CELLS, _MOST_CELLS))
-        standing = stand_ins(fleet, assembly, trials, ends, most)
-        expiry = np.searchsorted(ends, fleet.delays + fleet.warranty - fleet.ages)
-        bands = _age_bands(fleet) if standing.corrections is None else []
-        cohort, first = classes(fleet.level, fleet.delays, expiry, standing.kind, *bands)
+        nodes = interpolation_nodes(fleet, assembly, trials, ends, most)
+        expiry = np.searchsorted(ends, fleet.delays + fleet.warranty_ends - fleet.ages)
+        bands = _age_bands(fleet) if nodes.corrections is None else []
+        cohort, first = classes(fleet.level, fleet.delays, fleet.warranty_ends, expiry, nodes.kind, *bands)
         members = sparse.csr_array((fleet.counts, (cohort, np.arange(len(fleet)))))
-        shares = sparse.coo_array(members @ standing.weights)
+        shares = sparse.coo_array(members @ nodes.weights)
         owner, unit, periods = first[shares.row, None], shares.col[:, None], np.arange(len(ends))
-        durations = np.where(periods < expiry[owner], ends - fleet.delays[owner], fleet.warranty - standing.ages[unit])
+        warranty_left = fleet.warranty_ends[owner] - nodes.ages[unit]
+        durations = np.where(periods < expiry[owner], ends - fleet.delays[owner], warranty_left)
         entry, period = np.nonzero(durations > 0)
         window, distinct = classes(shares.col[entry], durations[entry, period])
-        windows = Windows(
-            standing.ages, standing.design, shares.col[entry][distinct], durations[entry, period][distinct]
-        )
+        windows = Windows(nodes.ages, nodes.design, shares.col[entry][distinct], durations[entry, period][distinct])
         rows = shares.row[entry].astype(np.int64) * len(ends) + period
         weights = sparse.csr_array((shares.data[entry], (rows, window)), (len(first) * len(ends), len(windows)))
         corrections = np.ones((1, 1))
-        if standing.corrections is not None:
+        if nodes.corrections is not None:
             # Pooled units are scaled to have the very failures of the real ones, at the central point.
             own = [Windows.of(fleet, end).total_chances(assembly, trials[:1])[0] for end in ends]
             exact = members @ np.column_stack(own)
             rough = weights @ windows.total_chances(assembly, trials[:1])[0]
             weights = sparse.diags_array(np.where(rough > 1e-200, exact.ravel() / rough, 1.0)) @ weights
-            corrections = standing.corrections[windows.unit]
+            corrections = nodes.corrections[windows.unit]
         return cls(windows, np.bincount(cohort, fleet.counts), fleet.level[first], weights, corrections)
 
     def weights_of(self, group: np.ndarray, groups: int) -> sparse.csr_array:
@@ -81,7 +80,7 @@ class Cohorts:
 
 
 def _work(causes: int, windows: int) -> float:
-    """Return the cost of one stand-in at one point. Several causes need an integral."""
+    """Return the cost of one interpolation node at one point. Several causes need an integral."""
     return windows / 2 if causes == 1 else (windows + 3) * (causes + 6) / 2
 
 

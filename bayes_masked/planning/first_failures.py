@@ -12,12 +12,12 @@ from .fleet import Fleet
 # Treating a group's units as alike adds to a count's variance. Groups are split until it adds less than this share.
 _EXCESS, _MOST_GROUPS = 0.01, 64
 _BLOCK, _GROUPING_POINTS = 3_000_000, 8
-# There are the usual number of futures unless they take too many binomial draws, and more while they take few.
-_FUTURES, _MOST_BINOMIALS, _FEW_BINOMIALS = 20_000, 2e7, 3e6
+# There are the usual number of draws unless they take too many binomials, and more while they take few.
+_DRAWS, _MOST_BINOMIALS, _FEW_BINOMIALS = 20_000, 2e7, 3e6
 
 
 class FirstFailures:
-    """Failures by point or future, level of the fleet, period and cause. Without `by_cause`, the causes are one."""
+    """Failures by point or draw, level of the fleet, period and cause. Without `by_cause`, the causes are one."""
 
     def __init__(
         self, assembly: Assembly, fleet: Fleet, ends: np.ndarray, trials: np.ndarray, points: int, by_cause: bool = True
@@ -29,15 +29,17 @@ class FirstFailures:
         self.work = self._cohorts.windows.work(len(assembly.components))
 
     @property
-    def affordable_futures(self) -> int:
+    def affordable_draws(self) -> int:
         binomials = (self._group.max() + 1) * np.prod(self._shape[1:])
-        return int(max(min(_FUTURES, _MOST_BINOMIALS / binomials), _FEW_BINOMIALS / binomials))
+        return int(max(min(_DRAWS, _MOST_BINOMIALS / binomials), _FEW_BINOMIALS / binomials))
 
     def expected(self, points: np.ndarray) -> np.ndarray:
         return np.concatenate([self._failures(self._by_level, points[some]) for some in self._blocks(len(points), 1)])
 
-    def futures(self, points: np.ndarray, repeats: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Return the expected failures at each point, and the counts in some futures of each, in a row."""
+    def predictive_draws(
+        self, points: np.ndarray, repeats: int, random: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the expected failures at each point, and the counts in some draws for each, in a row."""
         cohorts, group = self._cohorts, self._group
         weights, sizes = cohorts.weights_of(group, group.max() + 1), np.bincount(group, cohorts.sizes)
         level = np.zeros(len(sizes), int)

@@ -23,7 +23,7 @@ _MOST_LEVELS, _MOST_MIXED = 5000, 2000
 # Units whose log ages are this close are merged at their mean age, which moves a forecast by about 1e-9.
 _SAME_AGE = 2e-4
 _GOLDEN = (5**0.5 - 1) / 2
-_BY_ROW = ("ages", "delays", "counts", "pattern", "level")
+_BY_ROW = ("ages", "delays", "warranty_ends", "counts", "pattern", "level")
 
 
 @dataclass(frozen=True)
@@ -39,21 +39,48 @@ class Shipment:
 class Fleet:
     """Rows of equal units.
 
+    Expected failures are linear in the counts, so a unit whose age is known only by its distribution can be a few
+    rows that share its count. Only predictive draws need whole units.
+
     Attributes:
         ages, delays: Each row's age as its forecast starts, and how long from now that is.
+        warranty_ends: The age past which its failures do not count.
         pattern, level: Its place in `patterns`, which are rows of the design, and in `levels`.
         levels: The values of the column by which failures are totalled.
-        warranty: The age past which a unit's failures do not count.
     """
 
     ages: np.ndarray
     delays: np.ndarray
+    warranty_ends: np.ndarray
     counts: np.ndarray
     pattern: np.ndarray
     level: np.ndarray
     patterns: np.ndarray
     levels: Sequence[Any] = (None,)
-    warranty: float = np.inf
+
+    @classmethod
+    def of(
+        cls,
+        ages: np.ndarray | float,
+        counts: np.ndarray,
+        patterns: np.ndarray,
+        pattern: np.ndarray,
+        *,
+        delays: np.ndarray | float = 0.0,
+        warranty: np.ndarray | float = np.inf,
+        level: np.ndarray | int = 0,
+    ) -> "Fleet":
+        """Make a fleet, giving one value of anything that all its rows share."""
+        rows = len(counts)
+        return cls(
+            ages=np.full(rows, ages, float),
+            delays=np.full(rows, delays, float),
+            warranty_ends=np.full(rows, warranty, float),
+            counts=counts,
+            pattern=pattern,
+            level=np.full(rows, level, int),
+            patterns=patterns,
+        )
 
     def __len__(self) -> int:
         return len(self.ages)
@@ -65,9 +92,13 @@ class Fleet:
     def design(self) -> np.ndarray:
         return self.patterns[self.pattern]
 
+    @property
+    def warranty_left(self) -> np.ndarray:
+        return self.warranty_ends - self.ages
+
     def exposures(self, time: float) -> np.ndarray:
         """Return how long each row's failures count, between now and a time from now."""
-        return np.maximum(np.minimum(time - self.delays, self.warranty - self.ages), 0.0)
+        return np.maximum(np.minimum(time - self.delays, self.warranty_left), 0.0)
 
     def of_levels(self, some: slice) -> "Fleet":
         first, last, _ = some.indices(len(self.levels))
@@ -84,14 +115,14 @@ class Fleet:
         return fleet if columns.all() else replace(fleet, patterns=self.patterns * columns).merged()
 
     def merged(self) -> "Fleet":
-        """Merge the units that are equal, and sort them by pattern and then by age."""
+        """Merge the units that are equal, and sort them by pattern, by end of warranty and then by age."""
         if not len(self):
             return self
         used, pattern = np.unique(self.pattern, return_inverse=True)
         patterns, same = np.unique(self.patterns[used], axis=0, return_inverse=True)
         fleet = replace(self, pattern=same[pattern], patterns=patterns)
         age_class = np.floor(np.log(np.maximum(self.ages, 1e-300)) / _SAME_AGE)
-        place, first = classes(fleet.pattern, age_class, self.delays, self.level)
+        place, first = classes(fleet.pattern, self.warranty_ends, age_class, self.delays, self.level)
         counts = np.bincount(place, self.counts)
         offsets = np.bincount(place, self.counts * (self.ages - self.ages[first][place])) / counts
         return replace(fleet[first], ages=self.ages[first] + offsets, counts=counts)
@@ -115,6 +146,14 @@ def warranty_of(data: Data, given: float | None) -> float:
     return observation_of(data).end_of_warranty(length)
 
 
+def check_lists_survivors(at_risk: TimeAtRisk, remedy: str) -> None:
+    if (at_risk.is_right_truncated & at_risk.has_units).any():
+        raise ModelError(
+            "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
+            f"to forecast. {remedy}"
+        )
+
+
 def fleet_of(
     resolved: ResolvedModel,
     at: Mapping[str, Any],
@@ -123,16 +162,14 @@ def fleet_of(
     by: str | None = None,
 ) -> Fleet:
     """Return the data's running units and some shipments, without those that are out of warranty."""
-    data = resolved.data
-    if np.isfinite(data.cutoff[data.count > 0]).any():
-        raise ModelError(
-            "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
-            "to forecast. Fit records that list the survivors, or use reliability() with the fleet's ages."
-        )
-    rows = np.flatnonzero(TimeAtRisk(data).still_observed)
+    data, at_risk = resolved.data, TimeAtRisk(resolved.data)
+    check_lists_survivors(
+        at_risk, "Fit records that list the survivors, or ask for the reliability at the fleet's ages."
+    )
+    rows = np.flatnonzero(at_risk.still_observed)
     patterns, pattern = questions.covariates_of(resolved, rows, at)
     level, levels = (np.zeros(len(rows), int), [None]) if by is None else _levels(data, rows, by)
-    parts = [Fleet(data.start[rows], np.zeros(len(rows)), data.count[rows], pattern, level, patterns)]
+    parts = [Fleet.of(at_risk.start[rows], at_risk.count[rows], patterns, pattern, warranty=warranty, level=level)]
     mixes: dict[tuple[Any, ...], tuple[np.ndarray, np.ndarray]] = {}
     for number, shipment in enumerate(shipments):
         given = {name: value for name, value in shipment.values.items() if name in resolved.design.reference}
@@ -144,11 +181,11 @@ def fleet_of(
             levels.append(label)
         # The offsets differ so that many small shipments do not all round the same way.
         counts = _shared_out(shipment.count, mixes[key][1], (0.5 + number * _GOLDEN) % 1)
-        some = np.ones(np.count_nonzero(counts), int)
-        own = (0.0 * some, shipment.delay * some, counts[counts > 0], np.arange(len(some)), levels.index(label) * some)
-        parts.append(Fleet(*own, mixes[key][0][counts > 0]))
-    fleet = replace(_joined(parts), levels=levels, warranty=warranty)
-    return fleet[fleet.ages < warranty].merged()
+        patterns, counts = mixes[key][0][counts > 0], counts[counts > 0]
+        pattern, place = np.arange(len(counts)), levels.index(label)
+        parts.append(Fleet.of(0.0, counts, patterns, pattern, delays=shipment.delay, warranty=warranty, level=place))
+    fleet = replace(_joined(parts), levels=levels)
+    return fleet[fleet.warranty_left > 0].merged()
 
 
 def _joined(parts: list[Fleet]) -> Fleet:

@@ -1,8 +1,8 @@
-"""Failures to come: their expected numbers, and random futures that hold both chance and the fit's uncertainty."""
+"""A fleet's failures to come, by level, cause and period: what is counted, and with how many predictive draws."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -11,24 +11,27 @@ from .. import checks
 from ..answers.tables import Summariser
 from ..errors import ModelError
 from ..fits.assembly import Assembly, blocks
-from ..fits.uncertainty import Draws, NormalApproximation, Profile, Uncertainty
+from ..fits.uncertainty import Draws, Profile, Uncertainty
 from ..numerics import memory
 from ..progress import counting
 from ..text import listed
+from ..wording import Wording, setting
 from . import thinning
+from .expected_failures import ExpectedFailures, PredictiveDraws, draws_of, maximum_of
 from .first_failures import FirstFailures
 from .fleet import Fleet
 from .renewals import Renewals
 from .schedule import Periods
 
 type Replace = Literal["part", "unit"] | None
-# From futures, along the first axis, to a stack of whatever is wanted of each count.
-type Reduce = Callable[[np.ndarray], np.ndarray]
+type _Forecast = ExpectedFailures[PredictiveDraws]
+# From a forecast to a stack of whatever is wanted of each count, its estimate first.
+type _Summary = Callable[[_Forecast], np.ndarray]
 
 _SEED, _TRIALS = 1996, 100
-# There are always enough futures to put some beyond each limit.
-_FEWEST_FUTURES, _MOST_FUTURES, _IN_TAIL = 4000, 200_000, 100
-# Levels are taken a few at a time, so that their futures hold at most this many counts.
+# There are always enough predictive draws to put some beyond each limit.
+_FEWEST_DRAWS, _MOST_DRAWS, _IN_TAIL = 4000, 200_000, 100
+# Levels are taken a few at a time, so that their predictive draws hold at most this many counts.
 _MOST_COUNTS = 12_000_000
 
 
@@ -36,10 +39,13 @@ def check_replace(assembly: Assembly, replace: Replace) -> None:
     checks.known([] if replace is None else [replace], ("part", "unit"), "value of replace:")
     vital = set(assembly.root.vital())
     if replace == "part" and (redundant := [name for name in assembly.components if name not in vital]):
+        part, unit, nothing = (
+            Wording(f"replace={choice!r}", f"--replace {choice or 'none'}") for choice in ("part", "unit", None)
+        )
         raise ModelError(
-            f"replace='part' is not defined for a redundant block, as of {listed(redundant)}. A member can fail unseen "
+            f"{part} is not defined for a redundant block, as of {listed(redundant)}. A member can fail unseen "
             "while the unit runs on, so what comes next depends on when members are inspected and which are changed, "
-            "and the model says neither. Use replace='unit', or replace=None for first failures alone."
+            f"and the model says neither. Use {unit}, or {nothing} for first failures alone."
         )
 
 
@@ -62,91 +68,79 @@ class Plan:
         """Stack the means and their prediction limits, or the draws, each by level, column and period."""
         if summarise.draws:
             return self._drawn(summarise.uncertainty)
-        tail = (1 - summarise.two_sided) / 2
-        quantiles = partial(np.quantile, q=[tail, 1 - tail], axis=0, method="inverted_cdf")
-        return summarise.opened(self._summarised(summarise.uncertainty, quantiles, summarise.two_sided))
+        prob = summarise.two_sided
+        return summarise.opened(self._summarised(summarise.uncertainty, lambda forecast: forecast.limits(prob), prob))
 
     def stocks(self, summarise: Summariser, service_level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return `limits`, the least stocks that meet a service level, and the chances that they last."""
-        tail = (1 - summarise.two_sided) / 2
 
-        def reduce(futures: np.ndarray) -> np.ndarray:
-            lower, upper, stock = np.quantile(futures, [tail, 1 - tail, service_level], axis=0, method="inverted_cdf")
-            return np.array([lower, upper, stock, (futures <= stock).mean(axis=0)])
+        def summary(forecast: _Forecast) -> np.ndarray:
+            stock = forecast.where_estimated(forecast.predictive.quantiles([service_level]))
+            return np.concatenate(
+                [forecast.limits(summarise.two_sided), stock, [forecast.predictive.chance_of_at_most(stock[0])]]
+            )
 
-        stack = self._summarised(summarise.uncertainty, reduce, max(summarise.two_sided, abs(2 * service_level - 1)))
+        stack = self._summarised(summarise.uncertainty, summary, max(summarise.two_sided, abs(2 * service_level - 1)))
         return summarise.opened(stack[:3]), stack[3], stack[4]
 
-    def _summarised(self, uncertainty: Uncertainty, reduce: Reduce, prob: float) -> np.ndarray:
-        """Stack the expected values and then what `reduce` gives. `prob` is that within its farthest quantiles."""
-        fewest = round(np.clip(_IN_TAIL * 2 / (1 - prob), _FEWEST_FUTURES, _MOST_FUTURES))
+    def _summarised(self, uncertainty: Uncertainty, summary: _Summary, prob: float) -> np.ndarray:
+        """Stack what `summary` gives. `prob` is that within its farthest quantiles."""
+        fewest = round(np.clip(_IN_TAIL * 2 / (1 - prob), _FEWEST_DRAWS, _MOST_DRAWS))
 
         def of_levels(fleet: Fleet) -> np.ndarray:
             if isinstance(uncertainty, Profile):
-                return self._profiled(fleet, uncertainty, reduce, prob, fewest)
-            expected, futures = self._outlook(fleet, uncertainty, fewest)
-            return np.concatenate([expected[None], np.where(np.isnan(expected), np.nan, _reduced(futures, reduce))])
+                return self._profiled(fleet, uncertainty, summary, prob, fewest)
+            return summary(self._forecast(fleet, uncertainty, fewest))
 
         return self._in_batches(of_levels, max(len(draws_of(uncertainty)), fewest))
 
     def _drawn(self, uncertainty: Uncertainty) -> np.ndarray:
-        """Return one future for each draw of the fit, by level, column and period."""
+        """Return one predictive draw for each draw of the fit, by level, column and period."""
 
         def of_levels(fleet: Fleet) -> np.ndarray:
-            expected, futures = self._outlook(fleet, uncertainty, None)
-            return np.where(np.isnan(expected), np.nan, futures)
+            forecast = self._forecast(fleet, uncertainty, None)
+            return forecast.where_estimated(forecast.predictive.draws)
 
         draws = len(draws_of(uncertainty))
         values = draws * len(self.fleet.levels) * self.worth.shape[1] * len(self.periods.times)
-        memory.check_fits(24 * values, "These draws", "Ask for fewer periods, or leave out by=.")
+        memory.check_fits(24 * values, "These draws", f"Ask for fewer periods, or leave out {setting('answer', 'by')}.")
         return self._in_batches(of_levels, draws)
 
-    def _in_batches(self, of_levels: Callable[[Fleet], np.ndarray], futures: int) -> np.ndarray:
-        counts = futures * len(self.periods.times) * max(self.worth.shape)
+    def _in_batches(self, of_levels: Callable[[Fleet], np.ndarray], draws: int) -> np.ndarray:
+        counts = draws * len(self.periods.times) * max(self.worth.shape)
         batches = blocks(max(len(self.fleet.levels), 1), _MOST_COUNTS // max(counts, 1))
         with np.errstate(all="ignore"):
             return np.concatenate(
                 [of_levels(self.fleet.of_levels(some)) for some in counting("Forecasts", batches)], axis=1
             )
 
-    def _outlook(self, fleet: Fleet, uncertainty: Uncertainty, fewest: int | None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the expected values and at least some futures, or with None exactly one for each draw."""
-        points, ends = draws_of(uncertainty), self.periods.ends
-        failures = self._failures(fleet, ends, uncertainty)
-        shape = (len(fleet.levels), self.worth.shape[1], len(self.periods.times))
+    def _forecast(self, fleet: Fleet, uncertainty: Uncertainty, fewest: int | None) -> _Forecast:
+        """Forecast some levels with at least some predictive draws, or with None exactly one for each of the fit's."""
+        failures = self._failures(fleet, self.periods.ends, uncertainty)
         if failures is None:
-            return np.zeros(shape), np.zeros((len(points) if fewest is None else 1, *shape))
-        some, repeats = np.arange(len(points)), 1
-        if fewest is not None and len(points):
-            some = thinning.kept(points, failures.work)
-            wanted = min(_MOST_FUTURES, failures.affordable_futures, _MOST_COUNTS // int(np.prod(shape)))
-            repeats = -(-max(fewest, wanted) // len(some))
-        expected, futures = self._futures(failures, points[some], repeats, fleet)
-        if isinstance(uncertainty, Draws):
-            weights = thinning.mean_weights(self.assembly, fleet, ends[-1], points, some)
-            return self._valued(np.maximum(np.tensordot(weights[None], expected, 1), 0))[0], self._valued(futures)
-        maximum = maximum_of(uncertainty)
-        return maximum.estimate(self._valued(failures.expected(maximum.contenders)), "log"), self._valued(futures)
+            shape = (len(fleet.levels), self.worth.shape[1], len(self.periods.times))
+            return _no_failures(shape, len(draws_of(uncertainty)) if fewest is None else 1)
+        return ExpectedFailures.of(_FleetExposure(self, fleet, failures, fewest), uncertainty)
 
-    def _futures(
+    def drawn_counts(
         self, failures: FirstFailures | Renewals, points: np.ndarray, repeats: int, fleet: Fleet
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the expected failures at each point and its futures, which are NaN where those are."""
+        """Return the expected failures at each point and its predictive draws, which are NaN where those are."""
         if not len(points):
             none = np.zeros((0, len(fleet.levels), len(self.periods.ends), len(self.worth)))
             return none, none
         # The seed follows the levels, so that those of different batches have different luck.
         random = np.random.default_rng([_SEED, self.fleet.levels.index(fleet.levels[0])])
-        expected, futures = failures.futures(points, repeats, random)
-        futures[np.repeat(~np.isfinite(expected).all(axis=(1, 2, 3)), repeats)] = np.nan
-        return expected, futures
+        expected, counts = failures.predictive_draws(points, repeats, random)
+        counts[np.repeat(~np.isfinite(expected).all(axis=(1, 2, 3)), repeats)] = np.nan
+        return expected, counts
 
-    def _profiled(self, fleet: Fleet, profile: Profile, reduce: Reduce, prob: float, fewest: int) -> np.ndarray:
+    def _profiled(self, fleet: Fleet, profile: Profile, summary: _Summary, prob: float, fewest: int) -> np.ndarray:
         """Give each value draws of its own, which follow the profile of its expectation."""
         times, rows = self.periods.times, []
         for start, end in zip(np.append(0, times[:-1]) * (not self.periods.cumulative), times, strict=True):
             failures = self._failures(fleet, np.array([time for time in (start, end) if time > 0]), profile)
-            limits = self._profiled_period(failures, fleet, profile, reduce, prob, fewest)
+            limits = self._profiled_period(failures, fleet, profile, summary, prob, fewest)
             rows.append(limits.reshape(len(limits), len(fleet.levels), self.worth.shape[1]))
         return np.stack(rows, axis=-1)
 
@@ -155,12 +149,11 @@ class Plan:
         failures: FirstFailures | Renewals | None,
         fleet: Fleet,
         profile: Profile,
-        reduce: Reduce,
+        summary: _Summary,
         prob: float,
         fewest: int,
     ) -> np.ndarray:
-        none = np.zeros((1, len(fleet.levels) * self.worth.shape[1]))
-        limits = np.concatenate([none, reduce(none)])
+        limits = summary(_no_failures((len(fleet.levels) * self.worth.shape[1],)))
         if failures is None:
             return limits
 
@@ -174,10 +167,10 @@ class Plan:
             return limits
         each = profile.draws_for(lambda points: last(failures.expected(points))[:, live], prob)
         for column, draws in zip(live, each, strict=True):
-            repeats = -(-max(fewest, min(_MOST_FUTURES, failures.affordable_futures)) // len(draws))
-            futures = last(self._futures(failures, draws, repeats, fleet)[1])
-            limits[1:, column] = _reduced(futures[:, column], reduce)
-        # A profile has limits even where there is no estimate.
+            repeats = math.ceil(max(fewest, min(_MOST_DRAWS, failures.affordable_draws)) / len(draws))
+            counts = last(self.drawn_counts(failures, draws, repeats, fleet)[1])[:, [column]]
+            # A profile has limits even where there is no estimate, so the estimate is kept out of the summary.
+            limits[1:, column] = summary(ExpectedFailures(np.zeros(1), PredictiveDraws(counts)))[1:, 0]
         return np.where(np.isnan(limits[0]) & profile.unbounded, np.nan, limits)
 
     def _failures(self, fleet: Fleet, ends: np.ndarray, uncertainty: Uncertainty) -> FirstFailures | Renewals | None:
@@ -191,7 +184,7 @@ class Plan:
             return Renewals([(assembly, 1)], *given)
         return Renewals([(assembly.piece(name), part.quantity) for name, part in assembly.parts.items()], *given)
 
-    def _valued(self, counts: np.ndarray) -> np.ndarray:
+    def valued(self, counts: np.ndarray) -> np.ndarray:
         """Turn counts by level, period and cause, after one more axis, into values by level, column and time."""
         values = (counts.reshape(-1, len(self.worth)) @ self.worth).reshape(*counts.shape[:-1], self.worth.shape[1])
         if self.periods.cumulative:
@@ -200,20 +193,38 @@ class Plan:
         return values.swapaxes(2, 3)
 
 
-def _reduced(futures: np.ndarray, reduce: Reduce) -> np.ndarray:
-    usable = ~np.isnan(futures).any(axis=tuple(range(1, futures.ndim)))
-    if not usable.any():
-        return reduce(np.zeros((1, *futures.shape[1:]))) * np.nan
-    return reduce(futures if usable.all() else futures[usable])
+@dataclass(frozen=True)
+class _FleetExposure:
+    """Some levels of a plan's fleet, over its periods. `fewest` is as for `Plan._forecast`."""
+
+    plan: Plan
+    fleet: Fleet
+    failures: FirstFailures | Renewals
+    fewest: int | None
+
+    def kept(self, points: np.ndarray) -> np.ndarray:
+        return np.arange(len(points)) if self.fewest is None else thinning.kept(points, self.failures.work)
+
+    def expected(self, points: np.ndarray) -> np.ndarray:
+        return self.plan.valued(self.failures.expected(points))
+
+    def predict(self, points: np.ndarray) -> tuple[np.ndarray, PredictiveDraws]:
+        plan, repeats = self.plan, 1
+        if self.fewest is not None and len(points):
+            values = len(self.fleet.levels) * plan.worth.shape[1] * len(plan.periods.times)
+            wanted = min(_MOST_DRAWS, self.failures.affordable_draws, _MOST_COUNTS // values)
+            repeats = math.ceil(max(self.fewest, wanted) / len(points))
+        expected, counts = plan.drawn_counts(self.failures, points, repeats, self.fleet)
+        return expected, PredictiveDraws(plan.valued(counts))
+
+    def centre(self, expected: np.ndarray, points: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        """Return the mean, so that the causes and the periods add up."""
+        weights = thinning.mean_weights(self.plan.assembly, self.fleet, self.plan.periods.ends[-1], points, kept)
+        return self.plan.valued(np.maximum(np.tensordot(weights[None], expected, 1), 0))[0]
 
 
-def maximum_of(uncertainty: Uncertainty) -> NormalApproximation:
-    assert not isinstance(uncertainty, Draws)
-    return uncertainty if isinstance(uncertainty, NormalApproximation) else uncertainty.approximation
-
-
-def draws_of(uncertainty: Uncertainty) -> np.ndarray:
-    return uncertainty.approximation.draws if isinstance(uncertainty, Profile) else uncertainty.draws
+def _no_failures(shape: tuple[int, ...], draws: int = 1) -> _Forecast:
+    return ExpectedFailures(np.zeros(shape), PredictiveDraws(np.zeros((draws, *shape))))
 
 
 def trial_points(uncertainty: Uncertainty) -> np.ndarray:

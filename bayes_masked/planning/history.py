@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..answers import questions
 from ..answers.tables import LIMITS, Axis, Summariser
-from ..data.records import FAILED, RUNNING, Data, observation_of
+from ..data.records import Data, observation_of
+from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly
 from ..fits.uncertainty import Draws, NormalApproximation
 from .fleet import Fleet
@@ -21,7 +22,7 @@ _STEPS, _DRAWS = 1500, 400
 def span_of(data: Data) -> float:
     """Return how long ago the first unit entered service, or 0 if the records do not say."""
     timeline = observation_of(data).timeline
-    return 0.0 if timeline is None else float(timeline.final_ages[data.count > 0].max(initial=0))
+    return 0.0 if timeline is None else float(timeline.final_ages[TimeAtRisk(data).has_units].max(initial=0))
 
 
 def past_failures(
@@ -31,34 +32,34 @@ def past_failures(
 
     Returns:
         For each period, those `recorded`, and the fit's `estimate`, `lower` and `upper` of their number. The fit's
-        are NaN unless every survivor was watched to the end, since it cannot say when the others would have left.
+        are NaN unless every survivor was observed to the end, since it cannot say when the others would have left.
     """
-    data, timeline = assembly.fitted.data, observation_of(assembly.fitted.data).timeline
-    assert timeline is not None
-    final, failed = timeline.final_ages, data.status == FAILED
-    limit = observation_of(data).reporting_limit
+    data = assembly.fitted.data
+    at_risk, observation = TimeAtRisk(data), observation_of(data)
+    assert observation.timeline is not None
+    final, limit = observation.timeline.final_ages, observation.reporting_limit
     warranty = min(warranty, limit)
-    covered = failed & ((data.start + data.end) / 2 <= warranty)
-    first, last = (
-        np.round(ages[covered] - final[covered], 9) for ages in (np.maximum(data.start, data.entry), data.end)
-    )
+    covered = at_risk.failed & (at_risk.exit <= warranty)
+    first, last = (np.round(ages[covered] - final[covered], 9) for ages in (at_risk.start, at_risk.end))
 
     def so_far(time: float) -> float:
         """A failure that is known only to an interval is spread evenly over it."""
         shares = np.where(last <= time + 1e-9, 1.0, np.clip((time - first) / np.maximum(last - first, 1e-300), 0, 1))
-        return float(shares @ data.count[covered])
+        return float(shares @ at_risk.count[covered])
 
     table = pd.DataFrame({"recorded": np.diff([so_far(time) for time in edges]), **dict.fromkeys(LIMITS, np.nan)})
-    rows = np.flatnonzero(data.count > 0)
-    if not (failed | ((data.status == RUNNING) & np.isclose(data.start, np.minimum(final, limit))))[rows].all():
+    rows = np.flatnonzero(at_risk.has_units)
+    observed_to_the_end = at_risk.running & np.isclose(at_risk.start, np.minimum(final, limit))
+    if not (at_risk.failed | observed_to_the_end)[rows].all():
         return table
     origin = max(span_of(data), -edges[0])
-    delays = origin - (final - data.entry)[rows]
+    delays = origin - (final - at_risk.entry)[rows]
     if len(np.unique(delays)) > _STEPS:
         delays = np.round(delays / origin * _STEPS) * origin / _STEPS
     patterns, pattern = questions.covariates_of(assembly.fitted, rows, None)
-    fleet = Fleet(data.entry[rows], delays, data.count[rows], pattern, np.zeros(len(rows), int), patterns)
-    fleet = replace(fleet, warranty=warranty).merged()
+    fleet = Fleet.of(
+        at_risk.entry[rows], at_risk.count[rows], patterns, pattern, delays=delays, warranty=warranty
+    ).merged()
     ends = (origin + edges)[origin + edges > 1e-9]
     plan = Plan(assembly, fleet, Periods(ends, False, Axis("time")), None, np.ones((1, 1)))
     limits = plan.limits(Summariser(_thinned(uncertainty), prob))[:, 0, 0, -len(table) :]

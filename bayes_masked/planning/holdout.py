@@ -7,19 +7,23 @@ import numpy as np
 
 from .. import checks
 from ..data.observation import Timeline
-from ..data.records import FAILED, RUNNING, Data, observation_of
+from ..data.records import RUNNING, Data, observation_of
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError, ModelError
 from ..reading.columns.dated import as_of_day
 from ..reading.columns.dates import date_of
 from ..reading.columns.periods import first_days
 from ..reading.columns.units import DAYS_IN
 from ..text import counted, figure, rounded
+from ..wording import Wording, setting
+from .fleet import check_lists_survivors
 
 _HIDDEN_SHARE = 1 / 3
 # Ages this close, relative to their size, differ only by rounding.
 _SAME = 1e-9
 _MOST_ROUNDS = 60
 _STEPS = 5
+_WATCHED, _DATE, _LAST = (setting("fit", option) for option in ("watched", "date", "last"))
 
 
 @dataclass(frozen=True)
@@ -68,22 +72,20 @@ def share_ended(start: np.ndarray, end: np.ndarray, age: np.ndarray) -> np.ndarr
 
 
 def hold_out(data: Data, watched: float | None, date: str | datetime.date | None, last: float | None) -> Holdout:
-    """Cut at one of: a time watched from entry, a date, or a time before the end. By default, hide a third."""
+    """Cut at one of: a time observed from entry, a date, or a time before the end. By default, hide a third."""
     if sum(choice is not None for choice in (watched, date, last)) > 1:
-        raise ModelError("watched, date and last each say where to cut the records. Give only one of them.")
-    if np.isfinite(data.cutoff[data.count > 0]).any():
-        raise ModelError(
-            "The data has a cutoff, so units that had not failed by then are missing from it, and there is no fleet "
-            "to forecast. Backtest records that list the survivors."
-        )
+        raise ModelError(f"{_WATCHED}, {_DATE} and {_LAST} each say where to cut the records. Give only one of them.")
+    at_risk = TimeAtRisk(data)
+    check_lists_survivors(at_risk, "Backtest records that list the survivors.")
     timeline = observation_of(data).timeline
     if watched is not None or (timeline is None and date is None and last is None):
-        watched = _usual_cut(data, data.entry) if watched is None else checks.number(watched, "watched", above=0)
-        return _cut(data, data.entry + watched, f"each unit's first {_length(watched, data)} under watch")
+        watched = _usual_cut(data, at_risk.entry) if watched is None else checks.number(watched, "watched", above=0)
+        return _cut(data, at_risk.entry + watched, f"each unit's first {_length(watched, data)} under watch")
     if timeline is None:
+        frames = Wording(" to_frame() keeps only the ages.", "")
         raise ModelError(
-            "These records have no dates. Cut them by the time that each unit was watched, with watched=, or read a "
-            "file with dates in service, or a returns triangle. to_frame() keeps only the ages."
+            f"These records have no dates. Cut them by the time that each unit was observed, with {_WATCHED}, or read "
+            f"a file with dates in service, or a returns triangle.{frames}"
         )
     if date is not None:
         last = _time_after(date, timeline, data)
@@ -101,16 +103,17 @@ def _length(time: float, data: Data) -> str:
 
 def _usual_cut(data: Data, origins: np.ndarray) -> float:
     """Return the time from each row's origin after which a third of the failures came."""
-    failed = (data.status == FAILED) & (data.count > 0)
-    found, place = np.unique((data.end - origins)[failed].round(9), return_inverse=True)
+    at_risk = TimeAtRisk(data)
+    failed = at_risk.failed & at_risk.has_units
+    found, place = np.unique((at_risk.end - origins)[failed].round(9), return_inverse=True)
     if len(found) < 2:
         raise ModelError(
             "The failures are too few, or were all found at one time, to choose where to cut the records. Say where "
-            "with watched=, date= or last=."
+            f"with {_WATCHED}, {_DATE} or {_LAST}."
         )
     later = 1 - np.cumsum(np.bincount(place, data.count[failed])) / data.failures
     chosen = int(np.abs(later[:-1] - _HIDDEN_SHARE).argmin())
-    if (data.start < data.end)[failed].any():
+    if not at_risk.is_exact[failed].all():
         return float(found[chosen])
     # A round number, which is not before the chosen failure and hides the last one.
     slack = min(abs(found[chosen]) / 50, (found[-1] - found[chosen]) / 4)
@@ -122,7 +125,7 @@ def _usual_cut(data: Data, origins: np.ndarray) -> float:
 def _time_after(date: str | datetime.date, timeline: Timeline, data: Data) -> float:
     """Return how long the records go on after a date, in their unit of age."""
     if timeline.last_day is None or data.unit is None:
-        raise ModelError("The records do not say in what year they end. Say how long a time to hide, with last=.")
+        raise ModelError(f"The records do not say in what year they end. Say how long a time to hide, with {_LAST}.")
     try:
         day = date_of(as_of_day(f"{date:%Y-%m-%d}" if isinstance(date, datetime.date) else str(date), None))
     except DataError:
@@ -158,10 +161,11 @@ def _snapped(ages: np.ndarray, *others: np.ndarray) -> np.ndarray:
 
 
 def _cut(data: Data, cut: np.ndarray, kept: str) -> Holdout:
-    start = np.maximum(data.start, data.entry)
-    end, failed = np.where(data.status == RUNNING, start, data.end), data.status == FAILED
+    at_risk = TimeAtRisk(data)
+    start, failed = at_risk.start, at_risk.failed
+    end = np.where(at_risk.running, start, at_risk.end)
     cut = _snapped(cut, start, end)
-    count = np.where(cut - data.entry > _SAME * end, data.count, 0)
+    count = np.where(cut - at_risk.entry > _SAME * end, data.count, 0)
     share = share_ended(start, end, cut)
     straddling = np.flatnonzero((share > 0) & (share < 1))
     before = np.where(share == 1, count, 0)
@@ -171,7 +175,7 @@ def _cut(data: Data, cut: np.ndarray, kept: str) -> Holdout:
     if not count.any():
         raise ModelError(f"No unit was yet in service in {kept}. Cut the records later.")
     if not after.any():
-        raise ModelError(f"No unit was watched beyond {kept}, so nothing is hidden. Cut the records earlier.")
+        raise ModelError(f"No unit was observed beyond {kept}, so nothing is hidden. Cut the records earlier.")
     ended, going_on = np.flatnonzero(before), np.flatnonzero(after)
     known = _known(data, ended, going_on, cut, np.append(before[ended], after[going_on]))
     columns = (column[going_on] for column in (cut, np.maximum(start, cut), end, failed, after))

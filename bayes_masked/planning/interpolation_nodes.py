@@ -1,30 +1,29 @@
-"""A few units that stand in for a great many: whatever is expected of a real unit is a weighted sum of theirs."""
+"""Interpolation nodes: a few units, such that whatever is expected of a real unit is a weighted sum of theirs."""
 
 import heapq
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy import sparse
 
 from ..answers.lifetimes import failure_chance, log_cause_shares
 from ..fits.assembly import Assembly, Cases
 from .fleet import Fleet, classes
-from .windows import NODES, PLACES, TO_SERIES, Windows, tolerances
+from .windows import PANEL, Windows, tolerances
 
-# This many stand-ins are allowed whatever they cost, if they spare the units from being pooled.
+# This many nodes are allowed whatever they cost, if they spare the units from being pooled.
 _ALWAYS_ALLOWED = 200
 
 
 @dataclass(frozen=True)
-class StandIns:
+class InterpolationNodes:
     """Ages and rows of the design, with the units of one row of the design next to each other.
 
     Attributes:
-        weights: By row of the fleet and stand-in.
+        weights: By row of the fleet and node.
         kind: For each row of the fleet, a number that it shares only with rows that have like covariates.
-        corrections: If unlike units were pooled, what multiplies each stand-in's share of each cause. Otherwise None.
+        corrections: If unlike units were pooled, what multiplies each node's share of each cause. Otherwise None.
     """
 
     ages: np.ndarray
@@ -34,8 +33,10 @@ class StandIns:
     corrections: np.ndarray | None = None
 
 
-def stand_ins(fleet: Fleet, assembly: Assembly, trials: np.ndarray, ends: np.ndarray, most: int) -> StandIns:
-    """Interpolate in age if that takes about `most` stand-ins or fewer, and pool similar units if not.
+def interpolation_nodes(
+    fleet: Fleet, assembly: Assembly, trials: np.ndarray, ends: np.ndarray, most: int
+) -> InterpolationNodes:
+    """Interpolate in age if that takes about `most` nodes or fewer, and pool similar units if not.
 
     Args:
         fleet: Sorted, as `Fleet.merged` leaves it.
@@ -43,16 +44,16 @@ def stand_ins(fleet: Fleet, assembly: Assembly, trials: np.ndarray, ends: np.nda
         ends: The times from now by which failures are counted.
     """
     allowed = max(most, _ALWAYS_ALLOWED)
-    run, firsts = classes(fleet.pattern, fleet.ages > 0)  # new units have no log age
+    run, firsts = classes(fleet.pattern, fleet.warranty_ends, fleet.ages > 0)  # new units have no log age
     ages_in_run = np.bincount(run[classes(run, fleet.ages)[1]])
-    if len(firsts) <= most and np.minimum(ages_in_run, NODES).sum() <= allowed:
+    if len(firsts) <= most and np.minimum(ages_in_run, len(PANEL)).sum() <= allowed:
         runs = [fleet[start:end] for start, end in pairwise([*firsts, len(fleet)])]
         panels = [(one, panel) for one in runs for panel in _panels(one, assembly, trials, ends)]
         if sum(len(ages) for _, (ages, _) in panels) <= allowed:
             ages = np.concatenate([ages for _, (ages, _) in panels])
             pattern = np.concatenate([np.full(len(own), one.pattern[0]) for one, (own, _) in panels])
             weights = sparse.block_diag([sparse.coo_array(own) for _, (_, own) in panels], format="csr")
-            return StandIns(ages, fleet.patterns[pattern], weights, fleet.pattern)
+            return InterpolationNodes(ages, fleet.patterns[pattern], weights, fleet.pattern)
     return _pooled(fleet, assembly, trials[:1], ends[-1], most)
 
 
@@ -64,18 +65,18 @@ def _panels(
     A panel is halved until the last terms of its Chebyshev series, in log age, are negligible.
     """
     distinct, place = np.unique(run.ages, return_inverse=True)
-    if len(distinct) <= NODES:
+    if len(distinct) <= len(PANEL):
         return [(distinct, np.eye(len(distinct))[place])]
     youngest, oldest = distinct[0], distinct[-1]
     width = np.log(oldest / youngest)
-    ages = youngest * np.exp(width * (PLACES + 1) / 2)
-    weights = chebyshev.chebvander(2 * np.log(run.ages / youngest) / width - 1, NODES - 1) @ TO_SERIES
-    reached = [ages + ends[0], ages + ends[-1], np.full(NODES, min(run.warranty, oldest + ends[-1]))]
-    cases = Cases(assembly, points, run[np.zeros(3 * NODES, int)].design)
-    chances = failure_chance(cases, np.tile(ages, 3), np.concatenate(reached)).reshape(-1, NODES)
+    ages = youngest * np.exp(width * PANEL.nodes)
+    weights = PANEL.terms_at(np.log(run.ages / youngest) / width) @ PANEL.to_series
+    reached = [ages + ends[0], ages + ends[-1], np.full(len(PANEL), min(run.warranty_ends[0], oldest + ends[-1]))]
+    cases = Cases(assembly, points, run[np.zeros(3 * len(PANEL), int)].design)
+    chances = failure_chance(cases, np.tile(ages, 3), np.concatenate(reached)).reshape(-1, len(PANEL))
     if allowed is None:
         allowed = tolerances(assembly).fleet * np.abs(chances @ (run.counts @ weights)) + 1e-12
-    error = np.abs(chances @ TO_SERIES[-2:].T).sum(axis=-1) / 10 * run.counts.sum()
+    error = np.abs(chances @ PANEL.to_series[-2:].T).sum(axis=-1) / 10 * run.counts.sum()
     # A wide panel could hide a change in the causes behind a steady total.
     narrow = len(assembly.components) == 1 or oldest < 20 * youngest + ends[0] / 10
     if narrow and not (error > allowed).any():
@@ -84,11 +85,11 @@ def _panels(
     return [panel for half in (run[:middle], run[middle:]) for panel in _panels(half, assembly, points, ends, allowed)]
 
 
-def _pooled(fleet: Fleet, assembly: Assembly, central: np.ndarray, horizon: float, cells: int) -> StandIns:
+def _pooled(fleet: Fleet, assembly: Assembly, central: np.ndarray, horizon: float, cells: int) -> InterpolationNodes:
     """Pool similar units at their centre. New and old ones are never pooled, nor those of different categories."""
 
-    def shares(ages: np.ndarray, design: np.ndarray) -> np.ndarray:
-        midway = ages + np.minimum(horizon, fleet.warranty - ages) / 2
+    def shares(ages: np.ndarray, design: np.ndarray, warranty_ends: np.ndarray) -> np.ndarray:
+        midway = ages + np.minimum(horizon, warranty_ends - ages) / 2
         return np.exp(log_cause_shares(Cases(assembly, central, design), midway, midway))[0]
 
     design = fleet.design
@@ -99,13 +100,14 @@ def _pooled(fleet: Fleet, assembly: Assembly, central: np.ndarray, horizon: floa
     is_indicator = [place >= codes or len(np.unique(own)) <= 2 for place, own in enumerate(fleet.patterns.T)]
     category = np.unique(fleet.patterns[:, is_indicator], axis=0, return_inverse=True)[1][fleet.pattern]
     places = np.column_stack([np.log(fleet.ages + horizon / 2), design[:, ~np.array(is_indicator, bool)]])
-    cell = _cells(places, weights, classes(category, fleet.ages > 0)[0], cells)
+    cell = _cells(places, weights, classes(category, fleet.warranty_ends, fleet.ages > 0)[0], cells)
     membership = sparse.csr_array((np.ones(len(fleet)), (np.arange(len(fleet)), cell)))
     averaging = membership.T * weights / np.bincount(cell, weights)[:, None]
     ages, centres = averaging @ fleet.ages, averaging @ design
     centres[:, codes:] = centres[:, codes:].round()
-    exact, rough = averaging @ shares(fleet.ages, design), shares(ages, centres)
-    return StandIns(ages, centres, membership, cell, np.where(rough > 1e-100, exact / rough, 1.0))
+    exact = averaging @ shares(fleet.ages, design, fleet.warranty_ends)
+    rough = shares(ages, centres, fleet.warranty_ends[classes(cell)[1]])
+    return InterpolationNodes(ages, centres, membership, cell, np.where(rough > 1e-100, exact / rough, 1.0))
 
 
 def _cells(places: np.ndarray, weights: np.ndarray, stratum: np.ndarray, cells: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Random counts of failures where whatever fails is replaced at once by a new one.
 
-A future with few failures is simulated one failure at a time. One with many has Poisson counts, transformed to have
-the covariance that a simulated sample of the fleet shows: a rare count stays Poisson, and a large one is normal.
+A predictive draw with few failures is simulated one failure at a time. One with many has Poisson counts, transformed
+to have the covariance that a simulated sample of the fleet shows: rare counts stay Poisson, and large ones are normal.
 """
 
 import numpy as np
@@ -33,7 +33,7 @@ def drawn_counts(
     share: float,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Return counts by future, period and cause, with some futures of each point in a row.
+    """Return counts by draw, period and cause, with some draws for each point in a row.
 
     Args:
         expected: By point, period and cause.
@@ -45,10 +45,10 @@ def drawn_counts(
     few, many = np.flatnonzero(totals + pieces / 3 <= most), np.flatnonzero(totals + pieces / 3 > most)
     for some in blocks(len(few), int(_BLOCK / ((pieces + totals[few].max(initial=0)) * repeats))):
         row = np.repeat(np.arange(len(fleet)), fleet.counts.round().astype(int))
-        futures = len(few[some]) * repeats
-        point = np.arange(futures).repeat(len(row)) // repeats
-        piece, cell = _failures(assembly, fleet, ends, points[few[some]], point, np.tile(row, futures), random)
-        tally = np.bincount(piece // len(row) * expected[0].size + cell, minlength=futures * expected[0].size)
+        draws = len(few[some]) * repeats
+        point = np.arange(draws).repeat(len(row)) // repeats
+        piece, cell = _failures(assembly, fleet, ends, points[few[some]], point, np.tile(row, draws), random)
+        tally = np.bincount(piece // len(row) * expected[0].size + cell, minlength=draws * expected[0].size)
         counts[few[some]] = tally.reshape(-1, *counts.shape[1:])
     for band in _bands(many, totals):
         each = np.median(totals[band]) / pieces

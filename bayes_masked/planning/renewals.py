@@ -5,6 +5,7 @@ from scipy import sparse
 
 from ..errors import ModelError
 from ..fits.assembly import Assembly, blocks
+from ..numerics.rules import gauss_legendre
 from .cohorts import Cohorts
 from .fleet import Fleet
 from .renewal_counts import MOST_RENEWALS, drawn_counts
@@ -16,21 +17,21 @@ _USUAL_STEPS, _BUDGET, _BLOCK = 64, 1.5e7, 1_500_000
 # A period that ends this many times sooner than the next grid has a grid of its own.
 _SPAN_RATIO = 40
 # Draws of counts, each of which may be simulated failure by failure.
-_FUTURES = 8000
+_DRAWS = 8000
 
-_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+_STEP_NODES, _ = gauss_legendre(2)
 # Within the first step, where a falling hazard has no bound, nodes crowd towards 0 as a fourth power.
-_ROOTS, _ROOT_WEIGHTS = np.polynomial.legendre.leggauss(10)
-_FIRST_NODES, _FIRST_WEIGHTS = ((_ROOTS + 1) / 2) ** 4, 2 * _ROOT_WEIGHTS * ((_ROOTS + 1) / 2) ** 3
+_ROOTS, _ROOT_WEIGHTS = gauss_legendre(10)
+_FIRST_NODES, _FIRST_WEIGHTS = _ROOTS**4, 4 * _ROOT_WEIGHTS * _ROOTS**3
 
 
 class Renewals:
-    """Failures by point or future, level of the fleet, period and cause, where each of some assemblies is renewed.
+    """Failures by point or draw, level of the fleet, period and cause, where each of some assemblies is renewed.
 
     They are the whole system, or a piece of each component with how many pieces a unit has.
     """
 
-    affordable_futures = _FUTURES
+    affordable_draws = _DRAWS
 
     def __init__(
         self, renewed: list[tuple[Assembly, int]], fleet: Fleet, ends: np.ndarray, trials: np.ndarray, points: int
@@ -42,8 +43,10 @@ class Renewals:
     def expected(self, points: np.ndarray) -> np.ndarray:
         return np.concatenate([process.expected(points) for process in self._processes], axis=-1)
 
-    def futures(self, points: np.ndarray, repeats: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Return the expected failures at each point, and the counts in some futures of each, in a row."""
+    def predictive_draws(
+        self, points: np.ndarray, repeats: int, random: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the expected failures at each point, and the counts in some draws for each, in a row."""
         expected = [process.expected(points) for process in self._processes]
         share = 1 / (len(expected) * expected[0].shape[1])
         counts = []
@@ -132,7 +135,7 @@ def _renewal_function(
     The renewal equation is solved for a life that ends only at whole steps and has the same mean, so that the rate
     of failures is right in the long run however coarse the steps.
     """
-    whole, inner = np.arange(1, steps + 1), (np.arange(1, steps + 1)[:, None] + _GAUSS).ravel()
+    whole, inner = np.arange(1, steps + 1), (np.arange(1, steps + 1)[:, None] + _STEP_NODES).ravel()
     windows = Windows.grid(np.zeros(len(design)), design, step * np.concatenate([whole, inner, _FIRST_NODES]))
     failed = np.moveaxis(
         windows.chances(assembly, points).reshape(len(points), len(design), 3 * steps + len(_FIRST_NODES), -1), 2, -1

@@ -9,7 +9,7 @@ from ..answers import lifetimes
 from ..answers.tables import Summariser
 from ..fits.assembly import Assembly, Cases, blocks
 from ..fits.uncertainty import Draws, NormalApproximation, Profile, quantiles
-from .forecast import draws_of, maximum_of
+from .expected_failures import draws_of, maximum_of
 
 _FIRST_AGES, _ZOOM_AGES, _ZOOMS = 48, 13, 3
 # A smaller share of the cost than this is within the error of the integrals.
@@ -36,8 +36,8 @@ class Policy:
         ages, rates = np.broadcast_to(ages, (len(points), ages.shape[-1])), []
         for some in blocks(len(points), _BLOCK // ages.shape[1]):
             cases = self._cases(points[some])
-            level = cases.log_cumulative(cases.all.repeat(ages.shape[1]), np.log(ages[some]).ravel())
-            failed = -np.expm1(-np.exp(level)).reshape(-1, ages.shape[1])
+            log_cumulative = cases.log_cumulative(cases.all.repeat(ages.shape[1]), np.log(ages[some]).ravel())
+            failed = -np.expm1(-np.exp(log_cumulative)).reshape(-1, ages.shape[1])
             cost = self.planned_cost + (self.failure_cost - self.planned_cost) * failed
             rates.append(cost / lifetimes.time_in_service(cases, ages[some]))
         return np.concatenate(rates)

@@ -12,9 +12,9 @@ import pandas as pd
 
 from .. import checks
 from ..answers import questions
-from ..answers.ages import oldest_age
 from ..answers.tables import Axis
 from ..data.records import Data
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from ..reading.columns.dates import date_of, sniffed_dates
 from ..reading.columns.numbers import Numbers, sniffed_numbers
@@ -22,6 +22,7 @@ from ..reading.columns.periods import first_days, months_of, read_label
 from ..reading.columns.units import DAYS_IN
 from ..reading.layouts.rows import mark_of_counts
 from ..reading.layouts.shipments import load_shipments
+from ..wording import Wording, setting
 from .fleet import Shipment
 
 _MOST_PERIODS, _FEWEST_MONTHS = 1000, 3
@@ -118,8 +119,8 @@ def periods(horizon: Any, cumulative: bool, data: Data, what: str = "The horizon
         raise ModelError(f"There are {len(times):,} periods, and a forecast takes {_MOST_PERIODS:,}. Make them longer.")
     if not cumulative and (np.diff(times, prepend=0) <= 0).any():
         raise ModelError(
-            "With cumulative=False the horizons are the ends of periods, the first of which starts now. "
-            "Give them in rising order, all above 0."
+            f"With {setting('answer', 'cumulative', False)} the horizons are the ends of periods, the first of which "
+            "starts now. Give them in rising order, all above 0."
         )
     if single and cumulative and not any(spans):
         return Periods(times, cumulative, Axis("time", single=True))
@@ -131,7 +132,7 @@ def periods(horizon: Any, cumulative: bool, data: Data, what: str = "The horizon
 
 def usual_ends(data: Data, horizon: Any = None) -> Any:
     """Return the horizons of the periods to show: up to a single horizon, or by default a stretch that suits."""
-    calendar, oldest = Calendar.of(data), oldest_age(data)
+    calendar, oldest = Calendar.of(data), TimeAtRisk(data).oldest_age()
     if horizon is None:
         months = math.ceil(oldest * DAYS_IN[calendar.unit] / DAYS_IN["months"] - 0.01) if calendar else 0
         if calendar and months >= _FEWEST_MONTHS:
@@ -175,9 +176,10 @@ def _monthly(count: int, horizon: float, data: Data) -> list[Shipment]:
     """Ship a number at the start of every month. A month that has begun has its share of that now."""
     calendar = Calendar.of(data)
     if calendar is None and data.unit != "months":
+        example = Wording(f"{{0: {count}, 30: {count}}}", f"0={count} and 30={count}")
         raise ModelError(
-            f"One number for shipments is that of every month, and these ages are not in months or from dates. Say "
-            f"when the units enter service, as in {{0: {count}, 30: {count}}}, or read them with unit='months'."
+            "One number for shipments is that of every month, and these ages are not in months or from dates. Say "
+            f"when the units enter service, as in {example}, or read them with {setting('read', 'unit', 'months')}."
         )
     assert data.unit is not None
     months = math.ceil(horizon * DAYS_IN[data.unit] / DAYS_IN["months"]) + 1
@@ -277,6 +279,6 @@ def _calendar(data: Data, given: Any) -> Calendar:
     if calendar is None:
         raise ModelError(
             f"The records have no single as-of date, so {given} cannot be placed. Give times from now, in "
-            f"{data.unit or 'the unit of the ages'}; or fit records with dates, and as_of=."
+            f"{data.unit or 'the unit of the ages'}; or fit records with dates, and {setting('read', 'as_of')}."
         )
     return calendar

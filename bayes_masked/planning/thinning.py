@@ -32,7 +32,7 @@ def mean_weights(assembly: Assembly, fleet: Fleet, horizon: float, points: np.nd
     count = int(np.clip(_MOST_CHANCES / (2 * len(assembly.components)), 1, _MOST_ROWS))
     passed = np.cumsum(fleet.counts)
     units = fleet[np.searchsorted(passed, (np.arange(count) + 0.5) / count * passed[-1])]
-    longest = np.minimum(horizon, fleet.warranty - units.ages)
+    longest = np.minimum(horizon, units.warranty_left)
     windows = Windows(units.ages, units.design, np.arange(count).repeat(2), np.outer(longest, [0.2, 1]).ravel())
     chances = np.hstack([windows.total_chances(assembly.piece(name), points) for name in assembly.components])
     scaled = np.nan_to_num((chances - chances.mean(axis=0)) / np.maximum(chances.std(axis=0), 1e-100))[some]

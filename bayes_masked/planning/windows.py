@@ -10,30 +10,27 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
 
 from ..answers.lifetimes import failure_chances, log_cumulative_hazard, log_shares_of
 from ..fits.assembly import Assembly, Cases
 from ..model.families.base import LifeFamily
 from ..numerics.logspace import as_tensor
+from ..numerics.rules import Panel, gauss_legendre
 from .fleet import Fleet
 
-NODES = 10
-PLACES = chebyshev.chebpts1(NODES)
-TO_SERIES = np.linalg.inv(chebyshev.chebvander(PLACES, NODES - 1))
-_TO_ANTIDERIVATIVE = chebyshev.chebint(TO_SERIES, lbnd=-1)
-_GAUSS = legendre.leggauss(6)
+PANEL = Panel.chebyshev(10)
+_STEP_NODES = 6
 
 # From this many windows with the same covariates, polynomials over all their ages are quicker than a rule for each.
 _LONG_RUN = 40
 # The width in log age of the panels of a run's densities.
-_PANEL = 0.4
+_PANEL_WIDTH = 0.4
 
 
 class Tolerances(NamedTuple):
     """The errors allowed in a log cumulative hazard, in the causes' sum beside their total, and in a fleet's sum."""
 
-    level: float
+    log_cumulative: float
     share: float
     fleet: float
 
@@ -94,13 +91,13 @@ class Windows:
             ends = part.starts + part.durations
             if is_run:
                 ages, place = np.unique(ends, return_inverse=True)
-                by_then[:, chosen] = np.exp(_levels(assembly, points, part.design[part.unit[0]], ages)).take(
+                by_then[:, chosen] = np.exp(_log_cumulatives(assembly, points, part.design[part.unit[0]], ages)).take(
                     place, axis=1
                 )
             else:
                 by_then[:, chosen] = np.exp(log_cumulative_hazard(part.cases(assembly, points), ends))
         so_far = np.exp(log_cumulative_hazard(Cases(assembly, points, self.design), self.ages))
-        # The curves level off where they would overflow, long after failure became certain.
+        # The curves flatten where they would overflow, long after failure became certain.
         chances = np.where(so_far > 1e250, -np.inf, so_far).take(self.unit, axis=1)
         chances -= by_then
         np.expm1(np.minimum(chances, 0, out=chances), out=chances)
@@ -124,48 +121,45 @@ class Windows:
             yield ~in_run, replace(self, unit=self.unit[~in_run], durations=self.durations[~in_run]), False
 
 
-def _levels(assembly: Assembly, points: np.ndarray, row: np.ndarray, ages: np.ndarray) -> np.ndarray:
+def _log_cumulatives(assembly: Assembly, points: np.ndarray, row: np.ndarray, ages: np.ndarray) -> np.ndarray:
     """Return the log cumulative hazard by point and rising age, from polynomials over as few panels as will do."""
 
     def exact(some: np.ndarray) -> np.ndarray:
         return log_cumulative_hazard(Cases(assembly, points, np.tile(row, (len(some), 1))), some)
 
-    levels, known = np.empty((len(points), len(ages))), np.zeros(len(ages), bool)
+    log_cumulatives, known = np.empty((len(points), len(ages))), np.zeros(len(ages), bool)
     panels = [(int(ages[0] == 0), len(ages))]
-    while panels := [(start, stop) for start, stop in panels if stop - start > 3 * NODES]:
+    while panels := [(start, stop) for start, stop in panels if stop - start > 3 * len(PANEL)]:
         low, high = np.log([[ages[start], ages[stop - 1]] for start, stop in panels]).T
-        nodes = np.exp(low[:, None] + (high - low)[:, None] * (PLACES + 1) / 2)
-        series, halves = exact(nodes.ravel()).reshape(len(points), -1, NODES) @ TO_SERIES.T, []
+        nodes = np.exp(low[:, None] + (high - low)[:, None] * PANEL.nodes)
+        series, halves = exact(nodes.ravel()).reshape(len(points), -1, len(PANEL)) @ PANEL.to_series.T, []
         for place, (start, stop) in enumerate(panels):
-            within = 2 * (np.log(ages[start:stop]) - low[place]) / (high - low)[place] - 1
-            if (np.abs(series[:, place, -2:]) > tolerances(assembly).level).any():
-                middle = start + int(np.clip(np.searchsorted(within, 0), 1, len(within) - 1))
+            within = (np.log(ages[start:stop]) - low[place]) / (high - low)[place]
+            if (np.abs(series[:, place, -2:]) > tolerances(assembly).log_cumulative).any():
+                middle = start + int(np.clip(np.searchsorted(within, 0.5), 1, len(within) - 1))
                 halves += [(start, middle), (middle, stop)]
             else:
-                levels[:, start:stop], known[start:stop] = (
-                    series[:, place] @ chebyshev.chebvander(within, NODES - 1).T,
-                    True,
-                )
+                log_cumulatives[:, start:stop] = series[:, place] @ PANEL.terms_at(within).T
+                known[start:stop] = True
         panels = halves
-    levels[:, ~known] = exact(ages[~known])
-    return levels
+    log_cumulatives[:, ~known] = exact(ages[~known])
+    return log_cumulatives
 
 
 def _run_chances(windows: Windows, assembly: Assembly, points: np.ndarray) -> np.ndarray:
     """Split the chances of windows that have the same covariates, by integrating the same panels at all the points."""
     row, starts, ends = windows.design[windows.unit[0]], windows.starts, windows.starts + windows.durations
     first = np.where(starts > 0, starts, ends).min()
-    low, high = np.log(np.maximum(starts, first) / first) / _PANEL, np.log(ends / first) / _PANEL
+    low, high = np.log(np.maximum(starts, first) / first) / _PANEL_WIDTH, np.log(ends / first) / _PANEL_WIDTH
     panels = np.arange(int(high.max()) + 1)
-    log_ages = np.log(first) + _PANEL * (panels[:, None] + (PLACES + 1) / 2).ravel()
+    log_ages = np.log(first) + _PANEL_WIDTH * (panels[:, None] + PANEL.nodes).ravel()
 
     def weights_up_to(places: np.ndarray) -> np.ndarray:
-        within = 2 * np.clip(places[:, None] - panels, 0, 1) - 1
-        return (chebyshev.chebvander(within, NODES) @ _TO_ANTIDERIVATIVE).reshape(len(places), -1) * _PANEL / 2
+        return PANEL.weights_up_to(np.clip(places[:, None] - panels, 0, 1)).reshape(len(places), -1) * _PANEL_WIDTH
 
     cases = Cases(assembly, points, np.tile(row, (len(log_ages), 1)))
-    level, log_rates = cases.curves(cases.all, cases.spread(log_ages))
-    densities = np.exp(log_rates - np.exp(level)).reshape(-1, len(log_ages))
+    log_cumulative, log_rates = cases.curves(cases.all, cases.spread(log_ages))
+    densities = np.exp(log_rates - np.exp(log_cumulative)).reshape(-1, len(log_ages))
     masses = (densities @ (weights_up_to(high) - weights_up_to(low)).T).reshape(-1, len(points), len(windows))
     if (new := starts == 0).any():
         cases, origin = Cases(assembly, points, row[None]), np.zeros(1)
@@ -191,11 +185,11 @@ def _stepwise_chances(windows: Windows, assembly: Assembly, points: np.ndarray) 
     starts, ends = ages + np.roll(durations, 1) * follows, ages + durations
     cases = windows.cases(assembly, points)
     so_far = np.exp(log_cumulative_hazard(cases, starts)).ravel()
-    low, half = cases.spread(np.log(starts)), cases.spread(np.log(ends / starts) / 2)
+    low, width = cases.spread(np.log(starts)), cases.spread(np.log(ends / starts))
     shares, usable = np.zeros((len(assembly.components), len(low))), np.flatnonzero(np.isfinite(low))
-    for node, weight in zip(*_GAUSS, strict=True):
-        level, log_rates = cases.curves(usable, (low + half * (node + 1))[usable])
-        shares[:, usable] += weight * half[usable] * np.exp(log_rates + (so_far[usable] - np.exp(level)))
+    for node, weight in zip(*gauss_legendre(_STEP_NODES), strict=True):
+        log_cumulative, log_rates = cases.curves(usable, (low + width * node)[usable])
+        shares[:, usable] += weight * width[usable] * np.exp(log_rates + (so_far[usable] - np.exp(log_cumulative)))
     failing = -np.expm1(so_far - np.exp(log_cumulative_hazard(cases, ends)).ravel())
     missed = np.flatnonzero(~(np.abs(shares.sum(axis=0) / failing - 1) < tolerances(assembly).share))
     shares /= shares.sum(axis=0)

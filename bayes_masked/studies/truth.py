@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..answers import causes
-from ..answers.ages import oldest_age
-from ..data.records import FAILED, RUNNING, Data
+from ..data.records import Data
+from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Cases
 from ..fits.state import FitMetadata, FitState, Sample
 from ..likelihood.random_draws import draw_failures
@@ -28,7 +28,8 @@ class Truth:
     def __init__(
         self, model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data, seed: int | np.random.Generator = 0
     ) -> None:
-        self.data, self.oldest = data, oldest_age(data)
+        self.data, self.at_risk = data, TimeAtRisk(data)
+        self.oldest = self.at_risk.oldest_age()
         self.resolved, self.point = true_model(model, parameters, data, seed)
         self.state = FitState(self.resolved, FitMetadata("prior"), Sample(self.point[None, None]))
 
@@ -37,14 +38,15 @@ class Truth:
     ) -> Iterator[tuple[str, float]]:
         """Yield each component with its true answer.
 
-        That of a forecast is a count, from a future drawn here, in which the fit's `identical` parts are one.
+        That of a forecast is a count, in which the fit's `identical` parts are one. It is simulated unit by unit, and
+        not by the forecast's own code, so that a study can find a fault in that.
         """
         if question.kind != "forecast":
             table = question.ask(Answers(self.state), self.oldest)
             yield from zip(table["component"], table["estimate"], strict=True)
             return
-        rows = np.flatnonzero(self.data.status == RUNNING)
-        ages = self.data.start[rows]
+        rows = np.flatnonzero(self.at_risk.running)
+        ages = self.at_risk.start[rows]
         failure, cause = draw_failures(self.resolved, self.point, rng, self._design(rows).T, ages, np.inf)
         counts = np.bincount(
             cause[failure <= ages + question.age(self.oldest)], minlength=len(self.resolved.components)
@@ -57,22 +59,23 @@ class Truth:
     def kinds(self) -> dict[str, str]:
         """Say how common each component's failures are, and how its hazard changes with age."""
         kinds = {}
-        for name, expected in zip(self.resolved.components, self._expected_failures(), strict=True):
+        for name, expected in zip(self.resolved.components, self._failures_by_cause(), strict=True):
             frequency = "unseen" if expected < UNSEEN else "rare" if expected < RARE else "common"
             slope = self._slope(name)
             trend = "early failure" if slope < EARLY_FAILURE else "wear-out" if slope > WEAR_OUT else "random"
             kinds[name] = f"{frequency} {trend}"
         return kinds | {SYSTEM: SYSTEM}
 
-    def _expected_failures(self) -> np.ndarray:
+    def _failures_by_cause(self) -> np.ndarray:
         """Share the failures out by the true chances of each cause at their ages, whatever the causes in fact were."""
-        data, failed = self.data, np.flatnonzero(self.data.status == FAILED)
+        at_risk, failed = self.at_risk, np.flatnonzero(self.at_risk.failed)
         if not failed.size:
             return np.zeros(len(self.resolved.components))
         rows = failed[:_MOST_FAILURES]
         cases = Cases(self.state.assembly, self.point[None], self._design(rows))
         with np.errstate(all="ignore"):
-            return causes.probabilities(cases, data.start[rows], data.end[rows], 0.0)[0].mean(axis=0) * len(failed)
+            chances = causes.probabilities(cases, at_risk.start[rows], at_risk.end[rows], 0.0)[0]
+        return chances.mean(axis=0) * len(failed)
 
     def _slope(self, name: str) -> float:
         cases = Cases(self.state.assembly.piece(name), self.point[None], self.resolved.design.row(None)[None])

@@ -1,0 +1,92 @@
+"""What a fit expects of the units that a backtest hid, and how that compares with their failures."""
+
+import numpy as np
+
+from ..answers.lifetimes import log_cumulative_hazard
+from ..data.merging import merged
+from ..fits.assembly import Assembly, Cases, blocks
+from ..fits.uncertainty import Uncertainty
+from .expected_failures import ExpectedFailures, PoissonMixture
+from .holdout import Hidden, share_ended
+
+# Where the units differ widely, fewer draws are used, so as to keep to this many pairs of a draw and a unit.
+_MOST_CASES, _FEWEST_DRAWS = 4_000_000, 400
+_BLOCK = 500_000
+# Counts are whole numbers in floating point up to here.
+_MOST_FAILURES = 1e15
+
+
+def scored(
+    hidden: Hidden, horizons: np.ndarray, assembly: Assembly, uncertainty: Uncertainty, prob: float
+) -> dict[str, np.ndarray]:
+    """Return the columns of a backtest's table for one fit, with a row for each horizon."""
+    observed = np.array([hidden.failures(horizon) for horizon in horizons])
+    each = (ExpectedFailures.of(_HiddenExposure(hidden, horizon, assembly), uncertainty) for horizon in horizons)
+    predicted, lower, upper = np.hstack([failures.limits(prob) for failures in each])
+    return {
+        "horizon": horizons,
+        "units": np.full(len(horizons), hidden.count.sum()),
+        "observed": observed,
+        "predicted": predicted,
+        "lower": lower,
+        "upper": upper,
+        "held": (lower <= observed) & (observed <= upper),
+        "score": _interval_score(observed, lower, upper, prob),
+    }
+
+
+class _HiddenExposure:
+    """The hidden units' time at risk up to a horizon. Their failures are Poisson, about their summed hazard.
+
+    A `Fleet` must know how long each unit would be observed if it did not fail, and records without dates do not say
+    that of a unit that failed. The hazard over the time that it was in fact at risk needs no such knowledge.
+    """
+
+    def __init__(self, hidden: Hidden, horizon: float, assembly: Assembly) -> None:
+        design, limit = assembly.fitted.design, hidden.limits(horizon)
+        self._assembly, self._patterns, pattern = assembly, design.patterns, design.pattern[hidden.row]
+        start, end = np.minimum(hidden.start, limit), np.minimum(hidden.end, limit)
+        gone = hidden.count * share_ended(hidden.start, hidden.end, limit)
+        leaving = (start < end) & (gone > 0)
+        staying = hidden.count - gone * leaving
+        self._entries = merged(pattern, hidden.count, hidden.cut)
+        self._exits = merged(pattern[staying > 0], staying[staying > 0], end[staying > 0])
+        self._intervals = merged(pattern[leaving], gone[leaving], start[leaving], end[leaving])
+        self._size = sum(len(part[0]) for part in (self._entries, self._exits, self._intervals))
+
+    def kept(self, points: np.ndarray) -> np.ndarray:
+        every = 1 + len(points) // max(_MOST_CASES // self._size, _FEWEST_DRAWS)
+        return np.arange(0, len(points), every)
+
+    def expected(self, points: np.ndarray) -> np.ndarray:
+        parts = [self._summed_hazard(points[block]) for block in blocks(len(points), _BLOCK // self._size)]
+        return np.concatenate([np.zeros(0), *parts])[:, None]
+
+    def predict(self, points: np.ndarray) -> tuple[np.ndarray, PoissonMixture]:
+        expected = self.expected(points)
+        return expected, PoissonMixture(expected[~np.isnan(expected)])
+
+    def centre(self, expected: np.ndarray, points: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        """Return the median. A summed hazard has no bound, so a few draws could make the mean."""
+        return np.nanmedian(expected, axis=0)
+
+    def _summed_hazard(self, points: np.ndarray) -> np.ndarray:
+        def cumulative(pattern: np.ndarray, ages: np.ndarray) -> np.ndarray:
+            cases = Cases(self._assembly, points, self._patterns[pattern])
+            return np.exp(np.minimum(log_cumulative_hazard(cases, ages), 600))
+
+        with np.errstate(all="ignore"):
+            entered, left = (cumulative(pattern, ages) @ count for pattern, count, ages in (self._entries, self._exits))
+            pattern, count, start, end = self._intervals
+            before = cumulative(pattern, start)
+            added = np.maximum(cumulative(pattern, end) - before, 1e-12)
+            # The hazard that a unit has run up in an interval, on average, given that it failed there.
+            within = 1 - added / np.expm1(added)
+            total = left + (before + within) @ count - entered
+        return np.where(entered > _MOST_FAILURES, _MOST_FAILURES, np.clip(total, 0, _MOST_FAILURES))
+
+
+def _interval_score(observed: np.ndarray, lower: np.ndarray, upper: np.ndarray, prob: float) -> np.ndarray:
+    """Gneiting and Raftery's interval score: the width, and a penalty for the distance by which it misses."""
+    seen, low, high = np.log1p([observed, lower, upper])
+    return high - low + 2 / (1 - prob) * (np.maximum(low - seen, 0) + np.maximum(seen - high, 0))
