@@ -7,11 +7,13 @@ RUN = PYTHON='$(PYTHON)' sh scripts/run.sh
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
 .NOTPARALLEL:
-.PHONY: help demo test lint docs bench notebooks release-check freeze
+.PHONY: help demo test quick lint docs bench notebooks release-check freeze
 
 help:
 	@echo "make demo           fit Usher's 30 masked failures"
 	@echo "make test           run the tests; PYTHON=3.13 picks a Python, and PYTEST_ARGS='-k weibull' some tests"
+	@echo "                    SEED_SHIFT=1 gives every sampler other draws, and PYTEST_ARGS=--cov measures coverage"
+	@echo "make quick          run a part of the tests that touches every layer"
 	@echo "make lint           check style, format, types and imports"
 	@echo "make docs           build the manual, the notebooks and the reference into a site"
 	@echo "make bench          measure speed"
@@ -24,6 +26,9 @@ demo:
 
 test:
 	@BAYES_MASKED_SEED_SHIFT=$(SEED_SHIFT) $(ONE_THREAD) $(RUN) pytest --numprocesses auto --dist loadfile $(PYTEST_ARGS)
+
+quick:
+	@$(MAKE) --no-print-directory test PYTEST_ARGS="@tests/quick.txt $(PYTEST_ARGS)"
 
 lint:
 	@$(RUN) ruff check
