@@ -111,7 +111,7 @@ def test_one_fact_gives_one_warning():
 
 
 def test_warnings_survive_saving_and_pickling(tmp_path):
-    records = levelling().assign(**{"units affected": [3, 1, 7, 2] * 150})
+    records = levelling().assign(Anzahl=[3, 1, 7, 2] * 150)
     fit = bm.find_mle(records)
     assert codes(fit.warnings) == ["unused_column", "misfit"]
     fit.save(tmp_path / "fit.nc")
@@ -220,7 +220,7 @@ def test_a_study_is_not_heard(heard):
         "parameters": {"a": {"shape": 4, "scale": 9}},
         "units": 150,
         "methods": ["wald"],
-        "fit": {"family": "exponential"},
+        "fit": {"fixed": {"shape": 1}},
     }
     found = bm.study(plan, replicates=1, workers=1, progressbar=False)
     assert found.replicates["warnings"].min() > 0

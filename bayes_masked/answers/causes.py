@@ -14,10 +14,10 @@ from ..data.time_at_risk import TimeAtRisk
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
 from ..fits.assembly import Assembly, Cases, Part
-from ..fits.quadrature import log_sum
 from ..model.diagnoses import SYSTEM
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
+from ..numerics.integration import log_sum
 from ..wording import Wording, setting
 from . import lifetimes, questions
 from .base import Answering, Names

@@ -89,18 +89,18 @@ def run(arguments: Namespace) -> Result:
 
     ending, ranking = _findings(fit, arguments)
     resolved = state_of(fit).resolved
-    peak = mle if fit.method == "nuts" else fit
+    estimate = mle if fit.method == "nuts" else fit
     fields = {
         "method": fit.method,
         "prob": arguments.prob,
         "bound": arguments.bound,
         "seed": arguments.seed,
-        "intervals": (arguments.intervals or "wald") if peak else None,
+        "intervals": (arguments.intervals or "wald") if estimate else None,
         "data": {name: getattr(data, name) for name in ("units", "failures", "survivors", "withdrawals", "notes")},
         "priors": fit.priors,
         "parameters": summary,
         **({} if arguments.method else {"mle": beside}),
-        "log_likelihood": peak.log_likelihood if peak else None,
+        "log_likelihood": estimate.log_likelihood if estimate else None,
         "unit": data.unit,
         "at": resolved.design.reference,
         "ranking": ranking,
@@ -116,7 +116,7 @@ def run(arguments: Namespace) -> Result:
         text.listing("Known values" if fit.method == "mle" else "Priors", priors),
         _estimates(fit.method, shown.assign(component=names, parameter=parameters), arguments),
         "\n".join(text.folded(in_words(resolved.design, note)) for note in parameter_notes(resolved)),
-        "\n".join(filter(None, [_diagnostics(fit), _log_likelihood(peak), fit.compression])),
+        "\n".join(filter(None, [_diagnostics(fit), _log_likelihood(estimate), fit.compression])),
         "\n".join(f"Wrote {path}" for path in outputs.values() if path),
         *ending,
         f"Before relying on this, read the warning{'s' * (len(warnings) > 1)} above." if fit.warnings else "",
@@ -149,9 +149,9 @@ def _fit(method: str, data: bm.Data, model: bm.Model, arguments: Namespace) -> t
         return posterior, posterior.summary(arguments.prob, bound=arguments.bound)
     intervals = arguments.intervals or "wald"
     announce(f"Finding the {'MLE' if method == 'mle' else 'mode'} and its {_INTERVALS[intervals]} intervals")
-    peak = (bm.find_mle if method == "mle" else bm.find_map)(data, model, compress=compress)
+    estimate = (bm.find_mle if method == "mle" else bm.find_map)(data, model, compress=compress)
     settings = options.given(arguments, "resamples", "bound")
-    return peak, peak.summary(arguments.prob, intervals, seed=arguments.seed, **settings)
+    return estimate, estimate.summary(arguments.prob, intervals, seed=arguments.seed, **settings)
 
 
 def _estimates(method: str, summary: pd.DataFrame, arguments: Namespace) -> str:
@@ -179,7 +179,7 @@ def _diagnostics(fit: bm.Posterior | bm.Estimate) -> str:
     return f"Sampling: R-hat at most {worst[0]:.3f}, and at least {worst[1]:.0f} effective draws" if worst else ""
 
 
-def _log_likelihood(peak: bm.Estimate | None) -> str:
-    if peak is None:
+def _log_likelihood(estimate: bm.Estimate | None) -> str:
+    if estimate is None:
         return ""
-    return f"Log-likelihood at the {'MLE' if peak.method == 'mle' else 'mode'}: {peak.log_likelihood:.7g}"
+    return f"Log-likelihood at the {'MLE' if estimate.method == 'mle' else 'mode'}: {estimate.log_likelihood:.7g}"

@@ -8,11 +8,11 @@ import numpy as np
 from ..answers.lifetimes import failure_chance
 from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly, Cases
-from ..fits.quadrature import log_sum
 from ..model.bathtub import bathtubs
 from ..model.log_ages_at_risk import LogAgesAtRisk
 from ..model.options import in_model_file
 from ..model.resolved import ResolvedModel
+from ..numerics.integration import log_sum
 from ..text import listed
 from ..warning import CodedWarning, WarningKind
 from ..wording import worded

@@ -52,7 +52,7 @@ _SAMPLE = {
 }
 _APPROXIMATION = {
     "best": "best",
-    "rivals": "rivals",
+    "rivals": "tied_modes",
     "above": "above",
     "below": "below",
     "steps": "steps",

@@ -51,16 +51,16 @@ class NormalApproximation:
 
     Attributes:
         best: The maximum.
-        rivals: Other points that fit as well. Whatever differs between them and `best` has no estimate.
+        tied_modes: Other points that fit as well. Whatever differs between them and `best` has no estimate.
         above, below: A small step to either side along each independent direction of the approximation.
         steps: The length of those steps, in standard deviations.
         draws: Random points from the approximation, for prediction intervals of counts.
-        moderate: If there are rivals, one more point: `best` with ordinary values where they differ. A life that has
-            run away gives a reliability that rounds to 1 at all the rivals alike, but not here.
+        moderate: If there are tied modes, one more point: `best` with ordinary values where they differ. A life that
+            has run away gives a reliability that rounds to 1 at all the tied modes alike, but not here.
     """
 
     best: np.ndarray
-    rivals: np.ndarray
+    tied_modes: np.ndarray
     above: np.ndarray
     below: np.ndarray
     steps: np.ndarray
@@ -70,7 +70,7 @@ class NormalApproximation:
     @property
     def contenders(self) -> np.ndarray:
         """The points that decide whether there is an estimate."""
-        return np.concatenate([self.best[None], self.rivals, self.moderate.reshape(-1, len(self.best))])
+        return np.concatenate([self.best[None], self.tied_modes, self.moderate.reshape(-1, len(self.best))])
 
     @property
     def points(self) -> np.ndarray:
@@ -89,13 +89,13 @@ class NormalApproximation:
         return estimate, np.where(margin == 0, estimate, lower), np.where(margin == 0, estimate, upper)
 
     def estimate(self, values: np.ndarray, scale: Scale, margin: np.ndarray | float = 0.0) -> np.ndarray:
-        """Return the value at the maximum, or NaN where a rival gives another. Only the first rows are used."""
+        """Return the value at the maximum, or NaN where a tied mode gives another. Only the first rows are used."""
         with np.errstate(all="ignore"):
-            scaled = _forward(values[: 1 + len(self.rivals)], scale)
+            scaled = _forward(values[: 1 + len(self.tied_modes)], scale)
             size = np.fmax(np.abs(scaled[0]), margin) if scale == "identity" else 1.0
             same = (scaled[1:] == scaled[0]) | (np.abs(scaled[1:] - scaled[0]) <= 1e-3 * size)
         at_limit = np.abs(scaled[0]) >= _SATURATED.get(scale, np.inf)
-        rounded = at_limit & (values[1 + len(self.rivals) : len(self.contenders)] != values[0]).any(axis=0)
+        rounded = at_limit & (values[1 + len(self.tied_modes) : len(self.contenders)] != values[0]).any(axis=0)
         return np.where(same.all(axis=0) & ~rounded, values[0], np.nan)
 
 

@@ -1,4 +1,4 @@
-"""The density that a fit climbs or samples, ready to run."""
+"""The density that a fit maximises or samples, ready to run."""
 
 import copy
 from collections.abc import Sequence
@@ -33,9 +33,9 @@ type Method = Literal["nuts", "map", "mle"]
 # How far, in logs, a shape parameter may stray from the whole system's before a maximum is said to run away.
 SHAPE_BOUND = 4.5
 FAR_BOUND = 11.0
-# A climb that ends this near a bound may have been on its way there.
+# An optimisation run that ends this near a bound may have been on its way there.
 NEAR_BOUND = 1.5
-_QUICK_TO_CLIMB = 5000
+_QUICK_TO_OPTIMISE = 5000
 
 
 class _ModeCoordinates(Coordinates):
@@ -126,7 +126,7 @@ class LogDensity:
         mesh = propensity_mesh(resolved, defaults)
         defaults = with_effect_evidence(defaults, summary, mesh)
         parameters = Parameters(resolved, defaults, mesh, flat=method == "mle", for_mode=method == "map")
-        worthwhile = method == "nuts" or records.size > _QUICK_TO_CLIMB
+        worthwhile = method == "nuts" or records.size > _QUICK_TO_OPTIMISE
         density = cls(
             method, parameters, records, summary if checks.flag(compress, "compress") and worthwhile else records
         )
@@ -185,7 +185,7 @@ class LogDensity:
         steeper = [self.resolved.families[name].shapes[shape].sign for name, shape in shapes]
         return np.sign(distance) * steeper * (np.abs(distance) >= self.bound)
 
-    def guided_by(self, unconstrained: np.ndarray) -> Self:
+    def approximated_at(self, unconstrained: np.ndarray) -> Self:
         """Return the density in coordinates that suit the flexible lives at this point: this one, if they do."""
         values = dict(zip(self.resolved.scalars, unconstrained, strict=False))
         defaults = copy.copy(self.parameters.defaults)

@@ -28,20 +28,20 @@ _LEAST_TRUST = 0.05
 
 
 class Survey(Coordinates):
-    """A first pass, which shows which unknowns can share a variable, where they start, and what guides them.
+    """A first pass, which shows which unknowns can share a variable, where they start, and what the data say of them.
 
     Attributes:
-        guides: For each unknown whose prior has a learned spread, the mean and deviation that the data alone suggest.
+        approximations: For each unknown with a learned spread, the mean and deviation that the data alone suggest.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        self.guides: dict[Key, np.ndarray] = {}
+        self.approximations: dict[Key, np.ndarray] = {}
 
     def normal(self, key: Key, mean: Tensor, deviation: Tensor, approximation: Approximation) -> Tensor:
         first, value = self.size, super().normal(key, mean, deviation, approximation)
         if isinstance(deviation, pt.TensorVariable):
-            self._note_guides([key], first, value[None], as_tensor(mean), deviation)
+            self._note_approximations([key], first, value[None], as_tensor(mean), deviation)
         return value
 
     def normals(self, key: Key, deviations: Tensor, approximation: Approximation, count: int) -> Tensor:
@@ -50,22 +50,26 @@ class Survey(Coordinates):
             as_tensor(part) + np.zeros(count)
             for part in (approximation.mean, approximation.unit / np.sqrt(approximation.failures))
         ]
-        self.guides[key] = np.array(NumpyFunction([self.vector], suggested)(np.zeros(self.size)))
+        self.approximations[key] = np.array(NumpyFunction([self.vector], suggested)(np.zeros(self.size)))
         return values
 
     def scattered(self, keys: Sequence[Key], prior: Scatter, approximation: ScatterApproximation) -> Tensor:
         first, values = self.size, super().scattered(keys, prior, approximation)
-        self._note_guides(keys, first, values, prior.origins + prior.units * prior.centre, prior.units * prior.spread)
+        self._note_approximations(
+            keys, first, values, prior.origins + prior.units * prior.centre, prior.units * prior.spread
+        )
         return values
 
-    def _note_guides(self, keys: Sequence[Key], first: int, values: Tensor, mean: Tensor, deviation: Tensor) -> None:
+    def _note_approximations(
+        self, keys: Sequence[Key], first: int, values: Tensor, mean: Tensor, deviation: Tensor
+    ) -> None:
         """Find the normal that, times the prior, centres and scales some values as their coordinates do."""
         function = NumpyFunction([self.vector], [values, mean, deviation])
         start, centre, spread = function(np.zeros(self.size))
         width = np.linalg.norm([function(step)[0] - start for step in np.eye(self.size)[first:]], axis=0)
         trust = np.clip(1 - (width / spread) ** 2, _LEAST_TRUST, 1.0)
-        guides = np.column_stack([centre + (start - centre) / trust, width / np.sqrt(trust)])
-        self.guides |= dict(zip(keys, guides, strict=True))
+        approximations = np.column_stack([centre + (start - centre) / trust, width / np.sqrt(trust)])
+        self.approximations |= dict(zip(keys, approximations, strict=True))
 
 
 class RandomVariables:
@@ -78,22 +82,22 @@ class RandomVariables:
         self.priors = {unknown.key: unknown.prior for unknown in survey.unknowns}
         starts = NumpyFunction([survey.vector], [unknown.value for unknown in survey.unknowns])(np.zeros(survey.size))
         self.starts = dict(zip(self.priors, starts, strict=True))
-        self.resolved, self.guides = resolved, survey.guides
+        self.resolved, self.approximations = resolved, survey.approximations
         self.variables = {key: v for v in unknown_variables(resolved, survey.unknowns) for key in v.keys}
 
     def normal(self, key: Key, mean: Tensor, deviation: Tensor, approximation: Approximation) -> Tensor:
         if isinstance(prior := self.priors[key], Mixture):
             return self.mixture(key, prior, approximation)
         arguments = {"mu": as_tensor(mean), "sigma": as_tensor(deviation)}
-        if key in self.guides:
-            arguments["default_transform"] = _Approximationd(*self.guides[key])
+        if key in self.approximations:
+            arguments["default_transform"] = _PartlyCentredNormal(*self.approximations[key])
         return self._entry(key, pm.Normal, arguments)
 
     def normals(self, key: Key, deviations: Tensor, approximation: Approximation, count: int) -> Tensor:
         arguments = {
             "mu": np.zeros(count),
             "sigma": deviations,
-            "default_transform": _Approximationd(*self.guides[key]),
+            "default_transform": _PartlyCentredNormal(*self.approximations[key]),
         }
         return self._entry(key, pm.Normal, arguments | {"shape": count})
 
@@ -111,7 +115,9 @@ class RandomVariables:
             "w": weights,
             "mu": prior.origins[:, None] + units * means,
             "sigma": units * deviations,
-            "default_transform": _Approximationd(*np.array([self.guides[key] for key in keys]).T, of_mixture=True),
+            "default_transform": _PartlyCentredNormal(
+                *np.array([self.approximations[key] for key in keys]).T, of_mixture=True
+            ),
         }
         return pt.stack([self._entry(key, pm.NormalMixture, arguments) for key in keys])
 
@@ -150,8 +156,8 @@ class RandomVariables:
             precision**-0.5,
             logp=lambda value, spread, *_: pm.logp(pm.Normal.dist(0.0, spread), value),
             random=lambda spread, *_, rng, size: rng.normal(0.0, spread, size),
-            support_point=lambda value, size, *arguments: _ApproximationdEffects().centre_and_unit(arguments)[0],
-            default_transform=_ApproximationdEffects(),
+            support_point=lambda value, size, *arguments: _PartlyCentredNormalEffects().centre_and_unit(arguments)[0],
+            default_transform=_PartlyCentredNormalEffects(),
             dims=dims_of(variable),
         )
 
@@ -235,7 +241,7 @@ class _PartlyCentred(transforms.Transform):
         return pt.log(self.centre_and_unit(inputs)[1]) + pt.zeros_like(value)
 
 
-class _Approximationd(_PartlyCentred):
+class _PartlyCentredNormal(_PartlyCentred):
     def __init__(self, mean: np.ndarray, deviation: np.ndarray, *, of_mixture: bool = False) -> None:
         self.mean, self.deviation, self.of_mixture = as_tensor(mean), as_tensor(deviation), of_mixture
 
@@ -246,7 +252,7 @@ class _Approximationd(_PartlyCentred):
         return mu, sigma, self.mean, self.deviation
 
 
-class _ApproximationdEffects(_PartlyCentred):
+class _PartlyCentredNormalEffects(_PartlyCentred):
     def _normals(self, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
         return 0.0, *inputs[-3:]
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..data.merging import distinct
 from ..model.families.flexible import KNOTS, drifts
 from ..model.log_ages_at_risk import LogAgesAtRisk
-from ..numerics.gauss import gauss_rules
+from ..numerics.rules import gauss_rules
 from ..numerics.subsets import weighted_subset
 from .logp import Likelihood
 from .terms import LEAST_ROWS_TO_SUMMARISE, Term, joined

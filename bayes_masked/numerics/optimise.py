@@ -1,4 +1,4 @@
-"""Climb from many starting points at once: quasi-Newton steps, restarted from the true curvature.
+"""Optimise from many starting points at once: quasi-Newton steps, restarted from the true curvature.
 
 SciPy's optimisers take one problem at a time and spend longer on each step than a Program does on its gradient.
 Multiple starts, profiles and a bootstrap's thousand resamples all go through here as one batch.
@@ -20,7 +20,7 @@ _MOST_VALUES_AT_ONCE = 4_000_000
 
 @dataclass
 class OptimiserResults:
-    """Where each climb ended. `curvature` is the negative Hessian there."""
+    """Where each run ended. `curvature` is the negative Hessian there."""
 
     points: np.ndarray
     values: np.ndarray
@@ -39,29 +39,29 @@ def maximise(
 ) -> OptimiserResults:
     """Maximise a function that maps rows of (point, settings) to rows of (value, gradient).
 
-    `curvature` is a first guess for every start. `tolerance` is twice the height that may be left to climb.
+    `curvature` is a first guess for every start. `tolerance` is twice the height that may be left to runs.
     """
-    with np.errstate(all="ignore"), stage("Climbs to a maximum", len(starts)) as climbs:
-        climb = _Climb(objective, starts, settings)
-        count, size = climb.points.shape
+    with np.errstate(all="ignore"), stage("Optimisation runs", len(starts)) as progress:
+        runs = _Runs(objective, starts, settings)
+        count, size = runs.points.shape
         curvatures = np.zeros((count, size, size))
         remaining = np.full(count, np.inf)
-        rows = np.flatnonzero(np.isfinite(climb.values))
+        rows = np.flatnonzero(np.isfinite(runs.values))
         if curvature is not None:
-            climb.advance(rows, np.repeat(_inverse(curvature[None]), len(rows), axis=0), tolerance)
+            runs.advance(rows, np.repeat(_inverse(curvature[None]), len(rows), axis=0), tolerance)
         stalled = np.zeros(count, bool)
         for restart in range(restarts + 1):
             if not rows.size:
                 break
-            curvatures[rows] = climb.curvature(rows)
-            inverse, gradients = _inverse(curvatures[rows]), climb.gradients[rows]
+            curvatures[rows] = runs.curvature(rows)
+            inverse, gradients = _inverse(curvatures[rows]), runs.gradients[rows]
             remaining[rows] = np.einsum("bi,bij,bj->b", gradients, inverse, gradients)
             going = (remaining[rows] > tolerance) & ~stalled[rows] & (restart < restarts)
-            rows, before = rows[going], climb.values.copy()
-            climbs.done = count - len(rows)
-            climb.advance(rows, inverse[going], tolerance)
-            stalled = climb.values - before <= tolerance
-    return OptimiserResults(climb.points, climb.values, curvatures, remaining < max(1e-6, tolerance))
+            rows, before = rows[going], runs.values.copy()
+            progress.done = count - len(rows)
+            runs.advance(rows, inverse[going], tolerance)
+            stalled = runs.values - before <= tolerance
+    return OptimiserResults(runs.points, runs.values, curvatures, remaining < max(1e-6, tolerance))
 
 
 def curvature_at(objective: Objective, point: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ def _inverse(curvature: np.ndarray) -> np.ndarray:
     return (vectors / np.maximum(np.abs(values), floor)[:, None, :]) @ vectors.transpose(0, 2, 1)
 
 
-class _Climb:
+class _Runs:
     def __init__(self, objective: Objective, starts: np.ndarray, settings: np.ndarray | None) -> None:
         self.objective = objective
         self.points = np.array(starts, dtype=float)
@@ -120,7 +120,7 @@ class _Climb:
             rows, inverse = rows[moved], (inverse + update + update.transpose(0, 2, 1))[moved]
 
     def search(self, rows: np.ndarray, steps: np.ndarray) -> None:
-        """Shorten each step until it climbs, and take it."""
+        """Shorten each step until it gains, and take it."""
         for _ in range(20):
             points = self.points[rows] + steps
             values, gradients = self.measure(points, rows)

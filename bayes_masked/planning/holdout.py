@@ -80,7 +80,7 @@ def hold_out(data: Data, watched: float | None, date: str | datetime.date | None
     timeline = observation_of(data).timeline
     if watched is not None or (timeline is None and date is None and last is None):
         watched = _usual_cut(data, at_risk.entry) if watched is None else checks.number(watched, "watched", above=0)
-        return _cut(data, at_risk.entry + watched, f"each unit's first {_length(watched, data)} under watch")
+        return _cut(data, at_risk.entry + watched, f"each unit's first {_length(watched, data)} at risk")
     if timeline is None:
         frames = Wording(" to_frame() keeps only the ages.", "")
         raise ModelError(
@@ -182,7 +182,7 @@ def _cut(data: Data, cut: np.ndarray, kept: str) -> Holdout:
     hidden = Hidden(*columns, row=np.arange(len(ended), len(known)))  # type: ignore[misc]
     notes = [
         f"Fitted to {kept}: {counted(known.failures, 'failure')} among {counted(known.units, 'unit')}.",
-        f"Predicted for the {counted(int(after.sum()), 'unit')} watched further, each for as long as it in fact was.",
+        f"Predicted for the {counted(int(after.sum()), 'unit')} observed further, each for as long as it in fact was.",
     ]
     if later := data.units - known.units:
         notes.append(f"Left out {counted(later, 'unit')} that entered after the cut.")

@@ -14,15 +14,7 @@ from ..model.resolved import Key
 from ..numerics.logspace import Tensor
 from .densities.normals import Mixture, Scatter
 from .densities.stated import Density
-from .draws import ImproperPrior, PriorDraws
 from .reparameterisation.approximations import Approximation, ScatterApproximation
-from .reparameterisation.coordinates import Coordinates
-from .unknowns import Unknown
-
-# Former names and homes.
-Guide = Approximation
-ScatterGuide = ScatterApproximation
-__all__ = ["Coordinates", "Guide", "ImproperPrior", "PriorDraws", "ScatterGuide", "Source", "Unknown"]
 
 
 class Source(Protocol):

@@ -21,7 +21,7 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
     yield "Each life follows its family at every age. Past the oldest unit, only the family speaks."
     if defective := list(resolved.defective):
         yield f"The pieces of {listed(defective)} that are not defective never fail, however old they grow."
-    yield "When a unit was inspected, or ceased to be watched, says nothing of how near it was to failing."
+    yield "When a unit was inspected, or ceased to be observed, says nothing of how near it was to failing."
     if resolved.diagnoses.masked.any():
         if model.masking is None:
             yield "A set of suspects is as likely to be reported whichever of them was the cause."

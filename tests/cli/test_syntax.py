@@ -32,7 +32,7 @@ def troubled(levelling):
     """Misread, misfitted, with a lot that has no failures and a part that has two."""
     cause = ["b"] * 2 + ["a"] * 58 + [""] * 540
     lot = ["A", "B"] * 250 + ["C"] * 100
-    levelling.assign(cause=cause, Lot=lot, **{"units affected": [3, 1, 7, 2] * 150}).to_csv("troubled.csv", index=False)
+    levelling.assign(cause=cause, Lot=lot, Anzahl=[3, 1, 7, 2] * 150).to_csv("troubled.csv", index=False)
     return "troubled.csv", "--covariates", "Lot"
 
 

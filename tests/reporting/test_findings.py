@@ -75,7 +75,7 @@ def test_fit_ends_with_the_parts_ranked_per_thousand(warranty):
 def test_fit_compares_the_lots_and_explains_their_coefficient(warranty):
     out, _ = warranty
     assert "covariates: cap: lot" in out
-    assert "lot[T.B] compares lot B with lot A" in out
+    assert "lot B vs A compares lot B with lot A" in out
     lower, upper = 2_000_000 / 4 * 40 / 1_999_500 * np.exp(stats.norm(0, (1 / 40 + 1 / 4) ** 0.5).interval(0.95))
     assert f"cap lasts 10.0 times as long ({lower:.2f} to {upper:.1f}) in lot B as in lot A." in out
     assert "the oldest unit at lot = B reached 200 days" in out
@@ -183,7 +183,7 @@ def test_a_warning_that_names_a_coefficient_is_followed_by_its_meaning(tmp_path)
     records = pd.DataFrame({"days": 50, "status": ["failed", "running", "running"], "count": 20, "lot": list("AAB")})
     bm.find_mle(records, bm.Model("exponential", covariates="lot")).save(tmp_path / "fit.nc")
     out = command("predict", tmp_path / "fit.nc", "--life", "B10")
-    assert out.index("lot[T.B]") < out.index("lot[T.B] compares lot B with lot A.") < out.index("Age by which")
+    assert out.index("lot B vs A") < out.index("lot B vs A compares lot B with lot A.") < out.index("Age by which")
     assert "‡" not in out
     assert "no known failure of unit in lot B, so" in command(
         "predict", tmp_path / "fit.nc", "--life-ratio", "--at", "lot=B"

@@ -74,7 +74,7 @@ class Reshaping:
         self._terms = [_Terms(group, members) for group in tallies.groups]
 
     def mode(self, curves: np.ndarray, start: np.ndarray | None = None) -> Mode:
-        """Climb by Newton's method, from 0 or from given values of the first coefficients."""
+        """Optimise by Newton's method, from 0 or from given values of the first coefficients."""
         curves = self._flat(curves)
         point = _padded(start, curves)
         height = self._height(curves, point)

@@ -1,4 +1,4 @@
-"""The posterior's peaks: where chains start, and whether they visited each."""
+"""The posterior's modes: where chains start, and whether they visited each."""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -7,28 +7,28 @@ import numpy as np
 
 from ...diagnostics.convergence.chains import SEPARATE_MODES
 from ...numerics.optimise import OptimiserResults
-from ..climbing import distinct_modes
 from ..log_density import scattered
+from ..optimisation import distinct_modes
 
 
 class Modes:
-    """The posterior's peaks that hold a fair share of its mass, by the normal approximation at each.
+    """The posterior's modes that hold a fair share of its mass, by the normal approximation at each.
 
     `shares` are their shares of that mass, and the rows of their `directions` are its axes, one deviation long.
-    The climbs leave out the last `effect_count` coordinates, those of pooled effects, which are about standard normal.
+    The runs leave out the last `effect_count` coordinates, those of pooled effects, which are about standard normal.
     """
 
-    def __init__(self, climbs: OptimiserResults, effect_count: int = 0) -> None:
+    def __init__(self, runs: OptimiserResults, effect_count: int = 0) -> None:
         self._effect_count = effect_count
-        rows = distinct_modes(climbs)
-        strengths, axes = np.linalg.eigh(climbs.curvature[rows])
+        rows = distinct_modes(runs)
+        strengths, axes = np.linalg.eigh(runs.curvature[rows])
         strengths = np.maximum(np.abs(strengths), 0.5)
-        log_mass = climbs.values[rows] - np.log(strengths).sum(axis=1) / 2
+        log_mass = runs.values[rows] - np.log(strengths).sum(axis=1) / 2
         self.points: list[np.ndarray] = []
         self.directions: list[np.ndarray] = []
         masses = []
         for place in np.argsort(-log_mass):
-            point = climbs.points[rows[place]]
+            point = runs.points[rows[place]]
             if log_mass[place] > log_mass.max() - 4 and (not self.points or self._distances(point).min() > 2):
                 self.points.append(point)
                 self.directions.append((axes[place] / np.sqrt(strengths[place])).T)
@@ -41,7 +41,7 @@ class Modes:
         return np.vstack([np.hstack([scattered(point, count, spread * axes), effects]) for point, axes in pairs])
 
     def starts(self) -> Callable[[int], np.ndarray]:
-        """Chains start spread out, and at any of the peaks, so that R-hat can show if they fail to meet."""
+        """Chains start spread out, and at any of the modes, so that R-hat can show if they fail to meet."""
 
         def start(seed: int) -> np.ndarray:
             rng = np.random.default_rng(seed)
@@ -52,7 +52,7 @@ class Modes:
         return start
 
     def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Modes":
-        """Return the same peaks in other coordinates, given the function from rows of these to rows of those."""
+        """Return the same modes in other coordinates, given the function from rows of these to rows of those."""
         other, pairs = copy.copy(self), zip(self.points, self.directions, strict=True)
 
         def image(points: np.ndarray) -> np.ndarray:

@@ -90,7 +90,7 @@ class PyMCSampler:
         return [{name: array[row] for name, array in arrays.items()} for row in range(len(points))]
 
     def _step(self, settings: Settings) -> pm.NUTS:
-        """Start from the widths at the highest peak. PyMC would take them all as 1, which a coefficient's is not."""
+        """Start from the widths at the highest mode. PyMC would take them all as 1, which a coefficient's is not."""
         model, transformed = self._model, []
         for rv in model.free_RVs:
             transform = model.rvs_to_transforms[rv]

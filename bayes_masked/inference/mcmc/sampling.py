@@ -26,15 +26,15 @@ from ...reading.reader import DataLike
 from ...warning import WarningKind, log_grave
 from ...wording import Wording, setting
 from ..aliases import with_pymc_aliases
-from ..climbing import climb, starting_points, with_zero_effects
 from ..log_density import LogDensity
 from ..mle.masking_tests import trend_warnings
+from ..optimisation import optimise, starting_points, with_zero_effects
 from ..verification import TOLERANCE, compression_error, compression_note, compressions, is_plainly_too_coarse
 from .modes import Modes
 from .nuts import Chains, NutpieChanged, Settings, someone_is_watching
 from .posterior import Posterior
+from .reparameterisation import Reparameterisation
 from .runs import Run, as_posterior, from_chains
-from .warps import Warps
 
 FLAT_PRIOR = WarningKind("flat_prior", "grave", "A flat prior may leave the posterior improper.")
 
@@ -157,12 +157,12 @@ def _check_memory(density: LogDensity, settings: Settings) -> None:
 
 
 def _find_modes(density: LogDensity) -> tuple[LogDensity, Modes]:
-    """Climb to the peaks, and again if the highest shows that other coordinates would suit it better."""
-    density, climbs = climb(density, starting_points(density), tolerance=1e-4)
-    top = with_zero_effects(density, climbs.points[[climbs.values.argmax()]])
-    if (better := density.guided_by(density.parameters.unconstrained(top)[0])) is not density:
-        density, climbs = climb(better, starting_points(better), tolerance=1e-4)
-    return density, Modes(climbs, density.effect_count)
+    """Optimise to the modes, and again if the highest shows that other coordinates would suit it better."""
+    density, runs = optimise(density, starting_points(density), tolerance=1e-4)
+    top = with_zero_effects(density, runs.points[[runs.values.argmax()]])
+    if (better := density.approximated_at(density.parameters.unconstrained(top)[0])) is not density:
+        density, runs = optimise(better, starting_points(better), tolerance=1e-4)
+    return density, Modes(runs, density.effect_count)
 
 
 def _run_interpreter(first: LogDensity, modes: Modes, settings: Settings) -> Run:
@@ -185,9 +185,9 @@ def _sample_soundly(
     density: LogDensity, modes: Modes, settings: Settings
 ) -> tuple[LogDensity, Chains, np.ndarray, Convergence]:
     """Sample, again if an integral proves too coarse for the draws, and again if the diagnostics fail."""
-    is_safer, refinements, warps = False, 0, Warps.of(density, modes)
+    is_safer, refinements, reparameterisation = False, 0, Reparameterisation.of(density, modes)
     while True:
-        run = warps.sample(density, modes.starts(), settings)
+        run = reparameterisation.sample(density, modes.starts(), settings)
         unconstrained = density.parameters.unconstrained(run.points.reshape(-1, density.size))
         if refinements < 3 and density.refined(probes := extremes(unconstrained, 20), 1e-5) is not density:
             density, refinements = density.refined(probes, 1e-7), refinements + 1

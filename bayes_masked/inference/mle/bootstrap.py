@@ -56,13 +56,13 @@ class Refitter:
         self.program = Program(inputs, [objective], gradient=True)
 
     def refit(self, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Climb for each row of counts of the kinds. Return the unconstrained values, and which are no estimates."""
+        """Optimise for each row of counts of the kinds. Return the unconstrained values, and which are no estimates."""
         size, terms = self.density.likelihood.size, len(self.entries)
         counts = np.array([np.bincount(self.entries.ravel(), np.tile(row, terms), size + 1)[:size] for row in units])
         starts = np.tile(self.mode.point, (len(units), 1))
-        climbs = maximise(self.program, starts, counts, curvature=self.mode.curvature, tolerance=1e-8, restarts=5)
-        values = self.density.parameters.unconstrained(climbs.points)
-        return values, self._undetermined(climbs, values)
+        runs = maximise(self.program, starts, counts, curvature=self.mode.curvature, tolerance=1e-8, restarts=5)
+        values = self.density.parameters.unconstrained(runs.points)
+        return values, self._undetermined(runs, values)
 
     def without_one(self, kinds: np.ndarray) -> np.ndarray:
         """Return the unconstrained values without one unit of each of some kinds, by one Newton step from the mode."""
@@ -75,23 +75,23 @@ class Refitter:
         # Along the mode's directions the curvature is 1, so the score is the step.
         return self.density.parameters.unconstrained(self.mode.point - unit_scores @ self.mode.all_directions)
 
-    def _undetermined(self, climbs: OptimiserResults, values: np.ndarray) -> np.ndarray:
-        """Say, by climb and parameter, which values are no estimates."""
-        strengths, axes = np.linalg.eigh(climbs.curvature)
+    def _undetermined(self, runs: OptimiserResults, values: np.ndarray) -> np.ndarray:
+        """Say, by run and parameter, which values are no estimates."""
+        strengths, axes = np.linalg.eigh(runs.curvature)
         flat = is_flat(strengths)
         on_ridge = flat.any(axis=1)
-        undetermined = self._of_runaways(values, on_ridge | ~climbs.converged)
-        # If neither a ridge nor a runaway explains why a climb failed, none of its values can be trusted.
-        undetermined[~climbs.converged & ~on_ridge & ~undetermined.any(axis=1)] = True
+        undetermined = self._of_runaways(values, on_ridge | ~runs.converged)
+        # If neither a ridge nor a runaway explains why a run failed, none of its values can be trusted.
+        undetermined[~runs.converged & ~on_ridge & ~undetermined.any(axis=1)] = True
         least_slopes = _LEAST_FLAT_SLOPE * _natural_steps(self.mode)
         for row in np.flatnonzero(on_ridge):
-            along_ridge = climbs.points[row] + _DIFFERENCE_STEP * axes[row].T[flat[row]]
+            along_ridge = runs.points[row] + _DIFFERENCE_STEP * axes[row].T[flat[row]]
             slopes = (self.density.parameters.unconstrained(along_ridge) - values[row]) / _DIFFERENCE_STEP
             undetermined[row] |= (np.abs(slopes) > least_slopes).any(axis=0)
         return undetermined
 
     def _of_runaways(self, values: np.ndarray, unsettled: np.ndarray) -> np.ndarray:
-        """Mark every parameter of a risk whose shape passed its bound, or came near it in a climb that is unsettled."""
+        """Mark every parameter of a risk whose shape passed its bound, or came near it in a run that is unsettled."""
         density = self.density
         near_bound = replace(density, bound=density.bound - NEAR_BOUND).strays(values)
         ran_away = np.where(unsettled[:, None], near_bound, density.strays(values)) != 0

@@ -159,7 +159,7 @@ class Estimate(Fit):
         return self._known_region
 
     def _mode(self) -> Mode:
-        """A loaded fit keeps its answers, but must find its mode again to climb from it."""
+        """A loaded fit keeps its answers, but must find its mode again to optimise from it."""
         if self.method == "map" and step_priors(self._resolved):
             raise ModelError(f"Profiles and the bootstrap cannot cross the cliffs of a step prior. Use {SAMPLE}.")
         if self._known_mode is None:

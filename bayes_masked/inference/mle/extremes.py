@@ -35,7 +35,7 @@ class Extremes:
 
 
 def maximise_within(functions: Functions, fall: Fall, limit: float, starts: np.ndarray) -> Extremes:
-    """Climb each function from a start that is within the region."""
+    """Maximise each function from a start that is within the region."""
     with np.errstate(all="ignore"), stage("Searches for a limit", len(starts)) as searches:
         search = _Search(functions, fall, limit, starts)
         rows = np.flatnonzero(np.isfinite(search.values))

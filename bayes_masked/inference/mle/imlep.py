@@ -154,7 +154,7 @@ def _from_known_causes(density: LogDensity) -> np.ndarray:
     censored = as_survivors(replace(data, start=start), masked)
     simple = ResolvedModel.of(censored, resolved.model.replace(reference=resolved.design.reference))
     mode = find_mode(replace(density, likelihood=Likelihood.of(simple)), np.zeros((1, density.size)))
-    if mode.density.parameters is not density.parameters or len(mode.rivals):
+    if mode.density.parameters is not density.parameters or len(mode.tied_modes):
         raise ModelError("The known-cause failures are too alike in age to give IMLEP a start. Use find_mle.")
     return mode.point
 

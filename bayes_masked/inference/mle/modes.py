@@ -7,8 +7,8 @@ import numpy as np
 
 from ...likelihood.terms import Kind
 from ...numerics.optimise import OptimiserResults, curvature_at, maximise
-from ..climbing import SAME_POINT, climb, distinct_modes, starting_points
 from ..log_density import FAR_BOUND, NEAR_BOUND, LogDensity, scattered
+from ..optimisation import SAME_POINT, distinct_modes, optimise, starting_points
 
 # Unconstrained values that differ by more than this, between points that fit equally well, have no estimate.
 SAME_VALUE = 1e-3
@@ -35,10 +35,10 @@ class Mode:
         directions: Rows that each span one standard deviation of the normal approximation.
         slight: The same for flat directions that still have some curvature. Far out on a ridge, a parameter that is
             determined moves only with long steps of those that are not, so most of its variance can lie here.
-        rivals: Other points that are as high.
+        tied_modes: Other points that are as high.
         others: Lower modes, the highest first, and `drops`, how much lower each is.
-        runaways: The risks whose shape parameter has no end to its climb.
-        unbounded: Whether the density grows without limit along that climb.
+        runaways: The risks whose shape parameter has no finite optimum.
+        unbounded: Whether the density grows without limit as that parameter does.
         spiked: Risks that can raise the density above this mode, by a spike on a single age.
     """
 
@@ -48,7 +48,7 @@ class Mode:
     curvature: np.ndarray
     directions: np.ndarray
     slight: np.ndarray
-    rivals: np.ndarray
+    tied_modes: np.ndarray
     others: np.ndarray
     drops: np.ndarray
     converged: bool
@@ -63,10 +63,10 @@ class Mode:
 
 
 def find_mode(density: LogDensity, starts: np.ndarray | None = None) -> Mode:
-    """Climb from several starts, and return the highest mode that is not a spike, if there is one."""
-    density, climbs = climb(density, starting_points(density) if starts is None else starts)
-    modes = distinct_modes(climbs)
-    strays = density.strays(density.parameters.unconstrained(climbs.points))
+    """Optimise from several starts, and return the highest mode that is not a spike, if there is one."""
+    density, runs = optimise(density, starting_points(density) if starts is None else starts)
+    modes = distinct_modes(runs)
+    strays = density.strays(density.parameters.unconstrained(runs.points))
     too_steep = strays > 0
     # A component that is only a suspect can always put a spike on the oldest failure. That is no estimate of a life.
     has_exact_ages = any(term.kind in (Kind.RATE, Kind.DENSITY) for term in density.likelihood.terms)
@@ -74,9 +74,9 @@ def find_mode(density: LogDensity, starts: np.ndarray | None = None) -> Mode:
     proper = [row for row in modes if not spikes[row]]
     best = (proper or modes)[0]
     if strays[best].any():
-        return _beyond_the_bound(density, climbs.points[best], climbs.values[best])
-    higher = climbs.values > climbs.values[best] + _SAME_HEIGHT
-    return replace(_examined(density, climbs, proper), spiked=_owners(density, too_steep[higher].any(axis=0)))
+        return _beyond_the_bound(density, runs.points[best], runs.values[best])
+    higher = runs.values > runs.values[best] + _SAME_HEIGHT
+    return replace(_examined(density, runs, proper), spiked=_owners(density, too_steep[higher].any(axis=0)))
 
 
 def _owners(density: LogDensity, chosen: np.ndarray) -> tuple[str, ...]:
@@ -90,12 +90,12 @@ def _beyond_the_bound(density: LogDensity, point: np.ndarray, value: float) -> M
     near_bound = replace(density, bound=density.bound - NEAR_BOUND).strays(unconstrained[None])[0] != 0
     extreme_risks = _owners(density, near_bound)
     far = replace(_anchored_at_ends(density, extreme_risks, unconstrained), bound=FAR_BOUND)
-    far, climbs = climb(far, _same_point(far, point, unconstrained)[None])
+    far, runs = optimise(far, _same_point(far, point, unconstrained)[None])
     # With the steep lives in place, the other components may have several modes of their own.
     held = far.parameters.coordinates_of(extreme_risks)
-    other_starts = np.where(held, climbs.points[0], starting_points(far)[:_STARTS_BEYOND_BOUND])
-    far, climbs = climb(far, np.vstack([climbs.points, other_starts]))
-    mode = _examined(far, climbs, distinct_modes(climbs))
+    other_starts = np.where(held, runs.points[0], starting_points(far)[:_STARTS_BEYOND_BOUND])
+    far, runs = optimise(far, np.vstack([runs.points, other_starts]))
+    mode = _examined(far, runs, distinct_modes(runs))
     runaways = _runaways(mode, near_bound)
     unbounded = bool(runaways) and mode.value > value + _UNBOUNDED_GAIN
     return replace(mode, runaways=runaways, unbounded=unbounded, converged=mode.converged or bool(runaways))
@@ -127,26 +127,26 @@ def _same_point(density: LogDensity, point: np.ndarray, unconstrained: np.ndarra
 def _runaways(mode: Mode, was_near_bound: np.ndarray) -> tuple[str, ...]:
     """Return the risks with a shape that reached even the far bound, or that left for it and settled nowhere."""
     density = mode.density
-    equally_high = density.parameters.unconstrained(np.vstack([mode.point, mode.rivals]))
+    equally_high = density.parameters.unconstrained(np.vstack([mode.point, mode.tied_modes]))
     shapes = [density.resolved.parameters.index(key) for key in density.parameters.shapes]
     unsettled = (np.ptp(equally_high[:, shapes], axis=0) > SAME_VALUE) | (not mode.converged)
     at_far_bound = density.strays(equally_high)[0] != 0
     return _owners(density, at_far_bound | (was_near_bound & unsettled))
 
 
-def _examined(density: LogDensity, climbs: OptimiserResults, modes: list[int]) -> Mode:
-    """Describe the first of some climbs' modes: its curvature, its rivals and the modes below it."""
-    points, values, converged = climbs.points[modes], climbs.values[modes], climbs.converged[modes]
+def _examined(density: LogDensity, runs: OptimiserResults, modes: list[int]) -> Mode:
+    """Describe the first of some runs' modes: its curvature, its tied modes and the modes below it."""
+    points, values, converged = runs.points[modes], runs.values[modes], runs.converged[modes]
     point, value = points[0], values[0]
     curvature = curvature_at(density.program, point)
     strengths, axes = np.linalg.eigh(curvature)
     flat = is_flat(strengths)
     drops, tolerance = value - values, _SAME_HEIGHT + _ROUNDING * abs(value)
-    rivals = points[drops < tolerance][1:]
+    tied_modes = points[drops < tolerance][1:]
     if flat.any() or not converged[0]:
         on_ridge = _along_ridge(density, point, axes[:, flat].T, value - tolerance)
-        rivals = np.vstack([rivals, on_ridge])
-        if not len(on_ridge):  # every climb came back, so a slight curvature is real
+        tied_modes = np.vstack([tied_modes, on_ridge])
+        if not len(on_ridge):  # every run came back, so a slight curvature is real
             flat = strengths <= 0
     slight = flat & (strengths > _NIL + _CURVATURE_ROUNDING * strengths.max())
     lower = (drops >= tolerance) & converged
@@ -157,7 +157,7 @@ def _examined(density: LogDensity, climbs: OptimiserResults, modes: list[int]) -
         curvature=curvature,
         directions=(axes[:, ~flat] / np.sqrt(strengths[~flat])).T,
         slight=(axes[:, slight] / np.sqrt(strengths[slight])).T,
-        rivals=rivals,
+        tied_modes=tied_modes,
         others=points[lower],
         drops=drops[lower],
         converged=converged[0],
@@ -165,7 +165,7 @@ def _examined(density: LogDensity, climbs: OptimiserResults, modes: list[int]) -
 
 
 def _along_ridge(density: LogDensity, point: np.ndarray, flat_axes: np.ndarray, least_value: float) -> np.ndarray:
-    """Step half a unit off along the flat axes, both ways, and climb again. Return the ends that stay away and high.
+    """Step half a unit off along the flat axes, both ways, and optimise again. Return the ends that stay away and high.
 
     With no flat axis, this only carries on from the point.
     """

@@ -56,7 +56,7 @@ class LikelihoodRegion:
         return opened
 
     def _landmarks_at(self, depth: float) -> np.ndarray:
-        """Return points all over the region: where climbs from outside enter it, and each parameter's extremes."""
+        """Return points all over the region: where runs from outside enter it, and each parameter's extremes."""
         if depth not in self._landmarks:
             mode, limit = self.mode, depth**2 / 2
             entrances = _entrances(mode, limit)
@@ -74,14 +74,14 @@ class LikelihoodRegion:
         return (steep[1:] <= steep[0]).all(axis=1)
 
     def _search(self, ends: "_Ends", limit: float, landmarks: np.ndarray, tries: int) -> Extremes:
-        """Climb to each end from the modes and from its best few landmarks, and keep the furthest."""
+        """Optimise to each end from the modes and from its best few landmarks, and keep the furthest."""
         mode, count = self.mode, len(ends.signs)
         modes = np.vstack([mode.point, mode.others[mode.drops < limit][:_LOWER_MODES]])
         landmarks = np.vstack([mode.point, landmarks])
         ranked = np.argsort(-ends.at(landmarks), axis=0)[:tries]
         starts = np.concatenate([np.repeat(modes[:, None], count, axis=1), landmarks[ranked]])
         every = np.tile(np.arange(count), len(starts))
-        found = self._climb(mode.density, ends, every, limit, starts.reshape(len(every), -1))
+        found = self._optimise(mode.density, ends, every, limit, starts.reshape(len(every), -1))
         # A spike lifts the likelihood without limit, so it counts only where the way from the mode leads to it.
         counted = self._is_ordinary(found.points) | (np.arange(len(every)) < count)
         values = np.where(counted & ~np.isnan(found.values), found.values, -np.inf).reshape(-1, count)
@@ -98,7 +98,7 @@ class LikelihoodRegion:
         if not which.size:
             return
         far = replace(density, bound=max(FAR_BOUND, density.bound + NEAR_BOUND))
-        further = self._climb(far, ends, which, limit, found.points[which])
+        further = self._optimise(far, ends, which, limit, found.points[which])
         distance = np.abs(found.values[which] - ends.at(self.mode.point[None])[0, which])
         owed = further.values - found.values[which] > _OWED_TO_BOUND * distance
         still_bounded = (_strays(far, further.points) < 0).any(axis=1)
@@ -107,10 +107,10 @@ class LikelihoodRegion:
             np.where(owed & still_bounded, np.inf, further.values),
         )
 
-    def _climb(
+    def _optimise(
         self, density: LogDensity, ends: "_Ends", which: np.ndarray, limit: float, starts: np.ndarray
     ) -> Extremes:
-        """Climb towards some ends, and again with finer integrals until those are accurate where the climbs stop."""
+        """Optimise towards some ends, and again with finer integrals until those are accurate where the runs stop."""
         for _ in range(_MOST_REFINEMENTS):
             fall = partial(_fall, density, density.program(self.mode.point[None])[0, 0])
             found = maximise_within(lambda rows, points: ends.slopes(which[rows], points), fall, limit, starts)
@@ -169,7 +169,7 @@ def _strays(density: LogDensity, points: np.ndarray) -> np.ndarray:
 
 
 def _entrances(mode: Mode, limit: float) -> np.ndarray:
-    """Climb from ordinary values until inside the region. Where the mode has run away, these have not."""
+    """Optimise from ordinary values until inside the region. Where the mode has run away, these have not."""
     ceiling = mode.value - 0.9 * limit
 
     def levelled(points: np.ndarray) -> np.ndarray:
@@ -177,5 +177,5 @@ def _entrances(mode: Mode, limit: float) -> np.ndarray:
         results[results[:, 0] > ceiling] = np.append(ceiling, np.zeros(points.shape[1]))
         return results
 
-    climbs = maximise(levelled, scattered(np.zeros(len(mode.point)), _ENTRANCES, 1.0), tolerance=1e-6, restarts=5)
-    return climbs.points[climbs.values > mode.value - limit]
+    runs = maximise(levelled, scattered(np.zeros(len(mode.point)), _ENTRANCES, 1.0), tolerance=1e-6, restarts=5)
+    return runs.points[runs.values > mode.value - limit]

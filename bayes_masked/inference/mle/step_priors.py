@@ -1,4 +1,4 @@
-"""The MAP under step priors, whose cliffs no climb can cross: one step at a time."""
+"""The MAP under step priors, whose cliffs no optimiser can cross: one step at a time."""
 
 from dataclasses import replace
 

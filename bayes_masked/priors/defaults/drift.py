@@ -90,8 +90,6 @@ class Drift:
         tilt = math.exp(other.evidence.log_shape) - math.exp(old.log_shape)
         return other if abs(tilt) * math.sqrt(other.evidence.of_line) > _WORTH_NEW_APPROXIMATIONS else self
 
-    guided_by = approximated_at  # its former name
-
     def _evidence_of(self, failures: np.ndarray) -> _Evidence:
         log_shapes = self._typical_log_shape + _TRIED_SHAPES
         log_shares = log_softmax(self._log_spent + np.exp(log_shapes)[:, None] * self._from_age, axis=1)

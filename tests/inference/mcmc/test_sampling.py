@@ -13,12 +13,7 @@ from oracle import estimates, table
 from reference import FILES, SEEDS, public
 
 import bayes_masked as bm
-from bayes_masked.inference.mcmc import warps
-
-
-@pytest.fixture(scope="module")
-def usher():
-    return bm.sample(bm.datasets.usher(), seed=1)
+from bayes_masked.inference.mcmc import reparameterisation
 
 
 def test_ushers_posterior_agrees_with_importance_sampling():
@@ -35,23 +30,23 @@ def test_ushers_posterior_agrees_with_importance_sampling():
                 assert np.quantile(draws, level) == pytest.approx(expected[key], abs=4 * error + rounding)
 
 
-def test_the_same_seed_gives_the_same_draws_on_any_cores_and_in_any_row_order(usher):
-    assert usher.warnings == []
+def test_the_same_seed_gives_the_same_draws_on_any_cores_and_in_any_row_order(usher_posterior):
+    assert usher_posterior.warnings == []
     again = bm.sample(bm.datasets.usher().to_frame()[::-1], seed=1, cores=1)
-    assert again.idata.posterior.equals(usher.idata.posterior)
-    assert not bm.sample(bm.datasets.usher(), seed=2).idata.posterior.equals(usher.idata.posterior)
+    assert again.idata.posterior.equals(usher_posterior.idata.posterior)
+    assert not bm.sample(bm.datasets.usher(), seed=2).idata.posterior.equals(usher_posterior.idata.posterior)
 
 
-def test_the_unit_of_age_changes_only_the_scales(usher):
+def test_the_unit_of_age_changes_only_the_scales(usher_posterior):
     frame = bm.datasets.usher().to_frame()
     seconds = bm.sample(frame.assign(time=frame["time"] * 3600), seed=1).idata.posterior
     for parameter, factor in {"shape": 1, "scale": 3600}.items():
-        hours = np.log(usher.idata.posterior[parameter])
+        hours = np.log(usher_posterior.idata.posterior[parameter])
         gap = np.log(seconds[parameter] / factor).mean(["chain", "draw"]) - hours.mean(["chain", "draw"])
         assert (abs(gap) < 4 * np.sqrt(2) * az.mcse(hours)).all()
 
 
-def test_another_fit_compiles_nothing(usher, monkeypatch):
+def test_another_fit_compiles_nothing(usher_posterior, monkeypatch):
     def refuse(*_, **__):
         raise AssertionError("compiled")
 
@@ -61,13 +56,13 @@ def test_another_fit_compiles_nothing(usher, monkeypatch):
     assert len(bm.sample(FILES / "cases" / "late_entry.csv", model, seed=1).summary()) == 6
 
 
-def test_arviz_takes_the_draws(usher):
+def test_arviz_takes_the_draws(usher_posterior):
     matplotlib.use("agg")
-    assert usher.idata.posterior["shape"].dims == ("chain", "draw", "shape_component")
-    assert az.summary(usher.idata, round_to="none").loc["shape[1]", "ess_bulk"] == pytest.approx(
-        usher.summary()["ess_bulk"][0]
+    assert usher_posterior.idata.posterior["shape"].dims == ("chain", "draw", "shape_component")
+    assert az.summary(usher_posterior.idata, round_to="none").loc["shape[1]", "ess_bulk"] == pytest.approx(
+        usher_posterior.summary()["ess_bulk"][0]
     )
-    assert "shape" in az.plot_trace(usher.idata).data
+    assert "shape" in az.plot_trace(usher_posterior.idata).data
 
 
 def test_groups_have_an_entry_for_each_unit():
@@ -92,7 +87,7 @@ def test_groups_have_an_entry_for_each_unit():
 
 
 def test_a_failed_check_is_retried_once_and_then_put_into_words(monkeypatch):
-    runs, real = [], warps.run_nuts
+    runs, real = [], reparameterisation.run_nuts
 
     def with_a_divergence(*arguments):
         runs.append(arguments[-1])
@@ -100,7 +95,7 @@ def test_a_failed_check_is_retried_once_and_then_put_into_words(monkeypatch):
         chains.statistics["diverging"][0, 0] = True
         return chains
 
-    monkeypatch.setattr(warps, "run_nuts", with_a_divergence)
+    monkeypatch.setattr(reparameterisation, "run_nuts", with_a_divergence)
     warnings = " ".join(bm.sample(bm.datasets.usher(), seed=1, draws=20).warnings)
     assert len(runs) == 2
     assert runs[1].target_accept > runs[0].target_accept
@@ -110,7 +105,7 @@ def test_a_failed_check_is_retried_once_and_then_put_into_words(monkeypatch):
 
 @pytest.mark.parametrize("second_diverges", [False, True])
 def test_a_run_that_is_only_short_goes_on_longer_before_it_takes_smaller_steps(second_diverges, monkeypatch):
-    runs, real = [], warps.run_nuts
+    runs, real = [], reparameterisation.run_nuts
 
     def recorded(*arguments):
         runs.append(arguments[-1])
@@ -118,7 +113,7 @@ def test_a_run_that_is_only_short_goes_on_longer_before_it_takes_smaller_steps(s
         chains.statistics["diverging"][:] = second_diverges and len(runs) == 2
         return chains
 
-    monkeypatch.setattr(warps, "run_nuts", recorded)
+    monkeypatch.setattr(reparameterisation, "run_nuts", recorded)
     assert len(bm.sample(bm.datasets.usher(), seed=1, draws=60).idata.posterior["draw"]) == 60
     first, longer, *safer = runs
     assert (longer.thin, longer.tune, longer.target_accept) == (4, first.tune, first.target_accept)

@@ -48,8 +48,8 @@ def test_an_mle_on_a_ridge_answers_what_it_can():
     assert list(forecast["upper"].isna()) == [True, True, False, False]
 
 
-def test_a_posterior_answers_from_its_own_draws():
-    posterior = bm.sample(bm.datasets.usher(), draws=300, seed=1)
+def test_a_posterior_answers_from_its_own_draws(usher_posterior):
+    posterior = usher_posterior
     shape, scale = (posterior.idata.posterior[name].to_numpy() for name in ("shape", "scale"))
     reliability = np.exp(-((8 / scale) ** shape).sum(axis=-1))
     assert_allclose(posterior.reliability(8).iloc[0, 2:].astype(float), np.quantile(reliability, [0.5, 0.025, 0.975]))

@@ -13,12 +13,12 @@ from bayes_masked.fits.uncertainty import NormalApproximation
 from bayes_masked.results.answers import Answers
 
 
-def with_approximation(fit, deviation, step=0.01, rivals=()):
+def with_approximation(fit, deviation, step=0.01, tied_modes=()):
     best = state_of(fit).uncertainty.points[0]
     moves, steps = step * deviation * np.eye(len(best)), np.full(len(best), step)
     draws = best + deviation * np.random.default_rng(8).normal(size=(300, len(best)))
     approximation = NormalApproximation(
-        best, np.reshape(rivals, (-1, len(best))), best + moves, best - moves, steps, draws
+        best, np.reshape(tied_modes, (-1, len(best))), best + moves, best - moves, steps, draws
     )
     return Answers(replace(state_of(fit), result=Maximum(approximation, 0.0, len(best))))
 
@@ -54,7 +54,7 @@ def test_a_chance_that_rounds_to_one_has_a_narrow_interval():
 def test_only_what_moves_along_a_ridge_is_nan():
     records = {"time": [1.0, 2.0, 3.0], "status": ["failed", "failed", "running"], "candidates": ["a|b", "c", ""]}
     fit = Known({"a": {"rate": 1.0}, "b": {"rate": 2.0}, "c": {"rate": 5.0}}, records, family="exponential")
-    fit = with_approximation(fit, 0.1, rivals=np.log([1.2, 1.8, 5.0]))
+    fit = with_approximation(fit, 0.1, tied_modes=np.log([1.2, 1.8, 5.0]))
     unknown = [True, True, False, False]
     everything = ["a", "b", "c", "system"]
     for table in (fit.forecast(0.1), fit.mean_life(everything), fit.cumulative_incidence(0.1, everything)):

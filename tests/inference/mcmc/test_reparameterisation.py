@@ -15,9 +15,9 @@ EXACT = {"a": stats.gamma(0.15, scale=1 / 600), "b": stats.gamma(30.15, scale=1 
 
 @pytest.fixture(scope="module")
 def fit():
-    found, real = [], sampling.Warps.of
+    found, real = [], sampling.Reparameterisation.of
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sampling.Warps, "of", lambda *arguments: found.append(real(*arguments)) or found[-1])
+        patch.setattr(sampling.Reparameterisation, "of", lambda *arguments: found.append(real(*arguments)) or found[-1])
         posterior = bm.sample(RECORDS, MODEL, seed=1, draws=4000)
     assert len(found[0].places) == 1  # the nearly normal one is left alone
     return posterior

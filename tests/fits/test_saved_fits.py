@@ -22,11 +22,6 @@ def answers(fit):
 """
 
 
-@pytest.fixture(scope="module")
-def usher():
-    return bm.sample(bm.datasets.usher(), seed=1, draws=300)
-
-
 def test_every_answer_is_unchanged_in_a_new_process(tmp_path):
     frame = bm.datasets.usher().to_frame().replace({"candidates": {"1": "<b>", "2": "a/é"}})
     frame = frame.assign(lot=["old", "new", "new"] * 10, load=np.arange(30) % 7, note=[None, "x"] * 15)
@@ -47,15 +42,15 @@ def test_every_answer_is_unchanged_in_a_new_process(tmp_path):
     assert json.loads(loaded) == [namespace["answers"](fit) for fit in fits.values()]
 
 
-def test_arviz_opens_the_file_and_it_records_how_it_was_made(usher, tmp_path):
-    usher.save(tmp_path / "fit.nc")
+def test_arviz_opens_the_file_and_it_records_how_it_was_made(usher_posterior, tmp_path):
+    usher_posterior.save(tmp_path / "fit.nc")
     tree = xr.load_datatree(tmp_path / "fit.nc")
-    assert tree.posterior.equals(usher.idata.posterior)
-    assert (tree.attrs["bayes_masked_format"], tree.attrs["seed"]) == (2, "1")
+    assert tree.posterior.equals(usher_posterior.idata.posterior)
+    assert (tree.attrs["bayes_masked_format"], tree.attrs["seed"]) == (3, "1")
     assert "pymc" in json.loads(tree.attrs["versions"])
 
 
-def test_a_failed_write_leaves_the_earlier_file(usher, tmp_path, monkeypatch):
+def test_a_failed_write_leaves_the_earlier_file(usher_posterior, tmp_path, monkeypatch):
     def half_written(_, path, **__):
         path.write_bytes(b"half")
         raise OSError(28, "No space left on device")
@@ -63,19 +58,19 @@ def test_a_failed_write_leaves_the_earlier_file(usher, tmp_path, monkeypatch):
     (tmp_path / "fit.nc").write_bytes(b"earlier")
     monkeypatch.setattr(xr.DataTree, "to_netcdf", half_written)
     with pytest.raises(bm.DataError, match="No space"):
-        usher.save(tmp_path / "fit.nc")
+        usher_posterior.save(tmp_path / "fit.nc")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]
 
 
-def test_damaged_foreign_and_newer_files_are_refused(usher, tmp_path):
+def test_damaged_foreign_and_newer_files_are_refused(usher_posterior, tmp_path):
     path = tmp_path / "fit.nc"
-    usher.save(path)
+    usher_posterior.save(path)
     whole = path.read_bytes()
     with h5netcdf.File(path, "a") as file:
-        file.attrs["bayes_masked_format"] = 3
+        file.attrs["bayes_masked_format"] += 1
     with pytest.raises(bm.DataError, match="Upgrade"):
         bm.load(path)
-    usher.idata.to_netcdf(path)
+    usher_posterior.idata.to_netcdf(path)
     middle = len(whole) // 2
     for content in (
         path.read_bytes(),

@@ -1,8 +1,9 @@
 """Draw in the long tails of a posterior, so that the sampler reaches them as often as it should.
 
-A part that is seldom the only suspect may be like the rest, or far more reliable. Its level then has a narrow peak and
-a tail many times as long, which steps that suit the peak take hundreds of draws to visit. Such a coordinate is sampled
-through a smooth rising function that makes it nearly normal. With its Jacobian, that changes no answer.
+A part that is seldom the only suspect may be like the rest, or far more reliable. Its log cumulative hazard then
+has a narrow peak and a tail many times as long, which steps that suit the peak take hundreds of draws to visit. Such a
+coordinate is sampled through a smooth rising function that makes it nearly normal. With its Jacobian, that changes no
+answer.
 """
 
 from collections.abc import Callable
@@ -20,20 +21,20 @@ from ..log_density import LogDensity
 from .modes import Modes
 from .nuts import Chains, Settings, run_nuts
 
-# A warp is a broken line through a coordinate's quantiles at these normal scores, with its corners rounded off.
+# The map is a broken line through a coordinate's quantiles at these normal scores, with its corners rounded off.
 _SCORES, _SHARPNESS = np.arange(-3.5, 4.0), 3.0
-# The quantiles come from slices through the peaks, read at these multiples of their widths.
+# The quantiles come from slices through the modes, read at these multiples of their widths.
 _OFFSETS = 1.5 * np.sinh(np.linspace(-4.6, 4.6, 25))
 # A slice holds the other coordinates still, so its tails are too light. This power of it makes up for that.
 _FLATTENING = 0.8
 # A coordinate that is this much wider than its slice is tied to others, and the slice says little of it.
 _TIED = 1.6
-# A warp is worth its cost if a coordinate is this many times as wide as the steps that suit it.
+# The map is worth its cost if a coordinate is this many times as wide as the steps that suit it.
 _UNEVEN = 1.1
 
 
 @dataclass(frozen=True)
-class Warps:
+class Reparameterisation:
     """The coordinates at `places` as functions of normal scores. Each has a column of `quantiles`."""
 
     places: np.ndarray
@@ -51,52 +52,52 @@ class Warps:
         return cls(places[worthwhile], quantiles[:, worthwhile])
 
     def sample(self, density: LogDensity, start: Callable[[int], np.ndarray], settings: Settings) -> Chains:
-        """Run NUTS through the warps, and give its draws and their log density in the plain coordinates."""
+        """Run NUTS in the new coordinates, and give its draws and their log density in the plain coordinates."""
         if not self.places.size:
             return run_nuts(density.program, density.size, start, settings)
-        warped = pt.dvector("warped")
-        plain, log_jacobian = self._plain(warped, density.size)
+        mapped = pt.dvector("mapped")
+        plain, log_jacobian = self._plain(mapped, density.size)
         replacement = {density.parameters.coordinates.vector: plain}
         log_density = graph_replace(density.log_likelihood + density.log_prior, replacement) + log_jacobian
-        program = Program({warped: density.size}, [log_density], gradient=True)
-        chains = run_nuts(program, density.size, lambda seed: self._warped(start(seed)), settings)
-        results = Program({warped: density.size}, [plain, log_jacobian])(chains.points.reshape(-1, density.size))
+        program = Program({mapped: density.size}, [log_density], gradient=True)
+        chains = run_nuts(program, density.size, lambda seed: self._mapped(start(seed)), settings)
+        results = Program({mapped: density.size}, [plain, log_jacobian])(chains.points.reshape(-1, density.size))
         results = results.reshape(*chains.points.shape[:2], -1)
         return Chains(results[..., :-1], chains.statistics | {"lp": chains.statistics["lp"] - results[..., -1]})
 
-    def _plain(self, warped: Tensor, size: int) -> tuple[Tensor, Tensor]:
+    def _plain(self, mapped: Tensor, size: int) -> tuple[Tensor, Tensor]:
         """Return the plain coordinates, and the log of their Jacobian."""
-        scores, slopes = warped[self.places], np.diff(self.quantiles, axis=0)
+        scores, slopes = mapped[self.places], np.diff(self.quantiles, axis=0)
         bends, past_corners = np.diff(slopes, axis=0), _SHARPNESS * (scores - _SCORES[1:-1, None])
         first_piece = self.quantiles[0] + slopes[0] * (scores - _SCORES[0])
         values = first_piece + (bends / _SHARPNESS * pt.softplus(past_corners)).sum(axis=0)
         log_slopes = pt.log(slopes[0] + (bends * pt.sigmoid(past_corners)).sum(axis=0))
         order = np.arange(size)
         order[self.places] = size + np.arange(len(self.places))
-        return pt.concatenate([warped, values])[order], log_slopes.sum()
+        return pt.concatenate([mapped, values])[order], log_slopes.sum()
 
-    def _warped(self, plain: np.ndarray) -> np.ndarray:
-        """Undo the warps, nearly enough for a chain's start."""
-        warped = plain.copy()
+    def _mapped(self, plain: np.ndarray) -> np.ndarray:
+        """Invert the map, nearly enough for a chain's start."""
+        mapped = plain.copy()
         for place, quantiles in zip(self.places, self.quantiles.T, strict=True):
-            warped[place] = np.interp(plain[place], quantiles, _SCORES)
-        return warped
+            mapped[place] = np.interp(plain[place], quantiles, _SCORES)
+        return mapped
 
 
 def _quantiles(density: LogDensity, modes: Modes, places: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Return a column of rough quantiles for each of some coordinates. `widths` are those of the slices, by peak."""
-    peaks, quantiles = np.array(modes.points), np.zeros((len(_SCORES), len(places)))
-    # The highest peak's slice stands for those of the others that agree with it on a coordinate.
-    stand_in = np.where(np.abs(peaks - peaks[0]) > widths[0], np.arange(len(peaks))[:, None], 0)
-    pairs = [(peak, place) for place in places for peak in np.unique(stand_in[:, place])]
+    """Return a column of rough quantiles for each of some coordinates. `widths` are those of the slices, by mode."""
+    centres, quantiles = np.array(modes.points), np.zeros((len(_SCORES), len(places)))
+    # The highest mode's slice stands for those of the others that agree with it on a coordinate.
+    slice_of = np.where(np.abs(centres - centres[0]) > widths[0], np.arange(len(centres))[:, None], 0)
+    pairs = [(mode, place) for place in places for mode in np.unique(slice_of[:, place])]
     lines = np.zeros((len(pairs), len(_OFFSETS), density.size))
-    for line, (peak, place) in zip(lines, pairs, strict=True):
-        line[:, : peaks.shape[1]] = peaks[peak]
-        line[:, place] += widths[peak, place] * _OFFSETS
+    for line, (mode, place) in zip(lines, pairs, strict=True):
+        line[:, : centres.shape[1]] = centres[mode]
+        line[:, place] += widths[mode, place] * _OFFSETS
     heights = density.program(lines.reshape(-1, density.size))[:, 0].reshape(lines.shape[:2])
     slices = {pair: _distribution(lines[row, :, pair[1]], heights[row]) for row, pair in enumerate(pairs)}
     for column, place in enumerate(places):
-        own = [slices[peak, place] for peak in stand_in[:, place]]
+        own = [slices[mode, place] for mode in slice_of[:, place]]
         values = np.unique([values for values, _ in own])
         below = modes.shares @ [np.interp(values, *one) for one in own]
         quantiles[:, column] = np.interp(ndtr(_SCORES), below, values)

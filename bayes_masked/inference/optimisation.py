@@ -1,4 +1,4 @@
-"""Climb a log density from several starts, as both the sampler and the search for a mode begin by doing."""
+"""Maximise a log density from several starts, as both the sampler and the search for a mode begin by doing."""
 
 from dataclasses import replace
 
@@ -11,18 +11,18 @@ from ..numerics.backend.program import Program
 from ..numerics.optimise import OptimiserResults, maximise
 from .log_density import LogDensity, scattered
 
-# Climbs whose coordinates all end within this of each other found the same mode.
+# Runs whose coordinates all end within this of each other found the same mode.
 SAME_POINT = 0.01
 
 _MOST_REFINEMENTS = 6
 # In log density.
 _CLEARLY_PREFERRED = 3.0
-# A climb's work grows with the coordinates, so a large model gets fewer starts.
+# An optimisation run's work grows with the coordinates, so a large model gets fewer starts.
 _MOST_COORDINATES_IN_ALL, _LEAST_STARTS = 600, 3
 
 
-def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> tuple[LogDensity, OptimiserResults]:
-    """Climb from each start, refining the integrals until they are accurate where the climbs end.
+def optimise(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> tuple[LogDensity, OptimiserResults]:
+    """Optimise from each start, refining the integrals until they are accurate where the runs end.
 
     The points leave out the coordinates of any pooled effects, which stay at 0.
     """
@@ -31,14 +31,14 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
         return density.program(with_zero_effects(density, points))[:, : 1 + points.shape[1]]
 
     for _ in range(_MOST_REFINEMENTS):
-        climbs = maximise(without_effects if density.effect_count else density.program, starts, tolerance=tolerance)
-        if not np.isfinite(climbs.values).any():
+        runs = maximise(without_effects if density.effect_count else density.program, starts, tolerance=tolerance)
+        if not np.isfinite(runs.values).any():
             raise ModelError(
                 "No parameter values were found that both the model and the data allow. Check that the priors and "
                 "fixed values agree with each other (a B10 below a B50) and are in the data's unit of age."
             )
-        density = _with_modes_in_order(density, climbs)
-        ends = climbs.points[distinct_modes(climbs)]
+        density = _with_modes_in_order(density, runs)
+        ends = runs.points[distinct_modes(runs)]
         finer = density.refined(
             density.parameters.unconstrained(with_zero_effects(density, ends)),
             1e-8 if density.method != "nuts" else 1e-6,
@@ -47,22 +47,22 @@ def climb(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> 
             break
         density, starts = finer, ends
     else:
-        climbs = maximise(without_effects if density.effect_count else density.program, starts, tolerance=tolerance)
-        climbs.converged[:] = False
-    return density, climbs
+        runs = maximise(without_effects if density.effect_count else density.program, starts, tolerance=tolerance)
+        runs.converged[:] = False
+    return density, runs
 
 
 def with_zero_effects(density: LogDensity, points: np.ndarray) -> np.ndarray:
     return np.pad(points, [(0, 0), (0, density.effect_count)])
 
 
-def _with_modes_in_order(density: LogDensity, climbs: OptimiserResults) -> LogDensity:
-    """Strike out the climbs that made a bathtub's defective mode the late one, unless that is what the priors say."""
+def _with_modes_in_order(density: LogDensity, runs: OptimiserResults) -> LogDensity:
+    """Strike out the runs that made a bathtub's defective mode the late one, unless that is what the priors say."""
     if not bathtubs(density.resolved):
         return density
-    points = with_zero_effects(density, climbs.points)
+    points = with_zero_effects(density, runs.points)
     wrong = swapped(density.resolved, density.parameters.unconstrained(points))
-    best_wrong, best_right = (np.where(side, climbs.values, -np.inf) for side in (wrong, ~wrong))
+    best_wrong, best_right = (np.where(side, runs.values, -np.inf) for side in (wrong, ~wrong))
     if not np.isfinite([best_wrong.max(), best_right.max()]).all():
         return density
     both = points[[best_wrong.argmax(), best_right.argmax()]]
@@ -70,17 +70,17 @@ def _with_modes_in_order(density: LogDensity, climbs: OptimiserResults) -> LogDe
         of_wrong, of_right = Program(density.parameters.inputs, [density.parameters.coordinates.log_prior])(both)[:, 0]
         if of_wrong > of_right + _CLEARLY_PREFERRED:
             return density
-    climbs.values[wrong] = -np.inf
+    runs.values[wrong] = -np.inf
     gain = best_wrong.max() - best_right.max()
     return replace(density, swapped_gain=float(gain)) if gain > density.swapped_gain + _CLEARLY_PREFERRED else density
 
 
-def distinct_modes(climbs: OptimiserResults) -> list[int]:
-    """Return the climbs that ended in different places, the highest first."""
+def distinct_modes(runs: OptimiserResults) -> list[int]:
+    """Return the runs that ended in different places, the highest first."""
     kept: list[int] = []
-    for row in np.argsort(-climbs.values, kind="stable"):
-        apart = np.abs(climbs.points[kept] - climbs.points[row]).max(axis=1, initial=0) > SAME_POINT
-        if np.isfinite(climbs.values[row]) and apart.all():
+    for row in np.argsort(-runs.values, kind="stable"):
+        apart = np.abs(runs.points[kept] - runs.points[row]).max(axis=1, initial=0) > SAME_POINT
+        if np.isfinite(runs.values[row]) and apart.all():
             kept.append(int(row))
     return kept
 
