@@ -30,12 +30,16 @@ class Observation:
         timeline: Only records that were read from dates or a returns triangle have one.
         reported_within: The age after which failures go unreported: infinite if the user said that there is none, and
             None if unsaid.
-        age_lead: What that limit was moved by, where ages count from before the units shipped.
+        age_lead: What that limit was moved by, where ages count from before the units shipped and are not spread.
+        spread: For each row, the length of the period over which its units went into service, or 0 if their ages are
+            known. The records' ages then count from the start of that period, as `spread.py` describes. A row with a
+            spread has no entry, no cutoff and no exact age. None if no row has one.
     """
 
     timeline: Timeline | None = None
     reported_within: float | None = None
     age_lead: float = 0.0
+    spread: NDArray[np.float64] | None = None
 
     @property
     def reporting_limit(self) -> float:
@@ -47,7 +51,7 @@ class Observation:
         return self.reporting_limit if length is None else length + self.age_lead
 
     def is_within_reporting(self, last_seen: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Say for each row whether a failure now would be reported."""
+        """Say for each row whether a failure now, of its youngest unit, would be reported."""
         # A unit last seen long ago, as one returned with no fault is, has aged since.
         ages = np.maximum(last_seen, self.timeline.final_ages) if self.timeline else last_seen
-        return ages < self.reporting_limit
+        return (ages if self.spread is None else ages - self.spread) < self.reporting_limit

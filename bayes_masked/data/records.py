@@ -21,6 +21,8 @@ STATUS_NAMES = ("failed", "running", "withdrawn")
 UNKNOWN_CAUSE = frozenset({"*", "?", "??", "???", "unknown", "unk", "undetermined", "masked"})
 # The key in `DataFrame.attrs` under which `Data.to_frame` keeps what its columns cannot say.
 FRAME_ATTRS = "bayes_masked"
+# Spread ages mean nothing without these, so they are columns, which a file keeps too.
+SPREAD_COLUMN, LIMIT_COLUMN = "age_spread", "reported_within"
 
 # Each suspected component with its number of suspected pieces, None for every piece. () is the whole system.
 type CandidateSet = tuple[tuple[str, int | None], ...]
@@ -47,6 +49,7 @@ class Data:
 
     Attributes:
         start: The failure or withdrawal lies in (start, end], not yet cut to `entry` and `cutoff`. A survivor's age.
+            With spread ages, both count from the start of the period of shipment.
         end: Equal to `start` for an exact age, and infinite for a survivor.
         status: 0 for failed, 1 for running, 2 for withdrawn.
         count: How many identical units the row stands for.
@@ -195,6 +198,10 @@ class Data:
             columns["entry"] = self.entry
         if np.isfinite(self.cutoff).any():
             columns["cutoff"] = self.cutoff
+        if (spread := self._observation.spread) is not None:
+            columns[SPREAD_COLUMN] = spread
+            if np.isfinite(limit := self._observation.reporting_limit):
+                columns[LIMIT_COLUMN] = np.full(len(self), limit)
         if (self.confirmed >= 0).any():
             columns["confirmed"] = np.array([*map(_quoted, self.components), ""], dtype=object)[self.confirmed]
         others = self.covariates.rename(columns={name: f"{name}_covariate" for name in columns})
@@ -276,7 +283,8 @@ def same_records(first: Data, second: Data, *, in_order: bool = True) -> bool:
         table = np.array([data.start, data.end, data.status, data.count, data.entry, data.cutoff, data.set_index])
         names = sorted({*first.components, *second.components})
         confirmed = np.array([*map(names.index, data.components), -1])[data.confirmed]
-        table = np.vstack([table, confirmed])
+        spread = observation_of(data).spread
+        table = np.vstack([table, confirmed, np.zeros(len(data)) if spread is None else spread])
         return table if in_order else table[:, np.lexsort(table)]
 
     return first.sets == second.sets and np.array_equal(rows(first), rows(second))

@@ -9,9 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .records import FAILED, RUNNING, WITHDRAWN, Data, observation_of
+from .spread import mean_own_age
 
 type Ages = NDArray[np.float64]
 type Rows = NDArray[np.bool_]
+
+# Ages in another unit than their periods' are rounded.
+_ALMOST = 1 - 1e-9
 
 # What is known of each set of records. It does not refer to the records, so it goes when they do.
 _WORKED_OUT: WeakKeyDictionary[Data, dict[str, Rows]] = WeakKeyDictionary()
@@ -38,6 +42,9 @@ class TimeAtRisk:
 
     A unit comes under observation at `entry` (left truncation), is known to work at `start`, and has left by `end`.
     It would not be in the records had it outlived `cutoff` (right truncation).
+
+    Where a row's units went into service over a period, those ages are the means of theirs. That serves starting values
+    and pictures. Whatever must be exact takes the `nominal_start`, `nominal_end` and `spread` to `spread.py`.
     """
 
     _data: Data
@@ -55,16 +62,38 @@ class TimeAtRisk:
         return self._data.cutoff
 
     @property
-    def recorded_start(self) -> Ages:
-        """`start` as the records give it, where an interval may open before the unit's entry."""
+    def nominal_start(self) -> Ages:
         return self._data.start
 
     @property
-    def recorded_end(self) -> Ages:
-        """`end` as the records give it, where an interval may close after the cutoff. Infinite for a survivor."""
+    def nominal_end(self) -> Ages:
         return self._data.end
 
+    @property
+    def spread(self) -> Ages:
+        """The length of the period over which the row's units went into service: 0 if their ages are known."""
+        spread = observation_of(self._data).spread
+        return np.broadcast_to(0.0, len(self._data)) if spread is None else spread
+
+    @property
+    def reporting_limit(self) -> float:
+        return observation_of(self._data).reporting_limit
+
     # Ages are kept only by this object. Shared, they would add whole columns to the records for as long as those live.
+    @cached_property
+    def recorded_start(self) -> Ages:
+        """`start` as the records give it, where an interval may open before the unit's entry."""
+        return self._own(self.nominal_start)
+
+    @cached_property
+    def recorded_end(self) -> Ages:
+        """`end` as the records give it, where an interval may close after the cutoff. Infinite for a survivor."""
+        return self._own(self.nominal_end)
+
+    def _own(self, nominal: Ages) -> Ages:
+        spread = observation_of(self._data).spread
+        return nominal if spread is None else mean_own_age(nominal, spread, self.reporting_limit)
+
     @cached_property
     def start(self) -> Ages:
         """The last age at which the unit is known to have worked, which is its entry at least."""
@@ -99,7 +128,13 @@ class TimeAtRisk:
     @_Shared
     def is_exact(self) -> Rows:
         """Whether the unit left at a known age, and not within an interval."""
-        return self.recorded_start == self.recorded_end
+        return self.nominal_start == self.nominal_end
+
+    @_Shared
+    def is_spread(self) -> Rows:
+        """Whether the row's units differ in the ages at which they were seen. Those past the limit no longer do."""
+        last = np.where(np.isinf(self.nominal_end), self.nominal_start, self.nominal_end)
+        return (self.spread > 0) & (last > 0) & (self.nominal_start - self.spread < self.reporting_limit * _ALMOST)
 
     @_Shared
     def is_left_truncated(self) -> Rows:
@@ -112,7 +147,7 @@ class TimeAtRisk:
     @_Shared
     def still_observed(self) -> Rows:
         """Whether the row's units are running, and their failure would yet be reported."""
-        return self.running & self.has_units & observation_of(self._data).is_within_reporting(self.recorded_start)
+        return self.running & self.has_units & observation_of(self._data).is_within_reporting(self.nominal_start)
 
     @property
     def failure_rows(self) -> NDArray[np.intp]:

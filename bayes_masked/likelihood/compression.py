@@ -15,7 +15,7 @@ from ..model.log_ages_at_risk import LogAgesAtRisk
 from ..numerics.rules import gauss_rules
 from ..numerics.subsets import weighted_subset
 from .logp import Likelihood
-from .terms import LEAST_ROWS_TO_SUMMARISE, Term, joined
+from .terms import LEAST_ROWS_TO_SUMMARISE, Kind, Term, joined
 
 FINE_PANELS = 32
 # In entries times risks.
@@ -57,7 +57,7 @@ class _Layout:
 
     def suits_gauss(self, term: Term) -> np.ndarray:
         has_one_age = ((term.start == term.end) | (term.start == 0)) & np.isinf(term.cutoff)
-        return has_one_age & (not self.continuous.size)
+        return has_one_age & (not self.continuous.size and term.kind is not Kind.SPREAD)
 
 
 def compressed(likelihood: Likelihood, panels: int) -> Likelihood:
@@ -103,15 +103,25 @@ def _summarised(term: Term, panels: int, layout: _Layout) -> Term:
     return joined([*parts, *([] if suitable.all() else [_by_subsets(term.take(~suitable), panels, layout)])])
 
 
-def _by_subsets(term: Term, panels: int, layout: _Layout) -> Term:
+def _age_coordinates(term: Term) -> tuple[np.ndarray, np.ndarray]:
+    """Return coordinates of the ages in which the entries are smooth, and columns that no summary may mix."""
+    if term.kind is Kind.SPREAD:  # these ages are few, and a weight on age has corners
+        return np.zeros((len(term), 0)), np.array([term.start, term.end, term.spread])
     ages = np.column_stack([term.start, np.where(term.end > term.start, term.end, 0.0), term.cutoff])
     are_ages = (ages > 0) & np.isfinite(ages)
     log_ages = np.log(np.where(are_ages, ages, 1.0))
     # An interval's log chance is smooth in the log of its width, however narrow, and not in its end.
     spans = are_ages[:, 0] & are_ages[:, 1]
     log_ages[spans, 1] = np.log(np.log1p((term.end - term.start)[spans] / term.start[spans]))
+    return log_ages, are_ages.T.astype(int)
+
+
+def _by_subsets(term: Term, panels: int, layout: _Layout) -> Term:
+    log_ages, kinds = _age_coordinates(term)
     points = np.column_stack([log_ages, layout.continuous[term.pattern]])
-    group = distinct(term.diagnosis, layout.discrete[term.pattern], *are_ages.T.astype(int))[1]
+    if not points.size:
+        return term
+    group = distinct(term.diagnosis, layout.discrete[term.pattern], *kinds)[1]
     sizes, order = np.bincount(group), np.argsort(group, kind="stable")
     weights, ends = term.count.copy(), np.cumsum(sizes)
     for large in np.flatnonzero(sizes >= _LEAST_FOR_A_SUBSET):
@@ -145,4 +155,4 @@ def _by_gauss(term: Term, panels: int, corners: np.ndarray) -> Term:
     diagnosis, pattern = np.divmod(np.broadcast_to(cells[:, None] // panels, kept.shape)[kept], patterns)
     end = np.exp(low + width * nodes[kept])
     start = end if term.start[0] else np.zeros_like(end)
-    return Term(term.kind, term.sign, start, end, np.full_like(end, np.inf), diagnosis, pattern, weights[kept])
+    return Term(term.kind, term.sign, start, end, np.full_like(end, np.inf), 0 * end, diagnosis, pattern, weights[kept])

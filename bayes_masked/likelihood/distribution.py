@@ -37,8 +37,8 @@ class MaskedFailures:
     draws into a `Posterior`.
 
     The variable has a row for each unit, holding an age and a cause. The cause is a component's place among the
-    model's components, -1 for a survivor, or -2 for "as its record says": masked, inspected or withdrawn. Random
-    draws are ages at failure, within each unit's entry and cutoff, with their true causes.
+    model's components, -1 for a survivor, or -2 for "as its record says": masked, inspected, withdrawn or of
+    spread age. Random draws are ages at failure, within each unit's entry and cutoff, with their true causes.
 
     Args:
         name: The variable's name in the PyMC model.

@@ -10,6 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..data.merging import distinct
+from ..data.time_at_risk import TimeAtRisk
 from ..model.resolved import ResolvedModel
 from ..numerics.backend.program import Program, cores, quick_graphs
 from ..numerics.evaluate import NumpyFunction
@@ -17,6 +18,7 @@ from ..numerics.logspace import Tensor
 from .curves import Lives, Values
 from .quadrature import Mesh, Setting
 from .spans import Spans
+from .spread import Ramps
 from .suspects import sparse_log_rates
 from .terms import WITH_SUSPECTS, Kind, Term, split_records
 from .weights import Weights
@@ -56,7 +58,12 @@ class Likelihood:
                 spans = Spans.of(term).term
                 cutoff = spans.cutoff if term.kind is Kind.TRUNCATED_WITHDRAWAL else None
                 meshes[term.kind] = Mesh.over(spans.start, spans.end, spans.pattern, thorough=thorough, cutoff=cutoff)
+            elif term.kind is Kind.SPREAD:
+                meshes[term.kind] = self._ramps(term).mesh(thorough=thorough)
         return replace(self, terms=terms, meshes=meshes)
+
+    def _ramps(self, term: Term) -> Ramps:
+        return Ramps.of(term, TimeAtRisk(self.resolved.data).reporting_limit)
 
     def refined(self, probes: np.ndarray, tolerance: float) -> Self:
         """Return a likelihood whose integrals are accurate at these unconstrained values: this one, if they are."""
@@ -153,6 +160,8 @@ class Likelihood:
     def _log_chances(self, term: Term, setting: Setting, weights: Weights) -> Tensor:
         if term.kind is Kind.WINDOW:
             return setting.log_window(term.start, term.end, term.pattern, joint=False)
+        if term.kind is Kind.SPREAD:
+            return self._ramps(term).log_chances(self.meshes[term.kind], setting, weights)
         if term.kind in self.meshes:
             log_integrals = Spans.of(term).for_entries(self.meshes[term.kind].log_integrals(setting))
             return pt.logsumexp(weights.of(term.diagnosis, term.end) + log_integrals, axis=0)

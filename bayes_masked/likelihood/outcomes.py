@@ -34,7 +34,7 @@ def observations(resolved: ResolvedModel) -> np.ndarray:
     if len(resolved.risks) > len(resolved.components):
         cause[:] = AS_RECORDED
     else:
-        cause[at_risk.running] = SURVIVOR
+        cause[at_risk.running & ~at_risk.is_spread] = SURVIVOR
     age = np.where(at_risk.running, at_risk.recorded_start, at_risk.recorded_end)
     return np.column_stack([age, cause])[unit_rows(resolved)]
 

@@ -83,6 +83,8 @@ class Mesh:
     # If given, a unit counts only if it is bound to fail by its span's cutoff.
     cutoff: np.ndarray | None = None
     order: int = _ORDER
+    # If so, each integral is given in two parts: under a weight that falls from 1 to 0 with age, and one that rises.
+    has_ramps: bool = False
     is_cut_at_breaks: bool = False
 
     @classmethod
@@ -94,6 +96,7 @@ class Mesh:
         *,
         thorough: bool,
         cutoff: np.ndarray | None = None,
+        has_ramps: bool = False,
     ) -> Self:
         """Lay out a few panels to be refined or, if `thorough`, enough for any shape from 0.2 to 20."""
         if thorough:
@@ -103,24 +106,29 @@ class Mesh:
         span = np.repeat(np.arange(len(start)), [len(cuts) - 1 for cuts in edges])
         low, high = np.concatenate([cuts[:-1] for cuts in edges]), np.concatenate([cuts[1:] for cuts in edges])
         narrow = not thorough and len(start) >= _MANY_SPANS and np.mean(end < _NARROW_RATIO * start) > 0.7
-        return cls(start, end, pattern, span, low, high, cutoff, _NARROW_ORDER if narrow else _ORDER)
+        return cls(start, end, pattern, span, low, high, cutoff, _NARROW_ORDER if narrow else _ORDER, has_ramps)
 
     def log_integrals(self, setting: Setting) -> Tensor:
-        """Return the log chance that one piece of each risk (rows) is the first to strike, in each span (columns)."""
+        """Return the log chance that one piece of each risk (rows) is the first to strike, in each span (columns).
+
+        With ramps, the rows of the falling ones come first.
+        """
         resolved = setting.lives.resolved
         log_age, log_weight, span = self.nodes()
         curves = setting.at(log_age, self.pattern[span])
         limit = None if self.cutoff is None else setting.at(np.log(self.cutoff), self.pattern).log_cumulative[span]
         integrand = _log_integrand(curves, limit) + log_weight
-        panels = pt.logsumexp(integrand.reshape((len(resolved.risks), self.order, len(self.span))), axis=1)
+        quantities = [[resolved.quantities.get(name, 1)] for name in resolved.risks]
+        if self.has_ramps:
+            integrand, quantities = pt.concatenate([integrand + ramp for ramp in self.log_ramps()]), quantities * 2
+        panels = pt.logsumexp(integrand.reshape((len(quantities), self.order, len(self.span))), axis=1)
         if len(self.span) > len(self.start):
-            panels = self._by_span(panels, len(resolved.risks))
+            panels = self._by_span(panels, len(quantities))
         if self.cutoff is not None:
             return panels
         # All risks together have an exact integral, so the quadrature need only share it out.
-        log_quantities = np.log([[resolved.quantities.get(name, 1)] for name in resolved.risks])
         exact = setting.log_window(self.start, self.end, self.pattern, joint=True)
-        return panels - pt.logsumexp(panels + log_quantities, axis=0) + exact
+        return panels - pt.logsumexp(panels + np.log(quantities), axis=0) + exact
 
     def _by_span(self, panels: Tensor, risks: int) -> Tensor:
         """Add up each span's panels, in logs. Spans with about as many as each other make one block."""
@@ -194,6 +202,17 @@ class Mesh:
         weight = weights[:, None] * length * np.where(start > 0, width, (1 - v) ** -2)
         return log_age.ravel(), np.log(weight).ravel(), np.tile(self.span, self.order)
 
+    def log_ramps(self) -> np.ndarray:
+        """Return the logs of the falling weight and of the rising one, at every node."""
+        start, end = self.start[self.span], self.end[self.span]
+        v = self.low + (self.high - self.low) * gauss_legendre(self.order)[0][:, None]
+        opening = np.where(start > 0, start, end / 2)
+        width = np.log1p((end - opening) / opening)
+        depth = np.where(start > 0, (1 - v) * width, v / (1 - v))
+        falling = np.log(-np.expm1(-depth) * end / (end - start))
+        rising = np.where(start > 0, np.log(np.expm1(v * width) / np.expm1(width)), -depth)
+        return np.array([falling.ravel(), rising.ravel()])
+
 
 def _break_log_ages(resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray) -> np.ndarray:
     """Return the log ages of all the risks' break points (rows), for each row of a design (columns)."""
@@ -258,8 +277,9 @@ class _Integrand:
         columns = (np.arange(len(probes))[:, None] * len(patterns) + own).ravel()
         copies = (np.tile(array, len(probes)) for array in (self.design[mesh.pattern[span]].T, log_age, log_cutoff))
         (values,) = self.function(each, columns, *copies)
-        values = (values.reshape(self.risks, len(probes), -1) + log_weight).reshape(
-            self.risks, len(probes), mesh.order, -1
-        )
+        values = values.reshape(self.risks, len(probes), -1) + log_weight
+        if mesh.has_ramps:
+            values = np.concatenate([values + ramp for ramp in mesh.log_ramps()])
+        values = values.reshape(len(values), len(probes), mesh.order, -1)
         top = values.max(axis=2)
         return top + np.log(np.exp(values - top[:, :, None]).sum(axis=2))

@@ -27,9 +27,10 @@ class Kind(Enum):
     WINDOW = auto()  # the system fails in (start, end], by any cause
     INTERVAL = auto()  # one of the suspects strikes first, in (start, end]
     TRUNCATED_WITHDRAWAL = auto()  # withdrawn in (start, end], and bound to fail by `cutoff`
+    SPREAD = auto()  # as an interval, or with an infinite end a survival, in nominal ages that have a `spread`
 
 
-WITH_SUSPECTS = (Kind.RATE, Kind.DENSITY, Kind.INTERVAL, Kind.TRUNCATED_WITHDRAWAL)
+WITH_SUSPECTS = (Kind.RATE, Kind.DENSITY, Kind.INTERVAL, Kind.TRUNCATED_WITHDRAWAL, Kind.SPREAD)
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Term:
     start: np.ndarray
     end: np.ndarray
     cutoff: np.ndarray
+    spread: np.ndarray
     diagnosis: np.ndarray
     pattern: np.ndarray
     count: np.ndarray
@@ -52,11 +54,10 @@ class Term:
 
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
-        return self.start, self.end, self.cutoff, self.diagnosis, self.pattern, self.count
+        return self.start, self.end, self.cutoff, self.spread, self.diagnosis, self.pattern, self.count
 
     def take(self, index: np.ndarray | slice) -> "Term":
-        start, end, cutoff, diagnosis, pattern, count = (column[index] for column in self.columns)
-        return Term(self.kind, self.sign, start, end, cutoff, diagnosis, pattern, count)
+        return Term(self.kind, self.sign, *(column[index] for column in self.columns))
 
     def merged(self) -> "Term":
         """Merge equal entries, into an order that does not depend on the records'."""
@@ -64,13 +65,13 @@ class Term:
             repeats = np.unique(self.end[:: len(self) // _SAMPLE], return_counts=True)[1]
             if (repeats == 1).sum() > max(_SAMPLE / 3, 50 * (repeats == 2).sum()):
                 return self  # so many distinct ages are slow to sort, and merging would gain little
-        first, entries = distinct(self.diagnosis, self.pattern, self.start, self.end, self.cutoff)
+        first, entries = distinct(self.diagnosis, self.pattern, self.start, self.end, self.cutoff, self.spread)
         return replace(self.take(first), count=np.bincount(entries, self.count), rows=self.rows, entries=entries)
 
 
 def joined(terms: list[Term]) -> Term:
-    start, end, cutoff, diagnosis, pattern, count = map(np.concatenate, zip(*(t.columns for t in terms), strict=True))
-    return Term(terms[0].kind, terms[0].sign, start, end, cutoff, diagnosis, pattern, count)
+    columns = zip(*(term.columns for term in terms), strict=True)
+    return Term(terms[0].kind, terms[0].sign, *map(np.concatenate, columns))
 
 
 def split_records(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
@@ -82,13 +83,14 @@ def split_records(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
     failed, withdrawn = at_risk.failed, at_risk.withdrawn & withdrawing
     last_seen = at_risk.running | (at_risk.withdrawn & exact)
     end = np.where(last_seen, cutoff, at_risk.end)
-    diagnosis = np.where(withdrawn, len(diagnoses.set_of), diagnoses.of_row)
+    diagnosis = np.where(withdrawn, len(diagnoses.set_of), np.maximum(diagnoses.of_row, 0))
     # Where every piece is suspected alike, the difference of two reliabilities is the integral.
     alike = (diagnoses.possible() == np.array(list(resolved.quantities.values()))).all(axis=1)
     whole = np.append(alike & (not withdrawing and not diagnoses.full), False)[diagnoses.of_row]
 
     def term(kind: Kind, sign: int, chosen: np.ndarray, low: np.ndarray, high: np.ndarray | None = None) -> Term:
-        rows = np.flatnonzero(chosen & at_risk.has_units)
+        is_spread = kind is Kind.SPREAD
+        rows = np.flatnonzero(chosen & at_risk.has_units & (at_risk.is_spread == is_spread))
         first = low[rows]
         return Term(
             kind,
@@ -96,6 +98,7 @@ def split_records(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
             first,
             first if high is None else high[rows],
             cutoff[rows] if kind is Kind.TRUNCATED_WITHDRAWAL else np.broadcast_to(np.inf, rows.shape),
+            at_risk.spread[rows] if is_spread else np.broadcast_to(0.0, rows.shape),
             diagnosis[rows] if kind in WITH_SUSPECTS else np.broadcast_to(0, rows.shape),
             pattern[rows],
             at_risk.count[rows].astype(float),
@@ -113,6 +116,7 @@ def split_records(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
         term(Kind.WINDOW, 1, (failed & ~exact & whole) | (last_seen & truncated), start, end),
         term(Kind.INTERVAL, 1, ~exact & ((failed & ~whole) | (withdrawn & ~truncated)), start, end),
         term(Kind.TRUNCATED_WITHDRAWAL, 1, ~exact & withdrawn & truncated, start, end),
+        term(Kind.SPREAD, 1, at_risk.is_spread, at_risk.nominal_start, at_risk.nominal_end),
         term(Kind.STAY, 1, last_seen & truncated & (start > 0) & withdrawing, start),
         term(Kind.SURVIVAL, -1, ~truncated & late, entry),
         term(Kind.WINDOW, -1, truncated, entry, cutoff),

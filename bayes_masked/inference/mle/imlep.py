@@ -150,7 +150,8 @@ def _from_known_causes(density: LogDensity) -> np.ndarray:
         )
     at_risk = TimeAtRisk(data)
     masked = at_risk.failed & ~np.append(alone, True)[resolved.diagnoses.of_row]
-    start = np.where(masked, np.minimum(at_risk.start, np.nextafter(at_risk.cutoff, 0)), data.start)
+    last_working = np.minimum(np.maximum(data.start, at_risk.entry), np.nextafter(at_risk.cutoff, 0))
+    start = np.where(masked, last_working, data.start)
     censored = as_survivors(replace(data, start=start), masked)
     simple = ResolvedModel.of(censored, resolved.model.replace(reference=resolved.design.reference))
     mode = find_mode(replace(density, likelihood=Likelihood.of(simple)), np.zeros((1, density.size)))
