@@ -57,6 +57,14 @@ class WordedError(DataError):
         self.wording = wording
 
 
+class FaultError(WordedError):
+    """Cells that cannot be right, in some number of rows of the column with this header."""
+
+    def __init__(self, wording: str, header: str, rows: int) -> None:
+        super().__init__(wording)
+        self.header, self.rows = header, rows
+
+
 def wording_of(error: DataError) -> str:
     return error.wording if isinstance(error, WordedError) else str(error)
 

@@ -9,14 +9,11 @@ from ..data.candidates import name_key
 from ..data.observation import Timeline
 from ..data.records import FAILED, Data, with_observation
 from ..errors import DataError
-from ..warning import WarningKind
 from ..wording import worded
-from .advice import Question, Reading, WordedError
-from .columns.ages import Ages, failed_where, read_ages, split_pairs
+from .advice import Question, WordedError
+from .columns.ages import Ages, read_ages, split_pairs
 from .columns.causes import (
-    carries_cause,
     check_variety,
-    failures_from_causes,
     no_fault_survivors,
     other_findings,
     read_causes,
@@ -27,23 +24,20 @@ from .columns.numbers import Numbers
 from .columns.roles import Roles, describe_roles, find_roles
 from .columns.rules import check_ages, read_counts, read_cutoff, read_entry
 from .columns.serials import question_serials
-from .columns.status import Kind, Kinds, assume_all_failed, find_status_column, read_status, status_names_causes
-from .columns.suspects import any_marked, find_suspect_columns, gather, marked_columns, numbered_columns
+from .columns.status import Kind, Kinds
+from .columns.survivors import read_kinds, settle_status
+from .columns.suspects import find_suspect_columns, gather
 from .columns.units import unit_of_columns
 from .columns.unused import question_unused
-from .formats.table import Table, shown
+from .formats.table import Table
 from .layouts.detection import other_layout
 from .layouts.shipments import add_survivors
-from .option_checks import check_needs, idle_warnings
-from .options import Layout, Options, spelled
+from .option_checks import check_needs, idle_warnings, unheeded_warnings
+from .options import Layout, spelled
 from .request import Request
 from .unreported import with_reporting_limit
 
 _AGES = ("time", "start", "end", "entry", "cutoff")
-
-STATUS_AS_CAUSES_WARNING = WarningKind(
-    "status_as_causes", "caution", "The status column is taken to hold the causes too."
-)
 
 
 def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
@@ -77,12 +71,13 @@ def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
     if not len(table):
         raise DataError("There are headers but no rows. Add a row for each unit, or for each group of like units.")
     by_role = roles.by_role
-    _settle_status(table, roles, options)
+    settle_status(table, roles, options)
     check_needs(options, by_role)
     describe_roles(table, roles)
     split_pairs(roles)
     data, calendar = _records(table, roles, request)
     table.warnings.extend(idle_warnings(options, _layout_of(calendar)))
+    table.warnings.extend(unheeded_warnings(options, by_role, roles.suspects))
     if calendar is None:
         ages = [by_role[role] for role in _AGES if role in by_role]
         data = replace(data, unit=unit_of_columns(table, ages, roles.unplaced, options))
@@ -109,33 +104,11 @@ def _timeline(data: Data, calendar: Calendar) -> Timeline:
     return Timeline((last - born) * calendar.factor, date_of(calendar.last_day(last)), calendar.is_monthly)
 
 
-def _settle_status(table: Table, roles: Roles, options: Options) -> None:
-    by_role = roles.by_role
-    if "status" not in by_role:
-        find_status_column(roles, options)
-    elif "candidates" not in by_role and not roles.suspects and status_names_causes(by_role["status"], options):
-        column = by_role["candidates"] = by_role.pop("status")
-        problem = f"The column {shown(column.header)} is taken to hold the causes of failures, and to mark survivors."
-        otherwise = worded("If another of its values marks survivors, give that as well, with {}.", spelled("running"))
-        table.questions.append(
-            Question(
-                problem,
-                [Reading("it does", {"candidates_column": column.header})],
-                otherwise,
-                kind=STATUS_AS_CAUSES_WARNING,
-                columns=(column.header,),
-            )
-        )
-
-
 def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calendar | None]:
     by_role, options = roles.by_role, request.options
     if "candidates" in by_role:
         check_variety(by_role["candidates"], options)
-    kinds = _status_column_kinds(table, roles, options)
-    shows_survivors = "in_service" in by_role or "end" in by_role
-    if kinds is None and not shows_survivors:
-        kinds = _implied_kinds(table, roles, options)
+    kinds = read_kinds(table, roles, options)
     numeric = [by_role[role] for role in (*_AGES, "count") if role in by_role]
     numbers = Numbers(table, numeric, [*roles.unplaced, *roles.ignored], options.get("decimal"))
     calendar = None
@@ -179,32 +152,6 @@ def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calend
 
 def _statuses(ages: Ages) -> Kinds:
     return np.where(ages.kinds >= Kind.LEFT, np.int8(FAILED), ages.kinds)
-
-
-def _status_column_kinds(table: Table, roles: Roles, options: Options) -> Kinds | None:
-    if "status" not in roles.by_role:
-        return None
-    candidates = roles.by_role.get("candidates")
-    if candidates is roles.by_role["status"]:
-        return failed_where(failures_from_causes(table, candidates, options))
-    if candidates:
-        return read_status(table, roles, options, carries_cause(candidates))
-    suspects = roles.suspects or numbered_columns(roles) or marked_columns(roles)
-    return read_status(table, roles, options, any_marked(suspects) if suspects else None)
-
-
-def _implied_kinds(table: Table, roles: Roles, options: Options) -> Kinds:
-    """Who failed, where neither a status column nor the ages say."""
-    if dates := roles.by_role.get("failure_date"):
-        table.notes.append(f"There is no status column, so rows with no date in {dates.header!r} are survivors.")
-        return failed_where(~dates.missing())
-    if candidates := roles.by_role.get("candidates"):
-        return failed_where(failures_from_causes(table, candidates, options))
-    roles.suspects = roles.suspects or find_suspect_columns(table, roles, None)
-    if roles.suspects:
-        table.notes.append("There is no status column, so rows that suspect no component are survivors.")
-        return failed_where(any_marked(roles.suspects))
-    return assume_all_failed(table, roles)
 
 
 def _covariates(table: Table, roles: Roles, numbers: Numbers) -> pd.DataFrame:

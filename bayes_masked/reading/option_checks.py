@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from itertools import combinations
 
+from ..data.candidates import name_key
 from ..errors import DataError
 from ..warning import CodedWarning, WarningKind
 from ..wording import Wording, worded
 from .advice import WordedError, all_of
-from .formats.table import cell_text, first_few
-from .options import OPTIONS, ROLE_OPTIONS, Layout, Options, spelled
+from .formats.table import Column, cell_text, first_few
+from .options import OPTIONS, ROLE_OPTIONS, Layout, Options, given_roles, spelled
 
 IDLE_OPTION_WARNING = WarningKind("idle_option", "caution", "A reading option does not apply to this table's layout.")
 ALREADY_READ_WARNING = WarningKind(
@@ -80,6 +81,21 @@ def idle_warnings(options: Options, layout: Layout) -> Iterator[CodedWarning]:
                 "{} has no effect, since this is not read as {}. {}", _mentioned(name), layouts, option.otherwise
             )
             yield IDLE_OPTION_WARNING(text)
+
+
+def unheeded_warnings(
+    options: Options, by_role: Mapping[str, Column], suspects: Collection[Column]
+) -> Iterator[CodedWarning]:
+    """Warn of an option for a role that no column has, in a table with one record a row."""
+    used = {name_key(column.header) for column in by_role.values()}
+    for role, header in given_roles(options).items():
+        if name_key(header) not in used and not (role == "candidates" and suspects):
+            template = "{} has no effect, since other columns say that. Leave it out."
+            yield IDLE_OPTION_WARNING(worded(template, _mentioned(ROLE_OPTIONS[role])))
+    for name in ("failed", "running"):
+        if name in options and not {"status", "candidates"} & by_role.keys():
+            template = "{} has no effect, since no column is read as the status. Name one with {}."
+            yield IDLE_OPTION_WARNING(worded(template, _mentioned(name), spelled("status_column")))
 
 
 def already_read(names: Iterable[str]) -> CodedWarning:

@@ -14,7 +14,8 @@ from ..docstrings import documented
 from ..errors import DataError
 from ..warning import WarningKind, log_grave
 from ..wording import spoken, worded
-from .advice import Adviser, Question, UndecidedError, WordedError
+from .advice import WordedError
+from .asking import read_or_ask
 from .columns.headers import guess_role
 from .columns.modules import read_modules
 from .formats.sources import Source, load_tables
@@ -25,7 +26,7 @@ from .layouts.detection import RecordHeaders
 from .layouts.shipments import lists_shipments, load_shipments
 from .layouts.triangle_stacks import stacked
 from .option_checks import already_read, check_keywords, checked
-from .options import OPTIONS, TABLE_OPTIONS, Options, ReadOptions, spelled
+from .options import OPTIONS, TABLE_OPTIONS, ReadOptions, spelled
 from .outcomes import without_outcomes
 from .request import Request
 from .unreported import SUDDEN_STOP_WARNING
@@ -114,7 +115,7 @@ def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]
     request = replace(
         request, modules=request.table("modules", read_modules), shipments=request.table("shipments", load_shipments)
     )
-    data = _read_table(_one_table(tables, request, is_dict=isinstance(source, Mapping)), request)
+    data = read_or_ask(_one_table(tables, request, is_dict=isinstance(source, Mapping)), request)
     # The frame's ages may have been rescaled or edited since it was written.
     if carried.get("oldest") != data.start.max():
         return data
@@ -158,31 +159,6 @@ def _one_table(tables: dict[str, Table], request: Request, *, is_dict: bool) -> 
             f"The sheets {first_few(tables)} could each hold the records. Choose one with {spelled('sheet')}."
         ) from None
     return table
-
-
-def _read_table(table: Table, request: Request) -> Data:
-    """Read a table, and word its questions by trying the other readings."""
-    questions: list[Question] = []
-
-    def attempt(options: Options) -> Data:
-        data, raised = interpret(table, replace(request, options=options))
-        for question in raised:
-            if question.is_about_status and not any(each.is_about_status for each in questions):
-                raise UndecidedError(question)
-        return data
-
-    adviser = Adviser(attempt, request.options, len(table))
-    try:
-        data, questions = interpret(table, request)
-    except UndecidedError as error:
-        raise WordedError(adviser.refusal(error.question)) from None
-    distinct = {question.problem: question for question in questions}.values()
-    warnings = [(question, adviser.warning(question, data)) for question in distinct]
-    return replace(
-        data,
-        warnings=(*data.warnings, *(warning for _, warning in warnings)),
-        _column_warnings=tuple(warning for question, warning in warnings if question.lapses),
-    )
 
 
 def _for_model(data: Data, model_columns: Sequence[str]) -> Data:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...wording import joined, worded
 from ..advice import WordedError
-from ..formats.table import MISSING, Column, Floats, Table
+from ..formats.table import MISSING, Column, Floats, Table, once_per_column
 from ..options import OPTIONS, spelled
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -84,9 +84,14 @@ class _Dates:
         return np.isnan(self.days[order]) & ~self.missing
 
 
+@once_per_column
+def _dates_in(column: Column) -> _Dates:
+    return _Dates(column.distinct)
+
+
 def read_dates(table: Table, columns: Sequence[Column], order: str | None) -> tuple[list[Floats], str | None]:
     """Each column as days from 1970, NaN where blank; and the order of day and month, if that is known."""
-    dates = [_Dates(column.distinct) for column in columns]
+    dates = [_dates_in(column) for column in columns]
     orders = [order] if order else list(OPTIONS["date_order"].choices)
     misfits = {each: sum(int(found.unreadable(each).sum()) for found in dates) for each in orders}
     orders = [each for each in orders if misfits[each] == min(misfits.values())]
@@ -130,6 +135,7 @@ def sniffed_dates(texts: Sequence[str]) -> dict[str, Floats]:
     return {order: days for order, days in dates.days.items() if not np.isnan(days).any()}
 
 
+@once_per_column
 def holds_dates(column: Column) -> bool:
     """Whether a column is written as dates. Bare numbers, which a spreadsheet's dates may be, do not count."""
     texts = column.sample.filled_texts()[:20]

@@ -12,7 +12,7 @@ from ...errors import DataError
 from ...warning import WarningKind
 from ...wording import joined, worded
 from ..advice import wording_of
-from ..formats.table import MISSING, Column, Floats, Mask, Table, ignoring, is_number, raw_bytes
+from ..formats.table import MISSING, Column, Floats, Mask, Table, ignoring, is_number, once_per_column, raw_bytes
 from ..options import spelled
 
 _OTHER = {".": ",", ",": "."}
@@ -134,6 +134,16 @@ class _Digits:
         return parsed, self.rows(~fits & ~_mask(pc.is_in(self.texts, _ABSENT)))
 
 
+@once_per_column
+def _is_numeric(column: Column) -> bool:
+    """Whether most of the first cells are numbers. One such as 007 marks a label."""
+    filled = np.flatnonzero(~column.blank())[:1000]
+    head = _Digits(Column(column.header, column.cells.iloc[filled]))
+    if pc.any(pc.match_substring_regex(head.texts, r"^0\d+$")).as_py():
+        return False
+    return any(2 * head.values(decimal)[1].sum() <= len(filled) for decimal in _OTHER)
+
+
 class Numbers:
     """Reads a table's numbers, all with the decimal mark that its numeric columns agree on."""
 
@@ -142,7 +152,7 @@ class Numbers:
         self._digits = {column: _Digits(column) for column in numeric}
         self._decimal = decimal or self._shown_mark(numeric, strict=True)
         if self._decimal is None and not table.typed:
-            self._decimal = self._shown_mark([column for column in others if self._is_numeric(column)], strict=False)
+            self._decimal = self._shown_mark([column for column in others if _is_numeric(column)], strict=False)
         if self._decimal == "," and decimal is None:
             table.notes.append("Numbers have a decimal comma.")
 
@@ -160,7 +170,7 @@ class Numbers:
                 )
                 self._table.fail(bad, column, joined(" ", [problem, remedy]))
             # A column that is mostly numbers is what it seems, and leaving it out would give a wrong answer.
-            other = [] if self._is_numeric(column) and not bad.all() else [ignoring(column)]
+            other = [] if _is_numeric(column) and not bad.all() else [ignoring(column)]
             self._table.ask(
                 bad, column, problem, other, "Write each number alone, and remove any row of units or totals."
             )
@@ -174,7 +184,7 @@ class Numbers:
         """The column as numbers if it holds nothing else, and otherwise as text. A blank is missing."""
         if self._table.typed:
             return column.cells
-        if self._is_numeric(column):
+        if _is_numeric(column):
             try:
                 digits = self._of(column)
                 values, bad = digits.values(self._decimal or self._likely_mark(digits))
@@ -196,14 +206,6 @@ class Numbers:
         if column not in self._digits:
             self._digits[column] = _Digits(column)
         return self._digits[column]
-
-    def _is_numeric(self, column: Column) -> bool:
-        """Whether most of the first cells are numbers. One such as 007 marks a label."""
-        filled = np.flatnonzero(~column.blank())[:1000]
-        head = _Digits(Column(column.header, column.cells.iloc[filled]))
-        if pc.any(pc.match_substring_regex(head.texts, r"^0\d+$")).as_py():
-            return False
-        return any(2 * head.values(decimal)[1].sum() <= len(filled) for decimal in _OTHER)
 
     def _shown_mark(self, columns: Sequence[Column], *, strict: bool) -> str | None:
         """The decimal mark that some cell can only be read with."""
@@ -250,6 +252,7 @@ class Numbers:
         )
 
 
+@once_per_column
 def sniffed_numbers(column: Column) -> Floats | None:
     """The numbers in a column's sample, NaN where missing, or None if it holds anything else or nothing.
 
@@ -265,6 +268,7 @@ def sniffed_numbers(column: Column) -> Floats | None:
     return None
 
 
+@once_per_column
 def sniffed_counts(column: Column) -> Floats | None:
     """As `sniffed_numbers`, for a column that could count units. There, 1.200 may be 1200."""
     if (values := sniffed_numbers(column)) is None:

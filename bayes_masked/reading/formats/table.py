@@ -1,10 +1,10 @@
 """A table of cells with no meaning yet, which can say where each came from."""
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NoReturn, Protocol, Self
+from functools import cached_property, wraps
+from typing import Any, NoReturn, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from ...errors import DataError, unknown
 from ...text import counted
 from ...warning import CodedWarning, WarningKind
 from ...wording import worded
-from ..advice import Question, Reading, UndecidedError, WordedError
+from ..advice import FaultError, Question, Reading, UndecidedError
 from ..options import MAX_COLUMNS, MAX_ROWS
 
 type Mask = NDArray[np.bool_]
@@ -116,6 +116,8 @@ class Column:
 
     header: str
     cells: pd.Series
+    # What each function under `once_per_column` found.
+    findings: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def text(self) -> pa.Array:
@@ -181,7 +183,11 @@ class Column:
         return [text for text in self.distinct if text.casefold() not in MISSING]
 
     def missing(self) -> Mask:
-        return self.spread([text.casefold() in MISSING for text in self.distinct], bool)
+        return self.spread(self._is_missing, bool)
+
+    @cached_property
+    def _is_missing(self) -> Mask:
+        return np.array([text.casefold() in MISSING for text in self.distinct], bool)
 
     def blank(self) -> Mask:
         if self.cells.dtype.kind in "iufbmM":
@@ -190,6 +196,18 @@ class Column:
 
     def value(self, row: int) -> str:
         return cell_text(self.cells.iloc[row]).strip()
+
+
+def once_per_column[Found](function: Callable[[Column], Found]) -> Callable[[Column], Found]:
+    """Keep what a function finds in a column, since advice reads one table many times. Callers must not change it."""
+
+    @wraps(function)
+    def remembering(column: Column) -> Found:
+        if function not in column.findings:
+            column.findings[function] = function(column)
+        return column.findings[function]
+
+    return remembering
 
 
 @dataclass(eq=False)
@@ -257,7 +275,7 @@ class Table:
             self.fail(bad, column, problem)
 
     def fail(self, bad: Mask, column: Column, problem: str) -> NoReturn:
-        raise WordedError(self._located(bad, column, problem))
+        raise FaultError(self._located(bad, column, problem), column.header, int(bad.sum()))
 
     def ask(
         self, bad: Mask, column: Column, problem: str, readings: Sequence[Reading], otherwise: str = ""

@@ -152,6 +152,9 @@ def to_rows(table: Table, found: Tallies, request: Request) -> Rows:
                 spelled("ignore"),
             )
         )
+    if not by_role.keys() & {"time", "start", "end"}:
+        problem = "The column {} counts failures, so it cannot hold the ages as well. Name those with {}."
+        raise WordedError(worded(problem, shown(found.failed.header), spelled("time_column")))
     if "failed" not in request.options and _may_be_the_status(found.failed) and max(map(_largest, counted)) > 1:
         name = found.failed.header
         readings = [Reading("it does", {"failed": name}), Reading("it is each row's status", {"status_column": name})]

@@ -19,9 +19,10 @@ def with_sections_as_causes(table: Table) -> Table:
     """Triangles one below another, each under a line that names its cause, as one with a column of causes."""
     first, *rest = table.columns
     alone = ~first.blank() & np.logical_and.reduce([column.blank() for column in rest])
-    titles = alone & first.spread(
-        [read_periods([text]) is None or "mode" in text.lower() for text in first.distinct], bool
-    )
+    # A date is slow to read, so only the texts that stand alone are tried.
+    texts = zip(first.distinct, first.found_in(alone), strict=True)
+    is_title = [is_alone and (read_periods([text]) is None or "mode" in text.lower()) for text, is_alone in texts]
+    titles = alone & first.spread(is_title, bool)
     if not titles.any():
         return table
     names = pd.Series(first.text.to_pandas()).where(titles).ffill().fillna(table.title)
