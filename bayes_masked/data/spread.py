@@ -20,6 +20,13 @@ def share_reaching(ages: ArrayLike, nominal: ArrayLike, spread: ArrayLike) -> np
     return np.clip(np.subtract(nominal, ages) / spread, 0.0, 1.0)
 
 
+def mean_share_reaching(low: np.ndarray, high: np.ndarray, nominal: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Return the mean of `share_reaching` over the own ages from `low` to `high`."""
+    youngest, oldest = np.clip(nominal - spread, low, high), np.clip(nominal, low, high)
+    partly = (oldest - youngest) * share_reaching((youngest + oldest) / 2, nominal, spread)
+    return (youngest - low + partly) / (high - low)
+
+
 def mean_own_age(nominal: np.ndarray, spread: np.ndarray, limit: float) -> np.ndarray:
     """Return the mean age, within 0 and the limit, that a shipment's units have reached at a nominal age."""
     is_plain = (spread == 0) | np.isinf(nominal)

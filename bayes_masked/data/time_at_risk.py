@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from .records import FAILED, RUNNING, WITHDRAWN, Data, observation_of
+from .records import FAILED, RUNNING, WITHDRAWN, Data, observation_of, with_observation
 from .spread import mean_own_age
 
 type Ages = NDArray[np.float64]
@@ -74,6 +74,15 @@ class TimeAtRisk:
         """The length of the period over which the row's units went into service: 0 if their ages are known."""
         spread = observation_of(self._data).spread
         return np.broadcast_to(0.0, len(self._data)) if spread is None else spread
+
+    @property
+    def has_spread(self) -> bool:
+        return observation_of(self._data).spread is not None
+
+    @property
+    def as_nominal(self) -> "TimeAtRisk":
+        """The same rows, with their nominal ages in place of the means of their own."""
+        return TimeAtRisk(with_observation(self._data, spread=None)) if self.has_spread else self
 
     @property
     def reporting_limit(self) -> float:
@@ -156,7 +165,11 @@ class TimeAtRisk:
 
     def oldest_age(self, among: Rows | bool = True) -> float:
         """Return the greatest age that the records, or some of their rows, speak of. It is 1 if there is none."""
-        ages = np.array([self.recorded_start, self.end])[:, self.has_units & among]
+        ages = np.array([self.recorded_start, self.end])
+        if self.has_spread:  # the first units to ship are as old as the nominal age
+            nominal = np.where(np.isinf(self.nominal_end), self.nominal_start, self.nominal_end)
+            ages = np.where(self.spread > 0, np.minimum(nominal, self.reporting_limit), ages)
+        ages = ages[:, self.has_units & among]
         return float(ages[np.isfinite(ages)].max(initial=0.0)) or 1.0
 
     def spells(self, count: np.ndarray | None = None, halved: Rows | None = None, margin: float = 0.0) -> "Spells":

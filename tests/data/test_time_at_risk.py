@@ -10,6 +10,7 @@ import pytest
 import bayes_masked as bm
 from bayes_masked.data.exposure import at_risk_after, time_in_bands
 from bayes_masked.data.merging import means_between_shares, rows_at_ranks
+from bayes_masked.data.records import with_observation
 from bayes_masked.data.time_at_risk import TimeAtRisk
 
 
@@ -38,6 +39,14 @@ def test_half_of_those_withdrawn_in_an_interval_survive_to_each_end():
     assert spells.last_seen.tolist() == [4, 8, 6, 2, 6]
     assert spells.count.tolist() == [1, 2, 3, 2.5, 2.5]
     assert spells.failed.tolist() == [True, True, False, False, False]
+
+
+@pytest.mark.parametrize(("limit", "oldest", "oldest_failure"), [(None, 12, 5), (6, 6, 5), (4.5, 4.5, 4.5)])
+def test_the_oldest_of_a_shipment_are_those_of_its_first_day(limit, oldest, oldest_failure):
+    data = bm.read({"start": [0, 4, 12], "end": [1, 5, np.nan]})
+    at_risk = TimeAtRisk(with_observation(data, spread=np.ones(3), reported_within=limit))
+    assert (at_risk.oldest_age(), at_risk.oldest_age(at_risk.failed)) == (oldest, oldest_failure)
+    assert at_risk.as_nominal.spells().last_seen.tolist() == [1, 5, 12]
 
 
 def test_choices_of_rows_are_shared_and_go_with_their_records_without_a_collection():
