@@ -9,7 +9,7 @@ _COMMON = {
     "data": "Records, or anything that `read` takes.",
     "model": "A `Model` or the path of a model file. By default, Weibull components in series.",
     "fit": "A posterior or an estimate.",
-    "times": "An age, or a list, in the unit of the records.",
+    "times": 'An age, or a list: numbers in the unit of the records, or words such as `"2 years"`.',
     "component": (
         'A name, a list of names, or None or `"system"` for the system. A component\'s answer is that of one piece of '
         "it on its own, whatever its quantity and its place in the structure."

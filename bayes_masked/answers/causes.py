@@ -34,7 +34,7 @@ class CauseCaption(Caption):
     """The cause of a failure is extrapolated if the system's period of failure reaches past the oldest age seen."""
 
     def _title_fields(self) -> dict[str, str]:
-        starts, ends, axis = questions.periods(self.asked.get("time"))
+        starts, ends, axis = questions.periods(self.asked.get("time"), self._data.unit)
         if not axis.labels:
             return dict.fromkeys(["period", "periods"], " over the whole life")
         ages = f"at age {ends[0]:g}" if starts[0] == ends[0] else f"between ages {starts[0]:g} and {ends[0]:g}"
@@ -45,7 +45,7 @@ class CauseCaption(Caption):
         return SYSTEM
 
     def _beyond(self, rows: pd.DataFrame, component: str, scope: Scope) -> np.ndarray:
-        starts, ends, _ = questions.periods(self.asked.get("time"))
+        starts, ends, _ = questions.periods(self.asked.get("time"), self._data.unit)
         starts, ends = np.resize(starts, len(rows)), np.resize(ends, len(rows))
         is_open = np.isinf(ends)
         unseen = is_open & (is_open.any() and outlives_records(self.fit, scope))
@@ -81,7 +81,7 @@ class Causes(Answering):
             0         1  10.0     0.212  0.090  0.421
             1         2  10.0     0.400  0.236  0.589
         """
-        axis, every = questions.age_axis(times), (*self._assembly.components, SYSTEM)
+        axis, every = questions.age_axis(times, self._resolved.data.unit), (*self._assembly.components, SYSTEM)
         choices = (*self._assembly.places_of, SYSTEM)
         names = list(every[:-1]) if component is None else questions.names(component, choices, "component")
         components = Axis.of("component", names, component is not None and questions.is_single(component))
@@ -209,7 +209,7 @@ class Causes(Answering):
             0     1         1      0.39           5.00
             1     2         2      0.61          29.42
         """
-        if len(questions.periods(time)[0]) > 1:
+        if len(questions.periods(time, self._resolved.data.unit)[0]) > 1:
             raise ModelError("An inspection order is for one failure. Give one age, or one (start, end) tuple.")
         summarise = self._summariser(prob, method, bound, draws)
 
@@ -264,7 +264,8 @@ def of_failure(
     assembly: Assembly, time: Any, candidates: Any, at: At, summarise: Summariser, component: Any = None
 ) -> Answer:
     """Give the chance of each suspect, for a failure in each of some periods."""
-    (starts, ends, periods), row = questions.periods(time), assembly.fitted.design.row(at)
+    starts, ends, periods = questions.periods(time, assembly.fitted.data.unit)
+    row = assembly.fitted.design.row(at)
     pieces, listed = None, np.ones(len(assembly.components), bool)
     if candidates is not None:
         pieces = assembly.diagnoses.pieces(questions.candidate_set(candidates, assembly.places_of))

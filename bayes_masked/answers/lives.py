@@ -58,7 +58,10 @@ class Lives(Answering):
             0         1   5.0     0.944  0.859    1.0
             1         2   5.0     0.875  0.773    1.0
         """
-        axes, summarise = [questions.age_axis(times)], self._summariser(prob, method, bound, draws)
+        axes, summarise = (
+            [questions.age_axis(times, self._resolved.data.unit)],
+            self._summariser(prob, method, bound, draws),
+        )
         return self._each(lifetimes.log_cumulative_hazard, axes, component, "loglog", at, summarise)
 
     @declared()
@@ -86,7 +89,10 @@ class Lives(Answering):
             0         1   5.0     0.029  0.011  0.080
             1         1  10.0     0.085  0.041  0.178
         """
-        axes, summarise = [questions.age_axis(times)], self._summariser(prob, method, bound, draws)
+        axes, summarise = (
+            [questions.age_axis(times, self._resolved.data.unit)],
+            self._summariser(prob, method, bound, draws),
+        )
         # At age 0 the hazard jumps from 0 to infinity as a shape passes 1, which no slope can tell.
         summarise = replace(summarise, may_be_endless=bool((axes[0].labels["time"] == 0).any()))
         return self._each(lifetimes.hazard, axes, component, "log", at, summarise)
@@ -179,7 +185,7 @@ class Lives(Answering):
         """How much longer a system, or one piece of a component, lasts once it has survived to an age.
 
         Args:
-            age: The age reached, or several. It is the table's `time`.
+            age: The age reached, as a number or such as `"2 years"`, or several. It is the table's `time`.
             fraction: None gives the mean remaining life; 0.1 gives the further time in which a tenth of the
                 survivors fail.
 
@@ -192,7 +198,10 @@ class Lives(Answering):
               component  time  fraction  estimate  lower  upper
             0    system   8.0       0.1      0.62   0.44   0.87
         """
-        ages, summarise = questions.age_axis(age), self._summariser(prob, method, bound, draws)
+        ages, summarise = (
+            questions.age_axis(age, self._resolved.data.unit),
+            self._summariser(prob, method, bound, draws),
+        )
         if fraction is None:
             return self._lives(lifetimes.mean_remaining_life, [ages], component, at, self._for_means(summarise))
         axes = [ages, questions.fraction_axis(fraction)]

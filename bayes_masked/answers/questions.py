@@ -10,6 +10,7 @@ from ..data.candidates import parse_set
 from ..data.records import CandidateSet
 from ..errors import DataError, ModelError
 from ..model.resolved import ResolvedModel
+from ..reading.spans import as_number
 from ..wording import Wording, setting
 from .tables import Axis
 
@@ -31,16 +32,26 @@ def one_or_several(value: Any, what: str) -> list[Any]:
     return values
 
 
-def ages(value: Any, what: str = "An age") -> np.ndarray:
-    return np.array([checks.non_negative(age, what) for age in one_or_several(value, "ages")])
+def age(value: Any, unit: str | None, what: str = "An age") -> float:
+    """Read an age of 0 or more: a number of the records' unit, or words such as `2 years`."""
+    return checks.non_negative(as_number(value, unit, what), what)
+
+
+def length(value: Any, unit: str | None, what: str) -> float:
+    """Read a span of time above 0, in the same ways."""
+    return checks.number(as_number(value, unit, what), what, above=0)
+
+
+def ages(value: Any, unit: str | None, what: str = "An age") -> np.ndarray:
+    return np.array([age(entry, unit, what) for entry in one_or_several(value, "ages")])
 
 
 def fractions(value: Any) -> np.ndarray:
     return np.array([checks.probability(entry, "The fraction failed") for entry in one_or_several(value, "fractions")])
 
 
-def age_axis(value: Any) -> Axis:
-    return Axis.of("time", ages(value), is_single(value))
+def age_axis(value: Any, unit: str | None) -> Axis:
+    return Axis.of("time", ages(value, unit), is_single(value))
 
 
 def fraction_axis(value: Any) -> Axis:
@@ -53,24 +64,24 @@ def names(value: Any, choices: Iterable[str], what: str) -> list[str]:
     return given
 
 
-def periods(time: Any) -> tuple[np.ndarray, np.ndarray, Axis]:
+def periods(time: Any, unit: str | None) -> tuple[np.ndarray, np.ndarray, Axis]:
     """Read when a failure happened, as starts and ends, with the axis that says so in an answer."""
     if time is None:
         return np.zeros(1), np.full(1, np.inf), Axis("period", single=True)
     is_pair = isinstance(time, tuple) and len(time) == 2 and np.ndim(time[0]) == 0
     given = [time] if is_pair else one_or_several(time, "ages")
     if not all(isinstance(entry, tuple | list | np.ndarray) for entry in given):
-        exact = ages(given)
+        exact = ages(given, unit)
         return exact, exact, Axis.of("time", exact, is_single(time))
-    starts, ends = np.array([_interval(entry) for entry in given]).T
+    starts, ends = np.array([_interval(entry, unit) for entry in given]).T
     return starts, ends, Axis("period", {"start": starts, "end": ends}, is_pair)
 
 
-def _interval(pair: Any) -> tuple[float, float]:
+def _interval(pair: Any, unit: str | None) -> tuple[float, float]:
     if len(pair) != 2:
         raise ModelError(f"An interval is a (start, end) pair, not {pair!r}.")
-    start = checks.non_negative(pair[0], "The start of an interval")
-    end = np.inf if pair[1] in (None, np.inf) else checks.non_negative(pair[1], "The end of an interval")
+    start = age(pair[0], unit, "The start of an interval")
+    end = np.inf if pair[1] in (None, np.inf) else age(pair[1], unit, "The end of an interval")
     if end < start:
         raise ModelError(f"The interval ({start:g}, {end:g}) ends before it starts. Write it as (start, end).")
     return start, end

@@ -4,6 +4,7 @@ Unless told where to cut, it hides the latest third of the failures.
 
 examples:
   bayes-masked backtest returns.csv --against flexible --plot backtest.png
+  bayes-masked backtest returns.csv --last '6 months' --horizon '3 months' '6 months'
   bayes-masked backtest returns.csv --date 2025-12-31 --horizon 90 180
   bayes-masked backtest fleet.csv --watched 3000 --horizon 3000 --against bathtub.toml
 """
@@ -23,7 +24,7 @@ from . import options, text
 from .figures import add_plot, save_plot
 from .files import check_outputs
 from .output import Result, announce
-from .parsing import UsageError, number, path, whole_number
+from .parsing import UsageError, path, span, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,11 +32,11 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: ArgumentParser) -> None:
     cut = parser.add_argument_group("where to cut").add_mutually_exclusive_group()
-    cut.add_argument("--watched", metavar="TIME", type=number, help="fit this much of each unit's time from its entry")
+    cut.add_argument("--watched", metavar="TIME", type=span, help="fit this much of each unit's time from its entry")
     cut.add_argument("--date", metavar="DATE", help="fit what was known on this day")
-    cut.add_argument("--last", metavar="TIME", type=number, help="hide this much time at the end of dated records")
+    cut.add_argument("--last", metavar="TIME", type=span, help="hide this much time at the end of dated records")
     group = parser.add_argument_group("predicting")
-    group.add_argument("--horizon", metavar="TIME", type=number, nargs="+", help="how far past the cut (to the end)")
+    group.add_argument("--horizon", metavar="TIME", type=span, nargs="+", help="how far past the cut (to the end)")
     group.add_argument(
         "--against",
         metavar="MODEL",

@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> Result:
     terms = planning.report_terms(arguments)
     data = options.read_data(arguments)
     model = options.read_model(arguments, data.components)
-    planning.check_terms(terms, data, model)
+    doubts = planning.check_terms(terms, data, model)
 
     from ..answers.terms import by_part, in_words, parameter_notes
     from ..fits.state import state_of
@@ -80,6 +80,7 @@ def run(arguments: Namespace) -> Result:
             warnings = with_mle(fit, mle)
         except (ValueError, ArithmeticError, RuntimeError) as error:  # the posterior stands without it
             warnings.append(NO_MLE(f"There is no MLE to show beside the posterior: {error}"))
+    warnings = [*doubts, *warnings]
     if arguments.save:
         fit.save(arguments.save)
     if arguments.report:
@@ -119,7 +120,7 @@ def run(arguments: Namespace) -> Result:
         "\n".join(filter(None, [_diagnostics(fit), _log_likelihood(estimate), fit.compression])),
         "\n".join(f"Wrote {path}" for path in outputs.values() if path),
         *ending,
-        f"Before relying on this, read the warning{'s' * (len(warnings) > 1)} above." if fit.warnings else "",
+        f"Before relying on this, read the warning{'s' * (len(warnings) > 1)} above." if fit.warnings or doubts else "",
     ]
     return Result(paragraphs, summary, fields, warnings)
 

@@ -86,6 +86,18 @@ def number(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number{hint}")
 
 
+def span(text: str) -> float | str:
+    """An age or a length of time: a number, or words such as `24 months`, which are read once the unit is known."""
+    try:
+        return number(text)
+    except argparse.ArgumentTypeError as error:
+        if not any(map(str.isalpha, text)):
+            raise
+        if text.strip().isalpha():
+            raise argparse.ArgumentTypeError(f"{error}. A number with its unit needs quotes: '24 months'") from None
+        return text
+
+
 def whole_number(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         value = int(text) if text.isdecimal() else number(text)

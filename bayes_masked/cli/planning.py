@@ -27,7 +27,10 @@ _TERMS = (
 
 def add_report_terms(parser: ArgumentParser) -> None:
     add_flags(
-        parser.add_argument_group("the plan in --report; TIME is how long from now, or a month or a date"), _TERMS
+        parser.add_argument_group(
+            "the plan in --report; TIME is how long from now, as 90 or '12 months', or a month or a date"
+        ),
+        _TERMS,
     )
 
 
@@ -43,11 +46,14 @@ def report_terms(arguments: Namespace) -> dict[str, Any]:
     return terms
 
 
-def check_terms(terms: dict[str, Any], data: bm.Data, model: bm.Model) -> None:
-    """Refuse a mistaken plan before the wait for the fit."""
-    if terms:
-        from ..fits.assembly import Assembly
-        from ..model.resolved import ResolvedModel
-        from ..reporting.planning import Terms
+def check_terms(terms: dict[str, Any], data: bm.Data, model: bm.Model) -> list[str]:
+    """Refuse a mistaken plan before the wait for the fit. Return the warnings about one that is not refused."""
+    if not terms:
+        return []
+    from ..fits.assembly import Assembly
+    from ..model.resolved import ResolvedModel
+    from ..reporting.planning import Terms
 
-        Terms(**terms).check(Assembly.as_fitted(ResolvedModel.of(data, model)))
+    plan = Terms(**terms)
+    plan.check(Assembly.as_fitted(ResolvedModel.of(data, model)))
+    return [*plan.warnings(data)]

@@ -7,7 +7,7 @@ examples:
   bayes-masked predict fit.nc --life B10 --at temp_c=40 --bound lower
   bayes-masked predict fit.nc --life-ratio --component seal --at lot=B --at lot=C --versus lot=A
   bayes-masked predict fit.nc --inspection-order 4000 --candidates 'pump|seal' --cost pump=3 --cost seal=1
-  bayes-masked predict fit.nc --forecast 2027-06 --no-cumulative --shipments 1000 --warranty 24 --plot plan.png
+  bayes-masked predict fit.nc --forecast 2027-06 --no-cumulative --shipments 1000 --warranty '2 years' --plot plan.png
   bayes-masked predict fit.nc --stock 2000 --service-level 0.99 --csv spares.csv
   bayes-masked predict fit.nc --replacement-age --component belt --planned-cost 10 --failure-cost 90
   bayes-masked predict fit.nc --life 0.1 --life-factor seal=2
@@ -40,9 +40,14 @@ _OVERVIEW = {QUESTIONS["life"]: [0.1, 0.5], QUESTIONS["cause_probabilities"]: No
 def add_arguments(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s FIT.nc [questions] [options]"
     parser.add_argument("fit", metavar="FIT.nc", type=path, help="a file from `bayes-masked fit --save`")
-    add_flags(parser.add_argument_group("questions; WHEN is an age or START:END, by default the whole life"), ANSWERS)
+    add_flags(
+        parser.add_argument_group(
+            "questions; AGE is as 730 or '2 years'; WHEN is an AGE or START:END (the whole life)"
+        ),
+        ANSWERS,
+    )
 
-    group = parser.add_argument_group("planning; TIME is how long from now or, for dated records, a month or a date")
+    group = parser.add_argument_group("planning; TIME is how long from now, as 90 or '12 months', or a month or a date")
     add_flags(group, _plans_with_their_terms())
     figures.add_plot(group, ", or ".join(question.plot.help for question in QUESTIONS.values() if question.plot))
 
@@ -99,7 +104,8 @@ def run(arguments: Namespace) -> Result:
         figures.save_plot(lambda: replies.draw(drawn, questions[drawn], narrowing), arguments.plot)
     paragraphs = [replies.ages_seen, replies.warnings, "" if design is fit else str(design)]
     fields = {"method": fit.method, "prob": arguments.prob, "bound": arguments.bound, "unit": fit.data.unit}
-    return Result([*paragraphs, *replies.paragraphs], replies.stacked(), fields | replies.tables, fit.warnings)
+    warnings = [*replies.doubts, *fit.warnings]
+    return Result([*paragraphs, *replies.paragraphs], replies.stacked(), fields | replies.tables, warnings)
 
 
 def _design(fit: Answers, arguments: Namespace) -> Answers:

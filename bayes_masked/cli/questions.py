@@ -9,7 +9,7 @@ from typing import Any
 
 from ..answers.catalogue import QUESTIONS, Option, Question, Takes
 from ..wording import flag
-from .parsing import UsageError, covariate_value, named, number, path, probability, whole_number
+from .parsing import UsageError, covariate_value, named, number, path, probability, span, whole_number
 
 
 def _fraction(given: str) -> float:
@@ -20,9 +20,9 @@ def _fraction(given: str) -> float:
     return share / 100
 
 
-def _when(given: str) -> float | tuple[float, float]:
+def _when(given: str) -> float | str | tuple[float | str, float | str]:
     start, colon, end = given.partition(":")
-    return (number(start or "0"), math.inf if end in ("", "inf") else number(end)) if colon else number(given)
+    return (span(start or "0"), math.inf if end in ("", "inf") else span(end)) if colon else span(given)
 
 
 def _periods(values: list[Any]) -> list[Any] | None:
@@ -32,15 +32,10 @@ def _periods(values: list[Any]) -> list[Any] | None:
     return values or None
 
 
-def _span(text: str) -> float:
-    """A length of time, or an age, among the terms of a plan."""
-    return number(text)
-
-
 def _horizon(text: str) -> float | str:
     """A span from now, or else a month or a date, which the fit reads."""
     try:
-        return _span(text)
+        return span(text)
     except ArgumentTypeError:
         if "," in text or not any(map(str.isdigit, text)):
             raise
@@ -48,7 +43,12 @@ def _horizon(text: str) -> float | str:
 
 
 def _period_ends(values: list[Any]) -> Any:
-    return values[0] if len(values) == 1 and isinstance(values[0], str) else values
+    """One month stands for all those up to it. A span in words is one period, as a number is."""
+    if len(values) > 1 or not isinstance(values[0], str):
+        return values
+    from ..reading.spans import Span  # the reader is slow to import
+
+    return values if Span.read(values[0]) else values[0]
 
 
 def _conditions(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -96,10 +96,10 @@ def _several(metavar: str, parse: Callable[[str], Any]) -> dict[str, Any]:
 _VALUES: dict[Takes, _Value] = {
     "nothing": _Value({"action": "store_const", "const": True}, lambda _: None),
     "off": _Value({"action": "store_const", "const": False}),
-    "ages": _Value(_several("AGE", number)),
+    "ages": _Value(_several("AGE", span)),
     "periods": _Value({"metavar": "WHEN", "type": _when, "nargs": "*"}, _periods),
-    "span": _Value({"metavar": "AGE", "type": _span}),
-    "spans": _Value(_several("AGE", _span)),
+    "span": _Value({"metavar": "AGE", "type": span}),
+    "spans": _Value(_several("AGE", span)),
     "horizon": _Value({"metavar": "TIME", "type": _horizon}),
     "horizons": _Value(_several("TIME", _horizon)),
     "period_ends": _Value(_several("TIME", _horizon), _period_ends),

@@ -36,6 +36,7 @@ class Replies:
     draws: bool
     paragraphs: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def ages_seen(self) -> str:
@@ -46,7 +47,7 @@ class Replies:
     @property
     def warnings(self) -> str:
         state = state_of(self.design)
-        design, warnings = state.resolved.design, state.metadata.warnings
+        design, warnings = state.resolved.design, [*self.doubts, *state.metadata.warnings]
         listing = text.listing("Warnings", [in_words(design, spoken(warning)) for warning in warnings])
         terms = (text.folded(in_words(design, note)) for note in terms_in(state.resolved, warnings))
         return "\n".join([listing, *terms])
@@ -73,6 +74,8 @@ class Replies:
             raise UsageError(f"{flag_of(question)} takes no --at, --bound or --draws. Ask for it on its own.")
         asked = signature.bind(*([] if value is None else [value]), **options)
         found = answer(*asked.args, **asked.kwargs)
+        # They are listed with the fit's warnings, and so not under each table as well.
+        self.doubts += [doubt for doubt in found.attrs.pop("warnings", ()) if doubt not in self.doubts]
         if name not in CAPTIONS:
             self.tables[name] = found
             self.paragraphs.append(text.table(f"{question.title}, with {interval_words(self.prob)}", found))

@@ -7,14 +7,16 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from ..answers import questions
 from ..answers.captions import MOST_UNSEEN, Caption
 from ..answers.scope import Scope, age_text, in_unit
 from ..data.time_at_risk import TimeAtRisk
 from ..fits.state import state_of
 from ..text import counted, figure, listed, percent
 from . import schedule
-from .fleet import Shipment, fleet_of, warranty_of
+from .fleet import Shipment, fleet_of
 from .forecast import trial_points
+from .replacement import redundancy_notes
 from .windows import Windows
 
 _REPLACED = {
@@ -32,17 +34,21 @@ class PlanCaption(Caption):
     @property
     def notes(self) -> list[str]:
         terms = self.terms()
-        return [*super().notes, " ".join(terms)] if terms else super().notes
+        notes = [*super().notes, " ".join(terms)] if terms else super().notes
+        return [*notes, *(f"Warning: {warning}" for warning in self.table.attrs.get("warnings", ()))]
 
     def _length(self, span: float) -> str:
         return f"{figure(span)} {self._data.unit or 'of age'}"
 
     @property
     def warranty(self) -> float:
-        return warranty_of(self._data, self.asked.get("warranty"))
+        return schedule.warranty_of(self._data, self.asked.get("warranty"))
 
 
 class ReplacementCaption(PlanCaption):
+    def terms(self) -> list[str]:
+        return redundancy_notes(state_of(self.fit).assembly, self.table["component"])
+
     def _title_fields(self) -> dict[str, str]:
         return {"planned": figure(self.asked["planned_cost"]), "forced": figure(self.asked["failure_cost"])}
 
@@ -52,10 +58,14 @@ class ReplacementCaption(PlanCaption):
 
 class BurnInCaption(PlanCaption):
     def _title_fields(self) -> dict[str, str]:
-        return {"horizon": self._length(self.asked["horizon"])}
+        return {"horizon": self._length(self._horizon)}
 
     def _beyond(self, rows: pd.DataFrame, component: str, scope: Scope) -> np.ndarray:
-        return scope.beyond(rows["duration"] + self.asked["horizon"])
+        return scope.beyond(rows["duration"] + self._horizon)
+
+    @property
+    def _horizon(self) -> float:
+        return questions.length(self.asked["horizon"], self._data.unit, "The horizon")
 
 
 class FleetCaption(PlanCaption):

@@ -2,10 +2,11 @@
 
 import datetime
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..answers import questions
 from ..data.observation import Timeline
 from ..data.records import RUNNING, Data, observation_of
 from ..data.time_at_risk import TimeAtRisk
@@ -71,7 +72,7 @@ def share_ended(start: np.ndarray, end: np.ndarray, age: np.ndarray) -> np.ndarr
         return np.where(age >= end, 1.0, np.where(age <= start, 0.0, (age - start) / (end - start)))
 
 
-def hold_out(data: Data, watched: float | None, date: str | datetime.date | None, last: float | None) -> Holdout:
+def hold_out(data: Data, watched: Any, date: str | datetime.date | None, last: Any) -> Holdout:
     """Cut at one of: a time observed from entry, a date, or a time before the end. By default, hide a third."""
     if sum(choice is not None for choice in (watched, date, last)) > 1:
         raise ModelError(f"{_WATCHED}, {_DATE} and {_LAST} each say where to cut the records. Give only one of them.")
@@ -79,7 +80,9 @@ def hold_out(data: Data, watched: float | None, date: str | datetime.date | None
     check_lists_survivors(at_risk, "Backtest records that list the survivors.")
     timeline = observation_of(data).timeline
     if watched is not None or (timeline is None and date is None and last is None):
-        watched = _usual_cut(data, at_risk.entry) if watched is None else checks.number(watched, "watched", above=0)
+        watched = (
+            _usual_cut(data, at_risk.entry) if watched is None else questions.length(watched, data.unit, "watched")
+        )
         return _cut(data, at_risk.entry + watched, f"each unit's first {_length(watched, data)} at risk")
     if timeline is None:
         frames = Wording(" to_frame() keeps only the ages.", "")
@@ -89,7 +92,7 @@ def hold_out(data: Data, watched: float | None, date: str | datetime.date | None
         )
     if date is not None:
         last = _time_after(date, timeline, data)
-    last = -_usual_cut(data, timeline.final_ages) if last is None else checks.number(last, "last", above=0)
+    last = -_usual_cut(data, timeline.final_ages) if last is None else questions.length(last, data.unit, "last")
     day = _day_before_the_end(last, timeline, data)
     kept = f"all but the last {_length(last, data)}" + (f", up to {day}" if day else "")
     holdout = _cut(data, timeline.final_ages - last, f"the records of {kept}")

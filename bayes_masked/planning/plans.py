@@ -15,19 +15,23 @@ from ..answers.base import Answering, Names
 from ..answers.captions import declared
 from ..answers.conditions import At, for_each_condition
 from ..answers.tables import LIMITS, SAMPLE, Answer, Axis, Bound
+from ..data.records import Data
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
 from ..fits.assembly import Assembly
 from ..model.diagnoses import SYSTEM
 from ..text import listed
+from ..warning import CodedWarning, log_grave
 from . import schedule
+from .bare_numbers import bare_number_warnings
 from .burn_in import BurnIn
 from .captions import BurnInCaption, ForecastCaption, ReplacementCaption, StockCaption
-from .fleet import fleet_of, warranty_of
+from .fleet import fleet_of
 from .forecast import Plan, Replace, check_replace
-from .replacement import Advice, Policy
+from .replacement import Advice, Policy, redundancy_notes
 
-type When = float | str | datetime.date | pd.Period
+type Length = float | str | datetime.timedelta
+type When = Length | datetime.date | pd.Period
 type Horizon = When | Iterable[When] | ArrayLike
 type Shipments = int | Mapping[Any, int] | pd.Series | pd.DataFrame | str | os.PathLike[str] | None
 type Costs = float | Mapping[str, float] | None
@@ -47,7 +51,7 @@ class Planning(Answering):
         *,
         cumulative: bool = True,
         shipments: Shipments = None,
-        warranty: float | None = None,
+        warranty: Length | None = None,
         costs: Costs = None,
         replace: Replace = None,
         by: str | None = None,
@@ -64,7 +68,8 @@ class Planning(Answering):
         each of the `draws` is one predictive draw of every row. `at` applies to a unit's past as well.
 
         Args:
-            horizon: How long from now, or a list, which is the table's `time`. For dated records it may be months,
+            horizon: How long from now, or a list, which is the table's `time`. Like every span of time here, it is a
+                number of the records' unit, or words such as `"12 months"`. For dated records it may be months,
                 such as `"2026-07"`, or dates, which count to their end.
             cumulative: False counts each period alone, from the horizon before. One month then stands for every
                 month up to it.
@@ -115,7 +120,8 @@ class Planning(Answering):
             axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
             return summarise.arranged(plan.limits(summarise), *axes)
 
-        return for_each_condition(at, answer)
+        doubts = doubts_about(assembly.fitted.data, horizon, periods, warranty, shipments)
+        return _warned(for_each_condition(at, answer), doubts)
 
     @declared(StockCaption)
     @documented(OWN_COVARIATES)
@@ -125,7 +131,7 @@ class Planning(Answering):
         service_level: float = 0.95,
         *,
         shipments: Shipments = None,
-        warranty: float | None = None,
+        warranty: Length | None = None,
         replace: Replace = "part",
         by: str | None = None,
         prob: float = 0.95,
@@ -181,7 +187,9 @@ class Planning(Answering):
             demand, stock, lasts = plan.stocks(summarise, service_level)
             return summarise.arranged(demand, *axes).assign(stock=stock.ravel(), service_level=lasts.ravel())
 
-        return for_each_condition(at, answer)
+        # A lead time of a few days is nothing unusual.
+        doubts = doubts_about(assembly.fitted.data, None, periods, warranty, shipments)
+        return _warned(for_each_condition(at, answer), doubts)
 
     @declared(ReplacementCaption)
     @documented()
@@ -201,7 +209,8 @@ class Planning(Answering):
 
         Args:
             planned_cost: The cost of a replacement made on schedule.
-            failure_cost: The whole cost of one that a failure forces, the new part included.
+            failure_cost: The whole cost of one that a failure forces, the new part included. It is charged for every
+                failure of the piece, even one that a redundant block rides out.
 
         Returns:
             `estimate`, the age with the least expected cost for each unit of time, which is infinite where replacing
@@ -230,14 +239,17 @@ class Planning(Answering):
                 ages = summarise.arranged(np.column_stack([advice.ages() for advice in each]), components)
                 return ages if draws else ages.join(pd.DataFrame([advice.savings() for advice in each]))
 
-        return for_each_condition(at, answer)
+        found = for_each_condition(at, answer)
+        if notes := redundancy_notes(self._assembly, components.labels["component"]):
+            found.attrs["notes"] = notes
+        return found
 
     @declared(BurnInCaption)
     @documented()
     def burn_in(
         self,
         duration: ArrayLike,
-        horizon: float,
+        horizon: Length,
         *,
         prob: float = 0.95,
         at: At = None,
@@ -273,16 +285,14 @@ class Planning(Answering):
             1    system    0.035  0.026          0.268  0.01
         """
         assembly, summarise = self._assembly, self._summariser(prob, method, bound, draws)
-        durations, horizon = (
-            questions.ages(duration, "A burn-in's length"),
-            checks.number(horizon, "The horizon", above=0),
-        )
+        durations = questions.ages(duration, assembly.fitted.data.unit, "A burn-in's length")
+        in_the_field = questions.length(horizon, assembly.fitted.data.unit, "The horizon")
         names, rows = [*assembly.components, SYSTEM], len(durations)
         worth = assembly.summed(np.eye(len(assembly.components)), names)
         axes = Axis.of("component", names), Axis.of("duration", durations, questions.is_single(duration))
 
         def answer(values: At) -> Answer:
-            burn_in = BurnIn(assembly, assembly.fitted.design.row(values), durations, horizon, worth)
+            burn_in = BurnIn(assembly, assembly.fitted.design.row(values), durations, in_the_field, worth)
             removed = summarise(burn_in.removed, rows, len(names), "identity", mean=True).mT
             if draws:
                 return summarise.arranged(removed, *axes)
@@ -309,7 +319,7 @@ def planner(
     assembly: Assembly,
     periods: schedule.Periods,
     shipments: Shipments,
-    warranty: float | None,
+    warranty: Length | None,
     replace: Replace,
     by: str | None,
     worth: np.ndarray,
@@ -317,11 +327,26 @@ def planner(
     """Check the terms of a plan, and return what makes it for some covariate values."""
     check_replace(assembly, replace)
     shipped = schedule.shipments(shipments, periods, assembly.fitted.data)
-    limit = warranty_of(assembly.fitted.data, warranty)
+    limit = schedule.warranty_of(assembly.fitted.data, warranty)
     column = None if by is None else checks.text(by, "by")
     return lambda at: Plan(
         assembly, fleet_of(assembly.fitted, at or {}, shipped, limit, column), periods, replace, worth
     )
+
+
+def doubts_about(
+    data: Data, horizon: Horizon | None, periods: schedule.Periods, warranty: Length | None, shipments: Shipments
+) -> list[CodedWarning]:
+    """Return the warnings about a plan's terms, as they were given."""
+    shipped = schedule.shipments(shipments, periods, data)
+    return bare_number_warnings(data, horizon, float(periods.times.max()), warranty, shipped)
+
+
+def _warned(answer: Answer, warnings: list[CodedWarning]) -> Answer:
+    log_grave(warnings)
+    if warnings:
+        answer.attrs["warnings"] = warnings
+    return answer
 
 
 def failure_costs(costs: Costs, assembly: Assembly) -> np.ndarray:

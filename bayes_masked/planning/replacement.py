@@ -1,5 +1,6 @@
 """The age at which to replace something before it fails, and what that costs in the long run."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from ..answers import lifetimes
 from ..answers.tables import Summariser
 from ..fits.assembly import Assembly, Cases, blocks
 from ..fits.uncertainty import Draws, NormalApproximation, Profile, quantiles
+from ..text import listed
 from .expected_failures import draws_of, maximum_of
 
 _FIRST_AGES, _ZOOM_AGES, _ZOOMS = 48, 13, 3
@@ -17,6 +19,19 @@ _LEAST_SAVING = 1e-6
 # Past this cumulative hazard too few are left for a replacement to save that much.
 _LAST_LOG_CUMULATIVE = np.log(16.0)
 _BLOCK = 200_000
+
+
+def redundancy_notes(assembly: Assembly, names: Iterable[str]) -> list[str]:
+    """Say what the policy gets wrong of any of some parts that the system can run without."""
+    vital = set(assembly.root.vital())
+    redundant = [name for name in dict.fromkeys(names) if not vital.issuperset(assembly.places_of.get(name, ()))]
+    if not redundant:
+        return []
+    return [
+        f"{listed(redundant)} {'is' if len(redundant) == 1 else 'are'} redundant, yet the failure cost is charged for "
+        "every failure, even one that stops nothing, as if it were noticed at once. If that cost is an outage's, the "
+        "age is too early and the saving too large."
+    ]
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The periods and shipments of a plan, as times from now in the data's unit of age, and as dates of the calendar."""
+"""A plan's periods, warranty and shipments, as times in the data's unit of age, and as dates of the calendar."""
 
 import datetime
 import math
@@ -13,7 +13,7 @@ import pandas as pd
 from .. import checks
 from ..answers import questions
 from ..answers.tables import Axis
-from ..data.records import Data
+from ..data.records import Data, observation_of
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from ..reading.columns.dates import date_of, sniffed_dates
@@ -22,6 +22,7 @@ from ..reading.columns.periods import first_days, months_of, read_label
 from ..reading.columns.units import DAYS_IN
 from ..reading.layouts.rows import mark_of_counts
 from ..reading.layouts.shipments import load_shipments
+from ..reading.spans import Span, as_number
 from ..wording import Wording, setting
 from .fleet import Shipment
 
@@ -92,22 +93,22 @@ class Periods:
 def periods(horizon: Any, cumulative: bool, data: Data, what: str = "The horizon") -> Periods:
     """Read times from now, dates or months. One month, if periods are taken alone, is all the months up to it."""
     cumulative, single = checks.flag(cumulative, "cumulative"), questions.is_single(horizon)
-    given = _entries(horizon)
-    spans = [_span(entry, what) for entry in given]
-    calendar = _calendar(data, given[0]) if any(spans) else Calendar.of(data)
+    given = [_in_numbers(entry, data, what) for entry in _entries(horizon)]
+    dates = [_days_of(entry, what) for entry in given]
+    calendar = _calendar(data, given[0]) if any(dates) else Calendar.of(data)
     labels: dict[str, np.ndarray] = {}
-    if calendar is None or not any(spans):
-        times = questions.ages(given, what)
+    if calendar is None or not any(dates):
+        times = questions.ages(given, data.unit, what)
     else:
-        if not all(spans):
+        if not all(dates):
             raise ModelError(f"{what} mixes numbers with dates. Give all as times from now, or all as dates or months.")
-        days = [span[1] for span in spans if span]
+        days = [span[1] for span in dates if span]
         if min(days) <= calendar.as_of:
             raise ModelError(
                 f"{what} {given[int(np.argmin(days))]} is not after {data.as_of}, when the records were taken. "
                 f"Give {month_text(calendar.next_month)} or later."
             )
-        are_dates = all(span and span[0] == span[1] for span in spans)
+        are_dates = all(span and span[0] == span[1] for span in dates)
         if single and not cumulative and not are_dates:
             later = range(calendar.next_month + 1, int(months_of(days[0])) + 1)
             days = [day for day in (int(first_days(month)) - 1 for month in later) if day < days[0]] + days
@@ -122,7 +123,7 @@ def periods(horizon: Any, cumulative: bool, data: Data, what: str = "The horizon
             f"With {setting('answer', 'cumulative', False)} the horizons are the ends of periods, the first of which "
             "starts now. Give them in rising order, all above 0."
         )
-    if single and cumulative and not any(spans):
+    if single and cumulative and not any(dates):
         return Periods(times, cumulative, Axis("time", single=True))
     if calendar and not labels and (months := calendar.months_ending(times)) is not None:
         labels["month"] = months
@@ -142,7 +143,8 @@ def usual_ends(data: Data, horizon: Any = None) -> Any:
         return step * np.arange(1, max(round(oldest / 3 / step), 1) + 1)
     if not questions.is_single(horizon):
         return horizon
-    if span := _span(horizon, "The horizon"):
+    horizon = _in_numbers(horizon, data, "The horizon")
+    if span := _days_of(horizon, "The horizon"):
         if span[0] < span[1] or calendar is None:
             return horizon
         firsts = first_days(np.arange(calendar.next_month + 1, int(months_of(span[0])) + 1))
@@ -152,6 +154,12 @@ def usual_ends(data: Data, horizon: Any = None) -> Any:
         return np.arange(1, length + 1)
     count = next((count for count in (12, 10, 8, 6) if (length / count).is_integer()), 12 if calendar else 10)
     return np.linspace(0, length, count + 1)[1:]
+
+
+def warranty_of(data: Data, given: Any) -> float:
+    """Return the age past which a plan counts no failures. By default it is that past which the records have none."""
+    length = None if given is None else questions.length(given, data.unit, "The warranty")
+    return observation_of(data).end_of_warranty(length)
 
 
 def shipments(given: Any, asked: Periods, data: Data) -> list[Shipment]:
@@ -225,9 +233,10 @@ def _shipment(when: Any, count: Any, values: dict[str, Any], data: Data) -> Ship
     count = checks.whole_number(count, f"The number of units shipped at {when}", least=0)
     if count > 1e15:
         raise ModelError(f"{count:g} units are too many for one shipment. Check the number.")
-    span, now = _span(when, "A shipment's date"), "0 for now, or later"
+    time = _in_numbers(when, data, "The time until a shipment")
+    span, now = _days_of(time, "A shipment's date"), "0 for now, or later"
     if span is None:
-        delay = checks.number(when, "The time until a shipment")
+        delay = checks.number(time, "The time until a shipment")
     else:
         calendar, (first, last) = _calendar(data, when), span
         now = f"{month_text(calendar.next_month)} or later"
@@ -251,7 +260,12 @@ def _entries(value: Any) -> list[Any]:
     return questions.one_or_several(value, "horizons")
 
 
-def _span(value: Any, what: str) -> tuple[int, int] | None:
+def _in_numbers(value: Any, data: Data, what: str) -> Any:
+    """Turn a time from now that is in words into a number, and leave a date or a month as it is."""
+    return as_number(value, data.unit, what) if Span.read(value, data.unit) else value
+
+
+def _days_of(value: Any, what: str) -> tuple[int, int] | None:
     """Return the first and last day of a date or of a period of the calendar, or None for anything but those."""
     if isinstance(value, pd.Period):
         return (value.start_time.date() - _EPOCH).days, (value.end_time.date() - _EPOCH).days
@@ -271,7 +285,10 @@ def _span(value: Any, what: str) -> tuple[int, int] | None:
         days = {math.floor(reading[0]) for reading in sniffed_dates([text]).values()}
         if len(days) == 1:
             return min(days), min(days)
-    raise ModelError(f"{what} must be a number, a month such as 2026-07 or a date such as 2026-07-31, not {value!r}.")
+    raise ModelError(
+        f"{what} must be a number, a month such as 2026-07, a date such as 2026-07-31 or a span such as '12 months', "
+        f"not {value!r}."
+    )
 
 
 def _calendar(data: Data, given: Any) -> Calendar:

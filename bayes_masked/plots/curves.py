@@ -174,7 +174,7 @@ def _ages(fit: Answers, times: ArrayLike | None, at: At, *, from_zero: bool = Fa
     scopes = _scopes(fit, at)
     data = state_of(fit).resolved.data
     if times is not None:
-        ages = np.unique(questions.ages(times))
+        ages = np.unique(questions.ages(times, data.unit))
         if len(ages) < 2:
             raise ModelError("A curve needs several ages. Give times=np.linspace(0, oldest, 100), or leave it out.")
         return ages, bool(ages[0] > 0 and np.median(ages) < ages[-1] / 8)

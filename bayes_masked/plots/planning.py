@@ -20,10 +20,11 @@ from ..model.diagnoses import SYSTEM
 from ..planning import history, schedule
 from ..planning.captions import PlanCaption
 from ..planning.forecast import Replace
-from ..planning.plans import Costs, Horizon, Shipments, replacement_costs
-from ..planning.replacement import Policy
+from ..planning.plans import Costs, Horizon, Length, Shipments, doubts_about, replacement_costs
+from ..planning.replacement import Policy, redundancy_notes
 from ..results.answers import Answers
 from ..text import percent, values_text
+from ..warning import inner_fits, log_grave
 from . import canvas
 from .canvas import Drawn, Place
 
@@ -37,7 +38,7 @@ def forecast(
     horizon: Horizon | None = None,
     *,
     shipments: Shipments = None,
-    warranty: float | None = None,
+    warranty: Length | None = None,
     costs: Costs = None,
     replace: Replace = None,
     prob: float = 0.95,
@@ -68,10 +69,14 @@ def forecast(
         ... }
         >>> ax = bm.plots.forecast(bm.find_mle(chart), "2025-07", shipments=400, warranty=12)
     """
-    ends, at = schedule.usual_ends(state_of(fit).resolved.data, horizon), _one_condition(at)
+    data = state_of(fit).resolved.data
+    ends, at = schedule.usual_ends(data, horizon), _one_condition(at)
     terms = {"shipments": shipments, "warranty": warranty, "costs": costs, "replace": replace}
     asked = {"horizon": ends, "cumulative": False, "prob": prob, "at": at, "method": method, **terms}
-    return draw_forecast(PlanCaption(fit, "forecast", asked, fit.forecast(**asked)), ax)
+    with inner_fits():  # it would take the periods' ends for bare numbers of the user's
+        table = fit.forecast(**asked)
+    log_grave(doubts_about(data, horizon, schedule.periods(ends, False, data), warranty, shipments))
+    return draw_forecast(PlanCaption(fit, "forecast", asked, table), ax)
 
 
 def draw_forecast(answer: PlanCaption, ax: Place) -> Drawn:
@@ -228,6 +233,8 @@ def draw_replacement(
     )
     axes.set_ylabel(f"Cost {per_unit(scope.unit)}", **canvas.AS_TEXT)
     canvas.shade_outside(axes, 0, 0 if scope.outside else scope.oldest(name), 0, last)
+    if redundancy_notes(state.assembly, [name]):
+        verdict += ", charging for failures that stop nothing too"
     canvas.title(axes, f"{name}{scope.where}: {verdict}")
     canvas.legend(axes, entries)
     return axes

@@ -18,9 +18,9 @@ from ..errors import DataError, ModelError
 from ..fits.state import state_of
 from ..inference.mle.estimate import Estimate
 from ..planning.forecast import Replace
-from ..planning.plans import Costs, Horizon, Shipments
+from ..planning.plans import Costs, Horizon, Length, Shipments
 from ..results.fit import Fit
-from ..warning import as_warning
+from ..warning import as_warning, log_grave
 from ..wording import Wording, spoken
 from .planning import Terms
 from .sections import Sections
@@ -43,14 +43,14 @@ def report(
     at: At = None,
     horizon: Horizon | None = None,
     shipments: Shipments = None,
-    warranty: float | None = None,
+    warranty: Length | None = None,
     costs: Costs = None,
     replace: Replace = None,
     by: str | None = None,
     lead_time: Horizon | None = None,
     service_level: float | None = None,
     planned_costs: Mapping[str, float] | None = None,
-    burn_in: float | None = None,
+    burn_in: Length | None = None,
 ) -> str:
     """Return one self-contained HTML page about a fit, for a colleague to read.
 
@@ -98,7 +98,9 @@ def report(
         finalize=lambda value: spoken(value) if isinstance(value, Wording) else value,
     )
     environment.filters["spoken"] = spoken
-    resolved, warnings = state_of(fit).resolved, with_mle(fit, mle)
+    resolved, doubts = state_of(fit).resolved, terms.warnings(fit.data)
+    log_grave(doubts)
+    warnings = [*doubts, *with_mle(fit, mle)]
     terms_named = terms_in(resolved, [name for warning in warnings for name in as_warning(warning).about])
     page = environment.get_template("page.html").render(
         title="Component reliability report" if title is None else checks.text(title, "title"),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..answers import questions
 from ..answers.scope import Scope, age_text, per_unit, with_unit
 from ..data.records import Data
 from ..errors import ModelError
@@ -16,12 +17,12 @@ from ..fits.state import state_of
 from ..model.diagnoses import SYSTEM
 from ..planning import schedule
 from ..planning.captions import PlanCaption
-from ..planning.fleet import warranty_of
 from ..planning.forecast import Replace
-from ..planning.plans import Costs, Horizon, Shipments, failure_costs, planner
+from ..planning.plans import Costs, Horizon, Length, Shipments, doubts_about, failure_costs, planner
 from ..plots.planning import draw_forecast, draw_replacement
 from ..results.fit import Fit
 from ..text import figure, listed, percent
+from ..warning import CodedWarning, inner_fits
 from .section import Section
 from .tables import (
     Cell,
@@ -46,14 +47,14 @@ class Terms:
 
     horizon: Horizon | None = None
     shipments: Shipments = None
-    warranty: float | None = None
+    warranty: Length | None = None
     costs: Costs = None
     replace: Replace = None
     by: str | None = None
     lead_time: Horizon | None = None
     service_level: float | None = None
     planned_costs: Mapping[str, float] | None = None
-    burn_in: float | None = None
+    burn_in: Length | None = None
 
     def check(self, assembly: Assembly) -> None:
         """Refuse what needs no fit to be seen as a mistake."""
@@ -65,8 +66,8 @@ class Terms:
         if self.service_level is not None:
             checks.probability(self.service_level, "The service level")
         if self.burn_in is not None:
-            checks.non_negative(self.burn_in, "A burn-in's length")
-            if warranty_of(data, self.warranty) == np.inf:
+            questions.age(self.burn_in, data.unit, "A burn-in's length")
+            if schedule.warranty_of(data, self.warranty) == np.inf:
                 raise ModelError("A burn-in is judged by the failures within the warranty. Give the warranty too.")
         if self.lead_time is not None and not schedule.periods(self.lead_time, True, data, "The lead time").axis.single:
             raise ModelError("A report takes one lead time. For several, use stock() itself.")
@@ -79,6 +80,11 @@ class Terms:
                 checks.number(cost, f"The planned cost of {name!r}", above=0)
         if self.asks_forecast or self.lead_time is not None:
             planner(assembly, self.periods(data), self.shipments, self.warranty, self.replace, self.by, costs)(None)
+
+    def warnings(self, data: Data) -> list[CodedWarning]:
+        if not self.asks_forecast and self.lead_time is None:
+            return []
+        return doubts_about(data, self.horizon, self.periods(data), self.warranty, self.shipments)
 
     def periods(self, data: Data) -> schedule.Periods:
         return schedule.periods(schedule.usual_ends(data, self.horizon), False, data)
@@ -119,7 +125,8 @@ class PlanSections:
         return {name: getattr(self.terms, name) for name in ("shipments", "warranty", "replace")} | {"prob": self.prob}
 
     def _ask(self, question: str, **asked: Any) -> PlanCaption:
-        return PlanCaption(self.fit, question, asked, getattr(self.fit, question)(**asked))
+        with inner_fits():  # the page has the warnings of its terms, once
+            return PlanCaption(self.fit, question, asked, getattr(self.fit, question)(**asked))
 
     def _forecast(self) -> Section:
         times, labels, costs = self.periods.times, self.periods.axis.labels, self.terms.costs
@@ -209,7 +216,7 @@ class PlanSections:
                     Cell(chance(advice["chance_of_saving"]) if pays else otherwise),
                 ]
             )
-            notes += answer.extrapolation_notes
+            notes += [*answer.extrapolation_notes, *answer.terms()]
             if pays:
                 caption = f"The long-run cost of one piece {per_unit(scope.unit)}, and the age at which it is least."
                 section.draw(
@@ -221,7 +228,8 @@ class PlanSections:
         return section
 
     def _burn_in(self) -> Section:
-        duration, warranty = self.terms.burn_in or 0.0, warranty_of(self.data, self.terms.warranty)
+        duration = questions.age(self.terms.burn_in, self.data.unit)
+        warranty = schedule.warranty_of(self.data, self.terms.warranty)
         answer = self._ask("burn_in", duration=duration, horizon=warranty, prob=self.prob, at=self.at)
         table, scope = answer.table, Scope(self.assembly, self.at)
         columns = {"Cause": plain_cells(table["component"])}

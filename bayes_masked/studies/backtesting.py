@@ -18,6 +18,7 @@ from ..fits.state import state_of
 from ..model.model import Model, ModelLike, as_model
 from ..model.resolved import records_for
 from ..planning.holdout import hold_out
+from ..planning.plans import Length
 from ..planning.scoring import scored
 from ..reading.reader import DataLike
 from ..results.fit import Fit
@@ -31,9 +32,9 @@ def backtest(
     data: DataLike,
     model: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike] = None,
     *,
-    watched: float | None = None,
+    watched: Length | None = None,
     date: str | datetime.date | None = None,
-    last: float | None = None,
+    last: Length | None = None,
     horizon: ArrayLike | None = None,
     method: str = "nuts",
     prob: float = 0.95,
@@ -53,7 +54,8 @@ def backtest(
         model: A `Model` or the path of a model file; or several, in a list or by name.
         watched: Fit only this much of each unit's time at risk, counted from its entry.
         date: Fit only what was known on this day. The records must be dated, or a returns triangle.
-        last: Hide this much time at the end of such records, in their unit of age.
+        last: Hide this much time at the end of such records. Like `watched` and `horizon`, it is a number of their
+            unit of age, or words such as `"6 months"`.
         horizon: How far past the cut to predict: one time or several. By default, five steps to the records' end.
         method: `"nuts"`, `"map"` or `"mle"`. The uncertainty of a maximum is its normal approximation.
         prob: The chance that the interval should hold the observed count.
@@ -85,7 +87,7 @@ def backtest(
     models, prob = _by_name(model), checks.probability(prob)
     data = records_for(data, next((one for one in models.values() if one.covariates), None))
     holdout = hold_out(data, watched, date, last)
-    horizons = holdout.hidden.horizons() if horizon is None else _horizons(horizon)
+    horizons = holdout.hidden.horizons() if horizon is None else _horizons(horizon, data.unit)
     tables, warnings = [], {}
     for name, one in models.items():
         try:
@@ -129,10 +131,9 @@ def _model_name(model: Model) -> str:
     return ", ".join(names) or "weibull"
 
 
-def _horizons(horizon: ArrayLike) -> np.ndarray:
-    return np.unique(
-        [checks.number(one, "A horizon", above=0) for one in questions.one_or_several(horizon, "horizons")]
-    )
+def _horizons(horizon: ArrayLike, unit: str | None) -> np.ndarray:
+    given = questions.one_or_several(horizon, "horizons")
+    return np.unique([questions.length(one, unit, "A horizon") for one in given])
 
 
 def _labelled(warnings: dict[str, list[str]]) -> list[str]:

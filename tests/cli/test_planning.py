@@ -74,3 +74,16 @@ def test_a_report_takes_the_terms_of_a_plan(command, tmp_path):
     assert all(words in page for words in ("by the end of 2026-10", f">{stock:.0f}<", "When to replace", "Burn-in"))
     assert "--report" in command.refuses("fit", TRIANGLE, "--horizon", 3)
     assert "in the past" in command.refuses("fit", TRIANGLE, "--report", "a.html", "--future-shipments", "2025-01=5")
+
+
+def test_spans_are_typed_in_words_and_a_bare_one_is_warned_of(command, saved):
+    def answers(year, two_years):
+        asked = ["--forecast", year, "--warranty", two_years, "--reliability", year, "--shipments", f"{year}=5"]
+        return command.json("predict", saved, *asked, "--cause-probabilities", f"{year}:{two_years}")
+
+    assert answers("1 year", "2y") == answers(12, 24)
+    assert "needs quotes" in command.refuses("predict", saved, "--forecast", 1, "year")
+    assert "ages are in months" in command.refuses("predict", saved, "--forecast", "500 km")
+    bare = ("predict", saved, "--forecast", 12, "--warranty", 2)
+    assert command(*bare).count("--warranty '2 years'") == 1
+    assert "span_without_unit" in [detail["code"] for detail in command.json(*bare)["warning_details"]]

@@ -67,7 +67,7 @@ def predictive_check(
     study = _Study(fit, spells, rng)
     thin = thin_ranges(spells)
     start = float(thin[thin[:, 0] == spells.entry.min(initial=np.inf), 1].max(initial=0.0))
-    ages = questions.ages(times) if times is not None else study.ages()
+    ages = questions.ages(times, fit.data.unit) if times is not None else study.ages()
     if times is None and start:
         ages = np.append(start, ages[ages > start])
     chosen = points[np.linspace(0, len(points) - 1, replicates).astype(int)]
