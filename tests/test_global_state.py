@@ -34,7 +34,7 @@ def meanwhile(event, arguments):
         thread.start()
         thread.join()
 sys.addaudithook(meanwhile)
-import bayes_masked.inference.mcmc.nuts
+import bayes_masked.inference.nuts
 import arviz
 assert got == [None, arviz] and arviz.__file__
 """)

@@ -177,9 +177,25 @@ class Profile:
         lower, upper = np.stack([self.region.extremes(logs, 1, depth)[1][:, 0] for depth in depths], axis=1)
         path = np.concatenate([lower[::-1], np.broadcast_to(self.approximation.best, lower[:1].shape), upper])
         signed_depths = np.concatenate([-depths[::-1], [0.0], depths])
-        normal = [_NORMAL.inv_cdf((draw + 0.5) / _PROFILE_DRAWS) for draw in range(_PROFILE_DRAWS)]
-        weights = np.array([np.interp(normal, signed_depths, one) for one in np.eye(len(path))])
-        return np.einsum("sd,scp->cdp", weights, path)
+        normal = np.array([_NORMAL.inv_cdf((draw + 0.5) / _PROFILE_DRAWS) for draw in range(_PROFILE_DRAWS)])
+        places = np.interp(normal, signed_depths, np.arange(len(path)))
+        return np.array([_along(path[:, column], places, function, column) for column in range(path.shape[1])])
+
+
+def _along(
+    path: np.ndarray, places: np.ndarray, function: Callable[[np.ndarray], np.ndarray], column: int
+) -> np.ndarray:
+    """Return points between those of a path, at which a function that rises along it has values between theirs.
+
+    A straight step across a curved ridge leaves the region, and may go far beyond the values at both its ends. So each
+    point is chosen, among many on the steps, for its value.
+    """
+    knots = np.arange(len(path))
+    fine = np.linspace(0, knots[-1], _PROFILE_DRAWS)
+    candidates = np.vstack([path, np.column_stack([np.interp(fine, knots, own) for own in path.T])])
+    roots = np.sqrt(function(candidates)[:, column])
+    wanted = np.interp(places, knots, roots[: len(path)])
+    return candidates[np.nan_to_num(np.abs(roots - wanted[:, None]), nan=np.inf).argmin(axis=1)]
 
 
 type Uncertainty = Draws | NormalApproximation | Resamples | Profile

@@ -14,11 +14,12 @@ from ..answers import questions
 from ..answers.base import Answering, Names
 from ..answers.captions import declared
 from ..answers.conditions import At, for_each_condition
-from ..answers.tables import LIMITS, SAMPLE, Answer, Axis, Bound
+from ..answers.tables import LIMITS, SAMPLE, Answer, Axis, Bound, Summariser
 from ..data.records import Data
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
 from ..fits.assembly import Assembly
+from ..fits.uncertainty import Draws, NormalApproximation
 from ..model.diagnoses import SYSTEM
 from ..text import listed
 from ..warning import CodedWarning, log_grave
@@ -42,6 +43,15 @@ _RESERVED = {*LIMITS, SAMPLE, "component", "start", "time", "month", "date", "st
 
 class Planning(Answering):
     """The planning questions among a fit's answers."""
+
+    @property
+    def _for_counts(self) -> Draws | NormalApproximation:
+        """The uncertainty behind prediction limits, unless a method is asked for."""
+        return self._state.uncertainty
+
+    def _count_summariser(self, prob: float, method: str | None, bound: Bound, draws: bool) -> Summariser:
+        uncertainty = self._for_counts if method is None else self._uncertainty(method)
+        return Summariser(uncertainty, checks.probability(prob), bound, draws)
 
     @declared(ForecastCaption)
     @documented(OWN_COVARIATES)
@@ -82,6 +92,8 @@ class Planning(Answering):
             replace: `"part"` renews the failed piece and leaves the others at their ages, and `"unit"` renews the
                 whole unit. By default a failed unit leaves the fleet.
             by: A column of the records, such as a site, for each of whose values the failures are totalled.
+            method: For `find_mle` and `find_map` only: `"wald"`, `"profile"` or `"bca"`. The default is Wald's, but
+                with a defective fraction, where that does not cover, it is the normalised likelihood.
 
         Example:
             The returns in each of the next three months, with 400 units shipped a month:
@@ -109,7 +121,7 @@ class Planning(Answering):
             - Escobar and Meeker (1999). Statistical prediction based on censored life data. *Technometrics* 41,
               113-124.
         """
-        assembly, summarise = self._as_built("forecast"), self._summariser(prob, method, bound, draws)
+        assembly, summarise = self._as_built("forecast"), self._count_summariser(prob, method, bound, draws)
         periods = schedule.periods(horizon, cumulative, assembly.fitted.data)
         names = [*assembly.fitted.identical.parts(assembly.components), SYSTEM]
         worth = assembly.summed(np.diag(failure_costs(costs, assembly)), names)
@@ -147,7 +159,7 @@ class Planning(Answering):
             service_level: The chance that a part's stock lasts the lead time.
             replace: As for `forecast`, but by default each failed part is replaced, as spares are meant for. With
                 `"unit"`, the row for the system is the stock of whole units.
-            shipments, warranty, by: As for `forecast`.
+            shipments, warranty, by, method: As for `forecast`.
 
         Returns:
             The `estimate`, `lower` and `upper` of the demand, as `forecast` gives them; the smallest `stock` that meets
@@ -168,7 +180,7 @@ class Planning(Answering):
             1      seal       0.8
             >>> to_hold = spares["stock"]
         """
-        assembly, summarise = self._as_built("stock"), self._summariser(prob, method, bound, draws)
+        assembly, summarise = self._as_built("stock"), self._count_summariser(prob, method, bound, draws)
         service_level = checks.probability(service_level, "The service level")
         if service_level > _HIGHEST_SERVICE:
             raise ModelError(
@@ -305,6 +317,10 @@ class Planning(Answering):
             return table.assign(without=without, after=after, share_removed=table["estimate"] / without, lost=lost)
 
         return for_each_condition(at, answer)
+
+
+def uncertainty_of_counts(fit: Planning) -> Draws | NormalApproximation:
+    return fit._for_counts  # noqa: SLF001
 
 
 def replacement_costs(planned_cost: float | None, failure_cost: float | None) -> tuple[float, float]:

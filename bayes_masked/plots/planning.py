@@ -1,6 +1,6 @@
 """Failures by period, past and to come, and cost against the age of replacement."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from ..model.diagnoses import SYSTEM
 from ..planning import history, schedule
 from ..planning.captions import PlanCaption
 from ..planning.forecast import Replace
-from ..planning.plans import Costs, Horizon, Length, Shipments, doubts_about, replacement_costs
+from ..planning.plans import Costs, Horizon, Length, Shipments, doubts_about, replacement_costs, uncertainty_of_counts
 from ..planning.replacement import Policy, redundancy_notes
 from ..results.answers import Answers
 from ..text import percent, values_text
@@ -92,7 +92,8 @@ def draw_forecast(answer: PlanCaption, ax: Place) -> Drawn:
     entries: list[tuple[Any, str]] = []
     begun = False
     if len(past) > 1:
-        seen = history.past_failures(state.assembly, past, answer.warranty, state.uncertainty, prob)
+        uncertainty = uncertainty_of_counts(cast(Answers, answer.fit))
+        seen = history.past_failures(state.assembly, past, answer.warranty, uncertainty, prob)
         if calendar and months and calendar.end_of_month(calendar.next_month - 1) < 0:
             # The month that has begun is one period: what it has had, and on top of that what is to come.
             begun = True

@@ -18,7 +18,7 @@ from ..fits.state import state_of
 from ..model.model import Model, ModelLike, as_model
 from ..model.resolved import records_for
 from ..planning.holdout import hold_out
-from ..planning.plans import Length
+from ..planning.plans import Length, uncertainty_of_counts
 from ..planning.scoring import scored
 from ..reading.reader import DataLike
 from ..results.fit import Fit
@@ -57,7 +57,7 @@ def backtest(
         last: Hide this much time at the end of such records. Like `watched` and `horizon`, it is a number of their
             unit of age, or words such as `"6 months"`.
         horizon: How far past the cut to predict: one time or several. By default, five steps to the records' end.
-        method: `"nuts"`, `"map"` or `"mle"`. The uncertainty of a maximum is its normal approximation.
+        method: `"nuts"`, `"map"` or `"mle"`. The uncertainty of a maximum is that of its `forecast`.
         prob: The chance that the interval should hold the observed count.
         draws, chains, seed, progress: As for `sample`.
 
@@ -97,8 +97,7 @@ def backtest(
                 fit = (bm.find_mle if method == "mle" else bm.find_map)(holdout.known, one)
         except ModelError as error:
             raise ModelError(f"Fitting {name} to the records before the cut: {error}") from None
-        state = state_of(fit)
-        rows = scored(holdout.hidden, horizons, state.assembly, state.uncertainty, prob)
+        rows = scored(holdout.hidden, horizons, state_of(fit).assembly, uncertainty_of_counts(fit), prob)
         tables.append(pd.DataFrame({"model": name, **rows, "warnings": len(fit.warnings)}))
         warnings[name] = fit.warnings
     table = pd.concat(tables, ignore_index=True)

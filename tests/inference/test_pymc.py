@@ -11,7 +11,7 @@ from scipy import stats
 
 import bayes_masked as bm
 from bayes_masked.fits.state import state_of
-from bayes_masked.inference.mcmc.nuts import shifted
+from bayes_masked.inference.nuts import shifted
 from bayes_masked.numerics.evaluate import evaluate
 
 LIVES = {"a": {"shape": 0.8, "scale": 900.0}, "b": {"shape": 3.0, "scale": 600.0}}

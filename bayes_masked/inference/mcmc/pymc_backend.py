@@ -15,10 +15,10 @@ from ...priors.variables import effect_names, unknown_variables
 from ...warning import WarningKind
 from ...wording import Advice, Wording
 from ..log_density import LogDensity
+from ..nuts import STATISTICS, Settings, thinned
 from ..pymc_model import fill_model
 from .groups import labelled, unlabelled
 from .modes import Modes
-from .nuts import STATISTICS, Settings, thinned
 from .runs import Run, unknowns_at
 
 INEXACT_INTEGRALS = WarningKind("inexact_integrals", "grave", "A PyMC model's integrals are inexact at its draws.")

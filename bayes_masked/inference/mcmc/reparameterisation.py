@@ -18,8 +18,8 @@ from scipy.special import ndtr
 from ...numerics.backend.program import Program
 from ...numerics.logspace import Tensor
 from ..log_density import LogDensity
+from ..nuts import Chains, Settings, run_nuts
 from .modes import Modes
-from .nuts import Chains, Settings, run_nuts
 
 # The map is a broken line through a coordinate's quantiles at these normal scores, with its corners rounded off.
 _SCORES, _SHARPNESS = np.arange(-3.5, 4.0), 3.0

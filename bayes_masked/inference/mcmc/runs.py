@@ -13,8 +13,8 @@ from ...model.resolved import Key
 from ...numerics.backend.program import Program
 from ...priors.variables import unknown_variables
 from ..log_density import LogDensity, Parameters
+from ..nuts import Chains
 from .groups import by_draw, labelled, parameter_group
-from .nuts import Chains
 from .posterior import Posterior
 from .prior_sampling import prior_draws
 

@@ -28,10 +28,10 @@ from ...wording import Wording, setting
 from ..aliases import with_pymc_aliases
 from ..log_density import LogDensity
 from ..mle.masking_tests import trend_warnings
+from ..nuts import Chains, NutpieChanged, Settings, someone_is_watching
 from ..optimisation import optimise, starting_points, with_zero_effects
 from ..verification import TOLERANCE, compression_error, compression_note, compressions, is_plainly_too_coarse
 from .modes import Modes
-from .nuts import Chains, NutpieChanged, Settings, someone_is_watching
 from .posterior import Posterior
 from .reparameterisation import Reparameterisation
 from .runs import Run, as_posterior, from_chains

@@ -1,6 +1,8 @@
 """The result of `find_mle` and `find_map`."""
 
 import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from ...diagnostics.remedies import SAMPLE
 from ...docstrings import documented
 from ...errors import ModelError
 from ...fits.state import FitState, Maximum
-from ...fits.uncertainty import Profile, Resamples, Uncertainty
+from ...fits.uncertainty import Draws, NormalApproximation, Profile, Resamples, Uncertainty
 from ...likelihood.values import fixed_parameters
 from ...numerics import memory
 from ...numerics.backend.program import quick_graphs
@@ -21,6 +23,7 @@ from ..log_density import LogDensity, Method
 from .bootstrap import bootstrap
 from .freedom import free_parameters
 from .modes import Mode
+from .normalised_likelihood import has_free_fraction, likelihood_draws
 from .profile import LikelihoodRegion
 from .search import search
 from .step_priors import step_priors
@@ -151,6 +154,13 @@ class Estimate(Fit):
         if method == "profile":
             return Profile(approximation, self._region(), math.isinf(self.log_likelihood))
         return self._bootstrap(RESAMPLES, 0) if method == "bca" else approximation
+
+    @cached_property
+    def _for_counts(self) -> Draws | NormalApproximation:
+        approximation = self._state.result.uncertainty
+        if not has_free_fraction(self._resolved) or not len(approximation.draws):
+            return approximation
+        return replace(approximation, draws=likelihood_draws(self._resolved, self._state.metadata))
 
     def _region(self) -> LikelihoodRegion:
         if self._known_region is None:

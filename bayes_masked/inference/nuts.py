@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow
 from rich.console import Console
 
-from ...numerics.backend.program import Callbacks, Program
-from ...progress import is_shown, shown, stage
+from ..numerics.backend.program import Callbacks, Program
+from ..progress import is_shown, shown, stage
 from .imports import postponed
 
 # nutpie imports ArviZ, and so Matplotlib and much of SciPy, for a kind of result that is never asked for here.
