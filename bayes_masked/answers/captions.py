@@ -108,9 +108,11 @@ class Caption:
             covered = listed([scope.covered(name) for name in averaged])
             notes.append(f"{values} is only the mean among the failures. The records cover {covered}.")
         if unfailed := list(dict.fromkeys(words for *_, words in self._unfailed)):
+            is_mle = state_of(self.fit).metadata.method == "mle"
+            remedy = "Quote only the other limit." if is_mle else "The other limit leans on the prior too."
             notes.append(
                 f"{NO_FAILURES} There is no known failure of {listed(unfailed)}, so the records set no upper limit to "
-                "that life, and give no estimate of it. Quote only the other limit."
+                f"that life, and give no estimate of it. {remedy}"
             )
         if self.declaration.note:
             notes.append(self.declaration.note)

@@ -6,9 +6,15 @@ from ..answers.scope import levels_without_failures
 from ..model.resolved import ResolvedModel
 from ..text import listed
 from ..warning import WarningKind
+from ..wording import Wording, worded
 
 LEVEL_WITHOUT_FAILURES = WarningKind(
     "level_without_failures", "caution", "A level of a category has no known failures."
+)
+
+SEE_THE_FINDINGS = worded(
+    "For whether life differs at all, go by the findings {}, which test that without this prior.",
+    Wording("in bm.report(fit)", "that `fit` and `predict` print"),
 )
 
 _MOST_NAMED = 8
@@ -32,7 +38,11 @@ def empty_level_warnings(resolved: ResolvedModel) -> Iterator[str]:
             parts = (f"of {listed(names)} in {variable} {levels}" for levels, names in owners.items())
             facts = f"There are no known failures {'; '.join(parts)}"
         yield LEVEL_WITHOUT_FAILURES(
-            f"{facts}. The records set no upper limit to the life there, so comparisons with it rest on the prior, or "
-            "on masked failures alone. Merge it with a similar level, or trust only the lower limit of its life.",
+            worded(
+                "{}. The records set no upper limit to the life there, so they cannot say how much longer it is, and a "
+                "posterior's ratio, both its limits and its chance lean on the prior. {}",
+                facts,
+                SEE_THE_FINDINGS,
+            ),
             [variable],
         )

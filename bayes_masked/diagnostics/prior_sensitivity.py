@@ -13,6 +13,7 @@ from ..fits.state import Sample
 from ..fits.uncertainty import quantiles
 from ..model.families.flexible import DRIFT, drifts
 from ..model.options import in_model_file
+from ..model.pooling import spread_name
 from ..model.resolved import Key, ResolvedModel
 from ..priors.defaults.coefficients import ORTHOGONAL
 from ..priors.defaults.drift import STEPS
@@ -22,8 +23,8 @@ from ..priors.defaults.scatter import SPREAD_MEDIAN
 from ..priors.densities.normals import Member
 from ..priors.unknowns import Unknown
 from ..warning import WarningKind, as_warning
-from ..wording import worded
-from .empty_levels import LEVEL_WITHOUT_FAILURES
+from ..wording import joined, worded
+from .empty_levels import LEVEL_WITHOUT_FAILURES, SEE_THE_FINDINGS
 from .remedies import dotted, parameters_wording
 
 PRIOR_CONFLICT = WarningKind("prior_conflict", "grave", "A prior conflicts with the records.")
@@ -190,18 +191,40 @@ def influence_warnings(resolved: ResolvedModel, table: pd.DataFrame, given: Sequ
     is_explained = np.array(
         [key in explained for key in zip(table["component"], table["parameter"], strict=True)], bool
     )
-    if keys := _keys_with(resolved, table[~(expected | is_explained)], "prior"):
-        has_effects = any(parameter in resolved.coefficients(name) for name, parameter in keys)
-        narrower = ", or give covariates only to the components that they can affect"
-        text = worded(
+    keys = _keys_with(resolved, table[~(expected | is_explained)], "prior")
+    # A few failures can show beyond doubt that a life differs, and leave only the size of the difference to the prior.
+    differences = [key for key in keys if key[1] in _differences_between_levels(resolved)]
+    others = [key for key in keys if key not in differences]
+    sentences = []
+    if others:
+        fact = (
             "The answer for {0} comes mostly from the prior: the data cannot tell much about {1}. Do not report {1} "
-            "as found in the records. State what you know in {2}{3}.",
-            parameters_wording(resolved, keys),
-            "it" if len(keys) == 1 else "them",
-            in_model_file("priors"),
-            narrower if has_effects and len(resolved.components) > 1 else "",
+            "as found in the records."
         )
-        yield MOSTLY_PRIOR(text, dotted(keys))
+        sentences.append(worded(fact, parameters_wording(resolved, others), "it" if len(others) == 1 else "them"))
+    if differences:
+        fact = "The records cannot tell how large a difference is, so its size leans on the prior, for {}. {}"
+        sentences.append(worded(fact, parameters_wording(resolved, differences), SEE_THE_FINDINGS))
+    if keys:
+        has_effects = any(parameter in resolved.design.columns for _, parameter in keys)
+        affected = [name for name in resolved.first_places if resolved.coefficients(name)]
+        narrower = ", or give covariates only to the components that they can affect"
+        remedy = worded(
+            "State what you know in {}{}.",
+            in_model_file("priors"),
+            narrower if has_effects and len(affected) > 1 else "",
+        )
+        yield MOSTLY_PRIOR(joined(" ", [*sentences, remedy]), dotted(keys))
+
+
+def _differences_between_levels(resolved: ResolvedModel) -> set[str]:
+    """Return the names of the parameters that say how much a category's levels differ."""
+    design, names = resolved.design, set()
+    for variable, levels in design.levels.items():
+        names.update(
+            [spread_name(variable)] if variable in design.pooled else design.columns_comparing(variable, levels)
+        )
+    return names
 
 
 def _explained(resolved: ResolvedModel, codes: set[str]) -> set[Key]:

@@ -16,7 +16,6 @@ import bayes_masked as bm
 from bayes_masked.cli import main
 from bayes_masked.plots.canvas import line_style
 from bayes_masked.reporting.findings import Subject, lives_section, weakest_section
-from bayes_masked.reporting.tables import number
 from bayes_masked.text import four_digits
 
 B10 = -np.log(0.9)
@@ -173,10 +172,10 @@ def test_a_life_that_is_never_reached_is_said_in_words(tmp_path):
     assert not re.search(r"\binf\b|∞|nan", out + command("predict", tmp_path / "fit.nc", "--life", 0.5, "--mean-life"))
 
 
-def test_a_level_without_failures_has_no_ratio_to_tell(tmp_path):
+def test_a_level_without_failures_has_only_a_side_in_the_table(tmp_path):
     (tmp_path / "lots.csv").write_text("days,status,count,lot\n50,failed,20,A\n100,running,50,A\n100,running,50,B\n")
     out = command("fit", tmp_path / "lots.csv", "--family", "exponential", "--covariates", "lot", "--method", "mle")
-    assert "unit B unknown ‡ unknown" in out
+    assert "unit B longer ‡ unknown" in out
 
 
 def test_a_warning_that_names_a_coefficient_is_followed_by_its_meaning(tmp_path):
@@ -205,9 +204,9 @@ def test_figures_that_only_the_prior_gives_are_marked_and_not_printed(tmp_path):
     assert "<td>‡</td>" in ratio._repr_html_()
     assert "‡" not in fit.life_ratio(at={"lot": "B"}, versus={"lot": "B"})._repr_html_()
 
-    # The end of a two-sided interval is not called a bound.
+    # The findings do not quote a limit that leans on the prior, nor call the end of a two-sided interval a bound.
     findings = command("predict", tmp_path / "fit.nc")
-    assert f"unit B {number(ratio['lower'].item())} or more ‡" in findings
+    assert "unit B longer ‡" in findings
     assert "at least" not in findings
 
 

@@ -1,35 +1,34 @@
 """The levels of a pooled variable: how much they differ, and which have the shortest lives."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from ...answers.level_ranking import ranked_levels
 from ...fits.state import state_of
 from ...model.pooling import spread_name
-from ...text import listed
 from ..section import Section
 from ..tables import Cell, Table, by_column, chance, count, interval_cells, number, plain_cells
+from .changes import ChangeWords
 from .subject import Subject
 
 # With more levels than this, only the ends of the ranking are shown.
 _MOST_ROWS, _SHORTEST, _LONGEST = 25, 10, 3
-_MOST_NAMED = 5
 _NINE_IN_TEN = 1.645
 
 
 def pooled_section(subject: Subject, variable: str) -> Section:
     state = state_of(subject.fit)
     ranking = ranked_levels(state.assembly, state.uncertainty.points, variable, None, subject.prob)
-    section = Section(f"Ranking each {variable}")
-    shorter: list[str] = []
+    changes = ChangeWords(subject, variable)
+    section = Section(f"Ranking each {variable}", changes.lead, list(changes.sentences()))
+    shortened = {change.parts for change in changes.clear if not change.is_longer}
     for part, rows in ranking.groupby("component", sort=False):
         life = "life" if subject.scope.is_one_piece else f"{part} life"
-        shorter += _clearly_shorter(rows, variable, life)
+        if (part,) in shortened:
+            level, sureness = rows.iloc[0, 1], chance(rows["chance_shortest"].iloc[0])
+            section.sentences.append(f"The chance that the {life} is shortest in {variable} {level} is {sureness}.")
         section.sentences.append(_variation(subject, variable, str(part), life))
         section.tables.append(_table(subject, rows, variable, life))
-    section.lead = " ".join(shorter) or f"No {variable} has a life that is clearly shorter than a typical one's."
     section.sentences.append(
         f"Each {variable}'s estimate borrows from the others, so one with few failures is drawn towards the typical."
     )
@@ -38,18 +37,6 @@ def pooled_section(subject: Subject, variable: str) -> Section:
         f"other. Forecasts use each unit's own {variable}."
     )
     return section
-
-
-def _clearly_shorter(rows: pd.DataFrame, variable: str, life: str) -> Iterator[str]:
-    names, first = list(rows.iloc[:, 1][rows["upper"] < 1]), rows.iloc[0]
-    if names:
-        shown = (
-            names if len(names) <= _MOST_NAMED else [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
-        )
-        yield (
-            f"The {life} is clearly shorter than typical in {variable} {listed(shown)}. The chance that it is shortest "
-            f"in {first.iloc[1]} is {chance(first['chance_shortest'])}."
-        )
 
 
 def _variation(subject: Subject, variable: str, part: str, life: str) -> str:

@@ -14,6 +14,8 @@ from ...answers.scope import Scope, b_life, extrapolation_note
 from ...answers.stresses import accelerating
 from ...answers.tables import Summariser
 from ...fits.state import state_of
+from ...inference.level_changes import Changes, level_changes
+from ...inference.level_shifts import LevelShifts
 from ...model.covariates import level_text
 from ...model.diagnoses import SYSTEM
 from ...model.resolved import ResolvedModel
@@ -173,6 +175,27 @@ class Subject:
     @cached_property
     def _level_rankings(self) -> dict[tuple[str, str], Ranking]:
         return {}
+
+    def changes(self, variable: str) -> Changes:
+        """Find which parts differ in which levels of a category."""
+        if variable not in self._changes:
+            state, spans = state_of(self.fit), self.resolved.spans
+            effects = {key: state.uncertainty.points[:, span].mean(axis=0) for key, span in spans.items()}
+            model = LevelShifts(self.resolved, variable, self.at, effects, with_priors=state.metadata.method != "mle")
+            self._changes[variable] = Changes() if state.metadata.method == "prior" else level_changes(model, self.prob)
+        return self._changes[variable]
+
+    @cached_property
+    def _changes(self) -> dict[str, Changes]:
+        return {}
+
+    def source(self, name: str) -> str:
+        """Return the fitted component whose life a part of this design has."""
+        assembly = self.scope.assembly
+        return assembly.parts[assembly.places_of[name][0]].source
+
+    def fitted_part(self, name: str) -> str:
+        return self.resolved.identical.part(self.source(name))
 
     def units_cell(self, name: str) -> Cell:
         units, failures = self.scope.tally(name)

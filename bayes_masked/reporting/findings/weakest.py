@@ -13,6 +13,7 @@ from ...text import listed
 from ...wording import setting
 from ..section import Section
 from ..tables import by_column, chance, interval_cells, per_thousand, plain_cells, share
+from .changes import ChangeWords
 from .levels import MOST_LEVELS
 from .subject import Extrapolations, Subject
 
@@ -142,10 +143,16 @@ def _leaders_elsewhere(subject: Subject, categories: list[str]) -> Iterator[str]
         led: dict[str, list[str]] = {}
         for level in levels if len(levels) <= MOST_LEVELS else ():
             ranking = subject.ranking_in(variable, level)
-            if ranking.weakest and ranking.weakest != subject.ranking.weakest:
+            if ranking.weakest and ranking.weakest != subject.ranking.weakest and _differs(subject, variable, level):
                 led.setdefault(ranking.weakest, []).append(level)
         for name, own in led.items():
             yield f"In {variable} {listed(own)}, {name} is expected to cause the most failures by that age."
+
+
+def _differs(subject: Subject, variable: str, level: str) -> bool:
+    """Say whether a level clearly differs from the subject's own. If not, another leader there may be chance."""
+    compared = level, subject.scope.values[variable]
+    return any(change.level in compared for change in ChangeWords(subject, variable).clear)
 
 
 def _later_leader(subject: Subject, in_the_end: pd.DataFrame) -> Iterator[str]:
