@@ -1,13 +1,13 @@
 """One reading of a table: from its cells, and what the user said of them, to records."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..data.candidates import name_key
-from ..data.observation import Timeline
-from ..data.records import FAILED, Data, with_observation
+from ..data.records import FAILED, LIMIT_COLUMN, SPREAD_COLUMN, Data, with_observation
 from ..errors import DataError
 from ..wording import worded
 from .advice import Question, WordedError
@@ -18,12 +18,14 @@ from .columns.causes import (
     other_findings,
     read_causes,
 )
+from .columns.conventions import Convention
 from .columns.dated import Calendar, read_dated
 from .columns.dates import date_of
 from .columns.numbers import Numbers
 from .columns.roles import Roles, describe_roles, find_roles
 from .columns.rules import check_ages, read_counts, read_cutoff, read_entry
 from .columns.serials import question_serials
+from .columns.spread import check_layout, spread_columns, with_stated_spread
 from .columns.status import Kind, Kinds
 from .columns.survivors import read_kinds, settle_status
 from .columns.suspects import find_suspect_columns, gather
@@ -31,9 +33,9 @@ from .columns.units import unit_of_columns
 from .columns.unused import question_unused
 from .formats.table import Table
 from .layouts.detection import other_layout
-from .layouts.shipments import add_survivors
+from .layouts.shipments import add_survivors, months_shipped
 from .option_checks import check_needs, idle_warnings, unheeded_warnings
-from .options import Layout, spelled
+from .options import spelled
 from .request import Request
 from .unreported import with_reporting_limit
 
@@ -45,6 +47,7 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
     table = table.copy()
     if found := other_layout(table, request):
         layout, rows = found
+        check_layout(spread_columns(table, request))
         table = rows.table
         if request.shipments is not None and not rows.has_used_shipments:
             raise WordedError(
@@ -53,12 +56,12 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
         table.warnings.extend(idle_warnings(request.options, layout))
         data, _ = _records(table, rows.roles, request)
         as_of = None if rows.as_of is None else date_of(rows.as_of)
-        data = with_observation(replace(data, unit=rows.unit, as_of=as_of), timeline=rows.timeline)
-        period, head_start = rows.period, rows.head_start
+        data = with_observation(replace(data, unit=rows.unit, as_of=as_of), timeline=rows.timeline, spread=rows.spread)
+        convention = rows.convention
     else:
         data, calendar = _one_a_row(table, request)
-        period, head_start = (calendar.factor, calendar.head_start) if calendar and calendar.is_monthly else (0.0, 0)
-    data = with_reporting_limit(data, table, request.options, period, head_start)
+        convention = calendar.convention if calendar else Convention()
+    data = with_reporting_limit(data, table, request.options, convention)
     notes, warnings = tuple(dict.fromkeys(table.notes)), tuple(dict.fromkeys(table.warnings))
     return replace(data, notes=notes, warnings=warnings), table.questions
 
@@ -67,7 +70,8 @@ def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
     options = request.options
     if table.uneven:
         raise DataError(f"The lists differ in length: {table.uneven}. Give each a value for every row.")
-    roles = find_roles(table, request)
+    stated = spread_columns(table, request)
+    roles = find_roles(table, request, reserved=list(stated.values()))
     if not len(table):
         raise DataError("There are headers but no rows. Add a row for each unit, or for each group of like units.")
     by_role = roles.by_role
@@ -75,33 +79,22 @@ def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
     check_needs(options, by_role)
     describe_roles(table, roles)
     split_pairs(roles)
+    by_role |= stated
     data, calendar = _records(table, roles, request)
-    table.warnings.extend(idle_warnings(options, _layout_of(calendar)))
     table.warnings.extend(unheeded_warnings(options, by_role, roles.suspects))
     if calendar is None:
         ages = [by_role[role] for role in _AGES if role in by_role]
         data = replace(data, unit=unit_of_columns(table, ages, roles.unplaced, options))
     else:
-        as_of = None if calendar.as_of is None else date_of(calendar.last_day(calendar.as_of))
-        data = with_observation(replace(data, unit=calendar.unit, as_of=as_of), timeline=_timeline(data, calendar))
+        check_layout(stated)
+        data = calendar.place(data)
     question_unused(table, roles, data, options)
     question_serials(table, roles, data, is_complete=request.shipments is not None)
+    is_by_period = calendar is not None and calendar.is_monthly
     if calendar and request.shipments is not None:
-        data = add_survivors(data, table, calendar, request.shipments, by_role["in_service"])
+        data, is_by_period = add_survivors(data, table, calendar, request.shipments, by_role["in_service"])
+    table.warnings.extend(idle_warnings(options, "months" if is_by_period else "dates" if calendar else "ages"))
     return data, calendar
-
-
-def _layout_of(calendar: Calendar | None) -> Layout:
-    if calendar is None:
-        return "ages"
-    return "months" if calendar.is_monthly else "dates"
-
-
-def _timeline(data: Data, calendar: Calendar) -> Timeline:
-    born = calendar.in_service - calendar.head_start
-    last_seen = born + np.where(np.isinf(data.end), data.start, data.end) / calendar.factor
-    last = round(float(last_seen.max()), 6) if calendar.as_of is None else calendar.as_of
-    return Timeline((last - born) * calendar.factor, date_of(calendar.last_day(last)), calendar.is_monthly)
 
 
 def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calendar | None]:
@@ -109,11 +102,11 @@ def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calend
     if "candidates" in by_role:
         check_variety(by_role["candidates"], options)
     kinds = read_kinds(table, roles, options)
-    numeric = [by_role[role] for role in (*_AGES, "count") if role in by_role]
+    numeric = [by_role[role] for role in (*_AGES, "count", SPREAD_COLUMN, LIMIT_COLUMN) if role in by_role]
     numbers = Numbers(table, numeric, [*roles.unplaced, *roles.ignored], options.get("decimal"))
     calendar = None
     if "in_service" in by_role:
-        ages, calendar = read_dated(table, by_role, kinds, options)
+        ages, calendar = read_dated(table, by_role, kinds, options, partial(months_shipped, request.shipments))
     else:
         ages = read_ages(table, roles, numbers, kinds)
     findings = [by_role[role] for role in ("status", "candidates", "confirmed") if role in by_role]
@@ -147,7 +140,7 @@ def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calend
         lines=table.lines,
         line_word=table.line_word,
     )
-    return data, calendar
+    return with_stated_spread(data, table, numbers, by_role) if calendar is None else data, calendar
 
 
 def _statuses(ages: Ages) -> Kinds:

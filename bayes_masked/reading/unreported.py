@@ -12,9 +12,11 @@ from ..text import counted, figure
 from ..warning import WarningKind
 from ..wording import worded
 from .advice import WordedError
-from .columns.units import DAYS_IN, given_unit
+from .columns.conventions import Convention
+from .columns.units import DAYS_IN
 from .formats.table import Floats, Table
 from .options import Options, spelled
+from .spans import Span
 
 OPTION, SUDDEN_STOP = "reported_within", "Failures all but stop"
 SUDDEN_STOP_WARNING = WarningKind(
@@ -34,20 +36,23 @@ FAILURES_PAST_LIMIT_WARNING = WarningKind(
 )
 
 
-def with_reporting_limit(data: Data, table: Table, options: Options, period: float, head_start: int) -> Data:
-    """The records, with no unit observed past the limit given. With none, warn if there seems to be one.
-
-    Args:
-        period: The length of the periods in which returns are counted, or 0 if they are not.
-        head_start: 1 if the period of shipment is the first in service.
-    """
-    limit = limit_given(options, data.unit)
-    if OPTION not in options or data.start.max() < limit < math.inf:
-        _warn_of_a_stop(data, table, period, limit)
+def with_reporting_limit(data: Data, table: Table, options: Options, convention: Convention) -> Data:
+    """The records, with no unit observed past their limit. With none, warn if there seems to be one."""
+    stated = observation_of(data).reporting_limit
+    limit = min(limit_given(options, data.unit), stated)
+    if stated == math.inf and (OPTION not in options or data.start.max() < limit < math.inf):
+        _warn_of_a_stop(data, table, convention.period, limit)
     if limit == math.inf:
         return with_observation(data, reported_within=limit) if OPTION in options else data
-    lead = _half_period(data, table, limit, period) if head_start else 0.0
-    return with_observation(_censored(data, table, limit + lead, period), reported_within=limit + lead, age_lead=lead)
+    lead = 0.0
+    if convention.head_start and not convention.is_spread:
+        lead = convention.period / 2
+        table.notes.append(
+            f"Ages count from the start of the period of shipment and are not spread over it, so a limit of "
+            f"{figure(limit)} falls on average at the age of {figure(limit + lead)}."
+        )
+    data = _censored(data, table, limit + lead, convention.period if convention.ages == "exact" else 0.0)
+    return with_observation(data, reported_within=limit + lead, age_lead=lead)
 
 
 def limit_given(options: Options, unit: str | None) -> float:
@@ -72,27 +77,12 @@ def _warn_of_a_stop(data: Data, table: Table, period: float, limit: float) -> No
     )
 
 
-def _half_period(data: Data, table: Table, limit: float, period: float) -> float:
-    """How much later cover ends, where ages count from the start of a period but units ship all through it."""
-    last = math.ceil(limit / period + 0.5 - _SAME) * period
-    timeline = observation_of(data).timeline
-    oldest = (timeline.final_ages if timeline else data.start).max()
-    # If that period has passed with no returns, the cover is counted in the table's own periods.
-    if oldest >= last * (1 - _SAME) and not np.isclose(data.end[data.status == FAILED], last).any():
-        return 0.0
-    table.notes.append(
-        f"Ages count from the start of the period of shipment, and units ship all through it, so a limit of "
-        f"{figure(limit)} falls on average at the age of {figure(limit + period / 2)}."
-    )
-    return period / 2
-
-
 def _age_given(text: str, unit: str | None) -> float:
     """Read an age such as `730` or `2 years` into the records' unit."""
     if text.strip().casefold() in ("none", "inf"):
         return math.inf
-    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([^\W\d_]\D*)?", text.strip())
-    if not found or not 0 < float(found[1]) < math.inf:
+    span = Span(float(text), unit or "") if re.fullmatch(r"\s*\d+(?:\.\d+)?\s*", text) else Span.read(text, unit)
+    if span is None or not 0 < span.amount < math.inf:
         raise WordedError(
             worded(
                 "{} takes an age above 0, such as 730 or '24 months', or the word none; not {!r}.",
@@ -100,25 +90,16 @@ def _age_given(text: str, unit: str | None) -> float:
                 text,
             )
         )
-    age, stated = float(found[1]), given_unit({"unit": found[2]}) if found[2] else unit
-    if stated == unit:
-        return age
-    if stated in DAYS_IN and unit in DAYS_IN:
-        return age * DAYS_IN[stated] / DAYS_IN[unit]
-    ages = (
-        f"the ages are in {unit}"
-        if unit
-        else worded("the ages have no unit, which {} would give them", spelled("unit"))
-    )
-    raise WordedError(
-        worded(
-            "{} is in {}, and {}. Give it as a plain number, in the unit of the ages.", spelled(OPTION), stated, ages
-        )
-    )
+    if not span.converts_to(unit or ""):
+        raise WordedError(span.refusal(spelled(OPTION), unit))
+    return span.length_in(unit or "")
 
 
 def _censored(data: Data, table: Table, limit: float, period: float) -> Data:
-    """Count each unit as running at the limit, unless it is known to have left by then."""
+    """Count each unit as running at the limit, unless it is known to have left by then.
+
+    `period` is the length of the periods at whose exact ends returns are put, or 0.
+    """
     if TimeAtRisk(data).is_right_truncated.any():
         raise WordedError(
             worded(
@@ -127,17 +108,19 @@ def _censored(data: Data, table: Table, limit: float, period: float) -> Data:
                 spelled(OPTION),
             )
         )
-    failed, ends_later = data.status == FAILED, data.end > limit * (1 + _SAME)
+    failed, spread = data.status == FAILED, TimeAtRisk(data).spread
+    # The recorded age at which a row's youngest unit reaches the limit.
+    last = limit + spread
     # A failure whose interval holds the limit was reported, so it came before that.
     # A return that is put at the exact end of its period may have come at any time in it.
-    earliest = np.minimum(data.start, data.end - period)
-    is_within = ~ends_later | (failed & (np.maximum(earliest, data.entry) < limit * (1 - _SAME)))
-    is_expired = ~is_within & (data.start >= limit * (1 - _SAME))
+    earliest = np.maximum(np.minimum(data.start, data.end - period), data.entry)
+    is_within = (data.end <= limit * (1 + _SAME)) | (failed & (earliest < last * (1 - _SAME)))
+    is_expired = ~is_within & (data.start >= last * (1 - _SAME))
     _describe(data, table, limit, is_expired, failed & ~is_within)
     # A later entry would pass for an age at which failures were seen.
     entry = np.minimum(data.entry, limit)
-    start = np.maximum(np.where(is_expired, limit, np.minimum(data.start, limit)), np.where(is_within, 0.0, entry))
-    end = np.minimum(data.end, limit)
+    start = np.maximum(np.where(is_expired, last, np.minimum(data.start, last)), np.where(is_within, 0.0, entry))
+    end = np.where(spread > 0, data.end, np.minimum(data.end, limit))
     data = as_survivors(replace(data, start=start, end=end, entry=entry), ~is_within)
     used, places = np.unique(np.append(-1, data.set_index), return_inverse=True)
     return replace(data, sets=tuple(data.sets[at] for at in used[1:]), set_index=(places[1:] - 1).astype(np.int32))
@@ -172,9 +155,10 @@ def _sudden_stop(data: Data, period: float) -> int | None:
     month = DAYS_IN["months"] / DAYS_IN[data.unit]
     ends = month * _USUAL_WARRANTY_MONTHS[:, None]
     # Claims take a while to arrive, and cover ends within a period, so the stretch after the end begins late.
+    period = max(period, TimeAtRisk(data).spread[data.status == FAILED].max(initial=0))
     delay = max(month, period)
     edges = ends * (1 + _STRETCH * np.array([-2, -1, 0, 0, 1])) + delay * np.array([0, 0, 0, 1, 1])
-    failures, time_run = (np.diff(totals)[:, [0, 1, 3]] for totals in _totals_by(edges, data, month / 30))
+    failures, time_run = (np.diff(totals)[:, [0, 1, 3]] for totals in _totals_by(edges, data, month / 30, period))
     chances = {}
     for months, found, run in zip(_USUAL_WARRANTY_MONTHS, failures, time_run, strict=True):
         if run.min() <= _SAME * run.max():
@@ -187,7 +171,7 @@ def _sudden_stop(data: Data, period: float) -> int | None:
     return min((months for months in chances if chances[months] < _LEVEL), key=chances.__getitem__, default=None)
 
 
-def _totals_by(ages: Floats, data: Data, day: float) -> tuple[Floats, Floats]:
+def _totals_by(ages: Floats, data: Data, day: float, period: float) -> tuple[Floats, Floats]:
     """The failures, and the time that the units ran, up to each of some ages. A failure is spread over its interval."""
     distinct, place = np.unique(ages, return_inverse=True)
 
@@ -202,7 +186,9 @@ def _totals_by(ages: Floats, data: Data, day: float) -> tuple[Floats, Floats]:
     end = data.end[failed]
     start = np.minimum(data.start[failed], end - day)
     rate = data.count[failed] / (end - start)
-    last_seen = np.maximum(np.where(failed, (data.start + data.end) / 2, data.start), data.entry)
+    # Beside returns that have their own ages, a shipment's survivors are taken at their mean age.
+    survived = data.start if period else TimeAtRisk(data).recorded_start
+    last_seen = np.maximum(np.where(failed, (data.start + data.end) / 2, survived), data.entry)
     failures = np.maximum.accumulate(time_since(start, rate) - time_since(end, rate), axis=-1)
     return failures, time_since(data.entry, data.count) - time_since(last_seen, data.count)
 

@@ -52,7 +52,7 @@ def test_cumulative_in_brackets(read):
 def test_week_ending(read, file, records):
     shipments = file("Week ending,Shipped / 2025-01-05,100 / 2025-01-12,200 / 2025-01-19,300")
     found = records(read(RETURNS, shipments=shipments, as_of="2025-03-31"))
-    assert (found[88, inf], found[81, inf], found[74, inf]) == (100, 199, 299)
+    assert (found[92, inf], found[85, inf], found[78, inf]) == (100, 199, 299)
 
 
 def test_a_serial_shipped_twice(read, file):
@@ -119,6 +119,6 @@ def test_no_fault_found_under_any_header(read):
     assert read(repaired, no_fault="running").failures == 2
 
 
-@pytest.mark.parametrize(("given", "day"), [("2024-03-31", "2024-03-31"), ("2024-04-15", "2024-04-30")])
+@pytest.mark.parametrize(("given", "day"), [("2024-03-31", "2024-03-31"), ("2024-04-15", "2024-04-15")])
 def test_an_as_of_date_shows_whether_the_month_of_shipment_is_in_service(read, given, day):
     assert str(read(in_service("MIS 1,MIS 2,MIS 3"), as_of=given).as_of) == day

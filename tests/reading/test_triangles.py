@@ -38,7 +38,6 @@ FORMS = [
     (chart("Week,Built,2025-W02,2025-W03,2025-W04", "2025-W01", "2025-W02", "2025-W03"), "weeks", "2025-01-26"),
     (chart("Kuukausi,Toimitettu,helmi,maalis,huhti", "tammi", "helmi", "maalis"), None, None),
     (chart("Month,Shipped,Dec,Jan,Feb", 11, 12, 1), "months", None),
-    (chart("Month,Shipped,Jan-25,Feb-25,Mar-25", "Jan-25", "Feb-25", "Mar-25"), "months", "2025-03-31"),
     (chart("Period,Quantity,2,3,4", 1, 2, 3), None, None),
     ("Monat;Geliefert;Nov;Dez;Jan / Okt;1.000;3;3;5 / Nov;1.400;;2;4 / Dez;1.500;;;4", "months", None),
     ("Shipped,Month 1,Month 2,Month 3 / 1000,3,3,5 / 1400,*,2,4 / 1500,*,*,4", "months", None),

@@ -180,11 +180,13 @@ def test_the_period_in_which_cover_ends_counts_by_half(period, tmp_path):
             assert fit.forecast(15, warranty=warranty)["estimate"].iloc[-1] == pytest.approx(to_come, rel=0.05)
 
 
-@pytest.mark.parametrize(("last", "limit"), [(1, 2.5), (0, 2)])
-def test_a_list_by_month_has_that_half_unless_it_passed_with_no_returns(last, limit):
+@pytest.mark.parametrize("last", [0, 1])
+@pytest.mark.parametrize(("ages", "oldest"), [(None, 3), ("interval", 2.5)])
+def test_a_return_in_the_month_in_which_cover_ends_does_not_move_the_limit(last, ages, oldest):
     returned = {"Ship month": ["2025-01"] * (2 + last), "Return month": ["2025-01", "2025-02", "2025-03"][: 2 + last]}
-    data = bm.read(returned, shipments={"2025-01": 100}, as_of="2025-06", reported_within=2)
-    assert (data.failures, data.start.max()) == (2 + last, limit)
+    shipments = {"2025-01": 100, "2025-06": 100}
+    data = bm.read(returned, shipments=shipments, as_of="2025-06", reported_within=2, return_ages=ages)
+    assert (data.failures, data.start.max()) == (2 + last, oldest)
 
 
 def test_exact_returns_of_the_period_that_holds_the_limit_are_kept(read):

@@ -1,60 +1,94 @@
 """Ages from the dates, or the months, in which units went into service and failed."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...data.observation import Timeline
+from ...data.records import RUNNING, Data, with_observation
 from ...wording import worded
-from ..advice import Reading
-from ..formats.table import Column, Floats, Mask, Table
+from ..advice import Reading, WordedError
+from ..formats.table import Column, Floats, Mask, Table, shown
 from ..options import Options, spelled
 from .ages import Ages, failed_where
-from .dates import date_of, read_as_of, read_dates
+from .conventions import (
+    OPTION,
+    Convention,
+    describe,
+    describe_last_period,
+    offer_of_spread,
+    return_ages,
+    warn_of_own_period,
+)
+from .dates import date_of, read_dates, zone_differences
 from .headers import plain
-from .periods import first_days, months_of, read_label
+from .months import (
+    Spans,
+    are_firsts,
+    as_of_day,
+    keeps_months_as_dates,
+    names_months,
+    read_months,
+    spans_of_days,
+    stand_for_months,
+)
+from .periods import day_ending_at
 from .status import Kind, Kinds
 from .units import conversion
+
+__all__ = ["Calendar", "as_of_day", "as_of_reading", "read_dated"]
+
+# The months of any shipments that the list does not have, given the order of day and month.
+type MonthsShipped = Callable[[str | None], Floats]
 
 
 @dataclass(frozen=True)
 class Calendar:
     """Where dated records lie in time. Dates are days from 1970, or months from then if `is_monthly`.
 
+    In months, a date in service is the start of its month, and any other date is the end of its month or day.
+
     Attributes:
         in_service: Each row's date in service.
         as_of: The date on which all the survivors were last seen, if there is one.
-        latest: The latest date in the records.
+        last_seen: The last date on which any unit was seen.
+        latest: The latest date of service or of failure.
         order: The order of day and month, if it is known.
-        head_start: What is added to a difference of dates to make an age: 1 if the month of shipment is in service.
         factor: The units of age in one day, or one month.
+        spread: For each row, how much of a month its units went into service over, or 0 if ages are not spread.
+        has_return_days: Whether the returns of such units are dated by day, which gives each a plain interval of age.
     """
 
     in_service: Floats
     as_of: float | None
+    last_seen: float
     latest: float
     is_monthly: bool
     order: str | None
-    head_start: int
     unit: str
     factor: float
+    convention: Convention
+    spread: Floats | float = 0.0
+    has_return_days: bool = False
 
-    def last_day(self, date: float) -> float:
-        return float(first_days(int(date) + 1) - 1) if self.is_monthly else date
+    def day_of(self, date: float) -> float:
+        return day_ending_at(date) if self.is_monthly else date
 
+    def origins(self, in_service: Floats) -> Floats:
+        """The dates from which ages count."""
+        return in_service + 1 - self.convention.head_start if self.is_monthly else in_service
 
-def convention(period: str, options: Options, head_start: int) -> str:
-    """The note that says what age a return has, where only its period is known."""
-    is_exact = options.get("return_ages") == "exact"
-    first = f"the {period} of shipment" if head_start else f"the {period} after shipment"
-    age, other = ("at exactly k", "interval") if is_exact else ("between the ages k - 1 and k", "exact")
-    return worded(
-        "A unit returned in its k-th {}, counting {} as the first, failed {}; survivors are at their last "
-        "k. The other convention is {}.",
-        period,
-        first,
-        age,
-        spelled("return_ages", other),
-    )
+    def place(self, data: Data) -> Data:
+        """The records that were read with this calendar, with their unit, dates and spread."""
+        last = self.last_seen if self.as_of is None else self.as_of
+        final_ages = (last - self.origins(self.in_service)) * self.factor
+        # A unit may be seen later on the as-of day, or return before its ages are taken to start.
+        final_ages = np.maximum(final_ages, np.where(np.isinf(data.end), -np.inf, data.end))
+        timeline = Timeline(final_ages, date_of(self.day_of(last)), self.is_monthly)
+        spread = np.where(self.has_return_days & (data.status != RUNNING), 0.0, self.spread * self.factor)
+        data = replace(data, unit=self.unit, as_of=None if self.as_of is None else timeline.last_day)
+        return with_observation(data, timeline=timeline, spread=spread if spread.any() else None)
 
 
 def as_of_reading(latest: float) -> Reading:
@@ -63,107 +97,154 @@ def as_of_reading(latest: float) -> Reading:
 
 
 def read_dated(
-    table: Table, by_role: dict[str, Column], kinds: Kinds | None, options: Options
+    table: Table, by_role: dict[str, Column], kinds: Kinds | None, options: Options, months_shipped: MonthsShipped
 ) -> tuple[Ages, Calendar]:
-    began, ended, seen = by_role["in_service"], by_role["failure_date"], by_role.get("as_of")
-    (first, last, *rest), order, is_monthly = read_dates_or_months(
-        table, [began, ended, *([seen] if seen else [])], options
-    )
-    table.refuse(np.isnan(first), began, "the date in service is missing. Fill it in.")
-    as_of = rest[0] if seen else np.full(len(table), np.nan)
-    if not seen and "as_of" in options:
-        day = as_of_day(options["as_of"], order)
-        as_of[:] = months_of(day) if is_monthly else day
-    undated = np.isnan(last)
-    kinds = failed_where(~undated) if kinds is None else kinds
-    running = kinds == Kind.RUNNING
-    head_start = int(is_monthly and (~running & (last == first)).any())
-    unit, factor = conversion("months" if is_monthly else "days", options)
-    age = np.where(undated, as_of, last) - first + head_start
-    latest = float(np.fmax(first, last).max())
-    common = _common_date(np.where(undated, as_of, np.nan) if seen and undated.any() else as_of)
-    calendar = Calendar(first, common, latest, is_monthly, order, head_start, unit, factor)
-    _check_status(table, ended, kinds, undated)
-    if (unseen := undated & np.isnan(as_of)).any():
-        problem = "this unit has not failed, so its age needs the date on which the data was taken."
-        readings = [] if seen else [as_of_reading(calendar.last_day(latest))]
-        table.ask(unseen, seen or ended, problem, readings, worded("Give the true date with {}.", spelled("as_of")))
-    table.refuse(first > as_of, began, "this is after the as-of date. Correct it, or remove units not yet in service.")
-    table.refuse(np.floor(last) > as_of, ended, "this is after the as-of date. Correct it, or give a later as-of date.")
-    table.refuse(last < first, ended, "this is before the unit went into service. Correct one of the dates.")
-    table.refuse(
-        ~running & (age == 0),
-        ended,
-        "the unit failed on the day it went into service, at age 0. Add the time of day, or remove the row if the "
-        "unit was dead on arrival.",
-    )
-    survivors = ""
-    if undated.any():
-        when = "their as-of date" if seen else date_of(calendar.last_day(as_of[0]))
-        survivors = f"; units with no failure date were running on {when}"
-    table.notes.append(f"Ages are in {unit} from {began.header!r}{survivors}.")
-    start = np.where(kinds == Kind.LEFT, 0.0, age)
-    if is_monthly:
-        table.notes.append(convention("month", options, head_start))
-        if options.get("return_ages") != "exact":
-            start = np.where(kinds == Kind.FAILED, age - 1, start)
-    return Ages(start * factor, np.where(running, np.inf, age * factor), kinds, ended, ended), calendar
+    dated = _DatedRows(table, by_role, kinds, options)
+    start, end, calendar = dated.by_month(months_shipped) if dated.is_monthly else dated.by_day()
+    start = np.where(dated.running, end, np.where(dated.kinds == Kind.LEFT, 0.0, start))
+    end = np.where(dated.running, np.inf, end)
+    return Ages(start * calendar.factor, end * calendar.factor, dated.kinds, dated.ended, dated.ended), calendar
 
 
-def _check_status(table: Table, ended: Column, kinds: Kinds, undated: Mask) -> None:
-    running = kinds == Kind.RUNNING
-    table.refuse(undated & ~running, ended, "the unit is no longer running, but has no date. Fill it in.")
-    table.refuse(kinds == Kind.INTERVAL, ended, "an interval needs two ages. Give start and end columns, as ages.")
-    if "failure" in plain(ended.header).replace("failed", "failure"):
-        table.refuse(running & ~undated, ended, "the status says running, yet there is a failure date. Correct one.")
+class _DatedRows:
+    """The dates of a list. Each reading gives the bounds of every row's age, of which a survivor takes the second."""
 
+    def __init__(self, table: Table, by_role: dict[str, Column], kinds: Kinds | None, options: Options) -> None:
+        self._table, self._options = table, options
+        self._began, self.ended, self._seen = by_role["in_service"], by_role["failure_date"], by_role.get("as_of")
+        self._truncation = by_role.get("entry") or by_role.get("cutoff")
+        columns = [self._began, self.ended, *filter(None, [self._seen])]
+        daily = [column for column in columns if not names_months(column)]
+        days, self._order = read_dates(table, daily, options.get("date_order"))
+        self._days = dict(zip(daily, days, strict=True))
+        self._months = {column: read_months(table, column) for column in columns if column not in daily}
+        self.is_monthly = bool(self._months) or any(map(keeps_months_as_dates, daily, days))
+        dates = self._days | self._months
+        table.refuse(np.isnan(dates[self._began]), self._began, "the date in service is missing. Fill it in.")
+        self._undated = np.isnan(dates[self.ended])
+        self.kinds = failed_where(~self._undated) if kinds is None else kinds
+        self.running = self.kinds == Kind.RUNNING
+        self._unit, self._factor = conversion("months" if self.is_monthly else "days", options)
+        is_given = "as_of" in options and not self._seen
+        self._given_day = as_of_day(options["as_of"], self._order) if is_given else np.nan
 
-def _common_date(dates: Floats) -> float | None:
-    known = dates[~np.isnan(dates)]
-    return float(known[0]) if len(known) and known.min() == known.max() else None
+    def by_day(self) -> tuple[Floats, Floats, Calendar]:
+        first, last = self._days[self._began], self._days[self.ended]
+        as_of = self._days[self._seen] if self._seen else np.full(len(first), self._given_day)
+        # Dates are local, and an age is the time that passed.
+        age = last - first - zone_differences(self._began, self.ended)
+        so_far = as_of - first - (zone_differences(self._began, self._seen) if self._seen else 0.0)
+        calendar = self._calendar(first, last, as_of, Convention(return_ages(self._options, "spread")))
+        self._check(calendar, as_of, np.floor(first) > as_of, np.floor(last) > as_of, age < 0)
+        self._table.refuse(
+            ~self.running & (age == 0),
+            self.ended,
+            "the unit failed on the day it went into service, at age 0. Add the time of day, or remove the row if the "
+            "unit was dead on arrival.",
+        )
+        age = np.where(self._undated, np.maximum(so_far, 0), age)
+        return age, age, calendar
 
+    def by_month(self, months_shipped: MonthsShipped) -> tuple[Floats, Floats, Calendar]:
+        began, ended, as_of = self._spans(self._began), self._spans(self.ended), self._as_of_in_months()
+        first, common = began.months, self._common(as_of)
+        convention = self._convention(first, common, months_shipped)
+        has_days = convention.is_spread and bool((ended.closes - ended.opens < 1).any())
+        is_late, ended = ended.opens >= as_of, ended if has_days else ended.as_months()
+        calendar = self._calendar(first, ended.closes, as_of, convention)
+        self._check(calendar, as_of, began.opens >= as_of, is_late, ended.months < first)
+        until = as_of if common is None else np.where(np.isnan(as_of), common, as_of)
+        closes = np.where(self._undated | ((ended.opens < until) & (until < ended.closes)), until, ended.closes)
+        self._describe(calendar)
+        origins = calendar.origins(first)
+        start, end = ended.opens - origins, closes - origins
+        if not convention.is_spread:
+            return *self._in_whole_months(start, end, convention), calendar
+        spread = np.where((first < until) & (until < first + 1), until - first, 1.0)
+        if has_days:
+            # The unit's age on that day is one of a month's worth.
+            end = np.where(self.running, end, (start + end) / 2)
+            start = np.maximum(end - 1, 0)
+        return start, end, replace(calendar, spread=spread, has_return_days=has_days)
 
-def as_of_day(text: str, order: str | None) -> float:
-    """The as-of date that an option gives. A month stands for its last day."""
-    month = _month_named(text)
-    return read_as_of(text, order) if month is None else float(first_days(month + 1) - 1)
+    def _spans(self, column: Column) -> Spans:
+        if column in self._months:
+            return Spans(self._months[column], self._months[column] + 1)
+        days = self._days[column]
+        # One day of the month is just what a column of as-of dates should have.
+        are_months = are_firsts(days) if column is self._seen else stand_for_months(days)
+        return spans_of_days(days).as_months() if are_months else spans_of_days(days)
 
+    def _as_of_in_months(self) -> Floats:
+        if self._seen:
+            return self._spans(self._seen).closes
+        day, returned = spans_of_days(np.full(len(self._table), self._given_day)), self._days.get(self.ended)
+        names_a_month = returned is not None and are_firsts(returned) and self._given_day in returned
+        return (day.as_months() if names_a_month else day).closes
 
-def _month_named(text: str) -> int | None:
-    label = read_label(text)
-    return label.start if label and (label.scale, label.length) == ("month", 1) else None
+    def _convention(self, first: Floats, as_of: float | None, months_shipped: MonthsShipped) -> Convention:
+        ages = return_ages(self._options, "interval" if self._truncation else "spread")
+        if ages == "spread" and self._truncation:
+            raise WordedError(
+                worded(
+                    "Ages cannot be spread over the month of shipment where units have an entry age or a cutoff, as in "
+                    "{}. Leave out {}, or give the dates by day.",
+                    shown(self._truncation.header),
+                    spelled(OPTION),
+                )
+            )
+        if ages == "spread":
+            return Convention(ages, 1, self._factor)
+        # As in a triangle: the month of shipment is in service if the last month has a shipment of its own.
+        shipped = np.append(first[self._undated], months_shipped(self._order))
+        return Convention(ages, int(as_of is not None and np.ceil(as_of) - 1 in shipped), self._factor)
 
+    def _in_whole_months(self, start: Floats, end: Floats, convention: Convention) -> tuple[Floats, Floats]:
+        is_early = ~self.running & (end <= 0)
+        remedy = "Give the dates by day, if you have them." if self._truncation else offer_of_spread("month")
+        warn_of_own_period(self._table, is_early, "month", remedy)
+        start, end = np.maximum(start, 0), np.where(is_early, 1.0, np.maximum(end, 0))
+        is_interval = (self.kinds == Kind.FAILED) & (convention.ages == "interval")
+        return np.where(is_interval, start, end), end
 
-def names_months(column: Column) -> bool:
-    """Whether a column holds months such as `2025-02` or `Feb-25`, and not days."""
-    texts = column.sample.filled_texts()[:5]
-    return bool(texts) and all(_month_named(text) is not None for text in texts)
+    def _common(self, as_of: Floats) -> float | None:
+        """The one date on which the survivors were last seen."""
+        dates = as_of[self._undated] if self._seen and self._undated.any() else as_of
+        known = dates[~np.isnan(dates)]
+        return float(known[0]) if len(known) and known.min() == known.max() else None
 
+    def _calendar(self, first: Floats, last: Floats, as_of: Floats, convention: Convention) -> Calendar:
+        last_seen = float(np.fmax.reduce(np.where(self._undated, as_of, last)))
+        latest = float(np.fmax(first, last).max())
+        if self.is_monthly and latest == first.max():  # That month has only begun by its date in service.
+            latest += 1
+        common, order = self._common(as_of), self._order
+        return Calendar(first, common, last_seen, latest, self.is_monthly, order, self._unit, self._factor, convention)
 
-def read_months(table: Table, column: Column) -> Floats:
-    months = column.spread([_month_named(text) for text in column.distinct], float)
-    table.refuse(np.isnan(months) & ~column.missing(), column, "this is not a month. Write it as 2025-06.")
-    return months
+    def _check(self, calendar: Calendar, as_of: Floats, is_unshipped: Mask, is_late: Mask, is_reversed: Mask) -> None:
+        table, began, ended, seen, undated = self._table, self._began, self.ended, self._seen, self._undated
+        table.refuse(undated & ~self.running, ended, "the unit is no longer running, but has no date. Fill it in.")
+        problem = "an interval needs two ages. Give start and end columns, as ages."
+        table.refuse(self.kinds == Kind.INTERVAL, ended, problem)
+        if "failure" in plain(ended.header).replace("failed", "failure"):
+            problem = "the status says running, yet there is a failure date. Correct one."
+            table.refuse(self.running & ~undated, ended, problem)
+        if (unseen := undated & np.isnan(as_of)).any():
+            problem = "this unit has not failed, so its age needs the date on which the data was taken."
+            readings = [] if seen else [as_of_reading(calendar.day_of(calendar.latest))]
+            table.ask(unseen, seen or ended, problem, readings, worded("Give the true date with {}.", spelled("as_of")))
+        problem = "this is after the as-of date. Correct it, or remove units not yet in service."
+        table.refuse(is_unshipped, began, problem)
+        table.refuse(is_late, ended, "this is after the as-of date. Correct it, or give a later as-of date.")
+        table.refuse(is_reversed, ended, "this is before the unit went into service. Correct one of the dates.")
+        survivors = ""
+        if undated.any():
+            when = "their as-of date" if seen else date_of(calendar.day_of(as_of[0]))
+            survivors = f"; units with no failure date were running on {when}"
+        table.notes.append(f"Ages are in {self._unit} from {began.header!r}{survivors}.")
 
-
-def read_dates_or_months(
-    table: Table, columns: list[Column], options: Options
-) -> tuple[list[Floats], str | None, bool]:
-    """The columns as days; or all as months, if one has no days. Then the order of day and month, and which it is."""
-    monthly = [column for column in columns if names_months(column)]
-    daily = [column for column in columns if column not in monthly]
-    days, order = read_dates(table, daily, options.get("date_order"))
-    dates = dict(zip(daily, days, strict=True))
-    # A spreadsheet keeps a month as its first day.
-    is_monthly = bool(monthly) or any("month" in plain(c.header) and _are_firsts(dates[c]) for c in daily)
-    if is_monthly:
-        dates = {
-            column: np.where(np.isnan(each), np.nan, months_of(np.nan_to_num(each))) for column, each in dates.items()
-        }
-        dates |= {column: read_months(table, column) for column in monthly}
-    return [dates[column] for column in columns], order, is_monthly
-
-
-def _are_firsts(days: Floats) -> bool:
-    days = days[~np.isnan(days)]
-    return len(days) > 0 and bool((first_days(months_of(days)) == days).all())
+    def _describe(self, calendar: Calendar) -> None:
+        why_not_spread = "Ages are not spread over the month of shipment, since there is an entry age or a cutoff."
+        describe(self._table, calendar.convention, "month", why_not_spread if self._truncation else "")
+        if calendar.as_of is not None and calendar.as_of % 1:
+            describe_last_period(self._table, "month", calendar.as_of % 1, calendar.day_of(calendar.as_of))

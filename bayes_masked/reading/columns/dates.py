@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...wording import joined, worded
 from ..advice import WordedError
@@ -14,21 +16,26 @@ from ..formats.table import MISSING, Column, Floats, Table, once_per_column
 from ..options import OPTIONS, spelled
 
 _MONTHS = "january february march april may june july august september october november december"
-_CLOCK = r"(?:[ t]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
-_ZONE = r" ?(?:z|utc|(?P<zone_hours>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?$"
+_CLOCK = r"(?:[ t]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?)?"
+_ZONE = r"(?:z|utc|(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)"
+_ZONED = rf"(?P<clock>\d:\d\d(?:\.\d+)?(?: ?[ap]m)?) ?{_ZONE}$"
 _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
-_DATE = rf"^(?:[a-z]+day,? )?{_FIELD}[-/., ]+{_FIELD}[-/., ]+{_FIELD}\.?{_CLOCK}{_ZONE}"
-_ISO = r"(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}(?:[ t][0-9]{2}:[0-9:.]+(?:z|[+-][0-9:]{5})?)?"
+_DATE = rf"^(?:[a-z]+day,? )?{_FIELD}[-/., ]+{_FIELD}[-/., ]+{_FIELD}\.?{_CLOCK}$"
+_ISO = r"(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}(?:[ t][0-9]{2}:[0-9:.]+)?"
 # Spreadsheets count days from 30 December 1899. These are the years 1954 to 2118.
 _SERIALS, _SERIAL_OF_1970 = (20_000, 80_000), 25_569
 
 
 class _Dates:
-    """Distinct texts, as days from 1970 under each order of day, month and year."""
+    """Distinct texts, as days from 1970 by their own clocks, under each order of day, month and year.
+
+    `zones` has how many days each clock is ahead of UTC, or NaN if that is not said.
+    """
 
     def __init__(self, texts: Sequence[str]) -> None:
         text = pd.Series(texts, dtype="str").str.normalize("NFKC").str.lower()
         self.missing = text.isin(MISSING | {"*"}).to_numpy()
+        text, self.zones = _without_zones(text)
         text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
         serial = text.where(text.str.fullmatch(r"[0-9]{5}(\.[0-9]+)?")).astype(float).to_numpy()
         self.is_serial = (serial >= _SERIALS[0]) & (serial < _SERIALS[1])
@@ -72,21 +79,38 @@ class _Dates:
 
     def _time_of_day(self) -> Floats:
         fields = self._fields
-        hour, minute, second, zone_hours, zone_minutes = (
-            fields[name].astype(float).fillna(0) for name in ("hour", "minute", "second", "zone_hours", "zone_minutes")
-        )
+        hour, minute, second = (fields[name].astype(float).fillna(0) for name in ("hour", "minute", "second"))
         valid = (hour <= 24) & (minute < 60) & (second < 61)
         hour = hour.where(fields["half"].isna(), hour % 12 + 12 * (fields["half"] == "pm"))
-        zone = zone_hours + np.copysign(zone_minutes, zone_hours) / 60
-        return np.where(valid, (hour - zone + minute / 60 + second / 3600) / 24, np.nan)
+        return np.where(valid, (hour + minute / 60 + second / 3600) / 24, np.nan)
 
     def unreadable(self, order: str) -> np.ndarray:
         return np.isnan(self.days[order]) & ~self.missing
 
 
+def _without_zones(text: pd.Series) -> tuple[pd.Series, Floats]:
+    """Dates with no time zone after their time of day, and how many days each zone is ahead of UTC."""
+    found = pc.extract_regex(pa.array(text), _ZONED)
+    if found.null_count == len(text):
+        return text, np.full(len(text), np.nan)
+    _, *fields = found.flatten()
+    # Adding a decimal makes 0 of the empty fields of `Z`.
+    hours, minutes = (
+        (field.to_pandas() + ".0").astype("float64[pyarrow]").to_numpy(float, na_value=np.nan) for field in fields
+    )
+    local = pc.replace_substring_regex(pa.array(text), _ZONED, r"\1").to_pandas()
+    return local, (hours + np.copysign(minutes, hours) / 60) / 24
+
+
 @once_per_column
 def _dates_in(column: Column) -> _Dates:
     return _Dates(column.distinct)
+
+
+def zone_differences(earlier: Column, later: Column) -> Floats:
+    """How many days each row's second clock is ahead of its first. A date with no zone shares the other's."""
+    first, second = (column.spread(_dates_in(column).zones, float) for column in (earlier, later))
+    return np.nan_to_num(second - first)
 
 
 def read_dates(table: Table, columns: Sequence[Column], order: str | None) -> tuple[list[Floats], str | None]:

@@ -1,6 +1,7 @@
 """Labels of periods: months, quarters, years and weeks of the calendar, or periods that are only numbered."""
 
 import datetime
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -93,6 +94,11 @@ class Periods:
             return float(first_days(start + self.length) - 1)
         return float(start + self.length - 1) if self.scale == "day" else None
 
+    def part_seen(self, start: int, day: float) -> float:
+        """How many periods there are from the start of one, in the calendar, to the end of a day."""
+        end = in_months(np.array([day + 1.0]))[0] if self.scale == "month" else day + 1
+        return float(end - start) / self.length
+
 
 def first_days(months: NDArray[np.int64] | int) -> NDArray[np.int64]:
     return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
@@ -100,6 +106,20 @@ def first_days(months: NDArray[np.int64] | int) -> NDArray[np.int64]:
 
 def months_of(days: Floats | NDArray[np.int64] | float) -> NDArray[np.int64]:
     return np.floor(days).astype(np.int64).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+
+
+def in_months(days: Floats) -> Floats:
+    """Moments in days from 1970 as months from then, each month as long as any other. NaN stays."""
+    months = months_of(np.nan_to_num(days))
+    first = first_days(months)
+    return (days - first) / (first_days(months + 1) - first) + months
+
+
+def day_ending_at(months: float) -> float:
+    """The day, from 1970, that ends at a moment in months from then."""
+    month = math.floor(months)
+    first, following = int(first_days(month)), int(first_days(month + 1))
+    return float(first + round((months - month) * (following - first)) - 1)
 
 
 @lru_cache(maxsize=4096)

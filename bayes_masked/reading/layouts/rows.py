@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ...data.observation import Timeline
+from ..columns.conventions import Convention
 from ..columns.numbers import Numbers
 from ..columns.roles import Roles
 from ..formats.table import Column, Floats, Table
@@ -17,7 +18,7 @@ from .cumulative import says_cumulative
 
 @dataclass(frozen=True)
 class Rows:
-    """Records in rows, with the unit, the as-of day (from 1970) and the timeline where the layout shows them."""
+    """Records in rows, with the unit, the as-of day (from 1970), the timeline and the spread, if they have them."""
 
     table: Table
     roles: Roles
@@ -25,9 +26,8 @@ class Rows:
     as_of: float | None = None
     has_used_shipments: bool = False
     timeline: Timeline | None = None
-    # A triangle's period in the unit of age, and 1 if that of shipment is the first in service.
-    period: float = 0.0
-    head_start: int = 0
+    convention: Convention = field(default_factory=Convention)
+    spread: Floats | None = None
 
 
 @dataclass(frozen=True)

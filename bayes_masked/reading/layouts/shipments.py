@@ -11,15 +11,17 @@ from numpy.typing import NDArray
 
 from ...data.candidates import name_key
 from ...data.records import RUNNING, Data, observation_of, with_observation
+from ...data.time_at_risk import TimeAtRisk
 from ...errors import DataError
 from ...text import counted
 from ...warning import WarningKind
 from ...wording import worded
 from ..advice import Question, UndecidedError, WordedError, wording_of
-from ..columns.dated import Calendar, as_of_reading, names_months, read_months
+from ..columns.dated import Calendar, as_of_reading
 from ..columns.dates import date_of, holds_dates, read_dates, sniffed_dates
 from ..columns.headers import guess_role
 from ..columns.hints import folded, hints_at, is_ordinary
+from ..columns.months import names_months, read_months
 from ..columns.numbers import Numbers, sniffed_counts, sniffed_numbers
 from ..columns.periods import Periods, first_days, months_of, read_label, read_periods
 from ..columns.serials import is_serial
@@ -157,11 +159,29 @@ def _period_keys(column: Column, options: Options) -> list[str]:
     return [f"{scale} {start}" for start in starts[column.codes]]
 
 
-def add_survivors(returns: Data, table: Table, calendar: Calendar, shipments: Table, date_column: Column) -> Data:
-    """The records of `table`, followed by the units of each shipment that are not among them."""
+def months_shipped(shipments: Table | None, order: str | None) -> Floats:
+    """The month, from 1970, in which each shipment began."""
+    if shipments is None:
+        return np.empty(0)
+    with _blamed_on_shipments():
+        periods, days = _dates_shipped(_read(shipments), order)
+    if days is not None:
+        return months_of(days).astype(float)
+    assert periods is not None
+    return (periods.starts if periods.scale == "month" else months_of(periods.starts)).astype(float)
+
+
+def add_survivors(
+    returns: Data, table: Table, calendar: Calendar, shipments: Table, date_column: Column
+) -> tuple[Data, bool]:
+    """The records of `table`, followed by the units of each shipment that are not among them.
+
+    Returns:
+        Those, and whether the shipments are taken as periods and not as days.
+    """
     if calendar.as_of is None:
         problem = "The survivors' ages need the date on which the data was taken."
-        reading = as_of_reading(calendar.last_day(calendar.latest))
+        reading = as_of_reading(calendar.day_of(calendar.latest))
         raise UndecidedError(Question(problem, [reading], worded("Give the true date with {}.", spelled("as_of"))))
     with _blamed_on_shipments():
         found = _read(shipments)
@@ -191,10 +211,9 @@ def add_survivors(returns: Data, table: Table, calendar: Calendar, shipments: Ta
         )
         table.fail(excess, date_column, problem)
     rows = np.unique(batch, return_index=True)[1]
-    # Units shipped over a span went into service in its middle, on average.
-    began = (opens[rows] + np.minimum(closes[rows] - 1, calendar.as_of)) / 2
-    keep = (shipped > returned)[batch[rows]] & (opens[rows] <= calendar.as_of)
-    if future := found.quantity[opens > calendar.as_of].sum():
+    is_future = opens >= calendar.as_of if calendar.is_monthly else opens > calendar.as_of
+    keep = (shipped > returned)[batch[rows]] & ~is_future[rows]
+    if future := found.quantity[is_future].sum():
         table.notes.append(f"Left out {counted(int(future), 'unit')} shipped after the as-of date.")
     # Another column of the shipments describes the returns too, if it has one value for each batch.
     own = [
@@ -204,9 +223,24 @@ def add_survivors(returns: Data, table: Table, calendar: Calendar, shipments: Ta
     covariates = pd.concat([returns.covariates, of_returns], axis="columns")
     covariates = pd.concat([covariates, described[[*shared, *own]].iloc[rows[keep]]], ignore_index=True)
     count = (shipped - returned)[batch[rows]][keep].astype(np.int64)
-    _describe(table, calendar, int(count.sum()), bool((closes - opens > 1).any()), [*shared, *own], covariates)
-    ages = (calendar.as_of - began[keep] + calendar.head_start) * calendar.factor
-    return _with_running(returns, ages, count, found.table.lines[rows[keep]], covariates)
+    are_spans = bool((closes - opens > 1).any())
+    _describe(table, calendar, int(count.sum()), are_spans, [*shared, *own], covariates)
+    ages, spread = (each * calendar.factor for each in _ages(opens[rows[keep]], closes[rows[keep]], calendar))
+    data = _with_running(returns, ages, spread, count, found.table.lines[rows[keep]], covariates)
+    return data, are_spans or calendar.is_monthly
+
+
+def _ages(opens: Floats, closes: Floats, calendar: Calendar) -> tuple[Floats, Floats]:
+    """The age of each shipment on the as-of date, and its spread, in days or months."""
+    as_of, no_spread = calendar.as_of, np.zeros(len(opens))
+    assert as_of is not None
+    if calendar.is_monthly and not calendar.convention.is_spread:
+        return as_of - calendar.origins(opens), no_spread
+    if not calendar.is_monthly:
+        if (closes - opens == 1).all() or not calendar.convention.is_spread:
+            return as_of - (opens + np.minimum(closes - 1, as_of)) / 2, no_spread
+        as_of = as_of if as_of % 1 else as_of + 1  # Units ship, and come back, until the end of the day.
+    return as_of - opens, np.minimum(closes, as_of) - opens
 
 
 def _warn_of_repeated_serials(table: Table, columns: list[Column]) -> None:
@@ -222,23 +256,36 @@ def _warn_of_repeated_serials(table: Table, columns: list[Column]) -> None:
             )
 
 
+def _dates_shipped(found: _Shipments, order: str | None) -> tuple[Periods | None, Floats | None]:
+    """Each shipment's period, if the labels or the dates' spacing show one; and its day, if it is written as a date."""
+    when = found.when
+    if names_months(when):
+        return Periods("month", read_months(found.table, when).astype(np.int64)), None
+    periods = read_periods(when.distinct, order)
+    periods = periods and periods.take(when.codes)
+    if periods and periods.scale in ("month", "day") and (periods.days is None or periods.scale == "month"):
+        return periods, periods.days
+    return periods, np.floor(read_dates(found.table, [when], order)[0][0])
+
+
 def _spans(found: _Shipments, calendar: Calendar) -> tuple[Floats, Floats]:
     """The first date of each shipment and the date after its last, in the days or months of the returns."""
-    when = found.when
-    periods = read_periods(when.distinct, calendar.order)
-    periods = periods and periods.take(when.codes)
-    if names_months(when):
-        periods, days = Periods("month", read_months(found.table, when).astype(np.int64)), None
-    elif periods and periods.scale in ("month", "day") and (periods.days is None or periods.scale == "month"):
-        days = periods.days
-    else:
-        days = np.floor(read_dates(found.table, [when], calendar.order)[0][0])
+    when, (periods, days) = found.when, _dates_shipped(found, calendar.order)
+    if days is not None and calendar.is_monthly:
+        assert calendar.as_of is not None
+        # What was shipped later in the month of the as-of date is as much to come as the next month's.
+        is_later = (days > calendar.day_of(calendar.as_of)) & (periods is None or periods.scale == "day")
+        opens = np.maximum(months_of(days), np.where(is_later, np.ceil(calendar.as_of), -np.inf))
+        return opens, opens + 1
     # Dates a month or a week apart stand for those periods, unless the returns have the very same dates.
-    if days is not None and (calendar.is_monthly or periods is None or np.isin(calendar.in_service // 1, days).all()):
-        opens = months_of(days) if calendar.is_monthly else days
-        return opens.astype(float), (opens + 1).astype(float)
+    if days is not None and (periods is None or np.isin(calendar.in_service // 1, days).all()):
+        return days, days + 1
     assert periods is not None
-    if calendar.is_monthly and periods.unit != "months":
+    if (
+        calendar.is_monthly
+        and periods.unit != "months"
+        and not (periods.scale == "month" and calendar.convention.is_spread)
+    ):
         raise DataError("The returns are by month, so the shipments must be by month or by day.")
     first, after = periods.starts, periods.starts + periods.length
     if periods.unit == "weeks" and periods.days is not None and re.search(r"\bend(?:ing|ed)?\b", folded(when.header)):
@@ -266,17 +313,36 @@ def _describe(
     table: Table, calendar: Calendar, survivors: int, are_spans: bool, known: list[str], covariates: pd.DataFrame
 ) -> None:
     assert calendar.as_of is not None
-    middle = " Each is taken to have been shipped in the middle of its period." if are_spans else ""
-    day = date_of(calendar.last_day(calendar.as_of))
-    table.notes.append(f"The shipments add {counted(survivors, 'survivor')}, running on {day}.{middle}")
+    day = date_of(calendar.day_of(calendar.as_of))
+    note = f"The shipments add {counted(survivors, 'survivor')}, running on {day}."
+    if are_spans and calendar.convention.is_spread:
+        note += (
+            " They are taken to have gone into service evenly through their period of shipment, and their ages in the "
+            "records count from its start."
+        )
+    elif are_spans:
+        note += " Each is taken to have been shipped in the middle of its period."
+    table.notes.append(note)
     if unknown := [str(name) for name in covariates.columns if name not in known]:
         table.notes.append(f"The shipments do not give {first_few(unknown)}, so the survivors have none.")
 
 
 def _with_running(
-    data: Data, ages: Floats, count: NDArray[np.int64], lines: NDArray[np.int64], covariates: pd.DataFrame
+    data: Data,
+    ages: Floats,
+    spread: Floats,
+    count: NDArray[np.int64],
+    lines: NDArray[np.int64],
+    covariates: pd.DataFrame,
 ) -> Data:
-    added = {"start": ages, "end": np.inf, "status": RUNNING, "count": count, "entry": 0, "cutoff": np.inf}
+    added = {
+        "start": np.maximum(ages, 0),
+        "end": np.inf,
+        "status": RUNNING,
+        "count": count,
+        "entry": 0,
+        "cutoff": np.inf,
+    }
     added |= {"set_index": -1, "confirmed": -1, "lines": lines}
     arrays = {}
     for name, values in added.items():
@@ -284,4 +350,6 @@ def _with_running(
         arrays[name] = np.append(earlier, np.broadcast_to(values, len(ages)).astype(earlier.dtype))  # type: ignore[call-overload]
     timeline = observation_of(data).timeline
     timeline = timeline and replace(timeline, final_ages=np.append(timeline.final_ages, ages))
-    return with_observation(replace(data, covariates=covariates, **arrays), timeline=timeline)  # type: ignore[arg-type]
+    spread = np.append(TimeAtRisk(data).spread, spread)
+    data = replace(data, covariates=covariates, **arrays)  # type: ignore[arg-type]
+    return with_observation(data, timeline=timeline, spread=spread if spread.any() else None)

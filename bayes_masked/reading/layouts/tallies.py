@@ -140,6 +140,13 @@ def _total_column(table: Table, request: Request, failed: Column) -> Column | No
 
 
 def to_rows(table: Table, found: Tallies, request: Request) -> Rows:
+    if request.options.get("return_ages") == "spread":
+        raise WordedError(
+            worded(
+                "These are tallies by age, with no periods of shipment for {} to apply to. Leave it out.",
+                spelled("return_ages", "spread"),
+            )
+        )
     counted = [found.failed, *found.others.values()]
     roles = find_roles(table, request, reserved=counted)
     by_role = {role: column for role, column in roles.by_role.items() if column not in counted}

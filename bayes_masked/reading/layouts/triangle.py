@@ -7,21 +7,20 @@ import pandas as pd
 
 from ...data.observation import Timeline
 from ...errors import DataError
-from ...wording import worded
-from ..advice import WordedError
-from ..columns.dated import as_of_day, convention
 from ..columns.dates import date_of
+from ..columns.months import as_of_day
 from ..columns.numbers import Numbers, sniffed_numbers
 from ..columns.periods import Periods, read_periods
 from ..columns.units import DAYS_IN, conversion, given_unit, unit_in
 from ..formats.table import Column, Floats, Table, shown
-from ..options import spelled
 from ..request import Request
 from ..unreported import limit_given
 from .rows import Groups, Rows, as_rows, mark_of_counts, read_tally
 from .shipments import shipped_in_periods
 from .triangle_ages import CellAges, Whole, ages_observed, cell_ages
 from .triangle_checks import check_labels, check_merged, check_returns
+from .triangle_cohorts import Cohorts, convention_of
+from .triangle_ending import ending_of
 from .triangle_parts import Labels, Triangle, find_labels, match
 
 __all__ = ["match", "to_rows"]
@@ -58,43 +57,36 @@ def to_rows(found: Triangle, request: Request) -> Rows:
     period_unit = ages.unit or (unit_in(labels.period.header) if labels.period else None)
     unit, factor = conversion(period_unit, options) if period_unit in DAYS_IN else (given_unit(options), 1.0)
     observed = ages_observed(table, returns, ages, shipment, limit_given(options, unit) / factor)
+    kind = "of the calendar" if ages.is_calendar else "in service"
+    span = f"{shown(found.returns[0].header)} to {shown(found.returns[-1].header)}"
+    table.notes.append(f"This is a returns triangle, whose columns {span} are periods {kind}.")
+    period = (period_unit or "periods").removesuffix("s")
+    convention = convention_of(table, returns, ages, period, factor, options)
+    ending = ending_of(found, rows, ages, observed, convention, period, options)
+    cohorts = Cohorts.of(ages, observed, convention, ending.part)
     row, column = np.nonzero(returns > 0)
-    end = ages.end[row, column].astype(float) * factor
-    start = end if options.get("return_ages") == "exact" else ages.start[row, column].astype(float) * factor
+    start, end = cohorts.cells(row, column)
     first_rows = np.unique(shipment, return_index=True)[1]
     groups = Groups.of(
-        (row, start, end, returns[row, column]),
+        (row, start * factor, end * factor, returns[row, column]),
         (
             first_rows,
-            observed[first_rows].astype(float) * factor,
+            cohorts.observed[first_rows] * factor,
             np.full(len(first_rows), np.inf),
             (shipped - returned)[first_rows],
         ),
     )
-    kind = "of the calendar" if ages.is_calendar else "in service"
-    span = f"{shown(found.returns[0].header)} to {shown(found.returns[-1].header)}"
-    table.notes.append(f"This is a returns triangle, whose columns {span} are periods {kind}.")
-    table.notes.append(convention((period_unit or "periods").removesuffix("s"), options, ages.head_start))
     roles = {"candidates": labels.cause} if labels.cause else {}
     covariates = [*filter(None, [labels.period]), *labels.covariates]
-    as_of = _as_of(found, rows, ages, observed, request)
     timeline = None
-    if (final_ages := _final_ages(ages, observed)) is not None:
-        last_day = None if as_of is None else date_of(as_of)
-        timeline = Timeline(
-            final_ages[groups.row].astype(float) * factor, last_day, period_unit in ("months", "quarters", "years")
-        )
+    if cohorts.final is not None:
+        # A stray return in the period of shipment is put in the next, which may not have begun.
+        final_ages = np.maximum(cohorts.final[groups.row] * factor, np.where(np.isinf(groups.end), -np.inf, groups.end))
+        last_day = None if ending.day is None else date_of(ending.day)
+        timeline = Timeline(final_ages, last_day, period_unit in ("months", "quarters", "years"))
+    spread = cohorts.spread[groups.row] * factor if convention.is_spread else None
     records = as_rows(table, groups, "returns", roles, covariates)
-    return Rows(*records, unit, as_of, labels.shipped is None, timeline, factor, ages.head_start)
-
-
-def _final_ages(ages: CellAges, observed: Whole) -> Whole | None:
-    """Each shipment's age in the last period, if the triangle shows how the shipments lie in time."""
-    if ages.is_calendar:
-        return ages.end[:, -1]
-    if not ages.is_placed or (np.diff(ages.end[0]) != 1).any():
-        return None
-    return (observed + ages.place)[observed > 0].max(initial=0) - ages.place
+    return Rows(*records, unit, ending.day, labels.shipped is None, timeline, convention, spread)
 
 
 def _without_the_future(found: Triangle, returns: Floats, request: Request) -> tuple[Triangle, Floats]:
@@ -164,29 +156,3 @@ def _shipped(table: Table, column: Column, quantities: Floats, shipment: Whole) 
     problem = "another cause's row for this shipment has another quantity. Give all the same: the units shipped."
     table.refuse(~np.isnan(quantities) & (quantities != shipped), column, problem)
     return shipped
-
-
-def _as_of(found: Triangle, rows: Periods | None, ages: CellAges, observed: Whole, request: Request) -> float | None:
-    """The last day of the last period, from the columns' labels or else from the rows'."""
-    columns, last_day, period_before = found.periods, None, None
-    if ages.is_calendar and columns:
-        last_day = columns.last_day(int(columns.starts[-1]))
-    if last_day is None and rows and ages.unit == rows.unit and observed.any():
-        since_first = int((observed + ages.place)[observed > 0].max()) - ages.head_start
-        last_start = int(rows.starts.min()) + since_first * rows.length
-        last_day, period_before = rows.last_day(last_start), rows.last_day(last_start - rows.length)
-    if "as_of" not in request.options:
-        return last_day
-    given = as_of_day(request.options["as_of"], request.options.get("date_order"))
-    if last_day is not None and given > last_day + 1:
-        raise WordedError(
-            worded(
-                "The triangle ends on {}, before the as-of date. Add the later periods, with 0 where there were "
-                "no returns, or leave out {}.",
-                date_of(last_day),
-                spelled("as_of"),
-            )
-        )
-    # The rows' labels cannot show whether the period of shipment is the first in service. An earlier date does.
-    is_earlier = period_before is not None and given <= period_before
-    return given if last_day is None or is_earlier else last_day

@@ -39,12 +39,15 @@ RETURNS_STOP_EARLY_WARNING = WarningKind(
 
 @dataclass(frozen=True)
 class CellAges:
-    """Each cell's returns lie in (start, end]. An end of 0 or less is before the shipment went into service.
+    """Each cell's returns lie in (start, end], in periods. An end of 0 or less is before the first in service.
 
     Attributes:
-        head_start: 1 if the period of shipment is the first in service, and 0 if the next one is.
+        head_start: 1 if the triangle has cells for the period of shipment, which is then the first in service.
         place: Each row's period of shipment, in periods from the earliest.
         is_placed: Whether the labels show those places. If not, they are only the order of the rows.
+        skips_own_period: Whether the labels show that the first period in service is the one after that of shipment.
+            A cell that ends at 0 is then the period of shipment.
+        can_spread: Whether the columns count the periods in which the units were shipped, for all that is known.
     """
 
     start: Whole
@@ -54,19 +57,28 @@ class CellAges:
     unit: str | None
     place: Whole
     is_placed: bool = True
+    skips_own_period: bool = False
+    can_spread: bool = True
+
+    @property
+    def first_end(self) -> int:
+        """The end of the first cell in service."""
+        return 1 if self.is_calendar else int(self.end[0][self.end[0] > 0].min(initial=self.end[0, -1]))
 
 
 def cell_ages(table: Table, returns: Floats, columns: Periods | None, rows: Periods | None, order: Whole) -> CellAges:
     """`order` numbers the shipments as the table lists them, for where their labels say nothing."""
     width = returns.shape[1]
-    if columns and rows and (lag := _lag(columns, rows)) is not None:
-        head_start = int((returns[lag == 0] > 0).any())
-        end = lag + head_start
-        return CellAges(end - 1, end, True, head_start, columns.unit or rows.unit, lag[:, 0].max() - lag[:, 0])
+    if columns and rows and (lag := _lag(returns, columns, rows)) is not None:
+        head_start = int(_has_own_cells(returns, lag))
+        end, place = lag + head_start, lag[:, 0].max() - lag[:, 0]
+        return CellAges(end - 1, end, True, head_start, columns.unit or rows.unit, place, True, not head_start)
     place = order if rows is None else _places(rows)
     unit = (columns.unit if columns else None) or (rows.unit if rows else None)
     if columns and columns.scale == "number" and _is_by_time_in_service(returns, columns, place):
-        head_start = int(columns.starts[0] == 0 and (returns[:, 0] > 0).any())
+        can_spread = rows is None or rows.unit in (None, "days", unit)
+        starts_at_zero = bool(columns.starts[0] == 0)
+        head_start = int(starts_at_zero and can_spread)
         ends = columns.starts + head_start
         starts = np.append(min(ends[0] - 1, 0), ends[:-1])
         start, end = np.broadcast_to(starts, returns.shape), np.broadcast_to(ends, returns.shape)
@@ -77,7 +89,8 @@ def cell_ages(table: Table, returns: Floats, columns: Periods | None, rows: Peri
                 "head each with its unit, as in 12 months.",
             )
         is_placed = rows is not None and rows.unit in (None, unit)
-        return CellAges(start, end, False, head_start, unit, place, is_placed)
+        skips_own_period = starts_at_zero and not head_start
+        return CellAges(start, end, False, head_start, unit, place, is_placed, skips_own_period, can_spread)
     if columns is None and _is_staircase(returns[:, ::-1]):
         end = np.broadcast_to(np.arange(1, width + 1), returns.shape)
         return CellAges(end - 1, end, False, 0, unit, place, rows is not None)
@@ -90,8 +103,26 @@ def cell_ages(table: Table, returns: Floats, columns: Periods | None, rows: Peri
             "The labels of the shipments are not periods, so each is taken to start at its first filled cell. Write 0 "
             "where there were no returns, or label each with its month, as in 2025-06.",
         )
+    elif rows and filled.any() and (first_filled > place)[filled].all():
+        raise DataError(
+            "Every row starts later than its label suggests, and the labels do not show in which column each shipment "
+            "went into service. Label the rows and the columns alike, as in Week 3 or 2025-06; or write 0 for each "
+            "period in service that had no returns."
+        )
     end = np.arange(1, width + 1) - place[:, None]
     return CellAges(end - 1, end, True, 0, unit, place)
+
+
+def _has_own_cells(returns: Floats, lag: Whole) -> bool:
+    """Whether the layout has a cell for the period of shipment. One stray entry does not make it so."""
+    filled, own = np.isfinite(returns), lag == 0
+    is_padded = bool(filled[lag < 0].any())
+    has_blanks_for_none = not (returns == 0).any() and not filled[lag > 0].all()
+    # Where a zero or a blank may mean either thing, the labels tell: the first or the last period has a shipment.
+    if (is_padded or has_blanks_for_none) and own.any() and (lag[:, 0].max() <= 0 or own[:, -1].any()):
+        return True
+    written = (returns > 0) if is_padded else filled
+    return bool(own.any() and written[own].sum() >= min(own.sum(), 2))
 
 
 def _may_be_in_another_unit(columns: Periods, unit: str) -> bool:
@@ -123,9 +154,9 @@ def _unrolled(months: Whole) -> Whole:
     return months[0] + np.append(0, np.cumsum(steps))
 
 
-def _lag(columns: Periods, rows: Periods) -> Whole | None:
+def _lag(returns: Floats, columns: Periods, rows: Periods) -> Whole | None:
     """How many periods each column is after each row, if the labels of both are of the calendar."""
-    if columns.scale == rows.scale == "number" and _are_numbered_alike(columns, rows):
+    if columns.scale == rows.scale == "number" and _are_numbered_alike(returns, columns, rows):
         return columns.starts - rows.starts[:, None]
     if "number" in (columns.scale, rows.scale):
         return None
@@ -147,12 +178,18 @@ def _lag(columns: Periods, rows: Periods) -> Whole | None:
     return lag // columns.length
 
 
-def _are_numbered_alike(columns: Periods, rows: Periods) -> bool:
-    """Whether the columns carry on the rows' numbers, as Week 11 does from Week 10. Ages would start at 0 or 1."""
-    first = columns.starts[0]
+def _are_numbered_alike(returns: Floats, columns: Periods, rows: Periods) -> bool:
+    """Whether the columns count the rows' own periods, so that Week 11 is the week after the shipment of Week 10."""
     is_alike = rows.words in ("", columns.words) and not re.search(rf"\b(?:{_IN_SERVICE})\b", columns.words)
-    carries_on = first > 1 and first - rows.starts.min() in (0, 1) and rows.starts.max() <= columns.starts[-1]
-    return bool(is_alike and carries_on and (np.diff(columns.starts) == 1).all())
+    if not is_alike or (np.diff(columns.starts) != 1).any():
+        return False
+    first, shipped = columns.starts[0], rows.starts
+    # Ages would start at 0 or 1.
+    if first > 1 and first - shipped.min() in (0, 1) and shipped.max() <= columns.starts[-1]:
+        return True
+    if shipped.min() > columns.starts[-1] or (returns[columns.starts < shipped[:, None]] > 0).any():
+        return False
+    return bool(first > 1) or not _is_by_time_in_service(returns, columns, np.maximum(shipped - first, 0))
 
 
 def _is_staircase(returns: Floats) -> bool:
@@ -180,7 +217,7 @@ def _is_by_time_in_service(returns: Floats, columns: Periods, place: Whole) -> b
     seen = np.isfinite(returns) if np.isnan(returns).any() else returns > 0
     if seen[np.arange(returns.shape[1]) < place[:, None]].any():
         return True
-    if seen[_beyond_the_diagonal(place, returns.shape[1])].any():
+    if seen[_beyond_the_diagonal(place - place.min(), returns.shape[1])].any():
         return False
     raise DataError(
         "The numbered columns may be periods of the calendar or periods in service. Head them with months, such as "
@@ -239,3 +276,12 @@ def ages_observed(table: Table, returns: Floats, ages: CellAges, shipment: Whole
             "no longer observed. If they had no returns, write 0.",
         )
     return last_filled
+
+
+def final_ages(ages: CellAges, observed: Whole) -> Whole | None:
+    """Each shipment's age in the last period, if the triangle shows how the shipments lie in time."""
+    if ages.is_calendar:
+        return ages.end[:, -1]
+    if not ages.is_placed or (np.diff(ages.end[0]) != 1).any():
+        return None
+    return (observed + ages.place)[observed > 0].max(initial=0) - ages.place

@@ -97,9 +97,10 @@ def check_merged(table: Table, labels: Labels, shipment: Whole, request: Request
 
 
 def check_returns(table: Table, found: Triangle, returns: Floats, ages: CellAges) -> None:
+    earliest = 0 if ages.skips_own_period else 1
     for place, column in enumerate(found.returns):
         problem = "these returns are from before the shipment. Correct them, or label the periods in full, as 2025-06."
-        table.refuse((returns[:, place] > 0) & (ages.end[:, place] <= 0), column, problem)
+        table.refuse((returns[:, place] > 0) & (ages.end[:, place] < earliest), column, problem)
     if ages.is_calendar and (np.diff(ages.end[0]) > 1).any():
         gap = found.returns[int((np.diff(ages.end[0]) > 1).argmax())]
         raise DataError(f"The period after {shown(gap.header)} has no column. Add it, with 0 if it had no returns.")
