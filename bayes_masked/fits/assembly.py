@@ -13,7 +13,7 @@ from ..likelihood.effects import effect_table
 from ..model.diagnoses import SYSTEM, Diagnoses
 from ..model.families.continued import Continued
 from ..model.families.custom import Family
-from ..model.families.defective import Defective
+from ..model.families.defective import DEFECTIVE, Defective
 from ..model.masking import DependentMasking
 from ..model.pooling import POPULATION, TYPICAL, Pooled
 from ..model.resolved import Key, ResolvedModel
@@ -21,7 +21,7 @@ from ..model.structure import Block
 from ..numerics.evaluate import NumpyFunction, evaluate
 from ..numerics.logspace import as_tensor
 from ..text import listed
-from .population import Population, Variation
+from .population import PieceCurves, Population, Variation, shift_to_mean_fraction
 
 # Curves are computed this many numbers at a time, which keeps them in the processor's cache.
 _BLOCK = 120_000
@@ -48,11 +48,12 @@ class Assembly:
             quantities={name: part.quantity for name, part in parts.items()},
             families={name: fitted.families[part.source] for name, part in parts.items()},
             columns_of={name: fitted.coefficients(part.source) for name, part in parts.items()},
+            fraction_columns_of={name: fitted.fraction_coefficients(part.source) for name, part in parts.items()},
         )
         self._keys = [
             (name, parameter)
             for name, family in resolved.families.items()
-            for parameter in (*family.parameters, *resolved.coefficients(name))
+            for parameter in (*family.parameters, *resolved.all_coefficients(name))
         ]
         self._continued = {
             name: Continued(family.base)
@@ -174,12 +175,17 @@ class Cases:
         ages = self.spread(ages)
         return np.where(ages == 0, self.first, np.where(np.isinf(ages), self.last, np.log(ages)))
 
-    def curves(self, which: np.ndarray, log_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return, for some cases, the log cumulative hazard and a row for each cause of log(age times hazard)."""
+    def curves(
+        self, which: np.ndarray, log_age: np.ndarray, added_log_odds: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return, for some cases, the log cumulative hazard and a row for each cause of log(age times hazard).
+
+        For one defective piece in one level, `added_log_odds` moves each case's fraction.
+        """
         if self._population:
             return self._population.curves(which, log_age)
         log_cumulative, log_rates = np.empty(len(which)), np.empty((len(self.assembly.components), len(which)))
-        for block, arguments in self._arguments(which, log_age):
+        for block, arguments in self._arguments(which, log_age, added_log_odds):
             log_cumulative[block], log_rates[:, block] = self.assembly.functions[1](*arguments)
         return log_cumulative, log_rates
 
@@ -195,53 +201,86 @@ class Cases:
         point, row = np.divmod(which, self.shape[1])
         if not self.assembly.breaks.outputs or self._population:  # a mixture smooths them away
             return np.zeros((len(which), 0))
-        return np.vstack(self.assembly.breaks(self._design.take(row, axis=1), *self._values_at(point, row))).T
+        values = self._values_at(point, row).values()
+        return np.vstack(self.assembly.breaks(self._design.take(row, axis=1), *values)).T
 
-    def _arguments(self, which: np.ndarray, log_age: np.ndarray) -> Iterator[tuple[slice, list[np.ndarray]]]:
+    def log_odds(self, name: str) -> np.ndarray:
+        """Return each case's log odds that a piece of a component is defective. Its levels must be single ones."""
+        point, row = np.divmod(self.all, self.shape[1])
+        values, resolved = self._values_at(point, row), self.assembly.resolved
+        terms = (
+            values[name, column] * self._design[resolved.design.columns.index(column), row]
+            for column in resolved.fraction_coefficients(name)
+        )
+        return sum(terms, values[name, DEFECTIVE])
+
+    def _arguments(
+        self, which: np.ndarray, log_age: np.ndarray, added_log_odds: np.ndarray | None = None
+    ) -> Iterator[tuple[slice, list[np.ndarray]]]:
         for block in blocks(len(which), max(_BLOCK // max(len(self.assembly.components), 4), 2000)):
             point, row = np.divmod(which[block], self.shape[1])
             # What depends on the point and the levels alone is worked out once for each run of its cases.
             is_new = np.append(True, point[1:] != point[:-1])
             for *_, level in self._effects:
                 is_new[1:] |= np.diff(level[row]) != 0
+            if added_log_odds is not None:
+                is_new[1:] |= np.diff(added_log_odds[block]) != 0
             values = self._values_at(point[is_new], row[is_new])
-            yield block, [log_age[block], self._design.take(row, axis=1), np.cumsum(is_new) - 1, *values]
+            if added_log_odds is not None:
+                values[self.assembly.components[0], DEFECTIVE] += added_log_odds[block][is_new]
+            yield block, [log_age[block], self._design.take(row, axis=1), np.cumsum(is_new) - 1, *values.values()]
 
-    def _values_at(self, point: np.ndarray, row: np.ndarray) -> list[np.ndarray]:
+    def _values_at(self, point: np.ndarray, row: np.ndarray) -> dict[Key, np.ndarray]:
         values = {key: value[point] for key, value in self._values.items()}
         for key, effects, level in self._effects:
             values[key] += effects[point, level[row]]
-        return list(values.values())
+        return values
 
     @cached_property
     def _effects(self) -> list[tuple[Key, np.ndarray, np.ndarray]]:
-        """What each pooled term adds to a scale parameter, by point and level, and each row's level."""
+        """What each pooled term adds to the parameter that it moves, by point and level, and each row's level."""
         found = []
         for term, names in self.assembly.pooled.items():
             codes, level = np.unique(self._design[term.column], return_inverse=True)
             family = self.assembly.resolved.families[names[0]]
-            effects = family.location(effect_table(self.assembly.fitted, term, self.points, codes))
-            found += [((name, family.scale), effects, level) for name in names]
+            parameter, effects = term.moves(family, effect_table(self.assembly.fitted, term, self.points, codes))
+            found += [((name, parameter), effects, level) for name in names]
         return found
 
     def _whole_population(self) -> Population | None:
         """Return the mixture over the levels, if any row asks for that."""
         assembly, typical = self.assembly, self._design.copy()
-        variances: dict[tuple[str, ...], np.ndarray] = {}
+        variances: dict[tuple[tuple[str, ...], bool], np.ndarray] = {}
         for term, names in assembly.pooled.items():
             if (mixed := self._design[term.column] == POPULATION).any():
                 typical[term.column, mixed] = TYPICAL
                 own = np.exp(2 * self.points[:, [assembly.fitted.scalars.index(term.spread_key)]]) * mixed
-                variances[tuple(names)] = own + variances.get(tuple(names), 0.0)
+                varied = tuple(names), term.of_fraction
+                variances[varied] = own + variances.get(varied, 0.0)
         if not variances:
             return None
+        at_typical = {name: Cases(assembly.piece(name), self.points, typical.T) for name in assembly.components}
+        pieces: dict[str, PieceCurves] = {name: cases.curves for name, cases in at_typical.items()}
         variations = []
-        for places, variance in variances.items():
-            family = assembly.resolved.families[places[0]]
-            (own,) = evaluate(as_tensor(family.spread([as_tensor(self._values[places[0], s]) for s in family.shapes])))
-            variations.append(Variation.of(places, np.sqrt(variance), own))
-        pieces = {name: Cases(assembly.piece(name), self.points, typical.T).curves for name in assembly.components}
+        for (places, of_fraction), variance in variances.items():
+            name, spreads = places[0], np.sqrt(variance)
+            if not of_fraction:
+                variations.append(Variation.of(places, spreads, self._life_spreads(name)))
+            elif sum(assembly.parts[place].quantity for place in places) > 1:
+                variations.append(Variation.of(places, spreads, 1.0, of_fraction=True))
+            else:
+                pieces[name] = _at_mean_fraction(at_typical[name], spreads.ravel())
         return Population(assembly.resolved, pieces, variations)
+
+    def _life_spreads(self, name: str) -> np.ndarray:
+        family = self.assembly.resolved.families[name]
+        return evaluate(as_tensor(family.spread([as_tensor(self._values[name, shape]) for shape in family.shapes])))[0]
+
+
+def _at_mean_fraction(piece: Cases, spreads: np.ndarray) -> PieceCurves:
+    """A system's reliability is linear in a lone piece's fraction, so the mean fraction stands for all the levels."""
+    shifts = shift_to_mean_fraction(piece.log_odds(piece.assembly.components[0]), spreads)
+    return lambda which, log_age, _: piece.curves(which, log_age, shifts[which])
 
 
 def blocks(length: int, size: int) -> list[slice]:

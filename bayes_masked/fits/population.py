@@ -6,6 +6,7 @@ its places, by a Gauss-Hermite rule.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -23,8 +24,8 @@ from ..wording import setting
 
 # The log cumulative hazard, and a row of log rates for each cause.
 type _Curves = tuple[np.ndarray, np.ndarray]
-# From the numbers of some cases and a log age for each.
-type PieceCurves = Callable[[np.ndarray, np.ndarray], _Curves]
+# From the numbers of some cases, a log age for each, and anything that is added to its log odds of being defective.
+type PieceCurves = Callable[[np.ndarray, np.ndarray, np.ndarray | None], _Curves]
 
 _MOST_VALUES = 200_000
 _MOST_NODES = 256
@@ -33,23 +34,40 @@ _MOST_INTERLOCKED = 2
 
 @dataclass(frozen=True)
 class Variation:
-    """How one part's log life varies over the population.
+    """How one part's log life, or the log odds of its defective fraction, varies over the population.
 
     Attributes:
         places: The components that it moves together.
         spreads: Its standard deviation, for each case.
-        steepness: The most that the spread is, over that of the part's own log life.
+        steepness: The most that the spread is, over that of the part's own log life, or over 1 for log odds.
     """
 
     places: frozenset[str]
     spreads: np.ndarray
     steepness: float
+    of_fraction: bool
 
     @classmethod
-    def of(cls, places: Iterable[str], spreads: np.ndarray, life_spreads: np.ndarray) -> "Variation":
+    def of(
+        cls, places: Iterable[str], spreads: np.ndarray, life_spreads: np.ndarray | float, *, of_fraction: bool = False
+    ) -> "Variation":
         """Take the spreads by point and row, and those of the part's own log life by point."""
         steepness = np.nan_to_num(spreads.max(axis=1) / life_spreads, posinf=_MOST_NODES)
-        return cls(frozenset(places), spreads.ravel(), float(steepness.max(initial=0.0)))
+        return cls(frozenset(places), spreads.ravel(), float(steepness.max(initial=0.0)), of_fraction)
+
+
+class _Moved(NamedTuple):
+    """Where one piece's curves are wanted. A longer life is the same as a younger age."""
+
+    log_age: np.ndarray
+    added_log_odds: np.ndarray | None = None
+
+    def at_nodes(self, some: slice, shifts: np.ndarray, of_fraction: bool) -> "_Moved":
+        """Repeat some of the cases for each row of shifts."""
+        log_age = (self.log_age[some] - shifts * (not of_fraction)).ravel()
+        if self.added_log_odds is None:
+            return _Moved(log_age, shifts.ravel() if of_fraction and shifts.any() else None)
+        return _Moved(log_age, (self.added_log_odds[some] + shifts * of_fraction).ravel())
 
 
 class Population:
@@ -65,18 +83,18 @@ class Population:
     def curves(self, which: np.ndarray, log_age: np.ndarray) -> _Curves:
         with np.errstate(all="ignore"):
             log_cumulative, log_rates = self._mixed(
-                self._root, which, dict.fromkeys(self._pieces, log_age), self._variations
+                self._root, which, dict.fromkeys(self._pieces, _Moved(log_age)), self._variations
             )
         return log_cumulative, log_rates[self._rows]
 
     def _mixed(
-        self, member: Block | str, which: np.ndarray, log_ages: Mapping[str, np.ndarray], pending: list[Variation]
+        self, member: Block | str, which: np.ndarray, wanted: Mapping[str, _Moved], pending: list[Variation]
     ) -> _Curves:
-        """Integrate out what is pending within a member. A longer life is the same as a younger age."""
+        """Integrate out what is pending within a member."""
         inner = [_names(one) for one in member.members] if isinstance(member, Block) else []
         due = [v for v in pending if v.places <= _names(member) and not any(v.places <= names for names in inner)]
         if not due:
-            return self._joined(member, which, log_ages, pending)
+            return self._joined(member, which, wanted, pending)
         if len(due) > _MOST_INTERLOCKED:
             raise ModelError(
                 f"The whole population is too much work where {listed(sorted(_names(member)))} are this interlocked. "
@@ -90,7 +108,8 @@ class Population:
             some = slice(first, first + size)
             shifts = nodes[:, None] * variation.spreads[which[some]]
             moved = {
-                name: (log_ages[name][some] - shifts * (name in variation.places)).ravel() for name in _names(member)
+                name: wanted[name].at_nodes(some, shifts * (name in variation.places), variation.of_fraction)
+                for name in _names(member)
             }
             each, rates = self._mixed(member, np.tile(which[some], len(nodes)), moved, rest)
             log_cumulative[some], log_rates[:, some] = _mixture(
@@ -99,14 +118,14 @@ class Population:
         return log_cumulative, log_rates
 
     def _joined(
-        self, member: Block | str, which: np.ndarray, log_ages: Mapping[str, np.ndarray], pending: list[Variation]
+        self, member: Block | str, which: np.ndarray, wanted: Mapping[str, _Moved], pending: list[Variation]
     ) -> _Curves:
         if not isinstance(member, Block):
-            log_cumulative, log_rates = self._pieces[member](which, log_ages[member])
+            log_cumulative, log_rates = self._pieces[member](which, *wanted[member])
             log_quantity = np.log(self._resolved.quantities[member])
             return log_cumulative + log_quantity, log_rates + log_quantity
         log_cumulatives, rates = zip(
-            *(self._mixed(inner, which, log_ages, pending) for inner in member.members), strict=True
+            *(self._mixed(inner, which, wanted, pending) for inner in member.members), strict=True
         )
         if member.is_series:
             return log_sum(np.array(log_cumulatives)), np.concatenate(rates)
@@ -138,6 +157,21 @@ class Population:
             if 1 < len(tied) < len(members):
                 members = [*(member for member in members if member not in tied), Block(len(tied), tuple(tied))]
         return Block(len(members), tuple(members))
+
+
+def shift_to_mean_fraction(log_odds: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """Return what takes some log odds to those of the mean fraction, when they vary normally by some spreads."""
+    nodes, log_weights = _rule(float(np.nan_to_num(spreads, posinf=_MOST_NODES).max(initial=0.0)))
+    log_defective, log_sound = np.full((2, len(log_odds)), -np.inf)
+    with np.errstate(invalid="ignore"):
+        for node, log_weight in zip(nodes, log_weights[:, 0], strict=True):
+            moved = log_odds + node * spreads
+            log_share = log_weight - np.logaddexp(0.0, -moved)
+            log_defective, log_sound = (
+                np.logaddexp(log_defective, log_share),
+                np.logaddexp(log_sound, log_share - moved),
+            )
+        return log_defective - log_sound - log_odds
 
 
 def _names(member: Block | str) -> frozenset[str]:

@@ -4,14 +4,16 @@ Everything is in logs. A cause's *rate* is age times the hazard of the system fa
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
 
-from ..model.families.base import of_columns
+from ..model.families.base import LifeFamily, of_columns
+from ..model.families.defective import among_all_pieces, log_shares
+from ..model.pooling import Pooled
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
@@ -31,20 +33,25 @@ class Lives:
             family: [name for name in resolved.risks if resolved.families[name] == family]
             for family in dict.fromkeys(resolved.families.values())
         }
-        self.shapes, self.members, self.locations, self.coefficients = {}, {}, {}, {}
+        self.shapes, self.members, self.locations = {}, {}, {}
+        self.coefficients, self.fraction_coefficients = {}, {}
         for family, names in self.by_family.items():
             self.shapes[family] = [_column([values[name, shape] for name in names]) for shape in family.shapes]
             self.members[family] = family.member(self.shapes[family])
             locations = _column([values[name, family.scale] for name in names])
             self.locations[family] = family.location(locations)
-            zero = pt.zeros_like(values[names[0], family.scale]) if resolved.design.columns else None
-            self.coefficients[family] = {
-                place: _column(
-                    [values[name, column] if column in resolved.coefficients(name) else zero for name in names]
-                )
-                for place, column in enumerate(resolved.design.columns)
-                if any(column in resolved.coefficients(name) for name in names)
-            }
+            self.coefficients[family] = self._by_column(family, resolved.coefficients)
+            self.fraction_coefficients[family] = self._by_column(family, resolved.fraction_coefficients)
+
+    def _by_column(self, family: LifeFamily, columns_of: Callable[[str], Sequence[str]]) -> dict[int, Tensor]:
+        """Stack some coefficients of a family's risks, under their places among the design's columns."""
+        names, columns = self.by_family[family], self.resolved.design.columns
+        zero = pt.zeros_like(self._values[names[0], family.scale]) if columns else None
+        return {
+            place: _column([self._values[name, column] if column in columns_of(name) else zero for name in names])
+            for place, column in enumerate(columns)
+            if any(column in columns_of(name) for name in names)
+        }
 
     def break_log_ages(self, design: Tensor) -> list[Tensor]:
         """Return the log ages at which some risk's hazard has a corner or a jump, as matrices by risk and entry."""
@@ -68,33 +75,52 @@ class Lives:
 
         `design` has a row for each covariate column, with one entry or one for each age; None is the reference.
         `entries` says which entry of vector parameters each age takes, unless they already line up.
-        `levels` has a row of codes for each pooled variable. With None, any effects are taken to be in the locations.
+        `levels` has a row of codes for each pooled variable. With None, any effects are taken to be in the values.
         """
         parts = []
         for family in self.by_family:
             x = as_tensor(log_age) - of_columns(self.locations[family], entries)
             if levels is not None:
-                x = x - self._effects(self.by_family[family], levels)
+                x = x - sum(self._effects(family, self.resolved.pooled_in, levels), as_tensor(0.0))
             if design is not None:
                 for place, coefficient in self.coefficients[family].items():
                     x = x - of_columns(coefficient, entries) * design[place]
-            parts.append(self.members[family](x, entries))
+            if terms := self.log_odds_terms(family, design, entries, levels):
+                *shapes, log_odds = self.shapes[family]
+                shares = log_shares(sum(terms, of_columns(log_odds, entries)))
+                parts.append(among_all_pieces(*family.base.member(shapes)(x, entries), *shares))
+            else:
+                parts.append(self.members[family](x, entries))
         order = [name for names in self.by_family.values() for name in names]
         log_cumulative, log_rate = (
             _in_order(list(group), order, self.resolved.risks) for group in zip(*parts, strict=True)
         )
         return Curves(self.resolved, log_cumulative, log_rate)
 
-    def _effects(self, names: Sequence[str], levels: np.ndarray) -> Tensor:
-        """Return the sum of the pooled effects of some risks (rows) at each age (columns)."""
-        resolved, total = self.resolved, as_tensor(0.0)
-        for variable, codes in zip(resolved.design.pooled, levels.astype(int), strict=True):
-            terms = {name: term for name in names for term in resolved.pooled_in(name) if term.variable == variable}
+    def log_odds_terms(
+        self,
+        family: LifeFamily,
+        design: Tensor | None,
+        entries: TensorLike | None = None,
+        levels: np.ndarray | None = None,
+    ) -> list[Tensor]:
+        """Return what covariates add to the log odds that a family's risks are defective. Arguments are as for `at`."""
+        terms = [] if levels is None else self._effects(family, self.resolved.pooled_in_fraction, levels)
+        if design is not None:
+            coefficients = self.fraction_coefficients[family]
+            terms += [of_columns(coefficient, entries) * design[place] for place, coefficient in coefficients.items()]
+        return terms
+
+    def _effects(self, family: LifeFamily, terms_of: Callable[[str], list[Pooled]], levels: np.ndarray) -> list[Tensor]:
+        """Return, for each variable among some pooled terms, the effects on a family's risks (rows) at each age."""
+        design, names, found = self.resolved.design, self.by_family[family], []
+        for variable, codes in zip(design.pooled, levels.astype(int), strict=True):
+            terms = {name: term for name in names for term in terms_of(name) if term.variable == variable}
             if terms:
-                none = np.zeros(len(resolved.design.levels[variable]))
+                none = np.zeros(len(design.levels[variable]))
                 effects = pt.stack([self._values[terms[name].key] if name in terms else none for name in names])
-                total = total + effects[:, codes - 1]
-        return total
+                found.append(effects[:, codes - 1])
+        return found
 
 
 def _column(values: Sequence[Tensor]) -> Tensor:

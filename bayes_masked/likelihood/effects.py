@@ -1,4 +1,4 @@
-"""Pooled effects outside a graph: each is added to its part's location, so the curves need know nothing of them."""
+"""Pooled effects outside a graph: each is added to the parameter that it moves, so the curves need not know of it."""
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ def _standard_normals(seeds: np.ndarray) -> np.ndarray:
 
 
 def with_effects(resolved: ResolvedModel, unconstrained: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """Return the scalar parameters of some units, with each life moved by the effects of the unit's own levels.
+    """Return the scalar parameters of some units, moved by the effects of each unit's own levels.
 
     `design` has a column for each unit. `unconstrained` has one column, or without pooled terms may have one each.
     """
@@ -41,6 +41,6 @@ def with_effects(resolved: ResolvedModel, unconstrained: np.ndarray, design: np.
     for term in resolved.pooled:
         (effects,) = effect_table(resolved, term, unconstrained.T, design[term.column])
         for name in term.places:
-            family = resolved.families[name]
-            moved[resolved.scalars.index((name, family.scale))] += family.location(effects)
+            parameter, change = term.moves(resolved.families[name], effects)
+            moved[resolved.scalars.index((name, parameter))] += change
     return moved

@@ -54,7 +54,7 @@ def note_parameters(name: str, resolved: ResolvedModel, parameters: Mapping[Any,
         for parameter, value in own.items():
             named = str(owner).strip()
             key = resolved.identical.places_of.get(named, [named])[0], parameter.strip()
-            if term := next((term for term in resolved.pooled_in(key[0]) if term.variable == key[1]), None):
+            if term := next((term for term in resolved.all_pooled_in(key[0]) if term.key[1] == key[1]), None):
                 key, found[id(value)] = term.key, _source_of_effects(value, f"{name}_{'_'.join(key)}", term)
             if id(value) not in found:  # a shared shape stays one
                 found[id(value)] = _source(value, f"{name}_{'_'.join(key)}", resolved)

@@ -102,7 +102,9 @@ def fraction_failed(
 
 def _life_rows(resolved: ResolvedModel) -> list[int]:
     """Return the places of the parameters that the components' lives depend on."""
-    used = {name: (*resolved.families[name].parameters, *resolved.coefficients(name)) for name in resolved.components}
+    used = {
+        name: (*resolved.families[name].parameters, *resolved.all_coefficients(name)) for name in resolved.components
+    }
     return [row for row, (name, parameter) in enumerate(resolved.parameters) if parameter in used.get(name, ())]
 
 
@@ -149,7 +151,10 @@ def _log_lives(resolved: ResolvedModel) -> NumpyFunction:
     for family, names in lives.by_family.items():
         own = log_cumulative[np.array([resolved.risks.index(name) for name in names])]
         shifts = (coefficient * design[place] for place, coefficient in lives.coefficients[family].items())
-        stacked = sum(shifts, family.log_quantile(own, lives.shapes[family]) + lives.locations[family])
+        shapes = list(lives.shapes[family])
+        for term in lives.log_odds_terms(family, design):
+            shapes[-1] = shapes[-1] + term
+        stacked = sum(shifts, family.log_quantile(own, shapes) + lives.locations[family])
         log_ages |= {name: stacked[row] for row, name in enumerate(names)}
     return NumpyFunction(
         [log_cumulative, unconstrained, design], [pt.stack([log_ages[name] for name in resolved.components])]

@@ -17,6 +17,8 @@ def sparse_log_rates(term: Term, setting: Setting, weights: Weights) -> Tensor |
     lives, resolved = setting.lives, setting.lives.resolved
     if not resolved.root.is_plain_series or setting.vector_parameters or resolved.pooled:
         return None
+    if any(lives.fraction_coefficients.values()):
+        return None
     suspected = weights.known[:, term.diagnosis] > 0
     if suspected.size < _LEAST_CELLS or suspected.mean() > _MOST_FILLED:
         return None

@@ -28,7 +28,8 @@ def unconstrained_values(resolved: ResolvedModel, parameters: Mapping[Any, Mappi
 
     A value is a number or a tensor, either one for all rows or one for each. If any has one for each row, all that
     are returned do. What the model fixes may be left out, and a shared shape need be given only once. A pooled
-    variable takes its effects on log life: a mapping by level, or a vector in the levels' order.
+    variable takes its effects on log life: a mapping by level, or a vector in the levels' order. Those on the log odds
+    of being defective go under a name such as `defective:lot`.
     """
     design = resolved.design
     if design.columns and not design.reference_is_stated:
@@ -64,7 +65,7 @@ def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
         name = name if name in owners else resolved.identical.first(name)
         for parameter, given in checks.by_name(own, f"The parameters of {name!r}", "{'shape': 2}").items():
             key = name, parameter
-            if term := next((term for term in resolved.pooled_in(name) if term.variable == parameter), None):
+            if term := next((term for term in resolved.all_pooled_in(name) if term.key[1] == parameter), None):
                 values[term.key] = checked_effects(term, given)
                 continue
             value = _checked(given, key, len(resolved.data))
@@ -94,7 +95,7 @@ def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
 
 def checked_effects(term: Pooled, given: Any) -> Any:
     """Return a pooled term's effects as an array or a tensor, in the order of its levels."""
-    what = f"effects of {term.variable} on {term.places[0]!r}"
+    what = f"effects of {term.key[1]} on {term.places[0]!r}"
     if isinstance(given, Mapping):
         by_level = checks.by_name(given, what, "")
         checks.known(by_level, term.levels, f"level in the {what}:")
@@ -143,7 +144,7 @@ def _complete(resolved: ResolvedModel, values: dict[Key, Any]) -> dict[Key, Any]
         if len(known := _known_lives(resolved, name)) == 2:
             settle((name, next(iter(family.shapes))), _shape_from(family.base, known, name), "the model's fixed lives")
     for name, family in resolved.families.items():
-        for own in (*family.parameters, *resolved.coefficients(name), *resolved.spreads(name)):
+        for own in (*family.parameters, *resolved.all_coefficients(name), *resolved.all_spreads(name)):
             if source := next((other for other in resolved.sharing(name, own) if (other, own) in values), None):
                 settle((name, own), values[source, own], f"that of {source!r}, which it shares")
     for name, family in resolved.families.items():

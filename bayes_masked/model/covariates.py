@@ -1,7 +1,7 @@
 """The design: the records' covariates as the columns of numbers that the formulas make."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,20 +12,29 @@ from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError, ModelError
 from ..wording import setting
 from . import pooling
+from .families.defective import in_fraction
 from .formula import Formula
 
 _MOST_LEVELS = 100
+
+
+class _Use(NamedTuple):
+    """A formula, and whether it is for a defective fraction or for a life."""
+
+    text: str
+    of_fraction: bool
 
 
 class Design:
     """The covariates of some records as numbers, measured from the reference.
 
     Attributes:
-        columns: The name of every coefficient that any component has.
-        columns_of: The names of each component's coefficients.
+        columns: The name of every coefficient that any component has: the `life_columns`, and then those of the
+            defective fractions.
+        columns_of: The names of the coefficients of each component's life, and `fraction_columns_of`, of its fraction.
         term_widths: For each column, how many columns its term has.
         levels: The levels of each variable that is a category, the reference first unless it is pooled.
-        pooled: The variables that are pooled, and `pooled_of`, those of each component.
+        pooled: The variables that are pooled, and `pooled_of` and `fraction_pooled_of`, those of each component.
         patterns: The distinct rows of the design: its columns, and then the code of each pooled variable's level.
         pattern: Each record's place in `patterns`.
         centre: The mean row among the failures, where the data says most about a life.
@@ -35,11 +44,21 @@ class Design:
         reference_is_stated: Whether the model gave all those values.
     """
 
-    def __init__(self, formulas: Mapping[str, str], reference: Mapping[str, float | str], data: Data) -> None:
-        self._formulas = {text: Formula(text) for text in dict.fromkeys(formulas.values())}
+    def __init__(
+        self,
+        formulas: Mapping[str, str],
+        fraction_formulas: Mapping[str, str],
+        reference: Mapping[str, float | str],
+        data: Data,
+    ) -> None:
+        self._formula_of = {name: _Use(text, False) for name, text in formulas.items()}
+        self._fraction_formula_of = {name: _Use(text, True) for name, text in fraction_formulas.items()}
+        self._uses = list(dict.fromkeys([*self._formula_of.values(), *self._fraction_formula_of.values()]))
+        self._formulas = {use.text: Formula(use.text) for use in self._uses}
         self.levels: dict[str, list[str]] = {}
         self.pooled = _pooled_variables(list(self._formulas.values()))
         self.pooled_of = {component: self._formulas[text].pooled for component, text in formulas.items()}
+        self.fraction_pooled_of = {name: self._formulas[text].pooled for name, text in fraction_formulas.items()}
         frame = self._variables(data)
         self._codes = {name: pooling.codes_of(self.levels[name]) for name in self.pooled}
         for formula in self._formulas.values():
@@ -58,18 +77,24 @@ class Design:
             else:  # coefficients compare each level with the reference's
                 levels.insert(0, levels.pop(levels.index(str(self.reference[name]))))
         self.reference_is_stated = {*reference, *self.pooled} == set(frame.columns)
-        encoded = {text: formula.encode(frame, self.levels) for text, formula in self._formulas.items()}
-        self.columns_of = {component: tuple(encoded[text].columns) for component, text in formulas.items()}
-        self.columns = tuple(dict.fromkeys(column for matrix in encoded.values() for column in matrix.columns))
+        encoded = self._encoded(frame)
+        self._columns_in = {use: tuple(matrix.columns) for use, matrix in encoded.items()}
+        self.columns_of = {name: self._columns_in[use] for name, use in self._formula_of.items()}
+        self.fraction_columns_of = {name: self._columns_in[use] for name, use in self._fraction_formula_of.items()}
+        self.life_columns = tuple(dict.fromkeys(column for own in self.columns_of.values() for column in own))
+        of_fractions = dict.fromkeys(column for own in self.fraction_columns_of.values() for column in own)
+        for column in of_fractions.keys() & self.life_columns:
+            raise ModelError(f"Two coefficients would be named {column}. Rename the column 'defective'.")
+        self.columns = (*self.life_columns, *of_fractions)
         self.term_widths: dict[str, int] = {
             column: width for matrix in encoded.values() for column, width in matrix.attrs["term_widths"].items()
         }
-        self._formula_of, self._frame, self._counts = formulas, frame, data.count
+        self._frame, self._counts = frame, data.count
         self.patterns, self.pattern = np.zeros((1, 0)), np.zeros(len(data), np.int64)
         self.centre = self.deviation = self._origin = np.zeros(0)
         if self.columns:
-            for text, matrix in encoded.items():
-                _check_columns(text, matrix, data)
+            for use, matrix in encoded.items():
+                _check_columns(use.text, matrix, data)
             self._origin = self._encode(self.reference)
             rows = _joined(list(encoded.values())) - self._origin
             self.patterns, self.pattern = np.unique(rows, axis=0, return_inverse=True)
@@ -103,8 +128,8 @@ class Design:
         seen = seen[np.unique(self.pattern[seen], return_index=True)[1]]
         rows = self.patterns[self.pattern[seen]][:, [self.columns.index(column) for column in columns]]
         rows, first = np.unique(rows, axis=0, return_index=True)
-        owners = [name for name, own in self.columns_of.items() if set(own) <= set(columns)]
-        categories = list(dict.fromkeys(variable for name in owners for variable in self.categories_of(name)))
+        within = [use for use, own in self._columns_in.items() if set(own) <= set(columns)]
+        categories = [name for name in self._ordinary_variables(within) if name in self.levels]
         cells = np.zeros(len(rows), int)
         if categories:
             cells = self._frame.iloc[seen[first]].groupby(categories).ngroup().to_numpy()
@@ -112,12 +137,20 @@ class Design:
         return rows, weights / weights.sum()
 
     def variables_of(self, component: str) -> list[str]:
-        """Return the variables of a component's formula that are not pooled."""
-        formula = self._formulas.get(self._formula_of.get(component, ""))
-        return list(formula.ordinary_variables) if formula else []
+        """Return the variables of a component's formulas, for its life and its fraction, that are not pooled."""
+        return self._ordinary_variables([self._formula_of.get(component), self._fraction_formula_of.get(component)])
+
+    def life_variables_of(self, component: str) -> list[str]:
+        """Return the variables, pooled or not, on which a component's life depends."""
+        return [*self._ordinary_variables([self._formula_of.get(component)]), *self.pooled_of.get(component, ())]
+
+    def fraction_variables_of(self, component: str) -> list[str]:
+        """Return the variables, pooled or not, on which a component's defective fraction depends."""
+        ordinary = self._ordinary_variables([self._fraction_formula_of.get(component)])
+        return [*ordinary, *self.fraction_pooled_of.get(component, ())]
 
     def categories_of(self, component: str) -> list[str]:
-        """Return the variables of a component's formula that are categories, and are not pooled."""
+        """Return the variables of a component's formulas that are categories, and are not pooled."""
         return [name for name in self.variables_of(component) if name in self.levels]
 
     def columns_comparing(self, variable: str, levels: Sequence[str]) -> list[str]:
@@ -136,9 +169,15 @@ class Design:
         """Return each record's value of a variable."""
         return self._frame[variable].to_numpy()
 
+    def _ordinary_variables(self, uses: Iterable[_Use | None]) -> list[str]:
+        return list(dict.fromkeys(name for use in uses if use for name in self._formulas[use.text].ordinary_variables))
+
+    def _encoded(self, frame: pd.DataFrame) -> dict[_Use, pd.DataFrame]:
+        matrices = {text: formula.encode(frame, self.levels) for text, formula in self._formulas.items()}
+        return {use: _for_fraction(matrices[use.text]) if use.of_fraction else matrices[use.text] for use in self._uses}
+
     def _encode(self, values: Mapping[str, float | str]) -> np.ndarray:
-        frame = pd.DataFrame([values])
-        row = _joined([formula.encode(frame, self.levels) for formula in self._formulas.values()])[0]
+        row = _joined(list(self._encoded(pd.DataFrame([values])).values()))[0]
         for column in np.array(self.columns)[~np.isfinite(row)]:
             raise ModelError(f"{column} has no finite value at {dict(values)}. Choose other covariate values.")
         return row
@@ -187,6 +226,12 @@ class Design:
             self.levels[name] = list(dict.fromkeys(labels if ordered else sorted(labels)))
             columns[name] = pd.Series(np.array(labels, dtype=object)[codes])
         return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
+
+
+def _for_fraction(matrix: pd.DataFrame) -> pd.DataFrame:
+    renamed = matrix.rename(columns=in_fraction)
+    renamed.attrs = {"term_widths": {in_fraction(name): width for name, width in matrix.attrs["term_widths"].items()}}
+    return renamed
 
 
 def _pooled_variables(formulas: list[Formula]) -> list[str]:

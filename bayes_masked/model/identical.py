@@ -72,13 +72,13 @@ class Identical:
                         )
             return spread
 
-        stated = {what: getattr(model, what) for what in ("family", "covariates", "priors", "fixed")}
+        stated = {what: getattr(model, what) for what in ("family", "covariates", "defective", "priors", "fixed")}
         changes: dict[str, object] = {
             what: everywhere(own, what) for what, own in stated.items() if isinstance(own, Mapping)
         }
         if isinstance(model.shapes, Mapping):
             changes["shapes"] = {group: self._all_places(own) for group, own in model.shapes.items()}
-        if not isinstance(model.defective, bool):
+        if isinstance(model.defective, tuple):
             changes["defective"] = self._all_places(model.defective)
         return model.replace(**changes)
 

@@ -4,6 +4,7 @@ import dataclasses
 import html
 import json
 import os
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
@@ -15,6 +16,7 @@ from ..wording import setting
 from . import files
 from .families import FAMILIES, LifeFamily
 from .families.custom import Family
+from .families.defective import CONSTANT
 from .formula import Formula
 from .masking import DependentMasking, UnrestrictedMasking
 from .options import in_model_file, quantity_of
@@ -52,7 +54,9 @@ class Model:
         identical: Parts that are in several places, such as `{"pump": ["pump_a", "pump_b"]}`. The places have one life
             and fail independently. Families, covariates, priors, fixed values and answers take the part's name.
         defective: The components of which only a fraction of the pieces can ever fail, or True for all. The fraction is
-            the parameter `defective`. The family, and any prior on the life, describe those pieces alone.
+            the parameter `defective`. The family, and any prior on the life, describe those pieces alone. A
+            mapping gives each a formula for the log odds of being defective, such as `{"solder": "(1 | lot)"}`, or
+            `"1"` for a fraction that does not vary. Its terms' parameters have names like `defective:lot[T.B]`.
 
     Example:
         A power supply in series with two fans that back each other up, and what is known of them:
@@ -68,6 +72,10 @@ class Model:
 
         >>> heat = bm.Model(covariates="arrhenius(temp_c)", reference={"temp_c": 40})
         >>> bad_joints = bm.Model(defective=["solder"])
+
+        Lots that differ in how many of their joints are bad:
+
+        >>> bad_lots = bm.Model(defective={"solder": "(1 | lot)"})
 
         A known shape:
 
@@ -99,7 +107,7 @@ class Model:
     misdiagnosis: float = 0.0
     defaults: str = DIVERSE
     identical: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    defective: Sequence[str] | bool = ()
+    defective: Sequence[str] | Mapping[str, str] | bool = ()
 
     def __post_init__(self) -> None:
         quantities = checks.by_name(self.quantities, "quantities", "{'capacitor': 12}")
@@ -138,7 +146,7 @@ class Model:
             raise ModelError(f"propensities must be a bm.Propensities, not {self.propensities!r}.")
         if not isinstance(self.masking, DependentMasking | UnrestrictedMasking | None):
             raise ModelError(f"masking must be a bm.DependentMasking or bm.UnrestrictedMasking, not {self.masking!r}.")
-        if self.reference and not self.covariates:
+        if self.reference and not formulas_of(self):
             raise ModelError(
                 f"reference gives values of covariates, but the model has none. Add {setting('model', 'covariates')}."
             )
@@ -270,6 +278,7 @@ def description(model: Model) -> Iterator[tuple[str, str]]:
         if isinstance(model.shapes, Mapping)
         else [model.shapes],
         "Log life ~": formulas,
+        "Log odds ~": [f"{name} defective: {text}" for name, text in fraction_formulas(model).items()],
         "Reference": [", ".join(pairs(model.reference))],
         "Masking": [model.masking or "does not depend on the cause"],
         "Misdiagnosis": [model.misdiagnosis],
@@ -281,6 +290,18 @@ def description(model: Model) -> Iterator[tuple[str, str]]:
     for label, lines in sections.items():
         for place, line in enumerate(filter(None, lines)):
             yield "" if place else label, str(line)
+
+
+def fraction_formulas(model: Model) -> dict[str, str]:
+    """Return the formulas of the defective fractions that vary."""
+    stated = model.defective if isinstance(model.defective, Mapping) else {}
+    return {name: text for name, text in stated.items() if text != CONSTANT}
+
+
+def formulas_of(model: Model) -> list[str]:
+    """Return all of a model's formulas, for lives and for defective fractions."""
+    of_lives = model.covariates.values() if isinstance(model.covariates, Mapping) else [model.covariates]
+    return list(dict.fromkeys([*filter(None, of_lives), *fraction_formulas(model).values()]))
 
 
 def part_of(places_of: Mapping[str, Sequence[str]], name: str) -> str:
@@ -338,19 +359,41 @@ def _shapes(value: Any) -> str | dict[str, tuple[str, ...]]:
     return _each(value, "shapes", lambda group: tuple(checks.name(n, "shapes") for n in checks.items(group, "A group")))
 
 
-def _defective(value: Any) -> tuple[str, ...] | bool:
+def _defective(value: Any) -> tuple[str, ...] | dict[str, str] | bool:
     if value is None or isinstance(value, bool):
         return value or ()
-    if isinstance(value, Mapping | Real):
+    given = value.values() if isinstance(value, Mapping) else ()
+    if isinstance(value, Real) or not all(isinstance(text, str) or text is True for text in given):
         raise ModelError(
-            "defective takes the names of components, such as ['solder']. A known fraction goes in "
-            f"{in_model_file('fixed', 'solder.defective')}, and a prior for it in {in_model_file('priors')}."
+            "defective takes the names of components, such as ['solder'], or a formula for each, such as "
+            f"{{'solder': '(1 | lot)'}}. A known fraction goes in {in_model_file('fixed', 'solder.defective')}, and a "
+            f"prior for it in {in_model_file('priors')}."
         )
+    if isinstance(value, Mapping):
+        formulas = _each(value, "defective", _fraction_formula)
+        return formulas if set(formulas.values()) - {CONSTANT} else tuple(formulas)
     names = [value] if isinstance(value, str) else checks.items(value, "defective")
+    for formula in (name for name in names if isinstance(name, str) and re.search(r"\(\s*1\s*\|", name)):
+        raise ModelError(
+            f"In defective, {formula!r} is a formula, so say which component it is for: "
+            f"{setting('model', 'defective', {'solder': formula})}. With no causes recorded, the component is 'unit'."
+        )
     return tuple(dict.fromkeys(checks.name(name, "defective") for name in names))
 
 
-def _names_or_all(names: Sequence[str] | bool) -> str:
+def _fraction_formula(value: str | bool) -> str:
+    if value is True:
+        return CONSTANT
+    formula = Formula(checks.text(value, "A formula"))
+    if not formula.variables and formula.text != CONSTANT:
+        raise ModelError(
+            f"In defective, the formula {value!r} names no column. Write '1' for a fraction that does not vary. A "
+            f"known fraction goes in {in_model_file('fixed', 'solder.defective')}."
+        )
+    return formula.text
+
+
+def _names_or_all(names: Collection[str] | bool) -> str:
     return "each component" if isinstance(names, bool) else ", ".join(names)
 
 

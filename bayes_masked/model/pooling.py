@@ -1,5 +1,6 @@
 """Pooled terms, or random effects, such as `(1 | lot)`: each level shifts a part's log life by a normal amount.
 
+In the formula of a defective fraction, it shifts the log odds of that.
 A row of the design ends with one *code* for each pooled variable. The levels in the records are numbered from 1.
 """
 
@@ -9,6 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..errors import ModelError, unknown
+from ..numerics.logspace import TensorLike
+from .families import LifeFamily
+from .families.defective import DEFECTIVE, in_fraction
 
 # The codes of a level with no shift, of one that is not in the records, and of all levels mixed.
 TYPICAL, NEW, POPULATION = 0, -1, -2
@@ -27,26 +31,35 @@ class Pooled:
     Attributes:
         places: The components that have these effects: one, or those of an identical part.
         column: Where the variable's code is in a row of the design.
+        of_fraction: Whether the effects are on the log odds of being defective, and not on log life.
     """
 
     places: tuple[str, ...]
     variable: str
     levels: tuple[str, ...]
     column: int
+    of_fraction: bool = False
 
     @property
     def key(self) -> tuple[str, str]:
         """The key of the vector of all the effects."""
-        return self.places[0], self.variable
+        return self.places[0], self._named(self.variable)
 
     @property
     def spread_key(self) -> tuple[str, str]:
-        return self.places[0], spread_name(self.variable)
+        return self.places[0], self._named(spread_name(self.variable))
 
     @cached_property
     def keys(self) -> list[tuple[str, str]]:
         """The key of each level's effect."""
-        return [(self.places[0], f"{self.variable}[{level}]") for level in self.levels]
+        return [(self.places[0], self._named(f"{self.variable}[{level}]")) for level in self.levels]
+
+    def moves[T: TensorLike](self, family: LifeFamily, effects: T) -> tuple[str, T]:
+        """Return the parameter that some effects move, and what they add to its unconstrained value."""
+        return (DEFECTIVE, effects) if self.of_fraction else (family.scale, family.location(effects))
+
+    def _named(self, name: str) -> str:
+        return in_fraction(name) if self.of_fraction else name
 
 
 def spread_name(variable: str) -> str:

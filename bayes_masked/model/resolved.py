@@ -18,14 +18,14 @@ from ..wording import setting
 from .covariates import Design
 from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
-from .families.defective import fraction_keys, with_base, with_defective_fraction
+from .families.defective import DEFECTIVE, fraction_keys, with_base, with_defective_fraction
 from .family_names import DEFAULT_FAMILY
 from .formula import Formula
 from .identical import Identical
 from .masking import DependentMasking
-from .model import Model, ModelLike, as_first_fitted, as_model, family_of
+from .model import Model, ModelLike, as_first_fitted, as_model, family_of, formulas_of, fraction_formulas
 from .options import in_model_file
-from .pooling import Pooled, spread_name
+from .pooling import Pooled
 from .priors import STANDARDISED_LIFE
 from .ranges import POSITIVE, REAL, Range
 from .statements import WITHDRAWAL, Statements, sort_statements
@@ -45,10 +45,10 @@ class ResolvedModel:
         root: The structure.
         quantities: Each component's number of pieces.
         families: Each risk's family.
-        columns_of: The names of each component's coefficients.
+        columns_of: The names of the coefficients of each component's life, and `fraction_columns_of`, of its fraction.
         groups: The components that share their shape parameters. Every risk is in exactly one group.
         identical: The components that share all their parameters.
-        pooled: The terms like `(1 | lot)`, one for each part and variable.
+        pooled: The terms like `(1 | lot)`, one for each part and variable: those of lives, then those of fractions.
     """
 
     model: Model
@@ -63,6 +63,7 @@ class ResolvedModel:
     groups: Sequence[tuple[str, ...]]
     identical: Identical
     pooled: Sequence[Pooled]
+    fraction_columns_of: Mapping[str, tuple[str, ...]]
 
     @classmethod
     def of(cls, records: DataLike, stated: ModelLike) -> Self:
@@ -87,12 +88,18 @@ class ResolvedModel:
         at_risk = TimeAtRisk(data)
         if (at_risk.withdrawn & ~at_risk.is_exact & at_risk.has_units).any():
             families[WITHDRAWAL] = family_of(model.withdrawal)
-        design = Design(_for_each(placed.covariates, components), model.reference, data)
+        design = Design(_for_each(placed.covariates, components), fraction_formulas(placed), model.reference, data)
         anonymous = data.components == ("unit",) and "unit" not in components
         diagnoses = Diagnoses(model, data, quantities, anonymous)
         pooled = _pooled(design, identical, components)
-        spreads = {name: [*map(spread_name, variables)] for name, variables in design.pooled_of.items()}
-        extras = {name: (*columns, *spreads[name]) for name, columns in design.columns_of.items()}
+        extras = {
+            name: (
+                *design.columns_of.get(name, ()),
+                *design.fraction_columns_of.get(name, ()),
+                *(term.spread_key[1] for term in pooled if name in term.places),
+            )
+            for name in components
+        }
         statements = sort_statements(placed.priors, placed.fixed, families, extras)
         groups = _groups(placed, components, families, statements, identical)
         resolved = cls(
@@ -108,6 +115,7 @@ class ResolvedModel:
             groups,
             identical,
             pooled,
+            design.fraction_columns_of,
         )
         resolved._check_names()
         resolved._check_statements()
@@ -140,8 +148,8 @@ class ResolvedModel:
             for name, family in self.families.items()
             for parameter in (
                 *family.visible,
-                *self.coefficients(name),
-                *self.spreads(name),
+                *self.all_coefficients(name),
+                *self.all_spreads(name),
                 *["c"] * (name in self.diagnoses.latent),
             )
         ]
@@ -176,11 +184,25 @@ class ResolvedModel:
         return scalars | {key: unconstrained[span] for key, span in self.spans.items()}
 
     def pooled_in(self, name: str) -> list[Pooled]:
+        """Return the pooled terms of a component's life."""
+        return [term for term in self.all_pooled_in(name) if not term.of_fraction]
+
+    def pooled_in_fraction(self, name: str) -> list[Pooled]:
+        return [term for term in self.all_pooled_in(name) if term.of_fraction]
+
+    def all_pooled_in(self, name: str) -> list[Pooled]:
         return [term for term in self.pooled if name in term.places]
 
     def spreads(self, name: str) -> list[str]:
-        """Return the names of the spreads of a component's pooled terms."""
-        return [spread_name(term.variable) for term in self.pooled_in(name)]
+        """Return the names of the spreads of the pooled terms of a component's life."""
+        return [term.spread_key[1] for term in self.pooled_in(name)]
+
+    def all_spreads(self, name: str) -> list[str]:
+        return [term.spread_key[1] for term in self.all_pooled_in(name)]
+
+    def fraction_varies(self, name: str) -> bool:
+        """Say whether a component's defective fraction depends on any covariate."""
+        return bool(self.fraction_coefficients(name) or self.pooled_in_fraction(name))
 
     def level_of(self, term: Pooled) -> np.ndarray:
         """Return each record's place among a term's levels."""
@@ -201,13 +223,21 @@ class ResolvedModel:
         name, parameter = key
         if name in self.families and parameter in self.families[name].parameters:
             return self.families[name].range_of(parameter)
-        return REAL if key in self._effects or parameter in (*TREND, *self.coefficients(name)) else POSITIVE
+        return REAL if key in self._effects or parameter in (*TREND, *self.all_coefficients(name)) else POSITIVE
 
     def is_positive(self, key: Key) -> bool:
         return self.range_of(key) is POSITIVE
 
     def coefficients(self, name: str) -> tuple[str, ...]:
+        """Return the names of a component's coefficients on log life."""
         return self.columns_of.get(name, ())
+
+    def fraction_coefficients(self, name: str) -> tuple[str, ...]:
+        """Return the names of its coefficients on the log odds of being defective."""
+        return self.fraction_columns_of.get(name, ()) if name in self.defective else ()
+
+    def all_coefficients(self, name: str) -> tuple[str, ...]:
+        return (*self.coefficients(name), *self.fraction_coefficients(name))
 
     def pool(self, family: LifeFamily, shape: str) -> list[str]:
         """Return the components that pool a shape parameter: those of its family that have no say of their own."""
@@ -254,14 +284,16 @@ class ResolvedModel:
             raise ModelError(f"{column!r} names something else in a fit. Write I({column}), or rename the column.")
         for variable in {*taken, *_TAKEN_NAMES}.intersection(self.design.pooled):
             raise ModelError(f"{variable!r} names something else in a fit. Rename the column.")
-        for term in (term for term in self.pooled if self.families[term.places[0]].internal):
+        for term in (
+            term for name, family in self.families.items() if family.internal for term in self.pooled_in(name)
+        ):
             raise ModelError(
                 f"The flexible life of {self.identical.part(term.places[0])!r} cannot have (1 | {term.variable}): each "
                 "level would slide its own way along a hazard with corners, which the sampler cannot follow. Use "
                 f"another family, or fit the largest levels of {term.variable} one at a time."
             )
         for name in self.components:
-            for spread in self.spreads(name):
+            for spread in self.all_spreads(name):
                 if isinstance(known := self.statements[name].parameters.get(spread), float):
                     checks.number(known, f"The fixed value of {spread!r}", above=0)
 
@@ -286,6 +318,10 @@ class ResolvedModel:
             informative = [entry for entry in stated.life if "Flat" not in getattr(entry.value, "distribution", "")]
             if (informative or stated.earlier) and self.coefficients(name) and not self.design.reference_is_stated:
                 raise ModelError(self._needs_reference(f"Statements on the life of {name!r}"))
+            fraction = stated.parameters.get(DEFECTIVE)
+            states_fraction = stated.earlier or (fraction and "Flat" not in getattr(fraction, "distribution", ""))
+            if states_fraction and self.fraction_coefficients(name) and not self.design.reference_is_stated:
+                raise ModelError(self._needs_reference(f"Statements on the defective fraction of {name!r}"))
             earlier = stated.earlier.reference if stated.earlier else {}
             if any(self.design.reference.get(variable) != value for variable, value in earlier.items()):
                 raise ModelError(f"The earlier fit for {name!r} is stated at {dict(earlier)}. Use that reference.")
@@ -297,9 +333,7 @@ class ResolvedModel:
 
 def records_for(records: DataLike, model: ModelLike, options: Mapping[str, object] | None = None) -> Data:
     """Read some records, with any options of `read`, knowing which of their columns the model takes as covariates."""
-    stated = as_model(model).covariates
-    formulas = stated.values() if isinstance(stated, Mapping) else [stated] if stated else []
-    columns = [name for text in dict.fromkeys(formulas) for name in Formula(text).variables]
+    columns = [name for text in formulas_of(as_model(model)) for name in Formula(text).variables]
     return read_for_model(records, columns, options)
 
 
@@ -310,10 +344,12 @@ def _for_each[T](value: T | Mapping[str, T] | None, components: tuple[str, ...])
 
 
 def _pooled(design: Design, identical: Identical, components: tuple[str, ...]) -> list[Pooled]:
+    column_of = {name: len(design.columns) + place for place, name in enumerate(design.pooled)}
     return [
-        Pooled(tuple(places), name, tuple(design.levels[name]), len(design.columns) + design.pooled.index(name))
+        Pooled(tuple(places), name, tuple(design.levels[name]), column_of[name], of_fraction)
+        for of_fraction, pooled_of in ((False, design.pooled_of), (True, design.fraction_pooled_of))
         for places in identical.parts(components).values()
-        for name in design.pooled_of.get(places[0], ())
+        for name in pooled_of.get(places[0], ())
     ]
 
 

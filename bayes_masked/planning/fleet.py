@@ -108,7 +108,7 @@ class Fleet:
     def of_pieces(self, assembly: Assembly, pieces: int) -> "Fleet":
         """Return the fleet of an assembly of which each unit has some, without the covariates that it ignores."""
         resolved = assembly.resolved
-        heeded = {column for name in assembly.components for column in resolved.coefficients(name)}
+        heeded = {column for name in assembly.components for column in resolved.all_coefficients(name)}
         heeded |= {term.variable for term in assembly.pooled}
         columns = np.array([column in heeded for column in (*resolved.design.columns, *resolved.design.pooled)], bool)
         fleet = replace(self, counts=self.counts * pieces)

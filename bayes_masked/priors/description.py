@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.bathtub import bathtubs
 from ..model.families import LifeFamily
+from ..model.families.defective import DEFECTIVE
 from ..model.ranges import POSITIVE
 from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import evaluate
@@ -14,7 +15,7 @@ from ..numerics.logspace import as_tensor
 from ..text import listed
 from .defaults.coefficients import EFFECT_DEVIATION
 from .defaults.components import Defaults
-from .defaults.defective import describe_defective_life
+from .defaults.defective import describe_defective_life, describe_varying_fraction
 from .defaults.families import LOG_CUMULATIVE_DEVIATION, Default, is_weibull
 from .defaults.phrases import AT_CENTRE, ENDS, POOLED_REACH, four_digits, two_digits, with_unit
 from .defaults.pooling import RELATIVE_SPREAD
@@ -70,7 +71,8 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
             else f"{key} = {value if isinstance(value, str) else f'{value:.10g}'}"
             for key, value in resolved.design.reference.items()
         )
-        lines.append(f"Lives are stated at {', '.join(values)}.")
+        stated = "Lives and fractions" if any(map(resolved.fraction_varies, resolved.defective)) else "Lives"
+        lines.append(f"{stated} are stated at {', '.join(values)}.")
     return lines
 
 
@@ -92,7 +94,9 @@ def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> It
     settled = {*stated.by_key, *(stated.earlier.names if stated.earlier else ())}
     for key, prior in default.shape_priors.items():
         shape = family.shapes[key]
-        if key not in settled and (len(stated.life) < 2 or key not in family.trend.shapes):
+        if key == DEFECTIVE and resolved.fraction_varies(name):
+            yield from describe_varying_fraction(resolved, name, prior, settled)
+        elif key not in settled and (len(stated.life) < 2 or key not in family.trend.shapes):
             low, high = (two_digits(shape.range.natural(prior.quantile(end))) for end in ENDS)
             pooled = ", for the centre of the pool" * (name in resolved.pool(family, shape.name))
             formula = f"{shape.unconstrained_name.replace('_', ' ', 1)} ~ {prior}"

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..likelihood.logp import Likelihood
 from ..likelihood.quadrature import Mesh
 from ..model.diagnoses import SYSTEM
 from ..model.families import LifeFamily, LocationScale, Shape, Shapes
+from ..model.families.defective import DEFECTIVE
 from ..model.families.flexible import ANCHOR, DRIFT, DRIFT_AT_KNOTS
 from ..model.priors import STANDARDISED_LIFE, OnePrior
-from ..model.ranges import POSITIVE, REAL, Range
+from ..model.ranges import FRACTION, POSITIVE, REAL, Range
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement, Statements
 from ..numerics.logspace import Tensor, as_tensor
@@ -25,13 +27,14 @@ from .defaults.components import Defaults
 from .defaults.drift import STEPS
 from .defaults.families import LOG_CUMULATIVE_DEVIATION
 from .defaults.placing import Placing
-from .defaults.pooling import RELATIVE, RELATIVE_SPREAD, TYPICAL_REACH
+from .defaults.pooling import FRACTION_SPREAD, RELATIVE, RELATIVE_SPREAD, TYPICAL_REACH
 from .defaults.scatter import scattered_lives
 from .densities.normals import Mixture
 from .densities.stated import density_of
 from .reparameterisation.approximations import Approximation
 from .reparameterisation.effect_evidence import measure_effects
 from .reparameterisation.effects import EffectEvidence, Effects
+from .reparameterisation.fraction_effects import FractionEffects
 from .reparameterisation.ridge import has_ridge, ridge_approximation
 from .reparameterisation.standardised import location_at, standardised_life_at
 from .sources import Source
@@ -52,7 +55,9 @@ def build_parameters(
     for group in resolved.groups:
         builder.add_shapes(group)
     for name in resolved.first_places:
-        builder.add_coefficients(name)
+        builder.add_coefficients(name, resolved.coefficients(name))
+        if resolved.fraction_varies(name):
+            builder.add_fraction_terms(name)
         if len(builder.statements[name].life) < 2:  # otherwise its shape follows from its life
             builder.add_spreads(name)
     propensities = resolved.model.propensities
@@ -62,6 +67,8 @@ def build_parameters(
     for name in resolved.risks[len(resolved.components) if solved else 0 :]:
         if resolved.identical.first(name) == name:
             builder.add_life(name)
+    for name in filter(builder.fraction_follows_life, resolved.first_places):
+        builder.add_log_odds(name)
     values = {
         (place, key): value
         for (name, key), value in builder.values.items()
@@ -112,8 +119,8 @@ class _Builder:
         for member in flexible:
             self._add_drift(member)
         for member in parts:
-            if fraction := self.resolved.defective.get(member):
-                self._add_own_shape(*fraction)
+            if member in self.resolved.defective and not self.resolved.fraction_varies(member):
+                self._add_own_shape(member, DEFECTIVE)
 
     def _add_own_shape(self, name: str, parameter: str) -> None:
         self.values[name, parameter] = self._shape([name], name, self.resolved.families[name].shapes[parameter])
@@ -145,8 +152,9 @@ class _Builder:
             return self._from_earlier(leader, shape.name, approximation)
         return self._default_shape((label, shape.unconstrained_name), default.shape_priors[shape.name], approximation)
 
-    def add_coefficients(self, name: str) -> None:
-        design, stated, columns = self.resolved.design, self.statements[name], self.resolved.coefficients(name)
+    def add_coefficients(self, name: str, columns: Sequence[str]) -> None:
+        """Add all those of one of a component's formulas."""
+        design, stated = self.resolved.design, self.statements[name]
         together = []
         for column in columns:
             place = design.columns.index(column)
@@ -163,10 +171,10 @@ class _Builder:
             else:
                 together.append(column)
         if together:
-            self._add_default_coefficients(name, together)
+            self._add_default_coefficients(name, together, columns)
 
-    def _add_default_coefficients(self, name: str, columns: list[str]) -> None:
-        design, every = self.resolved.design, self.resolved.coefficients(name)
+    def _add_default_coefficients(self, name: str, columns: list[str], every: Sequence[str]) -> None:
+        design = self.resolved.design
         directions = marginal_directions(effect_directions(design, every), [every.index(column) for column in columns])
         pilot = self.defaults.pilot.coefficients[[design.columns.index(column) for column in columns]]
         failures = self.defaults.failures[name]
@@ -197,9 +205,42 @@ class _Builder:
                 relative = self._stated((name, RELATIVE + spread), RELATIVE_SPREAD, POSITIVE, None)
                 self.values[name, spread] = relative + pt.log(self._life_spread(name))
 
+    def add_fraction_terms(self, name: str) -> None:
+        self.add_coefficients(name, self.resolved.fraction_coefficients(name))
+        for term in self.resolved.pooled_in_fraction(name):
+            prior = self.statements[name].parameters.get(term.spread_key[1], FRACTION_SPREAD)
+            self.values[term.spread_key] = self._stated(term.spread_key, prior, POSITIVE, None)
+        if not self.fraction_follows_life(name):
+            self.add_log_odds(name)
+
+    def fraction_follows_life(self, name: str) -> bool:
+        """A pooled fraction is best sampled given the life, unless the life's prior is in terms of the fraction."""
+        is_needed_first = self.resolved.model.propensities or self.statements[name].earlier
+        return bool(self.resolved.pooled_in_fraction(name)) and not is_needed_first
+
+    def add_log_odds(self, name: str) -> None:
+        """Add a fraction that varies, at the reference. Its default prior is at the covariates' centre."""
+        stated, prior = self.statements[name], self.defaults.of[name].shape_priors[DEFECTIVE]
+        to_centre = self._placing(name).log_odds_to_centre
+        approximation = Approximation(prior.mean - to_centre, 1.0, min(self.defaults.failures[name], _MOST_TELLING))
+        if self.fraction_follows_life(name):
+            approximation = self._fraction_pooling(name, {}).typical_approximation(approximation.mean)
+        if DEFECTIVE in stated.parameters:
+            log_odds = self._stated((name, DEFECTIVE), stated.parameters[DEFECTIVE], FRACTION, approximation)
+        elif stated.earlier and DEFECTIVE in stated.earlier.names:
+            log_odds = self._from_earlier(name, DEFECTIVE, approximation)
+        else:
+            label = name, self.resolved.families[name].shapes[DEFECTIVE].unconstrained_name
+            spreads = [pt.exp(self.values[term.spread_key]) for term in self.resolved.pooled_in_fraction(name)]
+            deviation = (prior.deviation**2 + sum((TYPICAL_REACH * spread) ** 2 for spread in spreads)) ** 0.5
+            at_centre = replace(approximation, mean=approximation.mean + to_centre)
+            log_odds = self._default(label, prior.mean, deviation, at_centre) - to_centre
+        self.values[name, DEFECTIVE] = log_odds
+
     def effects(self, name: str) -> dict[Key, Tensor]:
         family = self.resolved.families[name]
-        return self._pooling(name).build(self.source.effects, family.location(self.values[name, family.scale]))
+        of_life = self._pooling(name).build(self.source.effects, family.location(self.values[name, family.scale]))
+        return of_life | self._fraction_pooling(name, of_life).build(self.source.effects)
 
     def add_life(self, name: str) -> None:
         default, stated, placing = self.defaults.of[name], self.statements[name], self._placing(name)
@@ -212,10 +253,10 @@ class _Builder:
             log_age, x = self._point(name, stated.life[0], placing.shapes)
             location = log_age - x
         else:
-            shapes, guess = placing.shapes, self.defaults.guesses[name]
+            guess = self.defaults.guesses[name]
             approximation = Approximation(guess, 1.0, self.defaults.failures[name] * default.slope**2)
             if stated.earlier:
-                location = self._location_from_earlier(name, shapes, approximation.failures)
+                location = self._location_from_earlier(name, approximation.failures)
             else:
                 standardised = self._default_life(name, approximation)
                 age = self.defaults.anchors[name] if self.flat else default.age
@@ -243,7 +284,9 @@ class _Builder:
         return Placing(self.resolved, self.defaults, name, self.values)
 
     def _guess(self, name: str, shapes: Shapes) -> Tensor:
-        trial = {(name, key): value for key, value in zip(self.resolved.families[name].shapes, shapes, strict=True)}
+        trial = {
+            (name, key): value for key, value in zip(self.resolved.families[name].base.shapes, shapes, strict=False)
+        }
         placing = Placing(self.resolved, self.defaults, name, self.values | trial)
         return placing.at_standardised(self.defaults.anchors[name], self.defaults.guesses[name])
 
@@ -295,8 +338,12 @@ class _Builder:
             self._effects[name] = Effects(self.resolved, name, self.defaults.effect_evidence, self.values)
         return self._effects[name]
 
+    def _fraction_pooling(self, name: str, life_effects: dict[Key, Tensor]) -> FractionEffects:
+        return FractionEffects(self.resolved, name, self.defaults.effect_evidence, self.values | life_effects)
+
     def _life_spread(self, name: str) -> Tensor:
-        return self.resolved.families[name].spread(self._placing(name).shapes)
+        placing = self._placing(name)
+        return placing.family.spread(placing.shapes)
 
     @cached_property
     def _scattered_lives(self) -> dict[str, Tensor]:
@@ -330,7 +377,7 @@ class _Builder:
             location, width = self._pooling(name).location_approximation()
             approximation = Approximation(point.value_at(location), width)
         elif not statement.age:
-            spread = self.resolved.families[name].spread(shapes)
+            spread = point.family.spread(point.shapes)
             approximation = Approximation(
                 point.value_at(self._guess(name, shapes)), spread, self.defaults.failures[name]
             )
@@ -350,10 +397,7 @@ class _Builder:
         family = self.resolved.families[name].base
         assert isinstance(family, LocationScale)
         (shape,), typical = family.shapes, as_tensor(self.defaults.of[name].shapes[0])
-        trial = [typical]
-        if fraction := self.resolved.defective.get(name):
-            trial.append(self.values[fraction])
-        points = [self._point(name, entry, trial) for entry in statements]
+        points = [self._point(name, entry, [typical]) for entry in statements]
         self.values[name, shape], location = line_through(family, points, typical)
         return location
 
@@ -367,8 +411,9 @@ class _Builder:
         label = name, shape.unconstrained_name if shape else parameter
         return self.source.normal(label, *self._earlier.conditional((name, parameter), self.values), approximation)
 
-    def _location_from_earlier(self, name: str, shapes: Shapes, failures: float | np.ndarray) -> Tensor:
+    def _location_from_earlier(self, name: str, failures: float | np.ndarray) -> Tensor:
         family, (age, offsets) = self.resolved.families[name], self._earlier.stated_at(name)
+        shapes = [as_tensor(self.values[name, shape]) for shape in family.shapes]
         shift = sum(self.values[name, column] * as_tensor(offset) for column, offset in offsets.items())
         approximation = Approximation(
             standardised_life_at(family, shapes, age, self._guess(name, shapes) + shift), 1.0, failures

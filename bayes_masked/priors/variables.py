@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..likelihood.outcomes import OBSERVED
 from ..model.diagnoses import SYSTEM
+from ..model.families.defective import DEFECTIVE
 from ..model.pooling import Pooled
 from ..model.priors import STANDARDISED_LIFE
 from ..model.resolved import Key, ResolvedModel
@@ -48,7 +49,8 @@ def parameter_variables(resolved: ResolvedModel) -> list[Variable]:
 
 
 def effect_variable(resolved: ResolvedModel, term: Pooled) -> Variable:
-    name = f"{term.variable}_effect_{resolved.identical.part(term.places[0])}"
+    variable = f"{DEFECTIVE}_{term.variable}" if term.of_fraction else term.variable
+    name = f"{variable}_effect_{resolved.identical.part(term.places[0])}"
     return Variable(_safe(name), tuple(term.keys), term.levels, _safe(f"{term.variable}_level"))
 
 

@@ -217,14 +217,15 @@ def _resolve(
     if isinstance(model.masking, DependentMasking):
         checks.known(model.masking.c, resolved.components, "component in masking:")
     lives = _masking_part(truth, wanted=False)
+    of_levels = {term.key[1] for term in resolved.pooled}
     for name, own in lives.items():
         for parameter, value in own.items():
-            if parameter not in resolved.design.pooled:
+            if parameter not in of_levels:
                 checks.number(value, f"The {parameter} of {name!r}")
     given = {(resolved.identical.first(name), parameter) for name, own in lives.items() for parameter in own}
     drawn = [term for term in resolved.pooled if term.key not in given]
     for term in drawn:
-        lives.setdefault(term.places[0], {})[term.variable] = np.zeros(len(term.levels))
+        lives.setdefault(term.places[0], {})[term.key[1]] = np.zeros(len(term.levels))
     unconstrained = np.hstack(evaluate(*unconstrained_values(resolved, lives).values()))
     for term, stream in zip(drawn, rng.spawn(len(drawn)), strict=True):
         spread = np.exp(unconstrained[resolved.scalars.index(term.spread_key)])
@@ -236,17 +237,19 @@ def _quantile(resolved: ResolvedModel, unconstrained: np.ndarray, fraction: floa
     """Return the age by which a fraction of the units is expected to have failed, over all their covariates."""
     design = resolved.design.patterns.T
     each = log_quantiles(resolved, unconstrained, design, fraction)
-    ever = fraction_failed(resolved, unconstrained, design, _LOG_FOR_EVER).max() if may_never_fail(resolved) else 1.0
+
+    def failed_by(log_age: float) -> float:
+        return fraction_failed(resolved, unconstrained, design, log_age)[resolved.design.pattern].mean()
+
+    ever = failed_by(_LOG_FOR_EVER) if may_never_fail(resolved) else 1.0
     if ever <= fraction:
         raise ModelError(f"Only {ever:.3g} of the units ever fail, so censor_quantile must be below that.")
     if np.ptp(each) < 1e-9:
         return float(np.exp(each[0]))
     from scipy.optimize import brentq  # slow to import, and needed only with covariates
 
-    def excess(log_age: float) -> float:
-        return fraction_failed(resolved, unconstrained, design, log_age)[resolved.design.pattern].mean() - fraction
-
-    return float(np.exp(brentq(excess, each.min(), each.max())))
+    latest = min(each.max(), _LOG_FOR_EVER)  # some of the units may never reach the fraction
+    return float(np.exp(brentq(lambda log_age: failed_by(log_age) - fraction, each.min(), latest)))
 
 
 def _withdrawals(resolved: ResolvedModel, unconstrained: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A life that only a fraction of the pieces have. The rest never fail.
 
 This is the limited failure population of Meeker (1987), Technometrics 29, 51-65. Other modules ask
-`ResolvedModel.defective` which components have one.
+`ResolvedModel.defective` which components have one. A formula may add terms to the fraction's log odds.
 """
 
 from collections.abc import Mapping
@@ -23,6 +23,8 @@ from ..ranges import FRACTION
 from .base import LifeFamily, Member, Shape, Shapes, of_columns
 
 DEFECTIVE = "defective"
+# The formula of a fraction that is the same for all units.
+CONSTANT = "1"
 
 
 class Defective(LifeFamily):
@@ -45,15 +47,10 @@ class Defective(LifeFamily):
         return self.member(shapes)(x, None)
 
     def member(self, shapes: Shapes) -> Member:
-        of_defective, fractions = self.base.member(shapes[:-1]), (-pt.softplus(-shapes[-1]), -pt.softplus(shapes[-1]))
+        of_defective, shares = self.base.member(shapes[:-1]), log_shares(shapes[-1])
 
         def curves(x: Tensor, columns: TensorLike | None) -> tuple[Tensor, Tensor]:
-            log_defective, log_sound = (of_columns(fraction, columns) for fraction in fractions)
-            log_cumulative, log_rate = of_defective(x, columns)
-            log_waiting = log_defective - capped_exp(log_cumulative)
-            log_working = pt.logaddexp(log_sound, log_waiting)
-            log_down = log_defective + log_failed(log_cumulative)
-            return log_cumulative_from_both(log_working, log_down), log_rate + log_waiting - log_working
+            return among_all_pieces(*of_defective(x, columns), *(of_columns(share, columns) for share in shares))
 
         return curves
 
@@ -81,6 +78,26 @@ class Defective(LifeFamily):
 
     def __repr__(self) -> str:
         return f"Defective({self.base!r})"
+
+
+def log_shares(log_odds: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the logs of the shares of the pieces that are defective, and that are sound."""
+    return -pt.softplus(-log_odds), -pt.softplus(log_odds)
+
+
+def among_all_pieces(
+    log_cumulative: Tensor, log_rate: Tensor, log_defective: Tensor, log_sound: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Turn the curves of the defective pieces into those of all pieces."""
+    log_waiting = log_defective - capped_exp(log_cumulative)
+    log_working = pt.logaddexp(log_sound, log_waiting)
+    log_down = log_defective + log_failed(log_cumulative)
+    return log_cumulative_from_both(log_working, log_down), log_rate + log_waiting - log_working
+
+
+def in_fraction(term: str) -> str:
+    """Name a term of a fraction's formula, apart from the same term of the life's: `defective:lot[T.B]`."""
+    return f"{DEFECTIVE}:{term}"
 
 
 def with_defective_fraction(family: LifeFamily) -> LifeFamily:

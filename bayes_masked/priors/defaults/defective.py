@@ -4,7 +4,7 @@ The pilot's straight line suits it badly, so it has a reference age of its own, 
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,16 +16,19 @@ from ...model.families.defective import DEFECTIVE
 from ...model.log_ages_at_risk import LogAgesAtRisk
 from ...model.model import ALIKE
 from ...model.priors import OnePrior
-from ...model.ranges import Range
+from ...model.ranges import FRACTION, POSITIVE, Range
 from ...model.resolved import ResolvedModel
 from ...numerics.evaluate import evaluate
 from ...numerics.logspace import as_tensor
+from ...text import listed
 from ..densities.normals import Mixture
 from ..densities.stated import density_of
-from ..reparameterisation.standardised import location_at
+from ..reparameterisation.standardised import location_at, standardised_family
+from .coefficients import EFFECT_DEVIATION
 from .families import NEAR_CHANCE_IF_RARE, Default, for_family
 from .phrases import AT_CENTRE, ENDS, POOLED_REACH, two_digits, with_unit
 from .pilot import REFERENCE_QUANTILE, Pilot
+from .pooling import FRACTION_SPREAD
 
 # The fraction centres on this multiple of those seen to fail, up to a limit, and its log odds are this uncertain.
 _TIMES_SEEN, _MOST_LIKELY, _FRACTION_DEVIATION = 2.0, 0.4, 2.0
@@ -63,7 +66,8 @@ def defective_defaults(
             log_age = weighted_quantile(at_risk.left[failures > 0], failures[failures > 0], REFERENCE_QUANTILE)
             like = replace(like, age=math.exp(log_age))
         log_seen = math.log(-math.expm1(-math.exp(min(piece.log_cumulative + log_share, 3.0))))
-        defaults[name] = _given_seen(resolved.families[name], like, near_chance, log_seen)
+        is_pooled = bool(resolved.pooled_in_fraction(name))
+        defaults[name] = _given_seen(resolved.families[name], like, near_chance, log_seen, is_pooled)
     return defaults
 
 
@@ -78,12 +82,16 @@ def late_shape_priors(resolved: ResolvedModel, piece: Pilot) -> dict[str, Mappin
     }
 
 
-def _given_seen(family: LifeFamily, like: Pilot, near_chance: float | None, log_seen: float) -> Default:
+def _given_seen(
+    family: LifeFamily, like: Pilot, near_chance: float | None, log_seen: float, is_pooled: bool
+) -> Default:
     """Take the age of `like` as the median life of the defective. `log_seen` is the log fraction seen to fail."""
     centre = min(_TIMES_SEEN * math.exp(log_seen), _MOST_LIKELY)
     fraction = Mixture.one(math.log(centre / (1 - centre)), _FRACTION_DEVIATION)
     at_median = math.log(math.log(2))
     default = for_family(family, replace(like, log_cumulative=at_median), near_chance, {DEFECTIVE: fraction})
+    if is_pooled:  # the life of the defective is as uncertain as the two priors would together make it
+        return replace(default, standardised_deviation=math.hypot(_LIFE_DEVIATION, _FRACTION_DEVIATION))
     return replace(
         default, standardised=default.standardised - at_median + log_seen, standardised_deviation=_LIFE_DEVIATION
     )
@@ -98,9 +106,11 @@ def _early_failures(at_risk: LogAgesAtRisk, failures: np.ndarray, turn: int, tur
 
 
 def describe_defective_life(resolved: ResolvedModel, name: str, default: Default) -> str:
-    family, rng = resolved.families[name], np.random.default_rng(0)
+    family, rng = standardised_family(resolved, name), np.random.default_rng(0)
     standardised = Mixture.one(default.standardised, default.standardised_deviation)
-    formula = f"log defective + their standardised log life at {with_unit(default.age, resolved)} ~ {standardised}"
+    formula = f"their standardised log life at {with_unit(default.age, resolved)} ~ {standardised}"
+    if not resolved.pooled_in_fraction(name):
+        formula = f"log defective + {formula}"
     if resolved.pooled_in(name):
         formula += POOLED_REACH
     stated = resolved.statements[name].parameters
@@ -117,6 +127,33 @@ def describe_defective_life(resolved: ResolvedModel, name: str, default: Default
         f"the median life of the defective is between {two_digits(low)} and {two_digits(high)}"
         f"{AT_CENTRE * bool(resolved.coefficients(name))} (default) [{formula}]"
     )
+
+
+def describe_varying_fraction(
+    resolved: ResolvedModel, name: str, prior: Mixture, settled: Collection[str]
+) -> Iterator[str]:
+    """Yield a line for each default prior of a fraction that has a formula. `settled` names what is stated instead."""
+    pooled, columns = resolved.pooled_in_fraction(name), resolved.fraction_coefficients(name)
+    if DEFECTIVE not in settled:
+        low, high = (two_digits(100 * FRACTION.natural(prior.quantile(end))) for end in ENDS)
+        typical = f" in a typical {listed([term.variable for term in pooled])}" if pooled else ""
+        where = typical + (AT_CENTRE if columns else "")
+        formula = f"logit defective ~ {prior}{POOLED_REACH if pooled else ''}"
+        yield f"between {low}% and {high}% are defective{where} (default) [{formula}]"
+    for term in pooled:
+        if (spread := term.spread_key[1]) not in settled:
+            low, high = map(two_digits, np.exp(density_of(FRACTION_SPREAD, POSITIVE).values_at(np.array(ENDS))))
+            yield (
+                f"one standard deviation between levels of {term.variable} multiplies the odds of being defective by "
+                f"about {low} to {high} (default) [{spread} ~ {FRACTION_SPREAD}]"
+            )
+    if any(column not in settled for column in columns):
+        effect = Mixture.one(0.0, EFFECT_DEVIATION)
+        yield (
+            f"one standard deviation of a covariate changes the odds of being defective up to "
+            f"{math.exp(effect.quantile(ENDS[1])):.0f} times, either way (default) "
+            f"[each term's effect on the log odds ~ {effect}]"
+        )
 
 
 def _shape_draws(

@@ -70,8 +70,11 @@ def fit_pilot(likelihood: Likelihood) -> PilotFit:
 
     piece, has_shape = _pilot_of(0, problem.ages[0], weak, free, held, has_events=failures.any)
     best = weak if has_shape else replace(held, log_shapes=np.zeros(len(events)))
-    coefficients = problem.coefficients(best.slopes)
-    if design.columns and failures.any:  # an age typical of failures at the covariates' centre, not at their extremes
+    # Its pieces can all fail, so it leaves the columns of any defective fraction at 0.
+    coefficients = np.pad(problem.coefficients(best.slopes), (0, len(design.columns) - len(design.life_columns)))
+    if (
+        design.life_columns and failures.any
+    ):  # an age typical of failures at the covariates' centre, not at their extremes
         moved = failures.ages * np.exp(design.shifts_to_centre(coefficients)[failures.patterns])
         age = weighted_quantile(moved, failures.counts, REFERENCE_QUANTILE)
         log_cumulative = piece.log_cumulative + math.exp(piece.log_shape) * math.log(age / piece.age)
@@ -123,8 +126,9 @@ class _Problem:
     def __init__(self, pieces: Likelihood, events: list[_Events]) -> None:
         resolved, design = pieces.resolved, pieces.resolved.design
         self.data, self.design, self.risks = resolved.data, design, len(events)
-        orthogonal = design.columns and resolved.model.defaults != ALIKE
-        self.directions = effect_directions(design, design.columns) if orthogonal else None
+        self.centre, self.deviation = (own[: len(design.life_columns)] for own in (design.centre, design.deviation))
+        orthogonal = design.life_columns and resolved.model.defaults != ALIKE
+        self.directions = effect_directions(design, design.life_columns) if orthogonal else None
         at_risk = TimeAtRisk(self.data)
         last_seen = float(at_risk.recorded_start[at_risk.has_units].max()) or 1.0
         self.ages = [
@@ -136,7 +140,7 @@ class _Problem:
         log_shapes, log_cumulatives, slopes = self._parts(self.unknowns)
         values = self._values(resolved, log_shapes, log_cumulatives, self.coefficients(slopes))
         self.system_log_cumulative = (
-            Lives(resolved, values).at(np.log(self.ages[:1]), design.centre[:, None]).log_cumulative[0]
+            Lives(resolved, values).at(np.log(self.ages[:1]), self.centre[:, None]).log_cumulative[0]
         )
         too_steep = pt.maximum(abs(log_shapes) - _STEEPEST, 0.0)
         half_a_failure = 0.0 if events[0].any else self.system_log_cumulative / 2
@@ -151,13 +155,13 @@ class _Problem:
 
     def coefficients[T: TensorLike](self, slopes: T) -> T:
         if self.directions is None:
-            return slopes / self.design.deviation  # type: ignore[return-value]
+            return slopes / self.deviation  # type: ignore[return-value]
         return (self.directions * slopes).sum(axis=1)
 
     def solve(self) -> list[_Solution]:
         """Fit three times: under weak priors, under almost none, and with the shapes held at 1."""
         precisions = np.array([[1 / 9, 1 / 25], [1e-6, 1e-6], [1e6 * self.data.units, 1 / 25]])
-        start = np.concatenate([np.zeros(self.risks), self.crude_log_cumulatives, np.zeros(len(self.design.columns))])
+        start = np.concatenate([np.zeros(self.risks), self.crude_log_cumulatives, np.zeros(len(self.centre))])
         program = Program({self.unknowns: len(start), self.precisions: 2}, [self.objective], gradient=True)
         runs = maximise(program, np.tile(start, (3, 1)), precisions, restarts=8)
         covariances = np.linalg.pinv(runs.curvature, rtol=0, hermitian=True)
@@ -177,9 +181,9 @@ class _Problem:
         self, resolved: ResolvedModel, log_shapes: Tensor, log_cumulatives: Tensor, coefficients: Tensor
     ) -> Values:
         log_scales = np.log(self.ages) - log_cumulatives * pt.exp(-log_shapes)
-        to_reference = (coefficients * self.design.centre).sum() if self.design.columns else 0.0
+        to_reference = (coefficients * self.centre).sum() if self.design.life_columns else 0.0
         piece = {"shape": log_shapes[0], "scale": log_scales[0] - to_reference}
-        piece |= {column: coefficients[place] for place, column in enumerate(self.design.columns)}
+        piece |= {column: coefficients[place] for place, column in enumerate(self.design.life_columns)}
         values = {(name, parameter): value for name in resolved.components for parameter, value in piece.items()}
         if self.risks > 1:
             values |= {(WITHDRAWAL, "shape"): log_shapes[1], (WITHDRAWAL, "scale"): log_scales[1]}
@@ -234,7 +238,7 @@ def _identical_pieces(likelihood: Likelihood) -> Likelihood:
         root=root,
         quantities=quantities,
         families=dict.fromkeys([*quantities, *actual.risks[len(actual.components) :]], FAMILIES["weibull"]),
-        columns_of=dict.fromkeys(quantities, actual.design.columns),
+        columns_of=dict.fromkeys(quantities, actual.design.life_columns),
         diagnoses=Diagnoses.fully_masked(quantities),
         pooled=(),
     )

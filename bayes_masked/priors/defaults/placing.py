@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import pytensor.tensor as pt
 
+from ...model.families import LifeFamily
+from ...model.families.defective import DEFECTIVE
 from ...model.families.flexible import ANCHOR, DRIFT_AT_KNOTS
 from ...model.resolved import Key, ResolvedModel
 from ...numerics.logspace import Tensor, as_tensor
-from ..reparameterisation.standardised import location_at
+from ..reparameterisation.standardised import location_at, standardised_family
 from .components import Defaults
 
 
@@ -25,15 +27,29 @@ class Placing:
     values: Mapping[Key, Tensor]
 
     @property
+    def family(self) -> LifeFamily:
+        return standardised_family(self.resolved, self.name)
+
+    @property
     def shapes(self) -> list[Tensor]:
-        return [as_tensor(self.values[self.name, shape]) for shape in self.resolved.families[self.name].shapes]
+        """Those of `family`, with a defective fraction at the covariates' centre."""
+        shapes = {shape: as_tensor(self.values[self.name, shape]) for shape in self.family.shapes}
+        if DEFECTIVE in shapes and self.resolved.fraction_coefficients(self.name):
+            shapes[DEFECTIVE] += self.log_odds_to_centre
+        return list(shapes.values())
+
+    @property
+    def log_odds_to_centre(self) -> Tensor:
+        """What the covariates' centre adds to the log odds of being defective."""
+        design, columns = self.resolved.design, self.resolved.fraction_coefficients(self.name)
+        return sum(self.values[self.name, column] * design.centre[design.columns.index(column)] for column in columns)
 
     def at_standardised(self, age: float, standardised: Tensor) -> Tensor:
         """Return the location that puts an age at a standardised life, at the covariates' centre."""
         if drift := self.defaults.drifts.get(self.name):
             at_knots = pt.stack([self.values[self.name, knot] for knot in DRIFT_AT_KNOTS])
             standardised = standardised - drift.gain(self.shapes[0], at_knots)
-        return self._at_reference(location_at(self.resolved.families[self.name], self.shapes, age, standardised))
+        return self._at_reference(location_at(self.family, self.shapes, age, standardised))
 
     def reaching(self, log_age: Tensor, log_cumulative: Tensor) -> Tensor:
         """Return the location at which a flexible life has a log cumulative hazard at a log age."""

@@ -13,12 +13,14 @@ import pytensor.tensor as pt
 from ...model.families import LifeFamily, Shapes
 from ...model.pooling import Pooled
 from ...model.resolved import Key, ResolvedModel
-from ...numerics.logspace import Tensor, as_tensor
+from ...numerics.logspace import Tensor, TensorLike, as_tensor
+from .level_shares import LevelShares
+from .standardised import standardised_family
 
 # A source's `effects`: from a term, its spread, and the best effects with their precisions, to the effects.
 type EffectSource = Callable[[Pooled, Tensor, Tensor, Tensor], Tensor]
 
-_WORTH_OF_NO_FAILURE = 0.1
+WORTH_OF_NO_FAILURE = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,30 @@ class Overlap:
 
 
 @dataclass(frozen=True)
+class Counts:
+    """What the number of each level's failures says of its life, where pooled fractions could explain it instead.
+
+    Attributes:
+        key: That of the spread of the fractions, and `shares`, how much of its variance blurs each level.
+        failures: What each level's number is worth, for its log odds.
+        exchange: How far its log odds must rise to make up for a unit more of log life: 0 once failures level off.
+        life, fraction: Its effects on the two, at the rough fit.
+    """
+
+    key: Key
+    shares: np.ndarray
+    failures: np.ndarray
+    exchange: np.ndarray
+    life: np.ndarray
+    fraction: np.ndarray
+
+    def pull[T: TensorLike](self, spread: T) -> tuple[T, T]:
+        """Return the precision of the best effects on the life, and their product, under a spread of the fractions."""
+        weights = self.exchange / (spread**2 * self.shares + 1 / self.failures)
+        return weights * self.exchange, weights * (self.exchange * self.life - self.fraction)
+
+
+@dataclass(frozen=True)
 class EffectEvidence:
     """Roughly what each level's records say of its effect, near one value of the part's other parameters.
 
@@ -48,6 +74,8 @@ class EffectEvidence:
         origin, by_other: The same for its shape parameters and coefficients, with a column for each.
         bends: How the log of the family's spread moves with each of those. `best` is linear in the spread itself.
         blurs: For the spread of each term that has more levels, the share of its variance that blurs each level here.
+        shares: For a term of a defective fraction, what takes the place of `position` and `by_other`.
+        counts: For a term of a life whose fraction is pooled too. The rest is then what the failures' ages alone say.
     """
 
     failures: np.ndarray
@@ -59,18 +87,25 @@ class EffectEvidence:
     bends: np.ndarray
     overlaps: Sequence[Overlap]
     blurs: Mapping[Key, np.ndarray]
+    shares: LevelShares | None = None
+    counts: Counts | None = None
+
+    def blurred(self, precision: Tensor, values: Mapping[Key, Tensor]) -> Tensor:
+        """Return what is left of the levels' precision when the effects of finer terms are unknown."""
+        blurs = [pt.exp(values[key]) ** 2 * shares for key, shares in self.blurs.items()]
+        return 1 / sum(blurs, 1 / precision) if blurs else precision
 
 
 class Effects:
-    """The pooled terms of one part. `values` must hold its shape parameters, coefficients and spreads."""
+    """The pooled terms of one part's life. `values` must hold its shape parameters, coefficients and spreads."""
 
     def __init__(
         self, resolved: ResolvedModel, name: str, evidence: Mapping[Key, EffectEvidence], values: Mapping[Key, Tensor]
     ) -> None:
-        self._family: LifeFamily = resolved.families[name]
+        self._family: LifeFamily = standardised_family(resolved, name)
         self._evidence, self._values = evidence, values
         self._shapes: Shapes = [as_tensor(values[name, shape]) for shape in self._family.shapes]
-        self._terms = coarsest_first(resolved, name)
+        self._terms = coarsest_first(resolved.pooled_in(name))
         own = {term.key: evidence[term.key] for term in self._terms}
         self._records = {key: (self._best_at_own_position(one), self._precision(one)) for key, one in own.items()}
 
@@ -80,7 +115,7 @@ class Effects:
         evidence = self._evidence[term.key]
         best, own = self._records[term.key]
         weights = own / (1 + own * self._spread(term.spread_key) ** 2)
-        precision = (weights * -evidence.by_position).sum() + _WORTH_OF_NO_FAILURE / self._life_spread**2
+        precision = (weights * -evidence.by_position).sum() + WORTH_OF_NO_FAILURE / self._life_spread**2
         position = evidence.position + (weights * best).sum() / precision
         return position - self._family.offset(self._shapes), precision**-0.5
 
@@ -91,8 +126,10 @@ class Effects:
         for term in self._terms:
             evidence, (best, precision) = self._evidence[term.key], self._records[term.key]
             best = best + evidence.by_position * (position - evidence.position)
-            for other in evidence.overlaps:
-                best = best + (other.slopes * (effects[other.key] - other.origin)[other.partners]).sum(axis=1)
+            best = moved_by_coarser(best, evidence, effects)
+            if counts := evidence.counts:
+                more, pull = counts.pull(self._spread(counts.key))
+                best, precision = (best * precision + pull) / (precision + more), precision + more
             effects[term.key] = source(term, self._spread(term.spread_key), best, precision)
         return effects
 
@@ -104,9 +141,7 @@ class Effects:
         return pt.exp(self._values[key])
 
     def _precision(self, evidence: EffectEvidence) -> Tensor:
-        precision = evidence.failures * self._life_spread**-2
-        blurs = [self._spread(key) ** 2 * shares for key, shares in evidence.blurs.items()]
-        return 1 / sum(blurs, 1 / precision) if blurs else precision
+        return evidence.blurred(evidence.failures * self._life_spread**-2, self._values)
 
     def _best_at_own_position(self, evidence: EffectEvidence) -> Tensor:
         if not evidence.origin:
@@ -118,6 +153,13 @@ class Effects:
         return evidence.best + (evidence.by_other.T * pt.stack(changes)[:, None]).sum(axis=0)
 
 
-def coarsest_first(resolved: ResolvedModel, name: str) -> list[Pooled]:
-    """Return a part's terms in the order that their effects are built, each given those before it."""
-    return sorted(resolved.pooled_in(name), key=lambda term: len(term.levels))
+def moved_by_coarser(best: Tensor, evidence: EffectEvidence, effects: Mapping[Key, Tensor]) -> Tensor:
+    """Return a term's best effects, given those of the terms before it."""
+    for other in evidence.overlaps:
+        best = best + (other.slopes * (effects[other.key] - other.origin)[other.partners]).sum(axis=1)
+    return best
+
+
+def coarsest_first(terms: Sequence[Pooled]) -> list[Pooled]:
+    """Return some terms in the order that their effects are built, each given those before it."""
+    return sorted(terms, key=lambda term: len(term.levels))

@@ -6,7 +6,17 @@ For a Weibull or an exponential that is the log cumulative hazard. Unlike the sc
 import math
 
 from ...model.families import LifeFamily, Shapes
+from ...model.resolved import ResolvedModel
 from ...numerics.logspace import Tensor
+
+
+def standardised_family(resolved: ResolvedModel, name: str) -> LifeFamily:
+    """Return the family in whose terms a component's life is standardised.
+
+    A pooled fraction is no one number, so there the life is that of the defective pieces alone.
+    """
+    family = resolved.families[name]
+    return family.base if resolved.pooled_in_fraction(name) else family
 
 
 def location_at(family: LifeFamily, shapes: Shapes, age: float, standardised: Tensor) -> Tensor:

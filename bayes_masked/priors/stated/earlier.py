@@ -47,7 +47,8 @@ def earlier_fits(
         if is_fixed or name not in resolved.first_places:
             continue
         family, coefficients = resolved.families[name], resolved.coefficients(name)
-        own = {key: columns[name, key] for key in (*family.shapes, *coefficients) if np.ptp(columns[name, key]) > 0}
+        keys = (*family.shapes, *resolved.all_coefficients(name))
+        own = {key: columns[name, key] for key in keys if np.ptp(columns[name, key]) > 0}
         at_reference = _steadiest_life(resolved, name, columns, age, [])
         draws = np.array([*own.values(), at_reference.draws])
         fits[name] = EarlierFit(
