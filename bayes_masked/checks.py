@@ -4,6 +4,7 @@ import math
 import os
 import secrets
 from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -16,8 +17,20 @@ _FORMATS = {
 }
 
 
+def plain_value(value: Any) -> Any:
+    """Return a Decimal, or one of NumPy's scalars, as Python's own. A float32's 0.1 is 0.1, as it was written."""
+    if isinstance(value, Decimal):
+        return int(value) if value.is_finite() and value == value.to_integral_value() else float(value)
+    if getattr(value, "ndim", None) != 0:
+        return value
+    is_narrow = isinstance(value, Real) and value.dtype.kind == "f" and value.dtype.itemsize < 8  # type: ignore[attr-defined]
+    return float(str(value)) if is_narrow else value.item()
+
+
 def number(value: Any, what: str, *, above: float = -math.inf, below: float = math.inf) -> float:
     """Return a finite number that lies strictly within the limits."""
+    if isinstance(value, Decimal | Real):
+        value = plain_value(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1.7e308:  # type: ignore[operator]
         raise ModelError(f"{what} must be a finite number, not {value!r}.")
     if not above < float(value) < below:

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import checks
 from ..data.candidates import parse_set
+from ..data.frames import as_pandas, plain_column
 from ..data.records import CandidateSet
 from ..errors import DataError, ModelError
 from ..model.resolved import ResolvedModel
@@ -25,8 +27,10 @@ def is_single(value: Any) -> bool:
 
 def one_or_several(value: Any, what: str) -> list[Any]:
     """Take one value or several as a list."""
-    entries = [value] if is_single(value) else value
-    values = [entry.item() if getattr(entry, "ndim", None) == 0 else entry for entry in entries]
+    entries = [value] if is_single(value) else as_pandas(value)
+    if isinstance(entries, pd.Series | pd.Index | pd.Categorical):
+        entries = plain_column(pd.Series(entries))
+    values = [checks.plain_value(entry) for entry in entries]
     if not values:
         raise ModelError(f"The list of {what} is empty. Give at least one.")
     return values

@@ -25,6 +25,7 @@ from .columns.numbers import Numbers
 from .columns.roles import Roles, describe_roles, find_roles
 from .columns.rules import check_ages, read_counts, read_cutoff, read_entry
 from .columns.serials import question_serials
+from .columns.sheet_columns import check_cells
 from .columns.spread import check_layout, spread_columns, with_stated_spread
 from .columns.status import Kind, Kinds
 from .columns.survivors import read_kinds, settle_status
@@ -119,6 +120,7 @@ def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calend
     entry = read_entry(table, numbers, by_role.get("entry"), ages)
     cutoff = read_cutoff(table, numbers, by_role.get("cutoff"), ages, entry, count)
     status = _statuses(ages)
+    check_cells(table, by_role, roles.unplaced, status == FAILED)
     candidates, known = by_role.get("candidates"), request.never_suspected
     if candidates is None:
         roles.suspects = roles.suspects or find_suspect_columns(table, roles, status == FAILED)

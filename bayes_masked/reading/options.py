@@ -230,6 +230,10 @@ class ReadOptions(TypedDict, total=False):
         str | None, Option("The order of day, month and year in dates: dmy, mdy or ymd.", choices=("dmy", "mdy", "ymd"))
     ]
     sheet: Annotated[str | None, Option("The sheet of a workbook, by name or by number from 1.")]
+    hidden_rows: Annotated[
+        str | None,
+        Option("What to do with a workbook's hidden or filtered rows: keep or skip.", choices=("keep", "skip")),
+    ]
     separator: Annotated[str | None, Option("The character between columns, or the word tab or space.")]
     decimal: Annotated[str | None, Option("The decimal mark: a point or a comma.", choices=(".", ","))]
     encoding: Annotated[str | None, Option("The encoding of a text file, such as utf-8 or cp1252.")]

@@ -18,7 +18,9 @@ from .advice import WordedError
 from .asking import read_or_ask
 from .columns.headers import guess_role
 from .columns.modules import read_modules
-from .formats.sources import Source, load_tables
+from .columns.sheet_columns import convert_durations
+from .formats.sheets import check_formulas, hidden_column_warnings
+from .formats.sources import SideFile, Source, load_tables, side_source
 from .formats.table import Table, first_few, shown
 from .interpret import interpret
 from .layouts import triangle
@@ -60,8 +62,9 @@ def read(source: DataLike, **options: Unpack[ReadOptions]) -> Data:
     in two ways, or a row cannot be right, a `DataError` says where and names the option that settles it.
 
     Args:
-        source: A path to a CSV, TSV, xlsx or Parquet file; an open file; "-" for standard input; a DataFrame; a dict
-            of columns; a list or array of ages or of rows; or a dict of returns triangles, one for each cause.
+        source: A path to a CSV, TSV or Parquet file, or to a workbook; an open file; "-" for standard input; a
+            DataFrame of pandas, or any table that has Arrow's stream interface, such as Polars'; a dict of columns;
+            a list or array of ages or of rows; or a dict of returns triangles, one for each cause.
             A `Data` is returned as it is, and takes no options.
 
     Example:
@@ -108,14 +111,15 @@ def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]
     tables = load_tables(source, options, RecordHeaders(options))
     request = Request(
         options,
-        {name: given[name] for name in TABLE_OPTIONS if name in given},
+        {name: side_source(given[name], name, options) for name in TABLE_OPTIONS if name in given},
         tuple(model_columns),
         **{name: carried[name] for name in ("covariates", "components", "never_suspected") if name in carried},
     )
     request = replace(
         request, modules=request.table("modules", read_modules), shipments=request.table("shipments", load_shipments)
     )
-    data = read_or_ask(_one_table(tables, request, is_dict=isinstance(source, Mapping)), request)
+    table = _one_table(tables, request, is_dict=isinstance(source, Mapping))
+    data = _with_workbook_remarks(read_or_ask(table, request), table, request)
     # The frame's ages may have been rescaled or edited since it was written.
     if carried.get("oldest") != data.start.max():
         return data
@@ -132,15 +136,17 @@ def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]
 def _one_table(tables: dict[str, Table], request: Request, *, is_dict: bool) -> Table:
     """The only table, or else triangles for several causes as one."""
     if len(tables) == 1 and not (is_dict and "" not in tables):
-        return next(iter(tables.values()))
+        return _settled(next(iter(tables.values())), request)
     others = [name for name, table in tables.items() if not lists_shipments(table)]
     if request.shipments is not None and len(others) == 1 and not is_dict:
         tables[others[0]].notes.insert(0, f"Read the sheet {shown(others[0])}.")
-        return tables[others[0]]
+        return _settled(tables[others[0]], request)
     try:
+        tables = {name: _settled(table, request) for name, table in tables.items()}
         if not all(triangle.match(table, request) for table in tables.values()):
             raise DataError("A dict of tables must hold a returns triangle for each cause. Join other tables into one.")
         table = stacked(tables)
+        table.warnings = [warning for each in tables.values() for warning in each.warnings]
         if not is_dict:
             interpret(table, request)  # Sheets with other shipments are other products, not causes.
             table.warn(
@@ -159,6 +165,22 @@ def _one_table(tables: dict[str, Table], request: Request, *, is_dict: bool) -> 
             f"The sheets {first_few(tables)} could each hold the records. Choose one with {spelled('sheet')}."
         ) from None
     return table
+
+
+def _settled(table: Table, request: Request) -> Table:
+    """The table, with a value in place of each formula and duration of a workbook."""
+    check_formulas(table, request.options)
+    convert_durations(table, request.options)
+    return table
+
+
+def _with_workbook_remarks(data: Data, table: Table, request: Request) -> Data:
+    """Add the hidden columns that turned out to be used, and what the options' own workbooks leave in doubt."""
+    files = [source for source in request.sources.values() if isinstance(source, SideFile)]
+    warnings = [*hidden_column_warnings(table, data.covariates.columns, request.options)]
+    warnings += [warning for file in files for warning in file.warnings]
+    notes = [note for file in files for note in file.notes]
+    return replace(data, warnings=(*data.warnings, *warnings), notes=(*data.notes, *notes))
 
 
 def _for_model(data: Data, model_columns: Sequence[str]) -> Data:

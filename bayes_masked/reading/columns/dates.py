@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from ...wording import joined, worded
 from ..advice import WordedError
-from ..formats.table import MISSING, Column, Floats, Table, once_per_column
+from ..formats.table import MISSING, USUAL_EPOCH, Column, Floats, Table, cell_text, once_per_column
 from ..options import OPTIONS, spelled
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -22,7 +22,7 @@ _ZONED = rf"(?P<clock>\d:\d\d(?:\.\d+)?(?: ?[ap]m)?) ?{_ZONE}$"
 _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = rf"^(?:[a-z]+day,? )?{_FIELD}[-/., ]+{_FIELD}[-/., ]+{_FIELD}\.?{_CLOCK}$"
 _ISO = r"(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}(?:[ t][0-9]{2}:[0-9:.]+)?"
-# Spreadsheets count days from 30 December 1899. These are the years 1954 to 2118.
+# Most spreadsheets count days from 30 December 1899. These are the years 1954 to 2118.
 _SERIALS, _SERIAL_OF_1970 = (20_000, 80_000), 25_569
 
 
@@ -113,8 +113,25 @@ def zone_differences(earlier: Column, later: Column) -> Floats:
     return np.nan_to_num(second - first)
 
 
+def from_usual_epoch(table: Table, column: Column) -> Column:
+    """A column of dates, with those that a workbook counts from another epoch, such as 1904, written out."""
+    if table.sheet is None or table.sheet.epoch == USUAL_EPOCH:
+        return column
+    epoch = datetime.datetime.combine(table.sheet.epoch, datetime.time())
+    is_serial = _dates_in(column).is_serial
+    if not is_serial.any():
+        return column
+    table.notes.append(f"The numbers in {column.header!r} are read as this workbook's dates, from {epoch.year}.")
+    texts = [
+        cell_text(epoch + datetime.timedelta(seconds=round(float(text) * 86_400))) if is_number else text
+        for text, is_number in zip(column.distinct, is_serial, strict=True)
+    ]
+    return Column(column.header, pd.Series(column.spread(texts, object), dtype="str"))
+
+
 def read_dates(table: Table, columns: Sequence[Column], order: str | None) -> tuple[list[Floats], str | None]:
     """Each column as days from 1970, NaN where blank; and the order of day and month, if that is known."""
+    columns = [from_usual_epoch(table, column) for column in columns]
     dates = [_dates_in(column) for column in columns]
     orders = [order] if order else list(OPTIONS["date_order"].choices)
     misfits = {each: sum(int(found.unreadable(each).sum()) for found in dates) for each in orders}

@@ -9,6 +9,7 @@ from ...data.records import CandidateSet
 from ...errors import DataError
 from ...wording import worded
 from ..advice import WordedError, wording_of
+from ..formats.cells import ERROR_PROBLEM, error_rows
 from ..formats.sources import Source, load_table
 from ..formats.table import Column, Table, cell_text, first_few, shown
 from ..options import spelled
@@ -71,6 +72,8 @@ def _listed(source: Source | Mapping[str, Sequence[str]]) -> Iterator[tuple[str,
 def _rows(table: Table) -> Iterator[tuple[str, str]]:
     """A parts list's pairs. A blank module is the one above, as merged cells leave it."""
     module_column, part_column = _columns(table)
+    for column in (module_column, part_column):
+        table.refuse(error_rows(column), column, ERROR_PROBLEM)
     module = ""
     for row in range(len(table)):
         module = module_column.value(row) or module

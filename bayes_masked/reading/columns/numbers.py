@@ -1,5 +1,6 @@
 """Numbers in a file's own conventions. Where `1,234` could be either of two numbers, the user is asked."""
 
+import datetime
 import re
 from collections.abc import Sequence
 
@@ -8,10 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...data.frames import plain_column
 from ...errors import DataError
 from ...warning import WarningKind
 from ...wording import joined, worded
 from ..advice import wording_of
+from ..formats.cells import ERROR_PROBLEM, error_rows, refuse_merged_columns
 from ..formats.table import MISSING, Column, Floats, Mask, Table, ignoring, is_number, once_per_column, raw_bytes
 from ..options import spelled
 
@@ -161,7 +164,12 @@ class Numbers:
         digits = self._of(column)
         decimal = self._decimal or self._likely_mark(digits)
         values, bad = digits.values(decimal)
+        refuse_merged_columns(self._table, column)
         if bad.any():
+            self._table.refuse(error_rows(column), column, ERROR_PROBLEM)
+            if self._table.sheet and isinstance(column.cells.iloc[bad.argmax()], datetime.time | datetime.timedelta):
+                problem = "this is a time, not a number. If the column holds durations, format all of it as [h]:mm."
+                self._table.fail(bad, column, problem)
             marked = re.fullmatch(r"[\d., ]+", column.value(int(bad.argmax())))
             problem = "this is not a number."
             if marked:
@@ -183,7 +191,10 @@ class Numbers:
     def covariate(self, column: Column) -> pd.Series:
         """The column as numbers if it holds nothing else, and otherwise as text. A blank is missing."""
         if self._table.typed:
-            return column.cells
+            return plain_column(column.cells)
+        if self._table.sheet and (errors := error_rows(column)).any():
+            self._table.notes.append(f"In {column.header!r}, an error is a blank, at {self._table.where_all(errors)}.")
+            column = Column(column.header, column.cells.mask(errors, ""))
         if _is_numeric(column):
             try:
                 digits = self._of(column)

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from ...errors import DataError
 from ...text import counted
 from ...warning import WarningKind
+from ..formats.cells import refuse_merged_counts
 from ..formats.table import Column, Floats, Table
 from .ages import Ages
 from .numbers import Numbers
@@ -35,6 +36,7 @@ def read_counts(table: Table, numbers: Numbers, column: Column | None) -> NDArra
     if column is None:
         return np.ones(len(table), np.int64)
     count = numbers.read(column)
+    refuse_merged_counts(table, column, count)
     table.refuse(np.isnan(count), column, "the count is missing. Write 1 for a single unit.")
     table.refuse(count < 0, column, "the count is negative. Give the number of units that the row stands for.")
     table.refuse(count > 1e15, column, "the count is too large. Give the number of units that the row stands for.")

@@ -118,6 +118,8 @@ def conversion(unit: str, options: Options) -> tuple[str, float]:
 def unit_of_columns(table: Table, ages: Sequence[Column], others: Sequence[Column], options: Options) -> str | None:
     """The unit of some columns of ages: the one given, or the one that their headers or a column of units name."""
     named = {column.header: "days" if column.cells.dtype.kind == "m" else unit_in(column.header) for column in ages}
+    if table.sheet:
+        named |= {header: unit for header, unit in table.sheet.units.items() if header in named}
     units = {unit: f"{shown(header)} is in {unit}" for header, unit in named.items() if unit}
     for column in others:
         if re.fullmatch(r"(?:time |age )?units?|uom|einheit|unite|unidad", folded(column.header)):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,14 @@ import pandas as pd
 from ...errors import DataError
 from .table import Column, KnownHeaders, Table, cell_text, check_size, named_columns, shown
 
-type TableObject = pd.DataFrame | pd.Series | np.ndarray | Mapping[str, object] | Sequence[object]
+
+class ArrowStream(Protocol):
+    """A table or a column of Polars, PyArrow or the like."""
+
+    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
+
+
+type TableObject = pd.DataFrame | pd.Series | ArrowStream | np.ndarray | Mapping[str, object] | Sequence[object]
 
 _LISTS = (list, tuple, range, np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 

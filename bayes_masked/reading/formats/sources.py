@@ -6,18 +6,23 @@ import os
 import sys
 import zlib
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, cast
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...data.frames import as_pandas, frame_of
 from ...errors import DataError
+from ...warning import CodedWarning
+from ...wording import Wording, flag
 from ..options import MAX_UNPACKED_BYTES, Options, spelled
 from .delimited import read_delimited
 from .objects import TableObject, from_frame, from_object, is_table_object
+from .sheets import check_formulas, hidden_column_warnings
 from .table import Column, KnownHeaders, Mask, Table, cell_text, check_size, first_few, raw_bytes, shown
 
 type Source = str | os.PathLike[str] | IO[str] | IO[bytes] | TableObject
@@ -25,11 +30,47 @@ type Source = str | os.PathLike[str] | IO[str] | IO[bytes] | TableObject
 _ZIP, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
 
 
+@dataclass
+class SideFile:
+    """A file that an option such as `shipments=` gives. It gathers what its workbook leaves in doubt, for the records.
+
+    Attributes:
+        options: Those of the records. Only what they say of hidden rows applies to this file too.
+    """
+
+    source: Source
+    option: str
+    options: Options
+    warnings: list[CodedWarning] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def load(self, known: KnownHeaders) -> Table:
+        options = {name: value for name, value in self.options.items() if name == "hidden_rows"}
+        table = load_table(self.source, options, known)
+        if table.sheet:
+            label = Wording(f"In `{self.option}=`: ", f"In `{flag(self.option)}`: ")
+            for warning in [*table.warnings, *hidden_column_warnings(table, (), {})]:
+                # `sheet=` would choose among the records' sheets.
+                is_for_records = any(advice.option == "sheet" for advice in warning.advice)
+                text = warning.fact + " Save the right sheet in a file of its own." if is_for_records else warning
+                self.warnings.append(warning.reworded(label + text))
+            self.notes += [label + note for note in table.notes]
+        return table
+
+
+def side_source(source: object, option: str, options: Options) -> object:
+    """What an option gave for a table, with a file as a `SideFile`."""
+    source = _with_pandas(source)
+    is_word = isinstance(source, str) and source.casefold() == "none"
+    return SideFile(cast(Source, source), option, options) if _is_file(source) and not is_word else source
+
+
 def load_tables(source: Source, options: Options, known: KnownHeaders) -> dict[str, Table]:
     """The source's table, without the rows that hold no record. A file's content decides its format, not its name.
 
     There are several, by name, for a dict of DataFrames or paths, and for a workbook with more than one likely sheet.
     """
+    source = _with_pandas(source)
     if isinstance(source, Mapping) and source and all(map(_is_whole_table, source.values())):
         return {cell_text(name): load_table(each, options, known) for name, each in source.items()}
     tables = {"": from_object(source, known)} if is_table_object(source) else _from_file(source, options, known)
@@ -39,16 +80,30 @@ def load_tables(source: Source, options: Options, known: KnownHeaders) -> dict[s
     return tables
 
 
-def load_table(source: Source, options: Options, known: KnownHeaders) -> Table:
+def load_table(source: Source | SideFile, options: Options, known: KnownHeaders) -> Table:
     """As `load_tables`, where only one will do."""
+    if isinstance(source, SideFile):
+        return source.load(known)
     tables = load_tables(source, options, known)
     if len(tables) > 1:
         raise DataError(f"The sheets {first_few(tables)} could each hold the table. Save it in a file of its own.")
-    return next(iter(tables.values()))
+    (table,) = tables.values()
+    check_formulas(table, options)
+    return table
+
+
+def _with_pandas(source: Any) -> Any:
+    if isinstance(source, Mapping):
+        return {name: as_pandas(each) for name, each in source.items()}
+    return as_pandas(source)
+
+
+def _is_file(source: object) -> bool:
+    return isinstance(source, str | os.PathLike) or (hasattr(source, "read") and not is_table_object(source))
 
 
 def _is_whole_table(source: object) -> bool:
-    return isinstance(source, pd.DataFrame | str | os.PathLike) or hasattr(source, "read")
+    return isinstance(source, pd.DataFrame) or _is_file(source)
 
 
 def _from_file(source: Source, options: Options, known: KnownHeaders) -> dict[str, Table]:
@@ -70,9 +125,9 @@ def _content(source: Source) -> bytes | str:
     if isinstance(source, str) and source == "-":
         source = getattr(sys.stdin, "buffer", sys.stdin)
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
-        raise DataError(
-            f"Cannot read a {type(source).__name__}. Give a path, an open file, a DataFrame, a list or a dict."
-        )
+        is_lazy = hasattr(type(source), "collect")
+        remedy = "Call its collect() first." if is_lazy else "Give a path, an open file, a DataFrame, a list or a dict."
+        raise DataError(f"Cannot read a {type(source).__name__}. {remedy}")
     try:
         return Path(source).expanduser().read_bytes() if isinstance(source, str | os.PathLike) else source.read()
     except UnicodeDecodeError:
@@ -101,7 +156,7 @@ def _from_parquet(content: bytes) -> Table:
     try:
         file = ParquetFile(pa.BufferReader(content))
         check_size(file.metadata.num_rows, file.metadata.num_columns)
-        frame = file.read().to_pandas()
+        frame = frame_of(file.read())
     except DataError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:  # The last three: pandas' metadata.

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property, wraps
 from typing import Any, NoReturn, Protocol, Self
 
@@ -31,6 +32,8 @@ MISSING |= {"\N{EN DASH}", "\N{EM DASH}"}
 
 # How far down a file the header may be.
 HEADER_SEARCH = 100
+# The date whose number is 0 in most spreadsheets.
+USUAL_EPOCH = datetime.date(1899, 12, 30)
 # How many rows are looked at to tell what kind of column one is.
 SAMPLE_ROWS = 2_000
 
@@ -66,6 +69,8 @@ def cell_text(cell: object) -> str:
         return ""
     if isinstance(cell, float | np.floating) and abs(float(cell)) < 1e15 and cell == int(cell):
         return str(int(cell))
+    if isinstance(cell, Decimal) and cell.is_finite() and cell == cell.to_integral_value():
+        return f"{cell.to_integral_value():f}"
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(sep=" ").removesuffix(" 00:00:00")
     return str(cell)
@@ -210,6 +215,19 @@ def once_per_column[Found](function: Callable[[Column], Found]) -> Callable[[Col
     return remembering
 
 
+@dataclass
+class Sheet:
+    """What a workbook says of a table, beside its cells."""
+
+    epoch: datetime.date
+    hidden_columns: list[str]
+    has_formulas: bool
+    # The formula of a header that was never calculated.
+    uncalculated_header: str
+    # The unit into which each column of durations was turned, by its header.
+    units: dict[str, str] = field(default_factory=dict)
+
+
 @dataclass(eq=False)
 class Table:
     """Columns under their headers, and what has been inferred about them so far."""
@@ -227,6 +245,7 @@ class Table:
     row_labels: Column | None = None
     # The lengths of a dict's lists, for a message, if they differed and were padded.
     uneven: str = ""
+    sheet: Sheet | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[CodedWarning] = field(default_factory=list)
     # Warnings that offer other readings.

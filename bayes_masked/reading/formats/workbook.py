@@ -1,65 +1,83 @@
-"""Spreadsheets, with the checks that keep a small file from filling the memory."""
+"""Spreadsheets: opening one without letting a small file fill the memory, and choosing among its sheets."""
 
 import io
+import struct
 import zipfile
 import zlib
 from xml.etree.ElementTree import ParseError
 
-import numpy as np
-import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...data.candidates import name_key
 from ...errors import DataError, unknown
+from ...warning import CodedWarning, WarningKind
+from ...wording import worded
 from ..options import MAX_UNPACKED_BYTES, Options, spelled
-from .delimited import note_title
-from .sheet_xml import check_extent, check_span, sheet_xml, valueless_cells
-from .table import (
-    HEADER_SEARCH,
-    KnownHeaders,
-    Table,
-    cell_text,
-    check_size,
-    first_few,
-    header_quality,
-    named_columns,
-    shown,
+from .markup.base import Markup
+from .markup.ods import OdsMarkup
+from .markup.xls import XlsMarkup
+from .markup.xlsb import XlsbMarkup
+from .markup.xlsx import XlsxMarkup
+from .sheets import Grid
+from .table import KnownHeaders, Table, first_few, shown
+
+_DAMAGE = (
+    *(CalamineError, zipfile.BadZipFile, zlib.error, ParseError, struct.error),
+    *(RuntimeError, EOFError, OSError, ValueError, IndexError, OverflowError),
 )
 
-type Rows = list[list[object]]
-
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ParseError, NotImplementedError, RuntimeError, EOFError)
+HIDDEN_SHEET_WARNING = WarningKind("hidden_sheet", "grave", "The sheet that is read is hidden, and another is not.")
+HIDDEN_SHEET_LEFT_OUT_WARNING = WarningKind(
+    "hidden_sheet_left_out", "caution", "A hidden sheet with the same columns as the one that is read is left out."
+)
 
 
 def read_workbook(content: bytes, options: Options, known: KnownHeaders) -> dict[str, Table]:
     """The table on the chosen sheet, or else on each sheet that seems to have the one that is wanted."""
     try:
-        archive = _checked_archive(content) if content.startswith(b"PK") else None
+        markup = _markup(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        sheets = book.sheets_metadata
+        names = [sheet.name for sheet in sheets if sheet.typ == SheetTypeEnum.WorkSheet]
+        hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
         wanted = [_chosen(names, options["sheet"])] if "sheet" in options else names
-        sheets = {name: rows for name in wanted if (rows := _sheet_rows(book, name, archive))}
+        grids = {name: grid for name in wanted if (grid := _grid(book, markup, name, known))}
+    except DataError:
+        raise
     except _DAMAGE as error:
         raise DataError(
             f"The file cannot be opened as a workbook ({error}). Save it again as xlsx or CSV, without a password."
         ) from None
-    if not sheets:
+    if not grids:
         raise DataError(f"There is nothing on the sheet {first_few(wanted)}. Choose another with {spelled('sheet')}.")
-    headers = {name: _find_header(rows, known) for name, rows in sheets.items()}
-    likely = [name for name, (score, _) in headers.items() if score] or list(sheets)
-    tables = {name: _table(sheets[name], headers[name][1]) for name in likely}
-    if len(tables) == 1 and len(names) > 1:
-        tables[likely[0]].notes.insert(0, f"Read the sheet {shown(likely[0])}.")
+    likely = [name for name, grid in grids.items() if grid.score] or list(grids)
+    taken = [name for name in likely if name not in hidden] or likely
+    tables = {name: grids[name].table(markup.epoch, options) for name in taken}
+    left_out = [name for name in likely if name not in taken]
+    for name, table in tables.items():
+        if len(tables) == 1 and len(names) > 1:
+            table.notes.insert(0, f"Read the sheet {shown(name)}.")
+        if alike := [other for other in left_out if grids[other].headers == grids[name].headers]:
+            table.warnings.append(_left_out_warning(alike, name))
+        elif left_out:
+            table.notes.append(f"Left out what is hidden: {first_few(left_out)}.")
+        # A number counts hidden sheets too, which whoever counts the tabs does not see.
+        in_view = [other for other in (names if "sheet" in options else grids) if other not in hidden]
+        if name in hidden and in_view and name_key(options.get("sheet", "")) != name_key(name):
+            table.warnings.append(_hidden_warning(name, in_view))
     return tables
 
 
-def _table(rows: Rows, first: int) -> Table:
-    check_size(len(rows) - first - 1, len(rows[first]))
-    cells = pd.DataFrame(rows[first + 1 :], columns=range(len(rows[first])), dtype=object)
-    columns = named_columns(rows[first], [cells[place] for place in cells])
-    table = Table(columns, np.arange(first + 2, len(rows) + 1), "row")
-    note_title(table, [",".join(filter(None, map(cell_text, row))) for row in rows[:first]])
-    return table
+def _left_out_warning(hidden: list[str], taken: str) -> CodedWarning:
+    fact = f"A hidden sheet has the same columns as {shown(taken)}, and is left out: {first_few(hidden)}."
+    remedy = worded("If that is right, give {}. Otherwise unhide it.", spelled("sheet", taken))
+    return HIDDEN_SHEET_LEFT_OUT_WARNING(fact, remedy=remedy)
+
+
+def _hidden_warning(taken: str, in_view: list[str]) -> CodedWarning:
+    fact = f"The sheet that was read, {shown(taken)}, is hidden. The workbook shows {first_few(in_view)}."
+    remedy = worded("If it is the right one, give {}. Otherwise name another.", spelled("sheet", taken))
+    return HIDDEN_SHEET_WARNING(fact, remedy=remedy)
 
 
 def _chosen(names: list[str], sheet: str) -> str:
@@ -69,12 +87,14 @@ def _chosen(names: list[str], sheet: str) -> str:
     raise DataError(unknown("sheet", sheet, names))
 
 
-def _find_header(rows: Rows, known: KnownHeaders) -> tuple[int, int]:
-    """The score and the place of the row that looks most like a header."""
-    texts = [[cell_text(cell) for cell in row] for row in rows[:HEADER_SEARCH]]
-    qualities = [(*header_quality(cells, known), any(cells)) for cells in texts]
-    best = max(qualities)
-    return best[0], qualities.index(best)
+def _markup(content: bytes) -> Markup:
+    if not content.startswith(b"PK"):
+        return XlsMarkup(content)
+    archive = _checked_archive(content)
+    paths = {path.casefold() for path in archive.namelist()}
+    if "content.xml" in paths:
+        return OdsMarkup(archive)
+    return XlsbMarkup(archive) if "xl/workbook.bin" in paths else XlsxMarkup(archive)
 
 
 def _checked_archive(content: bytes) -> zipfile.ZipFile:
@@ -89,19 +109,7 @@ def _checked_archive(content: bytes) -> zipfile.ZipFile:
     return archive
 
 
-def _sheet_rows(book: CalamineWorkbook, name: str, archive: zipfile.ZipFile | None) -> Rows:
-    xml = sheet_xml(archive, name) if archive else b""
-    check_extent(xml, name)
-    sheet = book.get_sheet_by_name(name)
-    rows: Rows = [list(row) for row in sheet.to_python(skip_empty_area=False)]
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
-        if top < len(rows) and left < len(rows[top]):
-            for row in rows[top + 1 : bottom + 1]:
-                row[left] = rows[top][left]
-    for down, across, text in valueless_cells(xml):
-        width = max(across, len(rows[0]) if rows else 0)
-        if down > len(rows) or width > len(rows[0]):
-            check_span(max(down, len(rows)), width, name)
-            rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (down - len(rows))]
-        rows[down - 1][across - 1] = text
-    return rows
+def _grid(book: CalamineWorkbook, markup: Markup, name: str, known: KnownHeaders) -> Grid | None:
+    marked = markup.sheet(name, book.sheet_names.index(name))  # First, since it checks the sheet's size.
+    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    return Grid.of(name, [list(row) for row in rows], marked, known)

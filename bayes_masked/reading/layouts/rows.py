@@ -12,6 +12,7 @@ from ...data.observation import Timeline
 from ..columns.conventions import Convention
 from ..columns.numbers import Numbers
 from ..columns.roles import Roles
+from ..formats.cells import refuse_merged_counts
 from ..formats.table import Column, Floats, Table
 from .cumulative import says_cumulative
 
@@ -72,6 +73,7 @@ def as_rows(
 def read_tally(table: Table, numbers: Numbers, column: Column, *, may_add_up: bool = False) -> Floats:
     """A column that counts units, with NaN where it is blank."""
     count = numbers.read(column)
+    refuse_merged_counts(table, column, count)
     if re.search(r"(?i)(?<!\d)(?<!\d )(?:%|\b(?:d?ppm|percent)\b)", column.header):
         table.refuse(count > 0, column, "the header says that this is a rate. Give numbers of units.")
     if says_cumulative(column.header) and not may_add_up and len(table) > 1:

@@ -18,7 +18,7 @@ from ...warning import WarningKind
 from ...wording import worded
 from ..advice import Question, UndecidedError, WordedError, wording_of
 from ..columns.dated import Calendar, as_of_reading
-from ..columns.dates import date_of, holds_dates, read_dates, sniffed_dates
+from ..columns.dates import date_of, from_usual_epoch, holds_dates, read_dates, sniffed_dates
 from ..columns.headers import guess_role
 from ..columns.hints import folded, hints_at, is_ordinary
 from ..columns.months import names_months, read_months
@@ -115,7 +115,7 @@ def _read(table: Table) -> _Shipments:
     if likely:
         table.refuse(np.isnan(quantity), likely[0], "the number shipped is missing. Fill it in.")
     table.refuse(when.missing(), when, "the date is missing. Fill it in.")
-    return _Shipments(table, when, quantity, others, numbers)
+    return _Shipments(table, from_usual_epoch(table, when), quantity, others, numbers)
 
 
 def _date_column(table: Table) -> Column | None:
@@ -222,6 +222,9 @@ def add_survivors(
     of_returns = described[own].iloc[rows[np.searchsorted(batch[rows], batch_of_return)]].reset_index(drop=True)
     covariates = pd.concat([returns.covariates, of_returns], axis="columns")
     covariates = pd.concat([covariates, described[[*shared, *own]].iloc[rows[keep]]], ignore_index=True)
+    # Joined to other labels, categories such as 1 and 2 would turn into numbers.
+    categories = [name for frame in (returns.covariates, described) for name in frame.select_dtypes("category")]
+    covariates = covariates.astype({name: "category" for name in categories if name in covariates})
     count = (shipped - returned)[batch[rows]][keep].astype(np.int64)
     are_spans = bool((closes - opens > 1).any())
     _describe(table, calendar, int(count.sum()), are_spans, [*shared, *own], covariates)

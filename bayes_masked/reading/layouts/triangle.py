@@ -12,6 +12,7 @@ from ..columns.months import as_of_day
 from ..columns.numbers import Numbers, sniffed_numbers
 from ..columns.periods import Periods, read_periods
 from ..columns.units import DAYS_IN, conversion, given_unit, unit_in
+from ..formats.cells import written_once
 from ..formats.table import Column, Floats, Table, shown
 from ..request import Request
 from ..unreported import limit_given
@@ -42,7 +43,9 @@ def to_rows(found: Triangle, request: Request) -> Rows:
     ages = _cell_ages(table, returns, found.periods, rows, order, shipment)
     check_returns(table, found, returns, ages)
     if labels.shipped:
-        shipped = _shipped(table, labels.shipped, read_tally(table, numbers, labels.shipped), shipment)
+        # One quantity may be merged over the rows of its causes.
+        quantities = written_once(table, labels.shipped) if labels.cause else labels.shipped
+        shipped = _shipped(table, quantities, read_tally(table, numbers, quantities), shipment)
     else:
         assert request.shipments is not None
         shipped = shipped_in_periods(request.shipments, table, labels.period, shipment, options)

@@ -11,7 +11,7 @@ import pandas as pd
 from ...warning import WarningKind
 from ...wording import worded
 from ..advice import Question, Reading, UndecidedError
-from ..columns.dates import holds_dates
+from ..columns.dates import from_usual_epoch, holds_dates
 from ..columns.headers import guess_role, plain
 from ..columns.hints import folded, hints_at, is_ordinary
 from ..columns.numbers import sniffed_counts, sniffed_numbers
@@ -251,6 +251,7 @@ def find_labels(found: Triangle, request: Request) -> Labels:
             )
         )
     covariates = [column for column in table.columns if column not in (*found.returns, *totals, period, shipped, cause)]
+    period = period and from_usual_epoch(table, period)
     return Labels(_filled_down(period or table.row_labels), shipped, _filled_down(cause), covariates)
 
 
