@@ -8,7 +8,6 @@ from typing import Any
 
 import bayes_masked as bm
 
-from ..errors import ModelError
 from ..model.family_names import FAMILY_NAMES
 from ..reading.options import OPTIONS, TABLE_OPTIONS
 from ..wording import flag
@@ -43,13 +42,7 @@ def read_data(arguments: Namespace) -> bm.Data:
         return bm.read(arguments.file, **options)
     from ..model.resolved import ResolvedModel, records_for
 
-    try:
-        data = records_for(arguments.file, model, options)
-    except ModelError as error:  # only a formula can be at fault yet
-        if "`" in str(model.covariates):
-            raise
-        hint = "A name with spaces or brackets goes in backticks, and the formula in single quotes"
-        raise ModelError(f"{error} {hint}: 'arrhenius(`Temp (C)`)'.") from None
+    data = records_for(arguments.file, model, options)
     ResolvedModel.of(data, read_model(arguments, data.components))
     return data
 

@@ -1,6 +1,7 @@
 """Arithmetic written by a user. It is parsed and walked, and never handed to Python to evaluate."""
 
 import ast
+import keyword
 import operator
 import re
 from collections.abc import Callable, Mapping
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError, unknown
+
+type Computation = Callable[[Mapping[str, Any]], Any]
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -22,6 +25,11 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _LONGEST = 2000
 # Python's parser would warn of some of these: strings, and a number run into a keyword.
 _NOT_ARITHMETIC = re.compile(r"""["']|(?<![\w.])\.?\d[\w.]*?(?:and|else|for|if|in|is|not|or)""")
+
+
+def quoted(name: str) -> str:
+    """Write a column's name as a formula must."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
 
 
 class Expression:
@@ -56,7 +64,19 @@ class Expression:
         self._quoted[key] = match[1]
         return key
 
-    def _translate(self, node: ast.expr) -> Callable[[Mapping[str, Any]], Any]:
+    def _names_in(self, node: ast.expr) -> set[str]:
+        return {self._quoted.get(part.id, part.id) for part in ast.walk(node) if isinstance(part, ast.Name)}
+
+    def _call(self, called: str, operands: list[ast.expr]) -> Computation:
+        if called not in self._functions:
+            raise ModelError(unknown("function", called, self._functions))
+        return self._applied(self._functions[called], operands)
+
+    def _applied(self, function: Callable[..., Any], operands: list[ast.expr]) -> Computation:
+        parts = [self._translate(operand) for operand in operands]
+        return lambda values: function(*(part(values) for part in parts))
+
+    def _translate(self, node: ast.expr) -> Computation:
         match node:
             case ast.Constant(value=int() | float() as value):
                 constant = np.float64(value)
@@ -67,17 +87,13 @@ class Expression:
                     self.names.append(name)
                 return lambda values: values[name]
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-                function, operands = _OPERATORS[type(op)], [left, right]
+                return self._applied(_OPERATORS[type(op)], [left, right])
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                function, operands = _OPERATORS[type(op)], [operand]
+                return self._applied(_OPERATORS[type(op)], [operand])
             case ast.Call(ast.Name(id=called) | ast.Attribute(ast.Name(id="np"), called), operands, []):
-                if called not in self._functions:
-                    raise ModelError(unknown("function", called, self._functions))
-                function = self._functions[called]
+                return self._call(called, operands)
             case _:
                 raise ModelError(
                     f"{self.text!r} may hold only numbers, names, + - * / ** and the functions "
                     f"{', '.join(self._functions)}. Remove {ast.unparse(node)!r}."
                 )
-        parts = [self._translate(operand) for operand in operands]
-        return lambda values: function(*(part(values) for part in parts))

@@ -4,27 +4,23 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import ModelError
-from .expression import Expression
+from ..wording import Wording
+from .factors import FUNCTIONS, Arithmetic, Temperature
 from .pooling import split_pooled
 
-_KELVIN_PER_EV = 11604.518
-_FUNCTIONS = {
-    "arrhenius": lambda celsius: _KELVIN_PER_EV / np.where(celsius > -273.15, celsius + 273.15, np.nan),
-    "inverse_power": lambda stress: -np.log(stress),
-    "log": lambda value: np.log(value),
-    "log10": lambda value: np.log10(value),
-    "exp": lambda value: np.exp(value),
-    "sqrt": lambda value: np.sqrt(value),
-    "I": lambda value: value,
-}
+_LONGEST = 1000
 _INTERCEPT = "Intercept"
 # Formulaic gives that name to its column of ones, so a covariate of that name goes by this one there.
 _STAND_IN = "`Intercept`"
 _PRODUCTS = (":", "*", "/", "in")
+# A word with more words or a unit in brackets after it, as in `Oven temp (C)`.
+_ODD_NAME = re.compile(
+    rf"(?<![\w.`])(?!(?:{'|'.join([*FUNCTIONS, 'C'])}) *\()[^\W\d][\w.]*+"
+    r"(?: +[\w°%µ]++| +\([^()]*\)|\([mk]?[A-Z°%][^()]{0,3}\)| *\[[^\[\]]*\])+"
+)
 
 
 class Formula:
@@ -34,13 +30,21 @@ class Formula:
         pooled: The variables of the terms like `(1 | lot)`. Those make no columns, and are not among `terms`.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, reads_headers: bool = True) -> None:
+        """Unless it `reads_headers`, a temperature is Celsius whatever its header says, as older saved fits took it."""
+        self.text, self._reads_headers = text.removeprefix("~").strip(), reads_headers
+        try:
+            self._parse()
+        except ModelError as error:
+            raise ModelError(f"{error}{_backticks_hint(self.text)}") from None
+
+    def _parse(self) -> None:
         import formulaic  # half a second, and most models have no formula
 
-        self.text = text.removeprefix("~").strip()
-        self._ordinary, self.pooled = split_pooled(self.text)
+        text = self.text
+        self._ordinary, self.pooled = split_pooled(text)
         try:
-            if len(text) > 1000 or re.search(r"(\*\*|\^)\s*\(?\s*\d\d", text):
+            if len(text) > _LONGEST or re.search(r"(\*\*|\^)\s*\(?\s*\d\d", text):
                 raise ValueError("it is too large")
             parsed = formulaic.Formula(self._ordinary)
         except Exception as error:  # its parser lets through whatever Python's own raises
@@ -51,7 +55,7 @@ class Formula:
         self.terms: list[list[str]] = []
         self.categories: set[str] = set()
         # A factor is a column's name, or arithmetic on columns.
-        self.factors: dict[str, str | Expression] = {}
+        self.factors: dict[str, str | Arithmetic] = {}
         for term in parsed:
             factors = [factor for factor in term.factors if factor.eval_method.value != "literal"]
             for factor in factors:
@@ -60,7 +64,7 @@ class Formula:
                 self.terms.append([factor.expr for factor in factors])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self.text,)
+        return Formula, (self.text, self._reads_headers)
 
     def _add(self, text: str, is_column: bool) -> None:
         if is_column:
@@ -69,7 +73,7 @@ class Formula:
             self.factors[text] = category[1] or category[2]
             self.categories.add(text)
         else:
-            self.factors[text] = Expression(text, _FUNCTIONS)
+            self.factors[text] = Arithmetic(text, reads_headers=self._reads_headers)
 
     @property
     def variables(self) -> list[str]:
@@ -79,6 +83,10 @@ class Formula:
     def ordinary_variables(self) -> list[str]:
         names = ([factor] if isinstance(factor, str) else factor.names for factor in self.factors.values())
         return list(dict.fromkeys(name for group in names for name in group))
+
+    @property
+    def temperatures(self) -> list[Temperature]:
+        return [own for factor in self.factors.values() if not isinstance(factor, str) for own in factor.temperatures]
 
     def check(self, categorical: Collection[str]) -> None:
         """Refuse a formula that would fit less than it seems to say. A category times itself loses nothing."""
@@ -131,6 +139,18 @@ class Formula:
         encoded = pd.DataFrame(matrix).iloc[:, 1:].astype(float).set_axis(list(widths), axis="columns")
         encoded.attrs["term_widths"] = widths
         return encoded
+
+
+def _backticks_hint(text: str) -> str:
+    """Show a formula that could not be read with backticks round whatever looks like a column's name."""
+    if len(text) > _LONGEST:
+        return ""
+    pieces = re.split(r"(`[^`]*`)", text)
+    pieces[::2] = [_ODD_NAME.sub(lambda name: f"`{name[0]}`", piece) for piece in pieces[::2]]
+    if (mended := "".join(pieces)) == text:
+        return ""
+    quotes = Wording("", ", and the formula in single quotes")
+    return f" A column's name with spaces or brackets goes in backticks{quotes}: '{mended}'."
 
 
 def _losses(node: Any, categories: Collection[str]) -> Iterator[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...diagnostics.convergence.chains import DIVERGED, Convergence
+from ...diagnostics.covariates.checks import covariate_warnings
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
 from ...diagnostics.goodness_of_fit.misfit_warnings import misfit_warnings
@@ -93,6 +94,7 @@ def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Po
         found = [
             *_convergence_warnings(convergence, resolved, len(rows)),
             *integral_warnings(resolved, rows),
+            *covariate_warnings(state),
             *misfit_warnings(state, unknown_priors=True),
             *trend_warnings(resolved),
             *data_warnings(resolved, defaults, with_priors=False),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import checks
 from ...diagnostics.convergence.chains import LEAST_EFFECTIVE_DRAWS, Convergence
+from ...diagnostics.covariates.checks import covariate_warnings
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
 from ...diagnostics.goodness_of_fit.alike_shapes import alike_warnings
@@ -131,6 +132,7 @@ def sample(
         *_improper_warnings(posterior),
         *run.convergence.warnings(resolved, settings.chains * settings.draws),
         *run.warnings,
+        *covariate_warnings(state),
         *misfit,
         *conflict_warnings(resolved, influence),
         *(() if any(map(SCATTERED_SHAPES.matches, misfit)) else alike_warnings(state)),

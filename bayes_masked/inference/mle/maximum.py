@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...diagnostics.covariates.checks import covariate_warnings
 from ...diagnostics.data_warnings import data_warnings
 from ...diagnostics.defective import defective_warnings
 from ...diagnostics.goodness_of_fit.misfit_warnings import misfit_warnings
@@ -43,6 +44,7 @@ def as_estimate(density: LogDensity, found: Found, *, compress: bool, checked: b
     state = state_of(estimate)
     warnings = [
         *mode_warnings(mode),
+        *(covariate_warnings(state) if checked else ()),
         *(misfit_warnings(state) if checked else ()),
         *missing_warnings(mode, missing),
         *data_warnings(resolved, defaults, with_priors=method == "map"),

@@ -1,0 +1,28 @@
+"""The checks of its covariates that every fit makes."""
+
+import numpy as np
+
+from ...fits.state import AnyState, Maximum
+from ...numerics.backend.program import quick_graphs
+from ..goodness_of_fit.tally import central_point
+from .acceleration import acceleration_warnings, stresses_of
+from .candidates import possible_names
+from .residuals import Residuals
+from .unused_columns import unused_column_warnings
+
+_LEAST_FAILURES = 5
+
+
+def covariate_warnings(state: AnyState) -> list[str]:
+    resolved = state.resolved
+    unused, stresses = possible_names(resolved), stresses_of(resolved)
+    is_unbounded = isinstance(state.result, Maximum) and np.isinf(state.result.log_likelihood)
+    if not (unused or stresses) or is_unbounded or resolved.data.failures < _LEAST_FAILURES:
+        return []
+    with quick_graphs(), np.errstate(all="ignore"):
+        point = central_point(state)
+        if not (residuals := Residuals.of(state.assembly, point)):
+            return []
+        # A missing covariate bends the shapes and the law too, so it is the one fault to name.
+        missing = list(unused_column_warnings(resolved, residuals, unused))
+        return missing or list(acceleration_warnings(resolved, residuals, point) if stresses else ())
