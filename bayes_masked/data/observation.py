@@ -34,12 +34,15 @@ class Observation:
         spread: For each row, the length of the period over which its units went into service, or 0 if their ages are
             known. The records' ages then count from the start of that period, as `spread.py` describes. A row with a
             spread has no entry, no cutoff and no exact age. None if no row has one.
+        in_service: For each row, whether its survivors were left in service, and so have aged until the timeline's last
+            day. None if nothing says, and they are then taken as they were last seen.
     """
 
     timeline: Timeline | None = None
     reported_within: float | None = None
     age_lead: float = 0.0
     spread: NDArray[np.float64] | None = None
+    in_service: NDArray[np.bool_] | None = None
 
     @property
     def reporting_limit(self) -> float:
@@ -49,6 +52,12 @@ class Observation:
     def end_of_warranty(self, length: float | None) -> float:
         """Return the recorded age at which a warranty ends. By default it is the records' own."""
         return self.reporting_limit if length is None else length + self.age_lead
+
+    def ages_now(self, last_seen: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the nominal ages that survivors have reached, given those at which they were last seen."""
+        if self.timeline is None or self.in_service is None:
+            return last_seen
+        return np.maximum(last_seen, self.timeline.final_ages)
 
     def is_within_reporting(self, last_seen: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Say for each row whether a failure now, of its youngest unit, would be reported."""

@@ -186,7 +186,9 @@ class Data:
             columns = {"time": self.start}
         else:
             columns = {"start": self.start, "end": np.where(running, np.nan, self.end)}
-        columns["status"] = np.array(STATUS_NAMES, dtype=object)[self.status]
+        columns["status"] = statuses = np.array(STATUS_NAMES, dtype=object)[self.status]
+        if (in_service := self._observation.in_service) is not None:
+            statuses[running & ~in_service] = "removed"
         named = {name for candidates in self.sets for name, _ in candidates}
         if named or self.components != ("unit",) or (self.confirmed >= 0).any():
             columns["candidates"] = np.array([*map(set_text, self.sets), ""], dtype=object)[self.set_index]

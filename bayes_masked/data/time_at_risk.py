@@ -154,9 +154,20 @@ class TimeAtRisk:
         return np.isfinite(self.cutoff)
 
     @_Shared
+    def in_service(self) -> Rows:
+        """Whether the row's units survived, and were not then removed."""
+        left_in = observation_of(self._data).in_service
+        return self.running & self.has_units & (True if left_in is None else left_in)
+
+    @_Shared
     def still_observed(self) -> Rows:
-        """Whether the row's units are running, and their failure would yet be reported."""
-        return self.running & self.has_units & observation_of(self._data).is_within_reporting(self.nominal_start)
+        """Whether the row's units are in service, and their failure would yet be reported."""
+        return self.in_service & observation_of(self._data).is_within_reporting(self.nominal_start)
+
+    @property
+    def nominal_now(self) -> Ages:
+        """The nominal age that a unit in service has by now, though it may have been last seen long ago."""
+        return observation_of(self._data).ages_now(self.nominal_start)
 
     @property
     def failure_rows(self) -> NDArray[np.intp]:

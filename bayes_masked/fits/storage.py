@@ -104,6 +104,8 @@ def write(path: str | os.PathLike[str], state: AnyState, idata: "xr.DataTree | N
     }
     if (spread := observation_of(data).spread) is not None:
         record_arrays["age_spread"] = spread
+    if (in_service := observation_of(data).in_service) is not None:
+        record_arrays["in_service"] = in_service
     if timeline := observation_of(data).timeline:
         record_arrays["final_ages"] = timeline.final_ages
         last_day = timeline.last_day and timeline.last_day.isoformat()
@@ -266,5 +268,10 @@ def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) ->
         unit=given.get("unit"),
         as_of=datetime.date.fromisoformat(given["as_of"]) if given.get("as_of") else None,
         _column_warnings=tuple(as_warning(from_stored(entry)) for entry in given["column_warnings"]),
-        _observation=Observation(timeline, spread=arrays.get("age_spread"), **_by_field(given, _OBSERVATION)),
+        _observation=Observation(
+            timeline,
+            spread=arrays.get("age_spread"),
+            in_service=arrays.get("in_service"),
+            **_by_field(given, _OBSERVATION),
+        ),
     )

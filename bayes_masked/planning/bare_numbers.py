@@ -59,7 +59,7 @@ def _share_covered(data: Data, reach: float, warranty: float, shipments: Sequenc
     """Return about what share of the time that a fleet will run is within its warranty: 1 if it will run none."""
     at_risk = TimeAtRisk(data)
     rows = at_risk.still_observed
-    ages = np.append(at_risk.start[rows], np.zeros(len(shipments)))
+    ages = np.append((at_risk.nominal_now - at_risk.spread / 2)[rows], np.zeros(len(shipments)))
     counts = np.append(at_risk.count[rows], [one.count for one in shipments])
     running = np.append(np.full(rows.sum(), reach), [max(reach - one.delay, 0.0) for one in shipments])
     total = counts @ running

@@ -10,6 +10,7 @@ import pandas as pd
 from ..answers import questions
 from ..answers.captions import MOST_UNSEEN, Caption
 from ..answers.scope import Scope, age_text, in_unit
+from ..data.spread import share_reaching
 from ..data.time_at_risk import TimeAtRisk
 from ..fits.state import state_of
 from ..text import counted, figure, listed, percent
@@ -17,6 +18,7 @@ from . import schedule
 from .fleet import Shipment, fleet_of
 from .forecast import trial_points
 from .replacement import redundancy_notes
+from .spread_units import at_own_ages
 from .windows import Windows
 
 _REPLACED = {
@@ -76,9 +78,10 @@ class FleetCaption(PlanCaption):
 
     def terms(self) -> list[str]:
         data, asked, shipped = self._data, self.asked, self._shipments
-        new = sum(one.count for one in shipped if one.delay < self._periods.times.max())
+        new = round(sum(one.count_by(self._periods.times.max()) for one in shipped))
         now = f" on {data.as_of}" if data.as_of else ""
-        observed = int(data.count[TimeAtRisk(data).still_observed].sum())
+        at_risk = TimeAtRisk(data)
+        observed, in_service = _units_observed(at_risk), int(data.count[at_risk.in_service].sum())
         sentences = [
             f"This is for the {counted(observed, 'unit')} still running{now}"
             + (f", and {new:,} to be shipped in that time." if shipped else ", with no new shipments."),
@@ -87,7 +90,14 @@ class FleetCaption(PlanCaption):
         if self.warranty < np.inf:
             inherited = ", and a replacement does not restart the warranty" * (sentences[-1] != _REPLACED[None])
             sentences.append(f"Failures count only up to {age_text(self.warranty, data.unit)}{inherited}.")
-        if expired := data.survivors - observed:
+        if any(one.spread for one in shipped):
+            sentences.append("The new units of a month or a quarter ship evenly through it.")
+        has_aged = at_risk.still_observed & ~np.isclose(at_risk.nominal_now, at_risk.nominal_start)
+        if unseen := int(data.count[has_aged].sum()):
+            sentences.append(f"It takes {counted(unseen, 'unit')} last seen earlier to have run on since.")
+        if removed := data.survivors - in_service:
+            sentences.append(f"It leaves out {counted(removed, 'unit')} taken out of service.")
+        if expired := in_service - observed:
             sentences.append(f"It leaves out {counted(expired, 'older unit')}, whose failures are no longer reported.")
         variables = [name for name in self._reference if name not in self._given("at")]
         if mixed := [name for name in variables if any(name not in one.values for one in shipped)]:
@@ -128,6 +138,7 @@ class FleetCaption(PlanCaption):
         state, periods = state_of(self.fit), self._periods
         point, warranty = trial_points(state.uncertainty)[:1], self.warranty
         fleet = fleet_of(state.resolved, scope.at, self._shipments, warranty, self.asked.get("by"))
+        fleet = at_own_ages(fleet, periods.ends, limit=TimeAtRisk(self._data).reporting_limit)
 
         def failures(limit: float) -> np.ndarray:
             covered = replace(fleet, warranty_ends=np.minimum(fleet.warranty_ends, limit))
@@ -143,6 +154,13 @@ class FleetCaption(PlanCaption):
     @cached_property
     def _known_shares(self) -> dict[tuple[Any, ...], np.ndarray]:
         return {}
+
+
+def _units_observed(at_risk: TimeAtRisk) -> int:
+    """Count the units in service whose failures are still reported. That may be only some of a shipment's."""
+    rows = at_risk.still_observed & (at_risk.spread > 0)
+    past = share_reaching(at_risk.reporting_limit, at_risk.nominal_now[rows], at_risk.spread[rows])
+    return int(at_risk.count[at_risk.still_observed].sum()) - round(at_risk.count[rows] @ past)
 
 
 class ForecastCaption(FleetCaption):

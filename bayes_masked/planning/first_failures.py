@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..fits.assembly import Assembly, blocks
 from .cohorts import Cohorts
-from .fleet import Fleet
+from .fleet import Fleet, whole_units
 
 # Treating a group's units as alike adds to a count's variance. Groups are split until it adds less than this share.
 _EXCESS, _MOST_GROUPS = 0.01, 64
@@ -52,7 +52,7 @@ class FirstFailures:
             chances = np.nan_to_num(failures.reshape(len(failures), 1, len(sizes), -1)) / sizes[:, None]
             chances /= np.maximum(chances.sum(axis=-1, keepdims=True) * (1 + 1e-12), 1)
             outcomes = np.concatenate([chances, 1 - chances.sum(axis=-1, keepdims=True)], axis=-1)
-            drawn = random.multinomial(sizes.round().astype(np.int64), outcomes, (len(failures), repeats, len(sizes)))
+            drawn = random.multinomial(whole_units(sizes, (len(failures), repeats), random), outcomes)
             by_level = np.add.reduceat(drawn[..., :-1], firsts, axis=2)
             counts[some, :, level[firsts]] = by_level.reshape(*by_level.shape[:3], *self._shape[1:])
         return expected, counts.reshape(-1, *self._shape)

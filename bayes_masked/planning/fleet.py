@@ -9,7 +9,8 @@ import pandas as pd
 
 from .. import checks
 from ..answers import questions
-from ..data.records import Data, observation_of
+from ..data.records import Data
+from ..data.spread import share_reaching
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from ..fits.assembly import Assembly
@@ -23,16 +24,25 @@ _MOST_LEVELS, _MOST_MIXED = 5000, 2000
 # Units whose log ages are this close are merged at their mean age, which moves a forecast by about 1e-9.
 _SAME_AGE = 2e-4
 _GOLDEN = (5**0.5 - 1) / 2
-_BY_ROW = ("ages", "delays", "warranty_ends", "counts", "pattern", "level")
+# Counts this near to whole numbers are whole.
+_ROUNDING = 1e-6
+_BY_ROW = ("ages", "delays", "spreads", "warranty_ends", "counts", "pattern", "level")
 
 
 @dataclass(frozen=True)
 class Shipment:
-    """New units that enter service after a delay, with their values of some of the data's columns."""
+    """New units that enter service evenly over a spread after a delay, with their values of some columns."""
 
     delay: float
     count: int
     values: Mapping[str, Any] = field(default_factory=dict)
+    spread: float = 0.0
+
+    def count_by(self, time: float) -> float:
+        """Return how many are in service before a time from now."""
+        if self.spread == 0:
+            return self.count if self.delay < time else 0
+        return self.count * float(share_reaching(0.0, time - self.delay, self.spread))
 
 
 @dataclass(frozen=True)
@@ -40,10 +50,12 @@ class Fleet:
     """Rows of equal units.
 
     Expected failures are linear in the counts, so a unit whose age is known only by its distribution can be a few
-    rows that share its count. Only predictive draws need whole units.
+    rows that share its count. Only predictive draws need `whole_units`.
 
     Attributes:
         ages, delays: Each row's age as its forecast starts, and how long from now that is.
+        spreads: How long after its first unit its last went, or will go, into service. `spread_units` turns such
+            rows into plain ones, which is all that `merged` and the forecasts take.
         warranty_ends: The age past which its failures do not count.
         pattern, level: Its place in `patterns`, which are rows of the design, and in `levels`.
         levels: The values of the column by which failures are totalled.
@@ -51,6 +63,7 @@ class Fleet:
 
     ages: np.ndarray
     delays: np.ndarray
+    spreads: np.ndarray
     warranty_ends: np.ndarray
     counts: np.ndarray
     pattern: np.ndarray
@@ -67,6 +80,7 @@ class Fleet:
         pattern: np.ndarray,
         *,
         delays: np.ndarray | float = 0.0,
+        spreads: np.ndarray | float = 0.0,
         warranty: np.ndarray | float = np.inf,
         level: np.ndarray | int = 0,
     ) -> "Fleet":
@@ -75,6 +89,7 @@ class Fleet:
         return cls(
             ages=np.full(rows, ages, float),
             delays=np.full(rows, delays, float),
+            spreads=np.full(rows, spreads, float),
             warranty_ends=np.full(rows, warranty, float),
             counts=counts,
             pattern=pattern,
@@ -87,6 +102,11 @@ class Fleet:
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Fleet":
         return replace(self, **{name: getattr(self, name)[rows] for name in _BY_ROW})
+
+    def with_rows(self, more: "Fleet") -> "Fleet":
+        """Add the rows of a fleet that has the same patterns and levels."""
+        columns: dict[str, Any] = {name: np.append(getattr(self, name), getattr(more, name)) for name in _BY_ROW}
+        return replace(self, **columns)
 
     @property
     def design(self) -> np.ndarray:
@@ -140,10 +160,11 @@ def classes(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return place, first
 
 
-def warranty_of(data: Data, given: float | None) -> float:
-    """Return the age past which a plan counts no failures. By default it is that past which the records have none."""
-    length = None if given is None else checks.number(given, "The warranty", above=0)
-    return observation_of(data).end_of_warranty(length)
+def whole_units(counts: np.ndarray, draws: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+    """Round some rows' counts at random, for each of some draws, so that they keep their means and any whole total."""
+    if np.abs(counts - counts.round()).max() < _ROUNDING:
+        return np.broadcast_to(counts.round().astype(np.int64), (*draws, len(counts)))
+    return np.diff(np.floor(np.cumsum(counts) + random.random((*draws, 1))), prepend=0).astype(np.int64)
 
 
 def check_lists_survivors(at_risk: TimeAtRisk, remedy: str) -> None:
@@ -161,7 +182,7 @@ def fleet_of(
     warranty: float = np.inf,
     by: str | None = None,
 ) -> Fleet:
-    """Return the data's running units and some shipments, without those that are out of warranty."""
+    """Return the data's units that are in service, at the ages that they now have, and some shipments."""
     data, at_risk = resolved.data, TimeAtRisk(resolved.data)
     check_lists_survivors(
         at_risk, "Fit records that list the survivors, or ask for the reliability at the fleet's ages."
@@ -169,7 +190,8 @@ def fleet_of(
     rows = np.flatnonzero(at_risk.still_observed)
     patterns, pattern = questions.covariates_of(resolved, rows, at)
     level, levels = (np.zeros(len(rows), int), [None]) if by is None else _levels(data, rows, by)
-    parts = [Fleet.of(at_risk.start[rows], at_risk.count[rows], patterns, pattern, warranty=warranty, level=level)]
+    ages, counts, spreads = (column[rows] for column in (at_risk.nominal_now, at_risk.count, at_risk.spread))
+    parts = [Fleet.of(ages, counts, patterns, pattern, spreads=spreads, warranty=warranty, level=level)]
     mixes: dict[tuple[Any, ...], tuple[np.ndarray, np.ndarray]] = {}
     for number, shipment in enumerate(shipments):
         given = {name: value for name, value in shipment.values.items() if name in resolved.design.reference}
@@ -183,9 +205,9 @@ def fleet_of(
         counts = _shared_out(shipment.count, mixes[key][1], (0.5 + number * _GOLDEN) % 1)
         patterns, counts = mixes[key][0][counts > 0], counts[counts > 0]
         pattern, place = np.arange(len(counts)), levels.index(label)
-        parts.append(Fleet.of(0.0, counts, patterns, pattern, delays=shipment.delay, warranty=warranty, level=place))
-    fleet = replace(_joined(parts), levels=levels)
-    return fleet[fleet.warranty_left > 0].merged()
+        timing = {"delays": shipment.delay, "spreads": shipment.spread, "warranty": warranty}
+        parts.append(Fleet.of(0.0, counts, patterns, pattern, **timing, level=place))
+    return replace(_joined(parts), levels=levels)
 
 
 def _joined(parts: list[Fleet]) -> Fleet:

@@ -8,9 +8,11 @@ from typing import Literal
 import numpy as np
 
 from .. import checks
+from ..answers.lifetimes import log_cumulative_hazard
 from ..answers.tables import Summariser
+from ..data.records import observation_of
 from ..errors import ModelError
-from ..fits.assembly import Assembly, blocks
+from ..fits.assembly import Assembly, Cases, blocks
 from ..fits.uncertainty import Draws, Profile, Uncertainty
 from ..numerics import memory
 from ..progress import counting
@@ -22,6 +24,7 @@ from .first_failures import FirstFailures
 from .fleet import Fleet
 from .renewals import Renewals
 from .schedule import Periods
+from .spread_units import at_own_ages
 
 type Replace = Literal["part", "unit"] | None
 type _Forecast = ExpectedFailures[PredictiveDraws]
@@ -54,6 +57,7 @@ class Plan:
     """What is to be counted.
 
     Attributes:
+        fleet: Merged, and with no spreads.
         worth: By cause and column of the answer, what one failure adds: 1 or 0 for a count, or a cost. Where
             nothing is replaced, one row may serve all the causes, which is quicker.
     """
@@ -63,6 +67,26 @@ class Plan:
     periods: Periods
     replace: Replace
     worth: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        assembly: Assembly,
+        fleet: Fleet,
+        periods: Periods,
+        replace: Replace,
+        worth: np.ndarray,
+        uncertainty: Uncertainty,
+    ) -> "Plan":
+        """Plan for any fleet. A shipment's survivors are shared among its ages as at a central point of the fit."""
+
+        def hazards(rows: Fleet) -> np.ndarray:
+            cases = Cases(assembly, trial_points(uncertainty)[:1], rows.design)
+            return np.exp(log_cumulative_hazard(cases, rows.ages))[0]
+
+        with np.errstate(all="ignore"):
+            fleet = at_own_ages(fleet, periods.ends, hazards, observation_of(assembly.fitted.data).reporting_limit)
+        return cls(assembly, fleet, periods, replace, worth)
 
     def limits(self, summarise: Summariser) -> np.ndarray:
         """Stack the means and their prediction limits, or the draws, each by level, column and period."""

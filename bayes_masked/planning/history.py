@@ -8,12 +8,15 @@ import pandas as pd
 from ..answers import questions
 from ..answers.tables import LIMITS, Axis, Summariser
 from ..data.records import Data, observation_of
+from ..data.spread import mean_own_age
 from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly
 from ..fits.uncertainty import Draws, NormalApproximation
 from .fleet import Fleet
 from .forecast import Plan
+from .nominal import NominalSpells
 from .schedule import Periods
+from .spread_units import at_own_ages
 
 # Dates in service are rounded to this many steps in all. A band in a plot needs no more, nor more draws than these.
 _STEPS, _DRAWS = 1500, 400
@@ -39,17 +42,18 @@ def past_failures(
     assert observation.timeline is not None
     final, limit = observation.timeline.final_ages, observation.reporting_limit
     warranty = min(warranty, limit)
-    covered = at_risk.failed & (at_risk.exit <= warranty)
-    first, last = (np.round(ages[covered] - final[covered], 9) for ages in (at_risk.start, at_risk.end))
+    spells, failed = NominalSpells.of(data), at_risk.failure_rows
+    covered = (at_risk.count * _share_covered(at_risk, warranty))[failed]
+    first, last = (np.round(ages[failed] - final[failed], 9) for ages in (spells.start, spells.end))
 
     def so_far(time: float) -> float:
         """A failure that is known only to an interval is spread evenly over it."""
         shares = np.where(last <= time + 1e-9, 1.0, np.clip((time - first) / np.maximum(last - first, 1e-300), 0, 1))
-        return float(shares @ at_risk.count[covered])
+        return float(shares @ covered)
 
     table = pd.DataFrame({"recorded": np.diff([so_far(time) for time in edges]), **dict.fromkeys(LIMITS, np.nan)})
     rows = np.flatnonzero(at_risk.has_units)
-    observed_to_the_end = at_risk.running & np.isclose(at_risk.start, np.minimum(final, limit))
+    observed_to_the_end = at_risk.running & np.isclose(spells.start, np.minimum(final, limit + spells.spread))
     if not (at_risk.failed | observed_to_the_end)[rows].all():
         return table
     origin = max(span_of(data), -edges[0])
@@ -57,13 +61,26 @@ def past_failures(
     if len(np.unique(delays)) > _STEPS:
         delays = np.round(delays / origin * _STEPS) * origin / _STEPS
     patterns, pattern = questions.covariates_of(assembly.fitted, rows, None)
-    fleet = Fleet.of(
-        at_risk.entry[rows], at_risk.count[rows], patterns, pattern, delays=delays, warranty=warranty
-    ).merged()
+    ages, counts, spreads = (column[rows] for column in (at_risk.entry, at_risk.count, spells.spread))
+    fleet = Fleet.of(ages, counts, patterns, pattern, delays=delays, spreads=spreads, warranty=warranty)
     ends = (origin + edges)[origin + edges > 1e-9]
-    plan = Plan(assembly, fleet, Periods(ends, False, Axis("time")), None, np.ones((1, 1)))
+    plan = Plan(assembly, at_own_ages(fleet, ends), Periods(ends, False, Axis("time")), None, np.ones((1, 1)))
     limits = plan.limits(Summariser(_thinned(uncertainty), prob))[:, 0, 0, -len(table) :]
     return table.assign(**dict(zip(LIMITS, limits, strict=True)))
+
+
+def _share_covered(at_risk: TimeAtRisk, warranty: float) -> np.ndarray:
+    """Return the share of each row's failures within a warranty. Those of a spread row are even over its own ages."""
+
+    def time_within(limit: float) -> np.ndarray:
+        start, end = (
+            mean_own_age(ages, at_risk.spread, limit) for ages in (at_risk.nominal_start, at_risk.nominal_end)
+        )
+        return end - start
+
+    with np.errstate(invalid="ignore"):
+        shares = time_within(warranty) / time_within(at_risk.reporting_limit)
+    return np.where((at_risk.spread > 0) & np.isfinite(shares), shares, at_risk.exit <= warranty)
 
 
 def _thinned(uncertainty: Draws | NormalApproximation) -> Draws | NormalApproximation:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..answers import questions
 from ..data.observation import Timeline
-from ..data.records import RUNNING, Data, observation_of
+from ..data.records import RUNNING, Data, observation_of, with_observation
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError, ModelError
 from ..reading.columns.dated import as_of_day
@@ -18,6 +18,8 @@ from ..reading.columns.units import DAYS_IN
 from ..text import counted, figure, rounded
 from ..wording import Wording, setting
 from .fleet import check_lists_survivors
+from .nominal import NominalSpells
+from .schedule import month_reached
 
 _HIDDEN_SHARE = 1 / 3
 # Ages this close, relative to their size, differ only by rounding.
@@ -31,7 +33,8 @@ _WATCHED, _DATE, _LAST = (setting("fit", option) for option in ("watched", "date
 class Hidden:
     """Rows of units that were running at the age `cut`. Each then failed, or left, in (start, end].
 
-    The two are equal for an exact age, and for a unit that was last seen running. `row` is its known record.
+    The two are equal for an exact age, and for a unit that was last seen running. `row` is its known record. Ages are
+    nominal where that has a spread.
     """
 
     cut: np.ndarray
@@ -80,10 +83,8 @@ def hold_out(data: Data, watched: Any, date: str | datetime.date | None, last: A
     check_lists_survivors(at_risk, "Backtest records that list the survivors.")
     timeline = observation_of(data).timeline
     if watched is not None or (timeline is None and date is None and last is None):
-        watched = (
-            _usual_cut(data, at_risk.entry) if watched is None else questions.length(watched, data.unit, "watched")
-        )
-        return _cut(data, at_risk.entry + watched, f"each unit's first {_length(watched, data)} at risk")
+        watched = _usual_cut(data, at_risk.entry) if watched is None else watched
+        return _cut_after(data, questions.length(watched, data.unit, "watched"))
     if timeline is None:
         frames = Wording(" to_frame() keeps only the ages.", "")
         raise ModelError(
@@ -99,6 +100,14 @@ def hold_out(data: Data, watched: Any, date: str | datetime.date | None, last: A
     return replace(holdout, known=replace(holdout.known, as_of=day))
 
 
+def _cut_after(data: Data, watched: float) -> Holdout:
+    at_risk, spread = TimeAtRisk(data), NominalSpells.of(data).spread
+    if spread[at_risk.failed].any():
+        return _cut(data, at_risk.entry + watched, f"each shipment's first {_length(watched, data)}, from its start")
+    # The failures are cut at their own ages, so any spread survivors must be at that age on average.
+    return _cut(data, at_risk.entry + watched + spread / 2, f"each unit's first {_length(watched, data)} at risk")
+
+
 def _length(time: float, data: Data) -> str:
     unit = (data.unit or "").removesuffix("s" if time == 1 else "")
     return f"{figure(time)} {unit}".strip()
@@ -106,9 +115,9 @@ def _length(time: float, data: Data) -> str:
 
 def _usual_cut(data: Data, origins: np.ndarray) -> float:
     """Return the time from each row's origin after which a third of the failures came."""
-    at_risk = TimeAtRisk(data)
-    failed = at_risk.failed & at_risk.has_units
-    found, place = np.unique((at_risk.end - origins)[failed].round(9), return_inverse=True)
+    spells, failed = NominalSpells.of(data), TimeAtRisk(data).failure_rows
+    times = (spells.end - origins)[failed]
+    found, first, place = np.unique(times.round(9), return_index=True, return_inverse=True)
     if len(found) < 2:
         raise ModelError(
             "The failures are too few, or were all found at one time, to choose where to cut the records. Say where "
@@ -116,8 +125,8 @@ def _usual_cut(data: Data, origins: np.ndarray) -> float:
         )
     later = 1 - np.cumsum(np.bincount(place, data.count[failed])) / data.failures
     chosen = int(np.abs(later[:-1] - _HIDDEN_SHARE).argmin())
-    if not at_risk.is_exact[failed].all():
-        return float(found[chosen])
+    if (spells.start < spells.end)[failed].any():
+        return float(times[first[chosen]])
     # A round number, which is not before the chosen failure and hides the last one.
     slack = min(abs(found[chosen]) / 50, (found[-1] - found[chosen]) / 4)
     if (found == found.round()).all():
@@ -138,8 +147,8 @@ def _time_after(date: str | datetime.date, timeline: Timeline, data: Data) -> fl
     if not timeline.is_monthly:
         return (timeline.last_day - day).days / DAYS_IN[data.unit]
     # A month that has not ended by the date is hidden whole.
-    months = _month_of(timeline.last_day) + 1 - _month_of(day + datetime.timedelta(1))
-    return months * DAYS_IN["months"] / DAYS_IN[data.unit]
+    last_month, part_seen = _month_reached(timeline.last_day)
+    return (last_month - _month_reached(day)[0] + part_seen) * DAYS_IN["months"] / DAYS_IN[data.unit]
 
 
 def _day_before_the_end(last: float, timeline: Timeline, data: Data) -> datetime.date | None:
@@ -148,13 +157,13 @@ def _day_before_the_end(last: float, timeline: Timeline, data: Data) -> datetime
     days = last * DAYS_IN[data.unit]
     if not timeline.is_monthly:
         return timeline.last_day - datetime.timedelta(round(days))
-    months = days / DAYS_IN["months"]
-    first_hidden = _month_of(timeline.last_day) + 1 - round(months)
-    return date_of(float(first_days(first_hidden) - 1)) if np.isclose(months, round(months)) else None
+    last_month, part_seen = _month_reached(timeline.last_day)
+    months = days / DAYS_IN["months"] - part_seen
+    return date_of(float(first_days(last_month - round(months)) - 1)) if np.isclose(months, round(months)) else None
 
 
-def _month_of(day: datetime.date) -> int:
-    return 12 * (day.year - 1970) + day.month - 1
+def _month_reached(day: datetime.date) -> tuple[int, float]:
+    return month_reached((day - date_of(0)).days)
 
 
 def _snapped(ages: np.ndarray, *others: np.ndarray) -> np.ndarray:
@@ -164,11 +173,15 @@ def _snapped(ages: np.ndarray, *others: np.ndarray) -> np.ndarray:
 
 
 def _cut(data: Data, cut: np.ndarray, kept: str) -> Holdout:
-    at_risk = TimeAtRisk(data)
-    start, failed = at_risk.start, at_risk.failed
-    end = np.where(at_risk.running, start, at_risk.end)
+    at_risk, spells = TimeAtRisk(data), NominalSpells.of(data)
+    start, end, spread, failed = spells.start, spells.end, spells.spread, at_risk.failed
     cut = _snapped(cut, start, end)
     count = np.where(cut - at_risk.entry > _SAME * end, data.count, 0)
+    if at_risk.has_spread and not spread[failed].any():
+        # Returns that shipped after the cut are left out by their dates, so the survivors that did must be too.
+        is_shipping = (cut > 0) & (cut < spread)
+        count[is_shipping] = np.round(count[is_shipping] * cut[is_shipping] / spread[is_shipping])
+        spread = np.where(is_shipping, cut, spread)
     share = share_ended(start, end, cut)
     straddling = np.flatnonzero((share > 0) & (share < 1))
     before = np.where(share == 1, count, 0)
@@ -181,6 +194,8 @@ def _cut(data: Data, cut: np.ndarray, kept: str) -> Holdout:
         raise ModelError(f"No unit was observed beyond {kept}, so nothing is hidden. Cut the records earlier.")
     ended, going_on = np.flatnonzero(before), np.flatnonzero(after)
     known = _known(data, ended, going_on, cut, np.append(before[ended], after[going_on]))
+    if at_risk.has_spread:
+        known = with_observation(known, spread=np.append(at_risk.spread[ended], spread[going_on]))
     columns = (column[going_on] for column in (cut, np.maximum(start, cut), end, failed, after))
     hidden = Hidden(*columns, row=np.arange(len(ended), len(known)))  # type: ignore[misc]
     notes = [
@@ -217,5 +232,5 @@ def _known(data: Data, ended: np.ndarray, going_on: np.ndarray, cut: np.ndarray,
         covariates=data.covariates.iloc[rows].reset_index(drop=True),
         lines=data.lines[rows],
         as_of=None,
-        _observation=replace(observation_of(data), timeline=None),
+        _observation=replace(observation_of(data), timeline=None, in_service=None),
     )

@@ -27,7 +27,7 @@ from . import schedule
 from .bare_numbers import bare_number_warnings
 from .burn_in import BurnIn
 from .captions import BurnInCaption, ForecastCaption, ReplacementCaption, StockCaption
-from .fleet import fleet_of
+from .fleet import Fleet, fleet_of
 from .forecast import Plan, Replace, check_replace
 from .replacement import Advice, Policy, redundancy_notes
 
@@ -84,9 +84,10 @@ class Planning(Answering):
             cumulative: False counts each period alone, from the horizon before. One month then stands for every
                 month up to it.
             shipments: New units by how long from now they enter service, as in `{0: 1000, 30: 1000}`, or by month or
-                date; one number for the start of every month; or a table or file of when, how many, and any of the
-                records' columns. Covariates that they lack are mixed as among the running units.
-            warranty: The age past which a unit's failures do not count. A replacement has only what is left of it.
+                date; one number for every month; or a table or file of when, how many, and any of the records'
+                columns. A month's units ship all through it if the records' ages are spread, and otherwise at its
+                start. Covariates that they lack are mixed as among the running units.
+            warranty: A unit's own age past which its failures do not count. A replacement has what is left of it.
                 By default it is the records' `reported_within`, if they have one.
             costs: What one failure costs, for each component or for all alike. The table is then in money.
             replace: `"part"` renews the failed piece and leaves the others at their ages, and `"unit"` renews the
@@ -125,10 +126,10 @@ class Planning(Answering):
         periods = schedule.periods(horizon, cumulative, assembly.fitted.data)
         names = [*assembly.fitted.identical.parts(assembly.components), SYSTEM]
         worth = assembly.summed(np.diag(failure_costs(costs, assembly)), names)
-        plan_at = planner(assembly, periods, shipments, warranty, replace, by, worth)
+        fleet_at = fleets(assembly, periods, shipments, warranty, replace, by)
 
         def answer(values: At) -> Answer:
-            plan = plan_at(values)
+            plan = Plan.of(assembly, fleet_at(values), periods, replace, worth, summarise.uncertainty)
             axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
             return summarise.arranged(plan.limits(summarise), *axes)
 
@@ -189,10 +190,10 @@ class Planning(Answering):
         periods = schedule.periods(lead_time, True, assembly.fitted.data, "The lead time")
         names = [*assembly.fitted.identical.parts(assembly.components), *[SYSTEM] * (replace != "part")]
         worth = assembly.summed(np.eye(len(assembly.components)), names)
-        plan_at = planner(assembly, periods, shipments, warranty, replace, by, worth)
+        fleet_at = fleets(assembly, periods, shipments, warranty, replace, by)
 
         def answer(values: At) -> Answer:
-            plan = plan_at(values)
+            plan = Plan.of(assembly, fleet_at(values), periods, replace, worth, summarise.uncertainty)
             axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
             if draws:
                 return summarise.arranged(plan.limits(summarise), *axes)
@@ -331,23 +332,20 @@ def replacement_costs(planned_cost: float | None, failure_cost: float | None) ->
     )
 
 
-def planner(
+def fleets(
     assembly: Assembly,
     periods: schedule.Periods,
     shipments: Shipments,
     warranty: Length | None,
     replace: Replace,
     by: str | None,
-    worth: np.ndarray,
-) -> Callable[[At], Plan]:
-    """Check the terms of a plan, and return what makes it for some covariate values."""
+) -> Callable[[At], Fleet]:
+    """Check the terms of a plan, and return what makes its fleet for some covariate values."""
     check_replace(assembly, replace)
     shipped = schedule.shipments(shipments, periods, assembly.fitted.data)
     limit = schedule.warranty_of(assembly.fitted.data, warranty)
     column = None if by is None else checks.text(by, "by")
-    return lambda at: Plan(
-        assembly, fleet_of(assembly.fitted, at or {}, shipped, limit, column), periods, replace, worth
-    )
+    return lambda at: fleet_of(assembly.fitted, at or {}, shipped, limit, column)
 
 
 def doubts_about(

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..answers.lifetimes import log_age_at
 from ..fits.assembly import Assembly, Cases, blocks
-from .fleet import Fleet
+from .fleet import Fleet, whole_units
 from .windows import Windows
 
 MOST_RENEWALS = 2000
@@ -43,12 +43,12 @@ def drawn_counts(
     counts = np.zeros((len(points), repeats, *expected.shape[1:]))
     most = max(_BUDGET * share / (len(points) * repeats), _ALWAYS_SIMULATED)
     few, many = np.flatnonzero(totals + pieces / 3 <= most), np.flatnonzero(totals + pieces / 3 > most)
-    for some in blocks(len(few), int(_BLOCK / ((pieces + totals[few].max(initial=0)) * repeats))):
-        row = np.repeat(np.arange(len(fleet)), fleet.counts.round().astype(int))
+    for some in blocks(len(few), int(_BLOCK / ((max(pieces, len(fleet)) + totals[few].max(initial=0)) * repeats))):
         draws = len(few[some]) * repeats
-        point = np.arange(draws).repeat(len(row)) // repeats
-        piece, cell = _failures(assembly, fleet, ends, points[few[some]], point, np.tile(row, draws), random)
-        tally = np.bincount(piece // len(row) * expected[0].size + cell, minlength=draws * expected[0].size)
+        in_rows = whole_units(fleet.counts, (draws,), random)
+        draw, row = np.divmod(np.arange(in_rows.size).repeat(in_rows.ravel()), len(fleet))
+        piece, cell = _failures(assembly, fleet, ends, points[few[some]], draw // repeats, row, random)
+        tally = np.bincount(draw[piece] * expected[0].size + cell, minlength=draws * expected[0].size)
         counts[few[some]] = tally.reshape(-1, *counts.shape[1:])
     for band in _bands(many, totals):
         each = np.median(totals[band]) / pieces

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -38,10 +39,14 @@ class Calendar:
 
     as_of: int
     unit: str
+    is_monthly: bool
 
     @classmethod
     def of(cls, data: Data) -> "Calendar | None":
-        return cls((data.as_of - _EPOCH).days, data.unit) if data.as_of and data.unit in DAYS_IN else None
+        if data.as_of is None or data.unit not in DAYS_IN:
+            return None
+        timeline = observation_of(data).timeline
+        return cls((data.as_of - _EPOCH).days, data.unit, bool(timeline and timeline.is_monthly))
 
     @property
     def next_month(self) -> int:
@@ -50,15 +55,14 @@ class Calendar:
 
     @property
     def counts_months(self) -> bool:
-        """Whether ages are in whole months, each as long as any other."""
-        return self.unit in _MONTHS_IN and int(first_days(self.next_month)) == self.as_of + 1
+        """Whether ages count months of the calendar, each as long as any other."""
+        return self.unit in _MONTHS_IN and (self.is_monthly or month_reached(self.as_of)[1] == 0)
 
     def end_of(self, day: int) -> float:
         if not self.counts_months:
             return (day - self.as_of) / DAYS_IN[self.unit]
-        month = int(months_of(day + 1))
-        first, following = int(first_days(month)), int(first_days(month + 1))
-        return (month - self.next_month + (day + 1 - first) / (following - first)) / _MONTHS_IN[self.unit]
+        (month, part), (this_month, part_seen) = month_reached(day), month_reached(self.as_of)
+        return (month - this_month + part - part_seen) / _MONTHS_IN[self.unit]
 
     def end_of_month(self, month: int) -> float:
         return self.end_of(int(first_days(month + 1)) - 1)
@@ -70,6 +74,13 @@ class Calendar:
         if not np.allclose([self.end_of_month(month) for month in months], times, rtol=0, atol=1e-9):
             return None
         return np.array([month_text(month) for month in months], dtype=object)
+
+
+def month_reached(day: int) -> tuple[int, float]:
+    """Return the first month that is not over at the end of a day, and how much of it has then passed."""
+    month = int(months_of(day + 1))
+    first, following = int(first_days(month)), int(first_days(month + 1))
+    return month, (day + 1 - first) / (following - first)
 
 
 def month_text(month: int) -> str:
@@ -177,11 +188,11 @@ def shipments(given: Any, asked: Periods, data: Data) -> list[Shipment]:
             "shipments must say when units enter service and how many, such as {0: 1000, 30: 1000}; or be a table or "
             f"a file of those, or one number for every month. It cannot be {given!r}."
         )
-    return _monthly(checks.whole_number(given, "The number shipped in a month", least=0), asked.times.max(), data)
+    return _monthly(_units(given, "The number shipped in a month"), asked.times.max(), data)
 
 
 def _monthly(count: int, horizon: float, data: Data) -> list[Shipment]:
-    """Ship a number at the start of every month. A month that has begun has its share of that now."""
+    """Ship a number in every month. A month that has begun has its share of that still to ship."""
     calendar = Calendar.of(data)
     if calendar is None and data.unit != "months":
         example = Wording(f"{{0: {count}, 30: {count}}}", f"0={count} and 30={count}")
@@ -196,10 +207,18 @@ def _monthly(count: int, horizon: float, data: Data) -> list[Shipment]:
             f"That is {months:,} months of shipments, and the limit is {_MOST_PERIODS:,}. Check the horizon."
         )
     if calendar is None:
-        return [_shipment(start, count, {}, data) for start in range(months)]
-    first, *starts = (calendar.end_of_month(calendar.next_month - 1 + month) for month in range(months + 1))
-    rest = round(count * (starts[0] / (starts[0] - first)))
-    return [_shipment(0, rest, {}, data), *(_shipment(start, count, {}, data) for start in starts)]
+        edges = [float(month) for month in range(months + 1)]
+    else:
+        edges = [calendar.end_of_month(calendar.next_month - 1 + month) for month in range(months + 2)]
+    return [
+        _in_period(max(start, 0.0), end, round(count * min(end / (end - start), 1)), {}, data)
+        for start, end in pairwise(edges)
+    ]
+
+
+def _in_period(start: float, end: float, count: int, values: dict[str, Any], data: Data) -> Shipment:
+    """New units ship as those of the records did: all through their period, or else at its start."""
+    return Shipment(start, count, values, end - start if TimeAtRisk(data).has_spread else 0.0)
 
 
 def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -221,6 +240,8 @@ def _from_table(table: pd.DataFrame, data: Data) -> list[Shipment]:
     when, count, *others = table.columns
     if str(when).strip().casefold() in _COUNT_HEADERS:
         when, count = count, when
+    if isinstance(when, str) and "month" in when.casefold():
+        table = table.assign(**{when: _as_months(list(table[when]), data)})
     advice = "After when and how many, a table of shipments may have only columns that the records have."
     checks.known(map(str, others), map(str, data.covariates.columns), "column of shipments:", advice)
     return [
@@ -229,10 +250,23 @@ def _from_table(table: pd.DataFrame, data: Data) -> list[Shipment]:
     ]
 
 
-def _shipment(when: Any, count: Any, values: dict[str, Any], data: Data) -> Shipment:
-    count = checks.whole_number(count, f"The number of units shipped at {when}", least=0)
-    if count > 1e15:
+def _as_months(column: list[Any], data: Data) -> list[Any]:
+    """A spreadsheet keeps a month as its first day. That matters only where units ship all through their month."""
+    if not TimeAtRisk(data).has_spread:
+        return column
+    dates = [_days_of(_in_numbers(when, data, "The time until a shipment"), "A shipment's date") for when in column]
+    firsts = [date[0] for date in dates if date and date[0] == date[1] == int(first_days(int(months_of(date[0]))))]
+    return [month_text(int(months_of(first))) for first in firsts] if len(firsts) == len(column) else column
+
+
+def _units(count: Any, what: str) -> int:
+    if checks.whole_number(count, what, least=0) > 1e15:
         raise ModelError(f"{count:g} units are too many for one shipment. Check the number.")
+    return int(count)
+
+
+def _shipment(when: Any, count: Any, values: dict[str, Any], data: Data) -> Shipment:
+    count = _units(count, f"The number of units shipped at {when}")
     time = _in_numbers(when, data, "The time until a shipment")
     span, now = _days_of(time, "A shipment's date"), "0 for now, or later"
     if span is None:
@@ -240,12 +274,11 @@ def _shipment(when: Any, count: Any, values: dict[str, Any], data: Data) -> Ship
     else:
         calendar, (first, last) = _calendar(data, when), span
         now = f"{month_text(calendar.next_month)} or later"
-        if first < last:
-            delay = max(calendar.end_of(first - 1), 0.0) if last > calendar.as_of else -math.inf
-        else:
-            # Where ages are counted in days, a unit has age 0 on its day of shipment.
-            starts_day = calendar.counts_months and first > calendar.as_of
-            delay = calendar.end_of(first - starts_day)
+        if first < last and last > calendar.as_of:
+            return _in_period(max(calendar.end_of(first - 1), 0.0), calendar.end_of(last), count, values, data)
+        # Where ages are counted in days, a unit has age 0 on its day of shipment.
+        starts_day = calendar.counts_months and first > calendar.as_of
+        delay = calendar.end_of(first - starts_day)
     if delay < 0:
         raise ModelError(
             f"The shipment at {when} is in the past. Units already in service belong in the records: give {now}."

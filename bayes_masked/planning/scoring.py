@@ -1,17 +1,23 @@
 """What a fit expects of the units that a backtest hid, and how that compares with their failures."""
 
+from functools import partial
+
 import numpy as np
+from scipy.special import logsumexp
 
 from ..answers.lifetimes import log_cumulative_hazard
 from ..data.merging import merged
+from ..data.spread import own_age_nodes
+from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly, Cases, blocks
 from ..fits.uncertainty import Uncertainty
 from .expected_failures import ExpectedFailures, PoissonMixture
+from .fleet import classes
 from .holdout import Hidden, share_ended
 
 # Where the units differ widely, fewer draws are used, so as to keep to this many pairs of a draw and a unit.
 _MOST_CASES, _FEWEST_DRAWS = 4_000_000, 400
-_BLOCK = 500_000
+_BLOCK, _NODES = 500_000, 5
 # Counts are whole numbers in floating point up to here.
 _MOST_FAILURES = 1e15
 
@@ -40,19 +46,26 @@ class _HiddenExposure:
 
     A `Fleet` must know how long each unit would be observed if it did not fail, and records without dates do not say
     that of a unit that failed. The hazard over the time that it was in fact at risk needs no such knowledge.
+
+    A unit that shipped at some time within a period has, on the nominal clock, the mean of that period's lives.
     """
 
     def __init__(self, hidden: Hidden, horizon: float, assembly: Assembly) -> None:
         design, limit = assembly.fitted.design, hidden.limits(horizon)
-        self._assembly, self._patterns, pattern = assembly, design.patterns, design.pattern[hidden.row]
+        at_risk = TimeAtRisk(assembly.fitted.data)
+        patterns, spreads = design.pattern[hidden.row], at_risk.spread[hidden.row]
+        kind, first = classes(patterns, spreads)
+        self._assembly, self._reporting_limit = assembly, at_risk.reporting_limit
+        self._design, self._spreads = design.patterns[patterns[first]], spreads[first]
         start, end = np.minimum(hidden.start, limit), np.minimum(hidden.end, limit)
         gone = hidden.count * share_ended(hidden.start, hidden.end, limit)
         leaving = (start < end) & (gone > 0)
         staying = hidden.count - gone * leaving
-        self._entries = merged(pattern, hidden.count, hidden.cut)
-        self._exits = merged(pattern[staying > 0], staying[staying > 0], end[staying > 0])
-        self._intervals = merged(pattern[leaving], gone[leaving], start[leaving], end[leaving])
-        self._size = sum(len(part[0]) for part in (self._entries, self._exits, self._intervals))
+        self._entries = merged(kind, hidden.count, hidden.cut)
+        self._exits = merged(kind[staying > 0], staying[staying > 0], end[staying > 0])
+        self._intervals = merged(kind[leaving], gone[leaving], start[leaving], end[leaving])
+        rows = sum(len(part[0]) for part in (self._entries, self._exits, self._intervals))
+        self._size = rows * (_NODES + 2 if at_risk.has_spread else 1)
 
     def kept(self, points: np.ndarray) -> np.ndarray:
         every = 1 + len(points) // max(_MOST_CASES // self._size, _FEWEST_DRAWS)
@@ -70,16 +83,27 @@ class _HiddenExposure:
         """Return the median. A summed hazard has no bound, so a few draws could make the mean."""
         return np.nanmedian(expected, axis=0)
 
-    def _summed_hazard(self, points: np.ndarray) -> np.ndarray:
-        def cumulative(pattern: np.ndarray, ages: np.ndarray) -> np.ndarray:
-            cases = Cases(self._assembly, points, self._patterns[pattern])
-            return np.exp(np.minimum(log_cumulative_hazard(cases, ages), 600))
+    def _cumulative(self, points: np.ndarray, kind: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        """Return the cumulative hazards at some nominal ages, by point and row."""
 
+        def at_own(kinds: np.ndarray, own_ages: np.ndarray) -> np.ndarray:
+            cases = Cases(self._assembly, points, self._design[kinds])
+            return np.exp(np.minimum(log_cumulative_hazard(cases, own_ages), 600))
+
+        hazards, spread = at_own(kind, ages), np.flatnonzero(self._spreads[kind] > 0)
+        if len(spread):
+            nodes, weights = own_age_nodes(ages[spread], self._spreads[kind[spread]], self._reporting_limit, _NODES)
+            at_nodes = at_own(kind[spread].repeat(nodes.shape[1]), nodes.ravel()).reshape(len(points), *nodes.shape)
+            hazards[:, spread] = -logsumexp(-at_nodes, axis=-1, b=weights)
+        return hazards
+
+    def _summed_hazard(self, points: np.ndarray) -> np.ndarray:
+        cumulative = partial(self._cumulative, points)
         with np.errstate(all="ignore"):
-            entered, left = (cumulative(pattern, ages) @ count for pattern, count, ages in (self._entries, self._exits))
-            pattern, count, start, end = self._intervals
-            before = cumulative(pattern, start)
-            added = np.maximum(cumulative(pattern, end) - before, 1e-12)
+            entered, left = (cumulative(kind, ages) @ count for kind, count, ages in (self._entries, self._exits))
+            kind, count, start, end = self._intervals
+            before = cumulative(kind, start)
+            added = np.maximum(cumulative(kind, end) - before, 1e-12)
             # The hazard that a unit has run up in an interval, on average, given that it failed there.
             within = 1 - added / np.expm1(added)
             total = left + (before + within) @ count - entered

@@ -33,6 +33,7 @@ from .columns.suspects import find_suspect_columns, gather
 from .columns.units import unit_of_columns
 from .columns.unused import question_unused
 from .formats.table import Table
+from .in_service import with_removals, with_the_rest_in_service
 from .layouts.detection import other_layout
 from .layouts.shipments import add_survivors, months_shipped
 from .option_checks import check_needs, idle_warnings, unheeded_warnings
@@ -62,7 +63,7 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
     else:
         data, calendar = _one_a_row(table, request)
         convention = calendar.convention if calendar else Convention()
-    data = with_reporting_limit(data, table, request.options, convention)
+    data = with_reporting_limit(with_the_rest_in_service(data), table, request.options, convention)
     notes, warnings = tuple(dict.fromkeys(table.notes)), tuple(dict.fromkeys(table.warnings))
     return replace(data, notes=notes, warnings=warnings), table.questions
 
@@ -142,6 +143,7 @@ def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calend
         lines=table.lines,
         line_word=table.line_word,
     )
+    data = with_removals(data, table, roles, calendar, cleared, has_shipments=request.shipments is not None)
     return with_stated_spread(data, table, numbers, by_role) if calendar is None else data, calendar
 
 

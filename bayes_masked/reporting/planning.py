@@ -18,7 +18,7 @@ from ..model.diagnoses import SYSTEM
 from ..planning import schedule
 from ..planning.captions import PlanCaption
 from ..planning.forecast import Replace
-from ..planning.plans import Costs, Horizon, Length, Shipments, doubts_about, failure_costs, planner
+from ..planning.plans import Costs, Horizon, Length, Shipments, doubts_about, failure_costs, fleets
 from ..plots.planning import draw_forecast, draw_replacement
 from ..results.fit import Fit
 from ..text import figure, listed, percent
@@ -62,7 +62,8 @@ class Terms:
             raise ModelError("A service level is for the stock over a lead time. Give the lead time too.")
         if self.planned_costs is not None and self.costs is None:
             raise ModelError("A planned replacement is weighed against a failure. Give the costs of failures too.")
-        data, costs = assembly.fitted.data, failure_costs(self.costs, assembly)
+        data = assembly.fitted.data
+        failure_costs(self.costs, assembly)
         if self.service_level is not None:
             checks.probability(self.service_level, "The service level")
         if self.burn_in is not None:
@@ -79,7 +80,7 @@ class Terms:
             for name, cost in planned.items():
                 checks.number(cost, f"The planned cost of {name!r}", above=0)
         if self.asks_forecast or self.lead_time is not None:
-            planner(assembly, self.periods(data), self.shipments, self.warranty, self.replace, self.by, costs)(None)
+            fleets(assembly, self.periods(data), self.shipments, self.warranty, self.replace, self.by)(None)
 
     def warnings(self, data: Data) -> list[CodedWarning]:
         if not self.asks_forecast and self.lead_time is None:
