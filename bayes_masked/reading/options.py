@@ -204,8 +204,8 @@ class ReadOptions(TypedDict, total=False):
     return_ages: Annotated[
         str | None,
         Option(
-            "Whether a failure counted in a period lies in that interval, or at its exact end.",
-            choices=("interval", "exact"),
+            "Where a return lies: spread over its period of shipment, in an interval of age, or at its exact end.",
+            choices=("spread", "interval", "exact"),
             layouts=("triangle", "tallies", "months"),
             otherwise="If it is a triangle, head its columns shipped and then 2025-06, 2025-07 and so on.",
         ),

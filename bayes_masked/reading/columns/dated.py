@@ -32,6 +32,7 @@ from .months import (
     read_months,
     spans_of_days,
     stand_for_months,
+    warn_if_months,
 )
 from .periods import day_ending_at
 from .status import Kind, Kinds
@@ -142,6 +143,8 @@ class _DatedRows:
             "the unit failed on the day it went into service, at age 0. Add the time of day, or remove the row if the "
             "unit was dead on arrival.",
         )
+        if are_firsts(last):
+            warn_if_months(self._table, self._began, first)
         age = np.where(self._undated, np.maximum(so_far, 0), age)
         return age, age, calendar
 

@@ -4,10 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formats.table import Column, Floats, Table
+from ...warning import WarningKind
+from ..formats.table import Column, Floats, Table, shown
 from .dates import read_as_of
 from .headers import plain
 from .periods import first_days, in_months, months_of, read_label
+
+# With fewer months than this, dates may be first days by chance.
+_FEWEST_MONTHS = 3
+
+DATES_AS_DAYS_WARNING = WarningKind(
+    "dates_as_days", "caution", "Dates in service that are all first days of months may stand for those months."
+)
 
 
 class Spans(NamedTuple):
@@ -50,6 +58,17 @@ def read_months(table: Table, column: Column) -> Floats:
 def keeps_months_as_dates(column: Column, days: Floats) -> bool:
     """A spreadsheet keeps a month as its first day."""
     return "month" in plain(column.header) and are_firsts(days)
+
+
+def warn_if_months(table: Table, column: Column, days: Floats) -> None:
+    """For dates in service that are read as days, beside other dates that are by month."""
+    if are_firsts(days) and len(np.unique(days)) >= _FEWEST_MONTHS:
+        table.warn(
+            DATES_AS_DAYS_WARNING,
+            f"Every date in {shown(column.header)} is the first of a month, and those units are taken to have gone "
+            "into service on that day. If it stands for the whole month, head the column Ship month.",
+            [column.header],
+        )
 
 
 def are_firsts(days: Floats) -> bool:

@@ -19,6 +19,7 @@ from .units import unit_in
 
 # Months and days count from the start of 1970. A month of the year, from 0, has no year.
 type Scale = Literal["month", "month of year", "day", "number"]
+type DayNamed = Literal["first", "last"]
 
 # English, German, French, Spanish, Portuguese, Italian, Dutch, the Nordic languages, Polish and Russian.
 _MONTHS = (
@@ -56,6 +57,11 @@ _CALENDAR_FORMS = (
     rf"{_YEAR} ?{_WEEK}",
     _YEAR,
 )
+# The words before a date that say which day of its period it is, as in `Week ending` and `W/C`.
+_DAY_OF_PERIOD = (
+    r"(?i)\b(?:week|wk|w|month|quarter|period)[ ./-]*"
+    r"(?:(?P<last>end(?:ing|ed|s)?|e)|commencing|beginning|start(?:ing|s)?|of|c|b)\b[ .:]*"
+)
 _UNITS = {("month", 1): "months", ("month", 3): "quarters", ("month", 12): "years", ("day", 7): "weeks"}
 _UNITS |= {("month of year", 1): "months", ("day", 1): "days"}
 
@@ -71,13 +77,17 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Periods:
-    """Some periods of one kind. `days` holds their dates, if they were written as dates."""
+    """Some periods of one kind. `days` holds their dates, if they were written as dates.
+
+    A week's date is taken as its first day. `day_named` is set only where some words say which it is.
+    """
 
     scale: Scale
     starts: NDArray[np.int64]
     length: int = 1
     words: str = ""
     days: Floats | None = None
+    day_named: DayNamed | None = None
 
     @property
     def unit(self) -> str | None:
@@ -87,6 +97,12 @@ class Periods:
 
     def take(self, places: NDArray[np.intp]) -> "Periods":
         return replace(self, starts=self.starts[places], days=None if self.days is None else self.days[places])
+
+    def named_by(self, day: DayNamed | None) -> "Periods":
+        """The weeks that begin or end on these dates, if they are whole weeks apart and nothing has said which."""
+        if day is None or self.day_named or self.scale != "day" or self.days is None or np.ptp(self.starts % 7):
+            return self
+        return replace(self, starts=self.starts - (6 if day == "last" else 0), length=7, day_named=day)
 
     def last_day(self, start: int) -> float | None:
         """The last day of the period that starts here, if the calendar is known."""
@@ -122,6 +138,19 @@ def day_ending_at(months: float) -> float:
     return float(first + round((months - month) * (following - first)) - 1)
 
 
+def day_named_in(text: str) -> DayNamed | None:
+    """Which day of a period some words, such as `Week ending`, say that a date is."""
+    if found := re.search(_DAY_OF_PERIOD, text.replace("_", " ")):
+        return "last" if found["last"] else "first"
+    return "last" if re.search(r"\bend(?:ing|ed)?\b", folded(text)) else None
+
+
+def bare_date(text: str) -> str:
+    """A label without such words before it."""
+    found = re.match(_DAY_OF_PERIOD, text)
+    return text[found.end() :] if found else text
+
+
 @lru_cache(maxsize=4096)
 def read_label(text: str) -> Label | None:
     """A period such as `Feb-25`, `2025-02`, `Februar`, `Q1 2025`, `2025-W07`, `3` or `Month 3`. Not a date."""
@@ -131,7 +160,7 @@ def read_label(text: str) -> Label | None:
     for form in _CALENDAR_FORMS:
         if (match := re.fullmatch(form, words)) and (label := _calendar_label(match.groupdict())):
             return label
-    if numbered := re.fullmatch(r"(\D*)(\d{1,3})(\D*)", words):
+    if bare_date(text) == text and (numbered := re.fullmatch(r"(\D*)(\d{1,3})(\D*)", words)):
         return Label("number", int(numbered[2]), words=f"{numbered[1]} {numbered[3]}".strip())
     return None
 
@@ -165,10 +194,12 @@ def read_periods(texts: Sequence[str], order: str | None = None) -> Periods | No
             return None
         starts = np.array([label.start for label in labels], np.int64)
         return Periods(labels[0].scale, starts, labels[0].length, labels[0].words)
-    readings = sniffed_dates(texts)
+    readings = sniffed_dates([bare_date(text) for text in texts])
     candidates = [_periods_of_dates(days) for each, days in readings.items() if order in (each, None)]
     # 01/02/2025 and 01/03/2025 are far likelier to be two months than two days, or the same day of two years.
-    return min(candidates, key=lambda found: (found.unit != "months", found.unit != "quarters"), default=None)
+    usual = ("months", "quarters", "weeks")
+    periods = min(candidates, key=lambda found: [found.unit != unit for unit in usual], default=None)
+    return periods and periods.named_by(day_named_in(texts[0]))
 
 
 def _periods_of_dates(days: Floats) -> Periods:

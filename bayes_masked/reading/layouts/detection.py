@@ -7,18 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.candidates import name_key
+from ...errors import DataError
+from ...wording import worded
+from ..advice import UndecidedError, WordedError, wording_of
 from ..columns.headers import LAST_RESORTS, Rank, guess_role, plain
-from ..columns.periods import read_label
+from ..columns.periods import day_named_in, read_label
 from ..formats.table import Table
 from ..options import Layout, Options, given_roles
 from ..request import Request
 from . import side_by_side, tallies, triangle
 from .rows import Rows
-from .triangle_parts import names_shipments, run_of_periods
+from .triangle_parts import Triangle, names_shipments, run_of_periods
+from .triangle_transposed import transposed
 
 
 def other_layout(table: Table, request: Request) -> tuple[Layout, Rows] | None:
     """The layout and the records of a table that does not have one a row."""
+    if (swapped := transposed(table, request)) and (returns := triangle.match(swapped, request)):
+        return "triangle", _from_columns(returns, request)
     if returns := triangle.match(table, request):
         return "triangle", triangle.to_rows(returns, request)
     if lists := side_by_side.match(table, request):
@@ -26,6 +32,16 @@ def other_layout(table: Table, request: Request) -> tuple[Layout, Rows] | None:
     if counts := tallies.match(table, request):
         return "tallies", tallies.to_rows(table, counts, request)
     return None
+
+
+def _from_columns(returns: Triangle, request: Request) -> Rows:
+    """Read a triangle that had its shipments in columns. An error's row and column are not the file's."""
+    try:
+        return triangle.to_rows(returns, request)
+    except UndecidedError:
+        raise
+    except DataError as error:
+        raise WordedError(worded("With each column of shipment turned into a row: {}", wording_of(error))) from None
 
 
 @dataclass(frozen=True)
@@ -66,7 +82,7 @@ def _count_up(numbers: list[str]) -> bool:
 def _heads_a_triangle(cells: list[str]) -> bool:
     is_named = any(map(names_shipments, cells[:4]))
     # Dates are slow to read, and a record may hold a few.
-    is_worth_reading = is_named or sum(map(_is_calendar_label, cells)) > 2
+    is_worth_reading = is_named or any(map(day_named_in, cells[:2])) or sum(map(_is_calendar_label, cells)) > 2
     run = run_of_periods(cells) if len(cells) > 2 and is_worth_reading else None
     return run is not None and (is_named or (run[1].scale != "number" and len(run[0]) > 2))
 

@@ -21,9 +21,9 @@ from ..columns.dated import Calendar, as_of_reading
 from ..columns.dates import date_of, from_usual_epoch, holds_dates, read_dates, sniffed_dates
 from ..columns.headers import guess_role
 from ..columns.hints import folded, hints_at, is_ordinary
-from ..columns.months import names_months, read_months
+from ..columns.months import names_months, read_months, warn_if_months
 from ..columns.numbers import Numbers, sniffed_counts, sniffed_numbers
-from ..columns.periods import Periods, first_days, months_of, read_label, read_periods
+from ..columns.periods import Periods, day_named_in, first_days, months_of, read_periods
 from ..columns.serials import is_serial
 from ..formats.sources import Source, load_table
 from ..formats.table import Column, Floats, Table, cell_text, first_few
@@ -122,7 +122,7 @@ def _date_column(table: Table) -> Column | None:
     dated = [column for column in table.columns if holds_dates(column) or names_months(column)]
     guessed = [c for c in table.columns if (guess := guess_role(c.header)) and guess.role == "in_service"]
     as_numbers = [column for column in table.columns[:1] if sniffed_dates(column.sample.filled_texts()[:20])]
-    labelled = [column for column in table.columns[:1] if read_label(column.value(0))]
+    labelled = [column for column in table.columns[:1] if read_periods([column.value(0)])]
     return next(iter([column for column in guessed if column in dated] or dated or as_numbers or labelled), None)
 
 
@@ -227,6 +227,8 @@ def add_survivors(
     covariates = covariates.astype({name: "category" for name in categories if name in covariates})
     count = (shipped - returned)[batch[rows]][keep].astype(np.int64)
     are_spans = bool((closes - opens > 1).any())
+    if are_spans and not calendar.is_monthly:
+        warn_if_months(table, date_column, calendar.in_service)
     _describe(table, calendar, int(count.sum()), are_spans, [*shared, *own], covariates)
     ages, spread = (each * calendar.factor for each in _ages(opens[rows[keep]], closes[rows[keep]], calendar))
     data = _with_running(returns, ages, spread, count, found.table.lines[rows[keep]], covariates)
@@ -265,15 +267,17 @@ def _dates_shipped(found: _Shipments, order: str | None) -> tuple[Periods | None
     if names_months(when):
         return Periods("month", read_months(found.table, when).astype(np.int64)), None
     periods = read_periods(when.distinct, order)
-    periods = periods and periods.take(when.codes)
-    if periods and periods.scale in ("month", "day") and (periods.days is None or periods.scale == "month"):
-        return periods, periods.days
+    if periods is not None:
+        is_bare_date = periods.scale == "day" and periods.days is not None and not periods.day_named
+        periods = periods.take(when.codes).named_by(day_named_in(when.header))
+        if periods.scale in ("month", "day") and not is_bare_date:
+            return periods, periods.days
     return periods, np.floor(read_dates(found.table, [when], order)[0][0])
 
 
 def _spans(found: _Shipments, calendar: Calendar) -> tuple[Floats, Floats]:
     """The first date of each shipment and the date after its last, in the days or months of the returns."""
-    when, (periods, days) = found.when, _dates_shipped(found, calendar.order)
+    periods, days = _dates_shipped(found, calendar.order)
     if days is not None and calendar.is_monthly:
         assert calendar.as_of is not None
         # What was shipped later in the month of the as-of date is as much to come as the next month's.
@@ -291,8 +295,6 @@ def _spans(found: _Shipments, calendar: Calendar) -> tuple[Floats, Floats]:
     ):
         raise DataError("The returns are by month, so the shipments must be by month or by day.")
     first, after = periods.starts, periods.starts + periods.length
-    if periods.unit == "weeks" and periods.days is not None and re.search(r"\bend(?:ing|ed)?\b", folded(when.header)):
-        first, after = first - 6, after - 6  # The date is the week's last day.
     if periods.scale == "month" and not calendar.is_monthly:
         first, after = first_days(first), first_days(after)
     return first.astype(float), after.astype(float)

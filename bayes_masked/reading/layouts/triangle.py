@@ -8,9 +8,10 @@ import pandas as pd
 from ...data.observation import Timeline
 from ...errors import DataError
 from ..columns.dates import date_of
+from ..columns.hints import is_ordinary
 from ..columns.months import as_of_day
 from ..columns.numbers import Numbers, sniffed_numbers
-from ..columns.periods import Periods, read_periods
+from ..columns.periods import Periods, day_named_in, read_periods
 from ..columns.units import DAYS_IN, conversion, given_unit, unit_in
 from ..formats.cells import written_once
 from ..formats.table import Column, Floats, Table, shown
@@ -21,8 +22,8 @@ from .shipments import shipped_in_periods
 from .triangle_ages import CellAges, Whole, ages_observed, cell_ages
 from .triangle_checks import check_labels, check_merged, check_returns
 from .triangle_cohorts import Cohorts, convention_of
-from .triangle_ending import ending_of
-from .triangle_parts import Labels, Triangle, find_labels, match
+from .triangle_ending import ending_of, with_weeks_placed
+from .triangle_parts import Labels, Triangle, find_labels, match, says_when
 
 __all__ = ["match", "to_rows"]
 
@@ -35,10 +36,11 @@ def to_rows(found: Triangle, request: Request) -> Rows:
     numbers = Numbers(table, numeric, labels.covariates, options.get("decimal") or mark_of_counts(numeric))
     returns = np.column_stack([read_tally(table, numbers, column) for column in found.returns])
     check_labels(found, labels, request)
+    found = with_weeks_placed(found, labels.period, options)
     found, returns = _without_the_future(found, returns, request)
     shipment = _shipment_of_each_row(table, labels)
     check_merged(table, labels, shipment, request)
-    rows = _periods_shipped(labels, found.periods, shipment, options.get("date_order"))
+    rows = _periods_shipped(table, labels, found.periods, shipment, options.get("date_order"))
     order = labels.period.codes if labels.period else shipment
     ages = _cell_ages(table, returns, found.periods, rows, order, shipment)
     check_returns(table, found, returns, ages)
@@ -129,7 +131,9 @@ def _shipment_of_each_row(table: Table, labels: Labels) -> Whole:
     return keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
 
 
-def _periods_shipped(labels: Labels, columns: Periods | None, shipment: Whole, order: str | None) -> Periods | None:
+def _periods_shipped(
+    table: Table, labels: Labels, columns: Periods | None, shipment: Whole, order: str | None
+) -> Periods | None:
     """The period of each shipment, in their order, if the labels show it."""
     if labels.period is None:
         return None
@@ -139,7 +143,13 @@ def _periods_shipped(labels: Labels, columns: Periods | None, shipment: Whole, o
         are_months = periods.starts.min() >= 1 and periods.starts.max() <= 12
         if are_months and (columns.starts[0] - (periods.starts[0] - 1)) % 12 <= 1:
             return Periods("month of year", periods.starts - 1)
-    return periods
+    if periods and periods.scale == "number" and not periods.words and _numbers_lots(labels.period):
+        return replace(periods, words="lot")  # Lot 3 need not have been shipped in period 3.
+    return periods and periods.named_by(day_named_in(labels.period.header) or day_named_in(table.title))
+
+
+def _numbers_lots(column: Column) -> bool:
+    return is_ordinary(column.header) and not says_when(column)
 
 
 def _cell_ages(

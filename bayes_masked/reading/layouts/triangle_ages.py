@@ -125,6 +125,11 @@ def _has_own_cells(returns: Floats, lag: Whole) -> bool:
     return bool(own.any() and written[own].sum() >= min(own.sum(), 2))
 
 
+def counts_service(columns: Periods) -> bool:
+    """Whether numbered columns say that they are periods in service, as `MIS 3` does."""
+    return bool(re.search(rf"\b(?:{_IN_SERVICE})\b", columns.words))
+
+
 def _may_be_in_another_unit(columns: Periods, unit: str) -> bool:
     """As `Y1` is beside months, and 12, 24, 36 beside years."""
     if columns.words in ("y", "q", "w"):
@@ -180,7 +185,7 @@ def _lag(returns: Floats, columns: Periods, rows: Periods) -> Whole | None:
 
 def _are_numbered_alike(returns: Floats, columns: Periods, rows: Periods) -> bool:
     """Whether the columns count the rows' own periods, so that Week 11 is the week after the shipment of Week 10."""
-    is_alike = rows.words in ("", columns.words) and not re.search(rf"\b(?:{_IN_SERVICE})\b", columns.words)
+    is_alike = rows.words in ("", columns.words) and not counts_service(columns)
     if not is_alike or (np.diff(columns.starts) != 1).any():
         return False
     first, shipped = columns.starts[0], rows.starts
@@ -210,7 +215,7 @@ def _beyond_the_diagonal(place: Whole, width: int) -> Mask:
 
 def _is_by_time_in_service(returns: Floats, columns: Periods, place: Whole) -> bool:
     """Numbered columns are the calendar's if later shipments start later, and in service if they stop sooner."""
-    if re.search(rf"\b(?:{_IN_SERVICE})\b", columns.words) or (np.diff(columns.starts) != 1).any() or not place.any():
+    if counts_service(columns) or (np.diff(columns.starts) != 1).any() or not place.any():
         return True
     if is_triangular(returns):
         return not _is_staircase(returns)

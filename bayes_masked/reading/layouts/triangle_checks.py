@@ -14,11 +14,12 @@ from ..formats.table import Floats, Table, first_few, shown
 from ..options import spelled
 from ..request import Request
 from .cumulative import says_cumulative
-from .triangle_ages import CellAges, Whole
+from .triangle_ages import CellAges, Whole, counts_service
 from .triangle_parts import Labels, Triangle, returns_left_out
 
 # A count that never falls in this many steps has probably been added up.
 _STEPS_TO_SEEM_CUMULATIVE = 10
+_IF_IN_COLUMNS = "If each column is a shipment, put the quantities in a row labelled Shipped, and not in a column."
 
 RETURNS_LEFT_OUT_WARNING = WarningKind(
     "returns_left_out", "grave", "Some of a triangle's columns of returns are left out."
@@ -96,11 +97,27 @@ def check_merged(table: Table, labels: Labels, shipment: Whole, request: Request
                 )
 
 
+def _lengthen_with_time(returns: Floats, place: Whole) -> bool:
+    """Whether the rows are filled from the left, with one cell for the earliest and one more for each after it."""
+    filled = np.isfinite(returns)
+    return bool(np.ptp(place) > 1 and (filled == (np.arange(filled.shape[1]) <= place[:, None])).all())
+
+
 def check_returns(table: Table, found: Triangle, returns: Floats, ages: CellAges) -> None:
     earliest = 0 if ages.skips_own_period else 1
+    problem = "these returns are from before the shipment. Correct them, or label the periods in full, as 2025-06."
+    if not (returns[ages.end > earliest] > 0).any():
+        problem = f"{problem} {_IF_IN_COLUMNS}"
     for place, column in enumerate(found.returns):
-        problem = "these returns are from before the shipment. Correct them, or label the periods in full, as 2025-06."
         table.refuse((returns[:, place] > 0) & (ages.end[:, place] < earliest), column, problem)
+    if (
+        not ages.is_calendar
+        and ages.is_placed
+        and found.periods
+        and not counts_service(found.periods)
+        and _lengthen_with_time(returns, ages.place)
+    ):
+        raise DataError(f"Each later shipment has more periods of returns than the one before. {_IF_IN_COLUMNS}")
     if ages.is_calendar and (np.diff(ages.end[0]) > 1).any():
         gap = found.returns[int((np.diff(ages.end[0]) > 1).argmax())]
         raise DataError(f"The period after {shown(gap.header)} has no column. Add it, with 0 if it had no returns.")

@@ -1,5 +1,6 @@
 """The day on which a triangle's records end, and how much of its last period had passed by then."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from ..advice import WordedError
 from ..columns.conventions import Convention, describe_last_period
 from ..columns.dates import date_of
 from ..columns.months import as_of_day
-from ..columns.periods import Periods, months_of
+from ..columns.periods import Periods, day_named_in, months_of, read_periods
+from ..formats.table import Column
 from ..options import Options, spelled
 from .triangle_ages import CellAges, Whole, final_ages
 from .triangle_parts import Triangle
@@ -25,6 +27,23 @@ class Ending(NamedTuple):
 
     day: float | None
     part: float = 1.0
+
+
+def with_weeks_placed(found: Triangle, shipments: Column | None, options: Options) -> Triangle:
+    """Settle whether the dates that head weekly columns are their weeks' first days or their last."""
+    columns, order = found.periods, options.get("date_order")
+    if columns is None or columns.unit != "weeks" or columns.days is None or columns.day_named:
+        return found
+    day = day_named_in(found.table.title)
+    rows = read_periods(shipments.filled_texts(), order) if shipments else None
+    # What is said of the rows' dates holds for the columns', if they are the same day of the week.
+    if shipments and rows and rows.days is not None and not ((rows.days - columns.days[0]) % 7).any():
+        day = rows.day_named or day_named_in(shipments.header) or day
+    if day is None and "as_of" in options and as_of_day(options["as_of"], order) in columns.days:
+        day = "last"
+    remedy = "" if day else " If it is the last, write Week ending before each."
+    found.table.notes.append(f"The date over each column is taken as the {day or 'first'} day of its week.{remedy}")
+    return replace(found, periods=columns.named_by(day))
 
 
 def ending_of(
@@ -65,7 +84,7 @@ def ending_of(
             )
         )
     # The date that heads the last column stands for the whole of it.
-    if part >= 1 or (last.days is not None and given == last.days[-1]):
+    if part >= 1 or (last.days is not None and given == last.days[-1] and last.day_named != "first"):
         return Ending(last_day)
     if final_ages(ages, observed) is None:
         return _taken_as_whole(found, given, period)

@@ -15,7 +15,7 @@ from ..columns.dates import from_usual_epoch, holds_dates
 from ..columns.headers import guess_role, plain
 from ..columns.hints import folded, hints_at, is_ordinary
 from ..columns.numbers import sniffed_counts, sniffed_numbers
-from ..columns.periods import Periods, read_label, read_periods
+from ..columns.periods import Periods, bare_date, read_label, read_periods
 from ..formats.table import SAMPLE_ROWS, Column, Floats, Table, shown
 from ..options import given_roles, is_ruled_out, spelled
 from ..request import Request
@@ -48,9 +48,8 @@ def _form(header: str) -> str | None:
     """What neighbouring headers have in common if they are periods."""
     if label := read_label(header):
         return None if re.fullmatch(_NOT_PERIODS, label.words) else f"{label.scale} {label.words.removesuffix('s')}"
-    return (
-        "date" if re.fullmatch(r"[34]\d{4}|\d{1,4}[-/. ]+\w{1,9}[-/. ]+\d{2,4}|\w{3,9} \d\d?, \d{4}", header) else None
-    )
+    date = r"[34]\d{4}|\d{1,4}[-/. ]+\w{1,9}[-/. ]+\d{2,4}(?: 00:00:00[+-][\d:]+)?|\w{3,9} \d\d?, \d{4}"
+    return "date" if re.fullmatch(date, bare_date(header)) else None
 
 
 def run_of_periods(headers: Sequence[str], order: str | None = None) -> tuple[list[int], Periods] | None:
@@ -67,6 +66,10 @@ def run_of_periods(headers: Sequence[str], order: str | None = None) -> tuple[li
     if (steps < 0).all():
         return places[::-1], periods.take(np.arange(len(places))[::-1])
     return (places, periods) if (steps > 0).all() else None
+
+
+def is_named_total(text: str) -> bool:
+    return bool(re.fullmatch(_TOTAL, folded(text)))
 
 
 def names_shipments(header: str) -> bool:
@@ -121,7 +124,7 @@ def sniffed_returns(columns: Sequence[Column]) -> Floats:
 
 def _staircase_at_the_right(columns: list[Column]) -> list[Column]:
     """Where headers say nothing: the columns after the last that exceeds all the rest, if they are a staircase."""
-    columns = columns[:1] + [column for column in columns[1:] if not re.fullmatch(_TOTAL, folded(column.header))]
+    columns = columns[:1] + [column for column in columns[1:] if not is_named_total(column.header)]
     for place in range(len(columns) - 2, -1, -1):
         shipped, rest = sniffed_counts(columns[place]), columns[place + 1 :]
         if sniffed_counts(rest[0]) is None or guess_role(rest[0].header):
@@ -165,7 +168,7 @@ def _is_convincing(found: Triangle, request: Request) -> bool:
 def _skip_named_totals(table: Table) -> None:
     totals = np.zeros(len(table), bool)
     for column in [*table.columns[:3], *filter(None, [table.row_labels])]:
-        totals |= column.spread([bool(re.fullmatch(_TOTAL, folded(text))) for text in column.distinct], bool)
+        totals |= column.spread([is_named_total(text) for text in column.distinct], bool)
     # Only under periods, since `Average` may also be a level of use.
     if len(table) and folded(table.columns[0].value(len(table) - 1)) in ("average", "avg", "mean"):
         totals[-1] |= (
@@ -191,12 +194,12 @@ def _is_period(column: Column) -> bool:
     periods = read_periods(column.filled_texts())
     if periods is None or periods.scale != "number":
         return periods is not None and not (
-            periods.length == 12 and names_shipments(column.header) and not _says_when(column)
+            periods.length == 12 and names_shipments(column.header) and not says_when(column)
         )
-    return bool(np.ptp(periods.starts) < 1.5 * len(periods.starts)) and (len(periods.starts) > 1 or _says_when(column))
+    return bool(np.ptp(periods.starts) < 1.5 * len(periods.starts)) and (len(periods.starts) > 1 or says_when(column))
 
 
-def _says_when(column: Column) -> bool:
+def says_when(column: Column) -> bool:
     return bool(re.search(r"month|week|year|quarter|period|date|monat|mois|mes\b|jahr", folded(column.header)))
 
 
@@ -223,12 +226,12 @@ def find_labels(found: Triangle, request: Request) -> Labels:
 
     periods = [column for column in free if _is_period(column)]
     periods.sort(
-        key=lambda column: (sniffed_counts(column) is not None and not _says_when(column), not _says_when(column))
+        key=lambda column: (sniffed_counts(column) is not None and not says_when(column), not says_when(column))
     )
     if (
         periods
         and names_shipments(periods[0].header)
-        and not _says_when(periods[0])
+        and not says_when(periods[0])
         and sniffed_counts(periods[0]) is not None
     ):
         periods = []
@@ -301,8 +304,8 @@ def _shipped_column(found: Triangle, columns: list[Column], returned: Floats) ->
     problem = f"The columns {span} look like a returns triangle, but it is not clear how many units were shipped."
     readings = [Reading(f"that is {shown(column.header)}", {"count_column": column.header}) for column in likely]
     otherwise = worded(
-        "Give each shipment a row, with a column headed shipped, or give {}. If it is not a triangle, "
-        "name the ages with {}.",
+        "Give each shipment a row, with a column headed shipped; or a column, with a row labelled shipped; or give {}. "
+        "If it is not a triangle, name the ages with {}.",
         spelled("shipments"),
         spelled("time_column"),
     )
