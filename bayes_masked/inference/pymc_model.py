@@ -8,6 +8,7 @@ from ..likelihood.compression import FINE_PANELS, compressed
 from ..likelihood.distribution import observe
 from ..likelihood.logp import Likelihood
 from ..likelihood.outcomes import OBSERVED
+from ..likelihood.parameter_notes import note_model
 from ..model.model import ModelLike
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.logspace import Tensor
@@ -26,7 +27,7 @@ def to_pymc(data: DataLike, model: ModelLike = None) -> pm.Model:
     Each prior is a random variable in the terms it was stated in, so `pm.find_MAP` agrees with `find_map`, and under
     `Prior("Flat")` with `find_mle`. The exception is a Dirichlet prior with a concentration of 1 or less, which has no
     mode in those terms. The parameters are there under their own names, such as `shape` and `scale`, and the observed
-    variable is `records`.
+    variable is `records`. The constant data `records_parameters` tells `from_pymc` the model and the records.
 
     Example:
         >>> pymc_model = bm.to_pymc(bm.datasets.usher())
@@ -38,6 +39,8 @@ def to_pymc(data: DataLike, model: ModelLike = None) -> pm.Model:
     summary = compressed(Likelihood.of(resolved), FINE_PANELS)
     defaults = Defaults(summary)
     fill_model(pymc_model, resolved, with_effect_evidence(defaults, summary, propensity_mesh(resolved, defaults)))
+    with pymc_model:
+        note_model(OBSERVED, resolved)
     return pymc_model
 
 

@@ -1,7 +1,7 @@
-"""Where, among the variables of a PyMC model written by hand, each parameter of its `MaskedFailures` is.
+"""The model and the records of a PyMC model's observed variable, and where among its variables each parameter is.
 
-The note is constant data of that model, so it goes wherever the draws go, into a file too. It points at the model's own
-variables, and adds one only for a parameter that is a formula.
+The note is constant data of that model, so it goes wherever the draws go, into a file too. In a model written by hand
+it points at the model's own variables, and adds one only for a parameter that is a formula.
 """
 
 import json
@@ -20,6 +20,7 @@ from ..model.model import Model
 from ..model.pooling import Pooled
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.logspace import Tensor
+from .digests import record_digests
 from .values import checked_effects
 
 _SUFFIX = "_parameters"
@@ -39,11 +40,25 @@ class Source:
 
 @dataclass(frozen=True)
 class Note:
-    """The name of the observed variable, the model that it was given, and the source of each parameter given."""
+    """What is known of one observed variable.
+
+    Attributes:
+        model: The model that it was given.
+        digests: Those of the records that it was given. The first releases kept none.
+        sources: The source of each parameter given, in a model written by hand.
+        is_by_hand: False for `to_pymc`'s model, whose parameters are found by their names.
+    """
 
     name: str
     model: Model
+    digests: dict[str, str]
     sources: dict[Key, Source]
+    is_by_hand: bool
+
+
+def note_model(name: str, resolved: ResolvedModel) -> None:
+    """Add a note to the model in context, whose parameters have their usual names."""
+    _write(name, resolved, None)
 
 
 def note_parameters(name: str, resolved: ResolvedModel, parameters: Mapping[Any, Mapping[str, Any]]) -> None:
@@ -59,19 +74,22 @@ def note_parameters(name: str, resolved: ResolvedModel, parameters: Mapping[Any,
             if id(value) not in found:  # a shared shape stays one
                 found[id(value)] = _source(value, f"{name}_{'_'.join(key)}", resolved)
             sources[key] = found[id(value)]
-    description = {
-        "model": resolved.model.to_toml(),
-        "sources": [[*key, source.variable, source.entries.size] for key, source in sources.items()],
-    }
+    _write(name, resolved, sources)
+
+
+def _write(name: str, resolved: ResolvedModel, sources: dict[Key, Source] | None) -> None:
+    description: dict[str, Any] = {"model": resolved.model.to_toml(), "digests": record_digests(resolved)}
+    if sources is not None:
+        description["sources"] = [[*key, source.variable, source.entries.size] for key, source in sources.items()]
     text = np.frombuffer(json.dumps(description).encode(), np.uint8)
-    entries = np.concatenate([np.zeros(0), *(source.entries for source in sources.values())])
+    entries = np.concatenate([np.zeros(0), *(source.entries for source in (sources or {}).values())])
     # One array of numbers, since PyMC keeps nothing else: the length of the text, the text, and then the entries.
     # It holds no NaN, which pm.Data refuses.
     pm.Data(name + _SUFFIX, np.concatenate([[len(text)], text, np.nan_to_num(entries, nan=np.inf)]))
 
 
 def notes_in(idata: xr.DataTree) -> list[Note]:
-    """Return the note of each `MaskedFailures` among some draws' observed variables."""
+    """Return the note of each of some draws' observed variables that has one."""
     if not {"constant_data", "observed_data"} <= set(idata.children):
         return []
     constants = idata["constant_data"].data_vars
@@ -88,10 +106,11 @@ def _read(name: str, numbers: np.ndarray) -> Note:
         description = json.loads(text.astype(np.uint8).tobytes())
         entries = np.where(np.isinf(entries), np.nan, entries)
         sources = {}
-        for owner, parameter, variable, size in description["sources"]:
+        for owner, parameter, variable, size in description.get("sources", ()):
             own, entries = np.split(entries, [size])
             sources[owner, parameter] = Source(variable, own)
-        return Note(name, Model.from_toml(description["model"]), sources)
+        model, digests = Model.from_toml(description["model"]), description.get("digests", {})
+        return Note(name, model, digests, sources, is_by_hand="sources" in description)
     except (ValueError, KeyError, IndexError, TypeError):
         raise ModelError(f"{name}{_SUFFIX} in the draws' constant data is damaged. Sample again.") from None
 

@@ -16,25 +16,24 @@ from ...errors import ModelError
 from ...fits.state import FitMetadata, FitState, Sample
 from ...likelihood.compression import FINE_PANELS, compressed
 from ...likelihood.logp import Likelihood
-from ...likelihood.outcomes import OBSERVED, observations
-from ...likelihood.parameter_notes import Note, notes_in
-from ...model.masking import DependentMasking
-from ...model.model import Model, ModelLike
+from ...model.model import ModelLike
 from ...model.resolved import ResolvedModel
 from ...numerics.backend.program import quick_graphs
 from ...priors.defaults.components import Defaults
 from ...priors.variables import effect_names
 from ...reading.reader import DataLike
-from ...text import listed
-from ...warning import log_grave
+from ...warning import WarningKind, log_grave
 from ...wording import Advice, Wording
 from ..mle.masking_tests import trend_warnings
 from .groups import parameter_group
 from .outside_draws import by_name, by_note
 from .posterior import OWN_PRIORS, Posterior
 from .pymc_backend import integral_warnings
+from .sampled_model import sampled_model
 
 _LEAST_DRAWS = 10
+
+MODEL_ASSUMED = WarningKind("model_assumed", "grave", "Draws that do not say their model are taken as the default's.")
 
 
 def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Posterior:
@@ -46,9 +45,9 @@ def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Po
 
     Args:
         idata: What `pm.sample` returned. It is not changed.
-        data: The records that the PyMC model was given.
-        model: The model that it was given, which for `MaskedFailures` is the default. Its priors play no part. If a
-            scale differs by record, add the covariates that say how, such as `covariates={"seal": "C(lot)"}`.
+        data: The records that the PyMC model was given. Others are refused.
+        model: By default, the model that it was given. Any other is refused, but its priors play no part. If a scale
+            in `MaskedFailures` differs by record, add the covariates that say how: `covariates={"seal": "C(lot)"}`.
 
     Example:
         >>> import pymc as pm
@@ -68,10 +67,10 @@ def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Po
     if posterior.sizes["draw"] < _LEAST_DRAWS:
         raise ModelError(f"There are {posterior.sizes['draw']} draws in a chain. Take at least {_LEAST_DRAWS}.")
     with quick_graphs():
-        resolved, note = _resolve(idata, data, model)
+        resolved, note = sampled_model(idata, data, model)
 
         def draws_in(group: xr.Dataset) -> np.ndarray:
-            return by_note(resolved, group, note) if note else by_name(resolved, group)
+            return by_note(resolved, group, note) if note and note.is_by_hand else by_name(resolved, group)
 
         unconstrained = draws_in(posterior)
         shape, rows = unconstrained.shape[:2], unconstrained.reshape(-1, len(resolved.parameters))
@@ -92,6 +91,7 @@ def from_pymc(idata: xr.DataTree, data: DataLike, model: ModelLike = None) -> Po
         )
         state = FitState(resolved, FitMetadata("nuts", [], [OWN_PRIORS], compress=False), result)
         found = [
+            *([_model_assumed()] if note is None and model is None else []),
             *_convergence_warnings(convergence, resolved, len(rows)),
             *integral_warnings(resolved, rows),
             *covariate_warnings(state),
@@ -113,58 +113,12 @@ def _group(idata: xr.DataTree, name: str) -> xr.Dataset | None:
     return idata[name].to_dataset() if isinstance(idata, xr.DataTree) and name in idata.children else None
 
 
-def _resolve(idata: xr.DataTree, data: DataLike, model: ModelLike) -> tuple[ResolvedModel, Note | None]:
-    """Find which of the PyMC model's observed variables these records are, and hold the model to the one it had."""
-    observed = _group(idata, "observed_data") or xr.Dataset()
-    notes: list[Note | None] = [*notes_in(idata)] or [None]
-    matches, refusal = [], None
-    for note in notes:
-        try:
-            resolved = ResolvedModel.of(data, note.model if note and model is None else model)
-            if note:
-                _check_same_model(resolved, ResolvedModel.of(resolved.data, note.model))
-            name = note.name if note else OBSERVED
-            if name in observed and not np.array_equal(observed[name], observations(resolved)):
-                raise ModelError(
-                    f"These are not the records of {name!r} in the PyMC model. Pass those, in their order."
-                )
-            matches.append((resolved, note))
-        except ModelError as error:
-            refusal = refusal or error
-    if len(matches) > 1:
-        names = listed([repr(note.name) for _, note in matches if note])
-        raise ModelError(f"{names} both have these records. Drop all but one from the draws' observed_data.")
-    if refusal and not matches:
-        raise refusal
-    return matches[0]
-
-
-def _check_same_model(given: ResolvedModel, sampled: ResolvedModel) -> None:
-    def known_c(model: Model) -> dict[str, float]:
-        stated = model.masking.c if isinstance(model.masking, DependentMasking) else {}
-        return {name: value for name, value in stated.items() if isinstance(value, float)}
-
-    def traits(resolved: ResolvedModel) -> dict[str, object]:
-        model = resolved.model
-        covariates = resolved.columns_of, resolved.design.reference
-        return {
-            "families": resolved.families,
-            "structure": resolved.root,
-            "quantities": resolved.quantities,
-            "pooled terms": resolved.pooled,
-            "identical parts": set(resolved.identical.places_of.values()),
-            "fixed values": model.fixed,
-            "masking": (resolved.masking_parameters, known_c(model), model.misdiagnosis),
-            # Covariates may be added, to describe a scale that differs by record.
-            "covariates or reference": covariates if sampled.model.covariates else None,
-        }
-
-    ours, theirs = traits(given), traits(sampled)
-    if differing := [name for name in ours if ours[name] != theirs[name]]:
-        raise ModelError(
-            f"This model differs in its {listed(differing)} from the one that MaskedFailures was given, "
-            f"{sampled.model!r}. Pass that one."
-        )
+def _model_assumed() -> str:
+    return MODEL_ASSUMED(
+        "These draws do not say what model they are of, so they are taken as those of Weibull components in series, "
+        "with no covariates and no defective fraction.",
+        remedy="Pass all that pm.sample returned, or pass the model, which is bm.Model() if that is right.",
+    )
 
 
 def _total(log_prior: xr.Dataset, shape: tuple[int, ...]) -> np.ndarray:

@@ -1,9 +1,12 @@
 """Run `pm.sample` on the model that `to_pymc` gives, with PyMC's own NUTS."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
+from pymc.sampling.parallel import Draw
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
 from ...diagnostics.convergence.chains import Convergence
@@ -47,7 +50,7 @@ class PyMCSampler:
     def run(self, settings: Settings) -> Run:
         density, start = self._density, self._modes.starts()
         seeds = np.random.SeedSequence(settings.sampler_seed).generate_state(settings.chains)
-        idata = pm.sample(
+        idata = _sample_to_the_end(
             settings.draws * settings.thin,
             tune=settings.tune,
             chains=settings.chains,
@@ -104,6 +107,32 @@ class PyMCSampler:
         return pm.NUTS(
             model=model, potential=potential, target_accept=settings.target_accept, logp_dlogp_func=self._compiled
         )
+
+
+class _Interrupted(Exception):
+    """Carries Ctrl-C out of `pm.sample`, which would swallow a KeyboardInterrupt."""
+
+
+def _sample_to_the_end(draws: int, *, tune: int, chains: int, cores: int, **options: Any) -> xr.DataTree:
+    """Run `pm.sample`. At Ctrl-C that goes on to the next chain, or returns the draws that it has; this stops."""
+    steps, length = np.zeros(chains, int), tune + draws
+
+    def count(trace: object, draw: Draw) -> None:
+        steps[draw.chain] += 1
+        if cores == 1 and (steps[: draw.chain] < length).any():
+            raise _Interrupted
+
+    try:
+        idata = pm.sample(draws, tune=tune, chains=chains, cores=cores, callback=count, **options)
+    except _Interrupted:
+        raise KeyboardInterrupt from None
+    except ValueError as error:
+        if "Not enough samples" not in str(error):  # which it says if no chain got past its tuning
+            raise
+        raise KeyboardInterrupt from None
+    if (steps < length).any():
+        raise KeyboardInterrupt
+    return idata
 
 
 def integral_warnings(resolved: ResolvedModel, unconstrained: np.ndarray) -> Iterator[str]:

@@ -163,7 +163,80 @@ def test_the_draws_of_to_pymcs_model():
     for name in ("shape", "scale", "c", "lot[T.B]", "masking_chance"):
         np.testing.assert_allclose(fit.idata.posterior[name], idata.posterior[name])
     with pytest.raises(bm.ModelError, match="do not say where"):
-        bm.from_pymc(idata, FRAME, stated.replace(family="lognormal"))
+        bm.from_pymc(idata.drop_nodes("constant_data"), FRAME, stated.replace(family="lognormal"))
+
+
+LOTS = bm.Model("loglogistic", covariates={"1": "lot"}, defective={"2": "load"})
+
+
+@pytest.fixture(scope="module")
+def of_lots(uncompiled, tmp_path_factory):
+    path = tmp_path_factory.mktemp("draws") / "draws.nc"
+    draws_of(bm.to_pymc(FRAME, LOTS)).to_netcdf(path, engine="h5netcdf")
+    return xr.load_datatree(path, engine="h5netcdf")
+
+
+def test_to_pymcs_draws_bring_their_model(of_lots):
+    fit = bm.from_pymc(of_lots, FRAME.assign(remark="unused"))
+    assert fit.model == LOTS
+    shapes, scales = own(of_lots, "shape").T, own(of_lots, "scale").T
+    in_lot_b = scales[0] * np.exp(own(of_lots, "lot[T.B]").ravel())
+    found = fit.reliability(8, "1", at={"lot": "B"}, draws=True)
+    np.testing.assert_allclose(found, 1 / (1 + (8 / in_lot_b) ** shapes[0]))
+    failed = own(of_lots, "defective").ravel() / (1 + (scales[1] / 8) ** shapes[1])
+    np.testing.assert_allclose(fit.reliability(8, "2", draws=True), 1 - failed)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"family": "weibull"},
+        {"defective": ()},
+        {"defective": ["2"]},
+        {"covariates": None},
+        {"covariates": {"1": "lot + load"}},
+        {"reference": {"load": 1}},
+        {"structure": "parallel"},
+        {"misdiagnosis": 0.1},
+        {"fixed": {"1.shape": 2}},
+    ],
+    ids=str,
+)
+def test_another_model_than_to_pymcs_is_refused(of_lots, change):
+    with pytest.raises(bm.ModelError, match=r"This model differs in its .* to_pymc was given"):
+        bm.from_pymc(of_lots, FRAME, LOTS.replace(**change))
+
+
+def test_a_model_that_says_the_same_with_other_priors_is_taken(of_lots):
+    same = LOTS.replace(family=dict.fromkeys("12", "loglogistic"), priors={"shape": bm.Between(1, 3)})
+    assert bm.from_pymc(of_lots, FRAME, same).model == LOTS
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"lot": list("BCA") * 10}, "covariate 'lot'"),
+        ({"load": FRAME["load"] * 2}, "covariate 'load'"),
+        ({"entry": 1.0}, "entry ages"),
+        ({"cutoff": 100.0}, "cutoffs"),
+        ({"candidates": FRAME["candidates"].replace("*", "1|2")}, "candidate sets"),
+    ],
+)
+def test_records_that_differ_in_more_than_ages_and_known_causes_are_refused(of_lots, change, named):
+    with pytest.raises(bm.ModelError, match=f"not the records.*{named}"):
+        bm.from_pymc(of_lots, FRAME.assign(**change))
+
+
+def test_other_entry_ages_than_those_of_a_model_written_by_hand_are_refused(by_hand):
+    with pytest.raises(bm.ModelError, match=r"not the records of 'returns'.*entry ages"):
+        bm.from_pymc(by_hand[1], FRAME.assign(entry=1.0))
+
+
+def test_draws_with_no_note_say_that_their_model_is_assumed():
+    stated = bm.Model("loglogistic")
+    idata = draws_of(bm.to_pymc(USHER, stated)).drop_nodes("constant_data")
+    assert "model_assumed" in [warning.code for warning in bm.from_pymc(idata, USHER).warnings]
+    assert "model_assumed" not in [warning.code for warning in bm.from_pymc(idata, USHER, stated).warnings]
 
 
 @pytest.mark.parametrize("owner", ["part", "2"])

@@ -1,4 +1,6 @@
 import dataclasses
+import multiprocessing
+import signal
 import sys
 
 import numpy as np
@@ -42,6 +44,28 @@ def test_pymcs_sampler_gives_the_conjugate_posterior_with_all_that_the_interpret
         assert posterior.idata[group].data_vars.keys() == usual.idata[group].data_vars.keys()
     assert posterior.priors == usual.priors
     assert posterior.prior_influence()["verdict"].equals(usual.prior_influence()["verdict"])
+
+
+@pytest.mark.parametrize(("cores", "step"), [(1, 5), (1, 30), (1, 115), (2, 5), (2, 70)])
+def test_ctrl_c_stops_pymcs_sampler(cores, step, monkeypatch):
+    """Each chain has 20 steps of tuning and 20 draws."""
+    recorded, record, others = [], pm.backends.NDArray.record, set(multiprocessing.active_children())
+
+    def record_until_interrupted(trace, *arguments, **options):
+        recorded.append(trace.chain)
+        if len(recorded) == step:
+            signal.raise_signal(signal.SIGINT)
+        record(trace, *arguments, **options)
+
+    monkeypatch.setattr(pm.backends.NDArray, "record", record_until_interrupted)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            bm.sample(FRAME, CONJUGATE, backend="pymc", draws=20, tune=20, chains=3, cores=cores, seed=1)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert len(recorded) <= step + 1
+    assert set(multiprocessing.active_children()) <= others
 
 
 @pytest.mark.parametrize("change", ["a new field", "no such class"])
