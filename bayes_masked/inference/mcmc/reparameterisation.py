@@ -52,18 +52,9 @@ class Reparameterisation:
         return cls(places[worthwhile], quantiles[:, worthwhile])
 
     def sample(self, density: LogDensity, start: Callable[[int], np.ndarray], settings: Settings) -> Chains:
-        """Run NUTS in the new coordinates, and give its draws and their log density in the plain coordinates."""
         if not self.places.size:
             return run_nuts(density.program, density.size, start, settings)
-        mapped = pt.dvector("mapped")
-        plain, log_jacobian = self._plain(mapped, density.size)
-        replacement = {density.parameters.coordinates.vector: plain}
-        log_density = graph_replace(density.log_likelihood + density.log_prior, replacement) + log_jacobian
-        program = Program({mapped: density.size}, [log_density], gradient=True)
-        chains = run_nuts(program, density.size, lambda seed: self._mapped(start(seed)), settings)
-        results = Program({mapped: density.size}, [plain, log_jacobian])(chains.points.reshape(-1, density.size))
-        results = results.reshape(*chains.points.shape[:2], -1)
-        return Chains(results[..., :-1], chains.statistics | {"lp": chains.statistics["lp"] - results[..., -1]})
+        return sample_mapped(density, self._plain, lambda seed: self._mapped(start(seed)), settings)
 
     def _plain(self, mapped: Tensor, size: int) -> tuple[Tensor, Tensor]:
         """Return the plain coordinates, and the log of their Jacobian."""
@@ -82,6 +73,24 @@ class Reparameterisation:
         for place, quantiles in zip(self.places, self.quantiles.T, strict=True):
             mapped[place] = np.interp(plain[place], quantiles, _SCORES)
         return mapped
+
+
+def sample_mapped(
+    density: LogDensity,
+    to_plain: Callable[[Tensor, int], tuple[Tensor, Tensor]],
+    start: Callable[[int], np.ndarray],
+    settings: Settings,
+) -> Chains:
+    """Run NUTS in new coordinates, and give its draws and their log density in the plain coordinates."""
+    mapped = pt.dvector("mapped")
+    plain, log_jacobian = to_plain(mapped, density.size)
+    replacement = {density.parameters.coordinates.vector: plain}
+    log_density = graph_replace(density.log_likelihood + density.log_prior, replacement) + log_jacobian
+    program = Program({mapped: density.size}, [log_density], gradient=True)
+    chains = run_nuts(program, density.size, start, settings)
+    results = Program({mapped: density.size}, [plain, log_jacobian])(chains.points.reshape(-1, density.size))
+    results = results.reshape(*chains.points.shape[:2], -1)
+    return Chains(results[..., :-1], chains.statistics | {"lp": chains.statistics["lp"] - results[..., -1]})
 
 
 def _quantiles(density: LogDensity, modes: Modes, places: np.ndarray, widths: np.ndarray) -> np.ndarray:

@@ -32,6 +32,7 @@ from ..mle.masking_tests import trend_warnings
 from ..nuts import Chains, NutpieChanged, Settings, someone_is_watching
 from ..optimisation import optimise, starting_points, with_zero_effects
 from ..verification import TOLERANCE, compression_error, compression_note, compressions, is_plainly_too_coarse
+from .cliffs import Cliff
 from .modes import Modes
 from .posterior import Posterior
 from .reparameterisation import Reparameterisation
@@ -187,7 +188,8 @@ def _sample_soundly(
     density: LogDensity, modes: Modes, settings: Settings
 ) -> tuple[LogDensity, Chains, np.ndarray, Convergence]:
     """Sample, again if an integral proves too coarse for the draws, and again if the diagnostics fail."""
-    is_safer, refinements, reparameterisation = False, 0, Reparameterisation.of(density, modes)
+    reparameterisation: Reparameterisation | Cliff = Reparameterisation.of(density, modes)
+    is_safer, refinements, may_have_a_cliff = False, 0, bool(density.resolved.design.columns)
     while True:
         run = reparameterisation.sample(density, modes.starts(), settings)
         unconstrained = density.parameters.unconstrained(run.points.reshape(-1, density.size))
@@ -200,6 +202,11 @@ def _sample_soundly(
         is_healthy = convergence.is_healthy(settings.chains * settings.draws)
         if convergence.is_sound or is_safer or (is_healthy and settings.thin > 1):
             return density, run, unconstrained, convergence
+        if may_have_a_cliff and convergence.divergences:
+            may_have_a_cliff = False
+            if cliff := Cliff.beside(density, run.points.reshape(-1, density.size)):
+                reparameterisation = cliff
+                continue
         if is_healthy:
             settings = _longer(settings, convergence)
         else:
