@@ -28,7 +28,7 @@ def is_single(value: Any) -> bool:
 def one_or_several(value: Any, what: str) -> list[Any]:
     """Take one value or several as a list."""
     entries = [value] if is_single(value) else as_pandas(value)
-    if isinstance(entries, pd.Series | pd.Index | pd.Categorical):
+    if isinstance(entries, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         entries = plain_column(pd.Series(entries))
     values = [checks.plain_value(entry) for entry in entries]
     if not values:

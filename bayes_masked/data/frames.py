@@ -35,18 +35,21 @@ def as_pandas(source: Any) -> Any:
 
 def frame_of(table: pa.Table) -> pd.DataFrame:
     for place, field in enumerate(table.schema):
-        if pa.types.is_dictionary(field.type):
-            table = table.set_column(place, field.name, _plain_categories(table.column(place)))
+        if (usual := _usual_type(field.type)) != field.type:
+            table = table.set_column(place, field.name, table.column(place).cast(usual))
     # Floats would merge long serial numbers.
     has_gaps = any(column.type in _NULLABLE and column.null_count for column in table.columns)
     return table.to_pandas(types_mapper=_NULLABLE.get if has_gaps else None)
 
 
-def _plain_categories(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Polars writes unsigned codes and views of text, which not every release of PyArrow gives to pandas."""
-    kind = column.type
-    values = pa.large_string() if pa.types.is_string_view(kind.value_type) else kind.value_type
-    return column.cast(pa.dictionary(pa.int32(), values, kind.ordered))
+def _usual_type(kind: pa.DataType) -> pa.DataType:
+    """Polars writes views of text and unsigned codes, which PyArrow does not always give to pandas."""
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(pa.int32(), _usual_type(kind.value_type), kind.ordered)
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        entries = _usual_type(kind.value_type)
+        return kind if entries == kind.value_type else pa.large_list(entries)
+    return pa.large_string() if pa.types.is_string_view(kind) else kind
 
 
 def plain_column(column: pd.Series) -> pd.Series:

@@ -14,6 +14,7 @@ import pandas as pd
 from .. import checks
 from ..answers import questions
 from ..answers.tables import Axis
+from ..data.frames import as_pandas, plain_column
 from ..data.records import Data, observation_of
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
@@ -21,9 +22,11 @@ from ..reading.columns.dates import date_of, sniffed_dates
 from ..reading.columns.numbers import Numbers, sniffed_numbers
 from ..reading.columns.periods import first_days, months_of, read_label
 from ..reading.columns.units import DAYS_IN
+from ..reading.formats.cells import refuse_merged_counts
 from ..reading.layouts.rows import mark_of_counts
 from ..reading.layouts.shipments import load_shipments
 from ..reading.spans import Span, as_number
+from ..warning import log_grave
 from ..wording import Wording, setting
 from .fleet import Shipment
 
@@ -177,8 +180,7 @@ def shipments(given: Any, asked: Periods, data: Data) -> list[Shipment]:
     """Read a number for every month, a mapping from when to how many, or a table that may have further columns."""
     if given is None:
         return []
-    if isinstance(given, str | os.PathLike):
-        given = _read(given)
+    given = _read(given) if isinstance(given, str | os.PathLike) else as_pandas(given)
     if isinstance(given, pd.DataFrame):
         return _from_table(given, data)
     if isinstance(given, Mapping | pd.Series):
@@ -224,13 +226,18 @@ def _in_period(start: float, end: float, count: int, values: dict[str, Any], dat
 def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read a file of shipments, in any format that records may have."""
     table, columns = load_shipments(path), {}
+    # Their remedies are options of `read`, which a plan does not take.
+    log_grave(warning.reworded(warning.fact) for warning in table.warnings)
     for place, column in enumerate(table.columns):
         is_count = place == 1 or column.header.casefold() in _COUNT_HEADERS
         if sniffed_numbers(column) is None:
             columns[column.header] = [column.value(row) or None for row in range(len(table))]
         else:
             numbers = Numbers(table, [column], [], mark_of_counts([column]) if is_count else None)
-            columns[column.header] = numbers.read(column).tolist()
+            values = numbers.read(column)
+            if is_count:
+                refuse_merged_counts(table, column, values)
+            columns[column.header] = values.tolist()
     return pd.DataFrame(columns)
 
 
@@ -246,7 +253,7 @@ def _from_table(table: pd.DataFrame, data: Data) -> list[Shipment]:
     checks.known(map(str, others), map(str, data.covariates.columns), "column of shipments:", advice)
     return [
         _shipment(row[when], row[count], {str(name): row[name] for name in others if not pd.isna(row[name])}, data)
-        for row in table.to_dict("records")
+        for row in table.apply(plain_column).to_dict("records")
     ]
 
 
