@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .repair_log import RepairLog
+from .warranty import Sales, Use
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -36,6 +39,9 @@ class Observation:
             spread has no entry, no cutoff and no exact age. None if no row has one.
         in_service: For each row, whether its survivors were left in service, and so have aged until the timeline's last
             day. None if nothing says, and they are then taken as they were last seen.
+        delays: For each row, the time from its failure to its report, or NaN. None if the records have no report dates.
+        sales, use: What the records show of the lag from build to sale, and of the units' rates of use.
+        log: Whose history each row is part of, if the records are a maintenance log.
     """
 
     timeline: Timeline | None = None
@@ -43,6 +49,10 @@ class Observation:
     age_lead: float = 0.0
     spread: NDArray[np.float64] | None = None
     in_service: NDArray[np.bool_] | None = None
+    delays: NDArray[np.float64] | None = None
+    sales: Sales | None = None
+    use: Use | None = None
+    log: RepairLog | None = None
 
     @property
     def reporting_limit(self) -> float:

@@ -15,7 +15,7 @@ from ..model.log_ages_at_risk import LogAgesAtRisk
 from ..numerics.rules import gauss_rules
 from ..numerics.subsets import weighted_subset
 from .logp import Likelihood
-from .terms import LEAST_ROWS_TO_SUMMARISE, Kind, Term, joined
+from .terms import GAPS, LEAST_ROWS_TO_SUMMARISE, Kind, Term, joined, plain_term
 
 FINE_PANELS = 32
 # In entries times risks.
@@ -27,6 +27,8 @@ _MOST_LEVELS = 24
 # How much a standard deviation of a covariate is taken to matter, beside a unit of log age.
 _COVARIATE_UNIT = 0.7
 _LEAST_FOR_A_SUBSET = 60
+# Unclaimed entries that differ only in time share their work, so a summary of them would save nothing.
+_FEW_KINDS_OF_UNIT = 40
 _COARSE_PANELS = (1, 2, 3, 4, 6, 9, 14, 22)
 
 
@@ -57,7 +59,8 @@ class _Layout:
 
     def suits_gauss(self, term: Term) -> np.ndarray:
         has_one_age = ((term.start == term.end) | (term.start == 0)) & np.isinf(term.cutoff)
-        return has_one_age & (not self.continuous.size and term.kind is not Kind.SPREAD)
+        has_one_dimension = not self.continuous.size and term.kind not in (Kind.SPREAD, Kind.UNCLAIMED)
+        return has_one_age & (has_one_dimension or term.kind in GAPS)
 
 
 def compressed(likelihood: Likelihood, panels: int) -> Likelihood:
@@ -97,7 +100,13 @@ def _group_keys(term: Term, patterns: int) -> np.ndarray:
     return term.diagnosis * patterns + term.pattern
 
 
+def _kinds_of_unit(term: Term) -> int:
+    return len(distinct(term.pattern, term.rate)[0])
+
+
 def _summarised(term: Term, panels: int, layout: _Layout) -> Term:
+    if term.kind is Kind.SPELL or (term.kind is Kind.UNCLAIMED and _kinds_of_unit(term) < _FEW_KINDS_OF_UNIT):
+        return term
     suitable = layout.suits_gauss(term)
     parts = [_by_gauss(term.take(suitable), panels, layout.corners)] if suitable.any() else []
     return joined([*parts, *([] if suitable.all() else [_by_subsets(term.take(~suitable), panels, layout)])])
@@ -107,6 +116,8 @@ def _age_coordinates(term: Term) -> tuple[np.ndarray, np.ndarray]:
     """Return coordinates of the ages in which the entries are smooth, and columns that no summary may mix."""
     if term.kind is Kind.SPREAD:  # these ages are few, and a weight on age has corners
         return np.zeros((len(term), 0)), np.array([term.start, term.end, term.spread])
+    if term.kind is Kind.UNCLAIMED:
+        return np.log([term.end, term.rate]).T, term.spread[None]
     ages = np.column_stack([term.start, np.where(term.end > term.start, term.end, 0.0), term.cutoff])
     are_ages = (ages > 0) & np.isfinite(ages)
     log_ages = np.log(np.where(are_ages, ages, 1.0))
@@ -154,5 +165,5 @@ def _by_gauss(term: Term, panels: int, corners: np.ndarray) -> Term:
     kept = weights > 0
     diagnosis, pattern = np.divmod(np.broadcast_to(cells[:, None] // panels, kept.shape)[kept], patterns)
     end = np.exp(low + width * nodes[kept])
-    start = end if term.start[0] else np.zeros_like(end)
-    return Term(term.kind, term.sign, start, end, np.full_like(end, np.inf), 0 * end, diagnosis, pattern, weights[kept])
+    summary = plain_term(term.kind, term.sign, end, pattern, weights[kept])
+    return replace(summary, start=end if term.start[0] else np.zeros_like(end), diagnosis=diagnosis)

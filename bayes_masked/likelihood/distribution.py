@@ -18,6 +18,8 @@ from ..model.resolved import ResolvedModel
 from ..numerics.logspace import Tensor, capped_exp, log_difference, log_failed
 from ..reading.reader import DataLike
 from .curves import Lives, Values
+from .gap_terms import survey_term
+from .gaps import GapCurves
 from .logp import Likelihood
 from .outcomes import AS_RECORDED, SURVIVOR, observations, random_outcomes, unit_rows
 from .parameter_notes import note_parameters
@@ -95,7 +97,15 @@ def observe(name: str, resolved: ResolvedModel, values: Values) -> Tensor:
     model.add_coord(f"{name}_unit", length=resolved.data.units)
     model.add_coord(f"{name}_outcome", ["age", "cause"])
     dims = (f"{name}_unit", f"{name}_outcome")
+    if resolved.gaps.rate and len(survey := survey_term(resolved)):
+        rates = GapCurves(resolved.gaps.rate, _for_all_records(resolved, values))
+        pm.Potential(f"{name}_usage_rates", rates.log_chances(survey).sum())
     return model.register_rv(_random_variable(resolved, values), name, observed=observations(resolved), dims=dims)
+
+
+def _for_all_records(resolved: ResolvedModel, values: Values) -> Values:
+    """Where parameters have an entry for each record, take one value of those that cannot differ."""
+    return {**values, **{key: values[key][0] for key in resolved.not_by_record if values[key].ndim}}
 
 
 class _MaskedFailuresRV(RandomVariable):
@@ -130,9 +140,7 @@ def _logp(
 ) -> Tensor:
     resolved, (outcome,), unconstrained = op.resolved, outcomes, unconstrained[0]
     by_record, rows = unconstrained.ndim == 2, unit_rows(resolved)
-    values = resolved.by_key(unconstrained)
-    if by_record:
-        values |= {key: values[key][0] for key in resolved.masking_parameters}
+    values = _for_all_records(resolved, resolved.by_key(unconstrained))
     likelihood = Likelihood.of(resolved, thorough=True, vector_parameters=by_record)
     recorded = likelihood.by_row(values)[rows]
     if isinstance(outcome, Constant) and np.array_equal(outcome.data, observations(resolved)):

@@ -16,11 +16,15 @@ from ..numerics.backend.program import Program, cores, quick_graphs
 from ..numerics.evaluate import NumpyFunction
 from ..numerics.logspace import Tensor
 from .curves import Lives, Values
+from .gap_terms import split_with_gaps
+from .gaps import GapCurves
 from .quadrature import Mesh, Setting
 from .spans import Spans
+from .spells import Spells, spell_term
 from .spread import Ramps
 from .suspects import sparse_log_rates
-from .terms import WITH_SUSPECTS, Kind, Term, split_records
+from .terms import GAPS, WITH_SUSPECTS, Kind, Term, split_records
+from .unclaimed import Unclaimed
 from .weights import Weights
 
 _MOST_VALUES_AT_ONCE = 400_000
@@ -49,7 +53,7 @@ class Likelihood:
         if vector_parameters:
             design, pattern = design[pattern], np.arange(len(pattern))
         empty = cls(resolved, [], design, {}, vector_parameters)
-        return empty.with_terms(split_records(resolved, pattern), thorough=thorough)
+        return empty.with_terms(_terms(resolved, pattern), thorough=thorough)
 
     def with_terms(self, terms: list[Term], *, thorough: bool = False) -> Self:
         meshes: dict[Kind, Mesh] = {}
@@ -91,15 +95,21 @@ class Likelihood:
 
     def entries(self, values: Values) -> list[Tensor]:
         """Return, for each term, the log-likelihood of its entries, before signs and counts."""
-        setting = Setting(Lives(self.resolved, values), self.design, self.vector_parameters)
-        weights = Weights(self.resolved, values)
+        setting, weights = self._at(values)
         return [self.entries_of(term, setting, weights) for term in self.terms]
+
+    def _at(self, values: Values) -> tuple[Setting, Weights]:
+        return Setting(Lives(self.resolved, values), self.design, self.vector_parameters), Weights(
+            self.resolved, values
+        )
 
     def total(self, values: Values, counts: Tensor | None = None) -> Tensor:
         """Return the log-likelihood. `counts` replaces the counts of all the terms' entries, end to end."""
+        if counts is None and [term.kind for term in self.terms] == [Kind.SPELL]:
+            return Spells(self.terms[0], *self._at(values)).total()
         total, first = pt.constant(np.float64(0)), 0
         for term, entries in zip(self.terms, self.entries(values), strict=True):
-            count = term.count if counts is None else counts[first : first + len(term)]
+            count = term.count if counts is None or term.kind is Kind.SURVEY else counts[first : first + len(term)]
             total = total + term.sign * (entries * count).sum()
             first += len(term)
         return total
@@ -139,7 +149,7 @@ class Likelihood:
             values = self.resolved.by_key(vector)
             setting, weights = Setting(Lives(self.resolved, values), self.design), Weights(self.resolved, values)
         for term in self.terms:
-            length = max(1, _MOST_VALUES_AT_ONCE // len(self.resolved.risks) // (40 if term.kind in self.meshes else 1))
+            length = max(1, _MOST_VALUES_AT_ONCE // len(self.resolved.risks) // _values_for_each(term, self.meshes))
             for first in range(0, len(term), length):
                 part = term.take(slice(first, first + length))
                 with quick_graphs():
@@ -160,6 +170,14 @@ class Likelihood:
     def _log_chances(self, term: Term, setting: Setting, weights: Weights) -> Tensor:
         if term.kind is Kind.WINDOW:
             return setting.log_window(term.start, term.end, term.pattern, joint=False)
+        if term.kind is Kind.SPELL:
+            return Spells(term, setting, weights).entries()
+        if term.kind in GAPS:
+            return GapCurves(getattr(self.resolved.gaps, GAPS[term.kind]), weights.values).log_chances(term)
+        if term.kind is Kind.UNCLAIMED:
+            return Unclaimed(setting, weights).log_chances(term)
+        if term.kind is Kind.CLAIM_AT_ANY_RATE:
+            return Unclaimed(setting, weights).log_densities(term)
         if term.kind is Kind.SPREAD:
             return self._ramps(term).log_chances(self.meshes[term.kind], setting, weights)
         if term.kind in self.meshes:
@@ -173,6 +191,16 @@ class Likelihood:
             log_rate = pt.logsumexp(weights.of(term.diagnosis, term.end) + curves.log_rates, axis=0)
         log_hazard = log_rate - log_age
         return log_hazard if term.kind is Kind.RATE else log_hazard - curves.joint_cumulative
+
+
+def _values_for_each(term: Term, meshes: dict[Kind, Mesh]) -> int:
+    return 40 if term.kind in (*meshes, Kind.UNCLAIMED, Kind.CLAIM_AT_ANY_RATE) else 1
+
+
+def _terms(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
+    if resolved.repairs:
+        return [spell_term(resolved, pattern)]
+    return split_with_gaps(resolved, pattern) if resolved.gaps else split_records(resolved, pattern)
 
 
 def extremes(unconstrained: np.ndarray, count: int) -> np.ndarray:

@@ -31,7 +31,7 @@ def observations(resolved: ResolvedModel) -> np.ndarray:
     )
     cause = np.append(np.where(plain & (not diagnoses.full), possible.argmax(axis=1), AS_RECORDED), AS_RECORDED)
     cause = np.where(at_risk.failed & at_risk.is_exact, cause[diagnoses.of_row], AS_RECORDED)
-    if len(resolved.risks) > len(resolved.components):
+    if len(resolved.risks) > len(resolved.components) or resolved.repairs or resolved.gaps:
         cause[:] = AS_RECORDED
     else:
         cause[at_risk.running & ~at_risk.is_spread] = SURVIVOR

@@ -10,10 +10,11 @@ from typing import Self
 import numpy as np
 import pytensor.tensor as pt
 
+from ..model.covariates import LOG_RATE
 from ..model.families.flexible import drifts
 from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import NumpyFunction, evaluate
-from ..numerics.logspace import Tensor, as_tensor, capped_exp, log_difference, log_failed
+from ..numerics.logspace import Tensor, TensorLike, as_tensor, capped_exp, log_difference, log_failed
 from ..numerics.rules import gauss_legendre
 from .curves import Curves, Lives
 from .effects import with_effects
@@ -39,10 +40,14 @@ class Setting:
     design: np.ndarray
     vector_parameters: bool = False
 
-    def at(self, log_age: np.ndarray, pattern: np.ndarray) -> Curves:
+    def at(self, log_age: TensorLike, pattern: np.ndarray, log_rate: Tensor | None = None) -> Curves:
+        """`log_rate` replaces the patterns' own rates of use."""
         design = self.design[pattern].T if self.design.shape[1] else None
         resolved = self.lives.resolved
         levels = design[len(resolved.design.columns) :] if resolved.pooled and design is not None else None
+        if log_rate is not None and design is not None and LOG_RATE in resolved.design.columns:
+            place = resolved.design.columns.index(LOG_RATE)
+            design = [*design[:place], log_rate, *design[place + 1 :]]
         return self.lives.at(log_age, design, pattern if self.vector_parameters else None, levels)
 
     def log_window(self, start: np.ndarray, end: np.ndarray, pattern: np.ndarray, *, joint: bool) -> Tensor:

@@ -12,6 +12,7 @@ from ..errors import ModelError, unknown
 from ..model.families import LifeFamily, LocationScale
 from ..model.pooling import Pooled
 from ..model.ranges import Range
+from ..model.repairs import AGE_KEPT
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement
 from ..numerics.evaluate import evaluate
@@ -69,9 +70,9 @@ def _given(resolved: ResolvedModel, parameters: Any) -> dict[Key, Any]:
                 values[term.key] = checked_effects(term, given)
                 continue
             value = _checked(given, key, len(resolved.data))
-            if key in resolved.masking_parameters and value.ndim:
+            if key in resolved.not_by_record and value.ndim:
                 raise ModelError(
-                    f"The {parameter} of {name!r} belongs to the diagnosis, so it takes one value for all rows."
+                    f"The {parameter} of {name!r} is no part of a life, so it takes one value for all rows."
                 )
             if key in values:
                 raise ModelError(f"The {parameter} of {name!r} is also given under its part's name. Keep one.")
@@ -143,8 +144,11 @@ def _complete(resolved: ResolvedModel, values: dict[Key, Any]) -> dict[Key, Any]
                 settle(key, resolved.range_of(key).unconstrained(stated), "the model's fixed value")
         if len(known := _known_lives(resolved, name)) == 2:
             settle((name, next(iter(family.shapes))), _shape_from(family.base, known, name), "the model's fixed lives")
+    for key, stated in resolved.gaps.known.items():
+        settle(key, resolved.range_of(key).unconstrained(stated), "the model's stated value")
     for name, family in resolved.families.items():
-        for own in (*family.parameters, *resolved.all_coefficients(name), *resolved.all_spreads(name)):
+        kept = [AGE_KEPT] * (name in resolved.imperfectly_repaired)
+        for own in (*family.parameters, *resolved.all_coefficients(name), *resolved.all_spreads(name), *kept):
             if source := next((other for other in resolved.sharing(name, own) if (other, own) in values), None):
                 settle((name, own), values[source, own], f"that of {source!r}, which it shares")
     for name, family in resolved.families.items():
@@ -199,7 +203,7 @@ def _shape_from(family: LifeFamily, known: list[LifeStatement], name: str) -> fl
 
 def fixed_parameters(resolved: ResolvedModel) -> set[Key]:
     """Return the parameters that the model fixes, by their own values or through fixed lives."""
-    settled: set[Key] = set()
+    settled: set[Key] = set(resolved.gaps.known)
     for name, family in resolved.families.items():
         settled |= {(name, key) for key, value in resolved.statements[name].parameters.items() if type(value) is float}
         settled |= {(name, key) for key in (family.scale, *family.shapes)[: len(_known_lives(resolved, name))]}

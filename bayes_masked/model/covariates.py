@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..data.records import Data
+from ..data.records import Data, observation_of
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError, ModelError
 from ..wording import setting
@@ -16,6 +16,9 @@ from .families.defective import in_fraction
 from .formula import Formula
 
 _MOST_LEVELS = 100
+# The rate of use as `at=` takes it, and its column in the design. `clocks.py` adds them.
+USAGE_RATE = "usage_rate"
+LOG_RATE = f"log({USAGE_RATE})"
 
 
 class _Use(NamedTuple):
@@ -92,15 +95,18 @@ class Design:
         self._frame, self._counts = frame, data.count
         self.patterns, self.pattern = np.zeros((1, 0)), np.zeros(len(data), np.int64)
         self.centre = self.deviation = self._origin = np.zeros(0)
+        has_use = observation_of(data).use is not None
         if self.columns:
             for use, matrix in encoded.items():
-                _check_columns(use.text, matrix, data)
+                _check_columns(use.text, matrix.drop(columns=LOG_RATE, errors="ignore") if has_use else matrix, data)
             self._origin = self._encode(self.reference)
             rows = _joined(list(encoded.values())) - self._origin
             self.patterns, self.pattern = np.unique(rows, axis=0, return_inverse=True)
             self.centre = np.average(rows, axis=0, weights=weights)
             squares = (rows - np.average(rows, axis=0, weights=data.count)) ** 2
             self.deviation = np.sqrt(np.average(squares, axis=0, weights=data.count))
+            if has_use and LOG_RATE in self.columns:  # most units have only a placeholder there
+                self.deviation[self.columns.index(LOG_RATE)] = 1.0
         if self.pooled:
             codes = [frame[name].map(self._level_codes(name)).to_numpy() for name in self.pooled]
             distinct, self.pattern = np.unique(np.column_stack([self.pattern, *codes]), axis=0, return_inverse=True)

@@ -90,6 +90,7 @@ def decode(table: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
         "fixed": lambda value: dict(_flattened(value, "fixed")),
         "propensities": lambda value: _build(Propensities, value, "propensities"),
         "masking": _masking,
+        "delay": lambda value: _prior(value, "the delay"),
     }
     return {key: decoders[key](value) if key in decoders else value for key, value in arguments.items()}
 

@@ -72,7 +72,8 @@ class Identical:
                         )
             return spread
 
-        stated = {what: getattr(model, what) for what in ("family", "covariates", "defective", "priors", "fixed")}
+        by_part = "family", "covariates", "defective", "repair", "clock", "priors", "fixed"
+        stated = {what: getattr(model, what) for what in by_part}
         changes: dict[str, object] = {
             what: everywhere(own, what) for what, own in stated.items() if isinstance(own, Mapping)
         }

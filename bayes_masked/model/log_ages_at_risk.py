@@ -26,12 +26,20 @@ class LogAgesAtRisk:
 
     @classmethod
     def of(cls, resolved: ResolvedModel, coefficients: np.ndarray | None = None) -> Self:
-        """Take the rows that were ever at risk, moved to the covariates' centre by any coefficients."""
+        """Take the rows that were ever at risk, moved to the covariates' centre by any coefficients.
+
+        A maintenance log gives the ages of all its parts, each as a share of a unit.
+        """
         at_risk, design = TimeAtRisk(resolved.data), resolved.design
         rows = np.flatnonzero((at_risk.exit > 0) & at_risk.has_units)
+        entry, exit_age, counts = at_risk.entry[rows], at_risk.exit[rows], at_risk.count[rows].astype(float)
+        if resolved.repairs:
+            stretches = [own.stretches() for own in resolved.repairs.of.values()]
+            rows, entry, exit_age = (np.concatenate(column) for column in zip(*stretches, strict=True))
+            counts = at_risk.count[rows] / len(resolved.components)
         shifts = 0.0 if coefficients is None else design.shifts_to_centre(coefficients)[design.pattern[rows]]
-        entered = np.log(np.maximum(at_risk.entry[rows], _LEAST_AGE))
-        return cls(rows, entered + shifts, np.log(at_risk.exit[rows]) + shifts, at_risk.count[rows])
+        entered = np.log(np.maximum(entry, _LEAST_AGE))
+        return cls(rows, entered + shifts, np.log(exit_age) + shifts, counts)
 
     @property
     def log_anchor(self) -> float:

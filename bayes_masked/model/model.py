@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, get_args
 
 from .. import checks
 from ..errors import ModelError
@@ -20,11 +20,18 @@ from .families.defective import CONSTANT
 from .formula import Formula
 from .masking import DependentMasking, UnrestrictedMasking
 from .options import in_model_file, quantity_of
-from .priors import ONE_PRIOR, EarlierFit, OnePrior, Propensities
+from .priors import ONE_PRIOR, Between, EarlierFit, OnePrior, Prior, Propensities
 from .structure import parse_structure
 
 _SHAPES = ("separate", "shared", "pooled")
 DIVERSE, ALIKE = "diverse", "alike"
+
+type Repair = Literal["suspects", "unit", "minimal", "kijima1", "kijima2"]
+type Clock = Literal["usage", "age", "both"]
+
+REPAIRS: tuple[Repair, ...] = get_args(Repair.__value__)
+CLOCKS: tuple[Clock, ...] = get_args(Clock.__value__)
+WAIT_FAMILIES = ("lognormal", "gamma", "weibull", "loglogistic")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +64,15 @@ class Model:
             the parameter `defective`. The family, and any prior on the life, describe those pieces alone. A
             mapping gives each a formula for the log odds of being defective, such as `{"solder": "(1 | lot)"}`, or
             `"1"` for a fraction that does not vary. Its terms' parameters have names like `defective:lot[T.B]`.
+        repair: What the work in a maintenance log does, for all parts or for each. With `"suspects"` the parts
+            replaced, or else the suspects, are new and the rest keep their ages. `"unit"` is as good as new after any
+            failure, and `"minimal"` as bad as old. `"kijima1"` and `"kijima2"` leave the share `age_kept` of the age
+            gained since the last repair, or of the whole age.
+        clock: What each part ages by: `"usage"`, which is the default where the records have readings; `"age"`; or
+            `"both"`, which learns the mix. A part that ages by use has its parameters and lives in the unit of usage.
+        delay: The family of the reporting delay, which is learned from report dates: `"lognormal"`, `"gamma"`,
+            `"weibull"` or `"loglogistic"`. Without such dates, its distribution, such as `Between(10, 90)`.
+        lag: The family of the sales lag, from the same four.
 
     Example:
         A power supply in series with two fans that back each other up, and what is known of them:
@@ -108,6 +124,10 @@ class Model:
     defaults: str = DIVERSE
     identical: Mapping[str, Sequence[str]] = field(default_factory=dict)
     defective: Sequence[str] | Mapping[str, str] | bool = ()
+    repair: str | Mapping[str, str] = "suspects"
+    clock: str | Mapping[str, str] | None = None
+    delay: str | Prior | Between = "lognormal"
+    lag: str = "gamma"
 
     def __post_init__(self) -> None:
         quantities = checks.by_name(self.quantities, "quantities", "{'capacitor': 12}")
@@ -125,6 +145,10 @@ class Model:
             "shapes": _shapes(self.shapes),
             "identical": _identical(self.identical),
             "defective": _defective(self.defective),
+            "repair": _each(self.repair, "repair", lambda kind: _choice(kind, REPAIRS, "kind of repair")),
+            "clock": _each(self.clock, "clock", lambda kind: _choice(kind, CLOCKS, "clock")) if self.clock else None,
+            "delay": self.delay if isinstance(self.delay, Prior | Between) else _wait_family(self.delay, "delay"),
+            "lag": _wait_family(self.lag, "lag"),
             "fixed": {key: checks.number(value, f"The fixed value of {key!r}") for key, value in fixed.items()},
             "withdrawal": _family(self.withdrawal),
             "misdiagnosis": checks.non_negative(self.misdiagnosis, "misdiagnosis"),
@@ -256,6 +280,9 @@ def description(model: Model) -> Iterator[tuple[str, str]]:
     def pairs(values: Mapping[str, Any], sign: str = " = ") -> list[str]:
         return [f"{key}{sign}{value}" for key, value in values.items()]
 
+    def by_part(value: str | Mapping[str, str] | None) -> Sequence[str | None]:
+        return pairs(value, ": ") if isinstance(value, Mapping) else [value]
+
     if isinstance(model.family, Mapping):
         own = {part_of(model.identical, name): lives(family) for name, family in model.family.items()}
         families = [*pairs(own, ": "), f"others: {lives('weibull')}"]
@@ -265,7 +292,6 @@ def description(model: Model) -> Iterator[tuple[str, str]]:
         record = "the hazard of its suspected pieces at t, times the product of every piece's R(t)"
     else:
         record = "the sum, over its suspected pieces, of the density at t times the chance of being critical"
-    formulas = pairs(model.covariates, ": ") if isinstance(model.covariates, Mapping) else [model.covariates]
     defaults = f"{'otherwise ' * bool(model.priors)}defaults, for components that are {model.defaults}"
     sections: dict[str, Sequence[Any]] = {
         "Lives": families,
@@ -277,8 +303,12 @@ def description(model: Model) -> Iterator[tuple[str, str]]:
         "Shapes": [f"{group} share one: {', '.join(names)}" for group, names in model.shapes.items()]
         if isinstance(model.shapes, Mapping)
         else [model.shapes],
-        "Log life ~": formulas,
+        "Log life ~": by_part(model.covariates),
         "Log odds ~": [f"{name} defective: {text}" for name, text in fraction_formulas(model).items()],
+        "Repair": by_part(model.repair) if model.repair != _DEFAULT.repair else [],
+        "Ages by": by_part(model.clock),
+        "Delay": [model.delay] if model.delay != _DEFAULT.delay else [],
+        "Sales lag": [model.lag] if model.lag != _DEFAULT.lag else [],
         "Reference": [", ".join(pairs(model.reference))],
         "Masking": [model.masking or "does not depend on the cause"],
         "Misdiagnosis": [model.misdiagnosis],
@@ -334,6 +364,20 @@ def _each(value: Any, what: str, clean: Any) -> Any:
     if isinstance(value, Mapping):
         return {checks.name(name, what): clean(entry) for name, entry in value.items()}
     return clean(value)
+
+
+def _choice(value: Any, choices: Sequence[str], what: str) -> str:
+    name = checks.text(value, f"A {what}").casefold()
+    checks.known([name], choices, what)
+    return name
+
+
+def _wait_family(value: Any, wait: str) -> str:
+    if isinstance(value, Real) and wait == "delay":
+        raise ModelError(
+            f"Delays vary, so give the range that most lie in, such as Between({value / 3:g}, {value * 3:g})."
+        )
+    return _choice(value, WAIT_FAMILIES, f"family of the {wait}")
 
 
 def _family(value: Any) -> str | Family:

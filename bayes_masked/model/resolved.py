@@ -15,7 +15,8 @@ from ..errors import DataError, ModelError
 from ..numerics.logspace import Tensor
 from ..reading.reader import DataLike, read_for_model
 from ..wording import setting
-from .covariates import Design
+from .clocks import clocks_of, with_rate_as_covariate
+from .covariates import LOG_RATE, Design
 from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
 from .families.defective import DEFECTIVE, fraction_keys, with_base, with_defective_fraction
@@ -23,13 +24,15 @@ from .family_names import DEFAULT_FAMILY
 from .formula import Formula
 from .identical import Identical
 from .masking import DependentMasking
-from .model import Model, ModelLike, as_first_fitted, as_model, family_of, formulas_of, fraction_formulas
+from .model import Clock, Model, ModelLike, as_first_fitted, as_model, family_of, formulas_of, fraction_formulas
 from .options import in_model_file
 from .pooling import Pooled
 from .priors import STANDARDISED_LIFE
-from .ranges import POSITIVE, REAL, Range
+from .ranges import FRACTION, POSITIVE, REAL, Range
+from .repairs import AGE_KEPT, Repairs, repairs_of
 from .statements import WITHDRAWAL, Statements, sort_statements
 from .structure import Block, check_structure, parse_structure
+from .warranty import Gaps
 
 type Key = tuple[str, str]
 
@@ -49,6 +52,9 @@ class ResolvedModel:
         groups: The components that share their shape parameters. Every risk is in exactly one group.
         identical: The components that share all their parameters.
         pooled: The terms like `(1 | lot)`, one for each part and variable: those of lives, then those of fractions.
+        repairs: The parts' own ages, if the records are a maintenance log.
+        gaps: The distributions of any reporting delay, sales lag and rate of use.
+        clocks: What each component ages by.
     """
 
     model: Model
@@ -64,6 +70,9 @@ class ResolvedModel:
     identical: Identical
     pooled: Sequence[Pooled]
     fraction_columns_of: Mapping[str, tuple[str, ...]]
+    repairs: Repairs | None
+    gaps: Gaps
+    clocks: Mapping[str, Clock]
 
     @classmethod
     def of(cls, records: DataLike, stated: ModelLike) -> Self:
@@ -88,15 +97,20 @@ class ResolvedModel:
         at_risk = TimeAtRisk(data)
         if (at_risk.withdrawn & ~at_risk.is_exact & at_risk.has_units).any():
             families[WITHDRAWAL] = family_of(model.withdrawal)
-        design = Design(_for_each(placed.covariates, components), fraction_formulas(placed), model.reference, data)
+        gaps, clocks = Gaps.of(model, data), clocks_of(placed, data, components)
+        placed, with_rates = with_rate_as_covariate(gaps.without_own_statements(placed), data, clocks, gaps)
+        formulas = _for_each(placed.covariates, components)
+        design = Design(formulas, fraction_formulas(placed), placed.reference, with_rates)
         anonymous = data.components == ("unit",) and "unit" not in components
         diagnoses = Diagnoses(model, data, quantities, anonymous)
+        repairs = repairs_of(data, placed.repair, root, quantities, diagnoses)
         pooled = _pooled(design, identical, components)
         extras = {
             name: (
                 *design.columns_of.get(name, ()),
                 *design.fraction_columns_of.get(name, ()),
                 *(term.spread_key[1] for term in pooled if name in term.places),
+                *([AGE_KEPT] if repairs and name in repairs.imperfect else []),
             )
             for name in components
         }
@@ -116,6 +130,9 @@ class ResolvedModel:
             identical,
             pooled,
             design.fraction_columns_of,
+            repairs,
+            gaps,
+            clocks,
         )
         resolved._check_names()
         resolved._check_statements()
@@ -143,16 +160,33 @@ class ResolvedModel:
     @cached_property
     def reported(self) -> list[Key]:
         """The (component, parameter) keys of a summary's rows."""
-        return [
+        of_risks = [
             (name, parameter)
             for name, family in self.families.items()
             for parameter in (
                 *family.visible,
                 *self.all_coefficients(name),
                 *self.all_spreads(name),
+                *[AGE_KEPT] * (name in self.imperfectly_repaired),
                 *["c"] * (name in self.diagnoses.latent),
             )
         ]
+        return [*(key for key in of_risks if key not in self._of_usage_clocks), *self.gaps.ranges]
+
+    @cached_property
+    def _of_usage_clocks(self) -> list[Key]:
+        """The coefficients of the rate of use that are -1 by definition."""
+        return [(name, LOG_RATE) for name in self.families if self.clocks.get(name) == "usage"]
+
+    @cached_property
+    def imperfectly_repaired(self) -> list[str]:
+        return self.repairs.imperfect if self.repairs else []
+
+    @cached_property
+    def not_by_record(self) -> list[Key]:
+        """The parameters that have one value for all the records, even in a PyMC model."""
+        ages_kept = [(name, AGE_KEPT) for name in self.imperfectly_repaired]
+        return [*self.masking_parameters, *self.gaps.ranges, *ages_kept]
 
     @cached_property
     def masking_parameters(self) -> list[Key]:
@@ -165,7 +199,7 @@ class ResolvedModel:
         internal = [
             (name, key) for name, family in self.families.items() for key in family.shapes if key in family.internal
         ]
-        return list(dict.fromkeys([*self.reported, *self.masking_parameters, *internal]))
+        return list(dict.fromkeys([*self.reported, *self.masking_parameters, *internal, *self._of_usage_clocks]))
 
     @cached_property
     def parameters(self) -> list[Key]:
@@ -214,6 +248,8 @@ class ResolvedModel:
 
     def sharing(self, name: str, parameter: str) -> tuple[str, ...]:
         """Return the risks that have one value of a parameter with this risk, itself included."""
+        if name == SYSTEM:
+            return (name,)
         shape = self.families[name].shapes.get(parameter)
         if shape and shape.shareable:
             return next(group for group in self.groups if name in group)
@@ -223,6 +259,10 @@ class ResolvedModel:
         name, parameter = key
         if name in self.families and parameter in self.families[name].parameters:
             return self.families[name].range_of(parameter)
+        if key in self.gaps.ranges:
+            return self.gaps.ranges[key]
+        if parameter == AGE_KEPT and name in self.imperfectly_repaired:
+            return FRACTION
         return REAL if key in self._effects or parameter in (*TREND, *self.all_coefficients(name)) else POSITIVE
 
     def is_positive(self, key: Key) -> bool:
@@ -298,6 +338,9 @@ class ResolvedModel:
                     checks.number(known, f"The fixed value of {spread!r}", above=0)
 
     def _check_statements(self) -> None:
+        for name in self.imperfectly_repaired:
+            if isinstance(kept := self.statements[name].parameters.get(AGE_KEPT), float) and not 0 <= kept <= 1:
+                raise ModelError(f"The fixed {AGE_KEPT} of {name!r} is a share, from 0 to 1, not {kept:g}.")
         propensities = self.model.propensities
         if propensities and (missing := [name for name in self.components if name not in propensities.shares]):
             raise ModelError(f"The propensities need a share for every component. Add {', '.join(missing)}.")
@@ -360,11 +403,13 @@ def _components(model: Model, data: Data) -> tuple[str, ...]:
         "family": model.family,
         "quantities": model.quantities,
         "covariates": model.covariates,
+        "repair": model.repair,
+        "clock": model.clock,
         "propensities": model.propensities.shares if model.propensities else {},
         "masking": model.masking.c if isinstance(model.masking, DependentMasking) else {},
     }
     mentioned = {what: list(names) for what, names in mentions.items() if isinstance(names, Mapping)}
-    for what in {"family", "covariates"}.intersection(mentioned):
+    for what in {"family", "covariates", "repair", "clock"}.intersection(mentioned):
         mentioned[what] = [name for name in mentioned[what] if name not in model.identical]
     mentioned["identical"] = [name for places in model.identical.values() for name in places]
     defective = () if isinstance(model.defective, bool) else model.defective

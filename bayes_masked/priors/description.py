@@ -6,9 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.bathtub import bathtubs
+from ..model.clocks import describe_clocks
+from ..model.covariates import LOG_RATE, USAGE_RATE
 from ..model.families import LifeFamily
 from ..model.families.defective import DEFECTIVE
 from ..model.ranges import POSITIVE
+from ..model.repairs import AGE_KEPT, describe_repairs
 from ..model.resolved import ResolvedModel
 from ..numerics.evaluate import evaluate
 from ..numerics.logspace import as_tensor
@@ -17,8 +20,10 @@ from .defaults.coefficients import EFFECT_DEVIATION
 from .defaults.components import Defaults
 from .defaults.defective import describe_defective_life, describe_varying_fraction
 from .defaults.families import LOG_CUMULATIVE_DEVIATION, Default, is_weibull
+from .defaults.gaps import describe_gaps
 from .defaults.phrases import AT_CENTRE, ENDS, POOLED_REACH, four_digits, two_digits, with_unit
 from .defaults.pooling import RELATIVE_SPREAD
+from .defaults.repairs import ANY_AGE_KEPT
 from .defaults.scatter import (
     CENTRE_DEVIATION,
     OUTLIER_CHANCE,
@@ -45,6 +50,9 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
     for early, late in bathtubs(resolved):
         order = ", then ".join([*early, *([listed(late)] if late else [])])
         lines.append(f"Only their ages tell these modes apart. Their failures are taken to come in turn: {order}.")
+    if resolved.repairs:
+        lines += describe_repairs(resolved.repairs, resolved.data)
+    lines += [*describe_gaps(resolved, flat=flat), *describe_clocks(resolved.clocks, resolved.data)]
     propensities = resolved.model.propensities
     if propensities and not (flat and propensities.strength):
         age = f"{propensities.age:.6g}" if propensities.age else four_digits(defaults.age)
@@ -64,12 +72,13 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
             "Default priors take their centres from these data, and each range holds 90% of one. "
             f"The reference age is {four_digits(defaults.age)}."
         )
-    if resolved.design.columns or resolved.pooled:
+    conditions = {key: value for key, value in resolved.design.reference.items() if key != USAGE_RATE}
+    if conditions and (resolved.design.columns or resolved.pooled):
         values = (
             f"a typical {key}"
             if key in resolved.design.pooled
             else f"{key} = {value if isinstance(value, str) else f'{value:.10g}'}"
-            for key, value in resolved.design.reference.items()
+            for key, value in conditions.items()
         )
         stated = "Lives and fractions" if any(map(resolved.fraction_varies, resolved.defective)) else "Lives"
         lines.append(f"{stated} are stated at {', '.join(values)}.")
@@ -80,6 +89,8 @@ def _stated_lines(resolved: ResolvedModel, name: str, flat: bool) -> Iterator[st
     stated = resolved.statements[name]
     among = " of the defective" if name in resolved.defective else ""
     given = {**stated.parameters, **{entry.key + among: entry.value for entry in stated.life}}
+    if resolved.clocks.get(name) == "usage":
+        del given[LOG_RATE]
     if name in resolved.diagnoses.latent:
         given["c"] = resolved.diagnoses.latent[name]
     yield from (f"{key} = {value:.6g}" for key, value in given.items() if isinstance(value, float))
@@ -106,6 +117,8 @@ def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> It
             yield describe_defective_life(resolved, name, default)
         else:
             yield _life_line(resolved, name, defaults)
+    if name in resolved.imperfectly_repaired and AGE_KEPT not in settled:
+        yield f"{AGE_KEPT} anywhere from 0 to 1 (default) [{ANY_AGE_KEPT}]"
     if name in defaults.drifts:
         anchor = with_unit(math.exp(defaults.drifts[name].log_anchor), resolved)
         yield f"the log hazard is a Weibull's plus a random walk at the pace `drift`, and is freer past {anchor}"

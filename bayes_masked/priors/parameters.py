@@ -26,8 +26,10 @@ from .defaults.coefficients import EFFECT_DEVIATION, ORTHOGONAL, effect_directio
 from .defaults.components import Defaults
 from .defaults.drift import STEPS
 from .defaults.families import LOG_CUMULATIVE_DEVIATION
+from .defaults.gaps import gap_values
 from .defaults.placing import Placing
 from .defaults.pooling import FRACTION_SPREAD, RELATIVE, RELATIVE_SPREAD, TYPICAL_REACH
+from .defaults.repairs import ages_kept
 from .defaults.scatter import scattered_lives
 from .densities.normals import Mixture
 from .densities.stated import density_of
@@ -75,6 +77,7 @@ def build_parameters(
         for place in resolved.identical.places(name)
     }
     values |= masking_values(resolved, source, flat=flat)
+    values |= ages_kept(resolved, source, flat=flat) | gap_values(resolved, source, flat=flat)
     for name in dict.fromkeys(term.places[0] for term in resolved.pooled):
         values |= builder.effects(name)
     return {key: as_tensor(values[key]) for key in (*resolved.scalars, *resolved.spans)}

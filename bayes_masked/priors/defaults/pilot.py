@@ -10,13 +10,17 @@ from ...data.merging import weighted_quantile
 from ...data.time_at_risk import Rows, TimeAtRisk
 from ...likelihood.curves import Lives, Values
 from ...likelihood.logp import Likelihood
+from ...likelihood.spells import as_one_life
 from ...likelihood.terms import WITH_SUSPECTS, Kind, Term
+from ...likelihood.unclaimed import at_typical_gaps
+from ...model.covariates import LOG_RATE
 from ...model.diagnoses import Diagnoses
 from ...model.families import FAMILIES
 from ...model.model import ALIKE
 from ...model.resolved import ResolvedModel
 from ...model.statements import WITHDRAWAL
 from ...model.structure import Block
+from ...model.warranty import Gaps
 from ...numerics.backend.program import Program
 from ...numerics.evaluate import NumpyFunction
 from ...numerics.logspace import Tensor, TensorLike
@@ -63,9 +67,10 @@ class PilotFit:
 def fit_pilot(likelihood: Likelihood) -> PilotFit:
     resolved, design = likelihood.resolved, likelihood.resolved.design
     at_risk = TimeAtRisk(resolved.data)
-    failures = _Events.of(resolved, at_risk.failed)
+    pieces = _identical_pieces(likelihood)
+    failures = _Events.of_parts(pieces) if resolved.repairs else _Events.of(resolved, at_risk.failed)
     events = [failures, *([_Events.of(resolved, at_risk.withdrawn)] if WITHDRAWAL in resolved.risks else [])]
-    problem = _Problem(_identical_pieces(likelihood), events)
+    problem = _Problem(pieces, events)
     weak, free, held = problem.solve()
 
     piece, has_shape = _pilot_of(0, problem.ages[0], weak, free, held, has_events=failures.any)
@@ -103,6 +108,12 @@ class _Events:
         at_risk = TimeAtRisk(resolved.data)
         rows = np.flatnonzero(among & at_risk.has_units)
         return cls(at_risk.exit[rows], at_risk.count[rows], resolved.design.pattern[rows])
+
+    @classmethod
+    def of_parts(cls, pieces: Likelihood) -> "_Events":
+        """Take the ages that the suspects in a maintenance log had."""
+        rates = [(term.end, term.count, term.pattern) for term in pieces.terms if term.kind is Kind.RATE]
+        return cls(*rates[0]) if rates else cls(np.zeros(0), np.zeros(0), np.zeros(0, int))
 
     @property
     def any(self) -> bool:
@@ -241,6 +252,8 @@ def _identical_pieces(likelihood: Likelihood) -> Likelihood:
         columns_of=dict.fromkeys(quantities, actual.design.life_columns),
         diagnoses=Diagnoses.fully_masked(quantities),
         pooled=(),
+        repairs=None,
+        gaps=Gaps(),
     )
     withdrawn = len(likelihood.resolved.diagnoses.set_of)
 
@@ -249,4 +262,16 @@ def _identical_pieces(likelihood: Likelihood) -> Likelihood:
         kind = Kind.WINDOW if term.kind is Kind.INTERVAL and WITHDRAWAL not in resolved.risks else term.kind
         return replace(term, kind=kind, diagnosis=(named & (term.diagnosis == withdrawn)).astype(int)).merged()
 
-    return replace(likelihood, resolved=resolved).with_terms([restated(term) for term in likelihood.terms])
+    design = likelihood.design
+    if LOG_RATE in actual.design.columns:  # Only the claims have readings, so it takes all units at their mean rate.
+        place, design = actual.design.columns.index(LOG_RATE), design.copy()
+        design[:, place] = actual.design.centre[place]
+    terms = [restated(plain) for term in likelihood.terms for plain in _as_plain(actual, term)]
+    return replace(likelihood, resolved=resolved, design=design).with_terms(terms)
+
+
+def _as_plain(resolved: ResolvedModel, term: Term) -> list[Term]:
+    """Return terms of new units of known age that say about the same of the lives."""
+    if term.kind is Kind.SPELL:
+        return as_one_life(resolved, term)
+    return at_typical_gaps(resolved, term) if resolved.gaps else [term]
