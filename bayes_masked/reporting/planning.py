@@ -20,6 +20,7 @@ from ..planning.captions import PlanCaption
 from ..planning.forecast import Replace
 from ..planning.plans import Costs, Horizon, Length, Shipments, doubts_about, failure_costs, fleets
 from ..plots.planning import draw_forecast, draw_replacement
+from ..reading.spans import Span
 from ..results.fit import Fit
 from ..text import figure, listed, percent
 from ..warning import CodedWarning, inner_fits
@@ -192,7 +193,8 @@ class PlanSections:
             "Chance that it lasts": plain_cells(map(share, table["service_level"])),
             "Demand": _marked(answer, _amount),
         }
-        caption = f"Stock for a service level of {percent(level)} over the next {self._length(length)}"
+        how_long = Span.read(lead_time, self.data.unit) or self._length(length)
+        caption = f"Stock for a service level of {percent(level)} over the next {how_long}"
         return Section(
             "Spares", sentences=answer.terms(), tables=[by_column(caption, columns, notes=answer.extrapolation_notes)]
         )

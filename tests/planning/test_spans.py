@@ -94,7 +94,7 @@ def test_plots_and_the_report_take_words(dated):
     assert max(line.get_xdata().max() for line in np.ravel(axes)[0].lines) == YEAR
     page = bm.report(dated, horizon="1 year", warranty="2 years", lead_time="6 weeks", burn_in="2 days")
     assert f"Expect {dated.forecast(YEAR, warranty=2 * YEAR)['estimate'].iloc[-1]:.3g} failures" in page
-    assert "over the next 42 days" in page
+    assert "over the next 6 weeks" in page
 
 
 def test_a_bare_warranty_that_leaves_next_to_nothing_is_warned_of_and_the_advice_mends_it(dated, caplog):
