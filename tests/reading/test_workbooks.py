@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from math import inf
 
 import pytest
+import xlsxwriter
 from reference import FILES
 from workbook_writers import FORMATS, Formula, Sheet, workbook
 
@@ -62,6 +63,19 @@ def test_an_uncalculated_formula_in_a_header_or_in_an_options_table(form):
         with_shipments(workbook(form, changed(SHIPPED, 3, 1, Formula("B2+B3"))))
     with pytest.raises(bm.DataError, match=r"`modules=`.*never calculated"):
         bm.read(REPAIRS, modules=workbook(form, [["module", "part"], ["board", "cap"], ["board", Formula("B2")]]))
+
+
+@pytest.mark.parametrize("is_1904", [False, True])
+@pytest.mark.parametrize("number_format", ["yyyy-mm-dd", "[h]:mm"])
+def test_an_uncalculated_formula_that_is_formatted_as_a_date_or_a_duration(is_1904, number_format):
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"date_1904": is_1904}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["time", "seen"])
+        sheet.write(1, 0, 5)
+        sheet.write_formula(1, 1, "A2+1", book.add_format({"num_format": number_format}))
+    with pytest.raises(bm.DataError, match="never calculated"):
+        bm.read(io.BytesIO(file.getvalue()))
 
 
 @every_format

@@ -207,7 +207,7 @@ def hidden_column_warnings(table: Table, unused: Collection[str], options: Optio
     hidden = table.sheet.hidden_columns if table.sheet else []
     if read := [header for header in hidden if header not in unused and name_key(header) not in named]:
         yield HIDDEN_COLUMNS_WARNING(
-            f"The sheet hides {first_few(read)}, which is read like any other column.",
+            f"Columns that the sheet hides are read like any other: {first_few(read)}.",
             read,
             remedy="Unhide what belongs, and delete what does not.",
         )

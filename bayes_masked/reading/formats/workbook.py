@@ -23,7 +23,7 @@ from .table import KnownHeaders, Table, first_few, shown
 
 _DAMAGE = (
     *(CalamineError, zipfile.BadZipFile, zlib.error, ParseError, struct.error),
-    *(RuntimeError, EOFError, OSError, ValueError, IndexError, OverflowError),
+    *(RuntimeError, EOFError, OSError, ValueError, LookupError, OverflowError),
 )
 
 HIDDEN_SHEET_WARNING = WarningKind("hidden_sheet", "grave", "The sheet that is read is hidden, and another is not.")
@@ -44,7 +44,10 @@ def read_workbook(content: bytes, options: Options, known: KnownHeaders) -> dict
         grids = {name: grid for name in wanted if (grid := _grid(book, markup, name, known))}
     except DataError:
         raise
-    except _DAMAGE as error:
+    except BaseException as error:
+        # The library is written in Rust, whose panics have no class that can be imported.
+        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+            raise
         raise DataError(
             f"The file cannot be opened as a workbook ({error}). Save it again as xlsx or CSV, without a password."
         ) from None

@@ -27,7 +27,7 @@ class XlsbMarkup:
                 self._is_calculated = not body[24] & _FULL_CALC_ON_LOAD
             elif kind == _BUNDLE_SH:
                 link, rest = _text(body[8:])
-                self._paths[_text(rest)[0]] = paths.get(link, "")
+                self._paths[_text(rest)[0]] = paths[link] if link else ""
 
     def sheet(self, name: str, place: int) -> SheetMarkup:
         found = SheetMarkup(is_calculated=self._is_calculated)
