@@ -4,6 +4,8 @@ examples:
   bayes-masked simulate pump.shape=2 pump.scale=3e4 seal.shape=1.2 seal.scale=5e4 \\
       --units 200 --mask-chance 0.3 --censor-quantile 0.8 --output simulated.csv
   bayes-masked simulate --parameters truth.toml --units 500 --mask-block 'pump|seal' --inspections 1000
+  bayes-masked simulate unit.shape=1.5 unit.scale=90 --units 6000 \\
+      --age-spread 1 --inspections 1 --censor-age 1,2,3,4,5,6 --reported-within 4
 """
 
 from __future__ import annotations
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 # A key splits at its last dot, unless that is within the brackets of a coefficient such as C(lot)[T.b].
 _KEY = re.compile(r"(.+)\.([^.()\[\]]+(?:[(\[].*[)\]])?)")
 _FIRST_NAME = re.compile(r"[^|*]+")
-_PASSED_ON = ("seed", "mask_chance", "mask_trend", "confirm", "entry", "cutoff")
+_PASSED_ON = ("seed", "mask_chance", "mask_trend", "confirm", "entry", "cutoff", "age_spread", "reported_within")
 _CENSORING = ("censor_age", "censor_quantile", "censor_failures", "censor_random")
 
 
@@ -55,6 +57,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--inspections", metavar="AGE", type=number, nargs="+", help="the ages of inspections; one alone is the step")
     add("--entry", metavar="VALUES", type=_per_unit, help="the age at which a unit comes under observation")
     add("--cutoff", metavar="VALUES", type=_per_unit, help="only units that fail by this age are in the file")
+    add("--age-spread", metavar="PERIOD", type=number, help="units go into service evenly over a period this long")
+    add("--reported-within", metavar="AGE", type=number, help="the age past which failures go unreported")
     add_pairs(group, "--covariate", "NAME=VALUES", _per_unit, "the values of a covariate; repeatable")
     options.add_model(parser)
 

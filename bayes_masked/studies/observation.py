@@ -15,7 +15,7 @@ class Schedule:
     def __init__(self, inspections: float | Sequence[float] | None) -> None:
         self._step: float | None = None
         self._ages: np.ndarray | None = None
-        self.last = np.inf
+        self.last, self.is_continuous = np.inf, inspections is None
         if np.iterable(inspections):
             ages = [checks.non_negative(age, "An inspection's age") for age in checks.items(inspections, "inspections")]
             if not any(ages):
@@ -33,6 +33,31 @@ class Schedule:
             steps = np.maximum(np.ceil(ages / self._step), 1)
             return (steps - 1) * self._step, steps * self._step
         return ages, ages
+
+
+def observe_shipments(
+    failure: np.ndarray,
+    withdrawal: np.ndarray,
+    censor: np.ndarray,
+    schedule: Schedule,
+    most_failures: int | None,
+    period: float,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return each unit's start, end, status and spread, where units go into service evenly over a period.
+
+    The ages of censoring and of inspection count from the start of that period. Records that end within it hold only
+    the units that had shipped by then. A unit that leaves at a known time has its own age, and no spread.
+    """
+    units, event = len(failure), np.minimum(failure, withdrawal)
+    spread = np.minimum(np.minimum(censor, schedule.last), period)
+    lateness = spread * rng.random(units)
+    untruncated = np.zeros(units), np.full(units, np.inf)
+    start, end, status = observe(
+        failure + lateness, withdrawal + lateness, censor, *untruncated, schedule, most_failures
+    )
+    is_dated = (status != RUNNING) & schedule.is_continuous
+    return np.where(is_dated, event, start), np.where(is_dated, event, end), status, np.where(is_dated, 0.0, spread)
 
 
 def observe(

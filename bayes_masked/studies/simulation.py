@@ -10,7 +10,8 @@ import pandas as pd
 
 from .. import checks
 from ..data.candidates import natural_key
-from ..data.records import FAILED, RUNNING, WITHDRAWN, Data
+from ..data.records import FAILED, RUNNING, WITHDRAWN, Data, with_observation
+from ..data.spread import mean_own_age
 from ..errors import ModelError
 from ..likelihood.random_draws import draw_failures, fraction_failed, log_quantiles, may_never_fail
 from ..likelihood.values import unconstrained_values
@@ -22,9 +23,10 @@ from ..model.statements import WITHDRAWAL
 from ..model.structure import parse_structure
 from ..numerics.evaluate import evaluate
 from ..reading.options import MAX_ROWS
+from ..wording import Wording, flag
 from .conditions import Dealer, PerUnit
 from .diagnosis import Blocks, Diagnosis, chance, distinct_sets, is_masking_parameter, true_c
-from .observation import Schedule, observe
+from .observation import Schedule, observe, observe_shipments
 
 _LOG_FOR_EVER = 500.0
 
@@ -47,6 +49,8 @@ def simulate(
     entry: PerUnit = 0.0,
     cutoff: PerUnit | None = None,
     covariates: Mapping[str, PerUnit] | None = None,
+    age_spread: float | None = None,
+    reported_within: float | None = None,
 ) -> Data:
     """Simulate failure records, one row for each unit. `to_frame()` of the result is a table that `read` takes.
 
@@ -76,6 +80,10 @@ def simulate(
         entry: The age at which a unit comes under observation, still working.
         cutoff: Only units that fail by this age are in the records.
         covariates: The values of each covariate, such as `{"temp_c": [60, 80, 100]}`.
+        age_spread: Units go into service evenly over a period of this length, on days that the records do not keep.
+            The ages of censoring and of inspection then count from the start of that period. With `inspections` of
+            the same length the records are those of a returns chart; with none, each return has its own exact age.
+        reported_within: A unit's own age past which its failure goes unreported, as when a warranty ends.
 
     Example:
         >>> truth = {"pump": {"shape": 2.5, "scale": 900}, "seal": {"shape": 1.2, "scale": 2000}}
@@ -83,6 +91,13 @@ def simulate(
         >>> data.units, data.components
         (200, ('pump', 'seal'))
         >>> data.to_frame().to_csv("simulated.csv", index=False)
+
+        Twelve months of shipments, with returns counted by month and a warranty of nine months:
+
+        >>> life = {"unit": {"shape": 1.5, "scale": 90}}
+        >>> months = {"age_spread": 1, "inspections": 1, "censor_age": range(1, 13), "reported_within": 9}
+        >>> bm.simulate(None, life, 12_000, seed=1, **months).units
+        12000
     """
     model, truth = as_model(model), _by_component(parameters)
     units = checks.whole_number(units, "units")
@@ -95,6 +110,8 @@ def simulate(
     if censor_failures is not None:
         censor_failures = checks.whole_number(censor_failures, "censor_failures")
         checks.number(censor_failures, f"With {units} units, censor_failures", below=units + 1)
+    period = _period_of_shipment(age_spread, blank)
+    limit = np.inf if reported_within is None else checks.number(reported_within, "reported_within", above=0)
 
     censor = blank.start
     if censor_quantile is not None and chance(censor_quantile, "censor_quantile") < 1:
@@ -104,16 +121,24 @@ def simulate(
     if censor_random is not None:
         mean = checks.number(censor_random, "censor_random", above=0)
         censor = np.minimum(censor, blank.entry + for_leaving.exponential(mean, units))
+    censor = np.minimum(censor, limit + period)
     if (np.minimum(censor, schedule.last) <= blank.entry).all():
         raise ModelError("Every unit is censored by its entry, so none is observed. Censor later.")
     design = resolved.design.patterns[resolved.design.pattern].T
     failure, cause = draw_failures(resolved, unconstrained, for_lives, design, blank.entry, blank.cutoff)
     withdrawal = _withdrawals(resolved, unconstrained, for_leaving)
-    start, end, status = observe(failure, withdrawal, censor, blank.entry, blank.cutoff, schedule, censor_failures)
+    spread = np.zeros(units)
+    if period:
+        failure, withdrawal = (np.where(ages <= limit, ages, np.inf) for ages in (failure, withdrawal))
+        start, end, status, spread = observe_shipments(
+            failure, withdrawal, censor, schedule, censor_failures, period, for_leaving
+        )
+    else:
+        start, end, status = observe(failure, withdrawal, censor, blank.entry, blank.cutoff, schedule, censor_failures)
 
     failed = status == FAILED
     cause = cause[failed]
-    pieces, mistaken = diagnosis.draw(for_masking, cause, end[failed])
+    pieces, mistaken = diagnosis.draw(for_masking, cause, mean_own_age(end[failed], spread[failed], limit))
     opened = (np.count_nonzero(pieces, axis=0) > 1) & (for_confirming.random(len(cause)) < confirm)
     # Taking a unit apart overturns a wrong diagnosis, and records cannot hold a cause outside its set.
     overturned = opened & mistaken
@@ -121,8 +146,11 @@ def simulate(
     set_index, confirmed = np.full((2, units), -1, np.int32)
     sets, set_index[failed] = distinct_sets(resolved, pieces)
     confirmed[failed] = np.where(opened, cause, -1)
-    return dataclasses.replace(
+    data = dataclasses.replace(
         blank, start=start, end=end, status=status, sets=sets, set_index=set_index, confirmed=confirmed
+    )
+    return with_observation(
+        data, spread=spread if spread.any() else None, reported_within=None if np.isinf(limit) else limit
     )
 
 
@@ -143,6 +171,16 @@ def true_values(model: Model, parameters: Mapping[Any, Mapping[str, Any]], data:
     resolved, unconstrained = true_model(model, parameters, data)
     c = {(name, "c"): true_c(name, model, _by_component(parameters).get(name, {})) for name in resolved.components}
     return dict(zip(resolved.scalars, resolved.natural(unconstrained).tolist(), strict=False)) | c
+
+
+def _period_of_shipment(age_spread: float | None, blank: Data) -> float:
+    period = 0.0 if age_spread is None else checks.non_negative(age_spread, "age_spread")
+    if period and (blank.entry.any() or np.isfinite(blank.cutoff).any()):
+        spread, entry, cutoff = (Wording(name, flag(name)) for name in ("age_spread", "entry", "cutoff"))
+        raise ModelError(
+            f"With {spread}, units are observed from shipment until they are censored. Leave out {entry} and {cutoff}."
+        )
+    return period
 
 
 def _streams(seed: int | np.random.Generator | None) -> list[np.random.Generator]:

@@ -46,15 +46,27 @@ class Truth:
             yield from zip(table["component"], table["estimate"], strict=True)
             return
         rows = np.flatnonzero(self.at_risk.running)
-        ages = self.at_risk.start[rows]
-        failure, cause = draw_failures(self.resolved, self.point, rng, self._design(rows).T, ages, np.inf)
-        counts = np.bincount(
-            cause[failure <= ages + question.age(self.oldest)], minlength=len(self.resolved.components)
-        )
+        ages, failure, cause = self._futures(rows, rng)
+        is_counted = failure <= np.minimum(ages + question.age(self.oldest), self.at_risk.reporting_limit)
+        counts = np.bincount(cause[is_counted], minlength=len(self.resolved.components))
         of_place = dict(zip(self.resolved.components, counts, strict=True))
         for part, places in identical.parts(of_place).items():
             yield part, float(sum(of_place[place] for place in places))
         yield SYSTEM, float(counts.sum())
+
+    def _futures(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Draw some survivors' own ages, and the ages and causes of their failures."""
+        oldest, spread = self.at_risk.nominal_start[rows], self.at_risk.spread[rows]
+        youngest = np.maximum(oldest - spread, self.at_risk.entry[rows])
+        ages, failure, cause = youngest.copy(), np.empty(len(rows)), np.empty(len(rows), np.int64)
+        # A unit that would have failed by the age that it is given is no survivor, so it is drawn again.
+        open_rows = np.arange(len(rows))
+        while open_rows.size:
+            design, after = self._design(rows[open_rows]).T, youngest[open_rows]
+            failure[open_rows], cause[open_rows] = draw_failures(self.resolved, self.point, rng, design, after, np.inf)
+            ages[open_rows] = rng.uniform(after, np.maximum(oldest[open_rows], after))
+            open_rows = open_rows[(failure <= ages)[open_rows]]
+        return ages, failure, cause
 
     def kinds(self) -> dict[str, str]:
         """Say how common each component's failures are, and how its hazard changes with age."""

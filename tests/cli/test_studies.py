@@ -28,6 +28,10 @@ methods = ["wald"]
         ("--inspections 0.1 --censor-age 0.3,0.5", {"inspections": 0.1, "censor_age": [0.3, 0.5]}),
         ("--inspections 0.1 0.4 --censor-random 1", {"inspections": [0.1, 0.4], "censor_random": 1}),
         ("--entry uniform:0,1 --cutoff 2", {"entry": {"uniform": [0, 1]}, "cutoff": 2}),
+        (
+            "--age-spread 0.1 --inspections 0.1 --censor-age 0.1,0.4 --reported-within 0.25",
+            {"age_spread": 0.1, "inspections": 0.1, "censor_age": [0.1, 0.4], "reported_within": 0.25},
+        ),
         ("--censor-quantile 0.5", {"censor_quantile": 0.5}),
     ],
 )

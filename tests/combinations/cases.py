@@ -19,7 +19,7 @@ STRUCTURES = {
 # They sort the other way round, so the components change places.
 OTHER_NAMES = {"a": "ω seal", "b": "v1.2", "c": "scale", "d": "10"}
 LOAD_EFFECT, LOT_EFFECTS = -0.4, {"A": 0.0, "B": 0.3, "C": -0.3}
-AGE_COLUMNS = ("time", "start", "end", "entry", "cutoff")
+AGE_COLUMNS = ("time", "start", "end", "entry", "cutoff", "age_spread", "reported_within")
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,8 @@ class Case:
             name: of_family[family] if self.shapes == "shared" else pick(0.7, 1.5, 3.0)
             for name, family in self.families.items()
         }
+        if not {"entry", "cutoff"} & set(self.watch):
+            self.watch |= pick({}, {"age_spread": 25}, {"age_spread": 25, "reported_within": 110})
 
     def __str__(self):
         families = "/".join(getattr(family, "name", family) for family in self.families.values())

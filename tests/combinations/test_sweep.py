@@ -11,7 +11,7 @@ QUICK_TO_SAMPLE = [
     case
     for case in CASES
     if (case.units, case.structure, case.knowledge) == (60, "series", "none")
-    and not {"inspections", "cutoff"} & set(case.watch)
+    and not {"inspections", "cutoff", "age_spread"} & set(case.watch)
     and set(case.families.values()) <= {"weibull", "exponential", "loglogistic"}
 ]
 FITTED = [

@@ -193,3 +193,63 @@ def test_components_that_are_never_suspected_stay():
 def test_mistakes(options, message):
     with pytest.raises(bm.ModelError, match=message):
         bm.simulate(**{"model": EXPONENTIAL, "parameters": RATES, "units": 10} | options)
+
+
+SHIPPED = {"unit": {"shape": 2, "scale": 4}}
+
+
+def failed_by(nominal, spread, limit):
+    """The share of a shipment that has come back by an age counted from the start of its period."""
+    return stats.weibull_min.cdf(np.clip(nominal - spread * np.linspace(0, 1, 20_001), 0, limit), 2, scale=4).mean()
+
+
+@pytest.mark.parametrize(("seen", "limit"), [(6, None), (5, 3.5), (1.5, None), (None, 3)])
+def test_returns_counted_by_period_are_of_units_shipped_all_through_it(seen, limit):
+    frame = frame_of(None, SHIPPED, age_spread=2, inspections=2, censor_age=seen, reported_within=limit)
+    last = seen or limit + 2
+    ends, spread = [*range(2, int(np.ceil(last)), 2), last], min(last, 2)
+    by_end = [failed_by(end, spread, limit) for end in ends]
+    chances = dict(zip(ends, np.diff(by_end, prepend=0), strict=True))
+    assert_chances(frame["end"].fillna(0), chances | {0: 1 - by_end[-1]})
+    assert set(frame["age_spread"]) == {spread}
+    assert set(frame.query("status == 'running'")["start"]) == {last}
+
+
+def test_without_inspections_a_return_has_its_own_age_and_only_survivors_are_spread():
+    frame = frame_of(None, SHIPPED, age_spread=2, censor_age=3, reported_within=2.5)
+    failed = frame["status"] == "failed"
+    assert list(frame["age_spread"]) == list(np.where(failed, 0, 2))
+    so_far = [failed_by(3, 2, age) for age in (1, 2, 2.5)]
+    chances = dict(enumerate(np.diff([0, *so_far, 1]), 1))
+    assert_chances(np.where(failed, np.ceil(frame["time"]), 4), chances)
+
+
+def test_a_reporting_limit_alone_censors_and_becomes_the_forecasts_warranty():
+    data = bm.simulate(None, SHIPPED, 300, seed=1, censor_age=[2, 9], reported_within=3)
+    assert data.start.max() == 3
+    fit = bm.find_mle(data)
+    assert fit.forecast(50)["estimate"].iloc[-1] == pytest.approx(fit.forecast(1)["estimate"].iloc[-1])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"age_spread": 1, "entry": 2}, "Leave out entry"),
+        ({"age_spread": 1, "cutoff": 2}, "Leave out entry and cutoff"),
+        ({"age_spread": -1}, "age_spread must be 0 or more"),
+        ({"reported_within": 0}, "reported_within must be"),
+    ],
+)
+def test_shipments_that_cannot_be_are_refused(options, message):
+    with pytest.raises(bm.ModelError, match=message):
+        bm.simulate(None, SHIPPED, 10, **options)
+
+
+def test_a_study_takes_shipments_and_draws_the_survivors_own_ages():
+    plan = {"parameters": SHIPPED, "units": UNITS, "methods": ["wald"], "answers": ["forecast(1)"]}
+    plan |= {"age_spread": 3, "inspections": 3, "censor_age": 6, "reported_within": 5}
+    rows = bm.study(plan, replicates=1, workers=1, progress=False).replicates
+    count = stats.binom(UNITS, failed_by(7, 3, 5) - failed_by(6, 3, 5))
+    forecast = rows.query("parameter == 'system forecast(1)'").iloc[0]
+    assert count.ppf(LEVEL / 2) <= forecast["truth"] <= count.isf(LEVEL / 2)
+    assert forecast["estimate"] == pytest.approx(count.mean(), abs=4 * count.std())
