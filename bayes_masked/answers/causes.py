@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..data.spread import AgeWeights
 from ..data.time_at_risk import TimeAtRisk
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
@@ -23,7 +24,7 @@ from . import lifetimes, questions
 from .base import Answering, Names
 from .captions import Caption, declared, outlives_records
 from .conditions import At, for_each_condition
-from .lifetimes import log_cause_shares
+from .lifetimes import log_cause_shares, log_weighted_cause_shares
 from .scope import Scope, in_unit
 from .tables import LIMITS, Answer, Axis, Bound, Summariser
 
@@ -153,7 +154,7 @@ class Causes(Answering):
     ) -> Answer:
         """The chance of each suspect, for every masked failure in the data.
 
-        Each failure has its own age or interval. A confirmed cause has chance 1.
+        Each failure has its own age or interval, and a spread age is averaged over. A confirmed cause has chance 1.
 
         Returns:
             A row for each suspect of each masked record: `line` (in the file, or the DataFrame's row from 1),
@@ -255,7 +256,12 @@ def log_weights(assembly: Assembly, pieces: np.ndarray, points: np.ndarray) -> n
 
 def probabilities(cases: Cases, starts: np.ndarray, ends: np.ndarray, weights: np.ndarray | float) -> np.ndarray:
     """Return the chance of each cause by point and row, given log weights that broadcast to the same shape."""
-    logs = np.moveaxis(log_cause_shares(cases, starts, ends) + weights, -1, 0)
+    return _as_chances(log_cause_shares(cases, starts, ends) + weights)
+
+
+def _as_chances(logs: np.ndarray) -> np.ndarray:
+    """Turn logs, with the causes along their last axis, into chances that add up to 1."""
+    logs = np.moveaxis(logs, -1, 0)
     logs = logs - logs.max(axis=0)
     return np.moveaxis(np.exp(logs - log_sum(logs)), 0, -1)
 
@@ -296,17 +302,27 @@ def of_masked_rows(assembly: Assembly, at: At, summarise: Summariser) -> Answer:
     set_of, confirmed = diagnoses.set_of[diagnoses.of_row[rows]], diagnoses.confirmed[diagnoses.of_row[rows]]
     patterns, pattern = questions.covariates_of(assembly.fitted, rows, at)
     risk = TimeAtRisk(data)
-    periods = risk.start[rows], risk.end[rows]
+    is_spread = risk.is_spread[rows]
+    periods = (
+        np.where(is_spread, risk.nominal_start[rows], risk.start[rows]),
+        np.where(is_spread, risk.nominal_end[rows], risk.end[rows]),
+        risk.spread[rows] * is_spread,
+    )
     distinct, kind = np.unique(np.column_stack([set_of, pattern, *periods])[confirmed < 0], axis=0, return_inverse=True)
     observed = _with_withdrawal(assembly)
 
     def quantity(points: np.ndarray, block: slice) -> np.ndarray:
-        sets, designs, starts, ends = distinct[block].T
+        sets, designs, starts, ends, spreads = distinct[block].T
         present, place = np.unique(sets.astype(int), return_inverse=True)
         weights = np.stack([log_weights(assembly, diagnoses.sets[index], points) for index in present], axis=1)
         weights = np.pad(weights, [(0, 0), (0, 0), (0, len(observed.components) - count)], constant_values=-np.inf)
-        cases = Cases(observed, points, patterns[designs.astype(int)])
-        return probabilities(cases, starts, ends, weights[:, place])[..., :count]
+        design, shares = patterns[designs.astype(int)], np.empty((len(points), len(sets), len(observed.components)))
+        if (own := spreads == 0).any():
+            shares[:, own] = log_cause_shares(Cases(observed, points, design[own]), starts[own], ends[own])
+        if not own.all():
+            line = AgeWeights.of(starts[~own], ends[~own], spreads[~own], risk.reporting_limit)
+            shares[:, ~own] = log_weighted_cause_shares(Cases(observed, points, design[~own]), line)
+        return _as_chances(shares + weights[:, place])[..., :count]
 
     row, cause = np.nonzero(listed[set_of])
     stack = summarise.certain(confirmed[row] == cause, 0.0, 1.0)

@@ -5,9 +5,11 @@ then by cause where it has causes. They work in log age, and expect NumPy's floa
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
+from ..data.spread import AgeWeights
 from ..fits.assembly import Assembly, Cases, blocks
 from ..model.structure import Block
 from ..numerics.integration import log_integrals, log_sum
@@ -87,6 +89,31 @@ def time_in_service(cases: Cases, ages: np.ndarray) -> np.ndarray:
 def log_cause_shares(cases: Cases, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Return the log chance of each cause, for a failure between two ages, or at one if they are equal."""
     return log_shares_of(cases, cases.all, starts, ends).T.reshape(*cases.shape, -1)
+
+
+def log_weighted_cause_shares(cases: Cases, line: AgeWeights) -> np.ndarray:
+    """Return the log chance of each cause, for failures whose records put weights on their ages."""
+    causes = len(cases.assembly.components)
+    so_far, at_once = cases.curves(cases.all, cases.log_ages(line.corners[:, 0]))
+    logs = np.full(at_once.shape, -np.inf)
+
+    def densities_and_moments(log_age: np.ndarray, log_cumulative: np.ndarray, log_rates: np.ndarray) -> np.ndarray:
+        log_densities = _log_densities(log_age, log_cumulative, log_rates)
+        return np.vstack([log_densities, log_densities + log_age])
+
+    for (low, high), heights in zip(pairwise(line.corners.T), pairwise(line.weights.T), strict=True):
+        which = np.flatnonzero(cases.spread(high > low) & (so_far < _LOG_FAILS_AT_ONCE))
+        if not which.size:
+            continue
+        start, end = cases.log_ages(low)[which], cases.log_ages(high)[which]
+        log_chances, log_moments = np.split(_integrate(cases, which, start, end[:, None], densities_and_moments), 2)
+        # The weight is straight here, so its mean is its value at each cause's mean age of failure.
+        mean_ages = np.exp(log_moments - log_chances)[:, :, 0]
+        way = np.clip(np.nan_to_num((mean_ages - cases.spread(low)[which]) / cases.spread(high - low)[which]), 0, 1)
+        first, last = (cases.spread(height)[which] for height in heights)
+        logs[:, which] = np.logaddexp(logs[:, which], log_chances[:, :, 0] + np.log(first + way * (last - first)))
+    logs = np.where(np.isneginf(logs).all(axis=0), at_once, logs)
+    return (logs - log_sum(logs)).T.reshape(*cases.shape, causes)
 
 
 def incidence(cases: Cases, ages: np.ndarray) -> np.ndarray:
