@@ -22,6 +22,19 @@ MONTH = 365.25 / 12
 
 
 @dataclass(frozen=True)
+class Mixture:
+    """A fraction of the units with one life, and the rest with another. It serves `Fleet.simulate` alone."""
+
+    fraction: float
+    early: object
+    rest: object
+
+    def isf(self, chances):
+        early = self.early.isf(chances / self.fraction)
+        return np.where(chances < self.fraction, early, self.rest.isf((chances - self.fraction) / (1 - self.fraction)))
+
+
+@dataclass(frozen=True)
 class Fleet:
     """Shipments of units whose parts are in series.
 

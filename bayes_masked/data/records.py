@@ -307,9 +307,12 @@ def censored_failures(data: Data) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]
 
 def remarks(data: Data) -> list[str]:
     left, interval = censored_failures(data)
+    spread = observation_of(data).spread
+    is_spread = np.zeros(len(data), bool) if spread is None else spread > 0
     kinds = {
         "Left-censored failures": left,
         "Interval-censored failures": interval,
+        "Units of spread age, counted from the start of their period of shipment": is_spread,
         "Confirmed causes": data.confirmed >= 0,
         "Units that entered late": data.entry > 0,
         "Units with a cutoff": np.isfinite(data.cutoff),

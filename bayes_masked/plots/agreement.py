@@ -124,6 +124,8 @@ def incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, at: At =
     groups, log = table.attrs["at"], suits_log_ages(fit.data)
     entries: dict[str, Any] = {}
     ages, risk = age_grid(fit.data, from_zero=True), TimeAtRisk(fit.data)
+    if len(groups) == 1 and state_of(fit).resolved.design.reference and len(table):  # the ages were moved
+        ages = ages * table["time"].max() / ages[-1]
     # Steps would mislead unless the table has the very age of every failure.
     in_steps = (risk.is_exact & np.isin(risk.end, table["time"]))[risk.failed].all()
     for place, (group, values) in enumerate(groups.items()):

@@ -50,6 +50,8 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
     else:
         yield "All units are alike in make and in use."
     at_risk = TimeAtRisk(data)
+    if at_risk.is_spread.any():
+        yield "Units went into service evenly through their period of shipment, and none waited longer than that."
     if at_risk.is_left_truncated.any():
         yield "A unit that failed before its entry age would not be in the records."
     if at_risk.is_right_truncated.any():

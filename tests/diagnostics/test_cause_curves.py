@@ -137,3 +137,42 @@ def test_records_moved_to_a_new_lot_agree_with_the_right_model():
     tables = [*(bm.compare_nonparametric(fit, part, at=at) for part in (None, "a")), bm.compare_incidence(fit, at=at)]
     gaps = [(table["observed"] - table["estimate"]).abs().max() for table in tables]
     assert max(gaps) < 0.1, gaps
+
+
+HEATED = bm.Model(covariates="arrhenius(temp_c)", reference={"temp_c": 40})
+SOLDER = {"shape": 2, "scale": 40_000, "arrhenius(temp_c)": 0.6}
+
+
+@pytest.mark.parametrize("tested", [[85, 105, 125], {"uniform": [85, 125]}])
+def test_incidence_moved_far_from_the_records_is_the_true_one(tested):
+    truth = {"solder": SOLDER, "fan": {"shape": 1.2, "scale": 40_000, "arrhenius(temp_c)": 0.5}}
+    data = bm.simulate(HEATED, truth, 6000, seed=1, covariates={"temp_c": tested}, censor_age=2500, mask_chance=0.2)
+    fit = bm.find_mle(
+        data, HEATED.replace(fixed={f"{n}.arrhenius(temp_c)": truth[n]["arrhenius(temp_c)"] for n in truth})
+    )
+    table, ages = bm.compare_incidence(fit, at={"temp_c": 40}), np.linspace(0, 2e5, 20_000)
+    lives = [stats.weibull_min(life["shape"], scale=life["scale"]) for life in truth.values()]
+    for name, own, other in zip(truth, lives, reversed(lives), strict=True):
+        true = np.interp(of(table, name)["time"], ages[1:], np.cumsum(np.diff(own.cdf(ages)) * other.sf(ages[1:])))
+        assert true[-1] > 0.4
+        assert (np.abs(of(table, name)["observed"] - true) < 4 * np.sqrt((true + 1e-3) / data.units)).all()
+    (panel, _) = bm.plots.incidence(fit, at={"temp_c": 40}, ax=Figure())
+    assert panel.lines[0].get_xdata()[-1] == pytest.approx(table["time"].max())
+
+
+def test_incidence_moved_far_shows_a_wrong_family_where_it_is_wrong():
+    data = bm.simulate(HEATED, {"solder": SOLDER}, 2000, seed=1, covariates={"temp_c": [85, 105, 125]})
+    fit = bm.find_mle(data, HEATED.replace(family="exponential", fixed={"arrhenius(temp_c)": 0.6}))
+    table = bm.compare_incidence(fit, at={"temp_c": 40})
+    true = stats.weibull_min.cdf(table["time"], 2, scale=40_000)
+    assert (table["observed"] - true).abs().max() < 4 * np.sqrt(0.25 / data.units) < (table["estimate"] - true).max()
+
+
+@pytest.mark.parametrize("temp_c", [40, 0])
+def test_incidence_moved_far_stays_beside_the_posteriors_mean(temp_c):
+    tested = {"temp_c": [85, 105, 125]}
+    data = bm.simulate(HEATED, {"solder": SOLDER}, 60, seed=2, covariates=tested, censor_age=2500)
+    table = bm.compare_incidence(bm.sample(data, HEATED, chains=1, draws=300, tune=150, seed=1), at={"temp_c": temp_c})
+    error = np.sqrt(table["estimate"] / data.units)
+    assert ((table["observed"] - table["estimate"]).abs() < 3 * error + 1 / data.units).all()
+    assert table["observed"].iloc[-1] == pytest.approx(table["estimate"].iloc[-1], abs=0.1)

@@ -20,11 +20,13 @@ from ...model.pooling import TYPICAL
 from ...results.answers import At, Names
 from ...results.fit import Fit
 from ...text import values_text
+from ..nonparametric.spread_ages import spells_under, with_nominal_returns
 from ..nonparametric.turnbull import Steps, curve_warnings, thin_ranges, turnbull
 from .cause_curves import THIN, TRUNCATED, cause_curves, new_as, piece_hazards
 from .tally import MOST_GROUPS
 
 _MOST_POINTS = 300
+_SHIPPED = "Units shipped through a period, so each point is at the age that has its shipments' mean reliability."
 
 
 @documented()
@@ -32,7 +34,8 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
     """Put the nonparametric estimate of the system's reliability beside the fit's, as a probability plot does.
 
     At an exact age of failure, `observed` is the middle of the drop. Truncated records cannot say what happened while
-    no unit was at risk, or too few, so those parts of `observed` are taken from the fit.
+    no unit was at risk, or too few, so those parts of `observed` are taken from the fit. Where returns are counted by
+    period and units shipped all through theirs, `time` is the age at which the fit has the shipments' mean reliability.
 
     Units with different covariates are never pooled as they stand. Up to six combinations each make a group. With
     more, or with `at`, each unit's ages are moved to those at which the fit gives the same reliability at `at`, by
@@ -67,12 +70,15 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
     design, prob = state_of(fitted(fit)).resolved.design, checks.probability(prob)
     if component is not None:
         return compare_pieces(fit, [component], prob, at)[0]
-    spells, notes, row = TimeAtRisk(fit.data).spells(), [], new_as(TYPICAL, design, design.row(at))
+    at_risk = with_nominal_returns(fit.data)
+    spells, notes, row = _own_spells(fit, at_risk), [], new_as(TYPICAL, design, design.row(at))
+    if (at_risk.failed & at_risk.is_spread).any():
+        notes.append(_SHIPPED)
     patterns = design.pattern[spells.record]
     moved = bool(design.reference and (at or len(np.unique(patterns)) > MOST_GROUPS))
     groups = [(design.reference | dict(at or {}), spells)]
     if moved:
-        groups = [(groups[0][0], _on_hazard_scale(fit, spells))]
+        groups = [(groups[0][0], spells.rescaled(_hazard_scale(fit, spells.record)))]
         notes.append("Each unit's ages are moved by the fit to their equivalents at these covariate values.")
     elif design.reference:
         own = fit.data.covariates[list(design.reference)]
@@ -126,8 +132,9 @@ def compare_incidence(fit: Fit, component: Names = None, *, prob: float = 0.95, 
     Johansen's, which for complete records is the share of all units that have failed of the cause. Truncated records
     take from the fit what happened while no unit was at risk.
 
-    Up to six combinations of covariates each make a group. With more, or with `at`, all the units' ratio of observed to
-    expected failures at each age is applied to the fit's hazard at `at`, by default the reference.
+    Up to six combinations of covariates each make a group. With more, or with `at`, each cause's ages are moved to
+    their equivalents at `at`, by default the reference. There the ratio of observed to expected failures is applied to
+    the fit's hazard.
 
     Args:
         fit: A posterior or an estimate.
@@ -211,17 +218,31 @@ def _central_point(fit: Fit) -> np.ndarray:
     )[None]
 
 
-def _on_hazard_scale(fit: Fit, spells: Spells) -> Spells:
-    """Measure ages in cumulative hazard, on which scale the model says that all units are alike."""
+def _own_spells(fit: Fit, at_risk: TimeAtRisk) -> Spells:
+    if not at_risk.has_spread:
+        return at_risk.spells()
+
+    def hazard(records: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        # A fit with no estimate leaves each shipment at its mean age.
+        return np.nan_to_num(np.column_stack(list(map(_hazard_scale(fit, records), ages.T))))
+
+    return spells_under(at_risk, state_of(fit).resolved.design.pattern, hazard)
+
+
+def _hazard_scale(fit: Fit, records: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the function from an age for each of some records to its cumulative hazard there.
+
+    On that scale of age, the model says that all units are alike.
+    """
     design = state_of(fit).resolved.design
-    cases = Cases(state_of(fit).assembly, _central_point(fit), design.patterns[design.pattern[spells.record]])
+    cases = Cases(state_of(fit).assembly, _central_point(fit), design.patterns[design.pattern[records]])
 
     def hazards(ages: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             logs = np.clip(cases.log_cumulative(cases.all, cases.log_ages(ages)), -600, 600)
         return np.where((ages == 0) | np.isinf(ages), ages, np.exp(logs))
 
-    return spells.rescaled(hazards)
+    return hazards
 
 
 def _ages_at_hazards(fit: Fit, hazards: np.ndarray, row: np.ndarray) -> np.ndarray:

@@ -37,6 +37,8 @@ class Bands:
         at_risk = TimeAtRisk(data)
         rows = at_risk.failure_rows
         oldest = max(at_risk.start.max(), at_risk.end[rows].max(initial=0.0)) or 1.0
+        if at_risk.has_spread:
+            oldest = max(oldest, at_risk.oldest_age())
         sample = rows[:: 1 + len(rows) // _MOST_ROWS]
         start, end, failures = at_risk.recorded_start[sample], at_risk.end[sample], at_risk.count[sample]
         inspected = start < end
@@ -53,6 +55,8 @@ class Bands:
         )
         if (last := at_risk.cutoff[at_risk.is_right_truncated].max(initial=0.0)) > oldest:
             edges = np.append(edges, np.geomspace(oldest, last, 7)[1:])
+        if at_risk.has_spread and at_risk.reporting_limit < edges.max():
+            edges = np.append(edges, at_risk.reporting_limit)
         edges = np.unique(edges)
         edges = edges[np.diff(edges, append=np.inf) > 1e-12 * edges]  # some differ only by rounding
         quotable = np.ones(len(edges), bool)
@@ -62,6 +66,13 @@ class Bands:
             )
             quotable = clear if 2 * clear.sum() >= min(len(rounds), 12) else quotable
         return cls(edges, quotable & (edges <= oldest), bool(ties >= 5 and len(recorded) <= _MOST_ROUNDS))
+
+    @classmethod
+    def among(cls, ages: np.ndarray, failures: np.ndarray, oldest: float, count: int) -> Self:
+        """Place about `count` bands on round numbers, up to an oldest age, narrowest where some failures are."""
+        edges = _round_numbers(_spread(ages, failures, oldest, count, 3))
+        edges = np.unique([0.0, oldest, *edges[edges * (1 + _NARROWEST) < oldest]])
+        return cls(edges, np.ones(len(edges), bool))
 
     def __len__(self) -> int:
         return len(self.edges) - 1

@@ -12,12 +12,13 @@ import numpy as np
 
 from ...data.exposure import too_few_at_risk
 from ...data.time_at_risk import TimeAtRisk
-from ...fits.assembly import Assembly
+from ...fits.assembly import Assembly, blocks
 from ...fits.state import AnyState, Sample
 from ...model.covariates import Design
-from ...model.pooling import NEW, POPULATION
+from ...model.pooling import NEW, TYPICAL
 from ...warning import WarningKind
 from .bands import TINY, Bands, Hazards
+from .moved_tally import MovedTally
 from .tally import Tallies, Tally, some_points
 
 FROM_THE_FIT = WarningKind(
@@ -29,16 +30,21 @@ TRUNCATED = FROM_THE_FIT(
 THIN = FROM_THE_FIT(
     "At ages when too few units were at risk there are no points, and the share failing is taken from the fit."
 )
-_SHARED_OUT = "Masked failures are shared out as the fit would share them, so they lean towards it."
-_STANDARDISED = (
-    "All the units' ratio of observed to expected failures at each age is applied at these covariate values."
+OUT_OF_REACH = FROM_THE_FIT(
+    "Moved to these covariate values, the records of some causes do not reach every age. There they follow the fit."
 )
+_SHARED_OUT = "Masked failures are shared out as the fit would share them, so they lean towards it."
+_SPREAD_OUT = "Units shipped through a period, so each failure is shared among its possible ages as the fit would."
+_MOVED = "Each cause's ages are moved by the fit to their equivalents at these covariate values."
 _BANDS, _MOST_INSTANTS = 60, 100
 # The relative width of a band that holds one exact age alone.
 _INSTANT = 1e-7
 _MOST_STEPS, _SETTLED = 2000, 1e-7
 _FEWEST_AT_RISK = 10
+# The share of the hazard that may come from the fit without a word.
+_WORTH_A_NOTE = 0.02
 _MEDIAN_DRAWS = 400
+_DRAWS_AT_ONCE = 250
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ class CauseCurve:
         failures: How many did, in the records.
         at_risk: How many units at these values would have given as many failures as the records' units should.
         fitted: The fit's hazard.
-        is_median: Whether that is the median of the draws' hazards, and not their mean.
+        is_median: Whether that is the median of the draws' hazards.
     """
 
     values: dict[str, Any]
@@ -95,7 +101,7 @@ def cause_curves(
 ) -> tuple[list[CauseCurve], list[str]]:
     """Return a curve for each of a few combinations of covariates, or else one for `at`; and notes on them.
 
-    `median` is for a curve to go beside a posterior's median: away from the records, its mean hazard is far higher.
+    `median` is for a curve to go beside a posterior's median, and not its mean: away from the records they differ.
     NumPy's floating-point warnings must be off.
     """
     resolved, design, points = state.resolved, state.resolved.design, some_points(state)
@@ -103,19 +109,19 @@ def cause_curves(
     bands = _with_instants(Bands.of(data, _BANDS), at_risk)
     tallies, row = Tallies.of(state.assembly, points, bands), design.row(at)
     notes = [_SHARED_OUT] if (resolved.diagnoses.possible() > 0).sum(axis=1).max(initial=0) > 1 else []
+    if any(group.spread for group in tallies.groups):
+        notes.append(_SPREAD_OUT)
     if tallies.units < data.units:
         notes.append(f"The points are from a sample of {tallies.units:,} units.")
     if design.reference and (at or tallies.are_classes):
-        if is_median := median and isinstance(state.result, Sample):
-            masses = _median_hazards(state, state.assembly, row, bands)
-        else:  # a new level's mean incidence is the population's
-            masses = Hazards.averaged(state.assembly, points, new_as(POPULATION, design, row)[None], bands).masses[0]
-        moved = _curve(design.reference | dict(at or {}), bands, tallies.groups, masses)
-        curves = [replace(moved, is_median=is_median)]
-        notes.append(_STANDARDISED)
+        moved = MovedTally.of(state.assembly, points[0], tallies, new_as(TYPICAL, design, row), _BANDS)
+        curves = [_moved_curve(state, design.reference | dict(at or {}), moved, median)]
+        notes.append(_MOVED)
+        if (_out_of_reach(moved) * curves[0].fitted).sum() > _WORTH_A_NOTE * curves[0].fitted.sum():
+            notes.append(OUT_OF_REACH)
     else:
         curves = [
-            _curve(tallies.covariates(resolved, number), bands, [group], masses)
+            _curve(tallies.covariates(resolved, number), bands, group, masses)
             for number, (group, masses) in enumerate(zip(tallies.groups, tallies.masses, strict=True))
         ]
     if all_cut_off := at_risk.is_right_truncated.all():
@@ -144,6 +150,24 @@ def _median_hazards(state: AnyState, assembly: Assembly, row: np.ndarray, bands:
     return np.median(Hazards.of(assembly, draws[:: 1 + len(draws) // _MEDIAN_DRAWS], row[None], bands).masses, axis=0)
 
 
+def _hazards_of_mean_incidence(state: AnyState, row: np.ndarray, bands: Bands) -> np.ndarray:
+    """Return the hazards that give a posterior's mean incidence, which is what `cumulative_incidence` reports.
+
+    Far from the records a few draws make up most of that mean, so it takes them all. Their mean hazard is higher still.
+    """
+    draws = state.uncertainty.draws
+    reaching, failing = np.full(len(bands), TINY), np.zeros((len(bands), len(state.assembly.components)))
+    for block in blocks(len(draws), _DRAWS_AT_ONCE):
+        masses = Hazards.of(state.assembly, draws[block], row[None], bands).masses
+        hazards = masses.sum(axis=-1)
+        reached = np.exp(-np.cumsum(np.pad(hazards[:, :-1], [(0, 0), (1, 0)]), axis=1))
+        reaching += reached.sum(axis=0)
+        failing += (masses * (reached * (-np.expm1(-hazards) / hazards))[..., None]).sum(axis=0)
+    failing = np.maximum(failing, TINY)
+    any_cause = failing.sum(axis=1)
+    return failing / any_cause[:, None] * -np.log1p(-np.minimum(any_cause / reaching, 1 - 1e-15))[:, None]
+
+
 def _with_instants(bands: Bands, at_risk: TimeAtRisk) -> Bands:
     """If failures have few exact ages, give each a band of its own, which counts just the units at risk then."""
     ages = np.unique(at_risk.end[at_risk.failed & at_risk.is_exact & at_risk.has_units])
@@ -161,13 +185,30 @@ def _thin(at_risk: np.ndarray) -> np.ndarray:
     return too_few_at_risk(at_risk, _FEWEST_AT_RISK)
 
 
-def _curve(values: dict[str, Any], bands: Bands, groups: list[Tally], fitted: np.ndarray) -> CauseCurve:
-    failures = np.sum([group.observed for group in groups], axis=0)
-    windows, counts = (
-        np.concatenate([getattr(group, name) for group in groups]) for name in ("windows", "window_count")
-    )
-    exposure = np.sum([group.exposure for group in groups], axis=0) + np.tensordot(np.maximum(counts, 0), windows, 1)
-    exact = np.sum([np.bincount(group.band, group.count, len(bands)) for group in groups], axis=0)
+def _out_of_reach(moved: MovedTally) -> np.ndarray:
+    """Say, by band and cause, where too few units were at risk of that cause, though more were of another."""
+    return moved.at_risk <= np.minimum(_FEWEST_AT_RISK, moved.at_risk.max(axis=1, keepdims=True) / 4)
+
+
+def _moved_curve(state: AnyState, values: dict[str, Any], moved: MovedTally, median: bool) -> CauseCurve:
+    row, is_sample = state.resolved.design.row(values), isinstance(state.result, Sample)
+    if not is_sample:
+        fitted = Hazards.of(state.assembly, some_points(state), row[None], moved.bands).masses[0]
+    elif median:
+        fitted = _median_hazards(state, state.assembly, row, moved.bands)
+    else:
+        fitted = _hazards_of_mean_incidence(state, row, moved.bands)
+    at_risk, unseen = moved.at_risk.max(axis=1), _out_of_reach(moved)
+    hazards = fitted * np.where(unseen | _thin(at_risk)[:, None], 1.0, moved.observed / moved.expected)
+    total = np.maximum(hazards.sum(axis=1, keepdims=True), TINY)
+    chances = hazards * (-np.expm1(-total) / total)
+    return CauseCurve(values, moved.bands, chances, moved.observed * ~unseen, at_risk, fitted, median and is_sample)
+
+
+def _curve(values: dict[str, Any], bands: Bands, tally: Tally, fitted: np.ndarray) -> CauseCurve:
+    failures, windows, counts = tally.observed, tally.windows, tally.window_count
+    exact, exposure = tally.outside_windows
+    exposure = exposure + np.tensordot(np.maximum(counts, 0), windows, 1)
     ratios = _likeliest_ratios(exact, exposure.sum(axis=1), windows.sum(axis=-1), counts)
     shares, due = (part / np.maximum(part.sum(axis=1, keepdims=True), TINY) for part in (failures, exposure))
     at_risk = exposure.sum(axis=1) / fitted.sum(axis=1)

@@ -13,12 +13,13 @@ from ...answers import questions
 from ...answers.ages import age_grid
 from ...answers.lifetimes import failure_chance
 from ...data.merging import rows_at_ranks
-from ...data.time_at_risk import Spells, TimeAtRisk
+from ...data.time_at_risk import Spells
 from ...fits.assembly import Cases, blocks
 from ...fits.state import state_of
 from ...fits.uncertainty import NormalApproximation, quantiles
 from ...likelihood.random_draws import draw_failures
 from ...results.fit import Fit
+from ..nonparametric.spread_ages import spells_with_no_model
 from ..nonparametric.turnbull import thin_ranges, turnbull, unsettled_warning
 from .agreement import fitted
 
@@ -37,7 +38,8 @@ def predictive_check(
     cutoff, and are censored and inspected as the real ones were, so its curve has the same noise and the same biases.
     How long a failed unit would have been observed is drawn from the survivors' ages. Causes are not checked. With more
     than 1,000 failures, the check is of a random sample of the units. All the curves leave out any failures at ages
-    when too few units were yet at risk, so under scattered late entry they start later than the first entry.
+    when too few units were yet at risk, so under scattered late entry they start later than the first entry. Units that
+    shipped through a period are at the ages that `nonparametric` gives them.
 
     Args:
         fit: A posterior, a prior or an estimate.
@@ -63,7 +65,7 @@ def predictive_check(
     uncertainty, prob = state_of(fitted(fit)).uncertainty, checks.probability(prob)
     replicates, rng = checks.whole_number(replicates, "replicates", least=20), np.random.default_rng(checks.seed(seed))
     points = uncertainty.best[None] if isinstance(uncertainty, NormalApproximation) else uncertainty.points
-    spells = _sample(TimeAtRisk(fit.data).spells(), rng)
+    spells = _sample(spells_with_no_model(fit.data, state_of(fit).resolved.design.pattern), rng)
     study = _Study(fit, spells, rng)
     thin = thin_ranges(spells)
     start = float(thin[thin[:, 0] == spells.entry.min(initial=np.inf), 1].max(initial=0.0))
@@ -127,10 +129,12 @@ class _Study:
         self.widths = self.seen - spells.start
         inspected = self.failures[self.widths[self.failures] > 0]
         starts, ends = spells.start[inspected], self.seen[inspected]
-        self.rounds = np.union1d(0.0, np.append(starts[starts > spells.entry[inspected]], ends))
         self.all_inspected = 0 < len(inspected) == len(self.failures)
-        self.in_rounds = (np.searchsorted(self.rounds, ends) == np.searchsorted(self.rounds, starts, "right")).all()
         self.seen_once = self.all_inspected and (starts == spells.entry[inspected]).all()
+        # An interval that ends before another with its start was cut short, as by the end of the records.
+        full_ends = ends if self.seen_once else pd.Series(ends).groupby(starts).max().to_numpy()
+        self.rounds = np.union1d(0.0, np.append(starts[starts > spells.entry[inspected]], full_ends))
+        self.in_rounds = (np.searchsorted(self.rounds, ends) == np.searchsorted(self.rounds, starts, "right")).all()
         strata = pattern if len(np.unique(pattern)) <= _MOST_STRATA else np.zeros(len(spells))
         self.censoring = [self._censoring(np.flatnonzero(strata == stratum)) for stratum in np.unique(strata)]
 

@@ -6,9 +6,11 @@ A replicate is censored, inspected and masked as its unit was, so under the mode
 import numpy as np
 
 from ...data.exposure import at_risk_after
+from ...data.spread import mean_own_age
 from ...data.time_at_risk import TimeAtRisk
 from ...likelihood.outcomes import AS_RECORDED, SURVIVOR, unit_rows
 from ...model.resolved import ResolvedModel
+from ..nonparametric.spread_ages import with_nominal_returns
 
 _MOST_STRATA = 20
 
@@ -16,9 +18,10 @@ _MOST_STRATA = 20
 def recorded_outcomes(resolved: ResolvedModel) -> tuple[np.ndarray, np.ndarray]:
     """Return the age at which each unit was found failed or last seen, and its cause.
 
-    The cause is a component's place, `SURVIVOR`, or `AS_RECORDED` where several were suspected.
+    The cause is a component's place, `SURVIVOR`, or `AS_RECORDED` where several were suspected. A unit whose age is
+    spread has the mean age of its shipment.
     """
-    at_risk, suspected = TimeAtRisk(resolved.data), resolved.diagnoses.possible() > 0
+    at_risk, suspected = with_nominal_returns(resolved.data), resolved.diagnoses.possible() > 0
     failed, start = at_risk.failed, at_risk.recorded_start
     last_seen = np.where(at_risk.withdrawn, (start + at_risk.recorded_end) / 2, start)
     named = np.where(suspected.sum(axis=1) == 1, suspected.argmax(axis=1), AS_RECORDED)
@@ -31,21 +34,51 @@ def as_recorded(
     resolved: ResolvedModel, outcomes: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Turn ages at failure and true causes, by draw and unit, into what would have been recorded."""
-    at_risk, rows = TimeAtRisk(resolved.data), unit_rows(resolved)
+    at_risk, rows = with_nominal_returns(resolved.data), unit_rows(resolved)
     seen, cause = recorded_outcomes(resolved)
     failed = cause != SURVIVOR
-    until = seen.copy()
+    lives, until = outcomes[..., 0], seen.copy()
+    if at_risk.has_spread:
+        lives, until = _on_one_scale(at_risk, rows, lives, seen, failed, rng)
+    last_ages = until.copy()
     pattern = resolved.design.pattern[rows]
     strata = pattern if len(resolved.design.patterns) <= _MOST_STRATA else np.zeros(len(rows))
     for stratum in np.unique(strata):
         own = strata == stratum
-        until[own & failed] = _censoring_ages(seen[own], failed[own], at_risk.entry[rows][own], rng)
-    ages = _as_inspected(outcomes[..., 0], at_risk.recorded_start[rows], seen, failed)
-    fails = (outcomes[..., 0] <= until) & np.isfinite(outcomes[..., 0])
+        until[own & failed] = _censoring_ages(last_ages[own], failed[own], at_risk.entry[rows][own], rng)
+    ages = _as_inspected(lives, at_risk.recorded_start[rows], seen, failed)
+    fails = (lives <= until) & np.isfinite(lives)
     causes = np.where(fails, outcomes[..., 1].astype(np.int16), SURVIVOR)
     alone = _chances_named_alone(resolved, cause, causes)
     masked = fails & (rng.random(causes.shape) >= alone[causes])
-    return np.minimum(ages, until), np.where(masked, AS_RECORDED, causes)
+    ages = np.minimum(ages, until)
+    if at_risk.has_spread and not failed.all():
+        # A replicate that survives is recorded as the survivor whose last age it has.
+        ends, example = np.unique(last_ages[~failed], return_index=True)
+        shown = np.where(failed, np.interp(until, ends, seen[~failed][example]), seen)
+        ages = np.where(fails, ages, shown)
+    return ages, np.where(masked, AS_RECORDED, causes)
+
+
+def _on_one_scale(
+    at_risk: TimeAtRisk,
+    rows: np.ndarray,
+    lives: np.ndarray,
+    seen: np.ndarray,
+    failed: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give units a day of shipment, and return their lives and their last ages in the same terms.
+
+    Where returns are counted by period, those are the mean ages of their shipments. Otherwise they are their own ages.
+    """
+    spread, limit = at_risk.spread[rows], at_risk.reporting_limit
+    by_period = failed | (spread[failed] > 0).all()
+    counted = spread * by_period
+    lives = np.where(lives > limit, np.inf, lives)
+    lives = mean_own_age(lives + counted * rng.random(lives.shape), counted, limit)
+    own_age = np.clip(at_risk.nominal_start[rows] - spread * rng.random(len(rows)), 0, limit)
+    return lives, np.where(spread > counted, own_age, seen)
 
 
 def _censoring_ages(seen: np.ndarray, failed: np.ndarray, entry: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .bands import TINY
+from .spread_tally import SpreadFailures
 from .tally import Tallies, Tally
 
 # Each coefficient has a normal prior of deviation 3, so that a few failures cannot be explained by a spike.
@@ -23,6 +24,39 @@ class Mode:
 
     coefficients: np.ndarray
     height: float
+
+
+class _SpreadTerms:
+    """The log-likelihood of failures of spread age, each of which has the sum of its pieces' chances."""
+
+    def __init__(self, failures: SpreadFailures, members: np.ndarray) -> None:
+        pieces = len(failures.band)
+        self._record, self._count = failures.record, failures.count
+        self._firsts = np.searchsorted(failures.record, np.arange(len(failures.count)))
+        self._exposures = (failures.hazards @ members).reshape(pieces, -1)
+        sums = np.zeros((pieces, failures.hazards.shape[1], members.shape[1]))
+        sums[np.arange(pieces), failures.band] = failures.chances @ members
+        self._sums = sums.reshape(pieces, -1)
+
+    def _log_chances(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return those of the pieces, and those of the records."""
+        pieces = np.log(self._sums @ factors + TINY) - self._exposures @ (factors - 1)
+        return pieces, np.logaddexp.reduceat(pieces, self._firsts)
+
+    def height(self, factors: np.ndarray) -> float:
+        return self._count @ self._log_chances(factors)[1]
+
+    def slopes(self, factors: np.ndarray, moved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient in the factors, and minus the Hessian in some directions in which they are `moved`."""
+        pieces, records = self._log_chances(factors)
+        shares, sums = np.exp(pieces - records[self._record]), self._sums @ factors + TINY
+        units = shares * self._count[self._record]
+        rows = self._sums @ moved / sums[:, None]
+        # Not to know the piece costs the variance of the pieces' gradients.
+        gradients = rows - self._exposures @ moved
+        gradients -= np.add.reduceat(shares[:, None] * gradients, self._firsts)[self._record]
+        information = (rows.T * units) @ rows - (gradients.T * units) @ gradients
+        return (units / sums) @ self._sums - units @ self._exposures, information
 
 
 class _Terms:
@@ -45,12 +79,13 @@ class _Terms:
             self.sums = np.vstack([self.sums, after, before])
             self.counts = np.concatenate([tally.count, tally.window_count[telling], -tally.window_count[telling]])
         self.windows, self.window_counts = by_part(tally.windows), tally.window_count
+        self.spread = _SpreadTerms(tally.spread, members) if tally.spread else None
 
     def height(self, factors: np.ndarray) -> float:
         height = self.counts @ np.log(self.sums @ factors + TINY) - self.exposure @ (factors - 1)
         if len(self.windows):
             height += self.window_counts @ np.log(-np.expm1(-self.windows @ factors - TINY))
-        return height
+        return height + self.spread.height(factors) if self.spread else height
 
     def slopes(self, factors: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient in the curves' coefficients, and minus the Hessian."""
@@ -63,6 +98,9 @@ class _Terms:
             by_factor += (self.window_counts * odds) @ self.windows
             rows = self.windows @ moved
             information += (rows.T * (self.window_counts * odds * (1 + odds))) @ rows
+        if self.spread:
+            own_gradient, own_information = self.spread.slopes(factors, moved)
+            by_factor, information = by_factor + own_gradient, information + own_information
         return by_factor @ moved, information - (moved.T * by_factor) @ curves
 
 

@@ -1,8 +1,8 @@
 """The failures that some records have, and those that a fit expects of them, by band of age and by cause.
 
-A failure that is masked, or known only within an interval, is shared out as the fit would share it. The number
-expected is the hazard over the time that the units ran. Observed less expected is then the slope of the log-likelihood
-in the log of that hazard, so under the true model it is 0 on average, however the records were censored or truncated.
+A failure that is masked, known only within an interval, or of spread age, is shared out as the fit would share it. The
+number expected is the hazard over the time that the units ran. Observed less expected is then the slope of the
+log-likelihood in the log of that hazard, so under the true model it is 0 on average, however the records were observed.
 """
 
 from dataclasses import dataclass
@@ -13,14 +13,16 @@ import numpy as np
 
 from ...answers.causes import log_weights
 from ...data.exposure import time_in_bands
-from ...data.merging import averaged, merged
+from ...data.merging import averaged, distinct, merged
 from ...data.time_at_risk import Spells, TimeAtRisk
 from ...fits import uncertainty
 from ...fits.assembly import Assembly
 from ...fits.state import AnyState, Sample
 from ...model.resolved import ResolvedModel
+from ..nonparametric.spread_ages import with_nominal_returns
 from .bands import TINY, Bands, Hazards
 from .near_patterns import near_patterns
+from .spread_tally import CELLS_IN_A_BAND, Cells, SpreadFailures, SpreadRows
 
 MOST_GROUPS, _CLASSES = 6, 4
 # Records that would need more numbers than this in one array are sampled.
@@ -62,6 +64,7 @@ class Tally:
         windows, window_count: The hazard of spans within which units are known to fail. The span from entry to
             cutoff has a negative count, since that was bound to happen. The failures found in intervals come first.
         weights: For each of those, the weight that its diagnosis gives each cause.
+        spread: The failures of spread age, if there are any, with all the hazard that they ran up.
     """
 
     exposure: np.ndarray
@@ -71,6 +74,7 @@ class Tally:
     windows: np.ndarray
     window_count: np.ndarray
     weights: np.ndarray
+    spread: SpreadFailures | None = None
 
     @cached_property
     def interval_chances(self) -> tuple[np.ndarray, np.ndarray]:
@@ -87,15 +91,24 @@ class Tally:
         np.add.at(failures, self.band, self.shares * self.count[:, None])
         if len(self.weights):
             failures += np.tensordot(self.window_count[: len(self.weights)], self.interval_chances[1], 1)
-        return failures
+        return failures + self.spread.observed if self.spread else failures
+
+    @cached_property
+    def outside_windows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The failures in each band, and the exposure by band and cause, with those of spread age shared out."""
+        failures = np.bincount(self.band, self.count, len(self.exposure))
+        if not self.spread:
+            return failures, self.exposure
+        return failures + self.spread.observed.sum(axis=1), self.exposure + self.spread.exposure
 
     @cached_property
     def expected(self) -> np.ndarray:
+        exposure = self.outside_windows[1]
         if not len(self.windows):
-            return self.exposure
+            return exposure
         found = np.tensordot(self.window_count[: len(self.weights)], self.interval_chances[0], 1)
         odds = 1 / np.expm1(np.maximum(self.windows.sum(axis=(1, 2)), 1e-200))
-        return np.maximum(self.exposure + found - np.tensordot(self.window_count * odds, self.windows, 1), 0)
+        return np.maximum(exposure + found - np.tensordot(self.window_count * odds, self.windows, 1), 0)
 
 
 def _normalised(chances: np.ndarray) -> np.ndarray:
@@ -123,11 +136,19 @@ class Tallies:
     @classmethod
     def of(cls, assembly: Assembly, points: np.ndarray, bands: Bands) -> Self:
         """Tally the fitted records under the mean hazards of some points. Turn NumPy's warnings off first."""
-        rows = _Rows.of(assembly.fitted, len(bands), *near_patterns(assembly, points[0], bands))
-        hazards = Hazards.averaged(assembly, points, assembly.fitted.design.patterns[rows.patterns], bands)
+        at_risk = with_nominal_returns(assembly.fitted.data)
+        rows = _Rows.of(assembly.fitted, at_risk, len(bands), *near_patterns(assembly, points[0], bands))
+        design = assembly.fitted.design.patterns[rows.patterns]
+        hazards, weights = Hazards.averaged(assembly, points, design, bands), _cause_weights(assembly, points)
         group_of, typical = _groups(hazards, rows)
-        exposure = _time_at_risk(hazards, rows)[..., None] * hazards.masses
-        weights = _cause_weights(assembly, points)
+        are_classes, units = len(rows.patterns) > MOST_GROUPS, int(rows.spells.count.sum())
+        exposure = np.zeros(hazards.masses.shape)
+        spread: dict[int, SpreadFailures] = {}
+        if at_risk.has_spread:
+            rows, shipped = rows.split(at_risk)
+            narrow = Cells.of(assembly, points, design, bands, at_risk.reporting_limit)
+            exposure, spread = narrow.tally(shipped, weights, group_of)
+        exposure += _time_at_risk(hazards, rows)[..., None] * hazards.masses
         kinds = len(weights) + 1
         cells, count = _exact_failures(rows, bands, kinds)
         pattern, diagnosis, band = np.unravel_index(cells, (len(rows.patterns), kinds, len(bands)))
@@ -139,8 +160,7 @@ class Tallies:
             found = window_diagnosis[spanned & (window_diagnosis < len(weights))]
             exact_part = band[own], shares[own], count[own]
             window_part = windows[spanned], window_count[spanned], weights[found]
-            groups.append(Tally(exposure[group_of == group].sum(axis=0), *exact_part, *window_part))
-        are_classes, units = len(rows.patterns) > MOST_GROUPS, int(rows.spells.count.sum())
+            groups.append(Tally(exposure[group_of == group].sum(axis=0), *exact_part, *window_part, spread.get(group)))
         return cls(bands, groups, rows.patterns[typical], hazards.masses[typical], are_classes, units)
 
     def covariates(self, resolved: ResolvedModel, group: int) -> dict[str, Any]:
@@ -159,7 +179,7 @@ class Tallies:
 
 @dataclass(frozen=True)
 class _Rows:
-    """Spells, each with its diagnosis and its covariates. `pattern` indexes `patterns`."""
+    """Spells in nominal ages, each with its diagnosis and its covariates. `pattern` indexes `patterns`."""
 
     spells: Spells
     diagnosis: np.ndarray
@@ -167,30 +187,46 @@ class _Rows:
     patterns: np.ndarray
 
     @classmethod
-    def of(cls, resolved: ResolvedModel, bands: int, patterns: np.ndarray, representative: np.ndarray) -> Self:
+    def of(
+        cls, resolved: ResolvedModel, at_risk: TimeAtRisk, bands: int, patterns: np.ndarray, representative: np.ndarray
+    ) -> Self:
         """`representative` says which of some `patterns` is taken for each of the design's."""
-        at_risk, diagnosis, pattern = TimeAtRisk(resolved.data), resolved.diagnoses.of_row, resolved.design.pattern
+        diagnosis, pattern = resolved.diagnoses.of_row, resolved.design.pattern
         if len(patterns) < len(representative):
             pattern = representative[pattern]
         count = at_risk.count
-        if (share := _share_that_fits(resolved, bands, len(patterns))) < 1:
+        if (share := _share_that_fits(resolved, at_risk, bands, pattern, len(patterns))) < 1:
             count = np.random.default_rng(0).binomial(count, share)
-        in_interval = at_risk.withdrawn & (at_risk.start < at_risk.end)
-        spells = at_risk.spells(count, in_interval, _SHORT_OF_CUTOFF)
+        nominal = at_risk.as_nominal
+        in_interval = nominal.withdrawn & (nominal.start < nominal.end)
+        spells = nominal.spells(count, in_interval, _SHORT_OF_CUTOFF)
         if count.all() and not in_interval.any():  # the spells are the records, row for row
             return cls(spells, diagnosis, pattern, patterns)
         present, pattern = np.unique(pattern[spells.record], return_inverse=True)
         return cls(spells, diagnosis[spells.record], pattern, patterns[present])
 
+    def split(self, at_risk: TimeAtRisk) -> tuple["_Rows", SpreadRows]:
+        """Return the rows whose ages are their own, and those whose ages are spread."""
+        spread = at_risk.spread[self.spells.record]
+        own = spread == 0
+        plain = _Rows(self.spells[own], self.diagnosis[own], self.pattern[own], self.patterns)
+        return plain, SpreadRows(self.spells, spread, self.diagnosis, self.pattern)[~own]
 
-def _share_that_fits(resolved: ResolvedModel, bands: int, patterns: int) -> float:
+
+def _share_that_fits(
+    resolved: ResolvedModel, at_risk: TimeAtRisk, bands: int, pattern: np.ndarray, patterns: int
+) -> float:
     """Return the share of the units that is sure to keep the tallies small."""
-    at_risk = TimeAtRisk(resolved.data)
     most_rows = _MOST_VALUES / bands / len(resolved.components)
     kinds = patterns * bands * max(len(resolved.diagnoses.set_of), _PARTS_OF_A_BAND)
-    if min(len(resolved.data), kinds) <= most_rows:
-        return 1.0
-    rows = max(patterns, int(np.count_nonzero(~at_risk.running | at_risk.is_right_truncated)))
+    rows = 1
+    if min(len(resolved.data), kinds) > most_rows:
+        rows = max(patterns, int(np.count_nonzero(~at_risk.running | at_risk.is_right_truncated)))
+    if at_risk.has_spread:
+        # A pattern then has hazards in narrow cells, and a failure has pieces in several bands.
+        columns = pattern, resolved.diagnoses.of_row, at_risk.nominal_start, at_risk.nominal_end, at_risk.spread
+        records = distinct(*(column[at_risk.failed & at_risk.is_spread] for column in columns))[0]
+        rows = max(rows, max(patterns, len(records)) * CELLS_IN_A_BAND)
     return min(most_rows / rows, 1.0)
 
 

@@ -13,6 +13,7 @@ from ...data.time_at_risk import Spells, TimeAtRisk
 from ...docstrings import documented
 from ...reading.reader import DataLike, read
 from ...warning import CodedWarning, WarningKind
+from .spread_ages import spells_with_no_model
 from .turnbull import Steps, curve_warnings, thin_ranges, turnbull
 
 STARTS_LATE = WarningKind(
@@ -29,6 +30,9 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
     first to enter are so few that their failures would sink the whole curve, it starts at the age when enough are at
     risk, and a warning says so. It reaches 0, and ends, at the first age after that at which every unit at risk
     fails, even if others enter later. Units withdrawn within an interval leave half at each end of it.
+
+    Where units shipped all through a period, the ages are their own. Returns counted by period then give the mean
+    reliability over a period's span of ages, and `end` is the age within that span which has it: about its middle.
 
     Args:
         data: Records, or anything that `read` takes.
@@ -56,7 +60,8 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
         - Frydman (1994). A note on nonparametric estimation of the distribution function from interval-censored and
           truncated observations. *Journal of the Royal Statistical Society B* 56, 71-74.
     """
-    spells, deviations = TimeAtRisk(read(data)).spells(), NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
+    spells = spells_with_no_model(read(data))
+    deviations = NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
     thin, first_entry = thin_ranges(spells), spells.entry.min() if len(spells) else 0.0
     steps = turnbull(spells, skip=thin[thin[:, 0] == first_entry])
     with np.errstate(all="ignore"):
