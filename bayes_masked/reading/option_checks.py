@@ -13,7 +13,7 @@ from .advice import WordedError, all_of
 from .formats.table import Column, cell_text, first_few
 from .options import OPTIONS, ROLE_OPTIONS, Layout, Options, given_roles, spelled
 
-IDLE_OPTION_WARNING = WarningKind("idle_option", "caution", "A reading option does not apply to this table's layout.")
+IDLE_OPTION_WARNING = WarningKind("idle_option", "caution", "A reading option has no effect on this table.")
 ALREADY_READ_WARNING = WarningKind(
     "already_read", "grave", "Reading options came with records that were read already, and were not applied."
 )
@@ -80,7 +80,7 @@ def idle_warnings(options: Options, layout: Layout) -> Iterator[CodedWarning]:
             text = worded(
                 "{} has no effect, since this is not read as {}. {}", _mentioned(name), layouts, option.otherwise
             )
-            yield IDLE_OPTION_WARNING(text)
+            yield IDLE_OPTION_WARNING(text, [name])
 
 
 def unheeded_warnings(
@@ -91,11 +91,11 @@ def unheeded_warnings(
     for role, header in given_roles(options).items():
         if name_key(header) not in used and not (role == "candidates" and suspects):
             template = "{} has no effect, since other columns say that. Leave it out."
-            yield IDLE_OPTION_WARNING(worded(template, _mentioned(ROLE_OPTIONS[role])))
+            yield IDLE_OPTION_WARNING(worded(template, _mentioned(ROLE_OPTIONS[role])), [ROLE_OPTIONS[role]])
     for name in ("failed", "running"):
         if name in options and not {"status", "candidates"} & by_role.keys():
             template = "{} has no effect, since no column is read as the status. Name one with {}."
-            yield IDLE_OPTION_WARNING(worded(template, _mentioned(name), spelled("status_column")))
+            yield IDLE_OPTION_WARNING(worded(template, _mentioned(name), spelled("status_column")), [name])
 
 
 def already_read(names: Iterable[str]) -> CodedWarning:

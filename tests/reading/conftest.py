@@ -1,14 +1,11 @@
 import io
-import json
-import re
 from collections import Counter
 
 import pytest
+from reading.offers import offers_in
 
 import bayes_masked as bm
 from bayes_masked.data.records import set_text
-
-_OFFER = re.compile(r'give ((?:`\w+="[^`]*"`(?:, | and )?)+?)(?:\.|, for ([\d,]+) units?, ([\d,]+) failure)')
 
 
 @pytest.fixture
@@ -57,12 +54,10 @@ def follow():
             messages = [str(error)]
         followed = []
         for message in messages:
-            for offer, units, failures in _OFFER.findall(message):
-                options = {name: json.loads(value) for name, value in re.findall(r'`(\w+)=("[^`]*")`', offer)}
+            for options, promised, _ in offers_in(message):
                 data = read(**options)
                 assert message not in data.warnings
-                if units:
-                    assert (f"{data.units:,}", f"{data.failures:,}") == (units, failures)
+                assert promised in (None, (data.units, data.failures))
                 followed.append((options, data))
         assert followed
         return followed

@@ -10,8 +10,9 @@ from ...wording import worded
 from ..advice import Question, Reading, UndecidedError
 from ..formats.table import Column, Floats, Mask, Table, ignoring, shown
 from ..options import spelled
+from .age_readings import age_readings, as_age
 from .headers import INSPECTED_HEADER, plain
-from .numbers import Numbers, sniffed_numbers
+from .numbers import Numbers
 from .roles import Roles, is_surpyval
 from .status import Kind, Kinds
 
@@ -62,29 +63,25 @@ def read_ages(table: Table, roles: Roles, numbers: Numbers, kinds: Kinds | None)
     time, end = (time, end) if time else (end, None)
     if time is None or (start and not re.fullmatch(INSPECTED_HEADER, plain(start.header))):
         assert start is not None
-        raise UndecidedError(_start_without_end(start, time, roles.unplaced))
+        raise UndecidedError(_start_without_end(start, time, roles))
     if kinds is None:
         assert end is not None
         problem = f"There are columns {time.header!r} and {end.header!r}, but no status to say how they go together."
-        as_interval = Reading("each failure lies between them", {"start_column": time.header})
+        as_interval = Reading(f"failures lie between {time.header!r} and {end.header!r}", {"start_column": time.header})
         raise UndecidedError(Question(problem, [as_interval, ignoring(end)]))
     return _from_time(table, numbers, time, start, end, kinds)
 
 
-def _start_without_end(start: Column, time: Column | None, unplaced: list[Column]) -> Question:
-    name, starts = shown(start.header), sniffed_numbers(start)
-    readings = []
-    for column in [time] if time else unplaced:
-        ends = sniffed_numbers(column)
-        if starts is None or ends is None or (starts > ends).any():
-            continue
-        other = shown(column.header)
-        readings.append(Reading(f"failures lie between it and {other}", {"end_column": column.header}))
-        if np.isfinite(ends).all():
-            observed = {"entry_column": start.header, "time_column": column.header}
-            readings.append(Reading(f"units were observed from that age until {other}", observed))
-    readings.append(ignoring(start) if time else Reading("it is the age", {"time_column": start.header}))
-    return Question(f"The column {name} has no end column beside it.", readings)
+def _start_without_end(start: Column, time: Column | None, roles: Roles) -> Question:
+    # A column that only its header made the age may be a covariate, with the end among the others.
+    others = [time] if time and "time" in roles.named else [*filter(None, [time]), *roles.unplaced]
+    readings = age_readings([start, *others, *filter(None, [roles.by_role.get("status")])])
+    readings = [
+        reading for reading in readings if start.header in reading.options.values() and len(reading.options) > 1
+    ]
+    alone = ignoring(start) if time else as_age(start)
+    readings.append(alone._replace(doubt=2 if readings else 0))
+    return Question(f"The column {shown(start.header)} has no end column beside it.", readings)
 
 
 def _from_time(
@@ -163,14 +160,19 @@ def _from_bounds(
     running, left = kinds == Kind.RUNNING, kinds == Kind.LEFT
     if (spans := running & ~no_start & ~no_end & (start != end)).any():
         problem = "a survivor has one age, and this row has two. Leave its end blank, or mark it failed or withdrawn."
+        condition = f"units were observed from the age {shown(lower.header)} until {shown(upper.header)}"
         observed = {"entry_column": lower.header, "time_column": upper.header}
-        table.ask(spans, upper, problem, [Reading("each unit was observed from the one age to the other", observed)])
-    table.refuse(
-        ~running & no_end,
-        upper,
-        "the status says that the unit is no longer running, but there is no end. Give the age by which it had "
-        "gone (equal to the start if that is exact), or mark it running.",
-    )
+        table.ask(spans, upper, problem, [Reading(condition, observed)])
+    if (unended := ~running & no_end).any():
+        problem = (
+            "the status says that the unit is no longer running, but there is no end. Give the age by which it had "
+            "gone (equal to the start if that is exact), or mark it running."
+        )
+        # R's survival package fills the second age only for intervals.
+        condition = f"{shown(lower.header)} is the age, and only intervals have {shown(upper.header)}"
+        as_in_r = Reading(condition, {"time_column": lower.header, "end_column": upper.header})
+        is_as_in_r = unended.sum() > 1 and not exact and not no_start.any() and not (start == end).any()
+        table.ask(unended, upper, problem, [as_in_r] if is_as_in_r else [])
     table.refuse(
         left & ~no_start & (start != 0) & (start != end),
         lower,

@@ -80,6 +80,14 @@ def _refuse_many(column: Column, names: set[str]) -> NoReturn:
     )
 
 
+def marks_survivors(column: Column, options: Options) -> bool:
+    """Whether a column of causes has a word for survivors, and no blanks that might mean the same or anything else."""
+    given = given_words(options)
+    words = {word(text) for text in column.distinct}
+    running = {key for key in words if given.get(key) == Kind.RUNNING or (key in SURVIVOR_WORDS and key not in given)}
+    return bool(running) and not (words - running) & MISSING
+
+
 def failures_from_causes(table: Table, column: Column, options: Options) -> Mask:
     """The rows that failed, where the causes are the only sign of a survivor."""
     given = given_words(options)

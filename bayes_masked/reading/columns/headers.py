@@ -9,6 +9,23 @@ from typing import NamedTuple
 from ...data.candidates import name_key
 
 OWN_COLUMNS = ("time", "status", "candidates", "start", "end", "count", "entry", "cutoff", "confirmed")
+# Each role, as a message names it. The last two are those of lists and tallies.
+ROLE_NAMES = {
+    "time": "the age",
+    "start": "the start of an interval",
+    "end": "the end of an interval",
+    "entry": "the entry age",
+    "cutoff": "the cutoff",
+    "status": "the status",
+    "count": "the count",
+    "candidates": "the causes",
+    "confirmed": "the confirmed causes",
+    "in_service": "the date in service",
+    "failure_date": "the failure date",
+    "as_of": "the as-of date",
+    "failed": "the failures' ages or number",
+    "running": "the survivors' ages or number",
+}
 
 _UNIT = (
     r"(?:hours?|hrs?|h|days?|weeks?|months?|years?|yrs?|minutes?|mins?|seconds?|secs?|s|[km]?cycles?|kilocycles"
@@ -107,6 +124,7 @@ class Guess(NamedTuple):
     rank: Rank
 
 
+@lru_cache(maxsize=4096)
 def plain(header: str) -> str:
     """A header in lower-case words, without punctuation or a remark in brackets: `Age (km)` gives `age`."""
     header = unicodedata.normalize("NFKC", header[:200])

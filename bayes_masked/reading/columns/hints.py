@@ -16,10 +16,11 @@ _WORDS = {
     r"|(?:group|sample) size|\w*anzahl|anz|\w*menge|stuck\w*|stk|haufigkeit|nombre(?: d\w* \w+)?|effectifs?|cantidad"
     r"|frecuencia|unidades|n(?:o|umero)? d[ei] \w+|qtde?|aantal|antall?|liczba|ilosc|pocet|adet|lukumaara|darab\w*"
     r"|количество|кол во|число",
-    "entry": r"\w*trunc\w*|entry|enter(?:ed)?|delayed|enrol\w*|initial|t0|start\w*|begin\w*|burn ?in"
+    "entry": r"\w*trunc\w*|trun|entry|enter(?:ed)?|delayed|enrol\w*|initial|t0|start\w*|begin\w*|burn ?in"
     r"|at (?:install\w*|purchase|receipt)|prior|already"
     r"|first (?:seen|obs\w*)|\w*eintritt\w*|anfang\w*|entree|debut|entrada|inicio|inicial|ingresso|inizio|начало",
-    "cutoff": r"\w*trunc\w*|cut ?off|horizon|window|tau|max(?:imum)? (?:age|time)|stichtag|troncature|corte",
+    "cutoff": r"\w*trunc\w*|trun|cut ?off|horizon|window|tau|max(?:imum)? (?:age|time)|stichtag|troncature|corte",
+    "truncation": r"\w*trunc\w*|trun",
     "bound": r"lower|upper|left|right|from|until|before|after|prev\w*|last (?:ok|good|seen|insp\w*|check\w*)|bound"
     r"|end|stop|von|bis|unter\w*|ober\w*|ende|inf|sup|inferi\w+|superi\w+|fin|fine|desde|hasta|от|до",
     "cause": r"causes?|causa|\w*ursache\w*|fehlerart|fehlerbild|ausfallart|bauteil|komponente|composant|componente"
@@ -58,6 +59,7 @@ def folded(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
 
 
+@lru_cache(maxsize=16384)
 def hints_at(header: str, *kinds: str) -> bool:
     """Whether some word of a header suggests one of these kinds of column."""
     return any(
@@ -80,6 +82,7 @@ def is_label(header: str) -> bool:
     return (hints_at(header, "serial") or is_all_labels or ends_in_id) and words != ["number"]
 
 
+@lru_cache(maxsize=4096)
 def is_ordinary(header: str) -> bool:
     """Whether a header plainly labels the units or gives their conditions."""
     return is_label(header) or hints_at(header, "condition") or has_other_unit(header)

@@ -1,23 +1,24 @@
 """Which column has which role."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.candidates import name_key
+from ...data.candidates import SEPARATORS, name_key, parse_cell
 from ...errors import DataError
 from ...warning import WarningKind
 from ...wording import worded
 from ..advice import Question, Reading, UndecidedError, WordedError
-from ..formats.table import Column, Table, first_few, ignoring, shown
+from ..formats.table import SAMPLE_ROWS, Column, Table, first_few, ignoring, shown
 from ..options import ROLE_OPTIONS, Options, given_roles, spelled
 from ..request import Request
+from .age_readings import age_readings
 from .age_roles import check_weak_name, is_weak_name, missing_ages
 from .headers import INSPECTED_HEADER, LAST_RESORTS, TALLY_HEADER, Rank, guess_role, plain
-from .hints import folded
 from .numbers import sniffed_counts, sniffed_numbers
+from .truncation import truncation_columns
 
 ROLE_AS_COVARIATE_WARNING = WarningKind(
     "role_as_covariate", "grave", "A column whose header suggests a role is read only as the model's covariate."
@@ -36,6 +37,8 @@ class Roles:
     suspects: list[Column]
     ignored: list[Column]
     unplaced: list[Column]
+    # The roles whose columns the user named.
+    named: Collection[str] = ()
 
     def place(self, role: str, column: Column) -> None:
         self.by_role[role] = column
@@ -82,12 +85,17 @@ class _Claims:
         columns = [column for column, rank in self.by_role[role].items() if rank == self.rank(role)]
         if len(columns) == 1:
             return columns[0]
+        # Of two that are headed as the status, the one with two values more likely is.
+        columns.sort(key=lambda column: role == "status" and not column.has_few_values(2))
         headers = [column.header for column in columns]
         problem = f"The columns {first_few(headers)} could each be the {role.replace('_', ' ')} column."
         if len(set(headers)) == 1:
             raise DataError(f"{problem} Rename or remove all but one.")
-        readings = [Reading(f"it is {shown(header)}", {ROLE_OPTIONS[role]: header}) for header in headers]
-        raise UndecidedError(Question(problem, readings))
+        readings = [
+            Reading(f"{shown(header)} is the {role.replace('_', ' ')} column", {ROLE_OPTIONS[role]: header})
+            for header in headers
+        ]
+        raise UndecidedError(Question(problem, (age_readings(columns) if role == "time" else []) or readings))
 
 
 def find_roles(table: Table, request: Request, reserved: Sequence[Column] = ()) -> Roles:
@@ -107,11 +115,13 @@ def find_roles(table: Table, request: Request, reserved: Sequence[Column] = ()) 
         claims.drop("candidates")
     _yield_to_model(claims, table, request.model_columns)
     free = [column for column in free if column.header not in request.model_columns]
+    if request.modules and not suspects:
+        _claim_listed_parts(claims, free, request)
     _add_last_resorts(claims, [column for column in free if column not in claims.columns()])
     _recognise_dates(claims)
     _recognise_stop(claims)
     if not _choose_source_of_ages(claims, table, options):
-        raise UndecidedError(missing_ages(table, free, options))
+        raise UndecidedError(missing_ages(table, free))
     by_role = {role: claims.winner(role) for role in claims.by_role}
     # An entry age can both truncate the records and bear on the life.
     ignored += [
@@ -122,7 +132,8 @@ def find_roles(table: Table, request: Request, reserved: Sequence[Column] = ()) 
         and (column not in by_role.values() or column in (by_role.get("entry"), by_role.get("cutoff")))
     ]
     taken += [*ignored, *by_role.values()]
-    roles = Roles(by_role, suspects, ignored, [column for column in table.columns if column not in taken])
+    unplaced = [column for column in table.columns if column not in taken]
+    roles = Roles(by_role, suspects, ignored, unplaced, named=given_roles(options).keys())
     _settle_by_company(roles, options)
     _place_truncation(roles)
     if "count_column" not in options:
@@ -178,6 +189,39 @@ def _yield_to_model(claims: _Claims, table: Table, model_columns: Sequence[str])
                 )
 
 
+def _claim_listed_parts(claims: _Claims, free: Sequence[Column], request: Request) -> None:
+    """A column that names the modules or their parts holds the causes, whatever the headers suggest."""
+    if claims.rank("candidates") == Rank.GIVEN:
+        return
+    found = [column for column in free if _names_listed_parts(column, request)]
+    if any(column in claims.by_role.get("candidates", ()) for column in found):
+        for column in [column for column in claims.by_role["candidates"] if column not in found]:
+            claims.remove("candidates", column)
+        return
+    # Beside a column of modules, one that is headed as the confirmed causes is just that.
+    unconfirmed = [column for column in found if column not in claims.by_role.get("confirmed", ())]
+    if found:
+        claims.drop("candidates")
+    for column in unconfirmed or found:
+        for role in [role for role, columns in claims.by_role.items() if column in columns]:
+            claims.remove(role, column)
+        claims.add("candidates", column, Rank.OWN)
+
+
+def _names_listed_parts(column: Column, request: Request) -> bool:
+    """Whether a good share of a column's names are listed. Others may stand beside them. Numbers prove nothing."""
+    if sniffed_numbers(column) is not None or not column.has_few_values(SAMPLE_ROWS // 2):
+        return False
+    is_listed = []
+    for text in column.filled_texts():
+        try:
+            members = parse_cell(text, request.options.get("set_separator", SEPARATORS)) or ()
+        except DataError:
+            members = ()
+        is_listed.append(any(request.defines(name) and not name.isdigit() for name, _ in members))
+    return any(is_listed) and (sum(is_listed) >= len(is_listed) / 4 or sum(is_listed) > 2)
+
+
 def _add_last_resorts(claims: _Claims, free: Sequence[Column]) -> None:
     found = {
         role: [column for column in free if re.fullmatch(pattern, plain(column.header))]
@@ -222,7 +266,10 @@ def _recognise_stop(claims: _Claims) -> None:
         names = f"{shown(start.header)} and {shown(stop.header)}"
         readings = [
             Reading("each failure lies between them", {"end_column": stop.header}),
-            Reading("each unit was observed from the one age to the other", {"entry_column": start.header}),
+            Reading(
+                "each unit was observed from the one age to the other",
+                {"entry_column": start.header, "time_column": stop.header},
+            ),
         ]
         raise UndecidedError(
             Question(f"The columns {names} may be the ends of intervals, or entry and exit.", readings)
@@ -298,21 +345,10 @@ def _settle_by_company(roles: Roles, options: Options) -> None:
 
 
 def _place_truncation(roles: Roles) -> None:
-    """One column of truncation ages, with another that says of each row whether it is on the left or the right."""
-    named = [column for column in roles.unplaced if plain(column.header).startswith("trun")]
-    ages = [column for column in named if sniffed_numbers(column) is not None]
-    sides = [column for column in named if column not in ages and column.has_few_values(6)]
-    if len(ages) != 1 or len(sides) != 1 or {"entry", "cutoff"} & roles.by_role.keys():
-        return
-    letters = {text: folded(text)[:1] for text in sides[0].filled_texts()}
-    if not all(re.match(r"(?:l|r|left|right)\b", folded(text)) for text in letters):
-        return
-    for role, letter in (("entry", "l"), ("cutoff", "r")):
-        rows = sides[0].spread([letters.get(text) == letter for text in sides[0].distinct], bool)
-        if rows.any():
-            roles.by_role[role] = Column(ages[0].header, ages[0].cells.where(rows))
-    if letters:
-        roles.unplaced = [column for column in roles.unplaced if column not in (ages[0], sides[0])]
+    if not {"entry", "cutoff"} & roles.by_role.keys():
+        by_role, used = truncation_columns(roles.unplaced)
+        roles.by_role |= by_role
+        roles.unplaced = [column for column in roles.unplaced if column not in used]
 
 
 def _check_count(table: Table, roles: Roles) -> None:

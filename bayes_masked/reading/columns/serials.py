@@ -1,6 +1,8 @@
 """What serial numbers and dates show of a list: that a unit was repaired, or that the survivors were left out."""
 
 import re
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -10,10 +12,11 @@ from ...data.records import FAILED, UNKNOWN_CAUSE, Data
 from ...warning import WarningKind
 from ...wording import joined, worded
 from ..advice import Question, Reading
-from ..formats.table import MISSING, Column, Table, first_few, raw_bytes, shown
+from ..formats.table import MISSING, Column, Table, first_few, once_per_column, raw_bytes, shown
 from ..options import spelled
 from .dates import holds_dates
 from .hints import hints_at, is_label, is_named
+from .histories import holds_histories
 from .roles import Roles
 
 REPEATED_UNITS_WARNING = WarningKind(
@@ -28,9 +31,8 @@ def question_serials(table: Table, roles: Roles, data: Data, *, is_complete: boo
     """`is_complete` says that the survivors come from elsewhere."""
     columns = [column for column in roles.unplaced if column not in roles.suspects]
     serials = [column for column in columns if is_serial(column)]
-    serial = next((column for column in serials if hints_at(column.header, "serial")), next(iter(serials), None))
-    if serial:
-        _question_repeats(table, serial, data)
+    if id_column := likely_id_column(columns, data):
+        _question_repeats(table, id_column, data)
     if not is_complete and data.failures == data.units and not np.isfinite(data.cutoff).any():
         signs = [
             column for column in columns if holds_dates(column) or (column in serials and _is_from_a_fleet(column))
@@ -38,6 +40,16 @@ def question_serials(table: Table, roles: Roles, data: Data, *, is_complete: boo
         _question_survivors(table, roles, signs)
 
 
+def likely_id_column(columns: Sequence[Column], data: Data) -> Column | None:
+    """Of some columns that have no role, the one most likely to say which unit each row is of."""
+    serials = [column for column in columns if is_serial(column)]
+    named = (column for column in serials if hints_at(column.header, "serial"))
+    # An order or a claim has a number of its own in each row of a unit's history, so histories come before it.
+    histories = (column for column in columns if holds_histories(column, data))
+    return next(chain(named, histories, serials), None)
+
+
+@once_per_column
 def is_serial(column: Column) -> bool:
     """Whether a column tells units apart: by its name, or by labels such as `SN1042` that seldom repeat."""
     header = column.header
@@ -91,8 +103,17 @@ def _question_repeats(table: Table, column: Column, data: Data) -> None:
         "makes it as good as new, count each later age from the repair."
     )
     silence = Reading("the rows are already so, or are different units", {"ignore": column.header})
+    # Labels of units are no status, so this takes the place of a question that names only them.
+    table.questions[:] = [each for each in table.questions if not each.lapses or each.columns != (column.header,)]
     table.questions.append(
-        Question(problem, [silence], columns=(column.header,), lapses=True, kind=REPEATED_UNITS_WARNING)
+        Question(
+            problem,
+            [silence],
+            columns=(column.header,),
+            lapses=True,
+            kind=REPEATED_UNITS_WARNING,
+            caveat=f"That takes each row as another unit, though {shown(column.header)} repeats as repaired units do.",
+        )
     )
 
 
@@ -129,5 +150,6 @@ def _question_survivors(table: Table, roles: Roles, signs: list[Column]) -> None
             readings,
             kind=MISSING_SURVIVORS_WARNING,
             columns=tuple(column.header for column in signs),
+            caveat="If that is a list of returns, its survivors are missing.",
         )
     )

@@ -1,14 +1,19 @@
 """Who failed and who survived: from the status column, or else from whatever else shows it."""
 
+import numpy as np
+
 from ...warning import WarningKind
 from ...wording import worded
 from ..advice import Question, Reading
 from ..formats.table import Table, shown
 from ..options import Options, spelled
 from .ages import failed_where
-from .causes import carries_cause, failures_from_causes
+from .causes import carries_cause, failures_from_causes, marks_survivors
+from .missed_status import assume_all_failed
+from .numbers import sniffed_numbers
 from .roles import Roles
-from .status import Kinds, assume_all_failed, find_status_column, read_status, status_names_causes
+from .status import Kinds
+from .status_column import find_status_column, read_status, status_names_causes
 from .suspects import any_marked, find_suspect_columns, marked_columns, numbered_columns
 
 STATUS_AS_CAUSES_WARNING = WarningKind(
@@ -38,8 +43,15 @@ def settle_status(table: Table, roles: Roles, options: Options) -> None:
 def read_kinds(table: Table, roles: Roles, options: Options) -> Kinds | None:
     """Each row's kind, or None where bounds or dates will show it."""
     kinds = _status_column_kinds(table, roles, options)
-    shows_survivors = "in_service" in roles.by_role or "end" in roles.by_role
-    return _implied_kinds(table, roles, options) if kinds is None and not shows_survivors else kinds
+    if kinds is not None or "in_service" in roles.by_role:
+        return kinds
+    if "end" not in roles.by_role:
+        return _implied_kinds(table, roles, options)
+    # Bounds that leave no end open show no survivors, so the causes may.
+    ends, candidates = sniffed_numbers(roles.by_role["end"]), roles.by_role.get("candidates")
+    if candidates and ends is not None and np.isfinite(ends).all() and marks_survivors(candidates, options):
+        return failed_where(failures_from_causes(table, candidates, options))
+    return None
 
 
 def _status_column_kinds(table: Table, roles: Roles, options: Options) -> Kinds | None:

@@ -11,12 +11,15 @@ from ...errors import DataError
 from ...warning import WarningKind
 from ...wording import worded
 from ..advice import Question, Reading
-from ..formats.table import MISSING, Column, Mask, Table, first_few
+from ..formats.table import MISSING, Column, Mask, Table, first_few, once_per_column
 from ..options import spelled
 from .headers import plain
+from .hints import hints_at
+from .missed_status import as_statuses
 from .numbers import sniffed_numbers
 from .roles import Roles
 from .status import TRUTH, word
+from .status_signs import Signs, mark_rows_together
 
 _MARKS = TRUTH | dict.fromkeys(MISSING | {"f"}, False) | dict.fromkeys(("x", "✓", "✔"), True)
 _NUMBERED = re.compile(r"(?:x|s|c|comp|component|candidate|suspect|cause|mode) ?(\d+)")
@@ -26,6 +29,7 @@ COLUMNS_AS_COMPONENTS_WARNING = WarningKind(
 )
 
 
+@once_per_column
 def _pieces(column: Column) -> np.ndarray | None:
     """A column of marks or of small whole numbers, as numbers. None for any other."""
     if not column.has_few_values(200):
@@ -64,32 +68,7 @@ def find_suspect_columns(table: Table, roles: Roles, failed: Mask | None) -> lis
     if failed is None or failed.all():
         if numbered:
             return numbered
-        flags = [column for column in roles.unplaced if _is_flag(column)]
-        counts = [*flags, *(column for column in marked_columns(roles) if column not in flags)]
-        options = [flags] if failed is None else [flags, counts]
-        found = next((each for each in options if len(each) > 1 and any_marked(each).all()), [])
-        if failed is None and not found and len(flags) > 1 and any(_is_true_false(column) for column in flags):
-            found = flags
-        if failed is None and not found and len(flags) > 1 and _unmarked_are_oldest(flags, roles):
-            found = flags
-        # Covariates would not mark each of many rows, unless they code one category and mark it just once.
-        marks = sum(any_marked([column]).astype(int) for column in found)
-        if found and (len(table) < 10 or np.min(marks) == 0 or np.max(marks) == 1):
-            headers = first_few(column.header for column in found)
-            names = ",".join(column.header for column in found)
-            readings = [
-                Reading("they are", {"candidates_column": names}),
-                Reading("they are covariates", {"ignore": names}),
-            ]
-            table.questions.append(
-                Question(
-                    f"The columns {headers} are taken as one per component.",
-                    readings,
-                    kind=COLUMNS_AS_COMPONENTS_WARNING,
-                    columns=tuple(column.header for column in found),
-                )
-            )
-        return [column for column in roles.unplaced if column in found]
+        return _unnumbered_suspects(table, roles, is_status_open=failed is None)
     if numbered and (_agrees(numbered, failed) or all(map(_is_true_false, numbered))):
         return numbered
     marked = marked_columns(roles)
@@ -106,6 +85,51 @@ def find_suspect_columns(table: Table, roles: Roles, failed: Mask | None) -> lis
             )
         )
     return []
+
+
+def _unnumbered_suspects(table: Table, roles: Roles, *, is_status_open: bool) -> list[Column]:
+    """Columns of marks with no survivors to hold them against: every row failed, or nothing says which did."""
+    flags = [column for column in roles.unplaced if _is_flag(column)]
+    counts = [*flags, *(column for column in marked_columns(roles) if column not in flags)]
+    choices = [flags] if is_status_open else [flags, counts]
+    found = next((each for each in choices if len(each) > 1 and any_marked(each).all()), [])
+    if is_status_open and not found and len(flags) > 1:
+        are_causes = all(hints_at(column.header, "cause") for column in flags)
+        if are_causes or any(map(_is_true_false, flags)) or _unmarked_are_oldest(flags, roles):
+            found = flags
+    if not found:
+        return []
+    signs = Signs(roles)
+    if "status" not in roles.by_role:
+        # A flag that matches the survivors of a test better than the unmarked rows do is the status itself.
+        unmarked = ~any_marked([column.sample for column in found])
+        if max(map(signs.best_end_of_test, found)) > signs.ends_a_test(unmarked) + 0.1:
+            return []
+    # Covariates would not mark each of many rows, unless they code one category and mark it just once, or are many.
+    marks = sum(any_marked([column]).astype(int) for column in found)
+    may_be_chance = is_status_open and not mark_rows_together(found)
+    if len(table) < 10 or np.min(marks) == 0 or np.max(marks) == 1 or may_be_chance:
+        headers = first_few(column.header for column in found)
+        names = ",".join(column.header for column in found)
+        statuses = signs.likeliest_statuses(found, table.columns) if is_status_open and np.max(marks) > 1 else []
+        are_covariates = f"{headers} are covariates" + (" and every unit failed" if is_status_open else "")
+        readings = [
+            Reading(f"{headers} each mark a component", {"candidates_column": names}),
+            Reading(are_covariates, {"ignore": names}),
+        ]
+        place = 0 if may_be_chance and len(table) >= 30 else 1
+        readings[place:place] = [reading._replace(doubt=None) for reading in as_statuses(statuses[:2])]
+        table.questions.append(
+            Question(
+                f"The columns {headers} are taken as one per component.",
+                readings,
+                kind=COLUMNS_AS_COMPONENTS_WARNING,
+                columns=tuple(column.header for column in found),
+                is_about_status=is_status_open,
+                caveat=f"That takes {headers} as components, though they may be covariates.",
+            )
+        )
+    return [column for column in roles.unplaced if column in found]
 
 
 def _unmarked_are_oldest(flags: list[Column], roles: Roles) -> bool:

@@ -10,14 +10,18 @@ import numpy as np
 from ...data.records import FAILED, Data
 from ...warning import WarningKind
 from ..advice import Question, Reading
-from ..formats.table import Column, Floats, Mask, Table, sample_rows, shown
-from ..options import ROLE_OPTIONS, Options
-from .age_roles import as_age, is_weak_name, names_age, possible_ages
+from ..formats.table import Column, Floats, Mask, Table, first_few, sample_rows, shown
+from ..options import OPTIONS, ROLE_OPTIONS, Options
+from .age_readings import as_age, possible_ages, tracks
+from .age_roles import is_weak_name, names_age
 from .dates import holds_dates
-from .headers import plain
+from .headers import ROLE_NAMES, guess_role, plain
 from .hints import folded, has_other_unit, hints_at, is_named, is_ordinary
+from .missed_status import question_implied_status
 from .numbers import runs_in_sequence, sniffed_counts, sniffed_numbers
 from .roles import Roles
+from .status import is_flag
+from .truncation import unread_truncation
 from .units import unit_in
 
 _MEANINGS = {
@@ -28,8 +32,6 @@ _MEANINGS = {
     "status": "is the status",
     "confirmed": "holds the confirmed causes",
 }
-# How unlikely it must be that a column lies on one side of the ages by chance.
-_BY_CHANCE = 0.2
 
 UNUSED_COLUMN_WARNING = WarningKind(
     "unused_column", "grave", "A column that is not used may be the count, the causes, or an age."
@@ -37,28 +39,71 @@ UNUSED_COLUMN_WARNING = WarningKind(
 
 
 def question_unused(table: Table, roles: Roles, data: Data, options: Options) -> None:
+    question_implied_status(table, roles, data)
     records = _Records(roles, data, options)
-    for column in roles.unplaced:
-        found = {} if column in roles.suspects else {str(each.options): each for each in records.readings(column)}
-        if not found:
-            continue
-        # A column is named once, so a question that names it already gains these readings.
-        for place, question in enumerate(table.questions):
-            if question.lapses and column.header in question.columns:
-                table.questions[place] = replace(question, readings=[*found.values(), *question.readings])
-                break
-        else:
-            silence = Reading("it is only a covariate", {"ignore": column.header})
-            problem = f"The column {shown(column.header)} is not used."
-            table.questions.append(
-                Question(
-                    problem,
-                    [*found.values(), silence],
-                    columns=(column.header,),
-                    lapses=True,
-                    kind=UNUSED_COLUMN_WARNING,
-                )
-            )
+    columns = [column for column in roles.unplaced if column not in roles.suspects]
+    truncation = unread_truncation(columns, records.age)
+    for column in [column for column in columns if column not in truncation]:
+        if found := list({str(each.options): each for each in records.readings(column)}.values()):
+            _question_column(table, column, found)
+        elif hints_at(column.header, "truncation") and not column.has_few_values(1):
+            truncation.append(column)
+    if truncation:
+        _question_truncation(table, truncation)
+
+
+def _question_column(table: Table, column: Column, found: list[Reading]) -> None:
+    # A column is named once, so a question that names it already gains these readings.
+    for place, question in enumerate(table.questions):
+        if question.lapses and column.header in question.columns:
+            table.questions[place] = replace(question, readings=[*found, *question.readings])
+            return
+    name = shown(column.header)
+    uses = [_weighed(each, column, place) for place, each in enumerate(found) if "time_column" not in each.options]
+    roles = [OPTIONS[option].role for each in uses for option, text in each.options.items() if text == column.header]
+    table.questions.append(
+        Question(
+            f"The column {name} is not used.",
+            [*found, Reading("it is only a covariate", {"ignore": column.header})],
+            columns=(column.header,),
+            lapses=True,
+            kind=UNUSED_COLUMN_WARNING,
+            uses=uses,
+            caveat=f"That leaves out {name}, which may be {ROLE_NAMES[str(roles[0])]}." if uses else "",
+        )
+    )
+
+
+def _weighed(use: Reading, column: Column, place: int) -> Reading:
+    """A use that the header hints at is the surest. Numbers that merely lie below the ages are often a covariate."""
+    header, values = column.header, sniffed_numbers(column)
+    if any(is_named(header, kind) for kind in ("count", "cause", "entry")) and not folded(header).startswith("weight"):
+        doubt = 0.0
+    elif hints_at(header, "count", "cause", "entry", "cutoff"):
+        doubt = 0.1
+    else:
+        counts_units = "count_column" in use.options and values is not None and bool(values.all())
+        doubt = 0.25 if counts_units or "candidates_column" in use.options else 0.75
+    return use._replace(doubt=place + doubt)
+
+
+def _question_truncation(table: Table, columns: list[Column]) -> None:
+    headers = tuple(column.header for column in columns)
+    problem = (
+        f"What may be truncation, in {first_few(headers)}, is not used. If it is, put the ages at which units came "
+        "under observation in a column headed entry, and the ages after which a failure would not be in the file in "
+        "one headed cutoff."
+    )
+    table.questions.append(
+        Question(
+            problem,
+            [Reading("it is not", {"ignore": ",".join(headers)})],
+            columns=headers,
+            lapses=True,
+            kind=UNUSED_COLUMN_WARNING,
+            caveat=f"That leaves out {first_few(headers)}, which may be truncation.",
+        )
+    )
 
 
 class _Records:
@@ -71,7 +116,7 @@ class _Records:
         self._unit = data.unit
         self._failed = data.status[rows] == FAILED
         self._start, self._end = data.start[rows], data.end[rows]
-        self._age = np.where(np.isfinite(self._end), self._end, self._start)
+        self.age = np.where(np.isfinite(self._end), self._end, self._start)
         self._is_whole_table = len(rows) == len(data)
         kinds = np.column_stack([self._start, self._end, data.set_index[rows]])
         self._rows_differ = len(np.unique(kinds, axis=0)) == len(rows)
@@ -89,7 +134,7 @@ class _Records:
         seems_ordinary = _is_ordinary(header, values)
         if "count" in absent and self._may_count(column, seems_ordinary):
             yield _as("count", column)
-        if seems_ordinary or np.nanmin(values) < 0:
+        if seems_ordinary or np.nanmin(values) < 0 or is_flag(column):
             return
         is_in_another_unit = self._unit is not None and unit_in(header) not in (None, self._unit)
         if not names_age(header) and not is_in_another_unit:
@@ -113,7 +158,8 @@ class _Records:
         header, values = column.header, sniffed_counts(column)
         if values is None or not (values > 1).any() or unit_in(header) or has_other_unit(header):
             return False
-        if self._is_whole_table and _numbers_rows(values):
+        guess = guess_role(header)
+        if (guess and guess.role in ("time", "start", "end")) or (self._is_whole_table and _numbers_rows(values)):
             return False
         # A weight may be in kilograms, and a number may be of anything, so these need the values to agree.
         if (is_named(header, "count") or header == "#") and not re.match(
@@ -132,34 +178,36 @@ class _Records:
     def _as_limits(self, column: Column, values: Floats, absent: list[str]) -> Iterator[Reading]:
         header, time = column.header, self._by_role.get("time")
         filled = ~np.isnan(values)
-        below = bool(((values < self._end) & (values <= self._age))[filled].all()) and bool((values > 0).any())
-        above = bool((values >= self._age)[filled].all())
-        tracks_below = below and _tracks(values[filled], self._age[filled], side=1)
-        tracks_above = above and _tracks(values[filled], self._age[filled], side=-1)
+        below = bool(((values < self._end) & (values <= self.age))[filled].all()) and bool((values > 0).any())
+        above = bool((values >= self.age)[filled].all())
+        tracks_below = below and tracks(values[filled], self.age[filled], side=1)
+        tracks_above = above and tracks(values[filled], self.age[filled], side=-1)
         # A bound is blank for survivors, or repeats their age.
-        spares_survivors = bool((~filled | (values == self._age))[~self._failed].all())
+        spares_survivors = bool((~filled | (values == self.age))[~self._failed].all())
         is_bound = hints_at(header, "bound")
-        if "entry" in absent and below and (tracks_below or hints_at(header, "entry") or is_bound):
+        # Beside bounds, a third column of ages that lies below them both can be little else.
+        is_third_age = "end" in self._by_role and guess_role(header) is not None and len(np.unique(values)) > 5
+        if "entry" in absent and below and (tracks_below or hints_at(header, "entry") or is_bound or is_third_age):
             yield _as("entry", column)
-        may_cut_off = "cutoff" in absent and above and (values > self._age)[~self._failed & filled].all()
+        may_cut_off = "cutoff" in absent and above and (values > self.age)[~self._failed & filled].all()
         if may_cut_off and (hints_at(header, "cutoff") or (tracks_above and self._failed.all())):
             yield _as("cutoff", column)
-        if time and "end" not in self._by_role and spares_survivors and (values != self._age)[filled].any():
+        if time and "end" not in self._by_role and spares_survivors and (values != self.age)[filled].any():
             between = f"failures lie between {shown(header)} and {shown(time.header)}"
-            if (values <= self._age)[filled].all() and (is_bound or tracks_below):
+            if (values <= self.age)[filled].all() and (is_bound or tracks_below):
                 yield Reading(between, {"start_column": header, "end_column": time.header})
             elif above and (is_bound or tracks_above):
                 yield Reading(between, {"start_column": time.header, "end_column": header})
 
     def _may_be_the_age(self, column: Column) -> bool:
         values = possible_ages(column)
-        if values is None or np.ptp(values) == 0 or (values == self._age).all():
+        if values is None or np.ptp(values) == 0 or (values == self.age).all():
             return False
         if plain(column.header) == "month" and values.max() <= 12:
             return False
         is_a_span = hints_at(column.header, "age") or unit_in(column.header)
         to_failure = is_a_span and any(word in folded(column.header) for word in ("fail", "life", "surviv", "oper"))
-        piles_up = _ends_a_test(values, self._failed) and not _ends_a_test(self._age, self._failed)
+        piles_up = _ends_a_test(values, self._failed) and not _ends_a_test(self.age, self._failed)
         return bool(names_age(column.header) or to_failure or piles_up)
 
 
@@ -193,8 +241,8 @@ def _is_ordinary(header: str, values: Floats) -> bool:
         return False
     if hints_at(header, "entry", "cutoff"):
         return is_ordinary(header) and not hints_at(header, "age")
-    steps = np.diff(values)
-    counts_up = len(values) > 3 and bool(np.isin(steps, (1, 2)).all())
+    steps = np.diff(values[np.isfinite(values)])
+    counts_up = len(values) == len(steps) + 1 > 3 and bool(np.isin(steps, (1, 2)).all())
     return is_ordinary(header) or counts_up or _numbers_rows(values)
 
 
@@ -202,23 +250,3 @@ def _ends_a_test(values: Floats, failed: Mask) -> bool:
     """Whether the survivors all have the largest value, and the failures many smaller ones."""
     survivors = values[~failed]
     return len(survivors) > 1 and bool((survivors == values.max()).all()) and len(set(values[failed])) > 3
-
-
-def _tracks(values: Floats, ages: Floats, side: int) -> bool:
-    """Whether values that lie below the ages (side 1) or above them (-1) do so as other ages of the same units would.
-
-    They do if they would seldom lie there with the rows shuffled, or if they are one value close to all the ages.
-    """
-    distinct = np.unique(values[values > 0])
-    if len(distinct) == 1:
-        nearest = ages[values > 0].min() if side == 1 else ages.max()
-        return bool(distinct[0] > 3 and 0.4 * nearest <= distinct[0] <= 2.5 * nearest)
-    are_codes = (distinct % 1 == 0).all() and distinct.max(initial=0) <= 10
-    if are_codes or np.median(distinct) < np.median(ages) / 50:
-        return False
-    if side == 1 and (values == 0).mean() > 0.1 and np.median(distinct) > np.median(ages) / 10:
-        return True  # Some units were observed from new.
-    places = np.arange(len(ages))
-    fitting = np.searchsorted(np.sort(side * values), np.sort(side * ages), side="right")
-    log_chance = np.log((fitting - places) / (len(ages) - places)).sum()
-    return bool(log_chance < np.log(_BY_CHANCE))

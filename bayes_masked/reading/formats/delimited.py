@@ -43,9 +43,12 @@ def read_delimited(content: bytes, options: Options, known: KnownHeaders) -> Tab
     separator, first = _find_header(head, options, known)
     last, headers = next(_rows("\n".join(head[first:]), separator, first + 1))[1:]
     check_size(0, len(headers))
-    if separator == "\t" and _is_lined_up(head[first:]):
-        content = re.sub(rb"\t(?: *\t)+", b"\t", content[:size])
-        table.notes.append("Tabs line the columns up, so several in a row are read as one.")
+    if (gap := _gap_between_columns(head[first:], separator)) and options.get("separator") != "space":
+        content = re.sub(rb"(?m)^[ \t]+", b"", content[:size])
+        content = re.sub(gap, b"\t", content)
+        table.notes.append(
+            f"{_SEPARATORS[separator].title()} line the columns up, so several in a row are read as one."
+        )
         lined_up = read_delimited(content, options | {"encoding": "utf-8", "separator": "tab"}, known)
         lined_up.notes[:0] = table.notes
         return lined_up
@@ -64,11 +67,26 @@ def read_delimited(content: bytes, options: Options, known: KnownHeaders) -> Tab
     return table
 
 
+def _gap_between_columns(lines: list[str], separator: str) -> bytes | None:
+    """The pattern of the padding that lines the columns up, if splitting at each separator would go wrong."""
+    if separator == "\t":
+        return rb"\t(?: *\t)+" if _is_lined_up(lines) else None
+    rows = [line.strip() for line in lines if line.strip()]
+    if separator != " " or any('"' in row for row in rows):
+        return None
+    # Cells such as `power supply` hold single spaces, and wider gaps part the columns.
+    widths = {len(re.split(r"\s\s+|\t", row)) for row in rows}
+    is_plain = len({len(row.split()) for row in rows}) == 1
+    return rb"[ \t][ \t]+" if len(widths) == 1 and widths != {1} and not is_plain else None
+
+
 def _is_lined_up(lines: list[str]) -> bool:
     """Whether rows have as many tabs as it takes to look straight: they differ in cells, but not in filled cells."""
     rows = [line.strip(" \t").split("\t") for line in lines if line.strip()]
     filled = {sum(bool(cell.strip(" ")) for cell in row) for row in rows}
-    return len(filled) == 1 and len({len(row) for row in rows}) > 1 and not lines[0].startswith("\t")
+    # A header that alone is indented has left a cell blank, above the rows' labels.
+    has_row_labels = lines[0].startswith("\t") and not any(line.startswith("\t") for line in lines[1:])
+    return len(filled) == 1 and len({len(row) for row in rows}) > 1 and not has_row_labels
 
 
 def note_title(table: Table, above: list[str]) -> None:

@@ -20,9 +20,9 @@ from ..advice import Question, UndecidedError, WordedError, wording_of
 from ..columns.dated import Calendar, as_of_reading
 from ..columns.dates import date_of, from_usual_epoch, holds_dates, read_dates, sniffed_dates
 from ..columns.headers import guess_role
-from ..columns.hints import folded, hints_at, is_ordinary
+from ..columns.hints import folded, hints_at, is_label, is_ordinary
 from ..columns.months import names_months, read_months, warn_if_months
-from ..columns.numbers import Numbers, sniffed_counts, sniffed_numbers
+from ..columns.numbers import Numbers, runs_in_sequence, sniffed_counts, sniffed_numbers
 from ..columns.periods import Periods, day_named_in, first_days, months_of, read_periods
 from ..columns.serials import is_serial
 from ..formats.sources import Source, load_table
@@ -98,14 +98,19 @@ def _read(table: Table) -> _Shipments:
         raise DataError(f"No column of dates or months was found among {headers}. Write them as 2025-06-30 or 2025-06.")
     rest = [column for column in table.columns if column is not when]
     named = [c for c in rest if hints_at(c.header, "shipped", "count") and not holds_dates(c) and not is_serial(c)]
-    is_one_a_row = not rest or any(hints_at(column.header, "serial") for column in rest)
-    numeric = [c for c in rest if sniffed_counts(c) is not None and not is_ordinary(c.header)]
+    labels = [column for column in rest if column not in named and _labels_each_row(column)]
+    numeric = [c for c in rest if sniffed_counts(c) is not None and not is_ordinary(c.header) and c not in labels]
+    has_serials = any(hints_at(column.header, "serial") for column in rest)
+    is_one_a_row = not rest or has_serials or (bool(labels) and not named and not numeric)
     likely = [column for column in named if sniffed_numbers(column) is not None] or (
         [] if is_one_a_row else named or numeric
     )
     # A row with a first or a last serial number is a whole lot.
     ends = r"\b(?:first|last|from|to|start|end|range)\b"
-    if any(hints_at(column.header, "serial") and re.search(ends, folded(column.header)) for column in rest):
+    if any(
+        (column in labels or hints_at(column.header, "serial")) and re.search(ends, folded(column.header))
+        for column in rest
+    ):
         is_one_a_row = False
     if len(likely) > 1 or not (likely or is_one_a_row):
         raise DataError(f"It is not clear which of {headers} is the number of units. Head that column, alone, shipped.")
@@ -116,6 +121,16 @@ def _read(table: Table) -> _Shipments:
         table.refuse(np.isnan(quantity), likely[0], "the number shipped is missing. Fill it in.")
     table.refuse(when.missing(), when, "the date is missing. Fill it in.")
     return _Shipments(table, from_usual_epoch(table, when), quantity, others, numbers)
+
+
+def _labels_each_row(column: Column) -> bool:
+    """Whether a column gives each row a label of its own, as that of a sale does. A lot's stands for many units."""
+    if hints_at(column.header, "condition") or holds_dates(column) or len(column.distinct) < len(column.cells):
+        return False
+    values = sniffed_numbers(column)
+    if values is None:
+        return is_serial(column) or all(re.fullmatch(r"\S*\d\S*", text) for text in column.sample.distinct)
+    return is_label(column.header) or (runs_in_sequence(values) and (float(values.min()) <= 1 or len(values) >= 20))
 
 
 def _date_column(table: Table) -> Column | None:
@@ -187,6 +202,7 @@ def add_survivors(
         found = _read(shipments)
         opens, closes = _spans(found, calendar)
     if (found.quantity == 1).all():
+        table.notes.append("Each row of the shipments is taken as one unit.")
         _warn_of_repeated_serials(table, found.others)
     spans, first_rows = np.unique(opens, return_index=True)
     span_of_return = np.searchsorted(spans, np.floor(calendar.in_service), side="right") - 1
