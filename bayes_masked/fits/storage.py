@@ -95,6 +95,7 @@ def write(path: str | os.PathLike[str], state: AnyState, idata: "xr.DataTree | N
         "record": _by_stored_name(state.metadata, _METADATA)
         | _stored_texts(warnings=state.metadata.warnings, priors=state.metadata.priors),
         "parameters": state.resolved.parameters,
+        "has_older_defaults": state.resolved.has_older_defaults,
         "has_idata": idata is not None,
         "data": _by_stored_name(data, _RECORD_TEXT)
         | _by_stored_name(observation_of(data), _OBSERVATION)
@@ -164,7 +165,8 @@ def read(path: str | os.PathLike[str]) -> "tuple[AnyState, xr.DataTree | None]":
         model = Model.from_toml(description["model"])
         if written_as == 1:  # there was one set of default priors then, and so no key for it
             model = with_first_defaults(model)
-        resolved = ResolvedModel.of(_data(tree["records"], description), model)
+        is_older = description.get("has_older_defaults", written_as < 3)
+        resolved = ResolvedModel.of(_data(tree["records"], description), model, has_older_defaults=is_older)
         if resolved.parameters != [tuple(key) for key in description["parameters"]]:
             raise ValueError("the parameters are not the model's")
         metadata = _metadata(description["record"], resolved.data)

@@ -115,7 +115,10 @@ class LogDensity:
 
     @classmethod
     def of(cls, data: DataLike, model: ModelLike, method: Method, *, compress: bool = True) -> Self:
-        resolved = ResolvedModel.of(data, model)
+        return cls.of_resolved(ResolvedModel.of(data, model), method, compress=compress)
+
+    @classmethod
+    def of_resolved(cls, resolved: ResolvedModel, method: Method, *, compress: bool = True) -> Self:
         if method != "nuts":
             _refuse_drift(resolved, method)
         if resolved.pooled and method != "nuts":

@@ -12,8 +12,10 @@ from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError, ModelError
 from ..wording import setting
 from . import pooling
+from .factors import Temperature
 from .families.defective import in_fraction
 from .formula import Formula
+from .temperature import KELVIN, Scale, check_kelvin
 
 _MOST_LEVELS = 100
 # The rate of use as `at=` takes it, and its column in the design. `clocks.py` adds them.
@@ -53,16 +55,19 @@ class Design:
         fraction_formulas: Mapping[str, str],
         reference: Mapping[str, float | str],
         data: Data,
+        *,
+        reads_headers: bool = True,
     ) -> None:
         self._formula_of = {name: _Use(text, False) for name, text in formulas.items()}
         self._fraction_formula_of = {name: _Use(text, True) for name, text in fraction_formulas.items()}
         self._uses = list(dict.fromkeys([*self._formula_of.values(), *self._fraction_formula_of.values()]))
-        self._formulas = {use.text: Formula(use.text) for use in self._uses}
+        self._formulas = {use.text: Formula(use.text, reads_headers) for use in self._uses}
         self.levels: dict[str, list[str]] = {}
         self.pooled = _pooled_variables(list(self._formulas.values()))
         self.pooled_of = {component: self._formulas[text].pooled for component, text in formulas.items()}
         self.fraction_pooled_of = {name: self._formulas[text].pooled for name, text in fraction_formulas.items()}
         frame = self._variables(data)
+        self._frame, self._counts = frame, data.count
         self._codes = {name: pooling.codes_of(self.levels[name]) for name in self.pooled}
         for formula in self._formulas.values():
             formula.check(self.levels)
@@ -92,7 +97,6 @@ class Design:
         self.term_widths: dict[str, int] = {
             column: width for matrix in encoded.values() for column, width in matrix.attrs["term_widths"].items()
         }
-        self._frame, self._counts = frame, data.count
         self.patterns, self.pattern = np.zeros((1, 0)), np.zeros(len(data), np.int64)
         self.centre = self.deviation = self._origin = np.zeros(0)
         has_use = observation_of(data).use is not None
@@ -175,6 +179,14 @@ class Design:
         """Return each record's value of a variable."""
         return self._frame[variable].to_numpy()
 
+    @property
+    def temperatures(self) -> list[Temperature]:
+        return [temperature for formula in self._formulas.values() for temperature in formula.temperatures]
+
+    def scale_of(self, variable: str) -> Scale | None:
+        """Return the scale of a variable that `arrhenius` takes as it stands."""
+        return next((temperature.scale for temperature in self.temperatures if temperature.column == variable), None)
+
     def _ordinary_variables(self, uses: Iterable[_Use | None]) -> list[str]:
         return list(dict.fromkeys(name for use in uses if use for name in self._formulas[use.text].ordinary_variables))
 
@@ -190,7 +202,10 @@ class Design:
 
     def _value(self, name: str, value: Any) -> float | str:
         if name not in self.levels:
-            return checks.number(value, f"The value of {name!r}")
+            number = checks.number(value, f"The value of {name!r}")
+            if self.scale_of(name) is KELVIN:
+                check_kelvin(name, number, self.values_of(name))
+            return number
         if name not in self.pooled:
             checks.known([level_text(value)], self.levels[name], f"level of {name}:")
         elif level_text(value) not in self._codes[name]:

@@ -55,6 +55,8 @@ class ResolvedModel:
         repairs: The parts' own ages, if the records are a maintenance log.
         gaps: The distributions of any reporting delay, sales lag and rate of use.
         clocks: What each component ages by.
+        has_older_defaults: Whether it is that of a fit first saved in format 1 or 2. No prior on a coefficient was
+            widened then, and every temperature was Celsius.
     """
 
     model: Model
@@ -73,9 +75,10 @@ class ResolvedModel:
     repairs: Repairs | None
     gaps: Gaps
     clocks: Mapping[str, Clock]
+    has_older_defaults: bool
 
     @classmethod
-    def of(cls, records: DataLike, stated: ModelLike) -> Self:
+    def of(cls, records: DataLike, stated: ModelLike, *, has_older_defaults: bool = False) -> Self:
         """Read some records and a model, as the public functions take them, and check each against the other."""
         model = as_model(stated)
         data = records_for(records, model)
@@ -100,7 +103,9 @@ class ResolvedModel:
         gaps, clocks = Gaps.of(model, data), clocks_of(placed, data, components)
         placed, with_rates = with_rate_as_covariate(gaps.without_own_statements(placed), data, clocks, gaps)
         formulas = _for_each(placed.covariates, components)
-        design = Design(formulas, fraction_formulas(placed), placed.reference, with_rates)
+        design = Design(
+            formulas, fraction_formulas(placed), placed.reference, with_rates, reads_headers=not has_older_defaults
+        )
         anonymous = data.components == ("unit",) and "unit" not in components
         diagnoses = Diagnoses(model, data, quantities, anonymous)
         repairs = repairs_of(data, placed.repair, root, quantities, diagnoses)
@@ -133,6 +138,7 @@ class ResolvedModel:
             repairs,
             gaps,
             clocks,
+            has_older_defaults,
         )
         resolved._check_names()
         resolved._check_statements()

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import ModelError
+
 _KELVIN_PER_EV = 11604.518
 _FREEZING = 273.15
 # In degrees Celsius. Few tests are run above the first, or wholly above the second; and few wholly below the third.
 _VERY_HOT, _HOT, _VERY_COLD = 300.0, 230.0, -100.0
+# In kelvin, colder than any condition of use that a test near room temperature could speak for.
+_NEVER_KELVIN = 160.0
 # Ovens are set to multiples of this many degrees Celsius.
 _ROUND = 5.0
 
@@ -109,6 +113,10 @@ def _are_round(celsius: np.ndarray, slack: float) -> bool:
     return bool((np.abs(celsius - _ROUND * np.round(celsius / _ROUND)) <= slack).all())
 
 
-def is_mistaken(value: float, scale: Scale, recorded: np.ndarray) -> bool:
-    """Say whether a temperature in kelvin is so far below all those recorded that Celsius must have been meant."""
-    return scale is KELVIN and value - _FREEZING < _VERY_COLD - 20 and recorded.min() > _HOT
+def check_kelvin(name: str, value: float, recorded: np.ndarray) -> None:
+    """Refuse a temperature that is so far below those recorded in kelvin that Celsius must have been meant."""
+    if value < _NEVER_KELVIN and recorded.min() > _HOT:
+        raise ModelError(
+            f"{name!r} is in kelvin, and {value:g} K is {value - _FREEZING:g} °C. For {value:g} °C, give "
+            f"{value + _FREEZING:g}."
+        )

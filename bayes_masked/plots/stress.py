@@ -24,7 +24,6 @@ from .canvas import Place
 from .curves import checked, style_of
 
 _STEPS, _MOST_POINTS = 13, 1500
-_KELVIN = 273.15
 
 
 @documented()
@@ -122,10 +121,9 @@ def _names(scope: Scope, component: Names) -> list[str]:
 
 def _stress_axis(axes: Axes, scope: Scope, stress: str, ends: list[float]) -> np.ndarray:
     """Scale the axis for the stress's law, and return values that are evenly spaced on it."""
-    law = law_of(scope, stress)
-    if law == "arrhenius":
-        axes.set_xscale("function", functions=(lambda t: -1 / (t + _KELVIN), lambda x: -1 / x - _KELVIN))
-    elif law:
+    if degrees := scope.assembly.fitted.design.scale_of(stress):
+        axes.set_xscale("function", functions=(lambda t: -1 / degrees.kelvin(t), lambda x: degrees.of_kelvin(-1 / x)))
+    elif law_of(scope, stress):
         axes.set_xscale("log")
     scale = axes.xaxis.get_transform()
     low, high = scale.transform(np.array([min(ends), max(ends)]))

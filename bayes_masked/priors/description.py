@@ -1,7 +1,7 @@
 """The priors that a fit used: in an engineer's terms, with the mathematics in brackets."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -106,7 +106,9 @@ def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> It
     for key, prior in default.shape_priors.items():
         shape = family.shapes[key]
         if key == DEFECTIVE and resolved.fraction_varies(name):
-            yield from describe_varying_fraction(resolved, name, prior, settled)
+            yield from describe_varying_fraction(
+                resolved, name, prior, settled, _widening(defaults, name, resolved.fraction_coefficients(name))
+            )
         elif key not in settled and (len(stated.life) < 2 or key not in family.trend.shapes):
             low, high = (two_digits(shape.range.natural(prior.quantile(end))) for end in ENDS)
             pooled = ", for the centre of the pool" * (name in resolved.pool(family, shape.name))
@@ -128,10 +130,17 @@ def _default_lines(resolved: ResolvedModel, name: str, defaults: Defaults) -> It
     if any(column not in settled for column in resolved.coefficients(name)):
         factor = math.exp(Mixture.one(0.0, EFFECT_DEVIATION).quantile(ENDS[1]))
         design = "orthogonalised " * defaults.diverse
+        widening = _widening(defaults, name, resolved.coefficients(name))
         yield (
-            f"one standard deviation of a covariate changes life up to {factor:.0f} times, either way (default) "
-            f"[each {design}term's effect on log life ~ Normal(0, {EFFECT_DEVIATION:g})]"
+            f"one standard deviation of a covariate changes life up to {factor:.0f} times, either way{widening} "
+            f"(default) [each {design}term's effect on log life ~ Normal(0, {EFFECT_DEVIATION:g})]"
         )
+
+
+def _widening(defaults: Defaults, name: str, columns: Sequence[str]) -> str:
+    if not columns or not (prior := defaults.coefficient_priors.of(name, columns)).is_widened:
+        return ""
+    return f", but these records have that prior made up to {two_digits(prior.widening)} times as wide"
 
 
 def _spread_line(variable: str, spread: str, family: LifeFamily) -> str:

@@ -22,7 +22,7 @@ from ..model.ranges import FRACTION, POSITIVE, REAL, Range
 from ..model.resolved import Key, ResolvedModel
 from ..model.statements import LifeStatement, Statements
 from ..numerics.logspace import Tensor, as_tensor
-from .defaults.coefficients import EFFECT_DEVIATION, ORTHOGONAL, effect_directions, marginal_directions
+from .defaults.coefficients import EFFECT_DEVIATION, ORTHOGONAL, marginal_directions
 from .defaults.components import Defaults
 from .defaults.drift import STEPS
 from .defaults.families import LOG_CUMULATIVE_DEVIATION
@@ -160,16 +160,16 @@ class _Builder:
         design, stated = self.resolved.design, self.statements[name]
         together = []
         for column in columns:
-            place = design.columns.index(column)
-            unit = 1 / float(design.deviation[place])
-            approximation = Approximation(
-                float(self.defaults.pilot.coefficients[place]), unit, self.defaults.failures[name]
-            )
+            unit = 1 / float(design.deviation[design.columns.index(column)])
+            guess = self.defaults.coefficient_guess(name, column)
+            approximation = Approximation(guess, unit, self.defaults.failures[name])
             if column in stated.parameters:
                 self.values[name, column] = self._stated((name, column), stated.parameters[column], REAL, approximation)
             elif stated.earlier and column in stated.earlier.names:
                 self.values[name, column] = self._from_earlier(name, column, approximation)
-            elif self.flat or not self.defaults.diverse:
+            elif self.flat or not (
+                self.defaults.diverse or self.defaults.coefficient_priors.of(name, columns).is_widened
+            ):
                 self.values[name, column] = self._default((name, column), 0.0, EFFECT_DEVIATION * unit, approximation)
             else:
                 together.append(column)
@@ -177,9 +177,9 @@ class _Builder:
             self._add_default_coefficients(name, together, columns)
 
     def _add_default_coefficients(self, name: str, columns: list[str], every: Sequence[str]) -> None:
-        design = self.resolved.design
-        directions = marginal_directions(effect_directions(design, every), [every.index(column) for column in columns])
-        pilot = self.defaults.pilot.coefficients[[design.columns.index(column) for column in columns]]
+        prior = self.defaults.coefficient_priors.of(name, every)
+        directions = marginal_directions(prior.directions, [every.index(column) for column in columns])
+        pilot = np.array([self.defaults.coefficient_guess(name, column) for column in columns])
         failures = self.defaults.failures[name]
         if len(columns) == 1:
             unit = abs(float(directions[0, 0]))

@@ -174,7 +174,7 @@ class Estimate(Fit):
             raise ModelError(f"Profiles and the bootstrap cannot cross the cliffs of a step prior. Use {SAMPLE}.")
         if self._known_mode is None:
             method: Method = "mle" if self.method == "mle" else "map"
-            density = LogDensity.of(self.data, self.model, method, compress=self._state.metadata.compress)
+            density = LogDensity.of_resolved(self._resolved, method, compress=self._state.metadata.compress)
             self._known_mode = search(density).mode
         return self._known_mode
 

@@ -14,15 +14,18 @@ from ...model.model import ALIKE
 from ...model.resolved import Key, ResolvedModel
 from ...model.statements import WITHDRAWAL
 from ..reparameterisation.effects import EffectEvidence
+from .coefficient_priors import CoefficientPriors, RoughFit
 from .defective import defective_defaults, late_shape_priors
 from .drift import Drift
 from .exposure import Exposure
 from .families import NEAR_CHANCE_IF_COMMON, NEAR_CHANCE_IF_RARE, for_family
-from .pilot import fit_pilot
+from .pilot import Pilot, fit_pilot
 
 # A common cause has at least this many failures, and this share of the average component's.
 _COMMON_FAILURES, _COMMON_SHARE = 4.0, 0.3
 _WORTH_OF_NO_FAILURE = 0.1
+# In log hazard: how far a component's own effects may move it from the rest, between its conditions and theirs.
+_FAR_APART = 5.0
 
 
 class Defaults:
@@ -32,6 +35,7 @@ class Defaults:
         failures: About how many failures each risk caused, with those of any that are identical to it.
         information: What each component's failures are worth, in failures of known cause.
         scattered: The components whose standardised lives scatter about a learned centre.
+        set_apart: The components that fail under other conditions than the rest, each with a fit of its own.
         guesses: About where each risk's standardised life is, given its share of them.
         anchors: The age at which each risk's guess is made.
         effect_evidence: What the records say of each pooled term, once `with_effect_evidence` has measured it.
@@ -39,9 +43,10 @@ class Defaults:
 
     def __init__(self, likelihood: Likelihood) -> None:
         resolved = self._resolved = likelihood.resolved
-        self.pilot = fit_pilot(likelihood)
-        self.age, self.diverse = self.pilot.piece.age, resolved.model.defaults != ALIKE
         self._chances, *totals = _attributed_failures(resolved)
+        self.coefficient_priors, columns = CoefficientPriors(resolved, self._chances), resolved.design.life_columns
+        self.pilot = fit_pilot(likelihood, self.coefficient_priors.of_system(columns) if columns else None)
+        self.age, self.diverse = self.pilot.piece.age, resolved.model.defaults != ALIKE
         self.failures, self.information = (_of_whole_parts(resolved, each.tolist()) for each in totals)
         kinds = {name: (resolved.families[name], self._near_chance(name)) for name in resolved.components}
         by_kind = {kind: for_family(kind[0], self.pilot.piece, kind[1]) for kind in set(kinds.values())}
@@ -55,6 +60,10 @@ class Defaults:
         self.guesses = {
             name: default.standardised + log_shares[name] / default.slope for name, default in self.of.items()
         }
+        self.set_apart = {name: own for name in resolved.components if (own := self._unlike_the_rest(name))}
+        for name, own in self.set_apart.items():
+            self.of[name] = for_family(resolved.families[name], self._own_pilot(name, own, pieces[name]))
+            self.guesses[name] = self.of[name].standardised
         if resolved.defective:
             self._suit_defective_parts(log_shares)
         if self.pilot.withdrawal:
@@ -68,7 +77,7 @@ class Defaults:
             for name in resolved.first_places
             if self.diverse
             and len(resolved.first_places) > 1
-            and name not in resolved.defective
+            and name not in {*resolved.defective, *self.set_apart}
             and not (resolved.statements[name].life or resolved.statements[name].earlier or resolved.model.propensities)
         ]
         self.anchors = {name: default.age for name, default in self.of.items()}
@@ -77,6 +86,37 @@ class Defaults:
     def failures_among(self, names: Sequence[str]) -> float:
         """Return about how many failures some risks caused, counting identical parts once."""
         return sum(self.failures[name] for name in dict.fromkeys(map(self._resolved.identical.first, names)))
+
+    def centre_of(self, name: str) -> np.ndarray:
+        """Return the values of the columns of a component's life at which its default prior is stated."""
+        return (
+            self.set_apart[name].centre if name in self.set_apart else self._resolved.design.centre[self._places(name)]
+        )
+
+    def coefficient_guess(self, name: str, column: str) -> float:
+        if name in self.set_apart and column in (own := self._resolved.coefficients(name)):
+            return float(self.set_apart[name].coefficients[own.index(column)])
+        return float(self.pilot.coefficients[self._resolved.design.columns.index(column)])
+
+    def _places(self, name: str) -> list[int]:
+        return [self._resolved.design.columns.index(column) for column in self._resolved.coefficients(name)]
+
+    def _unlike_the_rest(self, name: str) -> RoughFit | None:
+        """Return a component's own fit, if a prior on its life beside the others' would hold its coefficients back."""
+        resolved, columns = self._resolved, self._resolved.coefficients(name)
+        is_plain = resolved.root.is_plain_series and not (name in resolved.defective or drifts(resolved.families[name]))
+        if not columns or not is_plain or len(resolved.first_places) == 1 or resolved.model.propensities:
+            return None
+        own, places = self.coefficient_priors.of(name, columns).rough_fit, self._places(name)
+        if own is None or own.failures < _COMMON_FAILURES + len(columns):
+            return None
+        gap = (own.coefficients - self.pilot.coefficients[places]) @ (resolved.design.centre[places] - own.centre)
+        return own if abs(gap) * own.shape > _FAR_APART else None
+
+    def _own_pilot(self, name: str, own: RoughFit, pieces: float) -> Pilot:
+        # Its fit saw only the failures that point to it most plainly.
+        log_cumulative = own.log_cumulative + math.log(self.failures[name] / own.failures / pieces)
+        return Pilot(own.age, math.log(own.shape), log_cumulative, 1 / own.failures, 1 / own.failures)
 
     def _suit_defective_parts(self, log_shares: Mapping[str, float]) -> None:
         resolved, piece = self._resolved, self.pilot.piece

@@ -24,10 +24,11 @@ from ...text import listed
 from ..densities.normals import Mixture
 from ..densities.stated import density_of
 from ..reparameterisation.standardised import location_at, standardised_family
+from .coefficient_priors import REFERENCE_QUANTILE
 from .coefficients import EFFECT_DEVIATION
 from .families import NEAR_CHANCE_IF_RARE, Default, for_family
 from .phrases import AT_CENTRE, ENDS, POOLED_REACH, two_digits, with_unit
-from .pilot import REFERENCE_QUANTILE, Pilot
+from .pilot import Pilot
 from .pooling import FRACTION_SPREAD
 
 # The fraction centres on this multiple of those seen to fail, up to a limit, and its log odds are this uncertain.
@@ -130,7 +131,7 @@ def describe_defective_life(resolved: ResolvedModel, name: str, default: Default
 
 
 def describe_varying_fraction(
-    resolved: ResolvedModel, name: str, prior: Mixture, settled: Collection[str]
+    resolved: ResolvedModel, name: str, prior: Mixture, settled: Collection[str], widening: str
 ) -> Iterator[str]:
     """Yield a line for each default prior of a fraction that has a formula. `settled` names what is stated instead."""
     pooled, columns = resolved.pooled_in_fraction(name), resolved.fraction_coefficients(name)
@@ -151,7 +152,7 @@ def describe_varying_fraction(
         effect = Mixture.one(0.0, EFFECT_DEVIATION)
         yield (
             f"one standard deviation of a covariate changes the odds of being defective up to "
-            f"{math.exp(effect.quantile(ENDS[1])):.0f} times, either way (default) "
+            f"{math.exp(effect.quantile(ENDS[1])):.0f} times, either way{widening} (default) "
             f"[each term's effect on the log odds ~ {effect}]"
         )
 

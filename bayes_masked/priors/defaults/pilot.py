@@ -16,7 +16,6 @@ from ...likelihood.unclaimed import at_typical_gaps
 from ...model.covariates import LOG_RATE
 from ...model.diagnoses import Diagnoses
 from ...model.families import FAMILIES
-from ...model.model import ALIKE
 from ...model.resolved import ResolvedModel
 from ...model.statements import WITHDRAWAL
 from ...model.structure import Block
@@ -26,10 +25,8 @@ from ...numerics.evaluate import NumpyFunction
 from ...numerics.logspace import Tensor, TensorLike
 from ...numerics.optimise import maximise
 from ...warning import CodedWarning, WarningKind
-from .coefficients import effect_directions
+from .coefficient_priors import REFERENCE_QUANTILE, CoefficientPrior
 
-# The reference age is this quantile of the failures' ages.
-REFERENCE_QUANTILE = 0.75
 # In logs. Failures all at one age would steepen the shape for ever.
 _STEEPEST = 9.0
 # Within these, a value is taken not to have moved when its weak prior went.
@@ -64,13 +61,14 @@ class PilotFit:
     warnings: tuple[CodedWarning, ...]
 
 
-def fit_pilot(likelihood: Likelihood) -> PilotFit:
+def fit_pilot(likelihood: Likelihood, prior: CoefficientPrior | None) -> PilotFit:
+    """`prior` is that on the coefficients of the lives, if there are any."""
     resolved, design = likelihood.resolved, likelihood.resolved.design
     at_risk = TimeAtRisk(resolved.data)
     pieces = _identical_pieces(likelihood)
     failures = _Events.of_parts(pieces) if resolved.repairs else _Events.of(resolved, at_risk.failed)
     events = [failures, *([_Events.of(resolved, at_risk.withdrawn)] if WITHDRAWAL in resolved.risks else [])]
-    problem = _Problem(pieces, events)
+    problem = _Problem(pieces, events, prior)
     weak, free, held = problem.solve()
 
     piece, has_shape = _pilot_of(0, problem.ages[0], weak, free, held, has_events=failures.any)
@@ -134,17 +132,20 @@ class _Solution:
 class _Problem:
     """The likelihood of identical pieces, with normal penalties whose precisions are left open."""
 
-    def __init__(self, pieces: Likelihood, events: list[_Events]) -> None:
+    def __init__(self, pieces: Likelihood, events: list[_Events], prior: CoefficientPrior | None) -> None:
         resolved, design = pieces.resolved, pieces.resolved.design
         self.data, self.design, self.risks = resolved.data, design, len(events)
-        self.centre, self.deviation = (own[: len(design.life_columns)] for own in (design.centre, design.deviation))
-        orthogonal = design.life_columns and resolved.model.defaults != ALIKE
-        self.directions = effect_directions(design, design.life_columns) if orthogonal else None
+        self.centre = design.centre[: len(design.life_columns)]
+        self.directions = prior.directions if prior else None
         at_risk = TimeAtRisk(self.data)
         last_seen = float(at_risk.recorded_start[at_risk.has_units].max()) or 1.0
         self.ages = [
             weighted_quantile(own.ages, own.counts, REFERENCE_QUANTILE) if own.any else last_seen for own in events
         ]
+        self.first_slopes = np.zeros(len(self.centre))
+        if prior and prior.rough_fit:  # under a strong effect, the failures' own ages may be far from the centre's
+            self.ages[0] = prior.rough_fit.age
+            self.first_slopes = np.linalg.lstsq(prior.directions, prior.rough_fit.coefficients)[0]
         self.crude_log_cumulatives = np.log([max(own.counts.sum(), 0.5) / self.data.units for own in events])
 
         self.unknowns, self.precisions = pt.dvector(), pt.dvector()
@@ -165,14 +166,12 @@ class _Problem:
         )
 
     def coefficients[T: TensorLike](self, slopes: T) -> T:
-        if self.directions is None:
-            return slopes / self.deviation  # type: ignore[return-value]
-        return (self.directions * slopes).sum(axis=1)
+        return slopes if self.directions is None else (self.directions * slopes).sum(axis=1)
 
     def solve(self) -> list[_Solution]:
         """Fit three times: under weak priors, under almost none, and with the shapes held at 1."""
         precisions = np.array([[1 / 9, 1 / 25], [1e-6, 1e-6], [1e6 * self.data.units, 1 / 25]])
-        start = np.concatenate([np.zeros(self.risks), self.crude_log_cumulatives, np.zeros(len(self.centre))])
+        start = np.concatenate([np.zeros(self.risks), self.crude_log_cumulatives, self.first_slopes])
         program = Program({self.unknowns: len(start), self.precisions: 2}, [self.objective], gradient=True)
         runs = maximise(program, np.tile(start, (3, 1)), precisions, restarts=8)
         covariances = np.linalg.pinv(runs.curvature, rtol=0, hermitian=True)

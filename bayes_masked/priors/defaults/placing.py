@@ -67,7 +67,8 @@ class Placing:
         return self._at_reference(as_tensor(self.defaults.drifts[self.name].log_anchor))
 
     def _at_reference(self, log_age: Tensor) -> Tensor:
-        design = self.resolved.design
-        for column in self.resolved.coefficients(self.name):
-            log_age = log_age - self.values[self.name, column] * design.centre[design.columns.index(column)]
+        for column, centre in zip(
+            self.resolved.coefficients(self.name), self.defaults.centre_of(self.name), strict=True
+        ):
+            log_age = log_age - self.values[self.name, column] * centre
         return log_age
