@@ -9,6 +9,7 @@ from ..text import listed
 from ..warning import WarningKind
 from ..wording import Advice, Wording, worded
 from .empty_levels import empty_level_warnings
+from .temperatures import temperature_warnings
 
 INSEPARABLE = WarningKind("inseparable", "caution", "Some components are only ever suspected together.")
 NO_CONFIRMED_CAUSE = WarningKind(
@@ -24,6 +25,7 @@ def data_warnings(resolved: ResolvedModel, defaults: Defaults, *, with_priors: b
         yield from defaults.pilot.warnings
     if with_priors:
         yield from _unit_warnings(resolved)
+    yield from temperature_warnings(resolved)
     yield from empty_level_warnings(resolved)
     propensities = resolved.model.propensities
     # A bathtub is meant to tell its early modes from the late one by age alone.

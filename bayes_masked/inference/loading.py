@@ -3,6 +3,7 @@
 import os
 from typing import cast
 
+from ..diagnostics.temperatures import TEMPERATURE_SCALE, temperature_warnings
 from ..fits import storage
 from ..fits.state import FitState, Maximum, Sample
 from ..warning import log_grave
@@ -23,6 +24,8 @@ def load(path: str | os.PathLike[str]) -> Posterior | Estimate:
         ('mle', 30)
     """
     state, idata = storage.read(path)
+    if state.resolved.has_older_defaults and not any(map(TEMPERATURE_SCALE.matches, state.metadata.warnings)):
+        state.metadata.warnings += temperature_warnings(state.resolved)
     log_grave(state.metadata.warnings)
     return (
         Estimate(cast(FitState[Maximum], state)) if idata is None else Posterior(cast(FitState[Sample], state), idata)
