@@ -7,6 +7,7 @@ import numpy as np
 from ..diagnostics.defective import swapped
 from ..errors import ModelError
 from ..model.bathtub import bathtubs
+from ..model.repairs import AGE_KEPT
 from ..numerics.backend.program import Program
 from ..numerics.optimise import OptimiserResults, maximise
 from .log_density import LogDensity, scattered
@@ -19,6 +20,7 @@ _MOST_REFINEMENTS = 6
 _CLEARLY_PREFERRED = 3.0
 # An optimisation run's work grows with the coordinates, so a large model gets fewer starts.
 _MOST_COORDINATES_IN_ALL, _LEAST_STARTS = 600, 3
+_LOG_ODDS_KEPT, _FARTHEST_COORDINATE = np.array([-7.0, -3, 2, 4, 7]), 10.0
 
 
 def optimise(density: LogDensity, starts: np.ndarray, tolerance: float = 1e-12) -> tuple[LogDensity, OptimiserResults]:
@@ -91,4 +93,18 @@ def starting_points(density: LogDensity) -> np.ndarray:
     count = (8 if density.method == "nuts" else 24) if open_causes else 4
     size = density.size - density.effect_count
     affordable = max(_LEAST_STARTS, _MOST_COORDINATES_IN_ALL // size)
-    return scattered(np.zeros(size), min(count, affordable), 1.0)
+    starts = scattered(np.zeros(size), min(count, affordable), 1.0)
+    return np.vstack([starts, _at_each_age_kept(density)]) if density.resolved.imperfectly_repaired else starts
+
+
+def _at_each_age_kept(density: LogDensity) -> np.ndarray:
+    """Return starts all the way from as good as new to as bad as old. The likelihood often has a mode near each end."""
+    resolved, parameters = density.resolved, density.parameters
+    places = [resolved.parameters.index((name, AGE_KEPT)) for name in resolved.imperfectly_repaired]
+    here, *moved = parameters.unconstrained(np.vstack([np.zeros(density.size), 0.1 * np.eye(density.size)]))
+    line = np.linspace(0, _FARTHEST_COORDINATE, 2001)[:, None] * (np.array(moved) != here)[:, places].any(axis=1)
+    line = np.vstack([line, -line])
+    log_odds = parameters.unconstrained(line)[:, places].mean(axis=1)
+    # A coordinate that folds back reaches each value again further out, so the nearer is favoured.
+    misses = np.abs(log_odds - _LOG_ODDS_KEPT[:, None]) + 0.3 * np.abs(line).max(axis=1)
+    return line[misses.argmin(axis=1), : density.size - density.effect_count]

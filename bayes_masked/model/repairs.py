@@ -1,7 +1,7 @@
 """What each repair did, and so the age of every part through a maintenance log."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -105,11 +105,9 @@ class Repairs:
         ages = {name: events.ages(kinds[name], work.effects(name, kinds[name])) for name in quantities}
         is_known = np.column_stack([own.is_known for own in ages.values()])
         may_repeat = work.suspected[:, [kinds[name] == "minimal" for name in quantities]].any(axis=1)
-        is_first = np.zeros(len(data), bool)
-        is_first[distinct(events.of_row, diagnoses.of_row)[0]] = True
         return cls(
             ages,
-            at_risk.failed & (is_first | may_repeat),
+            at_risk.failed & (~are_repeats(data, diagnoses) | may_repeat),
             _constant_hazards(at_risk, work.suspected, ~is_known) / list(quantities.values()),
             tuple(name for name in quantities if work.planned_as_repairs(name, kinds[name])),
         )
@@ -132,6 +130,22 @@ def repairs_of(
             f"Read them with {setting('read', 'id_column')}, which names the column that says whose each row is."
         )
     return None
+
+
+def are_repeats(data: Data, diagnoses: Diagnoses) -> Rows:
+    """Say which failures of a log repeat another's diagnosis, at the same age of the same unit."""
+    log, at_risk = observation_of(data).log, TimeAtRisk(data)
+    assert log is not None
+    # `distinct` keeps the last of equal rows, which must be the one whose spell has a length.
+    order = np.argsort(-at_risk.entry, kind="stable")
+    is_first = np.zeros(len(data), bool)
+    is_first[order[distinct(log.unit[order], at_risk.recorded_start[order], diagnoses.of_row[order])[0]]] = True
+    return at_risk.failed & ~is_first
+
+
+def without_repeats(data: Data, diagnoses: Diagnoses) -> Data:
+    """Return a log with only the failures that every kind of repair counts, on which they can be compared."""
+    return replace(data, count=data.count * ~are_repeats(data, diagnoses))
 
 
 def _check_structure(root: Block) -> None:

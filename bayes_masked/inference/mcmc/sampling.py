@@ -29,6 +29,7 @@ from ...wording import Wording, setting
 from ..aliases import with_pymc_aliases
 from ..log_density import LogDensity
 from ..mle.masking_tests import trend_warnings
+from ..mle.repair_choice import repair_warnings
 from ..nuts import Chains, NutpieChanged, Settings, someone_is_watching
 from ..optimisation import optimise, starting_points, with_zero_effects
 from ..verification import TOLERANCE, compression_error, compression_note, compressions, is_plainly_too_coarse
@@ -133,6 +134,7 @@ def sample(
         *_improper_warnings(posterior),
         *run.convergence.warnings(resolved, settings.chains * settings.draws),
         *run.warnings,
+        *repair_warnings(resolved),
         *covariate_warnings(state),
         *misfit,
         *conflict_warnings(resolved, influence),

@@ -25,6 +25,7 @@ from .freedom import free_parameters
 from .modes import Mode
 from .normalised_likelihood import has_free_fraction, likelihood_draws
 from .profile import LikelihoodRegion
+from .repair_edges import on_an_edge
 from .search import search
 from .step_priors import step_priors
 
@@ -129,6 +130,8 @@ class Estimate(Fit):
         if method == "profile":
             return self._profile_table(prob)
         table = self._parameter_table(self._state.result.uncertainty, prob)
+        edges = on_an_edge(self._resolved, self._state.result.uncertainty.best)
+        table.loc[[key in edges for key in self._resolved.reported], ["lower", "upper"]] = np.nan
         if self.method == "map":  # at the edge of a prior, the curvature gives no interval
             fixed = fixed_parameters(self._resolved)
             known = [key in fixed for key in self._resolved.reported]

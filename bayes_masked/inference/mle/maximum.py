@@ -15,6 +15,8 @@ from ...reading.reader import DataLike
 from ..log_density import LogDensity, Method
 from .estimate import Estimate
 from .mode_warnings import chance_warnings, missing_warnings, mode_warnings
+from .repair_choice import repair_warnings
+from .repair_edges import edge_warnings
 from .search import Found, search
 
 
@@ -44,6 +46,8 @@ def as_estimate(density: LogDensity, found: Found, *, compress: bool, checked: b
     state = state_of(estimate)
     warnings = [
         *mode_warnings(mode),
+        *(edge_warnings(resolved, found.approximation.best) if method == "mle" else ()),
+        *(repair_warnings(resolved) if checked else ()),
         *(covariate_warnings(state) if checked else ()),
         *(misfit_warnings(state) if checked else ()),
         *missing_warnings(mode, missing),

@@ -24,6 +24,7 @@ _DIFFERENCE_STEP = 1e-6
 _FLAT, _CURVATURE_NOISE = 1e-3, 1e-8
 # Only below this is a flat one sure to be nothing but rounding, or the last trace of a slope that has run out.
 _NIL, _CURVATURE_ROUNDING = 1e-7, 1e-11
+_AT_EXACT_AGES = (Kind.RATE, Kind.DENSITY, Kind.SPELL, Kind.CLAIM_AT_ANY_RATE)
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def find_mode(density: LogDensity, starts: np.ndarray | None = None) -> Mode:
     strays = density.strays(density.parameters.unconstrained(runs.points))
     too_steep = strays > 0
     # A component that is only a suspect can always put a spike on the oldest failure. That is no estimate of a life.
-    has_exact_ages = any(term.kind in (Kind.RATE, Kind.DENSITY) for term in density.likelihood.terms)
+    has_exact_ages = any(term.kind in _AT_EXACT_AGES for term in density.likelihood.terms)
     spikes = too_steep.any(axis=1) & has_exact_ages
     proper = [row for row in modes if not spikes[row]]
     best = (proper or modes)[0]
