@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count, islice
 from typing import NamedTuple
@@ -185,7 +185,7 @@ class Adviser:
                 if isinstance(result, FaultError) and present is None:
                     readings = self._ways_round(result)
                 queue.add(chain.then(readings))
-            elif _has_idle_option(result.data, chain.options):
+            elif _belies(result.data, chain):
                 continue
             elif not is_status_open and (status := next((q for q in result.questions if q.is_about_status), None)):
                 queue.add(chain.then(status.readings))
@@ -243,9 +243,11 @@ class Adviser:
         return worded("If {}, give {}", condition, all_of([spelled(name, values[name]) for name in options]))
 
 
-def _has_idle_option(data: Data, options: Mapping[str, str]) -> bool:
+def _belies(data: Data, chain: _Chain) -> bool:
+    """Whether records are not what a chain says: one of its options went unheeded, or not every unit failed."""
     idle = [as_warning(text) for text in data.warnings if IDLE_OPTION_WARNING.matches(text)]
-    return any(name in options for warning in idle for name in warning.about)
+    is_unheeded = any(name in chain.options for warning in idle for name in warning.about)
+    return is_unheeded or (ALL_FAILED in chain.conditions and data.failures < data.units)
 
 
 def _are_alike(result: Trial | DataError, trial: Trial) -> bool:

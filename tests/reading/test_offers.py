@@ -255,3 +255,8 @@ def test_sales_with_a_label_each_are_one_unit_each(header, prefix):
 def test_lots_with_no_quantity_are_not_one_unit_each():
     lots = pd.read_csv(MISREAD / "claims_sales.csv").rename(columns={"sale_id": "Lot"})
     assert "number of units" in refusal(partial(bm.read, MISREAD / "claims.csv", shipments=lots, as_of="2024-12-31"))
+
+
+def test_a_row_of_totals_is_not_a_failure(read):
+    assert "Line 5, column 'Specimen'" in refusal(partial(read, "Specimen,Hours / a,5 / b,7 / c,9 / Total,21"))
+    assert read("Customer,Hours / Shell,5 / BP,7 / Total,9").failures == 3

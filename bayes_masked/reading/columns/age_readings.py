@@ -9,14 +9,16 @@ import numpy as np
 from ..advice import Reading
 from ..formats.table import Column, Floats, once_per_column, shown
 from .dates import holds_dates, sniffed_dates
-from .headers import guess_role
+from .headers import guess_role, plain
 from .hints import folded, hints_at, is_ordinary
 from .numbers import runs_in_sequence, sniffed_numbers
-from .units import unit_in
+from .units import unit_in, unit_named
 
 # A reading with the weight of the signs for it. A header that speaks of age weighs 2.
 type _Weighed = tuple[float, Reading]
 
+# As likely to be a temperature, a person's age or a date as the age of a unit.
+_WEAK_NAMES = r"t|x|age|hour|day|week|month|year"
 _MOST_COMPARED = 6
 # Those of the likeliest pair of dates, and of the next.
 _WEIGHTS_OF_DATES = (1.5, -0.5)
@@ -30,6 +32,11 @@ _SLIPS = 0.05
 
 def as_age(column: Column) -> Reading:
     return Reading(f"{shown(column.header)} is the age", {"time_column": column.header})
+
+
+def is_weak_name(column: Column) -> bool:
+    says_unit = column.cells.dtype.kind == "m" or (unit_in(column.header) and not unit_named(column.header))
+    return bool(re.fullmatch(_WEAK_NAMES, plain(column.header))) and not says_unit
 
 
 def possible_ages(column: Column) -> Floats | None:
@@ -78,7 +85,8 @@ def _weight(column: Column) -> float:
     variety = len(np.unique(finite))
     piles_up = variety > 4 and oldest >= max(3, 3 * len(finite) / variety)
     is_coarse = len(finite) > 20 and variety <= 5
-    return 2.0 * _speaks_of_age(column) + 0.25 * (unit_in(column.header) is not None) + 0.5 * piles_up - is_coarse
+    by_header = 1.0 if is_weak_name(column) else 2.0 * _speaks_of_age(column)
+    return by_header + 0.25 * (unit_in(column.header) is not None) + 0.75 * piles_up - is_coarse
 
 
 def _numbers(column: Column) -> Floats:
@@ -95,11 +103,14 @@ def age_readings(columns: Sequence[Column]) -> list[Reading]:
     bounds = next((pair for pair in permutations(numeric, 2) if _are_bounds(*pair)), ())
     # How surely each column is the earlier of two ages, and so not the age alone.
     earlier: dict[Column, float] = {}
+    left_out: dict[Column, str] = {}
     for lower, upper in permutations(numeric, 2):
         splits_the_bounds = (lower in bounds) != (upper in bounds)
         if not splits_the_bounds and (relation := _relation(lower, upper)) is not None:
             entries = [column for column in numeric if column not in (lower, upper) and _speaks_of_age(column)]
             weighed += _spans(lower, upper, relation, entries, has_flag=has_flag)
+            if relation >= 1:
+                left_out[upper] = f"That leaves out {shown(lower.header)}, which may be the entry age."
             surety = 2.5 if relation > 0 else 0.0 if _speaks_of_age(lower) else 1.0
             earlier[lower] = max(earlier.get(lower, 0.0), surety)
         if columns.index(lower) < columns.index(upper) and _are_two_lists(lower, upper):
@@ -109,7 +120,8 @@ def age_readings(columns: Sequence[Column]) -> list[Reading]:
     for column in numeric:
         # Many blanks rule a column out. A few are slips, which its trial reports.
         if np.isfinite(_numbers(column)).mean() >= 1 - _SLIPS:
-            weighed.append((_weight(column) - earlier.get(column, 0.0), as_age(column)))
+            alone = as_age(column)._replace(caveat=left_out.get(column, ""))
+            weighed.append((_weight(column) - earlier.get(column, 0.0), alone))
     return _likeliest(weighed)
 
 
@@ -145,11 +157,11 @@ def _relation(lower: Column, upper: Column) -> float | None:
         return None
     out_of_order = float((early > late)[both].mean())
     if _are_headed_as_a_pair(lower, upper):
-        return 1.0 if out_of_order <= _SLIPS else None
+        return None if out_of_order > _SLIPS else 0.5 if out_of_order else 1.0
     if out_of_order or not (early > 0).any() or np.median(early[early > 0]) < np.median(late[both]) / 20:
         return None
     if np.isinf(late).any() or tracks(early[both], late[both], side=1):
-        return 1.0
+        return 0.5 if is_weak_name(lower) else 1.0
     return 0.25 if np.isnan(late).sum() > 1 and not np.isnan(early).any() else -0.5
 
 
@@ -159,7 +171,7 @@ def _are_headed_as_a_pair(lower: Column, upper: Column) -> bool:
         return True
     # As with `age_in` and `age_out`, or `t1` and `t2`.
     first, second = (re.findall(r"[^\W\d]+|\d+", folded(column.header)) for column in (lower, upper))
-    return bool(first and second) and (first[0] == second[0] or first[-1] == second[-1])
+    return len(first) > 1 and len(second) > 1 and (first[0] == second[0] or first[-1] == second[-1])
 
 
 def _spans(
@@ -168,7 +180,7 @@ def _spans(
     """Two ages of each unit are the ends of an interval or of its time at risk. The second needs a status beside it."""
     early, late = _numbers(lower), _numbers(upper)
     first, second = shown(lower.header), shown(upper.header)
-    weight = (max(_weight(lower), _weight(upper)) if relation > 0 else _weight(upper)) + relation
+    weight = (max(_weight(lower), _weight(upper)) if relation >= 1 else _weight(upper)) + relation
     if np.isfinite(late).all() and (early == late).mean() <= _SLIPS:
         condition = f"units were observed from the age {first} until {second}"
         observed = Reading(condition, {"entry_column": lower.header, "time_column": upper.header})

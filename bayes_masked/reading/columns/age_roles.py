@@ -14,9 +14,6 @@ from .headers import LAST_RESORTS, guess_role, plain
 from .hints import folded, is_named
 from .units import unit_in, unit_named
 
-# As likely to be a temperature, a person's age or a date as the age of a unit.
-_WEAK_NAMES = r"t|x|age|hour|day|week|month|year"
-
 AGE_COLUMN_ASSUMED_WARNING = WarningKind(
     "age_column_assumed", "grave", "A column whose name could mean something else is taken as the age."
 )
@@ -35,11 +32,6 @@ def names_age(header: str) -> bool:
     )
 
 
-def is_weak_name(column: Column) -> bool:
-    says_unit = column.cells.dtype.kind == "m" or (unit_in(column.header) and not unit_named(column.header))
-    return bool(re.fullmatch(_WEAK_NAMES, plain(column.header))) and not says_unit
-
-
 def check_weak_name(table: Table, time: Column, others: Sequence[Column]) -> None:
     """Ask where a weak name has a rival that is as good, and otherwise warn."""
     numeric = {column: values for column in others if (values := possible_ages(column)) is not None}
@@ -53,18 +45,25 @@ def check_weak_name(table: Table, time: Column, others: Sequence[Column]) -> Non
     if has_open_intervals(others):
         problem = f"The column {shown(time.header)} may be the age, but two others look like the ends of intervals."
         raise UndecidedError(Question(problem, readings, _other_ages(readings)))
-    alternatives = [each for each in readings if each.options != as_age(time).options][:2]
+    own_doubt = next((each.doubt or 0 for each in readings if each.options == as_age(time).options), 3)
+    alternatives = [each for each in readings if each.options != as_age(time).options][:3]
     problem = f"The column {shown(time.header)} is taken as the age, though its name could mean something else."
     table.questions.append(
         Question(
             problem,
-            [as_age(time), *(reading._replace(doubt=None) for reading in alternatives)],
+            [as_age(time), *(reading._replace(doubt=None) for reading in alternatives[:2])],
             kind=AGE_COLUMN_ASSUMED_WARNING,
             columns=(time.header,),
-            uses=[reading._replace(doubt=0.75 + (reading.doubt or 0)) for reading in alternatives],
+            uses=[_as_use(reading, own_doubt) for reading in alternatives],
             caveat=f"That takes {shown(time.header)} as the age." if alternatives else "",
         )
     )
+
+
+def _as_use(alternative: Reading, own_doubt: float) -> Reading:
+    """Another source of ages goes ahead of the weak name if it is the likelier, and never falls far behind."""
+    lead = own_doubt - (alternative.doubt or 0)
+    return alternative._replace(doubt=min(max(0.5 - lead / 6, 0.1), 0.9))
 
 
 def missing_ages(table: Table, free: Sequence[Column]) -> Question:

@@ -136,6 +136,8 @@ def plain(header: str) -> str:
 @lru_cache(maxsize=4096)
 def guess_role(header: str) -> Guess | None:
     """The role that a header suggests, and how firmly."""
+    if not any(map(str.isalpha, header)):  # The search for the header asks this of every number in many rows.
+        return None
     if name_key(header) in OWN_COLUMNS:
         return Guess(name_key(header), Rank.OWN)
     is_rate_or_share = re.search(r"\b[kmg]?hz\b|%", header, re.IGNORECASE)

@@ -42,6 +42,11 @@ _WORDS = {
     r"|\w*platine|carte|placa|tarjeta|scheda|модуль|плата",
     "part": r"parts?|components?|child|pieces?|bauteile?|teile?|komponenten?|composants?|componentes?|piezas?|деталь",
 }
+_TOTAL = (
+    r"(?!total (?:loss|failure|outage|breakdown)\b)"  # These are causes.
+    r"(?:grand |sub)?totals?\b.*|.* total|sum|summe|gesamt\w*|totale|totaal|totalt|razem|suma"
+    r"|итого|всего|合計|合计|总计"
+)
 _SIGNS = {
     "age": "时间|時間|寿命|시간",
     "count": "数量|個数|个数|台数|件数|频数|度数|수량|개수",
@@ -72,6 +77,10 @@ def is_named(header: str, kind: str) -> bool:
     """Whether a header is one such word and nothing else."""
     words = folded(header)
     return bool(re.fullmatch(_WORDS[kind], words) or (kind in _SIGNS and re.fullmatch(_SIGNS[kind], words)))
+
+
+def is_named_total(text: str) -> bool:
+    return bool(re.fullmatch(_TOTAL, folded(text)))
 
 
 def is_label(header: str) -> bool:

@@ -10,6 +10,7 @@ from ...data.records import FAILED, Data
 from ..formats.table import Column, once_per_column
 from .dates import holds_dates
 from .hints import hints_at, is_label, is_ordinary
+from .status import is_flag
 from .units import unit_in, unit_named
 
 _ROWS_LOOKED_AT = 20_000
@@ -50,7 +51,7 @@ def holds_histories(column: Column, data: Data) -> bool:
 @once_per_column
 def _labels(column: Column) -> Column | None:
     """The first rows of a column, if its values could be labels and some of them repeat."""
-    if column.cells.dtype.kind in "bmM":
+    if column.cells.dtype.kind in "bmM" or (is_flag(column) and not is_label(column.header)):
         return None
     texts = column.sample.filled_texts()[:50]
     is_measured = any(re.fullmatch(r"-\d.*|\d*[.,]\d*[1-9]\d*(?:e.*)?", text) for text in texts)

@@ -15,7 +15,18 @@ from ...warning import WarningKind
 from ...wording import joined, worded
 from ..advice import wording_of
 from ..formats.cells import ERROR_PROBLEM, error_rows, refuse_merged_columns
-from ..formats.table import MISSING, Column, Floats, Mask, Table, ignoring, is_number, once_per_column, raw_bytes
+from ..formats.table import (
+    MISSING,
+    SAMPLE_ROWS,
+    Column,
+    Floats,
+    Mask,
+    Table,
+    ignoring,
+    is_number,
+    once_per_column,
+    raw_bytes,
+)
 from ..options import spelled
 
 _OTHER = {".": ",", ",": "."}
@@ -147,6 +158,11 @@ def _is_numeric(column: Column) -> bool:
     return any(2 * head.values(decimal)[1].sum() <= len(filled) for decimal in _OTHER)
 
 
+@once_per_column
+def _sampled_digits(column: Column) -> _Digits:
+    return _Digits(column.sample)
+
+
 class Numbers:
     """Reads a table's numbers, all with the decimal mark that its numeric columns agree on."""
 
@@ -215,7 +231,9 @@ class Numbers:
 
     def _of(self, column: Column) -> _Digits:
         if column not in self._digits:
-            self._digits[column] = _Digits(column)
+            # The columns of ages and counts were sorted afresh, so no record shares its numbers with what is kept.
+            is_short = len(column.cells) <= SAMPLE_ROWS
+            self._digits[column] = _sampled_digits(column) if is_short else _Digits(column)
         return self._digits[column]
 
     def _shown_mark(self, columns: Sequence[Column], *, strict: bool) -> str | None:
@@ -271,7 +289,7 @@ def sniffed_numbers(column: Column) -> Floats | None:
     """
     if column.cells.dtype.kind in "bM":
         return None
-    digits = _Digits(column.sample)
+    digits = _sampled_digits(column)
     for decimal in _OTHER:
         values, bad = digits.values(decimal)
         if not bad.any():
@@ -285,7 +303,7 @@ def sniffed_counts(column: Column) -> Floats | None:
     if (values := sniffed_numbers(column)) is None:
         return None
     if not _are_counts(values):
-        values, bad = _Digits(column.sample).values(",")
+        values, bad = _sampled_digits(column).values(",")
         return values if not bad.any() and _are_counts(values) else None
     return values
 

@@ -14,8 +14,8 @@ from ..advice import Question, Reading, UndecidedError, WordedError
 from ..formats.table import SAMPLE_ROWS, Column, Table, first_few, ignoring, shown
 from ..options import ROLE_OPTIONS, Options, given_roles, spelled
 from ..request import Request
-from .age_readings import age_readings
-from .age_roles import check_weak_name, is_weak_name, missing_ages
+from .age_readings import age_readings, is_weak_name
+from .age_roles import check_weak_name, missing_ages
 from .headers import INSPECTED_HEADER, LAST_RESORTS, TALLY_HEADER, Rank, guess_role, plain
 from .numbers import sniffed_counts, sniffed_numbers
 from .truncation import truncation_columns

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
+from functools import lru_cache
 from itertools import combinations
 
 from ...warning import CodedWarning, WarningKind
@@ -53,8 +54,7 @@ def spelling_warnings(names: Sequence[str], columns: Sequence[str]) -> Iterator[
                 ),
                 columns,
             )
-    alike = [f"{shown(one)} and {shown(other)}" for one, other in combinations(names, 2) if _alike(one, other)]
-    if alike:
+    if alike := _alike_pairs(tuple(names)):
         more = f" (and {len(alike) - 5} more pairs)" if len(alike) > 5 else ""
         pairs = "; ".join(alike[:5])
         yield ALIKE_NAMES_WARNING(
@@ -77,6 +77,12 @@ def _joined(name: str, names: Sequence[str]) -> tuple[list[str], str] | None:
         if len(set(parts)) == len(parts) > 1 and all(part in others for part in parts):
             return [others[part] for part in parts], separator
     return None
+
+
+@lru_cache(maxsize=16)
+def _alike_pairs(names: tuple[str, ...]) -> list[str]:
+    """Kept, since each reading that advice tries has the same names."""
+    return [f"{shown(one)} and {shown(other)}" for one, other in combinations(names, 2) if _alike(one, other)]
 
 
 def _alike(one: str, other: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ..formats.table import Column, Floats, Mask
 from .age_readings import possible_ages
 from .age_roles import names_age
-from .headers import FAILED_HEADER, RUNNING_HEADER, plain
+from .headers import FAILED_HEADER, INSPECTED_HEADER, RUNNING_HEADER, plain
 from .numbers import sniffed_counts, sniffed_numbers
 from .roles import Roles
 from .status import TRUTH, is_flag, word
@@ -45,11 +45,13 @@ class Signs:
         columns = [*roles.by_role.values(), *roles.unplaced]
         size = len(columns[0].sample.cells)
         time, start, end = (self._numbers(role, size) for role in ("time", "start", "end"))
-        self.lower = np.where(np.isfinite(start), start, time) if "start" in roles.by_role else time
+        # A start with no end beside it may be an entry, and bounds nothing unless it is the last inspection.
+        first = roles.by_role.get("start")
+        self.has_bounds = "end" in roles.by_role or bool(first and re.fullmatch(INSPECTED_HEADER, plain(first.header)))
+        self.lower = np.where(np.isfinite(start), start, time) if self.has_bounds else time
         self.upper = end if "end" in roles.by_role else time
-        self.has_bounds = bool({"start", "end"} & roles.by_role.keys())
         # The age at which each unit was last known to work, or failed.
-        self._ages = np.nan_to_num(self.lower, nan=0.0, posinf=0.0, neginf=0.0)
+        self._ages = np.nan_to_num(np.fmax(self.lower, time), nan=0.0, posinf=0.0, neginf=0.0)
         counts = sniffed_counts(roles.by_role["count"]) if "count" in roles.by_role else None
         self._weights = np.ones(size) if counts is None else np.clip(np.nan_to_num(counts), 0, 1e15)
         # The test may have been ended by another clock, or the age may be the wrong one.

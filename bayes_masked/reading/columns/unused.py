@@ -12,11 +12,11 @@ from ...warning import WarningKind
 from ..advice import Question, Reading
 from ..formats.table import Column, Floats, Mask, Table, first_few, sample_rows, shown
 from ..options import OPTIONS, ROLE_OPTIONS, Options
-from .age_readings import as_age, possible_ages, tracks
-from .age_roles import is_weak_name, names_age
+from .age_readings import as_age, is_weak_name, possible_ages, tracks
+from .age_roles import names_age
 from .dates import holds_dates
 from .headers import ROLE_NAMES, guess_role, plain
-from .hints import folded, has_other_unit, hints_at, is_named, is_ordinary
+from .hints import folded, has_other_unit, hints_at, is_named, is_named_total, is_ordinary
 from .missed_status import question_implied_status
 from .numbers import runs_in_sequence, sniffed_counts, sniffed_numbers
 from .roles import Roles
@@ -39,6 +39,7 @@ UNUSED_COLUMN_WARNING = WarningKind(
 
 
 def question_unused(table: Table, roles: Roles, data: Data, options: Options) -> None:
+    _refuse_a_total(table, roles, data)
     question_implied_status(table, roles, data)
     records = _Records(roles, data, options)
     columns = [column for column in roles.unplaced if column not in roles.suspects]
@@ -50,6 +51,15 @@ def question_unused(table: Table, roles: Roles, data: Data, options: Options) ->
             truncation.append(column)
     if truncation:
         _question_truncation(table, truncation)
+
+
+def _refuse_a_total(table: Table, roles: Roles, data: Data) -> None:
+    """With no status to be missing from it, a last row of totals would pass for one more failure."""
+    last = len(table) - 1
+    is_sum = last > 1 and any(np.isclose(each[-1], each[:-1].sum(), rtol=1e-3) for each in (data.start, data.count))
+    for column in roles.unplaced if is_sum else ():
+        if is_named_total(column.value(last)):
+            table.fail(np.arange(len(table)) == last, column, "this row is the total of the others. Remove it.")
 
 
 def _question_column(table: Table, column: Column, found: list[Reading]) -> None:

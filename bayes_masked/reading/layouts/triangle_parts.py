@@ -13,7 +13,7 @@ from ...wording import worded
 from ..advice import Question, Reading, UndecidedError
 from ..columns.dates import from_usual_epoch, holds_dates
 from ..columns.headers import guess_role, plain
-from ..columns.hints import folded, hints_at, is_ordinary
+from ..columns.hints import folded, hints_at, is_named_total, is_ordinary
 from ..columns.numbers import sniffed_counts, sniffed_numbers
 from ..columns.periods import Periods, bare_date, read_label, read_periods
 from ..formats.table import SAMPLE_ROWS, Column, Floats, Table, shown
@@ -22,11 +22,6 @@ from ..request import Request
 from .triangle_ages import is_triangular
 from .triangle_stacks import with_sections_as_causes
 
-_TOTAL = (
-    r"(?!total (?:loss|failure|outage|breakdown)\b)"  # These are causes.
-    r"(?:grand |sub)?totals?\b.*|.* total|sum|summe|gesamt\w*|totale|totaal|totalt|razem|suma"
-    r"|итого|всего|合計|合计|总计"
-)
 # Numbered columns under these words are one for each component.
 _NOT_PERIODS = r"x|s|c|comp|component|candidate|suspect|cause|mode|column"
 
@@ -66,10 +61,6 @@ def run_of_periods(headers: Sequence[str], order: str | None = None) -> tuple[li
     if (steps < 0).all():
         return places[::-1], periods.take(np.arange(len(places))[::-1])
     return (places, periods) if (steps > 0).all() else None
-
-
-def is_named_total(text: str) -> bool:
-    return bool(re.fullmatch(_TOTAL, folded(text)))
 
 
 def names_shipments(header: str) -> bool:
