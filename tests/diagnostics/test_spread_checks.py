@@ -118,6 +118,21 @@ def test_returns_by_day_beside_spread_survivors_give_the_true_curve(scale, ship_
         assert (np.abs(reliability - life.sf(ages)) < 4 * error).all()
 
 
+def test_the_rounding_of_ages_to_days_is_no_misfit_among_very_many_early_failures():
+    fit = bm.find_mle(by_day(Fleet({"unit": stats.weibull_min(0.6, scale=25)}, 4, 40_000, "Q", 10)))
+    assert fit.data.failures > 50_000
+    assert not is_warned(fit)
+
+
+def test_years_of_weekly_shipments_have_points_all_along():
+    weeks = {"age_spread": 1, "inspections": 1, "censor_age": range(1, 157), "reported_within": 104.3}
+    fit = bm.find_mle(bm.simulate(None, {"unit": {"shape": 0.7, "scale": 5000}}, 30_000, seed=1, **weeks))
+    table = bm.compare_incidence(fit)
+    true = stats.weibull_min.cdf(table["time"], 0.7, scale=5000)
+    assert np.diff(table["time"], prepend=0).max() < 10
+    assert (np.abs(table["observed"] - true) < 4 * np.sqrt(true / 10_000)).all()
+
+
 @pytest.mark.parametrize("layout", ["chart", "days"])
 @pytest.mark.parametrize(("wear_out", "advice"), [(1e9, 'defective=["unit"]'), (30, "series(early, wear_out)")])
 def test_a_real_misfit_is_caught_and_named(layout, wear_out, advice):

@@ -6,14 +6,17 @@ from typing import Self
 import numpy as np
 
 from ...data.merging import rows_at_ranks
-from ...data.records import Data
+from ...data.records import Data, observation_of
 from ...data.time_at_risk import TimeAtRisk
 from ...fits.assembly import Assembly, Cases, blocks
+from ...reading.columns.units import DAYS_IN
 
 # Edges are placed from at most this many of the failures' rows.
 _MOST_ROWS = 4000
 _MOST_ROUNDS = 60
 _NARROWEST = 1e-4
+# An age from two dates is out by up to a day, which would pass for a misfit in bands younger than this many.
+_FIRST_DAYS = 2.5
 _LOG_MOST_HAZARD = 200.0
 TINY = 1e-300
 
@@ -49,7 +52,11 @@ class Bands:
             # A band between two recorded ages would seem to lack failures.
             nearest = recorded[np.searchsorted((recorded[1:] + recorded[:-1]) / 2, edges)]
             edges = np.where(edges < recorded[-1], nearest, edges)
+            edges = edges[edges > _FIRST_DAYS * _day(data)]
         rounds = np.union1d(start[inspected], end[inspected])
+        if len(rounds) > _MOST_ROUNDS and at_risk.is_spread[sample].any():
+            # Counts can be quoted only at the shipments' mean ages, which are no round numbers.
+            edges = rounds[np.searchsorted((rounds[1:] + rounds[:-1]) / 2, edges)]
         edges = np.concatenate(
             [[0.0, oldest], edges[edges * (1 + _NARROWEST) < oldest], rounds if len(rounds) <= _MOST_ROUNDS else []]
         )
@@ -86,6 +93,12 @@ class Bands:
         for block in blocks(len(ages), 30_000):
             band[block] = (ages[block] > self.edges[1:-1, None]).sum(axis=0, dtype=np.uint8)
         return band.astype(np.int64)
+
+
+def _day(data: Data) -> float:
+    """Return the length of a day if the ages come from dates by day, and otherwise 0."""
+    timeline = observation_of(data).timeline
+    return 1 / DAYS_IN[data.unit] if timeline and not timeline.is_monthly and data.unit in DAYS_IN else 0.0
 
 
 def _spread(ages: np.ndarray, failures: np.ndarray, oldest: float, count: int, lead: float) -> np.ndarray:
