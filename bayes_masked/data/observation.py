@@ -1,13 +1,14 @@
 """How records were observed: where they lie in the calendar, and the age up to which failures are reported."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .repair_log import RepairLog
-from .warranty import Sales, Use
+from .warranty import FRAME_COLUMNS, SALE_WORDS, Sales, Use
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,41 @@ class Observation:
     def reporting_limit(self) -> float:
         """The age past which failures go unreported, which is infinite unless the user gave one."""
         return self.reported_within or np.inf
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether the records say anything of reporting delays, sales lags or use."""
+        return self.delays is not None or self.sales is not None or self.use is not None
+
+    def take(self, rows: NDArray[np.intp]) -> "Observation":
+        """Return what is said of some rows of records that are not a log."""
+        timeline, sales, use = self.timeline, self.sales, self.use
+        return replace(
+            self,
+            timeline=timeline and replace(timeline, final_ages=timeline.final_ages[rows]),
+            spread=self.spread[rows] if self.spread is not None and self.spread[rows].any() else None,
+            in_service=None if self.in_service is None else self.in_service[rows],
+            delays=None if self.delays is None else self.delays[rows],
+            sales=sales
+            and Sales(sales.lags[rows], sales.since_build[rows], sales.lists_unsold, sales.is_undated[rows]),
+            use=use and replace(use, rates=use.rates[rows]),
+        )
+
+    def gap_columns(self) -> dict[str, NDArray[Any]]:
+        """Return the delays, lags and use as columns, with the final ages that they need."""
+        columns: dict[str, NDArray[Any]] = {}
+        if self.has_gaps and self.timeline:
+            columns["final_ages"] = self.timeline.final_ages
+        if self.delays is not None:
+            columns["delays"] = self.delays
+        if sales := self.sales:
+            words = np.array(SALE_WORDS, dtype=object)[sales.is_undated * (1 if sales.lists_unsold else 2)]
+            columns |= {"sale": words, "lags": sales.lags, "since_build": sales.since_build}
+        if use := self.use:
+            columns["rates"] = use.rates
+            if np.isfinite(use.limit):
+                columns["limit"] = np.full(len(use.rates), use.limit)
+        return {FRAME_COLUMNS[name]: column for name, column in columns.items()}
 
     def end_of_warranty(self, length: float | None) -> float:
         """Return the recorded age at which a warranty ends. By default it is the records' own."""

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..text import counted
 from ..warning import CodedWarning, as_warning, coded
 from ..wording import spoken, worded
+from .gap_summary import describe_gaps, gap_attributes, gap_numbers, same_gaps
 from .observation import Observation
 
 FAILED, RUNNING, WITHDRAWN = 0, 1, 2
@@ -202,8 +203,10 @@ class Data:
             columns["cutoff"] = self.cutoff
         if (spread := self._observation.spread) is not None:
             columns[SPREAD_COLUMN] = spread
-            if np.isfinite(limit := self._observation.reporting_limit):
-                columns[LIMIT_COLUMN] = np.full(len(self), limit)
+        limit = self._observation.reporting_limit
+        if np.isfinite(limit) and (spread is not None or self._observation.has_gaps):
+            columns[LIMIT_COLUMN] = np.full(len(self), limit)
+        columns |= self._observation.gap_columns()
         if (self.confirmed >= 0).any():
             columns["confirmed"] = np.array([*map(_quoted, self.components), ""], dtype=object)[self.confirmed]
         others = self.covariates.rename(columns={name: f"{name}_covariate" for name in columns})
@@ -218,6 +221,8 @@ class Data:
             "age_lead": self._observation.age_lead,
             "never_suspected": [name for name in self.components if name not in named],
         }
+        if self._observation.has_gaps:
+            frame.attrs[FRAME_ATTRS] |= gap_attributes(self._observation)
         return frame
 
     def _remarks(self) -> list[str]:
@@ -278,18 +283,34 @@ def as_survivors(data: Data, rows: np.ndarray) -> Data:
     )
 
 
+def without_unused_sets(data: Data) -> Data:
+    used, places = np.unique(np.append(-1, data.set_index), return_inverse=True)
+    return replace(data, sets=tuple(data.sets[at] for at in used[1:]), set_index=(places[1:] - 1).astype(np.int32))
+
+
+def take_rows(data: Data, rows: NDArray[np.intp]) -> Data:
+    """Return some rows of records that are not a log."""
+    members = {member.name: getattr(data, member.name) for member in fields(data)}
+    arrays: dict[str, Any] = {name: value[rows] for name, value in members.items() if isinstance(value, np.ndarray)}
+    covariates = data.covariates.iloc[rows].reset_index(drop=True)
+    return replace(data, covariates=covariates, _observation=observation_of(data).take(rows), **arrays)
+
+
 def same_records(first: Data, second: Data, *, in_order: bool = True) -> bool:
-    """Say whether two sets of records have the same ages, counts and diagnoses. Covariates may differ."""
+    """Say whether two sets of records have the same ages, counts, diagnoses and gaps. Covariates may differ."""
 
     def rows(data: Data) -> np.ndarray:
         table = np.array([data.start, data.end, data.status, data.count, data.entry, data.cutoff, data.set_index])
         names = sorted({*first.components, *second.components})
         confirmed = np.array([*map(names.index, data.components), -1])[data.confirmed]
         spread = observation_of(data).spread
-        table = np.vstack([table, confirmed, np.zeros(len(data)) if spread is None else spread])
+        table = np.vstack(
+            [table, confirmed, np.zeros(len(data)) if spread is None else spread, *gap_numbers(observation_of(data))]
+        )
         return table if in_order else table[:, np.lexsort(table)]
 
-    return first.sets == second.sets and np.array_equal(rows(first), rows(second))
+    are_alike = first.sets == second.sets and same_gaps(observation_of(first), observation_of(second))
+    return are_alike and np.array_equal(rows(first), rows(second), equal_nan=True)
 
 
 def headline(data: Data) -> str:
@@ -320,6 +341,7 @@ def remarks(data: Data) -> list[str]:
     lines = [f"{kind}: {data.count[rows].sum():,}" for kind, rows in kinds.items() if rows.any()]
     if data.unit:
         lines.append(f"Unit of age: {data.unit}" + (f", as of {data.as_of}" if data.as_of else ""))
+    lines += describe_gaps(observation_of(data), data.count, data.unit)
     if len(data.covariates.columns):
         lines.append(
             f"Other columns, which a model may take as covariates: {', '.join(map(str, data.covariates.columns))}"

@@ -10,6 +10,18 @@ from numpy.typing import NDArray
 
 type Floats = NDArray[np.float64]
 
+# The headers under which `Data.to_frame` writes these.
+FRAME_COLUMNS = {
+    "final_ages": "warranty_final_age",
+    "delays": "warranty_delay",
+    "sale": "warranty_sale",
+    "lags": "warranty_lag",
+    "since_build": "warranty_since_build",
+    "rates": "warranty_usage_rate",
+    "limit": "warranty_usage_limit",
+}
+SALE_WORDS = ("dated", "unsold", "unknown")
+
 
 @dataclass(frozen=True, eq=False)
 class Sales:
@@ -46,3 +58,7 @@ class Use:
     limit: float = np.inf
     survey: Floats = field(default_factory=lambda: np.zeros(0))
     stated: tuple[float, float] | None = None
+
+    def rate_unit(self, age_unit: str | None) -> str:
+        """Return such words as `miles per day`."""
+        return f"{self.unit or 'usage'} per {(age_unit or 'unit of age').removesuffix('s')}"

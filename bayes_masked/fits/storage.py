@@ -9,6 +9,7 @@ import json
 import os
 import secrets
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.observation import Observation, Timeline
 from ..data.records import Data, column_warnings_of, observation_of
 from ..errors import DataError
 from ..model.model import Model, with_first_defaults
@@ -24,6 +24,7 @@ from ..model.resolved import ResolvedModel
 from ..warning import as_warning
 from .migration import to_format_3
 from .state import AnyState, FitMetadata, FitState, Maximum, Sample
+from .stored_observation import restored_observation, stored_observation
 from .stored_text import from_stored, to_stored
 from .uncertainty import NormalApproximation
 
@@ -103,14 +104,8 @@ def write(path: str | os.PathLike[str], state: AnyState, idata: "xr.DataTree | N
         | {"as_of": data.as_of and data.as_of.isoformat()},
         "covariates": covariates,
     }
-    if (spread := observation_of(data).spread) is not None:
-        record_arrays["age_spread"] = spread
-    if (in_service := observation_of(data).in_service) is not None:
-        record_arrays["in_service"] = in_service
-    if timeline := observation_of(data).timeline:
-        record_arrays["final_ages"] = timeline.final_ages
-        last_day = timeline.last_day and timeline.last_day.isoformat()
-        description["timeline"] = {"last_day": last_day, "is_monthly": timeline.is_monthly}
+    observed_arrays, entries = stored_observation(observation_of(data))
+    record_arrays, description = record_arrays | observed_arrays, description | entries
     arrays = _result_arrays(state.result) | {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
     tree = xr.DataTree() if idata is None else idata.copy()
     tree["fit"] = xr.Dataset({n: ([f"{n}_{axis}" for axis in range(a.ndim)], a) for n, a in arrays.items()})
@@ -255,10 +250,7 @@ def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) ->
         else:
             cells = np.array([*entry["labels"], None], dtype=object)[values]
             columns[entry["name"]] = pd.Series(cells, dtype=entry["dtype"] if entry.get("whole") else None)
-    given, timeline = description["data"], None
-    if dated := description.get("timeline"):
-        last_day = dated["last_day"] and datetime.date.fromisoformat(dated["last_day"])
-        timeline = Timeline(arrays["final_ages"], last_day, dated["is_monthly"])
+    given = description["data"]
     return Data(
         **_by_field(arrays, _RECORD_ARRAYS),
         components=tuple(given["components"]),
@@ -270,10 +262,5 @@ def _data(records: "xr.DataTree | xr.DataArray", description: dict[str, Any]) ->
         unit=given.get("unit"),
         as_of=datetime.date.fromisoformat(given["as_of"]) if given.get("as_of") else None,
         _column_warnings=tuple(as_warning(from_stored(entry)) for entry in given["column_warnings"]),
-        _observation=Observation(
-            timeline,
-            spread=arrays.get("age_spread"),
-            in_service=arrays.get("in_service"),
-            **_by_field(given, _OBSERVATION),
-        ),
+        _observation=replace(restored_observation(arrays, description), **_by_field(given, _OBSERVATION)),
     )

@@ -19,7 +19,7 @@ from .columns.causes import (
     read_causes,
 )
 from .columns.conventions import Convention
-from .columns.dated import Calendar, read_dated
+from .columns.dated import Calendar, PastAsOfError, read_dated
 from .columns.dates import date_of
 from .columns.numbers import Numbers
 from .columns.roles import Roles, describe_roles, find_roles
@@ -32,6 +32,7 @@ from .columns.survivors import read_kinds, settle_status
 from .columns.suspects import find_suspect_columns, gather
 from .columns.units import unit_of_columns
 from .columns.unused import question_unused
+from .earlier import cut_back, options_to_the_end
 from .formats.table import Table
 from .in_service import with_removals, with_the_rest_in_service
 from .layouts.detection import other_layout
@@ -40,13 +41,32 @@ from .option_checks import check_needs, idle_warnings, unheeded_warnings
 from .options import spelled
 from .request import Request
 from .unreported import with_reporting_limit
+from .warranty.extract import Extract
+from .warranty.production import by_build_date
+from .warranty.stated import warranty_columns, with_stated_warranty
+from .warranty.unused import ask_about_unsold, question_warranty_columns
+from .warranty.usage import with_limit_and_survey, with_readings
+from .warranty.waits import with_delays, with_sales, without_idle_sales
 
 _AGES = ("time", "start", "end", "entry", "cutoff")
 
 
 def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
     """The records, and the questions that should become warnings of theirs. The table is left as it was."""
-    table = table.copy()
+    try:
+        data, read, convention = _any_layout(table.copy(), request)
+    except PastAsOfError as past:
+        whole = replace(request, options=options_to_the_end(request.options, past))
+        data, read, convention = _any_layout(table.copy(), whole)
+        data = cut_back(data, read, past, convention.period)
+    data = without_idle_sales(with_reporting_limit(data, read, request.options, convention), read)
+    notes, warnings = tuple(dict.fromkeys(read.notes)), tuple(dict.fromkeys(read.warnings))
+    return replace(data, notes=notes, warnings=warnings), read.questions
+
+
+def _any_layout(table: Table, request: Request) -> tuple[Data, Table, Convention]:
+    """The records, the table that has the remarks on them, and how ages were taken from periods."""
+    extract = None
     if found := other_layout(table, request):
         layout, rows = found
         check_layout(spread_columns(table, request))
@@ -61,28 +81,33 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
         data = with_observation(replace(data, unit=rows.unit, as_of=as_of), timeline=rows.timeline, spread=rows.spread)
         convention = rows.convention
     else:
-        data, calendar = _one_a_row(table, request)
+        data, calendar, extract = _one_a_row(table, request)
         convention = calendar.convention if calendar else Convention()
-    data = with_reporting_limit(with_the_rest_in_service(data), table, request.options, convention)
-    notes, warnings = tuple(dict.fromkeys(table.notes)), tuple(dict.fromkeys(table.warnings))
-    return replace(data, notes=notes, warnings=warnings), table.questions
+    return with_limit_and_survey(with_the_rest_in_service(data), table, request, extract), table, convention
 
 
-def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
+def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None, Extract | None]:
     options = request.options
     if table.uneven:
         raise DataError(f"The lists differ in length: {table.uneven}. Give each a value for every row.")
-    stated = spread_columns(table, request)
+    stated = spread_columns(table, request) | warranty_columns(table, request)
     roles = find_roles(table, request, reserved=list(stated.values()))
     if not len(table):
         raise DataError("There are headers but no rows. Add a row for each unit, or for each group of like units.")
     by_role = roles.by_role
     settle_status(table, roles, options)
     check_needs(options, by_role)
+    ask_about_unsold(table, roles)
+    if extract := Extract.of(table, roles, request):
+        if extract.order:
+            request = replace(request, options=options | {"date_order": extract.order})
+        if extract.leave_out_faults(table, request):
+            return _one_a_row(table, request)
+        extract.place_failed_part()
     describe_roles(table, roles)
     split_pairs(roles)
     by_role |= stated
-    data, calendar = _records(table, roles, request)
+    data, calendar = _records(table, roles, request, extract)
     table.warnings.extend(unheeded_warnings(options, by_role, roles.suspects))
     if calendar is None:
         ages = [by_role[role] for role in _AGES if role in by_role]
@@ -90,16 +115,26 @@ def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None]:
     else:
         check_layout(stated)
         data = calendar.place(data)
+    question_warranty_columns(table, roles, data, request)
     question_unused(table, roles, data, options)
     question_serials(table, roles, data, is_complete=request.shipments is not None)
     is_by_period = calendar is not None and calendar.is_monthly
     if calendar and request.shipments is not None:
-        data, is_by_period = add_survivors(data, table, calendar, request.shipments, by_role["in_service"])
+        listed, dates = calendar, by_role["in_service"]
+        if extract and extract.has_production:
+            listed, dates = by_build_date(calendar, extract.dates["build_date"]), by_role["build_date"]
+        data, is_by_period = add_survivors(data, table, listed, request.shipments, dates)
+    if extract and calendar:
+        data = with_sales(with_delays(data, table, extract, calendar), table, extract, calendar, request)
+    if extract:
+        data = with_readings(data, table, extract)
     table.warnings.extend(idle_warnings(options, "months" if is_by_period else "dates" if calendar else "ages"))
-    return data, calendar
+    return data, calendar, extract
 
 
-def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calendar | None]:
+def _records(
+    table: Table, roles: Roles, request: Request, extract: Extract | None = None
+) -> tuple[Data, Calendar | None]:
     by_role, options = roles.by_role, request.options
     if "candidates" in by_role:
         check_variety(by_role["candidates"], options)
@@ -108,7 +143,8 @@ def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calend
     numbers = Numbers(table, numeric, [*roles.unplaced, *roles.ignored], options.get("decimal"))
     calendar = None
     if "in_service" in by_role:
-        ages, calendar = read_dated(table, by_role, kinds, options, partial(months_shipped, request.shipments))
+        shipped = partial(months_shipped, request.shipments)
+        ages, calendar = read_dated(table, by_role, kinds, options, shipped, extract.other_dates if extract else None)
     else:
         ages = read_ages(table, roles, numbers, kinds)
     findings = [by_role[role] for role in ("status", "candidates", "confirmed") if role in by_role]
@@ -144,7 +180,9 @@ def _records(table: Table, roles: Roles, request: Request) -> tuple[Data, Calend
         line_word=table.line_word,
     )
     data = with_removals(data, table, roles, calendar, cleared, has_shipments=request.shipments is not None)
-    return with_stated_spread(data, table, numbers, by_role) if calendar is None else data, calendar
+    if calendar is None:
+        data = with_stated_warranty(with_stated_spread(data, table, numbers, by_role), table, numbers, by_role, request)
+    return data, calendar
 
 
 def _statuses(ages: Ages) -> Kinds:

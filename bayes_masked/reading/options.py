@@ -24,6 +24,8 @@ type Layout = Literal["ages", "dates", "months", "triangle", "lists", "tallies"]
 # The options that were given, as text, by name. One that gives a table has no text.
 type Options = dict[str, str]
 
+_NOT_ONE_A_ROW: tuple[Layout, ...] = ("triangle", "lists", "tallies")
+
 
 class Rule(NamedTuple):
     """What an option takes, in words and as a test of its text."""
@@ -201,6 +203,72 @@ class ReadOptions(TypedDict, total=False):
         float | str | None,
         Option("The age past which failures go unreported, such as a warranty's 24 months; or the word none."),
     ]
+    report_date_column: Annotated[
+        str | None,
+        Option(
+            "The column of dates on which claims were reported, from which their delay is learned.",
+            kind="column",
+            role="report_date",
+            needs="in_service",
+            rules_out=_NOT_ONE_A_ROW,
+        ),
+    ]
+    build_date_column: Annotated[
+        str | None,
+        Option(
+            "The column of dates on which units were built, for those that are unsold or have no date in service.",
+            kind="column",
+            role="build_date",
+            needs="in_service",
+            rules_out=_NOT_ONE_A_ROW,
+        ),
+    ]
+    no_sale_date: Annotated[
+        str | None,
+        Option(
+            "What a survivor with no date in service is: unsold, or unknown if it may have been sold.",
+            choices=("unsold", "unknown"),
+            needs="build_date",
+            rules_out=_NOT_ONE_A_ROW,
+        ),
+    ]
+    usage_column: Annotated[
+        str | None,
+        Option(
+            "The column of readings, such as an odometer's, at each claim and for any survivors that have one.",
+            kind="column",
+            role="usage",
+            rules_out=_NOT_ONE_A_ROW,
+        ),
+    ]
+    usage_date_column: Annotated[
+        str | None,
+        Option(
+            "The column of dates of the survivors' readings, if those are not as of the last day.",
+            kind="column",
+            role="usage_date",
+            needs="in_service",
+            rules_out=_NOT_ONE_A_ROW,
+        ),
+    ]
+    usage_limit: Annotated[
+        float | str | None, Option("The usage past which failures go unreported, such as a warranty's 36,000 miles.")
+    ]
+    usage_rates: Annotated[
+        TableSource | None,
+        Option(
+            "A sample of the fleet's usage for each unit of age, such as miles a day; or in Python its distribution.",
+            kind="table",
+        ),
+    ]
+    invalid_rows: Annotated[
+        str | None,
+        Option(
+            "What to do with rows whose dates are out of order, or whose readings go backwards: refuse or skip.",
+            choices=("refuse", "skip"),
+            layouts=("ages", "dates", "months"),
+        ),
+    ]
     return_ages: Annotated[
         str | None,
         Option(
@@ -220,7 +288,7 @@ class ReadOptions(TypedDict, total=False):
     as_of: Annotated[
         str | None,
         Option(
-            "The date, such as 2025-06-30, on which units with no failure date were still running; or its column.",
+            "The date, such as 2025-06-30, on which the data was taken, or at which to cut it; or its column.",
             role="as_of",
             layouts=("triangle", "dates", "months"),
             needs="in_service",

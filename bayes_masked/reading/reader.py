@@ -113,6 +113,7 @@ def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]
         options,
         {name: side_source(given[name], name, options) for name in TABLE_OPTIONS if name in given},
         tuple(model_columns),
+        frame_attributes=carried,
         **{name: carried[name] for name in ("covariates", "components", "never_suspected") if name in carried},
     )
     request = replace(

@@ -25,6 +25,7 @@ class Request:
         covariates: The columns that `Data.to_frame` wrote as covariates.
         components: The components of the records that it wrote, whose names mean nothing else.
         never_suspected: Those of them that no row names.
+        frame_attributes: All that it wrote beside the columns.
     """
 
     options: Options
@@ -35,6 +36,7 @@ class Request:
     covariates: list[str] = field(default_factory=list)
     components: list[str] = field(default_factory=list)
     never_suspected: list[str] = field(default_factory=list)
+    frame_attributes: Mapping[str, Any] = field(default_factory=dict)
     # Shared with the copies that try other readings, since an open file can be read only once.
     _loaded: dict[str, Any] = field(default_factory=dict)
 

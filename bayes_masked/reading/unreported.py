@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.records import FAILED, Data, as_survivors, observation_of, with_observation
+from ..data.records import FAILED, Data, as_survivors, observation_of, with_observation, without_unused_sets
 from ..data.time_at_risk import TimeAtRisk
+from ..data.unheard import without_claims
 from ..text import counted, figure
 from ..warning import WarningKind
 from ..wording import worded
@@ -25,7 +26,7 @@ SUDDEN_STOP_WARNING = WarningKind(
 # Ages this close, relative to their size, differ only by rounding.
 _SAME = 1e-9
 # With more of the failures than this past the limit, it is probably not one.
-_MOST_LATE = 1 / 4
+MOST_LATE = 1 / 4
 _USUAL_WARRANTY_MONTHS = np.array([6, 12, 18, 24, 36, 48, 60])
 # The two stretches before a warranty's end, and the one after it, are each this share of it.
 _STRETCH = 1 / 4
@@ -51,8 +52,10 @@ def with_reporting_limit(data: Data, table: Table, options: Options, convention:
             f"Ages count from the start of the period of shipment and are not spread over it, so a limit of "
             f"{figure(limit)} falls on average at the age of {figure(limit + lead)}."
         )
+    was_failed = data.status == FAILED
     data = _censored(data, table, limit + lead, convention.period if convention.ages == "exact" else 0.0)
-    return with_observation(data, reported_within=limit + lead, age_lead=lead)
+    data = with_observation(data, reported_within=limit + lead, age_lead=lead)
+    return without_claims(data, was_failed & (data.status != FAILED)) if observation_of(data).has_gaps else data
 
 
 def limit_given(options: Options, unit: str | None) -> float:
@@ -122,8 +125,7 @@ def _censored(data: Data, table: Table, limit: float, period: float) -> Data:
     start = np.maximum(np.where(is_expired, last, np.minimum(data.start, last)), np.where(is_within, 0.0, entry))
     end = np.where(spread > 0, data.end, np.minimum(data.end, limit))
     data = as_survivors(replace(data, start=start, end=end, entry=entry), ~is_within)
-    used, places = np.unique(np.append(-1, data.set_index), return_inverse=True)
-    return replace(data, sets=tuple(data.sets[at] for at in used[1:]), set_index=(places[1:] - 1).astype(np.int32))
+    return without_unused_sets(data)
 
 
 def _describe(data: Data, table: Table, limit: float, is_expired: np.ndarray, is_late: np.ndarray) -> None:
@@ -134,7 +136,7 @@ def _describe(data: Data, table: Table, limit: float, is_expired: np.ndarray, is
     table.notes.append(
         f"Failures are reported only up to the age of {age}. {older if expired else 'No unit is older.'}"
     )
-    if late > _MOST_LATE * data.failures:
+    if late > MOST_LATE * data.failures:
         table.warn(
             FAILURES_PAST_LIMIT_WARNING,
             worded(

@@ -34,14 +34,38 @@ from .months import (
     stand_for_months,
     warn_if_months,
 )
-from .periods import day_ending_at
+from .periods import day_ending_at, months_of
 from .status import Kind, Kinds
 from .units import conversion
 
-__all__ = ["Calendar", "as_of_day", "as_of_reading", "read_dated"]
+__all__ = ["Calendar", "OtherDates", "PastAsOfError", "as_of_day", "as_of_reading", "read_dated"]
 
 # The months of any shipments that the list does not have, given the order of day and month.
 type MonthsShipped = Callable[[str | None], Floats]
+
+
+class PastAsOfError(WordedError):
+    """The records go on past the as-of day, to the `latest` day if that is known. They are read whole, and then cut."""
+
+    def __init__(self, as_of: float, latest: float | None = None) -> None:
+        template = (
+            "There are records after the as-of date, and their labels do not show where to cut them. Leave out {}."
+        )
+        super().__init__(worded(template, spelled("as_of")))
+        self.as_of, self.latest = as_of, latest
+
+
+@dataclass(frozen=True)
+class OtherDates:
+    """What a warranty extract's other columns add, in days from 1970.
+
+    Attributes:
+        built: Each row's build date, from which its age counts if it has no date in service.
+        latest: The last date on which a unit was built or a claim was reported.
+    """
+
+    built: Floats | None
+    latest: float
 
 
 @dataclass(frozen=True)
@@ -59,6 +83,7 @@ class Calendar:
         factor: The units of age in one day, or one month.
         spread: For each row, how much of a month its units went into service over, or 0 if ages are not spread.
         has_return_days: Whether the returns of such units are dated by day, which gives each a plain interval of age.
+        counts_from_build: Whether `in_service` holds build dates, by which the shipments are listed.
     """
 
     in_service: Floats
@@ -72,6 +97,7 @@ class Calendar:
     convention: Convention
     spread: Floats | float = 0.0
     has_return_days: bool = False
+    counts_from_build: bool = False
 
     def day_of(self, date: float) -> float:
         return day_ending_at(date) if self.is_monthly else date
@@ -98,9 +124,14 @@ def as_of_reading(latest: float) -> Reading:
 
 
 def read_dated(
-    table: Table, by_role: dict[str, Column], kinds: Kinds | None, options: Options, months_shipped: MonthsShipped
+    table: Table,
+    by_role: dict[str, Column],
+    kinds: Kinds | None,
+    options: Options,
+    months_shipped: MonthsShipped,
+    others: OtherDates | None,
 ) -> tuple[Ages, Calendar]:
-    dated = _DatedRows(table, by_role, kinds, options)
+    dated = _DatedRows(table, by_role, kinds, options, others)
     start, end, calendar = dated.by_month(months_shipped) if dated.is_monthly else dated.by_day()
     start = np.where(dated.running, end, np.where(dated.kinds == Kind.LEFT, 0.0, start))
     end = np.where(dated.running, np.inf, end)
@@ -110,8 +141,10 @@ def read_dated(
 class _DatedRows:
     """The dates of a list. Each reading gives the bounds of every row's age, of which a survivor takes the second."""
 
-    def __init__(self, table: Table, by_role: dict[str, Column], kinds: Kinds | None, options: Options) -> None:
-        self._table, self._options = table, options
+    def __init__(
+        self, table: Table, by_role: dict[str, Column], kinds: Kinds | None, options: Options, others: OtherDates | None
+    ) -> None:
+        self._table, self._options, self._others = table, options, others
         self._began, self.ended, self._seen = by_role["in_service"], by_role["failure_date"], by_role.get("as_of")
         self._truncation = by_role.get("entry") or by_role.get("cutoff")
         columns = [self._began, self.ended, *filter(None, [self._seen])]
@@ -121,7 +154,9 @@ class _DatedRows:
         self._months = {column: read_months(table, column) for column in columns if column not in daily}
         self.is_monthly = bool(self._months) or any(map(keeps_months_as_dates, daily, days))
         dates = self._days | self._months
-        table.refuse(np.isnan(dates[self._began]), self._began, "the date in service is missing. Fill it in.")
+        self._built = np.full(len(table), np.nan) if others is None or others.built is None else others.built
+        is_missing = np.isnan(dates[self._began]) & np.isnan(self._built)
+        table.refuse(is_missing, self._began, "the date in service is missing. Fill it in.")
         self._undated = np.isnan(dates[self.ended])
         self.kinds = failed_where(~self._undated) if kinds is None else kinds
         self.running = self.kinds == Kind.RUNNING
@@ -131,12 +166,17 @@ class _DatedRows:
 
     def by_day(self) -> tuple[Floats, Floats, Calendar]:
         first, last = self._days[self._began], self._days[self.ended]
+        first = np.where(np.isnan(first), self._built, first)
         as_of = self._days[self._seen] if self._seen else np.full(len(first), self._given_day)
         # Dates are local, and an age is the time that passed.
         age = last - first - zone_differences(self._began, self.ended)
         so_far = as_of - first - (zone_differences(self._began, self._seen) if self._seen else 0.0)
         calendar = self._calendar(first, last, as_of, Convention(return_ages(self._options, "spread")))
         self._check(calendar, as_of, np.floor(first) > as_of, np.floor(last) > as_of, age < 0)
+        if self._others and (is_at_once := ~self.running & (age == 0)).any():
+            age = np.where(is_at_once, 0.5, age)
+            where = self._table.where_all(is_at_once)
+            self._table.notes.append(f"A failure on the day of sale is taken at the age of half a day, at {where}.")
         self._table.refuse(
             ~self.running & (age == 0),
             self.ended,
@@ -150,6 +190,8 @@ class _DatedRows:
 
     def by_month(self, months_shipped: MonthsShipped) -> tuple[Floats, Floats, Calendar]:
         began, ended, as_of = self._spans(self._began), self._spans(self.ended), self._as_of_in_months()
+        built = spans_of_days(self._built)
+        began = Spans(*(np.where(np.isnan(own), other, own) for own, other in zip(began, built, strict=True)))
         first, common = began.months, self._common(as_of)
         convention = self._convention(first, common, months_shipped)
         has_days = convention.is_spread and bool((ended.closes - ended.opens < 1).any())
@@ -221,6 +263,8 @@ class _DatedRows:
         latest = float(np.fmax(first, last).max())
         if self.is_monthly and latest == first.max():  # That month has only begun by its date in service.
             latest += 1
+        if self._others and np.isfinite(other := self._others.latest):
+            latest = max(latest, float(months_of(other) + 1) if self.is_monthly else other)
         common, order = self._common(as_of), self._order
         return Calendar(first, common, last_seen, latest, self.is_monthly, order, self._unit, self._factor, convention)
 
@@ -236,10 +280,17 @@ class _DatedRows:
             problem = "this unit has not failed, so its age needs the date on which the data was taken."
             readings = [] if seen else [as_of_reading(calendar.day_of(calendar.latest))]
             table.ask(unseen, seen or ended, problem, readings, worded("Give the true date with {}.", spelled("as_of")))
+        is_any_later = self._others and np.floor(self._others.latest) > self._given_day
+        if not seen and (is_unshipped.any() or is_late.any() or is_any_later):
+            latest = np.ceil(calendar.latest) if self.is_monthly else calendar.latest
+            raise PastAsOfError(self._given_day, calendar.day_of(latest))
         problem = "this is after the as-of date. Correct it, or remove units not yet in service."
         table.refuse(is_unshipped, began, problem)
         table.refuse(is_late, ended, "this is after the as-of date. Correct it, or give a later as-of date.")
-        table.refuse(is_reversed, ended, "this is before the unit went into service. Correct one of the dates.")
+        template = (
+            "this is before the unit went into service. Correct one of the dates, or leave such rows out with {}."
+        )
+        table.refuse(is_reversed, ended, worded(template, spelled("invalid_rows", "skip")))
         survivors = ""
         if undated.any():
             when = "their as-of date" if seen else date_of(calendar.day_of(as_of[0]))

@@ -93,7 +93,7 @@ class _Shipments:
 def _read(table: Table) -> _Shipments:
     table = table.copy()
     headers = first_few(column.header for column in table.columns)
-    when = _date_column(table)
+    when = date_column(table)
     if when is None:
         raise DataError(f"No column of dates or months was found among {headers}. Write them as 2025-06-30 or 2025-06.")
     rest = [column for column in table.columns if column is not when]
@@ -133,7 +133,7 @@ def _labels_each_row(column: Column) -> bool:
     return is_label(column.header) or (runs_in_sequence(values) and (float(values.min()) <= 1 or len(values) >= 20))
 
 
-def _date_column(table: Table) -> Column | None:
+def date_column(table: Table) -> Column | None:
     dated = [column for column in table.columns if holds_dates(column) or names_months(column)]
     guessed = [c for c in table.columns if (guess := guess_role(c.header)) and guess.role == "in_service"]
     as_numbers = [column for column in table.columns[:1] if sniffed_dates(column.sample.filled_texts()[:20])]
@@ -187,7 +187,7 @@ def months_shipped(shipments: Table | None, order: str | None) -> Floats:
 
 
 def add_survivors(
-    returns: Data, table: Table, calendar: Calendar, shipments: Table, date_column: Column
+    returns: Data, table: Table, calendar: Calendar, shipments: Table, dates: Column
 ) -> tuple[Data, bool]:
     """The records of `table`, followed by the units of each shipment that are not among them.
 
@@ -207,7 +207,7 @@ def add_survivors(
     spans, first_rows = np.unique(opens, return_index=True)
     span_of_return = np.searchsorted(spans, np.floor(calendar.in_service), side="right") - 1
     outside = (span_of_return < 0) | (np.floor(calendar.in_service) >= closes[first_rows][span_of_return])
-    table.refuse(outside, date_column, "nothing was shipped then. Correct the date, or add it to the shipments.")
+    table.refuse(outside, dates, "nothing was shipped then. Correct the date, or add it to the shipments.")
     described = pd.DataFrame(
         {column.header: found.numbers.covariate(column) for column in found.others}, index=range(len(opens))
     )
@@ -225,7 +225,7 @@ def add_survivors(
             f"{counted(int(returned[worst]), 'unit')} of this date{alike} came back, which is more than the "
             f"{shipped[worst]:,.0f} shipped. Correct one of the tables."
         )
-        table.fail(excess, date_column, problem)
+        table.fail(excess, dates, problem)
     rows = np.unique(batch, return_index=True)[1]
     is_future = opens >= calendar.as_of if calendar.is_monthly else opens > calendar.as_of
     keep = (shipped > returned)[batch[rows]] & ~is_future[rows]
@@ -244,7 +244,7 @@ def add_survivors(
     count = (shipped - returned)[batch[rows]][keep].astype(np.int64)
     are_spans = bool((closes - opens > 1).any())
     if are_spans and not calendar.is_monthly:
-        warn_if_months(table, date_column, calendar.in_service)
+        warn_if_months(table, dates, calendar.in_service)
     _describe(table, calendar, int(count.sum()), are_spans, [*shared, *own], covariates)
     ages, spread = (each * calendar.factor for each in _ages(opens[rows[keep]], closes[rows[keep]], calendar))
     data = _with_running(returns, ages, spread, count, found.table.lines[rows[keep]], covariates)
@@ -336,7 +336,9 @@ def _describe(
     assert calendar.as_of is not None
     day = date_of(calendar.day_of(calendar.as_of))
     note = f"The shipments add {counted(survivors, 'survivor')}, running on {day}."
-    if are_spans and calendar.convention.is_spread:
+    if calendar.counts_from_build:
+        note += " They are listed as they were built, and may have been sold or not."
+    elif are_spans and calendar.convention.is_spread:
         note += (
             " They are taken to have gone into service evenly through their period of shipment, and their ages in the "
             "records count from its start."

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...data.observation import Timeline
 from ...errors import DataError
+from ..columns.dated import PastAsOfError
 from ..columns.dates import date_of
 from ..columns.hints import is_ordinary
 from ..columns.months import as_of_day
@@ -102,9 +103,8 @@ def _without_the_future(found: Triangle, returns: Floats, request: Request) -> t
         day = as_of_day(request.options["as_of"], request.options.get("date_order"))
         ends = [periods.last_day(start) for start in [periods.starts[0] - periods.length, *periods.starts]]
         width = sum(end is not None and end < day for end in ends[:-1])
-        for place in range(width, len(found.returns)):
-            problem = "there are returns after the as-of date. Correct one of them."
-            found.table.refuse(returns[:, place] > 0, found.returns[place], problem)
+        if (returns[:, width:] > 0).any():
+            raise PastAsOfError(day)
     if not width:
         raise DataError("The returns triangle has no returns in it. Write 0 for a period that had none.")
     if width < len(found.returns):

@@ -9,6 +9,7 @@ from ...warning import WarningKind
 from ...wording import worded
 from ..advice import WordedError
 from ..columns.conventions import Convention, describe_last_period
+from ..columns.dated import PastAsOfError
 from ..columns.dates import date_of
 from ..columns.months import as_of_day
 from ..columns.periods import Periods, day_named_in, months_of, read_periods
@@ -74,15 +75,7 @@ def ending_of(
             )
         )
     if part <= 0:
-        raise WordedError(
-            worded(
-                "The triangle's last cells are for the {} that ends on {}, which is after the as-of date. Leave blank "
-                "what is still to come, or correct {}.",
-                period,
-                date_of(last_day),
-                spelled("as_of"),
-            )
-        )
+        raise PastAsOfError(given)
     # The date that heads the last column stands for the whole of it.
     if part >= 1 or (last.days is not None and given == last.days[-1] and last.day_named != "first"):
         return Ending(last_day)
