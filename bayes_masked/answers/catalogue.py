@@ -93,7 +93,7 @@ class Question:
 
 
 COMPONENT = Option("component", "components", "one piece, not the system; repeatable")
-FRACTION = Option("fraction", "fraction", "the share failed, for a remaining life or a ratio")
+FRACTION = Option("fraction", "fraction", "the share failed, for a remaining life, a ratio or a ranking")
 CANDIDATES = Option("candidates", "candidates", "what diagnosis left open, such as 'pump|seal'")
 COSTS = Option(
     "costs",
@@ -159,6 +159,13 @@ ANSWERS = (
         infinite="endless",
     ),
     Question(
+        "defective_fraction",
+        title="Fraction that can ever fail",
+        takes="nothing",
+        help="the fraction of the pieces that can ever fail",
+        options=(COMPONENT,),
+    ),
+    Question(
         "life_ratio",
         title="Ratio of lives",
         takes="nothing",
@@ -194,7 +201,7 @@ ANSWERS = (
         title="Each level's life over a typical one's, the shortest first",
         takes="variable",
         help="the levels of a pooled (1 | NAME), by their lives",
-        options=(COMPONENT,),
+        options=(COMPONENT, FRACTION),
         only_for="a posterior with a term such as (1 | lot), and for no new design",
     ),
     Question(

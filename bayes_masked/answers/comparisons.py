@@ -1,6 +1,7 @@
 """How the life at some conditions compares with that at others."""
 
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,35 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..docstrings import documented
+from ..fits.assembly import Assembly
+from ..fits.state import state_of
 from ..model.diagnoses import SYSTEM
 from . import questions, ratios
 from .ages import fraction_seen
 from .base import Answering, Names
 from .captions import LevelCaption, conditions_text, declared
-from .conditions import VERSUS, At, for_each_condition
+from .conditions import VERSUS, At, combinations, for_each_condition
+from .fractions import estimated_ever_failing, fraction_reached
 from .scope import Scope
-from .tables import Answer, Axis, Bound
+from .tables import LIMITS, Answer, Axis, Bound, Summariser
+
+_NEVER_REACHED = (
+    "A ratio is 0 or infinite where only one side ever has that fraction failed. Where neither has, there is no ratio, "
+    "and chance_longer is the chance that fewer ever fail: ask for a smaller fraction, or for the defective fractions."
+)
 
 
 class RatioCaption(LevelCaption):
     """A ratio is extrapolated if either of its lives is."""
+
+    @property
+    def notes(self) -> list[str]:
+        resolved, limits = state_of(self.fit).resolved, self.table[list(LIMITS)].to_numpy(float)
+        is_open = ((limits == 0) | ~np.isfinite(limits))[:, [0] if self.asked.get("bound") else slice(None)].any()
+        return [
+            *super().notes,
+            *([_NEVER_REACHED] if is_open and any(map(resolved.fraction_varies, resolved.defective)) else []),
+        ]
 
     @property
     def _stated(self) -> dict[str, Any]:
@@ -61,12 +79,15 @@ class Comparisons(Answering):
             at: The conditions to judge, such as `{"lot": "C"}`.
             versus: Those to judge them against; by default, the model's reference. A covariate that only one of the
                 two gives has that value in both. A list here adds a column such as `versus_lot`.
-            fraction: Which lives to compare: 0.1 for B10. A component's ratio is the same for all, but a system's is
-                not. By default it is 0.1, or 0.01 or 0.001 where few units have failed.
+            fraction: Which lives to compare: 0.1 for B10. A component's ratio is the same for all, unless its
+                defective fraction differs, but a system's is not. By default it is 0.1, or a lower power of ten where
+                few units have failed or few can.
 
         Returns:
             The `estimate`, `lower` and `upper` of the ratio, and `chance_longer`, the chance that it exceeds 1. For an
-            MLE that is the confidence at which the one-sided lower bound is 1.
+            MLE that is the confidence at which the one-sided lower bound is 1. Where defective fractions differ,
+            a life that only one side reaches gives 0 or infinity. One that neither reaches gives NaN, and
+            `chance_longer` is then the chance that fewer ever fail.
 
         Example:
             >>> hours = [90, 150, 210, 260, 380, 520, 700, 940]
@@ -77,18 +98,32 @@ class Comparisons(Answering):
             0    system      3.54   2.31   5.41            1.0
         """
         summarise, (components, assemblies) = self._summariser(prob, method, bound, draws), self._subjects(component)
-        axis = questions.fraction_axis(fraction_seen(self._resolved.data) if fraction is None else fraction)
+        checks.by_name(versus, "versus", "{'lot': 'A'}")
+        usual = self._usual_fraction(assemblies, at, versus, summarise) if fraction is None else fraction
+        axis = questions.fraction_axis(usual)
         fractions = axis.labels["fraction"]
         if fraction is None and not any(map(ratios.depends_on_fraction, assemblies)):
             axis = Axis("fraction", single=True)
 
         def answer(first: dict[str, Any], second: dict[str, Any]) -> Answer:
             rows = ratios.compared_rows(self._resolved.design, first, second)
-            each = [(ratios.life_ratio(one, rows, fractions), len(fractions), len(one.parts)) for one in assemblies]
-            found = summarise.arranged(np.stack([summarise(*one, "log") for one in each], axis=1), components, axis)
+            stacks, chances = zip(
+                *(ratios.summarised(one, rows, fractions, summarise) for one in assemblies), strict=True
+            )
+            found = summarise.arranged(np.stack(stacks, axis=1), components, axis)
             if not draws:
-                found[ratios.CHANCE] = np.concatenate([ratios.chance_above_one(*one, summarise) for one in each])
+                found[ratios.CHANCE] = np.concatenate(chances)
             return found
 
-        checks.by_name(versus, "versus", "{'lot': 'A'}")
         return for_each_condition(at, lambda first: for_each_condition(versus, partial(answer, first), VERSUS))
+
+    def _usual_fraction(self, assemblies: list[Assembly], at: At, versus: At, summarise: Summariser) -> float:
+        """Return that of the B-life which suits the records, and which both sides of every comparison reach."""
+        resolved, fraction = self._resolved, fraction_seen(self._resolved.data)
+        if not any(map(resolved.fraction_varies, resolved.defective)):
+            return fraction
+        for first, second in product(combinations(at), combinations(versus)):
+            rows = ratios.compared_rows(resolved.design, first, second)
+            for one in (one for one in assemblies if ratios.fractions_differ(one, rows)):
+                fraction = fraction_reached(fraction, estimated_ever_failing(one, rows, summarise))
+        return fraction

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..errors import ModelError
 from ..fits.assembly import Assembly, Cases
-from ..fits.uncertainty import Draws, Quantity
+from ..fits.uncertainty import Draws, NormalApproximation, Profile, Quantity
 from ..likelihood.effects import effect_table
 from ..model.covariates import Design
 from ..model.pooling import POPULATION
 from ..wording import Wording, setting
 from . import lifetimes
+from .fractions import estimated_ever_failing, ever_failing
 from .tables import Summariser
 
 CHANCE = "chance_longer"
@@ -43,13 +44,36 @@ def compared_rows(design: Design, at: dict[str, Any], versus: dict[str, Any]) ->
 def depends_on_fraction(assembly: Assembly) -> bool:
     """Covariates stretch the whole of one part's life alike, but each part by its own factor.
 
-    Nor is the whole population of a pooled variable's levels a stretch of any one of them.
+    Nor is the whole population of a pooled variable's levels a stretch of any one of them, nor is a life of
+    which another share is defective.
     """
-    return len(assembly.components) > 1 or bool(assembly.pooled)
+    return len(assembly.components) > 1 or bool(assembly.pooled or _fraction_columns(assembly))
+
+
+def fractions_differ(assembly: Assembly, rows: np.ndarray) -> bool:
+    """Say whether two rows of the design give some part different defective fractions."""
+    return bool((rows[0] != rows[1])[_fraction_columns(assembly)].any())
+
+
+def _fraction_columns(assembly: Assembly) -> list[int]:
+    resolved = assembly.resolved
+    fixed = (column for name in assembly.components for column in resolved.fraction_coefficients(name))
+    return [*map(resolved.design.columns.index, fixed), *(term.column for term in assembly.pooled if term.of_fraction)]
+
+
+def over(first: np.ndarray, second: np.ndarray, first_ever: np.ndarray, second_ever: np.ndarray) -> np.ndarray:
+    """Divide some lives, given their chances of ever ending.
+
+    Where neither is reached, the side of which fewer ever fail is infinitely the longer, as it is at any fraction
+    that only the other reaches.
+    """
+    if_neither = np.select([first_ever < second_ever, first_ever > second_ever], [np.inf, 0.0], 1.0)
+    return np.where(np.isinf(first) & np.isinf(second), if_neither, first / second)
 
 
 def life_ratio(assembly: Assembly, rows: np.ndarray, fractions: np.ndarray) -> Quantity:
     """Return the ratio of the lives at two rows of the design, as a quantity with a row for each fraction failed."""
+    differ = fractions_differ(assembly, rows)
 
     def of_lives(points: np.ndarray, some: slice) -> np.ndarray:
         count = len(fractions[some])
@@ -59,34 +83,70 @@ def life_ratio(assembly: Assembly, rows: np.ndarray, fractions: np.ndarray) -> Q
             )
             for row in rows
         )
+        if differ:
+            return over(first, second, *np.hsplit(ever_failing(assembly, rows)(points, slice(None)), 2))
         # Where that fraction never fails on either side, neither life is the longer.
         return np.where(first == second, 1.0, first / second)
+
+    # One level's life is a stretch of another's, even at a fraction that neither reaches.
+    is_mixed = any((rows[:, term.column] == POPULATION).any() for term in assembly.pooled if not term.of_fraction)
+    return of_lives if len(assembly.components) > 1 or is_mixed or differ else stretch(assembly, rows, len(fractions))
+
+
+def stretch(assembly: Assembly, rows: np.ndarray, count: int = 1) -> Quantity:
+    """Return how far one piece's life is stretched between two rows, whatever its fraction, in `count` equal rows."""
 
     def of_stretches(points: np.ndarray, some: slice) -> np.ndarray:
         (name,), resolved = assembly.components, assembly.resolved
         columns = resolved.coefficients(name)
         change = (rows[0] - rows[1])[[resolved.design.columns.index(column) for column in columns]]
         log_ratio = points[:, [assembly.place((name, column)) for column in columns]] @ change
-        for term in assembly.pooled:
+        for term in (term for term in assembly.pooled if not term.of_fraction):
             first, second = effect_table(assembly.fitted, term, points, rows[:, term.column]).T
             log_ratio = log_ratio + first - second
-        return np.repeat(np.exp(log_ratio)[:, None], len(fractions[some]), axis=1)
+        return np.repeat(np.exp(log_ratio)[:, None], len(range(count)[some]), axis=1)
 
-    # One level's life is a stretch of another's, even at a fraction that neither reaches.
-    is_mixed = any((rows[:, term.column] == POPULATION).any() for term in assembly.pooled)
-    return of_lives if len(assembly.components) > 1 or is_mixed else of_stretches
+    return of_stretches
+
+
+def summarised(
+    assembly: Assembly, rows: np.ndarray, fractions: np.ndarray, summarise: Summariser
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ratios' stack, and unless that is of draws, each one's chance of exceeding 1."""
+    ratio = life_ratio(assembly, rows, fractions), len(fractions), len(assembly.parts)
+    differ = fractions_differ(assembly, rows)
+    summarise = replace(summarise, may_be_endless=differ)
+    stack = summarise(*ratio, "log")
+    chances = np.zeros(0) if summarise.draws else chance_above_one(*ratio, summarise)
+    if differ:
+        ever = estimated_ever_failing(assembly, rows, summarise)
+        if np.isnan(ever).any() and not isinstance(summarise.uncertainty, Profile):
+            return np.full_like(stack, np.nan), np.full_like(chances, np.nan)
+        stack = np.where(ever.max() <= fractions, np.nan, stack)  # two lives that are never reached have no ratio
+    return stack, chances
 
 
 def chance_above_one(ratio: Quantity, rows: int, causes: int, summarise: Summariser) -> np.ndarray:
     """Return each row's posterior chance, or for a maximum the confidence at which its one-sided bound reaches 1."""
     if isinstance(summarise.uncertainty, Draws):
-        draws = replace(summarise, bound=None, draws=True)(ratio, rows, causes, "log")
-        return np.where(np.isnan(draws).any(axis=0), np.nan, (draws > 1).mean(axis=0))
-    each = [Summariser(summarise.uncertainty, 2 * _NORMAL.cdf(depth) - 1) for depth in _DEPTHS]
+        return _share_above_one(ratio, rows, causes, summarise)
+    each = [replace(summarise, prob=2 * _NORMAL.cdf(depth) - 1, bound=None) for depth in _DEPTHS]
     with np.errstate(divide="ignore"):
         estimate, lower, upper = np.log(np.stack([one(ratio, rows, causes, "log") for one in each], axis=1))
     rising = np.concatenate([lower[::-1], estimate[:1], upper])
-    return np.array([_confidence(logs) for logs in rising.T])
+    confidences = np.array([_confidence(logs) for logs in rising.T])
+    if summarise.may_be_endless and (is_endless := np.isnan(confidences) & ~np.isnan(estimate[0])).any():
+        # Limits that are 0 or infinite cannot be interpolated.
+        maximum = summarise.uncertainty
+        normal = maximum if isinstance(maximum, NormalApproximation) else maximum.approximation
+        shares = _share_above_one(ratio, rows, causes, replace(summarise, uncertainty=normal))
+        return np.where(is_endless, shares, confidences)
+    return confidences
+
+
+def _share_above_one(ratio: Quantity, rows: int, causes: int, summarise: Summariser) -> np.ndarray:
+    draws = replace(summarise, bound=None, draws=True)(ratio, rows, causes, "log")
+    return np.where(np.isnan(draws).any(axis=0), np.nan, (draws > 1).mean(axis=0))
 
 
 def _confidence(log_limits: np.ndarray) -> float:

@@ -95,9 +95,10 @@ class Scope:
         places = self.assembly.places_of.get(component, self.assembly.components)
         alike = self._at_risk.has_units.copy()
         design, sources = fitted.design, [parts[place].source for place in places]
-        for name in dict.fromkeys(
-            name for source in sources for name in (*design.categories_of(source), *design.pooled_of.get(source, ()))
-        ):
+        variables = (
+            name for one in sources for name in (*design.life_variables_of(one), *design.fraction_variables_of(one))
+        )
+        for name in dict.fromkeys(name for name in variables if name in design.levels):
             own = alike & self.rows_at(name)
             alike = own if own.any() else alike
         return alike

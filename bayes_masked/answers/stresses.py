@@ -19,7 +19,7 @@ def tested_values(scope: Scope, name: str) -> list[float]:
 
 def law_of(scope: Scope, name: str) -> str | None:
     """Return the function through which a covariate enters the formula, if it is a usual law of acceleration."""
-    columns, argument = scope.assembly.fitted.design.columns, rf"\(`?{re.escape(name)}`?(?:, *\w+)?\)"
+    columns, argument = scope.assembly.fitted.design.life_columns, rf"\(`?{re.escape(name)}`?(?:, *\w+)?\)"
     return next((law for law in _LAWS if any(re.search(rf"\b{law}{argument}", column) for column in columns)), None)
 
 

@@ -58,7 +58,7 @@ class Summariser:
         prob: The probability within each interval.
         bound: The one limit that is wanted, which then holds with all of `prob`.
         draws: Whether to give the quantity's draws in place of its estimate and limits.
-        may_be_endless: Whether the quantity is a life, or a hazard, that some parameters make infinite.
+        may_be_endless: Whether the quantity is a life, a hazard or a ratio that some parameters make infinite or 0.
     """
 
     uncertainty: Uncertainty
@@ -134,7 +134,7 @@ class Summariser:
             drawn = np.concatenate(
                 [values(uncertainty.draws, block) for block in _blocks(rows, len(uncertainty.draws), causes)], axis=1
             )
-            is_near = np.isinf(drawn).any(axis=0) & ~np.isnan(limits[0])
+            is_near = (np.isinf(drawn) | (drawn == 0)).any(axis=0) & ~np.isnan(limits[0])
             limits[1:] = np.where(is_near, Draws(uncertainty.draws).summarise(drawn, prob)[1:], limits[1:])
         if isinstance(uncertainty, Profile):
             meaningless = np.isnan(limits[0]) & uncertainty.unbounded

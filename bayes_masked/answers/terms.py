@@ -7,7 +7,7 @@ from itertools import compress
 import pandas as pd
 
 from ..model.covariates import Design
-from ..model.pooling import spread_name
+from ..model.families.defective import in_fraction
 from ..model.resolved import ResolvedModel
 from ..text import listed, values_text
 from .scope import in_unit, per_unit, with_unit
@@ -66,11 +66,12 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
         values = design.reference | dict.fromkeys(design.pooled, "a typical one")
         notes.append(f"Each {units}{f', at {values_text(values)}' if values else ''}.")
     notes += [
-        f"{spread_name(name)} is the standard deviation of log life from one {name} to another: 0.1 is about 10%."
-        for name in design.pooled
+        f"{term.spread_key[1]} is the standard deviation of log life from one {term.variable} to another: 0.1 is "
+        "about 10%."
+        for term in {term.variable: term for term in resolved.pooled if not term.of_fraction}.values()
     ]
     reported = {parameter for _, parameter in resolved.reported}
-    columns, others = [column for column in design.columns if column in reported], []
+    columns, others = [column for column in design.life_columns if column in reported], []
     notes += [
         f"{name} {meaning}." for name, meaning in _SHAPES.items() if name in reported and name not in design.columns
     ]
@@ -86,13 +87,37 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
         notes.append(f"The coefficient of {named} is added to log life for each unit of that term: above 0 is longer.")
     if any(":" in column and "[" in column for column in others):
         notes.append(_BRACKETS_NOTE)
-    return notes
+    return notes + _fraction_notes(resolved)
+
+
+def _fraction_notes(resolved: ResolvedModel) -> list[str]:
+    design = resolved.design
+    columns = design.columns[len(design.life_columns) :]
+    if not any(map(resolved.fraction_varies, resolved.defective)):
+        return []
+    notes = [
+        f"{term.spread_key[1]} is the standard deviation of the log odds of being defective from one {term.variable} "
+        "to another: 0.69 doubles a small fraction."
+        for term in {term.variable: term for term in resolved.pooled if term.of_fraction}.values()
+    ]
+    if columns:
+        notes.append(
+            f"A term that starts with '{in_fraction('')}' is added to the log odds of being defective: 0 is no change, "
+            "0.69 doubles a small fraction, -0.69 halves it."
+        )
+    return [*notes, "The row defective is at the same conditions as the scale."]
 
 
 def terms_in(resolved: ResolvedModel, texts: Sequence[str]) -> list[str]:
     """Explain the coefficients of levels, such as `lot[T.B]`, that some warnings name."""
     design = resolved.design
-    return _level_notes(design, [column for column in design.columns if any(column in text for text in texts)])
+    return _level_notes(
+        design, [column for column in design.life_columns if any(_names(text, column) for text in texts)]
+    )
+
+
+def _names(text: str, column: str) -> bool:
+    return column in text.replace(in_fraction(column), "")
 
 
 def _variable_of(design: Design, column: str) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import bayes_masked as bm
 
+from ..errors import ModelError
 from ..model.family_names import FAMILY_NAMES
 from ..reading.options import OPTIONS, TABLE_OPTIONS
 from ..wording import flag
@@ -38,7 +39,7 @@ def read_data(arguments: Namespace) -> bm.Data:
     # The components are not known yet, so one stands in for those that take the formula for all.
     model = read_model(arguments, ["any other"])
     announce("Reading the records")
-    if not model.covariates and not model.reference:
+    if not (model.covariates or model.reference or isinstance(model.defective, Mapping)):
         return bm.read(arguments.file, **options)
     from ..model.resolved import ResolvedModel, records_for
 
@@ -65,10 +66,10 @@ def add_model(parser: ArgumentParser) -> None:
     )
     group.add_argument(
         "--defective",
-        metavar="NAME",
+        metavar="NAME[=FORMULA]",
         action="append",
         default=[],
-        help="only a fraction of this component's pieces can ever fail; repeatable",
+        help="only a fraction of its pieces can ever fail, whose log odds may vary: 'solder=(1 | lot)'; repeatable",
     )
     group.add_argument("--structure", metavar="BLOCKS", help="series, parallel, or 'series(psu, parallel(a, b))'")
     add_pairs(group, "--quantity", "NAME=N", whole_number(1), "how many pieces a component has; repeatable")
@@ -121,6 +122,24 @@ def _overridden(
     return {name: value for name, value in others.items() if name not in covered} | own
 
 
+def _with_defective(
+    stated: Any, flags: list[str], components: list[str], identical: Mapping[str, Sequence[str]]
+) -> Any:
+    """Add --defective flags to what a model file states. A name alone keeps any formula that the file gives it."""
+    try:
+        given = [(None, text) if text in components else _formula(text) for text in flags]
+    except ArgumentTypeError as error:
+        raise ModelError(f"--defective: {error}.") from None
+    formulas: list[tuple[str | None, str]] = [(name, text) for name, text in given if name]
+    if stated is True and not formulas:
+        return True
+    names = components if stated is True else [*stated, *(text for name, text in given if not name)]
+    if not formulas and not isinstance(stated, Mapping):
+        return names
+    own = dict.fromkeys(names, "1") | (dict(stated) if isinstance(stated, Mapping) else {})
+    return _overridden(own, formulas, components, identical)
+
+
 def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
     model = bm.Model.load(arguments.model) if arguments.model else bm.Model()
     stated = {name: getattr(arguments, name) for name in ("structure", "shapes", "defaults")}
@@ -131,7 +150,7 @@ def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
         covariates=_overridden(model.covariates, arguments.covariates, names, identical),
         quantities={**model.quantities, **dict(arguments.quantity)},
         identical=identical,
-        defective=model.defective is True or [*(model.defective or ()), *arguments.defective],
+        defective=_with_defective(model.defective, arguments.defective, names, identical),
         reference={**model.reference, **dict(arguments.reference)},
         **{name: value for name, value in stated.items() if value is not None},
     )

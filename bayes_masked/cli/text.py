@@ -56,10 +56,10 @@ def listing(title: str, lines: Iterable[str]) -> str:
 
 def preamble(data: bm.Data, model: bm.Model, warnings: Iterable[str]) -> list[str]:
     """What was read, what was assumed, and what is doubtful: the paragraphs that come before any estimate."""
+    from ..model.model import fraction_formulas, part_of  # slow to import, and help does not need it
+
     family, formulas = model.family, model.covariates
     if isinstance(family, Mapping):
-        from ..model.model import part_of
-
         each: dict[str, object] = {part_of(model.identical, name): DEFAULT_FAMILY for name in data.components}
         each |= {part_of(model.identical, name): life for name, life in family.items()}
         lives = ", ".join(f"{name} {getattr(life, 'name', life)}" for name, life in each.items())
@@ -70,6 +70,7 @@ def preamble(data: bm.Data, model: bm.Model, warnings: Iterable[str]) -> list[st
         "only a fraction can ever fail": "each component"
         if model.defective is True
         else ", ".join(model.defective or ()),
+        "log odds of that": "; ".join(f"{name}: {text}" for name, text in fraction_formulas(model).items()),
         "structure": model.structure,
         "quantities": ", ".join(f"{name} {pieces}" for name, pieces in model.quantities.items()),
         "shapes": model.shapes != "separate" and model.shapes,

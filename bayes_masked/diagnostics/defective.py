@@ -1,6 +1,6 @@
 """What can go wrong with a defective fraction: failures that have not levelled off, and modes that swap labels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -9,13 +9,15 @@ from ..answers.lifetimes import failure_chance
 from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly, Cases
 from ..model.bathtub import bathtubs
+from ..model.families.defective import CONSTANT
 from ..model.log_ages_at_risk import LogAgesAtRisk
+from ..model.model import fraction_formulas
 from ..model.options import in_model_file
 from ..model.resolved import ResolvedModel
 from ..numerics.integration import log_sum
 from ..text import listed
 from ..warning import CodedWarning, WarningKind
-from ..wording import worded
+from ..wording import Wording, setting, worded
 
 _ROWS, _POINTS = 48, 400
 # The fraction is barely determined if, with this chance, under half of the defective had failed by the oldest ages.
@@ -31,6 +33,16 @@ DEFECTIVE_FITS_LATER_MODE = WarningKind(
     "defective_fits_later_mode", "caution", "The records fit better if the later failures are the defective ones."
 )
 MODES_SWAPPED = WarningKind("modes_swapped", "caution", "In some draws the early and late modes have changed places.")
+
+
+def with_fractions(resolved: ResolvedModel, terms: Mapping[str, str]) -> Wording:
+    """Write the option that makes some parts defective, each with these terms if any, and keeps what the model has."""
+    stated = {resolved.identical.part(name): text for name, text in fraction_formulas(resolved.model).items()}
+    parts = [*resolved.identical.parts(resolved.defective), *terms]
+    formulas = {part: " + ".join(filter(None, [stated.get(part), terms.get(part)])) for part in parts}
+    if not any(formulas.values()):
+        return setting("model", "defective", list(formulas))
+    return setting("model", "defective", {part: text or CONSTANT for part, text in formulas.items()})
 
 
 def swapped(resolved: ResolvedModel, unconstrained: np.ndarray) -> np.ndarray:
@@ -109,9 +121,11 @@ def _has_levelled_off(resolved: ResolvedModel, name: str, draws: np.ndarray) -> 
         return False
     cases, log_ages = _representative_units(resolved, draws, at_risk, None, name)
     with np.errstate(all="ignore"):
-        failed = failure_chance(cases, np.zeros(_ROWS), np.exp(log_ages))
-    fraction = resolved.natural(draws)[:, resolved.parameters.index(resolved.defective[name])]
-    return bool(np.mean(np.quantile(failed, _OLDEST, axis=1) < fraction / 2) < _DOUBT)
+        failed, ever = (
+            failure_chance(cases, np.zeros(_ROWS), ages) for ages in (np.exp(log_ages), np.full(_ROWS, np.inf))
+        )
+        of_defective = np.where(ever > 0, failed / ever, 1.0)
+    return bool(np.mean(np.quantile(of_defective, _OLDEST, axis=1) < 0.5) < _DOUBT)
 
 
 def _representative_units(

@@ -25,7 +25,7 @@ def empty_level_warnings(resolved: ResolvedModel) -> Iterator[str]:
     by_variable: dict[str, dict[str, list[str]]] = {}
     for (name, variable), levels in levels_without_failures(resolved).items():
         stated = resolved.statements[name].parameters
-        columns = set(resolved.design.columns_comparing(variable, levels)) & set(resolved.coefficients(name))
+        columns = set(resolved.design.columns_comparing(variable, levels)) & set(resolved.all_coefficients(name))
         if not all(isinstance(stated.get(column), float) for column in columns):
             shown = (
                 levels if len(levels) <= _MOST_NAMED else [*levels[:_MOST_NAMED], f"{len(levels) - _MOST_NAMED} more"]

@@ -13,7 +13,6 @@ from ..fits.state import Sample
 from ..fits.uncertainty import quantiles
 from ..model.families.flexible import DRIFT, drifts
 from ..model.options import in_model_file
-from ..model.pooling import spread_name
 from ..model.resolved import Key, ResolvedModel
 from ..priors.defaults.coefficients import ORTHOGONAL
 from ..priors.defaults.drift import STEPS
@@ -68,7 +67,7 @@ def movements(resolved: ResolvedModel, unknowns: list[Unknown], posterior: np.nd
     for unknown in unknowns:
         for place, key in enumerate(_judged_by(resolved, unknown)):
             column = first + place * (unknown.size > 1)
-            if key[1] in resolved.coefficients(key[0]):
+            if key[1] in resolved.all_coefficients(key[0]):
                 strains[key[0]] += _normal_scores(posterior[:, column], prior[:, column]) ** 2
                 column = resolved.parameters.index(key)
             measures = widths[column], distances[column]
@@ -79,7 +78,7 @@ def movements(resolved: ResolvedModel, unknowns: list[Unknown], posterior: np.nd
             found[key][:2] = np.maximum(found[key][:2], measures)
         first += unknown.size
     for place, (name, parameter) in enumerate(resolved.reported):
-        if parameter in resolved.coefficients(name):
+        if parameter in resolved.all_coefficients(name):
             found[name, parameter][2] = _response_to_widening(posterior[:, place], strains[name])
     return np.array(list(found.values())).T
 
@@ -100,7 +99,7 @@ def _judged_by(resolved: ResolvedModel, unknown: Unknown) -> list[Key]:
     for component in groups.get(owner, ()) if name not in ("sets", STEPS) else ():
         family = resolved.families[component]
         plain = {shape.unconstrained_name: shape.name for shape in family.shapes.values()}
-        plain |= {column + ORTHOGONAL: column for column in resolved.coefficients(component)}
+        plain |= {column + ORTHOGONAL: column for column in resolved.all_coefficients(component)}
         plain |= {RELATIVE + spread: spread for spread in resolved.spreads(component)}
         key = component, plain.get(name, name)
         keys.append(key if key in resolved.reported else (component, family.scale))
@@ -167,8 +166,11 @@ def _lacks_failures(resolved: ResolvedModel) -> np.ndarray:
     lacking = set()
     for (name, variable), levels in levels_without_failures(resolved).items():
         lacking |= {(name, column) for column in resolved.design.columns_comparing(variable, levels)}
-        if resolved.design.reference[variable] in levels:  # which is where the scale is stated
-            lacking.add((name, resolved.families[name].scale))
+        if resolved.design.reference[variable] in levels:  # which is where the scale and the fraction are stated
+            if variable in resolved.design.life_variables_of(name):
+                lacking.add((name, resolved.families[name].scale))
+            if variable in resolved.design.fraction_variables_of(name):
+                lacking.add(resolved.defective[name])
     return np.array([key in lacking for key in resolved.reported])
 
 
@@ -219,11 +221,9 @@ def influence_warnings(resolved: ResolvedModel, table: pd.DataFrame, given: Sequ
 
 def _differences_between_levels(resolved: ResolvedModel) -> set[str]:
     """Return the names of the parameters that say how much a category's levels differ."""
-    design, names = resolved.design, set()
+    design, names = resolved.design, {term.spread_key[1] for term in resolved.pooled}
     for variable, levels in design.levels.items():
-        names.update(
-            [spread_name(variable)] if variable in design.pooled else design.columns_comparing(variable, levels)
-        )
+        names.update(design.columns_comparing(variable, levels))
     return names
 
 

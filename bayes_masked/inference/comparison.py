@@ -11,6 +11,7 @@ from ..errors import ModelError
 from ..fits.state import state_of
 from ..likelihood.logp import Likelihood
 from ..likelihood.values import fixed_parameters
+from ..model.families.defective import DEFECTIVE
 from ..model.masking import DependentMasking
 from ..model.resolved import ResolvedModel
 from ..results.fit import Fit
@@ -198,7 +199,7 @@ def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
             family.base.name == "exponential" and wider.base.name in ("weibull", "gamma")
         ):
             return False
-        if not set(small.coefficients(name)) <= set(large.coefficients(name)):
+        if not set(small.all_coefficients(name)) <= set(large.all_coefficients(name)):
             return False
         if not _known(large, name).items() <= _known(small, name).items():
             return False
@@ -230,8 +231,11 @@ def _fixed_at_other_references(small: ResolvedModel, large: ResolvedModel) -> li
     return [
         name
         for name in large.risks
-        if set(_known(large, name)) - {"shape", *large.families[name].shapes, *large.coefficients(name)}
-        and any(offsets[column] for column in small.coefficients(name))
+        if (
+            set(_known(large, name)) - {"shape", *large.families[name].shapes, *large.all_coefficients(name)}
+            and any(offsets[column] for column in small.coefficients(name))
+        )
+        or (DEFECTIVE in _known(large, name) and any(offsets[column] for column in small.fraction_coefficients(name)))
     ]
 
 

@@ -2,7 +2,8 @@
 
 A *cell* is one part in one level, and its *shift* is the log of its life over the part's life in the levels that have
 none. The shifts take the place of the category's coefficients or pooled effects, and of their priors. Everything else
-is fitted again under the model's priors, which keep a part with few failures from running away.
+is fitted again under the model's priors, which keep a part with few failures from running away. In a
+search of defective fractions, a shift is the fall in the log odds, so that above 0 still means fewer failures.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from ..model.families.defective import DEFECTIVE
+from ..model.pooling import Pooled
 from ..model.resolved import Key, ResolvedModel
 from ..numerics.backend.program import Program, quick_graphs
 from ..numerics.logspace import Tensor, as_tensor
@@ -56,6 +59,7 @@ class LevelShifts:
     Attributes:
         effects: The values at which the effects of any other pooled variable are held.
         with_priors: Whether the priors that the model states apply, or the defaults in their place.
+        of_fraction: Whether the shifts are of the defective fractions, and not of the lives.
         parts: The parts that the model lets depend on it, each with its places.
         levels: Its levels, the reference first unless it is pooled.
     """
@@ -68,14 +72,15 @@ class LevelShifts:
         effects: Mapping[Key, np.ndarray],
         *,
         with_priors: bool = True,
+        of_fraction: bool = False,
     ) -> None:
         self.resolved, self.variable, self.at = resolved, variable, dict(at)
-        self.effects, self.with_priors = effects, with_priors
+        self.effects, self.with_priors, self.of_fraction = effects, with_priors, of_fraction
         self.levels = resolved.design.levels[variable]
         self.parts = {
             part: places
             for part, places in resolved.identical.parts(resolved.components).items()
-            if variable in resolved.design.pooled_of.get(places[0], ()) or self._free_columns(places[0])
+            if self._term(places[0]) or self._free_columns(places[0])
         }
 
     @property
@@ -188,8 +193,9 @@ class LevelShifts:
     def _shifted_values(self, values: Mapping[Key, Tensor], name: str, shifts: Tensor) -> dict[Key, Tensor]:
         """Return those of a component's parameters that must change for its levels to differ by just these shifts."""
         resolved = self.resolved
-        if self.variable in resolved.design.pooled:
-            return {(resolved.identical.first(name), self.variable): shifts}
+        shifts = -shifts if self.of_fraction else shifts
+        if term := self._term(name):
+            return {term.key: shifts}
         family, columns = resolved.families[name], self._free_columns(name)
         contrasts = np.column_stack([self._contrasts[column] for column in columns])
         from_shifts = np.linalg.pinv(contrasts)
@@ -198,15 +204,19 @@ class LevelShifts:
         fitted = pt.stack([values[name, column] for column in columns])
         coefficients = (unseen * fitted).sum(axis=1) + (from_shifts * (shifts[1:] - shifts[0])).sum(axis=1)
         changed = {(name, column): coefficients[place] for place, column in enumerate(columns)}
-        return changed | {(name, family.scale): values[name, family.scale] + family.location(shifts[0])}
+        moved, change = (DEFECTIVE, shifts[0]) if self.of_fraction else (family.scale, family.location(shifts[0]))
+        return changed | {(name, moved): values[name, moved] + change}
+
+    def _term(self, name: str) -> Pooled | None:
+        terms = self.resolved.pooled_in_fraction(name) if self.of_fraction else self.resolved.pooled_in(name)
+        return next((term for term in terms if term.variable == self.variable), None)
 
     def _free_columns(self, name: str) -> list[str]:
         """Return a component's coefficients that tell the levels apart, unless the model fixes them."""
         stated = self.resolved.statements[name].parameters
+        columns = self.resolved.fraction_coefficients(name) if self.of_fraction else self.resolved.coefficients(name)
         return [
-            column
-            for column in self.resolved.coefficients(name)
-            if self._contrasts[column].any() and not isinstance(stated.get(column), float)
+            column for column in columns if self._contrasts[column].any() and not isinstance(stated.get(column), float)
         ]
 
     @cached_property

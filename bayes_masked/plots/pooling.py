@@ -8,8 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ..answers.level_ranking import DEFECTIVE_LIMITS
+from ..answers.scope import b_life
+from ..answers.tables import LIMITS
 from ..docstrings import documented
 from ..errors import ModelError
+from ..fits.state import state_of
 from ..text import percent
 from . import canvas
 from .canvas import Drawn, Place
@@ -19,6 +23,8 @@ if TYPE_CHECKING:
 
 # With more levels than this, only those at the ends are drawn.
 _MOST_ROWS, _SHORTEST, _LONGEST = 40, 25, 8
+_FRACTION_WORDS = ("clearly worse", "could be typical", "clearly better")
+_OFF_THE_EDGE = 1e3
 _STYLES = {
     "clearly shorter": {"color": canvas.COLOURS[1], "marker": "s"},
     "could be typical": {"color": canvas.GREY, "marker": "o"},
@@ -37,7 +43,8 @@ def levels(
 ) -> Drawn:
     """Draw `posterior.rank_levels()`, with the shortest life at the top and a panel for each component.
 
-    Of more than 40 levels, it shows the 25 shortest and the 8 longest.
+    Of more than 40 levels, it shows the 25 shortest and the 8 longest. Where a part's levels differ only in their
+    defective fractions, it draws those.
 
     Args:
         posterior: A result of `bm.sample`, with a term such as `(1 | lot)`.
@@ -57,12 +64,22 @@ def levels(
     names = _row_names(groups[0], variable)
     height = len(groups) * (canvas.row_height(names) * 0.85 * len(names) + 1.0) + 0.4
     every = canvas.panels(ax, len(groups), (canvas.WIDTH, height))
-    for axes, rows in zip(every, groups, strict=True):
-        _panel(axes, rows, variable)
+    as_fractions = [_differs_only_in_fraction(posterior, rows) for rows in groups]
+    for axes, rows, is_of_fractions in zip(every, groups, as_fractions, strict=True):
+        _panel(axes, rows, variable, is_of_fractions)
         canvas.title(axes, f"{rows['component'].iloc[0]}, with {percent(prob)} intervals")
-    entries = [(Line2D([], [], markersize=5, **style), name) for name, style in _STYLES.items()]  # type: ignore[arg-type]
+    styles = dict(zip(_FRACTION_WORDS, _STYLES.values(), strict=True)) if any(as_fractions) else _STYLES
+    entries = [(Line2D([], [], markersize=5, **style), name) for name, style in styles.items()]  # type: ignore[arg-type]
     canvas.shared_legend(every, entries, ax)
     return canvas.drawn(every)
+
+
+def _differs_only_in_fraction(posterior: "Posterior", rows: pd.DataFrame) -> bool:
+    if "defective" not in rows or rows["defective"].isna().any():
+        return False
+    resolved = state_of(posterior).resolved
+    places = resolved.identical.places(rows["component"].iloc[0])
+    return all(term.variable != rows.columns[1] for name in places for term in resolved.pooled_in(name))
 
 
 def _shown(rows: pd.DataFrame) -> pd.DataFrame:
@@ -78,15 +95,25 @@ def _row_names(rows: pd.DataFrame, variable: str) -> list[str]:
     return list(shown.reindex(range(shown.index[-1] + 1), fill_value=f"({len(rows) - len(shown):,} more)"))
 
 
-def _panel(axes: Axes, rows: pd.DataFrame, variable: str) -> None:
+def _panel(axes: Axes, rows: pd.DataFrame, variable: str, as_fractions: bool) -> None:
     shown = _shown(rows)
-    canvas.log_axis(axes.xaxis, min(shown["lower"].min(), 1.0), max(shown["upper"].max(), 1.0))
+    shorter, longer = shown["upper"] < 1, shown["lower"] > 1
+    if as_fractions:
+        shown, label = 100 * shown[list(DEFECTIVE_LIMITS)].set_axis(LIMITS, axis="columns"), "Defective (%)"
+        canvas.log_axis(axes.xaxis, shown["lower"].min(), shown["upper"].max())
+    else:
+        has_fraction = "fraction" in rows and rows["fraction"].notna().all()
+        life = b_life(rows["fraction"].iloc[0]) if has_fraction else "Life"
+        label, ends = f"{life} over that of a typical {variable}", shown[list(LIMITS)].to_numpy()
+        ends = np.append(ends[(ends > 0) & np.isfinite(ends)], 1.0)
+        canvas.log_axis(axes.xaxis, ends.min(), ends.max())
+        # An interval that takes in a life never reached runs off the edge.
+        shown = shown[list(LIMITS)].clip(ends.min() / _OFF_THE_EDGE, ends.max() * _OFF_THE_EDGE)
+        axes.axvline(1.0, color=canvas.INK, linewidth=0.8)
     canvas.name_rows(axes, _row_names(rows, variable))
     axes.tick_params(axis="y", labelsize="small")
-    axes.axvline(1.0, color=canvas.INK, linewidth=0.8)
-    shorter, longer = shown["upper"] < 1, shown["lower"] > 1
     for chosen, style in zip((shorter, ~shorter & ~longer, longer), _STYLES.values(), strict=True):
         some = shown[chosen]
         axes.hlines(some.index, some["lower"], some["upper"], color=style["color"], linewidth=1.3)
         axes.plot(some["estimate"], some.index, linestyle="", markersize=4.5, **style)  # type: ignore[arg-type]
-    axes.set_xlabel(canvas.label(f"Life over that of a typical {variable}", 52), **canvas.AS_TEXT)
+    axes.set_xlabel(canvas.label(label, 52), **canvas.AS_TEXT)

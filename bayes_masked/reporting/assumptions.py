@@ -43,10 +43,15 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
         yield f"The ages at which units were withdrawn follow the {family} family, alike for all units."
     if (data.confirmed >= 0).any():
         yield "Failures were picked for confirmation without regard to their cause."
-    for variable in resolved.design.pooled:
-        yield f"Log life is normally distributed between the levels of {variable}, whatever their sizes and ages."
-    if resolved.design.reference:
+    for variable, of_fraction in dict.fromkeys((term.variable, term.of_fraction) for term in resolved.pooled):
+        varying = "The log odds of being defective are" if of_fraction else "Log life is"
+        yield f"{varying} normally distributed between the levels of {variable}, whatever their sizes and ages."
+    if any(map(resolved.fraction_varies, resolved.defective)):
+        yield "Given its covariates, each piece is defective or not from the start, independently of the others."
+    if any(map(resolved.design.life_variables_of, resolved.components)):
         yield "Covariates are constant through a unit's life, and stretch or shrink it without changing its shape."
+    elif resolved.design.reference:
+        yield "Covariates change how many pieces are defective, and not how long those last."
     else:
         yield "All units are alike in make and in use."
     at_risk = TimeAtRisk(data)

@@ -87,6 +87,8 @@ class Sections:
         for name, section in findings.level_sections(self.subject).items():
             if name in self.resolved.design.pooled:
                 caption = f"The life in each {name}, with the shortest at the top."
+                if self.subject.fractions_with(name):
+                    caption = f"Each {name}, with the worst at the top."
                 section.draw(f"Life by {name}", caption, plots.levels, self.fit, name, prob=self.prob)
             elif len(levels := sorted(self.resolved.design.levels[name])) <= MOST_LEVELS:
                 caption, each = "The system's chance of surviving to each age.", self.subject.at | {name: levels}

@@ -7,6 +7,7 @@ from ..answers.base import Names
 from ..answers.causes import Causes
 from ..answers.comparisons import Comparisons
 from ..answers.conditions import At
+from ..answers.fractions import Fractions
 from ..answers.lives import Lives
 from ..answers.redesigns import redesigned
 from ..errors import ModelError
@@ -19,7 +20,7 @@ from ..wording import Wording, flag
 __all__ = ["Answers", "At", "Names", "Redesign"]
 
 
-class Answers(Lives, Comparisons, Causes, Planning):
+class Answers(Lives, Fractions, Comparisons, Causes, Planning):
     """Predictions and plans from fitted lives. Every fit has them, and `redesign` returns them for a new design.
 
     Each is a table with `estimate`, `lower` and `upper`, and each takes `prob`, `at`, `method`, `bound` and `draws`.

@@ -15,7 +15,7 @@ from .. import checks
 from ..answers import questions
 from ..errors import ModelError
 from ..fits.state import state_of
-from ..model.model import Model, ModelLike, as_model
+from ..model.model import Model, ModelLike, as_model, formulas_of
 from ..model.resolved import records_for
 from ..planning.holdout import hold_out
 from ..planning.plans import Length, uncertainty_of_counts
@@ -85,7 +85,7 @@ def backtest(
     """
     checks.known([method], _METHODS, "method")
     models, prob = _by_name(model), checks.probability(prob)
-    data = records_for(data, next((one for one in models.values() if one.covariates), None))
+    data = records_for(data, next((one for one in models.values() if formulas_of(one)), None))
     holdout = hold_out(data, watched, date, last)
     horizons = holdout.hidden.horizons() if horizon is None else _horizons(horizon, data.unit)
     tables, warnings = [], {}

@@ -23,7 +23,7 @@ from ..errors import DataError, ModelError
 from ..likelihood.values import fixed_parameters
 from ..model import files
 from ..model.family_names import DEFAULT_FAMILY
-from ..model.model import DIVERSE, Model, as_model, family_of, model_from_table
+from ..model.model import DIVERSE, Model, as_model, family_of, formulas_of, model_from_table
 from ..model.resolved import ResolvedModel
 from .population import Population
 from .questions import Question
@@ -114,7 +114,7 @@ class Scenario:
         known = Truth(self.model, parameters, data, self.random(replicate, "records"))
         kinds = known.kinds()
         resolved = ResolvedModel.of(as_survivors(data, TimeAtRisk(data).failed), self.fit)
-        if self.fit.covariates and self.model.covariates and self.fit.reference != self.model.reference:
+        if formulas_of(self.fit) and formulas_of(self.model) and self.fit.reference != self.model.reference:
             raise ModelError(
                 f"fit must state its parameters where model does, at the reference {self.model.reference}."
             )

@@ -35,7 +35,7 @@ _SHAPES_THAT_MATTER, _HAZARDS_THAT_MATTER = 1.25, 1.25
 def stresses_of(resolved: ResolvedModel) -> list[str]:
     """Return the numeric variables on which some life depends."""
     design = resolved.design
-    names = (name for component in resolved.components for name in design.variables_of(component))
+    names = (name for component in resolved.components for name in design.life_variables_of(component))
     return [name for name in dict.fromkeys(names) if name not in design.levels]
 
 

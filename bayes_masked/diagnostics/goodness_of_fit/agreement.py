@@ -100,8 +100,11 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
                 notes.append(THIN)
             notes += curve_warnings(part, steps)
         ages, observed = _thinned(*np.concatenate([np.zeros((2, 0)), *points], axis=1))
+        if moved and len(ages):
+            ages = _ages_at_hazards(fit, ages, row)
+            # Units of which more are defective reach hazards that have no equivalent age here.
+            ages, observed = ages[np.isfinite(ages)], observed[np.isfinite(ages)]
         if len(ages):
-            ages = _ages_at_hazards(fit, ages, row) if moved else ages
             tables.append(
                 fit.reliability(ages, prob=prob, at=values).assign(group=values_text(values), observed=observed)
             )
@@ -248,7 +251,8 @@ def _hazard_scale(fit: Fit, records: np.ndarray) -> Callable[[np.ndarray], np.nd
 def _ages_at_hazards(fit: Fit, hazards: np.ndarray, row: np.ndarray) -> np.ndarray:
     cases = Cases(state_of(fit).assembly, _central_point(fit), np.tile(row, (len(hazards), 1)))
     with np.errstate(all="ignore"):
-        return np.exp(np.clip(lifetimes.log_age_at(cases, cases.all, np.log(hazards)), -600, 600))
+        log_ages = lifetimes.log_age_at(cases, cases.all, np.log(hazards))
+        return np.where(log_ages == np.inf, np.inf, np.exp(np.clip(log_ages, -600, 600)))
 
 
 def _unit_exponential(hazards: np.ndarray) -> np.ndarray:

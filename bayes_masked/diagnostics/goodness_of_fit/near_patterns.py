@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.merging import distinct
-from ...fits.assembly import Assembly
+from ...fits.assembly import Assembly, Cases
 from .bands import Bands, Hazards
 
 _FEW, _PROBES = 1000, 20
@@ -22,7 +22,7 @@ def near_patterns(assembly: Assembly, point: np.ndarray, bands: Bands) -> tuple[
     every = np.arange(len(design.patterns))
     if len(every) <= _FEW:
         return every, every
-    places = _places_in_cells(assembly, point, bands)
+    places = np.vstack([_places_in_cells(assembly, point, bands), *_log_odds_in_cells(assembly, point)])
     if not np.isfinite(places).all():
         return every, every
     cell = distinct(*np.floor(places), *(design.patterns[:, term.column] for term in resolved.pooled))[1]
@@ -31,6 +31,15 @@ def near_patterns(assembly: Assembly, point: np.ndarray, bands: Bands) -> tuple[
     units = np.bincount(design.pattern, resolved.data.count, len(every)) + 1e-9
     distances = sum((own - (np.bincount(cell, units * own) / np.bincount(cell, units))[cell]) ** 2 for own in places)
     return pd.Series(distances).groupby(cell).idxmin().to_numpy(), cell
+
+
+def _log_odds_in_cells(assembly: Assembly, point: np.ndarray) -> list[np.ndarray]:
+    """Return each row's log odds of each fraction that varies, in widths of a cell. A log hazard moves about as far."""
+    resolved = assembly.fitted
+    varying = [name for name in resolved.defective if resolved.fraction_coefficients(name)]
+    return [
+        Cases(assembly.piece(name), point[None], resolved.design.patterns).log_odds(name) / _WIDTH for name in varying
+    ]
 
 
 def _places_in_cells(assembly: Assembly, point: np.ndarray, bands: Bands) -> np.ndarray:

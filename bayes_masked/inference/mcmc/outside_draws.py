@@ -9,6 +9,7 @@ import xarray as xr
 from ...errors import ModelError
 from ...likelihood.parameter_notes import Note, Source
 from ...likelihood.values import unconstrained_values
+from ...model.model import formulas_of
 from ...model.resolved import Key, ResolvedModel
 from ...numerics.backend.program import Program
 from ...numerics.logspace import Tensor
@@ -39,7 +40,7 @@ def by_name(resolved: ResolvedModel, group: xr.Dataset) -> np.ndarray:
 def by_note(resolved: ResolvedModel, group: xr.Dataset, note: Note) -> np.ndarray:
     """Return unconstrained values, by chain, draw and parameter, from the variables that a note points at.
 
-    A scale that differs by record becomes coefficients of the model's covariates.
+    A scale or a defective fraction that differs by record becomes coefficients of the model's covariates.
     """
     drawn: dict[Key, np.ndarray] = {}
     known: dict[Key, float] = {}
@@ -56,8 +57,8 @@ def by_note(resolved: ResolvedModel, group: xr.Dataset, note: Note) -> np.ndarra
             known[key] = float(natural[0, 0])
         else:
             drawn[key] = values[:, 0]
-    if not note.model.covariates:
-        columns = [(name, column) for name in resolved.first_places for column in resolved.coefficients(name)]
+    if not formulas_of(note.model):
+        columns = [(name, column) for name in resolved.first_places for column in resolved.all_coefficients(name)]
         drawn |= {key: np.zeros(group.sizes["chain"] * group.sizes["draw"]) for key in columns if key not in effects}
     drawn |= {key: drawn.get(key, known.pop(key, 0.0)) + effect for key, effect in effects.items()}
     pooled = [_values(note.sources[key], group)[1] for key in resolved.spans]
@@ -93,26 +94,30 @@ def _unconstrained(resolved: ResolvedModel, key: Key, natural: np.ndarray) -> np
 def _regress(
     resolved: ResolvedModel, key: Key, records: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, dict[Key, np.ndarray]]:
-    """Return a scale parameter at the reference, and the coefficients that give its values in some records."""
+    """Return a scale or a fraction at the reference, and the coefficients that give its values in some records."""
     (name, parameter), design = key, resolved.design
-    family, columns = resolved.families[name], resolved.coefficients(name)
-    if parameter != family.scale:
+    family, is_fraction = resolved.families[name], resolved.defective.get(name) == key
+    if parameter != family.scale and not is_fraction:
         raise ModelError(
             f"The {parameter} of {name!r} differs by record, and in a Posterior only the {family.scale} can. "
             "Work with the draws themselves, or fit each group of records on its own."
         )
+    columns = resolved.fraction_coefficients(name) if is_fraction else resolved.coefficients(name)
+    # Coefficients add to log odds, and to a location, which is the opposite of a log rate.
+    sign = 1.0 if is_fraction else family.location(1.0)
     rows = design.patterns[design.pattern[records]][:, [design.columns.index(column) for column in columns]]
     sizes = np.append(1.0, design.deviation[[design.columns.index(column) for column in columns]])
-    terms, locations = np.column_stack([np.ones(len(records)), rows]) / sizes, family.location(values).T
+    terms, locations = np.column_stack([np.ones(len(records)), rows]) / sizes, sign * values.T
     solution, _, rank, _ = np.linalg.lstsq(terms, locations)
     if rank < len(sizes) or np.abs(terms @ solution - locations).max() > _SAME:
+        option = "defective" if is_fraction else "covariates"
         raise ModelError(
             f"The {parameter} of {name!r} differs by record, in a way that the model's covariates do not give. Pass a "
-            f"model that says how, such as bm.Model(covariates={{{name!r}: 'C(lot)'}}), so that answers can take at=."
+            f"model that says how, such as bm.Model({option}={{{name!r}: 'C(lot)'}}), so that answers can take at=."
         )
     at_reference, *coefficients = solution / sizes[:, None]
     keys = [(resolved.identical.first(name), column) for column in columns]
-    return family.location(at_reference), dict(zip(keys, coefficients, strict=True))
+    return sign * at_reference, dict(zip(keys, coefficients, strict=True))
 
 
 def _complete(resolved: ResolvedModel, drawn: Mapping[Key, np.ndarray], known: Mapping[Key, float]) -> np.ndarray:
@@ -129,7 +134,7 @@ def _complete(resolved: ResolvedModel, drawn: Mapping[Key, np.ndarray], known: M
     for (name, parameter), value in {**known, **given}.items():
         parameters.setdefault(name, {})[parameter] = value
     for term in resolved.pooled:  # nothing follows from the effects, so any will do
-        parameters.setdefault(term.key[0], {})[term.variable] = np.zeros(len(term.levels))
+        parameters.setdefault(term.key[0], {})[term.key[1]] = np.zeros(len(term.levels))
     stated = ResolvedModel.of(resolved.data, resolved.model.replace(reference=resolved.design.reference))
     values = unconstrained_values(stated, parameters)
     rows = np.column_stack([draws for draws, _ in distinct.values()])

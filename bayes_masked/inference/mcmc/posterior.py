@@ -77,17 +77,23 @@ class Posterior(Fit):
         return table
 
     @documented()
-    def rank_levels(self, variable: str | None = None, component: Names = None, *, prob: float = 0.95) -> pd.DataFrame:
+    def rank_levels(
+        self, variable: str | None = None, component: Names = None, *, prob: float = 0.95, fraction: float | None = None
+    ) -> pd.DataFrame:
         """Rank the levels of a pooled term such as `(1 | lot)`, the shortest life first.
 
         Args:
             variable: Which to rank, if several are pooled.
             component: By default, each part that has the term. `"system"` compares the system's B10.
+            fraction: Which B-life to compare, for the system or where the defective fraction is pooled. By default 0.1,
+                or a lower power of ten that every level is estimated to reach.
 
         Returns:
             A row for each `component` and level: its `units`, and the `failures` that the component may have caused;
             the `estimate`, `lower` and `upper` of its life over a typical level's; its `rank`, with `rank_lower` and
-            `rank_upper`; and `chance_shortest`, the probability that no level has a shorter life.
+            `rank_upper`; and `chance_shortest`, the probability that no level has a shorter life. Where the
+            defective fraction is pooled, also the `fraction` that was compared, and the level's `defective`, with
+            `defective_lower` and `defective_upper`. A level that never reaches that life has an infinite ratio.
 
         Example:
             >>> model = bm.Model(covariates="(1 | lot)")
@@ -97,7 +103,7 @@ class Posterior(Fit):
             >>> ranks = posterior.rank_levels()
             >>> worst = ranks[["lot", "estimate", "chance_shortest"]].head(3)
         """
-        return ranked_levels(self._assembly, self._unconstrained, variable, component, prob)
+        return ranked_levels(self._assembly, self._unconstrained, variable, component, prob, fraction)
 
     def prior(self) -> "Posterior":
         """Return draws from this posterior's prior, which answer the same questions.

@@ -131,5 +131,5 @@ def _natural_steps(mode: Mode) -> np.ndarray:
     resolved = mode.density.resolved
     deviations = dict(zip(resolved.design.columns, resolved.design.deviation, strict=True))
     return np.array(
-        [1 / deviations[key] if key in resolved.coefficients(name) else 1 for name, key in resolved.parameters]
+        [1 / deviations[key] if key in resolved.all_coefficients(name) else 1 for name, key in resolved.parameters]
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...answers import weibayes
 from ...answers.lifetimes import reliability
+from ...answers.scope import levels_without_failures
 from ...diagnostics.remedies import SAMPLE, USE_A_POSTERIOR, dotted, parameters_wording
 from ...fits.assembly import Assembly, Cases
 from ...model.bathtub import inseparable_groups
@@ -165,6 +166,9 @@ def _reason(mode: Mode, name: str, missing: Sequence[Key]) -> str:
                 "block that fails first is never the cause"
             )
         return "it is never suspected, so the likelihood keeps rising as its life grows"
+    empty = {variable for owner, variable in levels_without_failures(resolved) if owner == name}
+    for variable in (variable for variable in resolved.design.fraction_variables_of(name) if variable in empty):
+        return f"some {variable} has no known failures, so the likelihood keeps rising as the fraction there falls to 0"
     if resolved.defective.get(name) in missing and (name, resolved.families[name].scale) not in missing:
         return "its failures show no sign of levelling off, so the likelihood is highest when every piece can fail"
     if name in mode.runaways:

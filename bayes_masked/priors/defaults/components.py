@@ -15,7 +15,7 @@ from ...model.resolved import Key, ResolvedModel
 from ...model.statements import WITHDRAWAL
 from ..reparameterisation.effects import EffectEvidence
 from .coefficient_priors import CoefficientPriors, RoughFit
-from .defective import defective_defaults, late_shape_priors
+from .defective import defective_defaults, late_shape_priors, without_lives_for_fractions
 from .drift import Drift
 from .exposure import Exposure
 from .families import NEAR_CHANCE_IF_COMMON, NEAR_CHANCE_IF_RARE, for_family
@@ -45,7 +45,8 @@ class Defaults:
         resolved = self._resolved = likelihood.resolved
         self._chances, *totals = _attributed_failures(resolved)
         self.coefficient_priors, columns = CoefficientPriors(resolved, self._chances), resolved.design.life_columns
-        self.pilot = fit_pilot(likelihood, self.coefficient_priors.of_system(columns) if columns else None)
+        pilot = fit_pilot(likelihood, self.coefficient_priors.of_system(columns) if columns else None)
+        self.pilot = without_lives_for_fractions(resolved, pilot)
         self.age, self.diverse = self.pilot.piece.age, resolved.model.defaults != ALIKE
         self.failures, self.information = (_of_whole_parts(resolved, each.tolist()) for each in totals)
         kinds = {name: (resolved.families[name], self._near_chance(name)) for name in resolved.components}

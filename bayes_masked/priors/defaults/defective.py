@@ -28,7 +28,7 @@ from .coefficient_priors import REFERENCE_QUANTILE
 from .coefficients import EFFECT_DEVIATION
 from .families import NEAR_CHANCE_IF_RARE, Default, for_family
 from .phrases import AT_CENTRE, ENDS, POOLED_REACH, two_digits, with_unit
-from .pilot import Pilot
+from .pilot import Pilot, PilotFit
 from .pooling import FRACTION_SPREAD
 
 # The fraction centres on this multiple of those seen to fail, up to a limit, and its log odds are this uncertain.
@@ -70,6 +70,19 @@ def defective_defaults(
         is_pooled = bool(resolved.pooled_in_fraction(name))
         defaults[name] = _given_seen(resolved.families[name], like, near_chance, log_seen, is_pooled)
     return defaults
+
+
+def without_lives_for_fractions(resolved: ResolvedModel, pilot: PilotFit) -> PilotFit:
+    """Drop a pilot's effects of the categories on which a fraction depends: it takes more defects for shorter lives."""
+    design = resolved.design
+    variables = {variable for name in resolved.defective for variable in design.fraction_variables_of(name)}
+    categories = variables.intersection(design.levels)
+    columns = [column for name in categories for column in design.columns_comparing(name, design.levels[name])]
+    return (
+        replace(pilot, coefficients=np.where(np.isin(design.columns, columns), 0.0, pilot.coefficients))
+        if columns
+        else pilot
+    )
 
 
 def late_shape_priors(resolved: ResolvedModel, piece: Pilot) -> dict[str, Mapping[str, Mixture]]:

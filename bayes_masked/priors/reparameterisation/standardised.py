@@ -16,7 +16,7 @@ def standardised_family(resolved: ResolvedModel, name: str) -> LifeFamily:
     A pooled fraction is no one number, so there the life is that of the defective pieces alone.
     """
     family = resolved.families[name]
-    return family.base if resolved.pooled_in_fraction(name) else family
+    return family.base if resolved.design.fraction_pooled_of.get(name) else family
 
 
 def location_at(family: LifeFamily, shapes: Shapes, age: float, standardised: Tensor) -> Tensor:

@@ -5,7 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
+import pandas as pd
+
+from ...answers.ratios import compared_rows, stretch
 from ...answers.scope import levels_without_failures
+from ...answers.tables import LIMITS
 from ...diagnostics.prior_sensitivity import MOSTLY_PRIOR
 from ...fits.state import state_of
 from ...inference.level_changes import MOST_PER_PART, Change
@@ -13,6 +17,7 @@ from ...text import listed
 from ...warning import as_warning
 from ...wording import setting
 from ..tables import chance, number
+from .fractions import FractionWords
 from .subject import Subject
 
 _MOST_TOLD = 4
@@ -29,7 +34,9 @@ class ChangeWords:
         self.found = subject.changes(variable)
         design = subject.resolved.design
         self.is_pooled = variable in design.pooled
-        self.has_other_pooled = any(name != variable for name in design.pooled)
+        self.has_other_pooled = any(term.variable != variable or term.of_fraction for term in subject.resolved.pooled)
+        # The parts of which only the defective pieces' lives are meant, since their fractions differ too.
+        self.with_fractions = {subject.fitted_part(name) for name in subject.fractions_with(variable)}
 
     @cached_property
     def clear(self) -> list[Change]:
@@ -40,7 +47,8 @@ class ChangeWords:
     @property
     def lead(self) -> str:
         if not self.clear:
-            return f"No {self.variable}'s life clearly differs from the rest."
+            among = "Among the pieces that can fail, no" if self.with_fractions else "No"
+            return f"{among} {self.variable}'s life clearly differs from the rest."
         return " ".join(dict.fromkeys(map(self._sentence, self.clear[:_MOST_TOLD])))
 
     def sentences(self) -> Iterator[str]:
@@ -61,7 +69,8 @@ class ChangeWords:
         lives = self.subject.scope.lives
         affected = [name for name in lives if self.subject.fitted_part(name) in self.found.parts]
         if affected and len(affected) < len(lives):
-            yield f"The model lets only {listed(affected)} depend on {self.variable}."
+            only = f"the life of {listed(affected)}" if self.with_fractions else listed(affected)
+            yield f"The model lets only {only} depend on {self.variable}."
         elif len(affected) > 1 and not any(len(change.parts) == 1 for change in self.clear):
             only = setting(
                 "model", "covariates", {"PART": f"(1 | {self.variable})" if self.is_pooled else self.variable}
@@ -91,11 +100,15 @@ class ChangeWords:
             return f"Life is {side} {where}, but the records cannot tell which part's."
         if self.is_pooled:
             life = "life" if self.subject.scope.is_one_piece else f"{change.parts[0]} life"
+            if change.parts[0] in self.with_fractions:
+                life += " of the defective"
             return f"The {life} is clearly {side} {where}."
         return f"{self._comparison(self._figures(change))}."
 
     def _comparison(self, change: Change) -> str:
         (part,), sides = change.parts, f"in {self.variable} {change.level} as in {self._rest(change)}"
+        if part in self.with_fractions:
+            part = f"A defective {part}"
         if math.isinf(change.upper):
             return f"{part} lasts {number(change.lower)} times as long {sides}, or more"
         if change.lower == 0:
@@ -118,7 +131,12 @@ class ChangeWords:
         """Return the fit's ratio to the first of the rest, if it lies clearly on the same side of 1."""
         subject, names = self.subject, [name for name in map(self._name_in_design, change.parts) if name]
         sides = {"at": subject.at | {self.variable: change.level}, "versus": {self.variable: change.rest[0]}}
-        row = subject.fit.life_ratio(names[0] if len(names) == 1 else None, **subject.asking | sides).iloc[0]
+        if len(names) == 1 and subject.fitted_part(names[0]) in self.with_fractions:
+            rows = compared_rows(subject.resolved.design, sides["at"], sides["versus"])
+            limits = subject.summarise(stretch(subject.scope.assembly.piece(names[0]), rows), 1, 1, "log")
+            row = dict(zip(LIMITS, limits[:, 0], strict=True))
+        else:
+            row = subject.fit.life_ratio(names[0] if len(names) == 1 else None, **subject.asking | sides).iloc[0]
         fitted = replace(change, rest=change.rest[:1], ratio=row["estimate"], lower=row["lower"], upper=row["upper"])
         agrees = math.isfinite(fitted.ratio) and _excludes_1(fitted) and fitted.is_longer == change.is_longer
         return fitted if agrees else None
@@ -136,6 +154,19 @@ class ChangeWords:
     def _name_in_design(self, part: str) -> str | None:
         """Return the name by which to ask about a fitted part, which a new design may have renamed or left out."""
         return next((name for name in self.subject.scope.lives if self.subject.fitted_part(name) == part), None)
+
+
+def told(subject: Subject, variable: str, fractions: dict[str, pd.DataFrame]) -> tuple[str, list[str]]:
+    """Return a category's lead and sentences, of lives and of `fractions`, which are as `FractionWords` takes them."""
+    words: list[ChangeWords | FractionWords] = [FractionWords(subject, variable, fractions)] if fractions else []
+    if subject.lives_with(variable) or not fractions:
+        words.append(ChangeWords(subject, variable))
+    first, *others = sorted(words, key=lambda own: not own.clear)
+    leads, sentences = [first.lead], list(first.sentences())
+    for own in others:
+        (leads if own.clear else sentences).append(own.lead)
+        sentences += own.sentences()
+    return " ".join(leads), sentences
 
 
 def _excludes_1(change: Change) -> bool:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...answers.fractions import estimated_ever_failing, fraction_reached
 from ...answers.ratios import CHANCE
 from ...answers.scope import NO_FAILURES, b_life, levels_without_failures
 from ...model.covariates import level_text
@@ -11,8 +12,9 @@ from ...model.diagnoses import SYSTEM
 from ...progress import counting
 from ...text import listed
 from ..section import Section
-from ..tables import Cell, Table, by_column, chance, interval_cell, number, plain_cells, share
-from .changes import ChangeWords
+from ..tables import Cell, Table, by_column, chance, interval_cell, interval_cells, number, plain_cells, share
+from .changes import ChangeWords, told
+from .fractions import defective_header
 from .pooled import pooled_section
 from .subject import Extrapolations, Subject
 
@@ -44,10 +46,16 @@ class _Levels:
         self.empty = levels_without_failures(subject.resolved)
         self.where = subject.scope.where_but(variable)
         self.changes = ChangeWords(subject, variable)
+        each = subject.asking | {"at": subject.at | {variable: self.levels}}
+        self.fractions = {
+            name: subject.fit.defective_fraction(name, **each).set_axis(self.levels)
+            for name in subject.fractions_with(variable)
+        }
+        self.fraction = self._fraction_reached()
 
     def section(self) -> Section:
         ratios = self._ratios()
-        section = Section(f"Comparing each {self.variable}", self.changes.lead, list(self.changes.sentences()))
+        section = Section(f"Comparing each {self.variable}", *told(self.subject, self.variable, self.fractions))
         section.tables = [self._each_level(), self._ratio_table(ratios)]
         if any(np.isnan(row["lower"]) and np.isnan(row["upper"]) for row in ratios):
             section.sentences.append(
@@ -55,13 +63,23 @@ class _Levels:
             )
         return section
 
+    def _fraction_reached(self) -> float:
+        """Return that of a B-life which every level reaches."""
+        subject, fraction = self.subject, self.subject.fraction
+        for name in self.fractions:
+            rows = [subject.resolved.design.row(subject.at | {self.variable: level}) for level in self.levels]
+            ever = estimated_ever_failing(subject.scope.assembly.piece(name), np.array(rows), subject.summarise)
+            fraction = fraction_reached(fraction, ever)
+        return fraction
+
     def _ratios(self) -> list[dict[Any, Any]]:
         subject, shown = self.subject, self.affected if self.in_detail or len(self.affected) == 1 else []
         names = [name for name in subject.lives if name in shown or (name == SYSTEM and (self.in_detail or not shown))]
         rows = []
         for level in counting(f"Each {self.variable}", self.levels[1:]):
             sides = {"at": subject.at | {self.variable: level}, "versus": {self.variable: self.levels[0]}}
-            table = subject.fit.life_ratio(names or [SYSTEM], **subject.asking | sides)
+            fraction = self.fraction if self.fractions else None
+            table = subject.fit.life_ratio(names or [SYSTEM], fraction=fraction, **subject.asking | sides)
             rows += [row | {"level": level} for row in table.to_dict("records")]
         return sorted(rows, key=lambda row: names.index(row["component"]) if names else 0)
 
@@ -85,7 +103,7 @@ class _Levels:
             if open_above:
                 return f"{number(row['lower'])} or more" if row["lower"] > 1 else _UNKNOWN
             return f"{number(row['upper'])} or less" if row["upper"] < 1 else _UNKNOWN
-        for change in self.changes.clear:
+        for change in [*self.changes.clear, *self.subject.changes(self.variable, of_fraction=True).clear]:
             is_own = row["component"] == SYSTEM or change.parts == (self.subject.fitted_part(row["component"]),)
             compared = {row["level"]: change.is_longer, self.levels[0]: not change.is_longer}
             if is_own and compared.get(change.level) == open_above:
@@ -98,7 +116,7 @@ class _Levels:
         for row in ratios:
             cell, scope = self._ratio_cell(row), subject.moved(self.variable, row["level"]).scope
             is_system = row["component"] == SYSTEM and len(scope.assembly.components) > 1
-            age = subject.fit.life(subject.fraction, at=scope.at)["estimate"].item() if is_system else 0.0
+            age = subject.fit.life(self.fraction, at=scope.at)["estimate"].item() if is_system else 0.0
             cells += notes.mark([cell], scope, row["component"], age)
             chances.append(Cell(_UNKNOWN if any(self._open_ends(row)) else chance(row[CHANCE])))
         columns = [
@@ -108,7 +126,11 @@ class _Levels:
             (f"{'Chance' if subject.has_draws else 'Confidence'} that it is longer", chances),
         ]
         remarks = notes.notes
-        if any("fraction" in row and row["component"] == SYSTEM for row in ratios):
+        if self.fractions:
+            remarks.append(
+                f"Each ratio is of the {b_life(self.fraction)}, which comes sooner where more are defective."
+            )
+        elif any("fraction" in row and row["component"] == SYSTEM for row in ratios):
             remarks.append(f"The system's ratio is of its {b_life(subject.fraction)}.")
         if any(any(self._open_ends(row)) for row in ratios):
             has_system = subject.has_draws and any(row["component"] == SYSTEM for row in ratios)
@@ -139,6 +161,10 @@ class _Levels:
         columns = [
             (self.variable, plain_cells(self.levels)),
             ("Units", units),
+            *(
+                (defective_header(subject, name), interval_cells(table, share))
+                for name, table in self.fractions.items()
+            ),
             (subject.failed_header("Systems failed"), failed),
             *[("Largest share of those", weakest)] * bool(weakest),
         ]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...answers.catalogue import NEVER
 from ...answers.scope import b_life, in_unit
-from ...model.ranges import FRACTION
+from ...answers.tables import LIMITS
 from ...text import listed, percent, values_text
 from ...wording import setting
 from ..section import Section
@@ -47,14 +47,15 @@ def _fractions(subject: Subject) -> list[float]:
 
 
 def _defective(subject: Subject) -> Iterator[str]:
-    assembly = subject.scope.assembly
+    scope = subject.scope
     for name, (place, *_) in subject.parts.items():
-        if key := assembly.resolved.defective.get(place):
-            places = np.array([assembly.place(key)])
-            estimate, lower, upper = FRACTION.natural(subject.summarise.of_parameters(places, "unconstrained"))[:, 0]
-            if not np.isnan(estimate):
-                pieces = "the units" if subject.scope.is_one_piece else f"the pieces of {name}"
-                yield f"Only {share(estimate)} of {pieces} can ever fail ({share(lower)} to {share(upper)})."
+        if place in scope.assembly.resolved.defective:
+            row = subject.fit.defective_fraction(place, prob=subject.prob, at=subject.at).iloc[0]
+            estimate, lower, upper = (share(row[limit]) for limit in LIMITS)
+            if not np.isnan(row["estimate"]):
+                pieces = "the units" if scope.is_one_piece else f"the pieces of {name}"
+                where = scope.where if subject.resolved.fraction_varies(subject.source(place)) else ""
+                yield f"Only {estimate} of {pieces} can ever fail{where} ({lower} to {upper})."
 
 
 def _in_use(subject: Subject, row: pd.Series) -> tuple[str, list[str]]:

@@ -7,7 +7,8 @@ from ...answers.stresses import tested_values
 from ...model.diagnoses import SYSTEM
 from ...text import figure
 from ..section import Section
-from ..tables import Cell, by_column, interval_cells, plain_cells
+from ..tables import Cell, by_column, interval_cells, plain_cells, share
+from .fractions import defective_header
 from .subject import Extrapolations, Subject, capital
 
 
@@ -27,9 +28,14 @@ def _section(subject: Subject, name: str) -> Section:
         units.append(there.units_cell(name))
         lives += there.life_cells(subject.fit.life(subject.fraction, **there.asking), notes)
     columns = [(name, plain_cells(map(figure, values))), *[("Units", units)] * bool(tested), (capital(life), lives)]
+    with_fractions = subject.fractions_with(name)
+    for part in with_fractions:
+        fractions = subject.fit.defective_fraction(part, **subject.asking | {"at": subject.at | {name: values}})
+        columns.insert(-1, (defective_header(subject, part), interval_cells(fractions, share)))
     section = Section(f"Life against {name}")
     if is_stated:
-        ratios = subject.fit.life_ratio(versus={name: values}, **subject.asking | {"at": subject.at | {name: own}})
+        sides = {"at": subject.at | {name: own}, "versus": {name: values}}
+        ratios = subject.fit.life_ratio(fraction=subject.fraction if with_fractions else None, **subject.asking | sides)
         cells = notes.mark(interval_cells(ratios), scope, SYSTEM, 0.0)
         header = "Acceleration factor" if subject.is_accelerated else "Times shorter"
         cells[values.index(own)] = Cell("1")

@@ -176,18 +176,29 @@ class Subject:
     def _level_rankings(self) -> dict[tuple[str, str], Ranking]:
         return {}
 
-    def changes(self, variable: str) -> Changes:
-        """Find which parts differ in which levels of a category."""
-        if variable not in self._changes:
+    def changes(self, variable: str, *, of_fraction: bool = False) -> Changes:
+        """Find which parts' lives, or defective fractions, differ in which levels of a category."""
+        if (search := (variable, of_fraction)) not in self._changes:
             state, spans = state_of(self.fit), self.resolved.spans
             effects = {key: state.uncertainty.points[:, span].mean(axis=0) for key, span in spans.items()}
-            model = LevelShifts(self.resolved, variable, self.at, effects, with_priors=state.metadata.method != "mle")
-            self._changes[variable] = Changes() if state.metadata.method == "prior" else level_changes(model, self.prob)
-        return self._changes[variable]
+            options = {"with_priors": state.metadata.method != "mle", "of_fraction": of_fraction}
+            model = LevelShifts(self.resolved, variable, self.at, effects, **options)
+            self._changes[search] = Changes() if state.metadata.method == "prior" else level_changes(model, self.prob)
+        return self._changes[search]
 
     @cached_property
-    def _changes(self) -> dict[str, Changes]:
+    def _changes(self) -> dict[tuple[str, bool], Changes]:
         return {}
+
+    def lives_with(self, variable: str) -> list[str]:
+        """Return the parts whose life, or that of whose defective pieces, depends on a variable."""
+        design = self.resolved.design
+        return [name for name in self.scope.lives if variable in design.life_variables_of(self.source(name))]
+
+    def fractions_with(self, variable: str) -> list[str]:
+        """Return the parts whose defective fraction depends on a variable."""
+        design = self.resolved.design
+        return [name for name in self.scope.lives if variable in design.fraction_variables_of(self.source(name))]
 
     def source(self, name: str) -> str:
         """Return the fitted component whose life a part of this design has."""

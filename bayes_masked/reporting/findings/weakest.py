@@ -152,7 +152,8 @@ def _leaders_elsewhere(subject: Subject, categories: list[str]) -> Iterator[str]
 def _differs(subject: Subject, variable: str, level: str) -> bool:
     """Say whether a level clearly differs from the subject's own. If not, another leader there may be chance."""
     compared = level, subject.scope.values[variable]
-    return any(change.level in compared for change in ChangeWords(subject, variable).clear)
+    changes = [*ChangeWords(subject, variable).clear, *subject.changes(variable, of_fraction=True).clear]
+    return any(change.level in compared for change in changes)
 
 
 def _later_leader(subject: Subject, in_the_end: pd.DataFrame) -> Iterator[str]:
