@@ -8,13 +8,14 @@ from ..results.fit import Fit
 from ..warning import OTHER, Severity, WarningKind, as_warning
 from ..wording import joined
 from .convergence.chains import CHAINS_DISAGREE, SEPARATE_MODES
-from .goodness_of_fit.misfit_warnings import RESTRAINED_FIT
+from .covariates.unequal_fractions import FRACTIONS_DIFFER
+from .goodness_of_fit.misfit_warnings import MISFIT, RESTRAINED_FIT
 from .prior_sensitivity import PRIOR_CONFLICT
 
 MLE_ALONE = WarningKind("mle_alone", "caution", "Something is wrong with the MLE that is shown beside a fit.")
 NO_MLE = WarningKind("no_mle", "caution", "The command found no MLE to show beside the posterior.")
 # Pairs that are two signs of one fault. The first's fact then opens the second, whose remedy serves for both.
-_ONE_FAULT = ((PRIOR_CONFLICT, RESTRAINED_FIT), (CHAINS_DISAGREE, SEPARATE_MODES))
+_ONE_FAULT = ((PRIOR_CONFLICT, RESTRAINED_FIT), (CHAINS_DISAGREE, SEPARATE_MODES), (MISFIT, FRACTIONS_DIFFER))
 
 
 def worst_first(state: AnyState, warnings: Iterable[str]) -> list[str]:
@@ -22,8 +23,11 @@ def worst_first(state: AnyState, warnings: Iterable[str]) -> list[str]:
     found = [as_warning(text) for text in warnings]
     for signs in _ONE_FAULT:
         first, second = (next(filter(kind.matches, found), None) for kind in signs)
-        if first and second:
-            found[found.index(second)] = signs[1](first.fact + " " + second, [*first.about, *second.about])
+        is_about_another_part = first and second and MISFIT.matches(first) and not {*first.about} & {*second.about}
+        if first and second and not is_about_another_part:
+            found[found.index(second)] = signs[1](
+                first.fact + " " + second, dict.fromkeys([*first.about, *second.about])
+            )
             found.remove(first)
     found.sort(key=lambda warning: get_args(Severity.__value__).index(warning.severity))
     return list(dict.fromkeys([*state.resolved.data.warnings, *found]))

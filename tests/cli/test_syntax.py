@@ -56,7 +56,7 @@ def test_no_python_is_shown(command, troubled, caplog):
     ]
     assert [found for one in shown for found in PYTHON.findall(one)] == []
     # What the command saved still speaks Python to Python.
-    assert 'defective=["a"' in prose(bm.report(bm.load("fit.nc")))
+    assert 'defective={"a": "C(Lot)"}' in prose(bm.report(bm.load("fit.nc")))
 
 
 def test_the_advice_for_a_misfit_can_be_typed(command, levelling):

@@ -4,10 +4,12 @@ import numpy as np
 
 from ...fits.state import AnyState, Maximum
 from ...numerics.backend.program import quick_graphs
+from ...warning import as_warning
 from ..goodness_of_fit.tally import central_point
 from .acceleration import acceleration_warnings, stresses_of
 from .candidates import possible_names
 from .residuals import Residuals
+from .unequal_fractions import unequal_fraction_warnings
 from .unused_columns import unused_column_warnings
 
 _LEAST_FAILURES = 5
@@ -17,7 +19,8 @@ def covariate_warnings(state: AnyState) -> list[str]:
     resolved = state.resolved
     unused, stresses = possible_names(resolved), stresses_of(resolved)
     is_unbounded = isinstance(state.result, Maximum) and np.isinf(state.result.log_likelihood)
-    if not (unused or stresses) or is_unbounded or resolved.data.failures < _LEAST_FAILURES:
+    may_vary = resolved.defective and resolved.design.reference
+    if not (unused or stresses or may_vary) or is_unbounded or resolved.data.failures < _LEAST_FAILURES:
         return []
     with quick_graphs(), np.errstate(all="ignore"):
         point = central_point(state)
@@ -25,4 +28,7 @@ def covariate_warnings(state: AnyState) -> list[str]:
             return []
         # A missing covariate bends the shapes and the law too, so it is the one fault to name.
         missing = list(unused_column_warnings(resolved, residuals, unused))
+        if resolved.defective:  # the other checks would blame the life for a fraction that differs
+            suspects = [name for warning in missing for name in as_warning(warning).about]
+            missing = list(unequal_fraction_warnings(state, residuals, unused, suspects, point)) or missing
         return missing or list(acceleration_warnings(resolved, residuals, point) if stresses else ())

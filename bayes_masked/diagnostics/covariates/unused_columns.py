@@ -217,7 +217,7 @@ def _warning(resolved: ResolvedModel, found: list[tuple[_Test, str]]) -> str:
     remedy = worded(
         "If each unit had its value from the start, {}fit with {}{}{}.",
         f"fill in the empty cells of {listed(empty)} and " if empty else "",
-        _with_terms(resolved, " + ".join(map(_term, tests))),
+        with_terms(resolved, " + ".join(map(_term, tests))),
         "" if all(test.is_fitted for test in tests) else worded(" ({} fits it)", Wording(SAMPLE, SAMPLE.command)),
         worded(", and give the use condition as {}", _REFERENCE) if is_stress else "",
     )
@@ -239,7 +239,7 @@ def _term(test: _Test) -> str:
     return f"log({name})" if is_skewed else name
 
 
-def _with_terms(resolved: ResolvedModel, terms: str) -> Wording:
+def with_terms(resolved: ResolvedModel, terms: str) -> Wording:
     """Write the option that adds some terms to every part's formula."""
     stated = resolved.model.covariates
     if not isinstance(stated, Mapping):

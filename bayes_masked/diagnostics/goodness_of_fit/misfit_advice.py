@@ -6,10 +6,12 @@ from enum import Enum
 import numpy as np
 
 from ...fits.state import AnyState
+from ...model.expression import quoted
 from ...model.families.flexible import drifts
 from ...model.resolved import ResolvedModel
 from ...text import listed
 from ...wording import Wording, all_of, joined, setting, worded
+from ..defective import with_fractions
 from ..remedies import SAMPLE
 from .misfit import Misfit
 from .stretches import deviance
@@ -115,13 +117,23 @@ class BetterModel:
                 )
         if not defective and "weibull" not in families.values():
             return ""
-        if len(defective) > _MOST_NAMED:
+        terms = {name: self._categories(name) for name in defective}
+        varies = any(terms.values()) or any(map(resolved.fraction_varies, resolved.defective))
+        if len(defective) > _MOST_NAMED and not varies:
             options.append(setting("model", "defective", True, command="`defective = true` in the --model file"))
         elif defective:
-            options.append(setting("model", "defective", [*resolved.identical.parts(resolved.defective), *defective]))
+            options.append(with_fractions(resolved, terms))
         options += [self._family(families)] if families else []
         reading = worded(", reading the records with {}", _modules(modules)) if modules else ""
         return worded("the model with {}{}", all_of(options), reading)
+
+    def _categories(self, part: str) -> str:
+        """Return terms for the categories of a part's life. A bad lot more often has more defects than faster ones."""
+        design = self._resolved.design
+        names = [
+            name for name in design.life_variables_of(self._resolved.identical.first(part)) if name in design.levels
+        ]
+        return " + ".join(f"(1 | {quoted(name)})" if name in design.pooled else f"C({quoted(name)})" for name in names)
 
     def _flexible(self, names: list[str]) -> Wording:
         resolved = self._resolved

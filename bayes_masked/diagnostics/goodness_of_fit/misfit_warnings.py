@@ -81,7 +81,7 @@ def misfit_warnings(state: AnyState, *, unknown_priors: bool = False) -> Iterato
     opening = "The model does not fit the records" if kind is MISFIT else "The fit does not follow the records"
     text = f"{opening}{sampled}, so its lives and forecasts may be far out. {facts}"
     causes = np.unique(np.concatenate([misfit.causes for misfit in misfits]))
-    yield kind(text + _unreported(resolved.data) + " " + advice, named_parts(resolved, causes))
+    yield kind(text + _unreported(resolved.data), named_parts(resolved, causes), remedy=advice)
 
 
 def _checked(state: AnyState, point: np.ndarray, bands: Bands, restrained: np.ndarray) -> _Finding:
