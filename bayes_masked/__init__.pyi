@@ -6,6 +6,7 @@ from .diagnostics.goodness_of_fit.agreement import compare_nonparametric as comp
 from .diagnostics.goodness_of_fit.predictive import predictive_check as predictive_check
 from .diagnostics.nonparametric.curves import masking_pattern as masking_pattern
 from .diagnostics.nonparametric.curves import nonparametric as nonparametric
+from .diagnostics.nonparametric.recurrences import mean_cumulative as mean_cumulative
 from .errors import DataError as DataError
 from .errors import ModelError as ModelError
 from .inference.comparison import compare_models as compare_models

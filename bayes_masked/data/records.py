@@ -16,6 +16,7 @@ from ..warning import CodedWarning, as_warning, coded
 from ..wording import spoken, worded
 from .gap_summary import describe_gaps, gap_attributes, gap_numbers, same_gaps
 from .observation import Observation
+from .repair_log import NOT_SAID, RepairLog
 
 FAILED, RUNNING, WITHDRAWN = 0, 1, 2
 STATUS_NAMES = ("failed", "running", "withdrawn")
@@ -46,7 +47,8 @@ def _quoted(name: str) -> str:
 class Data:
     """Failure records, as `read` returns them. Print one to see what was understood.
 
-    Each array is read-only and has one entry per input row, in input order.
+    Each array is read-only and has one entry per input row, in input order. A maintenance log has instead a row for
+    each spell, from a unit's last work order to its next or to the end of the log, in order of unit and age.
 
     Attributes:
         start: The failure or withdrawal lies in (start, end], not yet cut to `entry` and `cutoff`. A survivor's age.
@@ -112,17 +114,20 @@ class Data:
 
     @property
     def units(self) -> int:
-        """The number of units, which is the sum of the counts."""
-        return int(self.count.sum())
+        """The number of units, which is the sum of the counts. In a maintenance log each has several rows."""
+        log = self._observation.log
+        return len(log.names) if log else int(self.count.sum())
 
     @property
     def failures(self) -> int:
-        """The number of units that failed."""
+        """The number of units that failed, or of the failures in a maintenance log."""
         return int(self.count[self.status == FAILED].sum())
 
     @property
     def survivors(self) -> int:
-        """The number of units still running when last seen."""
+        """The number of units still running when last seen. In a maintenance log all are, once repaired."""
+        if self._observation.log:
+            return self.units
         return int(self.count[self.status == RUNNING].sum())
 
     @property
@@ -190,13 +195,18 @@ class Data:
         columns["status"] = statuses = np.array(STATUS_NAMES, dtype=object)[self.status]
         if (in_service := self._observation.in_service) is not None:
             statuses[running & ~in_service] = "removed"
+        if log := self._observation.log:
+            statuses[log.is_planned] = "planned"
         named = {name for candidates in self.sets for name, _ in candidates}
         if named or self.components != ("unit",) or (self.confirmed >= 0).any():
             columns["candidates"] = np.array([*map(set_text, self.sets), ""], dtype=object)[self.set_index]
             named.update(self.components[index] for index in np.unique(self.confirmed) if index >= 0)
         else:
             named.add("unit")
-        columns["count"] = self.count
+        if log is None:
+            columns["count"] = self.count
+        elif (log.replaced != NOT_SAID).any():
+            columns["replaced"] = np.where(running & ~log.is_planned, "", _replaced_texts(log))
         if self.entry.any():
             columns["entry"] = self.entry
         if np.isfinite(self.cutoff).any():
@@ -214,6 +224,7 @@ class Data:
         frame.attrs[FRAME_ATTRS] = {
             "covariates": list(others.columns),
             "components": list(self.components),
+            "id_column": log and log.id_column + ("_covariate" if log.id_column in columns else ""),
             "oldest": float(self.start.max(initial=0)),
             "unit": self.unit,
             "as_of": self.as_of and self.as_of.isoformat(),
@@ -243,6 +254,16 @@ class Data:
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<p><strong>{headline(self)}</strong></p>{table}<ul>{items}</ul></div>"
         )
+
+
+def _replaced_texts(log: RepairLog) -> np.ndarray:
+    """What each row replaced, as a file would hold it. `NOTHING` and `NOT_SAID` count from the end."""
+    return np.array([*map(set_text, log.replaced_sets), "-", "?"], dtype=object)[log.replaced]
+
+
+def row_total(data: Data) -> int:
+    """The sum of the counts, which is the number of units except in a maintenance log, where it is that of spells."""
+    return int(data.count.sum())
 
 
 def warned_for(data: Data, model_columns: Sequence[str]) -> Data:
@@ -307,13 +328,24 @@ def same_records(first: Data, second: Data, *, in_order: bool = True) -> bool:
         table = np.vstack(
             [table, confirmed, np.zeros(len(data)) if spread is None else spread, *gap_numbers(observation_of(data))]
         )
+        if log := observation_of(data).log:
+            table = np.vstack([table, log.unit, log.is_planned, log.replaced])
         return table if in_order else table[:, np.lexsort(table)]
 
-    are_alike = first.sets == second.sets and same_gaps(observation_of(first), observation_of(second))
+    def labels(data: Data) -> tuple[object, ...]:
+        log = observation_of(data).log
+        return data.sets, log and (log.names, log.replaced_sets)
+
+    are_alike = labels(first) == labels(second) and same_gaps(observation_of(first), observation_of(second))
     return are_alike and np.array_equal(rows(first), rows(second), equal_nan=True)
 
 
 def headline(data: Data) -> str:
+    if log := observation_of(data).log:
+        parts = [counted(data.failures, "failure")]
+        if log.is_planned.any():
+            parts.append(counted(int(log.is_planned.sum()), "planned job"))
+        return f"A maintenance log of {counted(data.units, 'unit')}: {', '.join(parts)}"
     parts = [counted(data.failures, "failure"), counted(data.survivors, "survivor")]
     if data.withdrawals:
         parts.append(counted(data.withdrawals, "withdrawal"))
@@ -324,6 +356,18 @@ def censored_failures(data: Data) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]
     """Which rows are left-censored failures, and which are interval-censored ones."""
     failed = data.status == FAILED
     return failed & (data.start == 0), failed & (data.start > 0) & (data.start < data.end)
+
+
+def _kinds_of_history(data: Data, log: RepairLog) -> dict[str, NDArray[np.bool_]]:
+    """Mark one row of each unit that is of some kind."""
+    is_last = (data.status == RUNNING) & ~log.is_planned
+    is_first = np.append(True, log.unit[1:] != log.unit[:-1])
+    in_service = observation_of(data).in_service
+    return {
+        "Units that entered late": is_first & (data.entry > 0),
+        "Units with no work order": is_first & is_last,
+        "Units out of service": is_last & (False if in_service is None else ~in_service),
+    }
 
 
 def remarks(data: Data) -> list[str]:
@@ -338,12 +382,16 @@ def remarks(data: Data) -> list[str]:
         "Units that entered late": data.entry > 0,
         "Units with a cutoff": np.isfinite(data.cutoff),
     }
+    log = observation_of(data).log
+    if log:
+        kinds |= _kinds_of_history(data, log)
     lines = [f"{kind}: {data.count[rows].sum():,}" for kind, rows in kinds.items() if rows.any()]
     if data.unit:
         lines.append(f"Unit of age: {data.unit}" + (f", as of {data.as_of}" if data.as_of else ""))
     lines += describe_gaps(observation_of(data), data.count, data.unit)
-    if len(data.covariates.columns):
-        lines.append(
-            f"Other columns, which a model may take as covariates: {', '.join(map(str, data.covariates.columns))}"
-        )
+    of_orders = log.order_columns if log else ()
+    if others := [str(name) for name in data.covariates.columns if name not in of_orders]:
+        lines.append(f"Other columns, which a model may take as covariates: {', '.join(others)}")
+    if of_orders:
+        lines.append(f"Columns that vary by work order: {', '.join(of_orders)}")
     return [*lines, *(worded("Note: {}", note) for note in data.notes)]

@@ -27,6 +27,7 @@ class RepairLog:
         is_planned: Whether the row ends in planned work.
         replaced_sets: The distinct sets of parts that were replaced.
         replaced: Each row's place in `replaced_sets`, or else `NOT_SAID` or `NOTHING`.
+        order_columns: The covariates that describe a work order, as its cost does. The rest describe the unit.
     """
 
     id_column: str
@@ -35,3 +36,4 @@ class RepairLog:
     is_planned: NDArray[np.bool_]
     replaced_sets: tuple[Parts, ...]
     replaced: NDArray[np.int32]
+    order_columns: tuple[str, ...] = ()

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
+from ..data.records import row_total
 from ..data.time_at_risk import TimeAtRisk
 from ..docstrings import documented
 from ..errors import ModelError
@@ -94,7 +95,7 @@ class MaskedFailures:
 
 def observe(name: str, resolved: ResolvedModel, values: Values) -> Tensor:
     model = pm.modelcontext(None)
-    model.add_coord(f"{name}_unit", length=resolved.data.units)
+    model.add_coord(f"{name}_unit", length=row_total(resolved.data))
     model.add_coord(f"{name}_outcome", ["age", "cause"])
     dims = (f"{name}_unit", f"{name}_outcome")
     if resolved.gaps.rate and len(survey := survey_term(resolved)):
@@ -122,7 +123,7 @@ class _MaskedFailuresRV(RandomVariable):
         return (2,)
 
     def rng_fn(self, rng: np.random.Generator, unconstrained: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
-        if tuple(size) != (self.resolved.data.units,):
+        if tuple(size) != (row_total(self.resolved.data),):
             raise ModelError("MaskedFailures has one row for each unit, and cannot be resized. Use pm.draw(draws=).")
         return random_outcomes(self.resolved, unconstrained[0], rng)
 
@@ -131,7 +132,9 @@ def _random_variable(resolved: ResolvedModel, values: Values) -> Tensor:
     unconstrained = stacked(resolved, values)
     signature = "(p)->(o)" if unconstrained.ndim == 1 else "(p,r)->(o)"
     op = _MaskedFailuresRV(resolved, name="masked_failures", signature=signature, dtype="float64")
-    return op(unconstrained, size=(resolved.data.units,), rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
+    return op(
+        unconstrained, size=(row_total(resolved.data),), rng=pt.random.shared_rng(seed=None), return_next_rng=True
+    )[1]
 
 
 @pm.logprob.abstract._logprob.register(_MaskedFailuresRV)  # noqa: SLF001

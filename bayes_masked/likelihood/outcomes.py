@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..data.records import row_total
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from ..model.resolved import ResolvedModel
@@ -14,9 +15,9 @@ MOST_UNITS = 10_000_000
 
 def unit_rows(resolved: ResolvedModel) -> np.ndarray:
     """Return each unit's record."""
-    if resolved.data.units > MOST_UNITS:
+    if row_total(resolved.data) > MOST_UNITS:
         raise ModelError(
-            f"This needs an entry for each of {resolved.data.units:,} units, and the limit is {MOST_UNITS:,}. "
+            f"This needs an entry for each of {row_total(resolved.data):,} units, and the limit is {MOST_UNITS:,}. "
             "bm.sample and bm.find_mle work on counted rows, and have no such limit."
         )
     return np.repeat(np.arange(len(resolved.data)), resolved.data.count)

@@ -12,6 +12,7 @@ from .masking import masking_pattern
 from .parameters import intervals, prior_posterior
 from .planning import forecast, replacement_age
 from .pooling import levels
+from .recurrences import mean_cumulative
 from .stress import life_stress
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "levels",
     "life_stress",
     "masking_pattern",
+    "mean_cumulative",
     "modes",
     "predictive_check",
     "prior_posterior",

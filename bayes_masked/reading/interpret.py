@@ -37,6 +37,7 @@ from .formats.table import Table
 from .in_service import with_removals, with_the_rest_in_service
 from .layouts.detection import other_layout
 from .layouts.shipments import add_survivors, months_shipped
+from .logs.reader import is_log, read_log
 from .option_checks import check_needs, idle_warnings, unheeded_warnings
 from .options import spelled
 from .request import Request
@@ -53,6 +54,9 @@ _AGES = ("time", "start", "end", "entry", "cutoff")
 
 def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
     """The records, and the questions that should become warnings of theirs. The table is left as it was."""
+    if is_log(request.options):
+        table = table.copy()
+        return _with_remarks(read_log(table, request), table)
     try:
         data, read, convention = _any_layout(table.copy(), request)
     except PastAsOfError as past:
@@ -60,6 +64,10 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
         data, read, convention = _any_layout(table.copy(), whole)
         data = cut_back(data, read, past, convention.period)
     data = without_idle_sales(with_reporting_limit(data, read, request.options, convention), read)
+    return _with_remarks(data, read)
+
+
+def _with_remarks(data: Data, read: Table) -> tuple[Data, list[Question]]:
     notes, warnings = tuple(dict.fromkeys(read.notes)), tuple(dict.fromkeys(read.warnings))
     return replace(data, notes=notes, warnings=warnings), read.questions
 

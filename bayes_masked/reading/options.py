@@ -138,6 +138,51 @@ class ReadOptions(TypedDict, total=False):
             "The column of dates on which units failed.", kind="column", role="failure_date", rules_out=("triangle",)
         ),
     ]
+    id_column: Annotated[
+        str | None,
+        Option(
+            "The column that names the unit in a maintenance log: rows with one value are one unit's history.",
+            kind="column",
+            role="id",
+        ),
+    ]
+    replaced_column: Annotated[
+        str | None,
+        Option(
+            "A log's column of the parts replaced, which are also the suspects if no other column has those.",
+            kind="column",
+            role="replaced",
+            needs="id",
+        ),
+    ]
+    order_column: Annotated[
+        str | None,
+        Option(
+            "A log's column of work order numbers, which join the rows of one job; or the word none.",
+            kind="column",
+            role="order",
+            needs="id",
+        ),
+    ]
+    preventive: Annotated[
+        str | None,
+        Option("A log's status values that mean planned work, separated by commas.", kind="status values", needs="id"),
+    ]
+    retired: Annotated[
+        str | None,
+        Option(
+            "A log's status values that mean that the unit left service, separated by commas.",
+            kind="status values",
+            needs="id",
+        ),
+    ]
+    log_start: Annotated[
+        float | str | None,
+        Option(
+            "The date or age from which a log is complete, or its column; or the word none, if it is from new.",
+            needs="id",
+        ),
+    ]
     ignore: Annotated[
         str | None,
         Option(
@@ -194,7 +239,7 @@ class ReadOptions(TypedDict, total=False):
     shipments: Annotated[
         TableSource | None,
         Option(
-            "A table or file of the units shipped by date, which gives a list of returns its survivors.",
+            "A table or file of the units shipped by date, which gives returns their survivors; or a log's register.",
             kind="table",
             needs="in_service",
         ),

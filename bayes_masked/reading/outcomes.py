@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.records import FAILED, Data, with_warning
+from ..data.records import FAILED, Data, observation_of, with_warning
+from ..data.repair_log import RepairLog
 from ..errors import DataError
 from ..warning import WarningKind
 
@@ -24,6 +25,9 @@ OUTCOME_AS_COVARIATE_WARNING = WarningKind(
 
 def without_outcomes(data: Data, model_columns: Sequence[str]) -> Data:
     """Refuse a covariate that only the failures have, and warn of one where 0 may stand for a blank."""
+    if log := observation_of(data).log:
+        _refuse_order_columns(log, model_columns)
+        return data
     failed, others = (data.count * rows for rows in (data.status == FAILED, data.status != FAILED))
     for name in model_columns if failed.any() and others.any() else ():
         if name not in data.covariates:
@@ -41,3 +45,13 @@ def without_outcomes(data: Data, model_columns: Sequence[str]) -> Data:
             if readings.nunique() >= _LEAST_READINGS:
                 data = with_warning(data, OUTCOME_AS_COVARIATE_WARNING(f"{problem} {_REASON}", [name]))
     return data
+
+
+def _refuse_order_columns(log: RepairLog, model_columns: Sequence[str]) -> None:
+    for name in model_columns:
+        if name in log.order_columns:
+            raise DataError(
+                f"{name!r} describes a work order, and not a unit, so it is known only once the work is done. In a "
+                f"maintenance log, a covariate must have one value for each {log.id_column!r}. Leave it out of the "
+                "formula, or give each unit the value that it had from the start."
+            )

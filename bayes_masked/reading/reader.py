@@ -106,8 +106,10 @@ def read_for_model(source: DataLike, model_columns: Sequence[str], arguments: Ma
 
 
 def _read(source: Source, model_columns: Sequence[str], given: Mapping[str, Any]) -> Data:
-    options = checked(given)
     carried = source.attrs.get(FRAME_ATTRS, {}) if isinstance(source, pd.DataFrame) else {}
+    if isinstance(source, pd.DataFrame) and carried.get("id_column") in source.columns:
+        given = {"id_column": carried["id_column"], "order_column": "none", **given}
+    options = checked(given)
     tables = load_tables(source, options, RecordHeaders(options))
     request = Request(
         options,

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...answers.lifetimes import failure_chance, remaining_life
 from ...answers.scope import age_text
+from ...data.records import row_total
 from ...fits.assembly import Cases
 from ...fits.state import FitState, Sample
 from ...model.resolved import ResolvedModel
@@ -52,7 +53,7 @@ def alike_warnings(state: FitState[Sample]) -> Iterator[str]:
         return
     values = _usual_covariates(resolved)
     design = resolved.design.row(values)[None]
-    fraction = 10.0 ** round(math.log10(_EARLY * resolved.data.failures / resolved.data.units))
+    fraction = 10.0 ** round(math.log10(_EARLY * resolved.data.failures / row_total(resolved.data)))
     with np.errstate(all="ignore"):
         typical = Cases(state.assembly, central_point(state)[None], design)
         age = remaining_life(typical, np.zeros(1), np.array([fraction])).item()

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from ...data.records import row_total
 from ...diagnostics.goodness_of_fit.replicates import as_recorded, recorded_outcomes
 from ...errors import ModelError
 from ...likelihood.logp import Likelihood
@@ -43,9 +44,9 @@ def observed_group(resolved: ResolvedModel) -> xr.Dataset:
 
 def _rows(resolved: ResolvedModel, draws: np.ndarray) -> np.ndarray:
     rows = draws.reshape(-1, draws.shape[-1])
-    if resolved.data.units * len(rows) > MOST_GROUP_VALUES:
+    if row_total(resolved.data) * len(rows) > MOST_GROUP_VALUES:
         raise ModelError(
-            f"{resolved.data.units:,} units by {len(rows):,} draws is above a group's limit of "
+            f"{row_total(resolved.data):,} units by {len(rows):,} draws is above a group's limit of "
             f"{MOST_GROUP_VALUES:,} values. bm.compare_models gives LOO from counted rows at any size."
         )
     return rows

@@ -7,6 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...data.merging import weighted_quantile
+from ...data.records import row_total
 from ...data.time_at_risk import Rows, TimeAtRisk
 from ...likelihood.curves import Lives, Values
 from ...likelihood.logp import Likelihood
@@ -146,7 +147,7 @@ class _Problem:
         if prior and prior.rough_fit:  # under a strong effect, the failures' own ages may be far from the centre's
             self.ages[0] = prior.rough_fit.age
             self.first_slopes = np.linalg.lstsq(prior.directions, prior.rough_fit.coefficients)[0]
-        self.crude_log_cumulatives = np.log([max(own.counts.sum(), 0.5) / self.data.units for own in events])
+        self.crude_log_cumulatives = np.log([max(own.counts.sum(), 0.5) / row_total(self.data) for own in events])
 
         self.unknowns, self.precisions = pt.dvector(), pt.dvector()
         log_shapes, log_cumulatives, slopes = self._parts(self.unknowns)
@@ -161,7 +162,7 @@ class _Problem:
             - self.precisions[0] * pt.sqr(log_shapes).sum() / 2
             - self.precisions[1] * pt.sqr(log_cumulatives - self.crude_log_cumulatives).sum() / 2
             - pt.sqr(slopes).sum() / 8
-            - 1e3 * self.data.units * pt.sqr(too_steep).sum()
+            - 1e3 * row_total(self.data) * pt.sqr(too_steep).sum()
             + half_a_failure
         )
 
@@ -170,7 +171,7 @@ class _Problem:
 
     def solve(self) -> list[_Solution]:
         """Fit three times: under weak priors, under almost none, and with the shapes held at 1."""
-        precisions = np.array([[1 / 9, 1 / 25], [1e-6, 1e-6], [1e6 * self.data.units, 1 / 25]])
+        precisions = np.array([[1 / 9, 1 / 25], [1e-6, 1e-6], [1e6 * row_total(self.data), 1 / 25]])
         start = np.concatenate([np.zeros(self.risks), self.crude_log_cumulatives, self.first_slopes])
         program = Program({self.unknowns: len(start), self.precisions: 2}, [self.objective], gradient=True)
         runs = maximise(program, np.tile(start, (3, 1)), precisions, restarts=8)

@@ -7,6 +7,7 @@ that confines the standardised life to a sliver, which the sampler cannot follow
 import numpy as np
 import pytensor.tensor as pt
 
+from ...data.records import row_total
 from ...data.time_at_risk import TimeAtRisk
 from ...model.families import Shapes
 from ...model.log_ages_at_risk import LogAgesAtRisk
@@ -23,7 +24,7 @@ _REACH, _LARGEST_UNIT = 15.0, 3.0
 def has_ridge(resolved: ResolvedModel, name: str) -> bool:
     """Say whether a component needs more than the usual approximation, which is exact enough for a Weibull."""
     family, at_risk = resolved.families[name], TimeAtRisk(resolved.data)
-    mostly_late = at_risk.count[at_risk.is_left_truncated].sum() > resolved.data.units / 2
+    mostly_late = at_risk.count[at_risk.is_left_truncated].sum() > row_total(resolved.data) / 2
     seen_late = mostly_late and not at_risk.is_right_truncated.any() and name in set(resolved.root.vital())
     return bool(seen_late and len(family.shapes) == len(family.trend.shapes) == 1 and family.name != "weibull")
 
@@ -50,7 +51,7 @@ def ridge_approximation(
     standardised, at_knots = pt.dvector(), [as_tensor(knots)]
     location = location_at(family, at_knots, age, standardised)
     entered, left = (pt.exp(family.curves(ages[:, None] - location, *at_knots)[0]) for ages in log_ages)
-    log_expected = pt.log((left - entered).mean(axis=0) * resolved.data.units * resolved.quantities[name])
+    log_expected = pt.log((left - entered).mean(axis=0) * row_total(resolved.data) * resolved.quantities[name])
     function = NumpyFunction([standardised], [log_expected, location])
 
     standardised, wanted = np.full(len(knots), start), np.log(failures)

@@ -62,7 +62,7 @@ class RecordHeaders:
         roles = {guess.role for guess in guesses if guess.rank == Rank.OWN or not is_record}
         keys = {name_key(cell) for cell in cells}
         roles |= {role for role, text in given_roles(self.options).items() if name_key(text) in keys}
-        if roles & {"time", "start", "end", "in_service"}:
+        if roles & {"time", "start", "end", "in_service", "id"}:
             return max(len(roles), 0 if is_record else 2 * _heads_a_triangle(cells))
         return 0 if is_record else max(2 * _heads_a_triangle(cells), _names_ages_less_plainly(cells))
 

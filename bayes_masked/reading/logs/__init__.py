@@ -1,0 +1,1 @@
+"""Maintenance logs, in which the rows that share a label are the history of one repaired unit."""
