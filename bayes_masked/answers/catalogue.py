@@ -106,9 +106,9 @@ AT = Option("at", "conditions", "the value of a covariate; repeat a name for sev
 VERSUS = Option("versus", "conditions", "what a ratio compares with (the reference)")
 
 CUMULATIVE = Option("cumulative", "off", "forecast each period alone", spelled="--no-cumulative")
-SHIPMENTS = Option("shipments", "shipments", "new units; or N alone for the start of every month; or a file")
+SHIPMENTS = Option("shipments", "shipments", "new units; or N alone for every month; or a file")
 FLEET_TERMS = (
-    Option("warranty", "span", "the age past which failures do not count"),
+    Option("warranty", "span", "the age past which failures do not count, as 730 or '2 years'"),
     Option("replace", "renewal", "what is renewed at a failure (none; part for a stock)"),
     Option("by", "column", "total the failures for each value of a column"),
 )

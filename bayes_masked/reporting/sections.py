@@ -61,9 +61,9 @@ class Sections:
     @property
     def has_fleet(self) -> bool:
         """Whether the survivors are units in service, for which failures are worth forecasting unasked."""
-        data = self.fit.data
-        is_truncated = TimeAtRisk(data).is_right_truncated.any()
-        return data.survivors >= _LEAST_FLEET and not is_truncated and not self.subject.is_accelerated
+        at_risk = TimeAtRisk(self.fit.data)
+        in_service, is_truncated = int(at_risk.count[at_risk.in_service].sum()), at_risk.is_right_truncated.any()
+        return in_service >= _LEAST_FLEET and not is_truncated and not self.subject.is_accelerated
 
     @property
     def _sample_ages(self) -> np.ndarray:
