@@ -96,19 +96,19 @@ def test_published_warranty_examples(name, options, units, expected):
 
 def test_boards_become_their_parts():
     boards, sets = (shared(f"awkward/warranty_{name}.csv.gz") for name in ("boards", "sets"))
-    (hint,) = bm.read(boards, as_of=AS_OF).warnings
+    (hint,) = bm.read(boards, as_of=AS_OF, ignore="Mileage").warnings
     assert all(word in hint for word in ("'Power board'", "'Control board'", "`modules="))
     data = bm.read(boards, as_of=AS_OF, modules=BOARDS)
     assert same_records(data, bm.read(sets, as_of=AS_OF))
-    assert data.warnings == ()
+    assert [warning.code for warning in data.warnings] == ["unused_warranty_columns"]
 
 
 def test_returns_alone_are_warned_of_and_shipments_complete_them(records):
     returns, fleet = shared("awkward/returns_only.csv"), shared("awkward/warranty_sets.csv.gz")
-    (warning,) = bm.read(returns, in_service_column="Ship Date", as_of=AS_OF).warnings
+    (warning,) = bm.read(returns, in_service_column="Ship Date", as_of=AS_OF, ignore="Mileage").warnings
     assert "survivors are missing" in warning
     dates = pd.read_csv(fleet)["Ship Date"]
-    by_day = bm.read(returns, as_of=AS_OF, shipments=dates.value_counts())
+    by_day = bm.read(returns, as_of=AS_OF, shipments=dates.value_counts(), ignore="Mileage")
     assert records(by_day) == records(bm.read(fleet, as_of=AS_OF))
     assert by_day.warnings == ()
     by_month = bm.read(returns, as_of=AS_OF, shipments=dates.str[:7].value_counts())

@@ -240,8 +240,8 @@ def test_a_truncated_list_is_not_spread(read, column):
     [
         ("Hours,Inspected,Failed / 5,9,3", {"return_ages": "spread"}, "no periods of shipment"),
         ("Year,Shipped,MIS 1,MIS 2 / 2024,90,3,1 / 2025,90,2,", {"return_ages": "spread"}, "not by month"),
-        (IN_SERVICE, {"as_of": "2025-02-20"}, "after the as-of date"),
-        ("Ship month,Return date / 2025-01,2025-03-20 / 2025-01,2025-03-02", {"as_of": "2025-03-10"}, "Line 2.*after"),
+        (IN_SERVICE, {"as_of": "2024-12-20"}, "No unit was in service"),
+        ("Ship month,Return date / 2025-01,2025-03-20 / 2025-01,2025-03-02", {"as_of": "2025-01-10"}, "No unit was"),
         ("start,end,age_spread / 1,2,-1", {}, "not a length of time"),
         ("start,end,age_spread / 1,2,inf", {}, "not a length of time"),
         ("start,end,age_spread / 1,2,1 / 1,2,1 / 1,2,wide", {}, "Line 4.*not a number"),

@@ -43,8 +43,9 @@ def test_a_value_that_is_not_a_choice_is_refused(name):
 
 @pytest.mark.parametrize("name", [name for name, option in OPTIONS.items() if option.needs and option.kind != "table"])
 def test_an_option_is_refused_without_the_column_that_it_needs(name):
+    value = next(iter(OPTIONS[name].choices), "other" if OPTIONS[name].kind == "column" else "2025-06-30")
     with pytest.raises(bm.DataError, match=f"`{name}=` needs .*`{OPTIONS[name].needs}_column=`"):
-        bm.read([1, 2], **{name: "2025-06-30"})
+        bm.read({"time": [1, 2], "other": [3, 4]}, **{name: value})
 
 
 @pytest.mark.parametrize(

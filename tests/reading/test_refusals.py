@@ -130,7 +130,7 @@ def test_the_named_option_settles_an_ambiguity(read, text, options, field, expec
         ("time / 5", {"encoding": "klingon"}, "not a known encoding"),
         ("time / 5", {"date_order": "dym"}, "dmy"),
         ("installed,failure date / 2024-01-01,", {"as_of": "02/03/2024"}, "more than one date"),
-        ("installed,failure date / 2024-01-01,2024-06-01", {"as_of": "2024-03-01"}, "after the as-of date"),
+        ("installed,failure date / 2024-01-01,2024-06-01", {"as_of": "2023-03-01"}, "No unit was in service"),
     ],
 )
 def test_a_bad_file_is_explained(read, text, options, cause):

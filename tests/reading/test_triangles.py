@@ -157,7 +157,7 @@ def test_lots_of_one_month_are_shipments_of_their_own(read):
         (PLAIN.replace(",5", ",0.5"), {}, "whole number"),
         (PLAIN.replace("Apr-25", "May-25"), {}, "has no column"),
         (PLAIN.replace("1400", ""), {}, "number shipped is missing"),
-        (PLAIN, {"as_of": "2025-03-31"}, "after the as-of date"),
+        (PLAIN, {"as_of": "2024-12-31"}, "No unit was in service"),
         (PLAIN, {"as_of": "2025-09-30"}, "before the as-of date"),
         ("Month,Feb,Mar / Jan,1,2 / Feb,,1", {}, "how many units were shipped"),
     ],
