@@ -232,7 +232,7 @@ def _explained(resolved: ResolvedModel, codes: set[str]) -> set[Key]:
     reported = resolved.reported
     by_kind = {
         NO_FAILURES: reported,
-        SHAPE_RESTS_ON_PRIOR: [(name, own) for name, own in reported if own in resolved.families[name].shapes],
+        SHAPE_RESTS_ON_PRIOR: [(name, own) for name, family in resolved.families.items() for own in family.shapes],
         LEVEL_WITHOUT_FAILURES: list(compress(reported, _lacks_failures(resolved))),
     }
     return {key for kind, keys in by_kind.items() if kind.code in codes for key in keys}

@@ -8,6 +8,7 @@ from ..text import parameters_text
 from ..wording import Advice, Wording, advice_in, for_command, worded
 
 SAMPLE = Wording("bm.sample", "--method nuts", [Advice("fit", "method", "nuts")])
+PROFILE = Wording("method='profile'", "--intervals profile", [Advice("answer", "method", "profile")])
 USE_A_POSTERIOR = worded("Use a posterior ({}).", SAMPLE)
 MORE_DRAWS = Wording("Take more draws", "Take more draws with --draws", [Advice("fit", "draws")])
 

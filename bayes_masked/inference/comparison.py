@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..data.records import same_records
+from ..data.records import Data, same_records
 from ..errors import ModelError
 from ..fits.state import state_of
 from ..likelihood.logp import Likelihood
 from ..likelihood.values import fixed_parameters
 from ..model.families.defective import DEFECTIVE
 from ..model.masking import DependentMasking
+from ..model.repairs import without_repeats
 from ..model.resolved import ResolvedModel
 from ..results.fit import Fit
 from ..text import listed
@@ -31,6 +32,9 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """Rank named fits to the same records, the best first: MLEs by AIC and BIC, or posteriors by PSIS-LOO.
 
     LOO leaves out one unit at a time. `unreliable_units` counts those whose Pareto k is above 0.7.
+
+    In a maintenance log it leaves out one spell between work orders. Only minimal repair lets a part fail twice at one
+    age, so where the models differ in that, all are judged without such repeats.
 
     Models that differ in masking are comparable only by their full likelihoods. MLEs are refitted that way, and
     posteriors must have been sampled that way, with `DependentMasking(..., full=True)`.
@@ -69,7 +73,8 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
         rows = [(free_parameters(state_of(fit)), fit.log_likelihood, fit.aic, fit.bic) for fit in estimates]
         table[["parameters", "log_likelihood", "aic", "bic"]] = pd.DataFrame(rows)
         return table.assign(aic_difference=table["aic"] - table["aic"].min()).sort_values("aic", ignore_index=True)
-    counts, units = comparable[0].data.count, comparable[0].data.units
+    counts = _counted_by_all(comparable).count
+    units = int(counts.sum())
     elpd, effective, pareto_k = np.array([_leave_one_out(fit) for fit in comparable]).transpose(1, 0, 2)  # type: ignore[arg-type]
     gaps = elpd - elpd[np.argmax(elpd @ counts)]
 
@@ -140,6 +145,8 @@ def _comparable(fits: Sequence[Fit]) -> Sequence[Fit]:
             raise ModelError("The fits are to different records, so their likelihoods cannot be compared.")
         if fit.model.misdiagnosis != first.model.misdiagnosis:
             raise ModelError("Models that differ in misdiagnosis have no common likelihood. Use bm.sensitivity.")
+    if first.method == "mle" and (common := _counted_by_all(fits)) is not first.data:
+        fits = [maximum(common, fit.model, "mle") for fit in fits]
     diagnoses = [state_of(fit).resolved.diagnoses for fit in fits]
     known_c = [
         {n: c for n, c in zip(state_of(f).resolved.components, d.c, strict=True) if c != 1}
@@ -160,6 +167,15 @@ def _comparable(fits: Sequence[Fit]) -> Sequence[Fit]:
         return maximum(fit.data, fit.model.replace(masking=replace(masking, full=True)), "mle")
 
     return [fit if d.full else in_full(fit) for fit, d in zip(fits, diagnoses, strict=True)]
+
+
+def _counted_by_all(fits: Sequence[Fit]) -> Data:
+    """Return the records, less any failures that some models of repair count and others do not."""
+    first, *others = (state_of(fit).resolved for fit in fits)
+    counted = first.repairs.is_counted if first.repairs else None
+    if all(not other.repairs or np.array_equal(other.repairs.is_counted, counted) for other in others):  # type: ignore[arg-type]
+        return first.data
+    return without_repeats(first.data, first.diagnoses)
 
 
 def _leave_one_out(posterior: Posterior) -> np.ndarray:
@@ -193,6 +209,8 @@ def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
         return False
     if not (small.root.is_plain_series and large.root.is_plain_series) and small.root != large.root:
         return False
+    if _kinds_of_model(small) != _kinds_of_model(large):
+        return False
     for name in large.risks:
         family, wider = small.families[name], large.families[name]
         if family.base != wider.base and not (
@@ -211,10 +229,18 @@ def _is_nested(small: ResolvedModel, large: ResolvedModel) -> bool:
         known = {tuple(_known(small, n).get(shape) for shape in large.families[n].trend.shapes) for n in group}
         if not any(set(group) <= set(own) for own in small.groups) and (len(known) > 1 or None in known.pop()):
             return False
+    if not large.gaps.known.items() <= small.gaps.known.items():
+        return False
     shares = large.model.propensities
     if shares and not shares.strength and shares != small.model.propensities:
         return False
     return _is_masking_nested(small, large)
+
+
+def _kinds_of_model(resolved: ResolvedModel) -> tuple[object, ...]:
+    """Return the choices that make models no special cases of each other, or only on an edge of a parameter's range."""
+    repairs = {name: own.kind for name, own in resolved.repairs.of.items()} if resolved.repairs else {}
+    return repairs, [(each.gap, each.family) for each in resolved.gaps]
 
 
 def _fixed_alike(resolved: ResolvedModel, names: Sequence[str]) -> bool:

@@ -1,14 +1,18 @@
 """The bootstrap over units, and the jackknife that BCa intervals need.
 
 Units with the same record are of one *kind*. A resample is a count of each kind, so it changes only the weights of
-the likelihood's entries, and one program refits them all.
+the likelihood's entries, and one program refits them all. In a maintenance log each unit's whole history is a kind.
 """
 
 from dataclasses import replace
 
 import numpy as np
 import pytensor.tensor as pt
+from scipy import sparse
 
+from ...data.records import observation_of
+from ...diagnostics.remedies import PROFILE, SAMPLE
+from ...errors import ModelError
 from ...fits.uncertainty import NormalApproximation, Resamples
 from ...likelihood.logp import Likelihood, extremes
 from ...numerics.backend.program import Program
@@ -19,6 +23,7 @@ from .modes import Mode, is_flat
 
 _MOST_REFITS_FOR_JACKKNIFE = 500
 _MOST_JACKKNIFE_POINTS = 4000
+_FEWEST_HISTORIES = 5
 _MOST_COUNTS_AT_ONCE = 5_000_000
 _MOST_RESAMPLES_AT_ONCE = 200  # so that progress can be shown
 # Resamples land about where the normal approximation's draws do, so the integrals are checked at its extremes.
@@ -49,7 +54,7 @@ class Refitter:
         self.mode, self.approximation = mode, approximation
         uncompressed = replace(mode.density, likelihood=mode.density.records)
         self.density = density = uncompressed.refined(extremes(approximation.draws, _PROBES), _INTEGRAL_TOLERANCE)
-        self.entries, self.units = _kinds_of_unit(density.likelihood)
+        self.uses, self.units = _kinds_of_unit(density.likelihood)
         counts = pt.dvector("counts")
         objective = density.likelihood.total(density.parameters.values, counts) + density.log_prior
         inputs = {**density.parameters.inputs, counts: density.likelihood.size}
@@ -57,8 +62,7 @@ class Refitter:
 
     def refit(self, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Optimise for each row of counts of the kinds. Return the unconstrained values, and which are no estimates."""
-        size, terms = self.density.likelihood.size, len(self.entries)
-        counts = np.array([np.bincount(self.entries.ravel(), np.tile(row, terms), size + 1)[:size] for row in units])
+        counts = units.astype(float) @ self.uses
         starts = np.tile(self.mode.point, (len(units), 1))
         runs = maximise(self.program, starts, counts, curvature=self.mode.curvature, tolerance=1e-8, restarts=5)
         values = self.density.parameters.unconstrained(runs.points)
@@ -70,8 +74,7 @@ class Refitter:
         signs = np.concatenate([np.full(len(term), term.sign) for term in likelihood.terms])
         above, below = likelihood.entries_at(approximation.above), likelihood.entries_at(approximation.below)
         entry_scores = (above - below) * signs / (2 * approximation.steps[:, None])
-        entry_scores = np.pad(entry_scores, [(0, 0), (0, 1)])  # for the entry that stands for none
-        unit_scores = entry_scores[:, self.entries[:, kinds]].sum(axis=1).T
+        unit_scores = self.uses[kinds] @ entry_scores.T
         # Along the mode's directions the curvature is 1, so the score is the step.
         return self.density.parameters.unconstrained(self.mode.point - unit_scores @ self.mode.all_directions)
 
@@ -113,17 +116,26 @@ def jackknife(refitter: Refitter, rng: np.random.Generator) -> tuple[np.ndarray,
     return refitter.without_one(chosen), np.full(len(chosen), total / len(chosen))
 
 
-def _kinds_of_unit(likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
-    """Return each kind's entry in every term, by term and kind, and how many units there are of each kind.
-
-    Entries are numbered across all terms, and one past the last stands for none.
-    """
-    example, kind = likelihood.distinct_rows()
-    units = np.bincount(kind, likelihood.resolved.data.count)
+def _kinds_of_unit(likelihood: Likelihood) -> tuple[sparse.csr_array, np.ndarray]:
+    """Return how often one unit of each kind uses each entry, numbered across all terms, and each kind's units."""
+    data = likelihood.resolved.data
+    if log := observation_of(data).log:
+        rows, kind, units = np.arange(len(data)), log.unit, np.ones(len(log.names))
+        if len(units) < _FEWEST_HISTORIES:
+            raise ModelError(
+                f"The bootstrap resamples whole units, and needs at least {_FEWEST_HISTORIES}. This log has "
+                f"{len(units)}. Use {PROFILE} or {SAMPLE}."
+            )
+    else:
+        example, of_row = likelihood.distinct_rows()
+        units = np.bincount(of_row, data.count)
+        rows, units = example[units > 0], units[units > 0]
+        kind = np.arange(len(rows))
     lengths = np.array([[len(term)] for term in likelihood.terms])
-    first_entries = np.cumsum(lengths, axis=0) - lengths
-    places = likelihood.places[:, example[units > 0]]
-    return np.where(places < lengths, first_entries + places, likelihood.size), units[units > 0]
+    places = likelihood.places[:, rows]
+    is_used, entries = places < lengths, np.cumsum(lengths, axis=0) - lengths + places
+    cells = np.broadcast_to(kind, places.shape)[is_used], entries[is_used]
+    return sparse.csr_array((np.ones(is_used.sum()), cells), shape=(len(units), likelihood.size)), units
 
 
 def _natural_steps(mode: Mode) -> np.ndarray:

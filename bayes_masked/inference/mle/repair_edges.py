@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...diagnostics.remedies import SAMPLE
+from ...diagnostics.remedies import PROFILE, SAMPLE
 from ...likelihood.values import fixed_parameters
 from ...model.repairs import AGE_KEPT
 from ...model.resolved import Key, ResolvedModel
 from ...text import listed
 from ...warning import WarningKind
-from ...wording import Advice, Wording, worded
+from ...wording import worded
 
 AGE_KEPT_ON_EDGE = WarningKind("age_kept_on_edge", "caution", "The age that a repair keeps fits best at 0 or 1.")
 
@@ -32,10 +32,9 @@ def edge_warnings(resolved: ResolvedModel, best: np.ndarray) -> Iterator[str]:
         if (parts := list(resolved.identical.parts(name for (name, _), own in edges.items() if own == edge)))
     ]
     if facts:
-        profile = Wording("method='profile'", "--intervals profile", [Advice("answer", "method", "profile")])
         yield AGE_KEPT_ON_EDGE(
             f"The {AGE_KEPT} fits best on an edge: of {'; and of '.join(facts)}. It has no Wald interval there. The "
             "other Wald intervals take it as known, and are too narrow.",
             map(".".join, edges),
-            remedy=worded("Use {} or {}.", profile, SAMPLE),
+            remedy=worded("Use {} or {}.", PROFILE, SAMPLE),
         )
