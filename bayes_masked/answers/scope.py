@@ -68,7 +68,7 @@ class Scope:
     def values(self) -> dict[str, Any]:
         design = self.assembly.fitted.design
         design.row(self.at)  # refuses what the model does not know
-        return design.reference | self.at
+        return design.reference | {name: design.as_written(name, value) for name, value in self.at.items()}
 
     @property
     def where(self) -> str:

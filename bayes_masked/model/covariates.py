@@ -18,6 +18,7 @@ from .formula import Formula
 from .temperature import KELVIN, Scale, check_kelvin
 
 _MOST_LEVELS = 100
+_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 # The rate of use as `at=` takes it, and its column in the design. `clocks.py` adds them.
 USAGE_RATE = "usage_rate"
 LOG_RATE = f"log({USAGE_RATE})"
@@ -125,6 +126,14 @@ class Design:
         at_reference = not self.columns or given.keys() <= set(self.pooled)
         return np.append(np.zeros(len(self.columns)) if at_reference else self._encode(values) - self._origin, codes)
 
+    def as_written(self, variable: str, given: Any) -> Any:
+        """Return a variable's value as the records have it. A loop over float32s gives 0.1 as 0.10000000149."""
+        value, levels = checks.plain_value(given), self.levels.get(variable)
+        if levels and isinstance(value, float) and level_text(value) not in levels and abs(value) < _LARGEST_FLOAT32:
+            narrow = np.float32(value)
+            return checks.plain_value(narrow) if float(narrow) == value else value
+        return value
+
     def shifts_to_centre(self, coefficients: np.ndarray) -> np.ndarray:
         """Return, for each pattern, what some coefficients add to a log age that is moved to the covariates' centre."""
         return (self.centre - self.patterns[:, : len(self.columns)]) @ coefficients
@@ -200,7 +209,8 @@ class Design:
             raise ModelError(f"{column} has no finite value at {dict(values)}. Choose other covariate values.")
         return row
 
-    def _value(self, name: str, value: Any) -> float | str:
+    def _value(self, name: str, given: Any) -> float | str:
+        value = self.as_written(name, given)
         if name not in self.levels:
             number = checks.number(value, f"The value of {name!r}")
             if self.scale_of(name) is KELVIN:
@@ -230,20 +240,24 @@ class Design:
             names, map(str, data.covariates.columns), "column for a covariate", "Put `odd names` in backticks."
         )
         categories = {formula.factors[text] for formula in formulas for text in formula.categories} | {*self.pooled}
+        factors = [factor for formula in formulas for factor in formula.factors.values()]
+        in_arithmetic = {name for factor in factors if not isinstance(factor, str) for name in factor.names}
         columns = {}
         for name in names:
             column = data.covariates[name].reset_index(drop=True)
             for row in np.flatnonzero(column.isna() | column.eq("")):
                 raise DataError(f"{data.where(int(row))}, column {name!r}: the covariate is empty. Fill it in.")
-            if name not in categories and column.dtype.kind in "iuf":
+            is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+            values = column.cat.categories if is_categorical and name in in_arithmetic else column
+            if name not in categories and values.dtype.kind in "iuf":
                 columns[name] = column.astype(float)
                 continue
-            codes, distinct = pd.factorize(column, sort=column.dtype.kind in "iufb" or column.dtype == "category")
+            ordered = column.dtype.kind in "iufb" or is_categorical
+            codes, distinct = pd.factorize(column, sort=ordered)
             labels = [level_text(value) for value in distinct]
-            if name not in categories:
+            if name not in categories and not is_categorical:
                 _check_not_numbers(name, column, labels, data)
             _check_level_count(name, len(set(labels)), is_pooled=name in self.pooled)
-            ordered = column.dtype.kind in "iufb" or column.dtype == "category"
             self.levels[name] = list(dict.fromkeys(labels if ordered else sorted(labels)))
             columns[name] = pd.Series(np.array(labels, dtype=object)[codes])
         return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
