@@ -77,9 +77,10 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
     ]
     notes += _level_notes(design, columns)
     for column in (column for column in columns if not _variable_of(design, column)):
-        function = re.fullmatch(r"(\w+)\((?:`[^`]+`|\w+)\)", column)
+        function = re.fullmatch(r"(\w+)\((`[^`]+`|\w+)(?:, *\w+)?\)", column)
         if function and function[1] in _FUNCTIONS:
-            notes.append(f"{column} {_FUNCTIONS[function[1]]}.")
+            scale = design.scale_of(function[2].strip("`")) if function[1] == "arrhenius" else None
+            notes.append(f"{column} {_FUNCTIONS[function[1]]}{f', for temperatures in {scale.name}' if scale else ''}.")
         else:
             others.append(column)
     if others:

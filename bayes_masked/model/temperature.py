@@ -24,7 +24,6 @@ class Scale:
 
     letter: str
     name: str
-    symbol: str
     freezing: float
     degree: float = 1.0
 
@@ -43,9 +42,9 @@ class Scale:
         return _KELVIN_PER_EV / np.where(kelvin > 0, kelvin, np.nan)
 
 
-CELSIUS = Scale("C", "Celsius", "°C", 0.0)
-KELVIN = Scale("K", "kelvin", "K", _FREEZING)
-FAHRENHEIT = Scale("F", "Fahrenheit", "°F", 32.0, 5 / 9)
+CELSIUS = Scale("C", "Celsius", 0.0)
+KELVIN = Scale("K", "kelvin", _FREEZING)
+FAHRENHEIT = Scale("F", "Fahrenheit", 32.0, 5 / 9)
 SCALES = (CELSIUS, KELVIN, FAHRENHEIT)
 
 _NAMES = {"celsius": CELSIUS, "centigrade": CELSIUS, "kelvin": KELVIN, "kelvins": KELVIN, "fahrenheit": FAHRENHEIT}

@@ -70,6 +70,7 @@ def test_every_scale_gives_one_answer_in_its_own_unit(by_hand, header, values, f
 def test_the_kelvin_file_has_its_activation_energy():
     fit = bm.find_mle(shared("misread/arrhenius_kelvin.csv"), bm.Model(covariates="arrhenius(temp_K)"))
     assert energy(fit) == pytest.approx(0.771, abs=5e-4)
+    assert "in eV, for temperatures in kelvin" in str(fit)
 
 
 @pytest.mark.parametrize(

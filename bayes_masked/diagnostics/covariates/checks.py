@@ -30,5 +30,8 @@ def covariate_warnings(state: AnyState) -> list[str]:
         missing = list(unused_column_warnings(resolved, residuals, unused))
         if resolved.defective:  # the other checks would blame the life for a fraction that differs
             suspects = [name for warning in missing for name in as_warning(warning).about]
-            missing = list(unequal_fraction_warnings(state, residuals, unused, suspects, point)) or missing
+            if unequal := list(unequal_fraction_warnings(state, residuals, unused, suspects, point)):
+                return unequal
+        if resolved.repairs or resolved.gaps:  # a row is no new unit of known age, so its residual proves nothing
+            return []
         return missing or list(acceleration_warnings(resolved, residuals, point) if stresses else ())

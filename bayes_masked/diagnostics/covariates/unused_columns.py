@@ -12,6 +12,7 @@ import numpy as np
 from ...data.merging import rows_at_ranks
 from ...likelihood.regression import HazardRegression, Slopes
 from ...model.expression import quoted
+from ...model.families.flexible import drifts
 from ...model.resolved import ResolvedModel
 from ...model.temperature import is_temperature
 from ...text import figure, listed
@@ -214,19 +215,21 @@ def _warning(resolved: ResolvedModel, found: list[tuple[_Test, str]]) -> str:
         f"model leaves {it} out, so its answers are for the mixture in these records. "
     ) + " ".join(facts for _, facts in found)
     empty = [repr(test.candidate.name) for test in tests if (test.candidate.codes < 0).any()]
+    can_pool = not any(map(drifts, resolved.families.values()))
+    is_pooled = can_pool and not all(test.is_fitted for test in tests)
     remedy = worded(
         "If each unit had its value from the start, {}fit with {}{}{}.",
         f"fill in the empty cells of {listed(empty)} and " if empty else "",
-        with_terms(resolved, " + ".join(map(_term, tests))),
-        "" if all(test.is_fitted for test in tests) else worded(" ({} fits it)", Wording(SAMPLE, SAMPLE.command)),
+        with_terms(resolved, " + ".join(_term(test, can_pool) for test in tests)),
+        worded(" ({} fits it)", Wording(SAMPLE, SAMPLE.command)) if is_pooled else "",
         worded(", and give the use condition as {}", _REFERENCE) if is_stress else "",
     )
     return (UNUSED_STRESS if is_stress else UNUSED_COVARIATE)(fact, names, remedy=remedy)
 
 
-def _term(test: _Test) -> str:
+def _term(test: _Test, can_pool: bool) -> str:
     candidate, name = test.candidate, quoted(test.candidate.name)
-    if not test.is_fitted:
+    if can_pool and not test.is_fitted:
         return f"(1 | {name})"
     if test.trend is None or candidate.numbers is None:
         return f"C({name})"
