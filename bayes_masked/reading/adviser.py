@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from itertools import count, islice
 from typing import NamedTuple
 
-from ..data.records import Data, censored_failures, same_records
+from ..data.records import Data, censored_failures, observation_of, same_records
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError
 from ..text import counted, four_digits, listed
-from ..warning import CodedWarning, as_warning
+from ..warning import CodedWarning, WarningKind, as_warning
 from ..wording import Wording, for_command, joined, worded
 from .advice import ALL_FAILED, FaultError, Question, Reading, UndecidedError, all_of, wording_of
 from .option_checks import IDLE_OPTION_WARNING
@@ -163,6 +163,11 @@ class Adviser:
                 offers.append(Offer(worded("If {}, there is a fault to mend first. {}", chain.condition, cause), {}))
         return offers
 
+    def columns_questioned(self, kind: WarningKind) -> list[str]:
+        """The columns of which any reading tried so far has raised some kind of question."""
+        trials = [result for result in self._results.values() if isinstance(result, Trial)]
+        return [name for trial in trials for each in trial.questions if each.kind == kind for name in each.columns]
+
     def _search(self, question: Question, present: Trial | None) -> Iterator[tuple[_Chain, Trial | DataError]]:
         """Follow each reading through the questions that it raises, to records or to a fault."""
         queue = _Queue()
@@ -270,9 +275,11 @@ def _outcome(data: Data) -> str:
     kinds = ", ".join(f"{data.count[rows].sum():,} {kind}" for kind, rows in remarks.items() if rows.any())
     oldest = max(data.start.max(), data.end[at_risk.failed].max(initial=0))
     facts = [counted(data.units, "unit"), counted(data.failures, "failure") + (f" ({kinds})" if kinds else "")]
-    if data.failures == data.units:
+    if not data.survivors and not data.withdrawals:
         facts.append("no survivors")
-    if at_risk.is_left_truncated.any():
+    if log := observation_of(data).log:
+        facts += [counted(int(log.is_planned.sum()), "planned job")] if log.is_planned.any() else []
+    elif at_risk.is_left_truncated.any():
         facts.append(f"{data.count[at_risk.is_left_truncated].sum():,} entering late")
     if at_risk.is_right_truncated.any():
         facts.append(f"{data.count[at_risk.is_right_truncated].sum():,} with a cutoff")

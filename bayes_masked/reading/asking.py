@@ -1,6 +1,7 @@
 """Reading a table, and asking what it leaves open."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from .advice import FaultError, Question, Reading, UndecidedError, WordedError
 from .adviser import Adviser, Trial
 from .columns.headers import Rank, guess_role
 from .columns.overview import overview
+from .columns.serials import REPEATED_UNITS_WARNING, as_log
 from .formats.table import Table, ignoring
 from .interpret import interpret
 from .layouts import triangle
+from .logs.signs import likely_ids
 from .options import Options, given_roles
 from .request import Request
 
@@ -30,7 +33,8 @@ def read_or_ask(table: Table, request: Request) -> Data:
     def ways_round(fault: FaultError) -> list[Reading]:
         return _ways_round(fault, table, request.options)
 
-    adviser = Adviser(attempt, ways_round, request.options, (len(table), len(table.columns)))
+    new_adviser = partial(Adviser, attempt, ways_round, request.options, (len(table), len(table.columns)))
+    adviser = new_adviser()
     try:
         present = attempt(request.options)
     except UndecidedError as error:
@@ -42,6 +46,10 @@ def read_or_ask(table: Table, request: Request) -> Data:
     else:
         return _with_warnings(present, adviser)
     offers = adviser.offers(question)
+    ids = adviser.columns_questioned(REPEATED_UNITS_WARNING)
+    if "id_column" not in request.options and (ids := ids or likely_ids(table, request)):
+        # A log has its own words for work, so it starts afresh from the options that were given.
+        offers = [*new_adviser().offers(Question(question.problem, [as_log(ids[0])]))[:2], *offers]
     # A triangle's columns are periods, which have no roles to choose from.
     is_triangle = triangle.match(table, request) is not None
     columns = "" if is_triangle else overview(table, request, [offer.options for offer in offers])

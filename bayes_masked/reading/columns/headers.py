@@ -23,6 +23,9 @@ ROLE_NAMES = {
     "in_service": "the date in service",
     "failure_date": "the failure date",
     "as_of": "the as-of date",
+    "id": "the unit",
+    "replaced": "the parts replaced",
+    "order": "the work order",
     "failed": "the failures' ages or number",
     "running": "the survivors' ages or number",
 }

@@ -77,6 +77,10 @@ def _is_from_a_fleet(column: Column) -> bool:
     return len(numbers) == len(digits) and max(numbers) - min(numbers) > 3 * len(column.cells)
 
 
+def as_log(header: str) -> Reading:
+    return Reading(f"the rows with one {shown(header)} are the history of one repaired unit", {"id_column": header})
+
+
 def _question_repeats(table: Table, column: Column, data: Data) -> None:
     text = column.text
     if _endings_differ(text) or len(column.encoded.dictionary) == len(text):
@@ -99,16 +103,17 @@ def _question_repeats(table: Table, column: Column, data: Data) -> None:
     problem = (
         f"In {shown(column.header)}, {first_few(names, 5)} {'appears' if len(names) == 1 else 'appear'} more than once "
         f"(first at {data.line_word}s {lines[0]} and {lines[1]}), as a repaired unit does. The model takes each row as "
-        "another unit, new at age 0, that fails at most once. Keep only each unit's first failure; or, if a repair "
-        "makes it as good as new, count each later age from the repair."
+        "another unit, new at age 0, that fails at most once."
     )
-    silence = Reading("the rows are already so, or are different units", {"ignore": column.header})
+    silence = Reading(
+        "the rows are different units, or each age counts from a repair to as good as new", {"ignore": column.header}
+    )
     # Labels of units are no status, so this takes the place of a question that names only them.
     table.questions[:] = [each for each in table.questions if not each.lapses or each.columns != (column.header,)]
     table.questions.append(
         Question(
             problem,
-            [silence],
+            [as_log(column.header), silence],
             columns=(column.header,),
             lapses=True,
             kind=REPEATED_UNITS_WARNING,

@@ -11,6 +11,7 @@ from ..columns.headers import guess_role, plain
 from ..columns.hints import folded
 from ..columns.numbers import sniffed_numbers
 from ..columns.roles import Roles
+from ..columns.status import TRUTH, word
 from ..columns.units import unit_in
 from ..formats.table import Column, Table, first_few, shown
 from ..options import ROLE_OPTIONS, given_roles, spelled
@@ -58,10 +59,10 @@ def find_log_roles(table: Table, request: Request) -> Roles:
     finder.place("as_of", lambda column: _guessed(column) == "as_of" and _may_be_dates(column))
     finder.place("in_service", is_installation_date)
     finder.place("present_reading", is_present_reading)
-    finder.place("status", _headed(_WORK_TYPE, share_of_work_words), _is_work_type, _is_status, _headed(_WORK_TYPE))
+    finder.place("status", _headed(_WORK_TYPE, share_of_work_words), is_work_type, _is_status, _headed(_WORK_TYPE))
     if name_key(request.options.get("order_column", "")) != "none":
-        finder.place("order", _headed(rf"{_ORDER}(?: ?(?:no|nr|num|number|id|ref|nummer))?"))
-    finder.place("replaced", _headed(_REPLACED))
+        finder.place("order", is_order_number)
+    finder.place("replaced", is_parts_replaced)
     finder.place("confirmed", lambda column: _guessed(column) == "confirmed")
     if not roles.suspects:
         finder.place("candidates", _headed("candidates|suspects?"), lambda column: _guessed(column) == "candidates")
@@ -157,7 +158,20 @@ def is_present_reading(column: Column) -> bool:
     return bool(re.fullmatch(_PRESENT_READING, folded(column.header))) and _is_numbers(column)
 
 
-def _is_work_type(column: Column) -> bool:
+def is_order_number(column: Column) -> bool:
+    return bool(re.fullmatch(rf"{_ORDER}(?: ?(?:no|nr|num|number|id|ref|nummer))?", folded(column.header)))
+
+
+def is_parts_replaced(column: Column) -> bool:
+    """A column headed `Replaced` may also hold dates, or yes and no, and one headed `Parts` their cost."""
+    if not re.fullmatch(_REPLACED, folded(column.header)) or holds_dates(column):
+        return False
+    texts = {word(text) for text in column.sample.filled_texts()}
+    is_amount = " " not in folded(column.header) and "replaced" not in folded(column.header) and _is_numbers(column)
+    return not is_amount and not (texts and texts <= TRUTH.keys() and texts != {"1"})
+
+
+def is_work_type(column: Column) -> bool:
     return share_of_work_words(column) > 0.8
 
 

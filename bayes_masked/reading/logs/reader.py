@@ -85,7 +85,8 @@ def read_log(table: Table, request: Request) -> Data:
         raise DataError("No unit was in service during the log. Check the dates on which it starts and ends.")
     parts = read_parts(table, roles, request, works <= Work.SUSPENDED, works == Work.FAILURE)
     orders = gather_orders(table, by_role, options, assets.of_row, works, histories, parts)
-    _question_suspensions(table, by_role, (works == Work.SUSPENDED) & (orders.of_row < 0), assets, clock.when)
+    if "running" not in options:
+        _question_suspensions(table, by_role, (works == Work.SUSPENDED) & (orders.of_row < 0), assets, clock.when)
     return as_spells(table, roles, numbers, assets, histories, orders, parts.components, _repeats(orders, counts))
 
 

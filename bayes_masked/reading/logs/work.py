@@ -81,6 +81,12 @@ def share_of_work_words(column: Column) -> float:
     return float(column.spread([work is not None for work in works], bool)[~column.missing()].mean())
 
 
+def names_log_events(column: Column) -> bool:
+    """Whether a column of work types has one that a list of failures and survivors would not."""
+    is_corrective = any(re.search(r"correcti|^cm$|repair", folded(text)) for text in column.distinct)
+    return is_corrective or bool({Work.PLANNED, Work.END} & set(map(_recognised, column.distinct)))
+
+
 def is_overhaul(column: Column) -> Mask:
     return column.spread([bool(re.search(r"overhaul|rebuil", folded(text))) for text in column.distinct], bool)
 
@@ -93,7 +99,12 @@ def _named_work(column: Column, options: Options) -> list[Work | None]:
     if not column.has_few_values(_MOST_TYPES):
         return [given.get(word(text)) for text in column.distinct]
     recognised = [Work.NONE if text.casefold() in MISSING else _recognised(text) for text in column.distinct]
-    return [given.get(word(text), work) for text, work in zip(column.distinct, recognised, strict=True)]
+    works = [given.get(word(text), work) for text, work in zip(column.distinct, recognised, strict=True)]
+    # To say of a word such as `end` that the unit was running takes nothing from it.
+    return [
+        own if work == Work.OTHER and own in (Work.SUSPENDED, Work.END, Work.RETIRED) else work
+        for work, own in zip(works, recognised, strict=True)
+    ]
 
 
 def read_work(table: Table, column: Column, options: Options, unit: NDArray[np.int64], when: Floats) -> Works:
