@@ -59,7 +59,7 @@ def add_model(parser: ArgumentParser) -> None:
     group.add_argument(
         "--family",
         metavar="[NAME=]FAMILY",
-        type=lambda text: named(str)(text) if "=" in text else (None, text),
+        type=_for_all_or_one,
         action="append",
         default=[],
         help=f"one of {', '.join(FAMILY_NAMES)}, for all components or for one; repeatable",
@@ -70,6 +70,14 @@ def add_model(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         help="only a fraction of its pieces can ever fail, whose log odds may vary: 'solder=(1 | lot)'; repeatable",
+    )
+    group.add_argument(
+        "--repair",
+        metavar="[PART=]KIND",
+        type=_for_all_or_one,
+        action="append",
+        default=[],
+        help="what a log's repairs do: suspects, unit, minimal, kijima1 or kijima2, for all parts or one; repeatable",
     )
     group.add_argument("--structure", metavar="BLOCKS", help="series, parallel, or 'series(psu, parallel(a, b))'")
     add_pairs(group, "--quantity", "NAME=N", whole_number(1), "how many pieces a component has; repeatable")
@@ -91,6 +99,10 @@ def add_model(parser: ArgumentParser) -> None:
         covariate_value,
         "the use condition, or the level to compare with; repeatable",
     )
+
+
+def _for_all_or_one(text: str) -> tuple[str | None, str]:
+    return named(str)(text) if "=" in text else (None, text)
 
 
 def _names(text: str) -> list[str]:
@@ -148,6 +160,7 @@ def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
     return model.replace(
         family=_overridden(model.family, arguments.family, names, identical),
         covariates=_overridden(model.covariates, arguments.covariates, names, identical),
+        repair=_overridden(model.repair, arguments.repair, names, identical),
         quantities={**model.quantities, **dict(arguments.quantity)},
         identical=identical,
         defective=_with_defective(model.defective, arguments.defective, names, identical),
