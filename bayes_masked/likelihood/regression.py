@@ -60,7 +60,7 @@ def _chances(importance: np.ndarray, limit: int) -> np.ndarray:
     factor = limit / importance.sum()
     for _ in range(5):
         certain = importance * factor >= 1
-        if not certain.any():
+        if not certain.any() or not importance[~certain].any():
             break
         factor = max(limit - np.count_nonzero(certain), limit / 2) / importance[~certain].sum()
     return np.minimum(importance * factor, 1.0)
