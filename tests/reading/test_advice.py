@@ -139,7 +139,9 @@ def test_a_repeated_serial_number_is_named(read, follow, header):
     text = f"{header},Hours,Status / XK101,5,F / XK777,7,S / XK101,9,F / XK890,11,S / XK990,11,S"
     (warning,) = read(text).warnings
     assert all(words in warning for words in ("'XK101'", "lines 2 and 4", "repaired", "The model takes"))
-    assert follow(text)[0][1].warnings == ()
+    (_, as_log), (_, as_units) = follow(text)
+    assert [warning.code for warning in as_log.warnings] == ["open_histories"]
+    assert (as_log.units, as_units.units, as_units.warnings) == (4, 5, ())
 
 
 @pytest.mark.parametrize(

@@ -126,6 +126,21 @@ def test_a_retired_unit_ends_then_and_is_out_of_service():
         assert spells(data) == [["A", 10, "failed"], ["A", 31, "removed"], ["B", 365, "running"]]
 
 
+def test_a_unit_marked_as_retired_with_no_date_ends_at_its_last_work():
+    data = dated("A,2024-01-11,CM,Seal,Scrapped", "B,,,,Active", header=f"{HEADER},Asset status")
+    assert spells(data) == [["A", 10, "failed"], ["A", 10, "removed"], ["B", 365, "running"]]
+    assert codes(data) == ["retirement_undated"]
+
+
+def test_an_earlier_as_of_gives_the_log_as_it_stood():
+    early = ("A,2024-01-01,2024-01-11,CM,Seal", "B,2024-01-01,,,")
+    late = ("A,2024-01-01,2025-01-11,CM,Motor", "B,2024-01-01,2025-02-01,Scrapped,", "C,2025-01-05,2025-03-01,CM,Seal")
+    data = read(HEADER, *early, *late, **END)
+    assert same_records(data, read(HEADER, *early, **END))
+    assert spells(data, "status") == [["failed"], ["running"], ["running"]]
+    assert any("leaves out 3 later rows, at line 4" in note for note in data.notes)
+
+
 def test_a_register_adds_units_dates_and_covariates():
     register = {
         "Asset": ["A", "B", "C", "D"],
@@ -213,7 +228,6 @@ def test_a_column_that_may_hold_the_types_is_pointed_to():
         ("A,2024-01-01,2023-12-01,CM,Seal", "before the unit was installed"),
         ("A,2024-01-01,2024-01-01,CM,Seal", "at age 0"),
         ("A,2024-01-02,2024-03-01,CM,Seal", "another date of installation"),
-        ("A,2024-01-01,2025-03-01,CM,Seal", "after the as-of date"),
         ("A,2024-01-01,,CM,Seal", "does not say when"),
         ("A,2024-01-01,2024-03-01,,Seal", "type of work is missing"),
         ("A,2024-01-01,2024-13-45,CM,Seal", "not a date"),

@@ -34,6 +34,8 @@ class DatedLog:
         days, self._order = read_dates(table, list(columns.values()), options.get("date_order"))
         self._stated = {role: [Stated(columns[role], own)] for role, own in zip(columns, days, strict=True)}
         self.when = days[0]
+        is_given = "as_of" in options and "as_of" not in by_role
+        self._as_of = as_of_day(options["as_of"], self._order) if is_given else None
         if register := assets.register:
             columns = {role: register.by_role[role] for role in _ROLES if role in register.by_role}
             with in_register():
@@ -57,6 +59,7 @@ class DatedLog:
         assets.refuse(retired < installed, "this unit was retired before it was installed. Correct one of the dates.")
         problem = "this is after the unit was retired. Correct a date, or give a unit that took its place a new name."
         table.refuse(np.floor(self.when) > retired[unit], self.column, problem)
+        works = self._cut_back(works)
         last_work = assets.greatest(self.when)
         last_seen, as_of = self._last_seen(works, installed, retired, last_work)
         began = np.fmax(installed, self._log_start(works))
@@ -76,11 +79,23 @@ class DatedLog:
             entry=(began - installed) * factor,
             end=(end - installed) * factor,
             is_retired=np.floor(retired) <= last_seen,
+            has_retirement=~np.isnan(retired),
             unit=name,
             longest_job=_LONGEST_JOB_IN_DAYS * factor,
             final_ages=(np.fmax(as_of, end) - installed) * factor,
             last_day=date_of(as_of),
         )
+
+    def _cut_back(self, works: Works) -> Works:
+        """Leave out the rows from after the as-of date, which gives the log as it stood then."""
+        if self._as_of is None or not (is_later := np.floor(self.when) > self._as_of).any():
+            return works
+        self._table.notes.append(
+            f"The log is cut at {date_of(self._as_of)}, which leaves out {counted(int(is_later.sum()), 'later row')}, "
+            f"at {self._table.where_all(is_later)}."
+        )
+        self.when = np.where(is_later, np.nan, self.when)
+        return np.where(is_later, np.int8(Work.NONE), works)
 
     def _installed(self, works: Works) -> Floats:
         installed = self._of_units("in_service", "date of installation", works, Work.INSTALLED)
@@ -105,15 +120,13 @@ class DatedLog:
         problem = "this is after the end of the unit's observation. Correct one of the dates."
         table.refuse(np.floor(self.when) > closed[unit], self.column, problem)
         own = np.fmin(closed, self._of_units("as_of", "as-of date", works))
-        if "as_of" in self._options and "as_of" not in self._by_role:
-            as_of = as_of_day(self._options["as_of"], self._order)
-        else:
+        if (as_of := self._as_of) is None:
             as_of = float(np.fmax.reduce([*np.fmax(last_work, own), installed[unit].max()]))
             if (np.isnan(own) & ~(retired <= as_of)).any():
                 self._question_end(as_of)
-        last_seen = np.where(np.isnan(own), as_of, own)
+        last_seen = np.fmin(own, as_of)
         problem = "this is after the as-of date. Correct it, or give a later as-of date."
-        table.refuse(np.floor(self.when) > np.minimum(last_seen, as_of)[unit], self.column, problem)
+        table.refuse(np.floor(self.when) > last_seen[unit], self.column, problem)
         return last_seen, as_of
 
     def _question_end(self, latest: float) -> None:

@@ -13,9 +13,10 @@ class Histories:
     """Ages, from dates or from a meter.
 
     Attributes:
-        ages: By row, NaN where it only lists a unit.
+        ages: By row, NaN where it only lists a unit or is from after the as-of date.
         entry, end: By unit. One that was never observed has an end of NaN.
         is_retired: By unit, whether it has left service.
+        has_retirement: By unit, whether the log says when it leaves, which may be after the as-of date.
         longest_job: How far apart in age the rows of one work order may be.
         final_ages: By unit, its age on the `last_day`, if there are dates.
     """
@@ -24,6 +25,7 @@ class Histories:
     entry: Floats
     end: Floats
     is_retired: Mask
+    has_retirement: Mask
     unit: str | None
     longest_job: float
     final_ages: Floats | None = None

@@ -12,7 +12,7 @@ from .work import Work, Works
 LATE_LOG_WARNING = WarningKind(
     "late_log", "grave", "A maintenance log seems to start long after its units were installed."
 )
-_SHAPES = np.geomspace(0.3, 6, 30)
+_SHAPES = np.geomspace(0.3, 9, 40)
 # For so many first failures, the gain in log-likelihood that is too much. In a complete log it is about exponential
 # with mean 1, but a power law follows a long run of failures less well than a short one.
 _GAINS = {30: 8.0, 120: 14.0}

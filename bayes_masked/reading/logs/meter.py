@@ -62,6 +62,7 @@ class MeteredLog:
             entry=np.fmax(entry - origin, 0),
             end=end - origin,
             is_retired=is_retired,
+            has_retirement=is_retired,
             unit=unit_of_columns(table, [self.column], self._roles.unplaced, self._options),
             longest_job=_LONGEST_JOB * float(np.fmax.reduce(ages, initial=0)),
         )
@@ -110,7 +111,7 @@ class MeteredLog:
             table.warn(
                 OPEN_HISTORIES_WARNING,
                 f"Nothing says how long {counted(int(is_open.sum()), 'unit')} ran after the last work "
-                f"({assets.listed(is_open)}), so their histories stop there. If they ran on, lives come out too "
+                f"({assets.listed(is_open)}), so each history stops there. If any ran on, lives come out too "
                 "short. Give each unit a row with its last age and the type end, or add a column Current reading.",
                 [self.column.header],
             )

@@ -25,6 +25,7 @@ from .columns import find_log_roles, is_order_status
 from .meter import MeteredLog
 from .orders import Orders, gather_orders
 from .parts import read_parts, release_symptoms
+from .retirements import with_undated_retirements
 from .spells import as_spells
 from .work import Work, Works, has_endings, read_work
 
@@ -81,6 +82,8 @@ def read_log(table: Table, request: Request) -> Data:
     if counts is not None:
         works = _with_counts(table, by_role["count"], counts, works)
     histories = clock.histories(works)
+    works[np.isnan(histories.ages)] = Work.NONE
+    histories = with_undated_retirements(table, roles, assets, histories)
     if not histories.is_observed.any():
         raise DataError("No unit was in service during the log. Check the dates on which it starts and ends.")
     parts = read_parts(table, roles, request, works <= Work.SUSPENDED, works == Work.FAILURE)

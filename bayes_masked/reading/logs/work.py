@@ -87,6 +87,10 @@ def names_log_events(column: Column) -> bool:
     return is_corrective or bool({Work.PLANNED, Work.END} & set(map(_recognised, column.distinct)))
 
 
+def marks_retirement(column: Column) -> Mask:
+    return column.spread([_recognised(text) == Work.RETIRED for text in column.distinct], bool)
+
+
 def is_overhaul(column: Column) -> Mask:
     return column.spread([bool(re.search(r"overhaul|rebuil", folded(text))) for text in column.distinct], bool)
 
