@@ -15,7 +15,7 @@ _SAME = 1e-9
 
 
 def as_known_earlier(
-    data: Data, time: float, last_day: datetime.date | None, day: float
+    data: Data, time: float, last_day: datetime.date | None, day: float, *, counts_from_end: bool = False
 ) -> tuple[Data, NDArray[np.intp]]:
     """Return records as they were some time before their end, and the row of the whole records that each came from.
 
@@ -28,6 +28,7 @@ def as_known_earlier(
         time: How long before their last day, in their unit of age.
         last_day: The day on which they then end.
         day: The length of a day in that unit.
+        counts_from_end: Whether ages count from the end of the period of shipment, so that its units are there at 0.
     """
     observation = observation_of(data)
     assert observation.timeline is not None
@@ -43,7 +44,7 @@ def as_known_earlier(
 
     observation, spread = observation_of(data), TimeAtRisk(data).spread
     assert observation.timeline is not None
-    earliest = np.where(is_by_day & (spread == 0), -slack, rounding)
+    earliest = np.where(is_by_day & (spread == 0), -slack, -rounding if counts_from_end else rounding)
     is_there = observation.timeline.final_ages > np.where(data.entry > 0, data.entry, earliest)
     if sales := observation.sales:
         is_built = sales.since_build > earliest

@@ -9,6 +9,7 @@ from ..data.records import Data, observation_of
 from ..text import counted
 from ..wording import worded
 from .advice import WordedError
+from .columns.conventions import Convention
 from .columns.dated import PastAsOfError
 from .columns.dates import date_of
 from .columns.periods import day_ending_at, in_months
@@ -23,12 +24,9 @@ def options_to_the_end(options: Options, past: PastAsOfError) -> Options:
     return whole if past.latest is None else whole | {"as_of": str(date_of(past.latest))}
 
 
-def cut_back(data: Data, table: Table, past: PastAsOfError, period: float) -> Data:
-    """The records as they stood on the as-of date, or at the end of the last whole period by then.
-
-    `period` is the length of those by which returns are counted, in the unit of age, or 0.
-    """
-    timeline = observation_of(data).timeline
+def cut_back(data: Data, table: Table, past: PastAsOfError, convention: Convention) -> Data:
+    """The records as they stood on the as-of date, or at the end of the last whole period by then."""
+    timeline, period = observation_of(data).timeline, convention.period
     if timeline is None or timeline.last_day is None or data.unit not in DAYS_IN:
         raise past
     last, day, unit = (timeline.last_day - date_of(0)).days, math.floor(past.as_of), DAYS_IN[data.unit]
@@ -41,7 +39,8 @@ def cut_back(data: Data, table: Table, past: PastAsOfError, period: float) -> Da
         step = max(round(period * unit), 1)
         days = math.ceil((last - day) / step) * step
         time, reached = days / unit, last - days
-    cut, _ = as_known_earlier(data, time, date_of(reached), 1 / unit)
+    counts_from_end = period > 0 and not convention.is_spread and not convention.head_start
+    cut, _ = as_known_earlier(data, time, date_of(reached), 1 / unit, counts_from_end=counts_from_end)
     sales = observation_of(cut).sales
     if not cut.units or (sales and sales.lists_unsold and sales.is_undated.all()):
         raise WordedError(worded("No unit was in service by {}. Give a later {}.", date_of(reached), spelled("as_of")))

@@ -45,6 +45,7 @@ from .unreported import with_reporting_limit
 from .warranty.extract import Extract
 from .warranty.production import by_build_date
 from .warranty.stated import warranty_columns, with_stated_warranty
+from .warranty.stock import add_survivors_and_stock
 from .warranty.unused import ask_about_unsold, question_warranty_columns
 from .warranty.usage import with_limit_and_survey, with_readings
 from .warranty.waits import with_delays, with_sales, without_idle_sales
@@ -62,7 +63,7 @@ def interpret(table: Table, request: Request) -> tuple[Data, list[Question]]:
     except PastAsOfError as past:
         whole = replace(request, options=options_to_the_end(request.options, past))
         data, read, convention = _any_layout(table.copy(), whole)
-        data = cut_back(data, read, past, convention.period)
+        data = cut_back(data, read, past, convention)
     data = without_idle_sales(with_reporting_limit(data, read, request.options, convention), read)
     return _with_remarks(data, read)
 
@@ -127,7 +128,9 @@ def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None, E
     question_unused(table, roles, data, options)
     question_serials(table, roles, data, is_complete=request.shipments is not None)
     is_by_period = calendar is not None and calendar.is_monthly
-    if calendar and request.shipments is not None:
+    if calendar and request.shipments is not None and extract and extract.stock:
+        data, is_by_period = add_survivors_and_stock(data, table, calendar, request.shipments, extract)
+    elif calendar and request.shipments is not None:
         listed, dates = calendar, by_role["in_service"]
         if extract and extract.has_production:
             listed, dates = by_build_date(calendar, extract.dates["build_date"]), by_role["build_date"]

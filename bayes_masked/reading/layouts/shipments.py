@@ -53,7 +53,7 @@ def lists_shipments(table: Table) -> bool:
 
 
 @contextmanager
-def _blamed_on_shipments() -> Iterator[None]:
+def blamed_on_shipments() -> Iterator[None]:
     try:
         yield
     except DataError as error:
@@ -68,7 +68,7 @@ def load_shipments(source: Source) -> Table:
             source = source.rename("shipped").reset_index()
         else:
             source = pd.DataFrame({"date": [cell_text(date) for date in dates], "shipped": quantities})
-    with _blamed_on_shipments():
+    with blamed_on_shipments():
         table = load_table(source, {}, _ShipmentHeaders())
         if not table.typed and any(read_periods([column.header]) for column in table.columns[:1]):
             table.take_header_as_row()
@@ -119,7 +119,8 @@ def _read(table: Table) -> _Shipments:
     quantity = read_tally(table, numbers, likely[0]) if likely else np.ones(len(table))
     if likely:
         table.refuse(np.isnan(quantity), likely[0], "the number shipped is missing. Fill it in.")
-    table.refuse(when.missing(), when, "the date is missing. Fill it in.")
+    template = "the date is missing. Fill it in. For unsold units, give both tables a column for {}."
+    table.refuse(when.missing(), when, worded(template, spelled("build_date_column")))
     return _Shipments(table, from_usual_epoch(table, when), quantity, others, numbers)
 
 
@@ -149,7 +150,7 @@ def shipped_in_periods(
         raise WordedError(
             worded("To use {}, give the triangle one shipment for each period, and label them.", spelled("shipments"))
         )
-    with _blamed_on_shipments():
+    with blamed_on_shipments():
         found = _read(shipments)
     keys = [_period_keys(column, options) for column in (found.when, period)]
     totals = pd.Series(found.quantity).groupby(keys[0]).sum()
@@ -178,7 +179,7 @@ def months_shipped(shipments: Table | None, order: str | None) -> Floats:
     """The month, from 1970, in which each shipment began."""
     if shipments is None:
         return np.empty(0)
-    with _blamed_on_shipments():
+    with blamed_on_shipments():
         periods, days = _dates_shipped(_read(shipments), order)
     if days is not None:
         return months_of(days).astype(float)
@@ -198,7 +199,7 @@ def add_survivors(
         problem = "The survivors' ages need the date on which the data was taken."
         reading = as_of_reading(calendar.day_of(calendar.latest))
         raise UndecidedError(Question(problem, [reading], worded("Give the true date with {}.", spelled("as_of"))))
-    with _blamed_on_shipments():
+    with blamed_on_shipments():
         found = _read(shipments)
         opens, closes = _spans(found, calendar)
     if (found.quantity == 1).all():

@@ -22,7 +22,7 @@ from ..formats.table import Column, Floats, Mask, Table, shown
 from ..options import spelled
 from ..request import Request
 from .dates import Dates, read_history
-from .production import lists_production
+from .production import lists_production, stock_columns
 
 _DATED_ROLES = ("build_date", "in_service", "failure_date", "report_date", "usage_date", "as_of")
 _OPTIONS = {"report_date_column", "build_date_column", "usage_column", "usage_date_column", "invalid_rows"}
@@ -50,7 +50,8 @@ class Extract:
         dates: Each column of dates, by its role. There are none unless the ages come from dates.
         order: Their order of day and month, if it is known.
         readings: The usage, NaN where it is blank.
-        has_production: Whether the shipments are by build date.
+        has_production: Whether the shipments are by build date alone.
+        stock: Their columns of build dates and of dates in service, by role, if they have both.
     """
 
     roles: Roles
@@ -58,6 +59,7 @@ class Extract:
     order: str | None
     readings: Floats | None
     has_production: bool
+    stock: dict[str, Column] | None
 
     @classmethod
     def of(cls, table: Table, roles: Roles, request: Request) -> "Extract | None":
@@ -72,7 +74,8 @@ class Extract:
             readings = Numbers(table, [usage], roles.unplaced, options.get("decimal")).read(usage)
         elif "usage_date" in by_role:
             raise WordedError(worded("{} needs {}.", spelled("usage_date_column"), spelled("usage_column")))
-        return cls(roles, dates, order, readings, lists_production(request.shipments, by_role))
+        stock = stock_columns(request.shipments, by_role)
+        return cls(roles, dates, order, readings, not stock and lists_production(request.shipments, by_role), stock)
 
     @property
     def other_dates(self) -> OtherDates:
@@ -144,7 +147,7 @@ class Extract:
         if built := self.dates.get("build_date"):
             yield _Fault(sold.is_before(built), by_role["in_service"], "a sale before its build")
             yield _Fault(sold.is_blank & ~failed.is_blank, by_role["in_service"], "a claim with no date in service")
-            is_needed = sold.is_blank | self.has_production
+            is_needed = sold.is_blank | self.has_production | bool(self.stock)
             yield _Fault(built.is_blank & is_needed, by_role["build_date"], "a missing build date, where one is needed")
 
     def _backward_readings(self, readings: Floats, usage: Column) -> Iterator[_Fault]:

@@ -22,6 +22,8 @@ from .usage_units import usage_limit_given
 from .waits import padded
 
 _ALMOST = 1 - 1e-9
+# Where dates are months, a younger age is so uncertain that its rate would only widen the fleet's.
+_FEWEST_DAYS_BY_MONTH = 40
 
 
 def with_readings(data: Data, table: Table, extract: Extract) -> Data:
@@ -35,7 +37,7 @@ def with_readings(data: Data, table: Table, extract: Extract) -> Data:
     has_rate = (readings > 0) & (ages > 0) & ~is_undated
     remarks = {
         "A reading of 0 is taken as none": (readings == 0) & ~is_undated,
-        "A reading gives no rate on the day of sale, or with no date in service": (readings > 0) & ~has_rate,
+        "A reading gives no rate too soon after the sale, or with no date in service": (readings > 0) & ~has_rate,
         "Claims with no reading count as claims, at any rate of use": failed & np.isnan(readings),
     }
     for remark, rows in remarks.items():
@@ -57,9 +59,8 @@ def _ages_when_read(data: Data, extract: Extract) -> Floats:
     sold, failed = extract.dates["in_service"], extract.dates["failure_date"]
     if sold.are_months or failed.are_months or ((timeline := observation_of(data).timeline) and timeline.is_monthly):
         at_risk = TimeAtRisk(data)
-        # A failure in the month of its sale is a third of a month old, on average.
-        middle = np.maximum((data.start + ended - at_risk.spread) / 2, ended / 3)
-        ages = np.where(np.isinf(data.end), at_risk.recorded_start, middle)
+        ages = np.where(np.isinf(data.end), at_risk.recorded_start, (data.start + ended - at_risk.spread) / 2)
+        ages = np.where(ages * DAYS_IN[data.unit] < _FEWEST_DAYS_BY_MONTH, 0.0, ages)
     else:
         ages = np.where(padded(sold.days_until(failed), data) == 0, 0.0, ended)
     if read := extract.dates.get("usage_date"):
@@ -82,7 +83,7 @@ def with_limit_and_survey(data: Data, table: Table, request: Request, extract: E
     elif np.isnan(use.rates).all() and not (use.stated or len(use.survey)):
         if "usage_column" not in options and np.isinf(use.limit):
             return data
-        lack = "No unit has a reading above 0" if "usage_column" in options else "A limit of usage was given"
+        lack = "No reading gives a rate of use" if "usage_column" in options else "A limit of usage was given"
         template = (
             "{}, and nothing says how fast units are used. Give readings with {}, or a sample of the fleet's rates "
             "with {}."

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.records import FAILED, Data, observation_of, with_observation
-from ...data.time_at_risk import TimeAtRisk
 from ...data.warranty import Sales
 from ...text import counted
 from ...warning import WarningKind
@@ -18,6 +17,7 @@ from ..option_checks import IDLE_OPTION_WARNING
 from ..options import spelled
 from ..request import Request
 from .extract import Extract
+from .production import by_build_date
 
 # A unit is overdue once it is this many times as old as the lag within which nearly all the others sold.
 _OVERDUE, _NEARLY_ALL = 1.5, 0.99
@@ -49,7 +49,7 @@ def with_delays(data: Data, table: Table, extract: Extract, calendar: Calendar) 
 
 def with_sales(data: Data, table: Table, extract: Extract, calendar: Calendar, request: Request) -> Data:
     """For records in which the ages of undated survivors count from their build."""
-    if (built := extract.dates.get("build_date")) is None:
+    if (built := extract.dates.get("build_date")) is None or extract.stock:
         return data
     if request.shipments is not None and not extract.has_production:
         text = worded(
@@ -60,14 +60,14 @@ def with_sales(data: Data, table: Table, extract: Extract, calendar: Calendar, r
         )
         table.warn(IDLE_OPTION_WARNING, text, ["build_date_column"])
         return data
-    sold, timeline, spread = extract.dates["in_service"], observation_of(data).timeline, TimeAtRisk(data).spread
+    sold, timeline = extract.dates["in_service"], observation_of(data).timeline
     assert timeline is not None
     day = DAYS_IN[calendar.unit]
-    last_day = calendar.day_of(calendar.last_seen if calendar.as_of is None else calendar.as_of)
+    last = calendar.last_seen if calendar.as_of is None else calendar.as_of
     lags = padded(built.days_until(sold), data) / day
     is_undated = np.append(sold.is_blank, np.ones(len(data) - len(table), bool))
-    since_build = padded(np.maximum(last_day - built.middle, 0), data) / day + spread / 2
-    sales = Sales(lags, np.where(is_undated, timeline.final_ages, since_build), False, is_undated)
+    since_build = padded(np.maximum(last - calendar.origins(by_build_date(calendar, built).in_service), 0), data)
+    sales = Sales(lags, np.where(is_undated, timeline.final_ages, since_build * calendar.factor), False, is_undated)
     if extract.has_production:
         return with_observation(data, sales=sales)
     is_sold_survivor = ~sold.is_blank & (data.status != FAILED)
