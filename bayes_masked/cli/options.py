@@ -14,6 +14,7 @@ from ..reading.options import OPTIONS, TABLE_OPTIONS
 from ..wording import flag
 from .output import announce
 from .parsing import add_pairs, covariate_value, named, path, probability, whole_number
+from .warranty import add_gaps, range_or_text
 
 # Fixed, so that the same command always prints the same thing.
 DEFAULT_SEED = 0
@@ -36,6 +37,7 @@ def add_data(parser: ArgumentParser) -> None:
 def read_data(arguments: Namespace) -> bm.Data:
     """Read the file, and check the names in any covariates against it before long work starts."""
     options = {name: getattr(arguments, name) for name in OPTIONS}
+    options["usage_rates"] = range_or_text(arguments.usage_rates)
     # The components are not known yet, so one stands in for those that take the formula for all.
     model = read_model(arguments, ["any other"])
     announce("Reading the records")
@@ -82,6 +84,7 @@ def add_model(parser: ArgumentParser) -> None:
     group.add_argument("--structure", metavar="BLOCKS", help="series, parallel, or 'series(psu, parallel(a, b))'")
     add_pairs(group, "--quantity", "NAME=N", whole_number(1), "how many pieces a component has; repeatable")
     add_pairs(group, "--identical", "PART=A,B", _names, "one part in several places, with one life; repeatable")
+    add_gaps(group)
     group.add_argument("--shapes", choices=["separate", "shared", "pooled"], help="whether components share a shape")
     group.add_argument("--defaults", choices=["diverse", "alike"], help="what the default priors take the parts to be")
     group.add_argument(
@@ -154,13 +157,15 @@ def _with_defective(
 
 def read_model(arguments: Namespace, components: Iterable[str]) -> bm.Model:
     model = bm.Model.load(arguments.model) if arguments.model else bm.Model()
-    stated = {name: getattr(arguments, name) for name in ("structure", "shapes", "defaults")}
+    stated = {name: getattr(arguments, name) for name in ("structure", "shapes", "defaults", "lag")}
+    stated["delay"] = range_or_text(arguments.delay)
     names = [*components, *model.components]
     identical = {**model.identical, **dict(arguments.identical)}
     return model.replace(
         family=_overridden(model.family, arguments.family, names, identical),
         covariates=_overridden(model.covariates, arguments.covariates, names, identical),
         repair=_overridden(model.repair, arguments.repair, names, identical),
+        clock=_overridden(model.clock, arguments.clock, names, identical),
         quantities={**model.quantities, **dict(arguments.quantity)},
         identical=identical,
         defective=_with_defective(model.defective, arguments.defective, names, identical),

@@ -122,7 +122,8 @@ def test_a_month_of_shipments_that_the_date_divides_keeps_its_share():
             "Month,Shipped,Feb-25,Mar-25\nJan-25,1000,3,3\nFeb-25,1400,,2\nMar-25,1500,,",
         ),
         (
-            "Month,Shipped,MIS 0,MIS 1,MIS 2,MIS 3\n2025-02,100,1,3,5,2\n2025-03,140,2,4,1,\n2025-04,150,2,1,,\n2025-05,80,1,,,",
+            "Month,Shipped,MIS 0,MIS 1,MIS 2,MIS 3\n2025-02,100,1,3,5,2\n2025-03,140,2,4,1,\n"
+            "2025-04,150,2,1,,\n2025-05,80,1,,,",
             "Month,Shipped,MIS 0,MIS 1\n2025-02,100,1,3\n2025-03,140,2,",
         ),
     ],

@@ -173,7 +173,8 @@ def test_ages_with_no_dates_take_a_usage_column():
 
 
 def test_claims_by_month_have_whole_months_of_delay():
-    text = "Build month,Sale month,Repair month,Reported,km\n2025-01,2025-02,2025-05,2025-07,3000\n2025-06,2025-06,,,\n2025-07,,,,"
+    text = "Build month,Sale month,Repair month,Reported,km\n2025-01,2025-02,2025-05,2025-07,3000\n"
+    text += "2025-06,2025-06,,,\n2025-07,,,,"
     options = {"report_date_column": "Reported", "build_date_column": "Build month", "usage_column": "km"}
     seen = observation_of(bm.read(io.StringIO(text), as_of="2025-07", **options))
     assert_close([seen.delays[0], *seen.sales.lags[:2], seen.use.rates[0]], [2, 1, 0, 1000])

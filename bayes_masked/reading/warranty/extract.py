@@ -98,10 +98,10 @@ class Extract:
         if not faults:
             return False
         has_shipments = request.shipments is not None
-        fate = "stays among the shipments, as one with no claim" if has_shipments else "is left out with it"
+        fate = "stays among the shipments, as one with no claim" if has_shipments else "goes with it"
         if request.options.get("invalid_rows") != "skip":
             rows, column, fact = faults[0]
-            template = "this is {}. Correct it, or give {} to leave out such rows. A row's unit then {}."
+            template = "this is {}. Correct it, or give {} to leave out such rows. Each row's unit then {}."
             table.fail(rows, column, worded(template, fact, spelled("invalid_rows", "skip"), fate))
         invalid = np.any([fault.rows for fault in faults], axis=0)
         kinds = "; ".join(f"{fault.fact}, at {table.where_all(fault.rows)}" for fault in faults)
