@@ -15,6 +15,7 @@ type Takes = Literal[
     "ages",
     "periods",
     "span",
+    "usage",
     "spans",
     "horizon",
     "horizons",
@@ -107,8 +108,10 @@ VERSUS = Option("versus", "conditions", "what a ratio compares with (the referen
 
 CUMULATIVE = Option("cumulative", "off", "forecast each period alone", spelled="--no-cumulative")
 SHIPMENTS = Option("shipments", "shipments", "new units; or N alone for every month; or a file")
+USAGE_LIMIT = Option("usage_limit", "usage", "the usage past which they do not count, or inf")
 FLEET_TERMS = (
     Option("warranty", "span", "the age past which failures do not count, as 730 or '2 years'"),
+    USAGE_LIMIT,
     Option("replace", "renewal", "what is renewed at a failure (none; part for a stock)"),
     Option("by", "column", "total the failures for each value of a column"),
 )

@@ -12,6 +12,7 @@ from ..data.frames import as_pandas, plain_column
 from ..data.records import CandidateSet
 from ..errors import DataError, ModelError
 from ..model.resolved import ResolvedModel
+from ..model.usage import ANY_RATE, at_rates, without_rate
 from ..reading.spans import as_number
 from ..wording import Wording, setting
 from .tables import Axis
@@ -108,15 +109,18 @@ def candidate_set(candidates: Any, places_of: Mapping[str, list[str]]) -> Candid
 def covariates_of(resolved: ResolvedModel, rows: np.ndarray, at: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct rows of the design for some records, and each record's place among them.
 
-    The records keep their own value of any covariate that `at` does not give.
+    The records keep their own value of any covariate that `at` does not give. A rate of use is no such covariate: the
+    rows are averages over the rates.
     """
     design = resolved.design
-    everywhere, given = design.row(at), checks.by_name(at, "at", "")
+    given = without_rate(resolved, checks.by_name(at, "at", "{'temp_c': 40}"))
+    everywhere = design.row(given)
     if not given:
-        return design.patterns, design.pattern[rows]
-    own = resolved.data.covariates.iloc[rows][[name for name in design.reference if name not in given]]
+        return at_rates(resolved, design.patterns, ANY_RATE), design.pattern[rows]
+    others = [name for name in without_rate(resolved, design.reference) if name not in given]
+    own = resolved.data.covariates.iloc[rows][others]
     if own.empty:
-        return everywhere[None], np.zeros(len(rows), int)
+        return at_rates(resolved, everywhere[None], ANY_RATE), np.zeros(len(rows), int)
     distinct = own.drop_duplicates()
     if len(distinct) > _MOST_COMBINATIONS:
         raise ModelError(
@@ -124,4 +128,5 @@ def covariates_of(resolved: ResolvedModel, rows: np.ndarray, at: Any) -> tuple[n
             f"with {AT}. Give those in {AT} too, or round them in the data."
         )
     patterns = np.array([design.row({**values, **given}) for values in distinct.to_dict("records")])
-    return patterns, own.groupby(list(own.columns), sort=False, observed=True).ngroup().to_numpy()
+    pattern = own.groupby(list(own.columns), sort=False, observed=True).ngroup().to_numpy()
+    return at_rates(resolved, patterns, ANY_RATE), pattern

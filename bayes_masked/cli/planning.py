@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..answers.catalogue import FLEET_TERMS, SERVICE_LEVEL, SHIPMENTS, Option
+from ..answers.catalogue import FLEET_TERMS, SERVICE_LEVEL, SHIPMENTS, USAGE_LIMIT, Option
 from .parsing import UsageError
 from .questions import add_flags, typed
 
@@ -17,7 +17,7 @@ _TERMS = (
     Option("horizon", "horizons", "how far to forecast, or each period's end"),
     Option("costs", "costs", "the cost of a component's failure; repeatable", spelled="--cost"),
     replace(SHIPMENTS, spelled="--future-shipments"),
-    *FLEET_TERMS,
+    *(replace(term, spelled="--future-usage-limit") if term == USAGE_LIMIT else term for term in FLEET_TERMS),
     SERVICE_LEVEL,
     Option("lead_time", "horizon", "give the spares to hold for this long"),
     Option("planned_costs", "costs", "give the best age to replace a part at this cost", spelled="--planned-cost"),

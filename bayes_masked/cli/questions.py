@@ -99,6 +99,7 @@ _VALUES: dict[Takes, _Value] = {
     "ages": _Value(_several("AGE", span)),
     "periods": _Value({"metavar": "WHEN", "type": _when, "nargs": "*"}, _periods),
     "span": _Value({"metavar": "AGE", "type": span}),
+    "usage": _Value({"metavar": "USAGE", "type": lambda text: math.inf if text == "inf" else span(text)}),
     "spans": _Value(_several("AGE", span)),
     "horizon": _Value({"metavar": "TIME", "type": _horizon}),
     "horizons": _Value(_several("TIME", _horizon)),

@@ -13,13 +13,21 @@ from ..answers.scope import Scope, age_text, in_unit
 from ..data.spread import share_reaching
 from ..data.time_at_risk import TimeAtRisk
 from ..fits.state import state_of
+from ..model.diagnoses import SYSTEM
+from ..model.usage import ages_by_use, usage_seen, without_rate
 from ..text import counted, figure, listed, percent
 from . import schedule
+from .claims.counts import Cover
+from .claims.fleet import claim_fleet, usage_limit_of
+from .claims.plan import ClaimPlan
+from .claims.terms import claim_terms, limits_text
 from .fleet import Shipment, fleet_of
 from .forecast import trial_points
 from .replacement import redundancy_notes
 from .spread_units import at_own_ages
 from .windows import Windows
+
+HAPPENED = "already_failed"
 
 _REPLACED = {
     None: "Failed units are not replaced.",
@@ -45,6 +53,10 @@ class PlanCaption(Caption):
     @property
     def warranty(self) -> float:
         return schedule.warranty_of(self._data, self.asked.get("warranty"))
+
+    @property
+    def cover(self) -> Cover:
+        return Cover(self.warranty, usage_limit_of(self._data, self.asked.get("usage_limit")))
 
 
 class ReplacementCaption(PlanCaption):
@@ -77,8 +89,26 @@ class FleetCaption(PlanCaption):
     _replaced_by_default: ClassVar[str | None]
 
     def terms(self) -> list[str]:
-        data, asked, shipped = self._data, self.asked, self._shipments
+        resolved, shipped = state_of(self.fit).resolved, self._shipments
         new = round(sum(one.count_by(self._periods.times.max()) for one in shipped))
+        if resolved.gaps:
+            replaced = self.asked.get("replace", self._replaced_by_default)
+            sentences = list(claim_terms(resolved, self.cover, new if shipped else None, replaced))
+        else:
+            sentences = self._terms_of_failures(new)
+        variables = [name for name in without_rate(resolved, self._reference) if name not in self._given("at")]
+        if mixed := [name for name in variables if any(name not in one.values for one in shipped)]:
+            sentences.append(f"New units are taken to have the running units' mix of {listed(mixed)}.")
+        return sentences
+
+    @property
+    def _seen(self) -> Cover:
+        """The oldest age in the records, and the greatest usage if that matters."""
+        resolved = state_of(self.fit).resolved
+        return Cover(TimeAtRisk(self._data).oldest_age(), usage_seen(resolved) if ages_by_use(resolved) else np.inf)
+
+    def _terms_of_failures(self, new: int) -> list[str]:
+        data, asked, shipped = self._data, self.asked, self._shipments
         now = f" on {data.as_of}" if data.as_of else ""
         at_risk = TimeAtRisk(data)
         observed, in_service = _units_observed(at_risk), int(data.count[at_risk.in_service].sum())
@@ -99,9 +129,6 @@ class FleetCaption(PlanCaption):
             sentences.append(f"It leaves out {counted(removed, 'unit')} taken out of service.")
         if expired := in_service - observed:
             sentences.append(f"It leaves out {counted(expired, 'older unit')}, whose failures are no longer reported.")
-        variables = [name for name in self._reference if name not in self._given("at")]
-        if mixed := [name for name in variables if any(name not in one.values for one in shipped)]:
-            sentences.append(f"New units are taken to have the running units' mix of {listed(mixed)}.")
         return sentences
 
     @cached_property
@@ -124,6 +151,9 @@ class FleetCaption(PlanCaption):
         scope = self._outside(scope)
         if scope.outside:
             return scope.extrapolation(component)
+        if self._seen.usage < np.inf:
+            seen = limits_text(state_of(self.fit).resolved, self._seen)
+            return f"over {percent(MOST_UNSEEN)} of those failures fall past {seen}, the most that the records show"
         oldest = scope.age(TimeAtRisk(self._data).oldest_age())
         return f"over {percent(MOST_UNSEEN)} of those failures fall past {oldest}, the oldest age seen"
 
@@ -137,6 +167,10 @@ class FleetCaption(PlanCaption):
         """Return, by level and period, the share of first failures past the oldest age seen, at a central point."""
         state, periods = state_of(self.fit), self._periods
         point, warranty = trial_points(state.uncertainty)[:1], self.warranty
+        if state.resolved.gaps:
+            return 1 - self._claims(scope, self.cover.within(self._seen), point) / self._claims(
+                scope, self.cover, point
+            )
         fleet = fleet_of(state.resolved, scope.at, self._shipments, warranty, self.asked.get("by"))
         fleet = at_own_ages(fleet, periods.ends, limit=TimeAtRisk(self._data).reporting_limit)
 
@@ -150,6 +184,12 @@ class FleetCaption(PlanCaption):
         if not len(fleet):
             return np.zeros(len(periods.times))
         return 1 - failures(min(warranty, TimeAtRisk(self._data).oldest_age())) / failures(warranty)
+
+    def _claims(self, scope: Scope, cover: Cover, point: np.ndarray) -> np.ndarray:
+        state = state_of(self.fit)
+        fleet = claim_fleet(state.resolved, scope.at, self._shipments, *cover, self.asked.get("by"))
+        plan = ClaimPlan(state.assembly, fleet, self._periods, None, np.ones((1, 1)))
+        return plan.means(point, state.uncertainty)[0].ravel()
 
     @cached_property
     def _known_shares(self) -> dict[tuple[Any, ...], np.ndarray]:
@@ -167,12 +207,27 @@ class ForecastCaption(FleetCaption):
     _horizon_argument = "horizon"
     _replaced_by_default = None
 
+    def terms(self) -> list[str]:
+        if HAPPENED not in self.table:
+            return super().terms()
+        whole = self.table[self.table["component"] == SYSTEM]
+        if self.asked.get("cumulative", True) and "time" in whole:
+            whole = whole[whole["time"] == whole["time"].max()]
+        happened = whole[HAPPENED].sum(skipna=False)
+        if np.isnan(happened) or not all(map(questions.is_single, self._given("at").values())):
+            return [*super().terms(), f"{HAPPENED} is the part that has happened, and is not yet reported."]
+        amount = f"{happened:,.0f}" if happened >= 10 else f"{happened:.2g}"
+        what = "of these failures have" if self.asked.get("costs") is None else "of this cost is for failures that have"
+        return [*super().terms(), f"About {amount} {what} already happened, and are not yet reported."]
+
     def _title_fields(self) -> dict[str, str]:
         has_horizons, first = "time" in self.table, self._length(self._periods.times[0])
+        gaps = state_of(self.fit).resolved.gaps
+        what, units = ("claims", "the units with no claim yet") if gaps else ("failures", "the units still running")
         return {
-            "what": "Failures" if self.asked.get("costs") is None else "Cost of the failures",
+            "what": what.capitalize() if self.asked.get("costs") is None else f"Cost of the {what}",
             "when": "" if self.asked.get("cumulative", True) else " in each period",
-            "units": "the units still running" + (" and those to be shipped" if self._shipments else ""),
+            "units": units + (" and those to be shipped" if self._shipments else ""),
             "reach": f"with horizons {in_unit(self._data.unit)}" if has_horizons else f"over the next {first}",
         }
 

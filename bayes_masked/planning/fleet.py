@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,6 @@ _SAME_AGE = 2e-4
 _GOLDEN = (5**0.5 - 1) / 2
 # Counts this near to whole numbers are whole.
 _ROUNDING = 1e-6
-_BY_ROW = ("ages", "delays", "spreads", "warranty_ends", "counts", "pattern", "level")
 
 
 @dataclass(frozen=True)
@@ -71,6 +70,8 @@ class Fleet:
     patterns: np.ndarray
     levels: Sequence[Any] = (None,)
 
+    BY_ROW: ClassVar[tuple[str, ...]] = ("ages", "delays", "spreads", "warranty_ends", "counts", "pattern", "level")
+
     @classmethod
     def of(
         cls,
@@ -100,12 +101,12 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.ages)
 
-    def __getitem__(self, rows: slice | np.ndarray) -> "Fleet":
-        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_ROW})
+    def __getitem__(self, rows: slice | np.ndarray) -> Self:
+        return replace(self, **{name: getattr(self, name)[rows] for name in self.BY_ROW})
 
     def with_rows(self, more: "Fleet") -> "Fleet":
         """Add the rows of a fleet that has the same patterns and levels."""
-        columns: dict[str, Any] = {name: np.append(getattr(self, name), getattr(more, name)) for name in _BY_ROW}
+        columns: dict[str, Any] = {name: np.append(getattr(self, name), getattr(more, name)) for name in self.BY_ROW}
         return replace(self, **columns)
 
     @property
@@ -181,13 +182,17 @@ def fleet_of(
     shipments: Sequence[Shipment] = (),
     warranty: float = np.inf,
     by: str | None = None,
+    rows: np.ndarray | None = None,
 ) -> Fleet:
-    """Return the data's units that are in service, at the ages that they now have, and some shipments."""
+    """Return some rows of the data, at the ages that they now have, and after those some shipments.
+
+    By default the rows are those of the units in service whose failures are still reported.
+    """
     data, at_risk = resolved.data, TimeAtRisk(resolved.data)
     check_lists_survivors(
         at_risk, "Fit records that list the survivors, or ask for the reliability at the fleet's ages."
     )
-    rows = np.flatnonzero(at_risk.still_observed)
+    rows = np.flatnonzero(at_risk.still_observed) if rows is None else rows
     patterns, pattern = questions.covariates_of(resolved, rows, at)
     level, levels = (np.zeros(len(rows), int), [None]) if by is None else _levels(data, rows, by)
     ages, counts, spreads = (column[rows] for column in (at_risk.nominal_now, at_risk.count, at_risk.spread))
@@ -214,7 +219,7 @@ def _joined(parts: list[Fleet]) -> Fleet:
     before = np.cumsum([0, *(len(part.patterns) for part in parts[:-1])])
     parts = [replace(part, pattern=part.pattern + earlier) for part, earlier in zip(parts, before, strict=True)]
     joined: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in (*_BY_ROW, "patterns")
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in (*Fleet.BY_ROW, "patterns")
     }
     return replace(parts[0], **joined)
 

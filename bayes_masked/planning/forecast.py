@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -36,6 +36,21 @@ _SEED, _TRIALS = 1996, 100
 _FEWEST_DRAWS, _MOST_DRAWS, _IN_TAIL = 4000, 200_000, 100
 # Levels are taken a few at a time, so that their predictive draws hold at most this many counts.
 _MOST_COUNTS = 12_000_000
+
+
+class Failures(Protocol):
+    """A fleet's failures by point or draw, level, period and cause. `work` is one point's, for `thinning`."""
+
+    work: float
+
+    @property
+    def affordable_draws(self) -> int: ...
+
+    def expected(self, points: np.ndarray) -> np.ndarray: ...
+
+    def predictive_draws(
+        self, points: np.ndarray, repeats: int, random: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 def check_replace(assembly: Assembly, replace: Replace) -> None:
@@ -147,7 +162,7 @@ class Plan:
         return ExpectedFailures.of(_FleetExposure(self, fleet, failures, fewest), uncertainty)
 
     def drawn_counts(
-        self, failures: FirstFailures | Renewals, points: np.ndarray, repeats: int, fleet: Fleet
+        self, failures: Failures, points: np.ndarray, repeats: int, fleet: Fleet
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the expected failures at each point and its predictive draws, which are NaN where those are."""
         if not len(points):
@@ -170,7 +185,7 @@ class Plan:
 
     def _profiled_period(
         self,
-        failures: FirstFailures | Renewals | None,
+        failures: Failures | None,
         fleet: Fleet,
         profile: Profile,
         summary: _Summary,
@@ -197,7 +212,7 @@ class Plan:
             limits[1:, column] = summary(ExpectedFailures(np.zeros(1), PredictiveDraws(counts)))[1:, 0]
         return np.where(np.isnan(limits[0]) & profile.unbounded, np.nan, limits)
 
-    def _failures(self, fleet: Fleet, ends: np.ndarray, uncertainty: Uncertainty) -> FirstFailures | Renewals | None:
+    def _failures(self, fleet: Fleet, ends: np.ndarray, uncertainty: Uncertainty) -> Failures | None:
         fleet = fleet[fleet.exposures(ends.max(initial=0)) > 0]
         if not len(fleet):
             return None
@@ -207,6 +222,10 @@ class Plan:
         if self.replace == "unit":
             return Renewals([(assembly, 1)], *given)
         return Renewals([(assembly.piece(name), part.quantity) for name, part in assembly.parts.items()], *given)
+
+    def mean_weights(self, fleet: Fleet, points: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        """Return weights on the points that were kept, which give nearly the mean over all."""
+        return thinning.mean_weights(self.assembly, fleet, self.periods.ends[-1], points, kept)
 
     def valued(self, counts: np.ndarray) -> np.ndarray:
         """Turn counts by level, period and cause, after one more axis, into values by level, column and time."""
@@ -223,7 +242,7 @@ class _FleetExposure:
 
     plan: Plan
     fleet: Fleet
-    failures: FirstFailures | Renewals
+    failures: Failures
     fewest: int | None
 
     def kept(self, points: np.ndarray) -> np.ndarray:
@@ -243,7 +262,7 @@ class _FleetExposure:
 
     def centre(self, expected: np.ndarray, points: np.ndarray, kept: np.ndarray) -> np.ndarray:
         """Return the mean, so that the causes and the periods add up."""
-        weights = thinning.mean_weights(self.plan.assembly, self.fleet, self.plan.periods.ends[-1], points, kept)
+        weights = self.plan.mean_weights(self.fleet, points, kept)
         return self.plan.valued(np.maximum(np.tensordot(weights[None], expected, 1), 0))[0]
 
 

@@ -42,16 +42,7 @@ def past_failures(
     assert observation.timeline is not None
     final, limit = observation.timeline.final_ages, observation.reporting_limit
     warranty = min(warranty, limit)
-    spells, failed = NominalSpells.of(data), at_risk.failure_rows
-    covered = (at_risk.count * _share_covered(at_risk, warranty))[failed]
-    first, last = (np.round(ages[failed] - final[failed], 9) for ages in (spells.start, spells.end))
-
-    def so_far(time: float) -> float:
-        """A failure that is known only to an interval is spread evenly over it."""
-        shares = np.where(last <= time + 1e-9, 1.0, np.clip((time - first) / np.maximum(last - first, 1e-300), 0, 1))
-        return float(shares @ covered)
-
-    table = pd.DataFrame({"recorded": np.diff([so_far(time) for time in edges]), **dict.fromkeys(LIMITS, np.nan)})
+    spells, table = NominalSpells.of(data), recorded_between(data, edges, warranty)
     rows = np.flatnonzero(at_risk.has_units)
     observed_to_the_end = at_risk.running & np.isclose(spells.start, np.minimum(final, limit + spells.spread))
     if not (at_risk.failed | observed_to_the_end)[rows].all():
@@ -65,8 +56,28 @@ def past_failures(
     fleet = Fleet.of(ages, counts, patterns, pattern, delays=delays, spreads=spreads, warranty=warranty)
     ends = (origin + edges)[origin + edges > 1e-9]
     plan = Plan(assembly, at_own_ages(fleet, ends), Periods(ends, False, Axis("time")), None, np.ones((1, 1)))
-    limits = plan.limits(Summariser(_thinned(uncertainty), prob))[:, 0, 0, -len(table) :]
+    limits = plan.limits(Summariser(thinned(uncertainty), prob))[:, 0, 0, -len(table) :]
     return table.assign(**dict(zip(LIMITS, limits, strict=True)))
+
+
+def recorded_between(
+    data: Data, edges: np.ndarray, warranty: float, counts: np.ndarray | None = None, delays: np.ndarray | float = 0.0
+) -> pd.DataFrame:
+    """Return the table of `past_failures` with no fit. Each row may count for another number, and some time later."""
+    at_risk, timeline = TimeAtRisk(data), observation_of(data).timeline
+    assert timeline is not None
+    spells, failed = NominalSpells.of(data), at_risk.failure_rows
+    covered = ((at_risk.count if counts is None else counts) * _share_covered(at_risk, warranty))[failed]
+    first, last = (
+        np.minimum(np.round((ages + delays - timeline.final_ages)[failed], 9), 0) for ages in (spells.start, spells.end)
+    )
+
+    def so_far(time: float) -> float:
+        """A failure that is known only to an interval is spread evenly over it."""
+        shares = np.where(last <= time + 1e-9, 1.0, np.clip((time - first) / np.maximum(last - first, 1e-300), 0, 1))
+        return float(shares @ covered)
+
+    return pd.DataFrame({"recorded": np.diff([so_far(time) for time in edges]), **dict.fromkeys(LIMITS, np.nan)})
 
 
 def _share_covered(at_risk: TimeAtRisk, warranty: float) -> np.ndarray:
@@ -83,6 +94,6 @@ def _share_covered(at_risk: TimeAtRisk, warranty: float) -> np.ndarray:
     return np.where((at_risk.spread > 0) & np.isfinite(shares), shares, at_risk.exit <= warranty)
 
 
-def _thinned(uncertainty: Draws | NormalApproximation) -> Draws | NormalApproximation:
+def thinned(uncertainty: Draws | NormalApproximation) -> Draws | NormalApproximation:
     draws = uncertainty.draws[:: max(len(uncertainty.draws) // _DRAWS, 1)]
     return Draws(draws) if isinstance(uncertainty, Draws) else replace(uncertainty, draws=draws)

@@ -19,14 +19,16 @@ from ..data.records import Data
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
 from ..fits.assembly import Assembly
-from ..fits.uncertainty import Draws, NormalApproximation
+from ..fits.uncertainty import Draws, NormalApproximation, Uncertainty
 from ..model.diagnoses import SYSTEM
 from ..text import listed
 from ..warning import CodedWarning, log_grave
 from . import schedule
 from .bare_numbers import bare_number_warnings
 from .burn_in import BurnIn
-from .captions import BurnInCaption, ForecastCaption, ReplacementCaption, StockCaption
+from .captions import HAPPENED, BurnInCaption, ForecastCaption, ReplacementCaption, StockCaption
+from .claims.fleet import ClaimFleet, claim_fleet, usage_limit_of
+from .claims.plan import ClaimPlan
 from .fleet import Fleet, fleet_of
 from .forecast import Plan, Replace, check_replace
 from .replacement import Advice, Policy, redundancy_notes
@@ -35,10 +37,11 @@ type Length = float | str | datetime.timedelta
 type When = Length | datetime.date | pd.Period
 type Horizon = When | Iterable[When] | ArrayLike
 type Shipments = int | Mapping[Any, int] | pd.Series | pd.DataFrame | str | os.PathLike[str] | None
+type UsageLimit = float | str | None
 type Costs = float | Mapping[str, float] | None
 
 _HIGHEST_SERVICE = 0.9999
-_RESERVED = {*LIMITS, SAMPLE, "component", "start", "time", "month", "date", "stock", "service_level"}
+_RESERVED = {*LIMITS, SAMPLE, "component", "start", "time", "month", "date", "stock", "service_level", HAPPENED}
 
 
 class Planning(Answering):
@@ -62,6 +65,7 @@ class Planning(Answering):
         cumulative: bool = True,
         shipments: Shipments = None,
         warranty: Length | None = None,
+        usage_limit: UsageLimit = None,
         costs: Costs = None,
         replace: Replace = None,
         by: str | None = None,
@@ -77,6 +81,9 @@ class Planning(Answering):
         parameters of a maximum. `lower` and `upper` are a prediction interval for the count or the cost itself, and
         each of the `draws` is one predictive draw of every row. `at` applies to a unit's past as well.
 
+        With a reporting delay it counts claims on the day that they are reported, and `already_failed` is the part of
+        the estimate that has happened and is not yet in the records. Unsold units enter service as they sell.
+
         Args:
             horizon: How long from now, or a list, which is the table's `time`. Like every span of time here, it is a
                 number of the records' unit, or words such as `"12 months"`. For dated records it may be months,
@@ -89,6 +96,8 @@ class Planning(Answering):
                 start. Covariates that they lack are mixed as among the running units.
             warranty: A unit's own age past which its failures do not count. A replacement has what is left of it.
                 By default it is the records' `reported_within`, if they have one.
+            usage_limit: For records with use, the usage past which failures do not count, if that comes first. By
+                default it is the records' own, and `math.inf` lifts it.
             costs: What one failure costs, for each component or for all alike. The table is then in money.
             replace: `"part"` renews the failed piece and leaves the others at their ages, and `"unit"` renews the
                 whole unit. By default a failed unit leaves the fleet.
@@ -126,12 +135,15 @@ class Planning(Answering):
         periods = schedule.periods(horizon, cumulative, assembly.fitted.data)
         names = [*assembly.fitted.identical.parts(assembly.components), SYSTEM]
         worth = assembly.summed(np.diag(failure_costs(costs, assembly)), names)
-        fleet_at = fleets(assembly, periods, shipments, warranty, replace, by)
+        fleet_at = fleets(assembly, periods, shipments, warranty, usage_limit, replace, by)
 
         def answer(values: At) -> Answer:
-            plan = Plan.of(assembly, fleet_at(values), periods, replace, worth, summarise.uncertainty)
+            plan = _plan(assembly, fleet_at(values), periods, replace, worth, summarise.uncertainty)
             axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
-            return summarise.arranged(plan.limits(summarise), *axes)
+            found = summarise.arranged(plan.limits(summarise), *axes)
+            if isinstance(plan, ClaimPlan) and assembly.fitted.gaps.delay and not draws:
+                found[HAPPENED] = found["estimate"] * plan.share_happened(summarise.uncertainty).ravel()
+            return found
 
         doubts = doubts_about(assembly.fitted.data, horizon, periods, warranty, shipments)
         return _warned(for_each_condition(at, answer), doubts)
@@ -145,6 +157,7 @@ class Planning(Answering):
         *,
         shipments: Shipments = None,
         warranty: Length | None = None,
+        usage_limit: UsageLimit = None,
         replace: Replace = "part",
         by: str | None = None,
         prob: float = 0.95,
@@ -160,7 +173,7 @@ class Planning(Answering):
             service_level: The chance that a part's stock lasts the lead time.
             replace: As for `forecast`, but by default each failed part is replaced, as spares are meant for. With
                 `"unit"`, the row for the system is the stock of whole units.
-            shipments, warranty, by, method: As for `forecast`.
+            shipments, warranty, usage_limit, by, method: As for `forecast`.
 
         Returns:
             The `estimate`, `lower` and `upper` of the demand, as `forecast` gives them; the smallest `stock` that meets
@@ -190,10 +203,10 @@ class Planning(Answering):
         periods = schedule.periods(lead_time, True, assembly.fitted.data, "The lead time")
         names = [*assembly.fitted.identical.parts(assembly.components), *[SYSTEM] * (replace != "part")]
         worth = assembly.summed(np.eye(len(assembly.components)), names)
-        fleet_at = fleets(assembly, periods, shipments, warranty, replace, by)
+        fleet_at = fleets(assembly, periods, shipments, warranty, usage_limit, replace, by)
 
         def answer(values: At) -> Answer:
-            plan = Plan.of(assembly, fleet_at(values), periods, replace, worth, summarise.uncertainty)
+            plan = _plan(assembly, fleet_at(values), periods, replace, worth, summarise.uncertainty)
             axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
             if draws:
                 return summarise.arranged(plan.limits(summarise), *axes)
@@ -337,6 +350,7 @@ def fleets(
     periods: schedule.Periods,
     shipments: Shipments,
     warranty: Length | None,
+    usage_limit: UsageLimit,
     replace: Replace,
     by: str | None,
 ) -> Callable[[At], Fleet]:
@@ -345,7 +359,23 @@ def fleets(
     shipped = schedule.shipments(shipments, periods, assembly.fitted.data)
     limit = schedule.warranty_of(assembly.fitted.data, warranty)
     column = None if by is None else checks.text(by, "by")
+    usage = usage_limit_of(assembly.fitted.data, usage_limit)
+    if assembly.fitted.gaps:
+        return lambda at: claim_fleet(assembly.fitted, at or {}, shipped, limit, usage, column)
     return lambda at: fleet_of(assembly.fitted, at or {}, shipped, limit, column)
+
+
+def _plan(
+    assembly: Assembly,
+    fleet: Fleet,
+    periods: schedule.Periods,
+    replace: Replace,
+    worth: np.ndarray,
+    uncertainty: Uncertainty,
+) -> Plan:
+    if isinstance(fleet, ClaimFleet):
+        return ClaimPlan(assembly, fleet, periods, replace, worth)
+    return Plan.of(assembly, fleet, periods, replace, worth, uncertainty)
 
 
 def doubts_about(

@@ -26,15 +26,19 @@ def mean_weights(assembly: Assembly, fleet: Fleet, horizon: float, points: np.nd
     Expected failures are nearly linear in those chances, so they then have theirs too. This is the regression
     estimator of survey sampling.
     """
-    equal = np.full(len(some), 1 / len(some))
     if len(some) == len(points):
-        return equal
+        return np.full(len(some), 1 / len(some))
     count = int(np.clip(_MOST_CHANCES / (2 * len(assembly.components)), 1, _MOST_ROWS))
     passed = np.cumsum(fleet.counts)
     units = fleet[np.searchsorted(passed, (np.arange(count) + 0.5) / count * passed[-1])]
     longest = np.minimum(horizon, units.warranty_left)
     windows = Windows(units.ages, units.design, np.arange(count).repeat(2), np.outer(longest, [0.2, 1]).ravel())
     chances = np.hstack([windows.total_chances(assembly.piece(name), points) for name in assembly.components])
-    scaled = np.nan_to_num((chances - chances.mean(axis=0)) / np.maximum(chances.std(axis=0), 1e-100))[some]
+    return regression_weights(chances, some)
+
+
+def regression_weights(controls: np.ndarray, some: np.ndarray) -> np.ndarray:
+    """Return weights on some rows, under which each column has its mean over all."""
+    scaled = np.nan_to_num((controls - controls.mean(axis=0)) / np.maximum(controls.std(axis=0), 1e-100))[some]
     centre = scaled.mean(axis=0)
-    return equal - np.linalg.lstsq((scaled - centre).T, centre, rcond=1e-3)[0]
+    return 1 / len(some) - np.linalg.lstsq((scaled - centre).T, centre, rcond=1e-3)[0]

@@ -19,8 +19,18 @@ from ..fits.state import state_of
 from ..model.diagnoses import SYSTEM
 from ..planning import history, schedule
 from ..planning.captions import PlanCaption
+from ..planning.claims.history import past_claims
 from ..planning.forecast import Replace
-from ..planning.plans import Costs, Horizon, Length, Shipments, doubts_about, replacement_costs, uncertainty_of_counts
+from ..planning.plans import (
+    Costs,
+    Horizon,
+    Length,
+    Shipments,
+    UsageLimit,
+    doubts_about,
+    replacement_costs,
+    uncertainty_of_counts,
+)
 from ..planning.replacement import Policy, redundancy_notes
 from ..results.answers import Answers
 from ..text import percent, values_text
@@ -39,6 +49,7 @@ def forecast(
     *,
     shipments: Shipments = None,
     warranty: Length | None = None,
+    usage_limit: UsageLimit = None,
     costs: Costs = None,
     replace: Replace = None,
     prob: float = 0.95,
@@ -55,7 +66,7 @@ def forecast(
         fit: A fit.
         horizon: The ends of the periods, or of the last one. By default, the next twelve months for dated records,
             and otherwise about a third of the oldest age.
-        shipments, warranty, costs, replace: As for `fit.forecast`.
+        shipments, warranty, usage_limit, costs, replace: As for `fit.forecast`.
         at: One value for each of some covariates. Each unit keeps its own value of the others.
         ax: Where to draw: an Axes, or an empty Figure, which is resized to suit.
 
@@ -71,7 +82,13 @@ def forecast(
     """
     data = state_of(fit).resolved.data
     ends, at = schedule.usual_ends(data, horizon), _one_condition(at)
-    terms = {"shipments": shipments, "warranty": warranty, "costs": costs, "replace": replace}
+    terms = {
+        "shipments": shipments,
+        "warranty": warranty,
+        "usage_limit": usage_limit,
+        "costs": costs,
+        "replace": replace,
+    }
     asked = {"horizon": ends, "cumulative": False, "prob": prob, "at": at, "method": method, **terms}
     with inner_fits():  # it would take the periods' ends for bare numbers of the user's
         table = fit.forecast(**asked)
@@ -93,7 +110,10 @@ def draw_forecast(answer: PlanCaption, ax: Place) -> Drawn:
     begun = False
     if len(past) > 1:
         uncertainty = uncertainty_of_counts(cast(Answers, answer.fit))
-        seen = history.past_failures(state.assembly, past, answer.warranty, uncertainty, prob)
+        if state.resolved.gaps:
+            seen = past_claims(state.assembly, past, answer.cover, uncertainty, prob)
+        else:
+            seen = history.past_failures(state.assembly, past, answer.warranty, uncertainty, prob)
         if calendar and months and calendar.end_of_month(calendar.next_month - 1) < 0:
             # The month that has begun is one period: what it has had, and on top of that what is to come.
             begun = True
@@ -118,11 +138,10 @@ def draw_forecast(answer: PlanCaption, ax: Place) -> Drawn:
     period = "month" if months else "period"
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(ticker.FuncFormatter(canvas.number))
-    axes.set_ylabel(f"{'Cost' if in_money else 'Failures'} in each {period}")
+    what = "Cost" if in_money else "Claims" if state.resolved.gaps else "Failures"
+    axes.set_ylabel(f"{what} in each {period}")
     where = " under warranty" * bool(answer.warranty < np.inf) + (f" at {values_text(at)}" if at else "")
-    canvas.title(
-        axes, f"{'Cost' if in_money else 'Failures'} by {period}{where}, with {percent(prob)} prediction bands", 64
-    )
+    canvas.title(axes, f"{what} by {period}{where}, with {percent(prob)} prediction bands", 64)
     if len(entries) > 1:
         canvas.legend(axes, entries)
     return axes

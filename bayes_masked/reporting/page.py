@@ -18,7 +18,7 @@ from ..errors import DataError, ModelError
 from ..fits.state import state_of
 from ..inference.mle.estimate import Estimate
 from ..planning.forecast import Replace
-from ..planning.plans import Costs, Horizon, Length, Shipments
+from ..planning.plans import Costs, Horizon, Length, Shipments, UsageLimit
 from ..results.fit import Fit
 from ..warning import as_warning, log_grave
 from ..wording import Wording, spoken
@@ -44,6 +44,7 @@ def report(
     horizon: Horizon | None = None,
     shipments: Shipments = None,
     warranty: Length | None = None,
+    usage_limit: UsageLimit = None,
     costs: Costs = None,
     replace: Replace = None,
     by: str | None = None,
@@ -67,7 +68,7 @@ def report(
         at: The conditions that the page is about, such as the use condition of a test. By default, the model's
             reference. Every level of a category is shown beside them.
         horizon: How far to forecast, or the ends of the periods. By default, up to twelve months for dated records.
-        shipments, warranty, costs, replace, by: As for `forecast`.
+        shipments, warranty, usage_limit, costs, replace, by: As for `forecast`.
         lead_time, service_level: These add the `stock` of spares.
         planned_costs: What it costs to replace some parts on schedule. It adds their `replacement_age`, given `costs`.
         burn_in: A burn-in's length. It adds the failures that this removes within the `warranty`.
@@ -86,7 +87,9 @@ def report(
     conditions, *more = combinations(at)
     if more:
         raise ModelError("A report is about one value of each covariate, and compares the others itself. Give one.")
-    terms = Terms(horizon, shipments, warranty, costs, replace, by, lead_time, service_level, planned_costs, burn_in)
+    terms = Terms(
+        horizon, shipments, warranty, costs, replace, by, lead_time, service_level, planned_costs, burn_in, usage_limit
+    )
     terms.check(state_of(fit).assembly)
     sections = Sections(fit, mle, checks.probability(prob), conditions, terms)
     environment = jinja2.Environment(

@@ -18,7 +18,7 @@ from ..model.diagnoses import SYSTEM
 from ..planning import schedule
 from ..planning.captions import PlanCaption
 from ..planning.forecast import Replace
-from ..planning.plans import Costs, Horizon, Length, Shipments, doubts_about, failure_costs, fleets
+from ..planning.plans import Costs, Horizon, Length, Shipments, UsageLimit, doubts_about, failure_costs, fleets
 from ..plots.planning import draw_forecast, draw_replacement
 from ..reading.spans import Span
 from ..results.fit import Fit
@@ -56,6 +56,7 @@ class Terms:
     service_level: float | None = None
     planned_costs: Mapping[str, float] | None = None
     burn_in: Length | None = None
+    usage_limit: UsageLimit = None
 
     def check(self, assembly: Assembly) -> None:
         """Refuse what needs no fit to be seen as a mistake."""
@@ -81,7 +82,8 @@ class Terms:
             for name, cost in planned.items():
                 checks.number(cost, f"The planned cost of {name!r}", above=0)
         if self.asks_forecast or self.lead_time is not None:
-            fleets(assembly, self.periods(data), self.shipments, self.warranty, self.replace, self.by)(None)
+            limits = self.warranty, self.usage_limit
+            fleets(assembly, self.periods(data), self.shipments, *limits, self.replace, self.by)(None)
 
     def warnings(self, data: Data) -> list[CodedWarning]:
         if not self.asks_forecast and self.lead_time is None:
@@ -95,7 +97,8 @@ class Terms:
     def asks_forecast(self) -> bool:
         """Whether a forecast was asked for, and not only given the costs or warranty that another question needs."""
         borrowed = {"costs": self.planned_costs, "warranty": self.burn_in}
-        own = ("horizon", "shipments", "replace", "by", *(name for name, user in borrowed.items() if user is None))
+        unborrowed = (name for name, user in borrowed.items() if user is None)
+        own = ("horizon", "shipments", "usage_limit", "replace", "by", *unborrowed)
         return any(getattr(self, name) is not None for name in own)
 
 
@@ -124,7 +127,8 @@ class PlanSections:
 
     @property
     def _fleet_terms(self) -> dict[str, Any]:
-        return {name: getattr(self.terms, name) for name in ("shipments", "warranty", "replace")} | {"prob": self.prob}
+        names = ("shipments", "warranty", "usage_limit", "replace")
+        return {name: getattr(self.terms, name) for name in names} | {"prob": self.prob}
 
     def _ask(self, question: str, **asked: Any) -> PlanCaption:
         with inner_fits():  # the page has the warnings of its terms, once
@@ -164,7 +168,8 @@ class PlanSections:
         if np.isnan(totals[0].table["estimate"].iloc[-1]):
             return f"The records give no estimate of the failures {until}."
         cost = "".join(f", costing {cell.text} ({cell.detail})" for cell in money)
-        return f"Expect {failures.text} failures {until} ({self.level} prediction interval: {failures.detail}){cost}."
+        what = "claims" if self.assembly.fitted.gaps else "failures"
+        return f"Expect {failures.text} {what} {until} ({self.level} prediction interval: {failures.detail}){cost}."
 
     def _by_level(self, answers: list[PlanCaption], until: str) -> Table:
         table, by = answers[0].table, str(self.terms.by)

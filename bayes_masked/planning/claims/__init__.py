@@ -1,0 +1,1 @@
+"""Forecasts for records with late claims, unsold stock or unequal use."""
