@@ -46,7 +46,7 @@ from .warranty.extract import Extract
 from .warranty.production import by_build_date
 from .warranty.stated import warranty_columns, with_stated_warranty
 from .warranty.stock import add_survivors_and_stock
-from .warranty.unused import ask_about_unsold, question_warranty_columns
+from .warranty.unused import ask_about_unsold, question_warranty_columns, with_sale_column
 from .warranty.usage import with_limit_and_survey, with_readings
 from .warranty.waits import with_delays, with_sales, without_idle_sales
 
@@ -96,6 +96,7 @@ def _any_layout(table: Table, request: Request) -> tuple[Data, Table, Convention
 
 
 def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None, Extract | None]:
+    request = with_sale_column(table, request)
     options = request.options
     if table.uneven:
         raise DataError(f"The lists differ in length: {table.uneven}. Give each a value for every row.")

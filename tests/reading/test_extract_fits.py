@@ -94,8 +94,7 @@ def test_a_claim_date_that_was_taken_for_the_failure_is_offered_as_the_report():
 
 
 def test_old_cars_with_no_registration_date_are_not_taken_as_unsold():
-    columns = {"in_service_column": "registration_date", "build_date_column": "production_date"}
-    columns |= {"report_date_column": "report_date", "usage_column": "mileage"}
+    columns = {"build_date_column": "production_date", "report_date_column": "report_date", "usage_column": "mileage"}
     data = bm.read(shared("field/cars_illustrative.csv.gz"), as_of="2015-12-31", failed="1", **columns)
     sales = observation_of(data).sales
     assert (data.units, data.failures, data.warnings) == (10_684, 684, ())

@@ -16,7 +16,7 @@ from ..layouts.shipments import date_column
 from .dates import Dates
 
 BUILD_WORDS = re.compile(r"\b(?:buil[dt]|produc(?:tion|ed)|prod|manufactur\w*|mfg|mfd|made|assembl\w+|dom)\b")
-_SALE_WORDS = re.compile(r"\b(?:sales?|sold|regist\w+|service|install\w*|commission\w*|deliver\w+|purchased?|retail)\b")
+SALE_WORDS = re.compile(r"\b(?:sales?|sold|regist\w+|service|install\w*|commission\w*|deliver\w+|purchased?|retail)\b")
 
 
 def stock_columns(shipments: Table | None, by_role: Mapping[str, Column]) -> dict[str, Column] | None:
@@ -25,7 +25,7 @@ def stock_columns(shipments: Table | None, by_role: Mapping[str, Column]) -> dic
         return None
     dated = [column for column in shipments.columns if holds_dates(column) or names_months(column)]
     found = {}
-    for role, words in (("build_date", BUILD_WORDS), ("in_service", _SALE_WORDS)):
+    for role, words in (("build_date", BUILD_WORDS), ("in_service", SALE_WORDS)):
         same = [column for column in dated if name_key(column.header) == name_key(by_role[role].header)]
         if not (columns := same or [column for column in dated if words.search(plain(column.header))]):
             return None
@@ -42,7 +42,7 @@ def lists_production(shipments: Table | None, by_role: Mapping[str, Column]) -> 
         if name_key(when.header) == name_key(by_role[role].header):
             return role == "build_date"
     for column in [when, *shipments.columns]:
-        if BUILD_WORDS.search(plain(column.header)) or _SALE_WORDS.search(plain(column.header)):
+        if BUILD_WORDS.search(plain(column.header)) or SALE_WORDS.search(plain(column.header)):
             return bool(BUILD_WORDS.search(plain(column.header)))
     return True
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...warning import WarningKind
 from ...wording import joined, worded
 from ..advice import Question, Reading, all_of
 from ..columns.dates import holds_dates
-from ..columns.headers import plain
+from ..columns.headers import guess_role, plain
 from ..columns.months import names_months
 from ..columns.numbers import sniffed_numbers
 from ..columns.roles import Roles
@@ -20,7 +21,7 @@ from ..formats.table import Column, Mask, Table, shown
 from ..layouts.shipments import date_column
 from ..options import spelled
 from ..request import Request
-from .production import BUILD_WORDS
+from .production import BUILD_WORDS, SALE_WORDS
 
 _REPORT_WORDS = re.compile(
     r"\b(?:report\w*|claim\w*|receiv\w+|submi\w+|notif\w+|filed|logged|entered|process\w+|paid)\b"
@@ -28,6 +29,7 @@ _REPORT_WORDS = re.compile(
 _REPAIR_WORDS = re.compile(r"\b(?:repair\w*|fail\w*|fault|breakdown|incident|occur\w+)\b")
 _USAGE_WORDS = re.compile(r"\b(?:odo(?:meter)?|mileage|kilometerstand|laufleistung|(?:hour ?)?meter|usage)\b")
 _NOT_A_READING = re.compile(r"\b(?:per|rate|annual|yearly|daily|monthly|limit|date|labou?r|class|type|rated|down\w*)\b")
+_NOT_A_SALE = re.compile(r"\b(?:last|next|out|end|claim\w*|repair\w*)\b|^service")
 _USUAL_LIMITS = 1000 * np.array([12, 18, 20, 24, 25, 30, 36, 40, 50, 60, 70, 75, 80, 100, 120, 150, 160, 200, 250])
 # Readings stop at a limit if at least so many lie in each of the two stretches of this share under it.
 _FEWEST_NEAR, _STRETCH = 5, 0.1
@@ -35,6 +37,19 @@ _FEWEST_NEAR, _STRETCH = 5, 0.1
 UNUSED_WARRANTY_COLUMNS_WARNING = WarningKind(
     "unused_warranty_columns", "grave", "Columns of report dates, build dates or usage are present, and are not used."
 )
+
+
+def with_sale_column(table: Table, request: Request) -> Request:
+    """Report and build dates need dates in service, so a looser header, such as `Registered`, will do for those."""
+    options = request.options
+    if "in_service_column" in options or not {"report_date_column", "build_date_column"} & options.keys():
+        return request
+    free = request.free(table)
+    if any((guess := guess_role(column.header)) and guess.role == "in_service" for column in free):
+        return request
+    sold = [column for column in _named(free, SALE_WORDS) if not guess_role(column.header) and _is_dated(column)]
+    sold = [column for column in sold if not _NOT_A_SALE.search(plain(column.header))]
+    return replace(request, options=options | {"in_service_column": sold[0].header}) if len(sold) == 1 else request
 
 
 def ask_about_unsold(table: Table, roles: Roles) -> None:
