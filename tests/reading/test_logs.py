@@ -106,6 +106,35 @@ def test_a_cause_that_is_a_symptom_is_not_a_part():
     assert data.components == ("Bearing", "Seal")
 
 
+def test_parts_joined_by_and_are_a_list_if_each_is_also_named_alone():
+    parts = ("Seal", "Motor", "Seal and Motor", "Motor + Seal", "Nut & bolt")
+    data = dated(*(f"A,2024-01-1{day},CM,{text}" for day, text in enumerate(parts)))
+    assert data.components == ("Motor", "Nut & bolt", "Seal")
+
+
+def test_a_column_that_may_hold_the_parts_is_pointed_to():
+    rows = [f"A,2024-01-1{day},CM,{part}" for day, part in enumerate(["Seal", "Motor"] * 3)]
+    header = "Tag,Installed,Date,Work type,Onderdeel"
+    (warning,) = dated(*rows, header=header).warnings
+    assert warning.code == "parts_not_found"
+    assert dated(*rows, header=header, replaced_column=advised(warning, "replaced_column")).components == (
+        "Motor",
+        "Seal",
+    )
+
+
+@pytest.mark.parametrize("header", ["Run hours", "Total hours", "Current reading"])
+def test_a_register_may_give_the_present_readings(header):
+    register = {"Tag": ["A", "B"], header: [900, 400], "Design hours": [5000, 5000]}
+    data = read("Tag,Run hours,Type", "A,120,CM", id_column="Tag", shipments=register)
+    assert spells(data) == [["A", 120, "failed"], ["A", 900, "running"], ["B", 400, "running"]]
+
+
+def test_a_register_may_list_only_the_units_with_no_work():
+    data = dated("A,2024-01-11,CM,Seal", shipments={"Tag": ["B"], "Installed": ["2024-12-01"]})
+    assert spells(data)[-1] == ["B", 30, "running"]
+
+
 def test_modules_stand_for_their_parts():
     data = dated("A,2024-01-11,CM,Wet end", "A,2024-01-21,PM,Motor", modules={"Wet end": ["Seal", "Impeller"]})
     assert spells(data, "replaced")[:2] == [["Impeller|Seal"], ["Motor"]]

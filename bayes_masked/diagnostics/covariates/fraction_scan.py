@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from ...data.records import Data
+from ...data.records import Data, row_total
 from ...data.time_at_risk import TimeAtRisk
 from ...likelihood.logp import Likelihood
 from ...model.families.defective import DEFECTIVE
@@ -89,7 +89,7 @@ class FractionScan:
         likelihood = Likelihood.of(replace(self.resolved, data=_rounded(data)) if may_shrink else self.resolved)
         example, kind = likelihood.distinct_rows()
         if may_shrink and len(example) > _MOST_KINDS:
-            count = np.random.default_rng(0).binomial(data.count, _MOST_KINDS / data.units)
+            count = np.random.default_rng(0).binomial(data.count, _MOST_KINDS / row_total(data))
             likelihood = Likelihood.of(replace(self.resolved, data=replace(likelihood.resolved.data, count=count)))
             example, kind = likelihood.distinct_rows()
         return likelihood, example, kind
@@ -99,7 +99,7 @@ class FractionScan:
         likelihood, example, kind = self._records
         count, known = likelihood.resolved.data.count, levels >= 0
         units = sparse.csr_array((count[known], (levels[known], kind[known])), (levels.max() + 1, len(example)))
-        failures = self.counts(levels)[1] * count.sum() / self.resolved.data.units
+        failures = self.counts(levels)[1] * count.sum() / row_total(self.resolved.data)
         return (units @ by_kind.T) * (_MOST_WORTH / np.maximum(failures, _MOST_WORTH))[:, None]
 
     def _at(self, changes: dict[str, np.ndarray]) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.merging import distinct
+from ...data.records import row_total
 from ...fits.assembly import Assembly, Cases
 from .bands import Bands, Hazards
 
@@ -53,5 +54,5 @@ def _places_in_cells(assembly: Assembly, point: np.ndarray, bands: Bands) -> np.
     probes = design.patterns[:: len(design.patterns) // _PROBES]
     cumulative = Hazards.of(assembly, point[None], probes, bands).masses.cumsum(axis=1)
     powers = np.diff(np.log(cumulative), axis=1) / np.diff(np.log(bands.edges[1:]))[:, None]
-    steepest = powers.max(axis=(0, 1), initial=0, where=cumulative[:, 1:] * resolved.data.units > _NO_FAILURES)
+    steepest = powers.max(axis=(0, 1), initial=0, where=cumulative[:, 1:] * row_total(resolved.data) > _NO_FAILURES)
     return shifts * np.maximum(steepest / _WIDTH, _FEWEST_CELLS / np.maximum(np.ptp(shifts, axis=1), 1e-9))[:, None]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ... import checks
 from ...answers.tables import Bound
+from ...data.records import row_total
 from ...diagnostics.remedies import SAMPLE
 from ...docstrings import documented
 from ...errors import ModelError
@@ -74,8 +75,8 @@ class Estimate(Fit):
 
     @property
     def bic(self) -> float:
-        """The Bayesian information criterion, with the number of units as the sample size."""
-        return free_parameters(self._state) * math.log(self.data.units) - 2 * self.log_likelihood
+        """The Bayesian information criterion, with the number of units, or a log's spells, as the sample size."""
+        return free_parameters(self._state) * math.log(row_total(self.data)) - 2 * self.log_likelihood
 
     @documented()
     def summary(

@@ -1,7 +1,7 @@
 """The units of a log and of its register, and what is true of each for its whole life."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -18,7 +18,7 @@ from ..columns.hints import folded
 from ..formats.cells import ERROR_PROBLEM, error_rows
 from ..formats.table import Column, Floats, Table, first_few, shown
 from ..options import spelled
-from .columns import is_installation_date, is_present_reading, is_retirement_date, only_one
+from .columns import is_installation_date, is_present_reading, is_retirement_date, may_be_present_reading, only_one
 
 type Places = NDArray[np.int64]
 
@@ -43,11 +43,13 @@ class Register:
     others: list[Column]
 
     @classmethod
-    def of(cls, table: Table, ids: Column, installed_header: str | None) -> Self:
+    def of(cls, table: Table, of_log: Mapping[str, Column], installed_header: str | None) -> Self:
+        """`of_log` has the log's own columns, by role."""
+        ids, meter = of_log["id"], of_log.get("time")
         table, keys = table.copy(), set(map(name_key, ids.distinct))
         overlaps = {column: len(keys & set(map(name_key, column.filled_texts()))) for column in table.columns}
         id_column = next(iter(table.headed(ids.header)), max(overlaps, key=overlaps.__getitem__))
-        if not overlaps[id_column]:
+        if not overlaps[id_column] and not table.headed(ids.header):
             raise DataError(
                 f"For a log, this is a register with a row for each unit, but no column names any of those in "
                 f"{shown(ids.header)}, such as {first_few(ids.distinct[:2])}. Add that column."
@@ -60,6 +62,7 @@ class Register:
             ("in_service", is_installation_date),
             ("in_service", lambda column: holds_dates(column) and folded(column.header) in ("date", "shipped")),
             ("present_reading", is_present_reading),
+            ("present_reading", lambda column: meter is not None and may_be_present_reading(column, meter)),
         ]
         for role, test in tests:
             if role not in by_role and (found := list(filter(test, others))):
@@ -146,6 +149,11 @@ class Assets:
         found = np.full(len(self), np.nan)
         np.fmax.at(found, self.of_row, values)
         return found
+
+    def varies(self, column: Column) -> bool:
+        """Whether some unit has two values in a column of the log."""
+        codes = np.where(column.blank(), np.nan, column.codes)
+        return bool((codes < self.greatest(codes)[self.of_row]).any())
 
     def listed(self, chosen: NDArray[np.bool_]) -> str:
         return first_few((self.names[place] for place in np.flatnonzero(chosen)), 3)

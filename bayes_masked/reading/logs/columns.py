@@ -8,7 +8,7 @@ from ...wording import worded
 from ..advice import Question, Reading, UndecidedError, WordedError
 from ..columns.dates import holds_dates, sniffed_dates
 from ..columns.headers import guess_role, plain
-from ..columns.hints import folded
+from ..columns.hints import folded, hints_at
 from ..columns.numbers import sniffed_numbers
 from ..columns.roles import Roles
 from ..columns.status import TRUTH, word
@@ -156,6 +156,14 @@ def is_retirement_date(column: Column) -> bool:
 
 def is_present_reading(column: Column) -> bool:
     return bool(re.fullmatch(_PRESENT_READING, folded(column.header))) and _is_numbers(column)
+
+
+def may_be_present_reading(column: Column, meter: Column) -> bool:
+    """In a register, a reading like the log's own is the present one, unless its header says that it is another."""
+    if hints_at(column.header, "entry") or re.search(r"\b(?:per|rated|design|interval|limit)\b", folded(column.header)):
+        return False
+    is_alike = folded(column.header) == folded(meter.header) or unit_in(column.header) == unit_in(meter.header)
+    return is_alike and _is_meter(column)
 
 
 def is_order_number(column: Column) -> bool:

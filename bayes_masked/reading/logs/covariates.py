@@ -46,9 +46,7 @@ def _labels(names: tuple[str, ...]) -> pd.Series:
 
 def _describes_units(column: Column, assets: Assets) -> bool:
     """Whether no unit has two values. A cost may have just one for each by chance, but is then blank on other rows."""
-    is_filled = ~column.blank()
-    codes = np.where(is_filled, column.codes, np.nan)
-    if (codes < assets.greatest(codes)[assets.of_row]).any():
+    if assets.varies(column):
         return False
     words = folded(column.header)
     return not OF_THE_JOB.search(words) or bool(re.search(r"\b(?:purchase|asset|capital|rated)\b", words))

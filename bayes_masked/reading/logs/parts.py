@@ -5,25 +5,36 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ...data.candidates import name_key
 from ...data.records import UNKNOWN_CAUSE, CandidateSet
 from ...data.repair_log import NOT_SAID, NOTHING
+from ...warning import WarningKind
+from ..advice import Question, Reading
 from ..columns.causes import check_variety, read_causes
-from ..columns.hints import folded
+from ..columns.dates import holds_dates
+from ..columns.hints import folded, hints_at, is_label
 from ..columns.names import MODULES_NOT_NAMED_WARNING, is_no_fault, is_not_known_yet
+from ..columns.numbers import sniffed_numbers
 from ..columns.roles import Roles
 from ..columns.status import SURVIVOR_WORDS, word
 from ..columns.suspects import gather
 from ..formats.cells import ERROR_PROBLEM, error_rows
-from ..formats.table import MISSING, Column, Mask, Table, shown
+from ..formats.table import MISSING, Column, Mask, Table, ignoring, shown
 from ..request import Request
+from .assets import Assets
+from .columns import is_order_status
 
 type Codes = NDArray[np.int64]
 
 # Beside `NOT_SAID` and `NOTHING`, a cell may be empty.
 BLANK = -3
+PARTS_NOT_FOUND_WARNING = WarningKind(
+    "parts_not_found", "caution", "A log's units are each read as one part, though a column may name the parts."
+)
+_AND = re.compile(r"\s+and\s+|\s*[&+]\s*", re.IGNORECASE)
 _NOTHING = re.compile(r"none|nil|nothing(?: replaced)?|no parts?(?: \w+)?|keine?|aucune?")
 _EVERYTHING = re.compile(r"all(?: parts)?|everything|(?:whole|complete|entire) (?:unit|machine|system|asset)")
 
@@ -55,6 +66,40 @@ def release_symptoms(table: Table, roles: Roles, request: Request) -> None:
             table.notes.append(f"{shown(column.header)} does not name the parts that are replaced, so it is not used.")
 
 
+def question_unused_parts(table: Table, roles: Roles, assets: Assets) -> None:
+    """With no column of parts, one of a few words that change from order to order may hold them."""
+    if (
+        roles.suspects
+        or {"replaced", "candidates", "confirmed"} & roles.by_role.keys()
+        or "status" not in roles.by_role
+    ):
+        return
+    for column in roles.unplaced:
+        if not column.has_few_values(len(table) // 2) or sniffed_numbers(column) is not None or holds_dates(column):
+            continue
+        is_other = is_label(column.header) or hints_at(column.header, "remark", "condition") or is_order_status(column)
+        if (hints_at(column.header, "part", "cause") or not is_other) and assets.varies(column):
+            name = shown(column.header)
+            readings = [
+                Reading(f"{name} holds the parts replaced", {"replaced_column": column.header}),
+                ignoring(column),
+            ]
+            problem = "No column names the parts, so each unit is read as one part."
+            table.questions.append(Question(problem, readings, kind=PARTS_NOT_FOUND_WARNING, columns=(column.header,)))
+            return
+
+
+def _as_lists(column: Column, request: Request) -> Column:
+    """Parts that were replaced together may be joined by `and`, `&` or `+`, if each is also named otherwise."""
+    joined = [text for text in column.distinct if _AND.search(text) and '"' not in text and not request.defines(text)]
+    if not joined or "set_separator" in request.options:
+        return column
+    named = _words(column)
+    lists = {text: _AND.sub("|", text) for text in joined}
+    lists = {text: parts for text, parts in lists.items() if _names(parts) <= named}
+    return Column(column.header, pd.Series(column.spread([lists.get(text, text) for text in column.distinct], object)))
+
+
 def _words(column: Column) -> set[str]:
     return {name for text in column.filled_texts() for name in _names(text)}
 
@@ -70,7 +115,7 @@ def read_parts(table: Table, roles: Roles, request: Request, is_work: Mask, fail
         suspects, names = gather(table, roles.suspects)
         known += [name for name in names if name_key(name) not in (request.modules or ())]
     columns = {
-        "replaced": (by_role.get("replaced"), is_work),
+        "replaced": (_as_lists(by_role["replaced"], request) if "replaced" in by_role else None, is_work),
         # With no other column for them, that of the suspects also names the parts of planned work.
         "suspected": (suspects, failed if "replaced" in by_role else is_work),
         "confirmed": (by_role.get("confirmed"), failed),
