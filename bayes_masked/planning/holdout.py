@@ -25,7 +25,7 @@ _HIDDEN_SHARE = 1 / 3
 # Ages this close, relative to their size, differ only by rounding.
 _SAME = 1e-9
 _MOST_ROUNDS = 60
-_STEPS = 5
+STEPS = 5
 _WATCHED, _DATE, _LAST = (setting("fit", option) for option in ("watched", "date", "last"))
 
 
@@ -53,7 +53,7 @@ class Hidden:
     def horizons(self) -> np.ndarray:
         """Return a few even steps to the end of the records, at inspections if there are common rounds of them."""
         longest = float((self.end - self.cut).max())
-        steps = np.array([rounded(step, longest / 50) for step in np.linspace(0, longest, _STEPS + 1)[1:-1]])
+        steps = np.array([rounded(step, longest / 50) for step in np.linspace(0, longest, STEPS + 1)[1:-1]])
         rounds = np.unique((self.end - self.cut)[self.start < self.end].round(9))
         if 0 < len(rounds) <= _MOST_ROUNDS:
             steps = rounds[np.abs(rounds - steps[:, None]).argmin(axis=1)]
@@ -77,8 +77,7 @@ def share_ended(start: np.ndarray, end: np.ndarray, age: np.ndarray) -> np.ndarr
 
 def hold_out(data: Data, watched: Any, date: str | datetime.date | None, last: Any) -> Holdout:
     """Cut at one of: a time observed from entry, a date, or a time before the end. By default, hide a third."""
-    if sum(choice is not None for choice in (watched, date, last)) > 1:
-        raise ModelError(f"{_WATCHED}, {_DATE} and {_LAST} each say where to cut the records. Give only one of them.")
+    check_one_cut(watched, date, last)
     at_risk = TimeAtRisk(data)
     check_lists_survivors(at_risk, "Backtest records that list the survivors.")
     timeline = observation_of(data).timeline
@@ -91,13 +90,28 @@ def hold_out(data: Data, watched: Any, date: str | datetime.date | None, last: A
             f"These records have no dates. Cut them by the time that each unit was observed, with {_WATCHED}, or read "
             f"a file with dates in service, or a returns triangle.{frames}"
         )
-    if date is not None:
-        last = _time_after(date, timeline, data)
-    last = -_usual_cut(data, timeline.final_ages) if last is None else questions.length(last, data.unit, "last")
-    day = _day_before_the_end(last, timeline, data)
-    kept = f"all but the last {_length(last, data)}" + (f", up to {day}" if day else "")
-    holdout = _cut(data, timeline.final_ages - last, f"the records of {kept}")
+    last = time_hidden(data, timeline, date, last, timeline.final_ages)
+    day = day_before_the_end(last, timeline, data)
+    holdout = _cut(data, timeline.final_ages - last, kept_text(last, day, data))
     return replace(holdout, known=replace(holdout.known, as_of=day))
+
+
+def check_one_cut(*choices: object) -> None:
+    if sum(choice is not None for choice in choices) > 1:
+        raise ModelError(f"{_WATCHED}, {_DATE} and {_LAST} each say where to cut the records. Give only one of them.")
+
+
+def time_hidden(
+    data: Data, timeline: Timeline, date: str | datetime.date | None, last: Any, latest: np.ndarray
+) -> float:
+    """Return how long before their end dated records are cut. A failure at its `latest` age would just be in them."""
+    if date is not None:
+        last = time_after(date, timeline, data)
+    return -_usual_cut(data, latest) if last is None else questions.length(last, data.unit, "last")
+
+
+def kept_text(last: float, day: datetime.date | None, data: Data) -> str:
+    return f"the records of all but the last {_length(last, data)}" + (f", up to {day}" if day else "")
 
 
 def _cut_after(data: Data, watched: float) -> Holdout:
@@ -134,7 +148,7 @@ def _usual_cut(data: Data, origins: np.ndarray) -> float:
     return rounded(found[chosen] + slack, slack)
 
 
-def _time_after(date: str | datetime.date, timeline: Timeline, data: Data) -> float:
+def time_after(date: str | datetime.date, timeline: Timeline, data: Data) -> float:
     """Return how long the records go on after a date, in their unit of age."""
     if timeline.last_day is None or data.unit is None:
         raise ModelError(f"The records do not say in what year they end. Say how long a time to hide, with {_LAST}.")
@@ -151,7 +165,7 @@ def _time_after(date: str | datetime.date, timeline: Timeline, data: Data) -> fl
     return (last_month - _month_reached(day)[0] + part_seen) * DAYS_IN["months"] / DAYS_IN[data.unit]
 
 
-def _day_before_the_end(last: float, timeline: Timeline, data: Data) -> datetime.date | None:
+def day_before_the_end(last: float, timeline: Timeline, data: Data) -> datetime.date | None:
     if timeline.last_day is None or data.unit is None or last >= timeline.final_ages.max():
         return None
     days = last * DAYS_IN[data.unit]

@@ -28,10 +28,17 @@ def scored(
     """Return the columns of a backtest's table for one fit, with a row for each horizon."""
     observed = np.array([hidden.failures(horizon) for horizon in horizons])
     each = (ExpectedFailures.of(_HiddenExposure(hidden, horizon, assembly), uncertainty) for horizon in horizons)
-    predicted, lower, upper = np.hstack([failures.limits(prob) for failures in each])
+    limits = np.hstack([failures.limits(prob) for failures in each])
+    return score_columns(horizons, int(hidden.count.sum()), observed, limits, prob)
+
+
+def score_columns(
+    horizons: np.ndarray, units: int, observed: np.ndarray, limits: np.ndarray, prob: float
+) -> dict[str, np.ndarray]:
+    predicted, lower, upper = limits
     return {
         "horizon": horizons,
-        "units": np.full(len(horizons), hidden.count.sum()),
+        "units": np.full(len(horizons), units),
         "observed": observed,
         "predicted": predicted,
         "lower": lower,

@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,9 @@ from ..errors import ModelError
 from ..fits.state import state_of
 from ..model.model import Model, ModelLike, as_model, formulas_of
 from ..model.resolved import records_for
-from ..planning.holdout import hold_out
+from ..model.warranty import Gaps
+from ..planning.claims.holdout import ClaimHoldout
+from ..planning.holdout import Holdout, hold_out
 from ..planning.plans import Length, uncertainty_of_counts
 from ..planning.scoring import scored
 from ..reading.reader import DataLike
@@ -48,6 +51,9 @@ def backtest(
     The prediction is for the units running at the cut, each for as long as it was in fact observed: a Poisson count
     whose mean is their summed cumulative hazard, over the fit's uncertainty. With none of `watched`, `date` and `last`,
     the latest third of the failures is hidden: by date if the records are dated, or else by time at risk.
+
+    Records with report dates, unsold stock or use are cut to what had been reported on a day, and the prediction is
+    that of `forecast`.
 
     Args:
         data: Records, or anything that `read` takes.
@@ -86,8 +92,14 @@ def backtest(
     checks.known([method], _METHODS, "method")
     models, prob = _by_name(model), checks.probability(prob)
     data = records_for(data, next((one for one in models.values() if formulas_of(one)), None))
-    holdout = hold_out(data, watched, date, last)
-    horizons = holdout.hidden.horizons() if horizon is None else _horizons(horizon, data.unit)
+    holdout: Holdout | ClaimHoldout
+    if any(Gaps.of(one, data) for one in models.values()):
+        holdout = ClaimHoldout.of(data, watched, date, last)
+        usual, score = holdout.horizons, holdout.scored
+    else:
+        holdout = hold_out(data, watched, date, last)
+        usual, score = holdout.hidden.horizons, partial(scored, holdout.hidden)
+    horizons = usual() if horizon is None else _horizons(horizon, data.unit)
     tables, warnings = [], {}
     for name, one in models.items():
         try:
@@ -97,7 +109,7 @@ def backtest(
                 fit = (bm.find_mle if method == "mle" else bm.find_map)(holdout.known, one)
         except ModelError as error:
             raise ModelError(f"Fitting {name} to the records before the cut: {error}") from None
-        rows = scored(holdout.hidden, horizons, state_of(fit).assembly, uncertainty_of_counts(fit), prob)
+        rows = score(horizons, state_of(fit).assembly, uncertainty_of_counts(fit), prob)
         tables.append(pd.DataFrame({"model": name, **rows, "warnings": len(fit.warnings)}))
         warnings[name] = fit.warnings
     table = pd.concat(tables, ignore_index=True)

@@ -75,12 +75,17 @@ def test_replaced_parts_fail_again(cars, fit):
     assert (table["stock"] > table["estimate"]).all()
 
 
-def test_claims_with_monthly_production_leave_the_sales_undated():
+@pytest.fixture(scope="module")
+def monthly():
     cars = Cars.simulated(80_000, -1003, 0, seed=3)
     table = cars.table()
     built = table["Build date"].dt.strftime("%Y-%m").value_counts().sort_index()
     production = pd.DataFrame({"Build month": built.index, "Built": built.to_numpy()})
-    fit = fit_at_the_truth(read(table[cars.has_claimed].drop(columns="Plant"), shipments=production))
+    return cars, read(table[cars.has_claimed].drop(columns="Plant"), shipments=production)
+
+
+def test_claims_with_monthly_production_leave_the_sales_undated(monthly):
+    cars, fit = monthly[0], fit_at_the_truth(monthly[1])
     counts = [cars.claims(cars.age, 0, end).sum() for end in (60, 365)]
     assert_counts(system(fit.forecast([60, 365]))["estimate"], counts)
     past = past_claims(
@@ -120,3 +125,18 @@ def test_limits_hold_the_uncertainty_of_the_gaps():
 def test_a_usage_limit_needs_rates():
     with pytest.raises(bm.ModelError, match="usage_column"):
         bm.find_mle(bm.datasets.usher()).forecast(1, usage_limit=100)
+
+
+def test_a_backtest_cuts_by_report_date_and_counts_the_units_built_by_then(cars):
+    model = bm.Model(clock={"ECU": "age"}, fixed=TRUTH)
+    table = bm.backtest(read(cars.table()), model, last=300, horizon=[60, 999], method="mle")
+    counts = [(cars.claims(cars.age, -299.5, end) & (cars.built <= -300)).sum() for end in (-239.5, 0)]
+    assert table[["horizon", "observed"]].to_numpy().tolist() == [[60, counts[0]], [300, counts[1]]]
+    assert_counts(table["predicted"], counts)
+    with pytest.raises(bm.ModelError, match="cuts the records at one"):
+        bm.backtest(read(cars.table()[:2000]), model, watched=100)
+
+
+def test_a_backtest_of_monthly_production_cuts_at_the_end_of_a_month(monthly):
+    table = bm.backtest(monthly[1], bm.Model(clock={"ECU": "age"}, fixed=TRUTH), method="mle")
+    assert_counts(table["predicted"], table["observed"].to_numpy())

@@ -138,12 +138,13 @@ class Claims:
         cells = _ROUGH_CELLS if is_rough else int(np.clip(_CELLS_IN_ALL / max(averaged, 1), _FEWEST_CELLS, _CELLS))
         last_age = max(self._recorded.age, self._counted.age)
         self._grid = grid = Grid.of(float(fleet.ages.max()), float(ends[-1]), last_age, cells)
-        group, firsts = classes(fleet.level, _bands(fleet, 1 if is_rough else _BANDS_IN_ALL // len(fleet.levels)))
+        bands = 1 if is_rough else _BANDS_IN_ALL // max(len(fleet.levels), len(first) // 4)
+        group, firsts = classes(fleet.level, _bands(fleet, bands))
         self._level, self._sizes = fleet.level[firsts], np.bincount(group, fleet.counts)
         self._kinds = list(kinds_of(fleet, assembly, kind, group, grid, any_rate))
         rows = sum(len(one.rows) for one in self._kinds) * grid.ages * (1 + 2 * bool(replace))
-        sums = (sum(len(one.groups) for one in self._kinds) + len(firsts) * causes + len(ends)) * grid.cells
-        self.work = rows * (causes + 1) / 3 + sums / 4
+        sums = ((sum(len(one.groups) + 1 for one in self._kinds) + len(firsts)) * causes + len(ends)) * grid.cells
+        self.work = rows * (causes + 1) / 3 + sums / 2
         widest = max(len(any_rate.log_rates) * grid.ages * causes, grid.past * grid.ahead)
         self._size = max(widest, grid.cells * max(len(ends), 2 * len(firsts) * causes))
 
@@ -218,9 +219,10 @@ class Claims:
             rates = kind.rates.shares(resolved, points)[:, :, None]
             recorded = (first.sum(axis=1) * rates * self._recorded.shares(kind.rates, grid)).sum(axis=1)
             entering = fft.rfft(self._new_units(kind, recorded, waits), size)[:, :, None]
+            groups = kind.groups if len(kind.groups) < len(self._sizes) else slice(None)  # which is quicker
             for spectrum, cover in zip(spectra, covers, strict=True):
                 by_age = (counted * (rates * cover.shares(kind.rates, grid))[:, None]).sum(axis=2)
-                spectrum[:, kind.groups] += entering * fft.rfft(by_age, size)[:, None]
+                spectrum[:, groups] += entering * fft.rfft(by_age, size)[:, None]
         by_day = fft.irfft(spectra, size)
         return np.concatenate([by_day[0, ..., : grid.past], by_day[-1, ..., grid.past : grid.cells]], axis=-1)
 
