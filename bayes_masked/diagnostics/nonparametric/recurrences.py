@@ -54,7 +54,7 @@ def mean_cumulative(data: DataLike, *, costs: Costs = None, prob: float = 0.95) 
             time  estimate  lower  upper    se
         0  100.0      0.33   0.07   1.65  0.27
         1  200.0      0.67   0.30   1.48  0.27
-        2  300.0      1.17   0.52   2.62  0.48
+        2  300.0      1.17   0.55   2.47  0.45
 
     References:
         - Lawless and Nadeau (1995). Some simple robust methods for the analysis of recurrent events. *Technometrics*
