@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..data.records import is_last_row
 from ..errors import ModelError
 from ..fits.assembly import Assembly, Cases, blocks
 from ..fits.uncertainty import quantiles
@@ -56,7 +57,10 @@ def ranked_levels(
         else:
             raise ModelError(f"The life of {name!r} does not depend on {variable}. Ask about {listed(list(terms))}.")
         suspected = resolved.diagnoses.possible()[:, np.isin(resolved.components, places)].any(axis=1)
-        counted = {"units": True, "failures": np.append(suspected, False)[resolved.diagnoses.of_row]}
+        counted = {
+            "units": is_last_row(resolved.data),
+            "failures": np.append(suspected, False)[resolved.diagnoses.of_row],
+        }
         counts = {
             column: np.bincount(resolved.level_of(term), resolved.data.count * rows, len(term.levels)).astype(np.int64)
             for column, rows in counted.items()

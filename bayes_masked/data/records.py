@@ -261,6 +261,12 @@ def _replaced_texts(log: RepairLog) -> np.ndarray:
     return np.array([*map(set_text, log.replaced_sets), "-", "?"], dtype=object)[log.replaced]
 
 
+def is_last_row(data: Data) -> NDArray[np.bool_]:
+    """Mark one row for each unit: every row, but in a maintenance log only the spells that end with it."""
+    log = observation_of(data).log
+    return (data.status == RUNNING) & ~log.is_planned if log else np.ones(len(data), bool)
+
+
 def row_total(data: Data) -> int:
     """The sum of the counts, which is the number of units except in a maintenance log, where it is that of spells."""
     return int(data.count.sum())
@@ -360,7 +366,7 @@ def censored_failures(data: Data) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]
 
 def _kinds_of_history(data: Data, log: RepairLog) -> dict[str, NDArray[np.bool_]]:
     """Mark one row of each unit that is of some kind."""
-    is_last = (data.status == RUNNING) & ~log.is_planned
+    is_last = is_last_row(data)
     is_first = np.append(True, log.unit[1:] != log.unit[:-1])
     in_service = observation_of(data).in_service
     return {

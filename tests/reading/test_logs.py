@@ -312,6 +312,12 @@ def test_a_log_that_starts_late_is_warned_of_and_the_advice_gives_the_truth():
         bm.read(log, log_start="2020-06-01", **END)
 
 
+def test_a_ranking_of_assets_counts_each_once():
+    data = bm.read(plant(2, units=5), log_start="none", **END)
+    ranks = bm.sample(data, bm.Model(covariates="(1 | Tag)"), seed=1, draws=100, chains=2).rank_levels("Tag")
+    assert (ranks["units"].tolist(), ranks["failures"].sum()) == ([1] * 5, data.failures)
+
+
 def test_without_the_id_a_warning_offers_it():
     log = {"serial": ["A1", "A1", "A1", "B2"], "hours": [5, 9, 12, 7], "status": ["failed"] * 2 + ["running"] * 2}
     released = bm.read(log)
