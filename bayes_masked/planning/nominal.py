@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.records import Data, observation_of
 from ..data.time_at_risk import TimeAtRisk
+from ..reading.columns.months import QUARTER
 from ..reading.columns.units import DAYS_IN
 
 
@@ -24,7 +25,11 @@ class NominalSpells:
         start, end = nominal.start, np.where(at_risk.running, nominal.start, nominal.end)
         if not (at_risk.has_spread and timeline and timeline.is_monthly and data.unit in DAYS_IN):
             return cls(start, end, at_risk.spread)
-        # A return with a day, but only a month of shipment, is recorded as the month of own ages up to that day.
+        # A return with a day, but only a period of shipment, is recorded as a period of own ages up to that day.
         has_day = (at_risk.spread == 0) & ~at_risk.running
         month = DAYS_IN["months"] / DAYS_IN[data.unit]
-        return cls(np.where(has_day, end, start), end, np.where(has_day, month, at_risk.spread))
+        is_by_quarter = bool(((end - start)[has_day] > month * (1 + 1e-9)).any())
+        period = QUARTER * month if is_by_quarter else month
+        # A reporting limit cuts the end of those ages, so the day is found from their start.
+        end = np.where(has_day & (start > 0) & (end >= at_risk.reporting_limit), start + period, end)
+        return cls(np.where(has_day, end, start), end, np.where(has_day, period, at_risk.spread))

@@ -36,7 +36,12 @@ def with_removals(
     gone, staying = (status.spread([bool(kind.fullmatch(each)) for each in words], bool) for kind in (_GONE, _STAYING))
     if calendar is not None:
         gone = gone | (~staying & _ended_early(data, roles, calendar, survivors, has_shipments))
-    if not (removed := survivors & gone).any():
+    return out_of_service(data, table, survivors & gone)
+
+
+def out_of_service(data: Data, table: Table, removed: Mask | None) -> Data:
+    """Mark some rows of survivors as taken out of service, and say so."""
+    if removed is None or not removed.any():
         return data
     table.notes.append(
         f"Taken as out of service, at {table.where_all(removed)}: {counted(int(data.count[removed].sum()), 'unit')}. "

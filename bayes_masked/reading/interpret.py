@@ -34,7 +34,7 @@ from .columns.units import unit_of_columns
 from .columns.unused import question_unused
 from .earlier import cut_back, options_to_the_end
 from .formats.table import Table
-from .in_service import with_removals, with_the_rest_in_service
+from .in_service import out_of_service, with_removals, with_the_rest_in_service
 from .layouts.detection import other_layout
 from .layouts.shipments import add_survivors, months_shipped
 from .logs.reader import is_log, read_log
@@ -86,6 +86,7 @@ def _any_layout(table: Table, request: Request) -> tuple[Data, Table, Convention
             )
         table.warnings.extend(idle_warnings(request.options, layout))
         data, _ = _records(table, rows.roles, request)
+        data = out_of_service(data, table, rows.removed)
         as_of = None if rows.as_of is None else date_of(rows.as_of)
         data = with_observation(replace(data, unit=rows.unit, as_of=as_of), timeline=rows.timeline, spread=rows.spread)
         convention = rows.convention

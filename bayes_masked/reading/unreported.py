@@ -187,7 +187,7 @@ def _totals_by(ages: Floats, data: Data, day: float, period: float) -> tuple[Flo
     failed = data.status == FAILED
     end = data.end[failed]
     start = np.minimum(data.start[failed], end - day)
-    rate = data.count[failed] / (end - start)
+    rate = data.count[failed] / np.maximum(end - start, day)  # A day is lost in rounding beside a huge age.
     # Beside returns that have their own ages, a shipment's survivors are taken at their mean age.
     survived = data.start if period else TimeAtRisk(data).recorded_start
     last_seen = np.maximum(np.where(failed, (data.start + data.end) / 2, survived), data.entry)

@@ -1,4 +1,4 @@
-"""Ages from the dates, or the months, in which units went into service and failed."""
+"""Ages from the dates, or the months or quarters, in which units went into service and failed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -24,11 +24,13 @@ from .conventions import (
 from .dates import date_of, read_dates, zone_differences
 from .headers import plain
 from .months import (
+    QUARTER,
     Spans,
+    are_both_months,
     are_firsts,
     as_of_day,
     keeps_months_as_dates,
-    names_months,
+    months_named,
     read_months,
     spans_of_days,
     stand_for_months,
@@ -81,9 +83,10 @@ class Calendar:
         latest: The latest date of service or of failure.
         order: The order of day and month, if it is known.
         factor: The units of age in one day, or one month.
-        spread: For each row, how much of a month its units went into service over, or 0 if ages are not spread.
+        spread: For each row, the months over which its units went into service, or 0 if ages are not spread.
         has_return_days: Whether the returns of such units are dated by day, which gives each a plain interval of age.
         counts_from_build: Whether `in_service` holds build dates, by which the shipments are listed.
+        months_a_shipment: 3 if the dates in service are quarters, and otherwise 1.
     """
 
     in_service: Floats
@@ -98,6 +101,7 @@ class Calendar:
     spread: Floats | float = 0.0
     has_return_days: bool = False
     counts_from_build: bool = False
+    months_a_shipment: int = 1
 
     def day_of(self, date: float) -> float:
         return day_ending_at(date) if self.is_monthly else date
@@ -148,11 +152,13 @@ class _DatedRows:
         self._began, self.ended, self._seen = by_role["in_service"], by_role["failure_date"], by_role.get("as_of")
         self._truncation = by_role.get("entry") or by_role.get("cutoff")
         columns = [self._began, self.ended, *filter(None, [self._seen])]
-        daily = [column for column in columns if not names_months(column)]
+        self._lengths = {column: length for column in columns if (length := months_named(column))}
+        daily = [column for column in columns if column not in self._lengths]
         days, self._order = read_dates(table, daily, options.get("date_order"))
         self._days = dict(zip(daily, days, strict=True))
-        self._months = {column: read_months(table, column) for column in columns if column not in daily}
-        self.is_monthly = bool(self._months) or any(map(keeps_months_as_dates, daily, days))
+        self._months = {column: read_months(table, column, length) for column, length in self._lengths.items()}
+        says_months = bool(self._months) or any(map(keeps_months_as_dates, daily, days))
+        self.is_monthly = says_months or self._dates_are_months()
         dates = self._days | self._months
         self._built = np.full(len(table), np.nan) if others is None or others.built is None else others.built
         is_missing = np.isnan(dates[self._began]) & np.isnan(self._built)
@@ -160,9 +166,18 @@ class _DatedRows:
         self._undated = np.isnan(dates[self.ended])
         self.kinds = failed_where(~self._undated) if kinds is None else kinds
         self.running = self.kinds == Kind.RUNNING
-        self._unit, self._factor = conversion("months" if self.is_monthly else "days", options)
+        # Ages from what is written as days stay in days, even where the dates stand for months.
+        wanted = options if says_months else {"unit": "days"} | options
+        self._unit, self._factor = conversion("months" if self.is_monthly else "days", wanted)
         is_given = "as_of" in options and not self._seen
         self._given_day = as_of_day(options["as_of"], self._order) if is_given else np.nan
+
+    def _dates_are_months(self) -> bool:
+        """Whether dates stand for months, as a spreadsheet makes them, though no header says so."""
+        began, ended = self._days[self._began], self._days[self.ended]
+        if self._truncation or self._others or return_ages(self._options, "spread") != "spread":
+            return False
+        return (OPTION in self._options and are_firsts(began)) or are_both_months(began, ended)
 
     def by_day(self) -> tuple[Floats, Floats, Calendar]:
         first, last = self._days[self._began], self._days[self.ended]
@@ -183,8 +198,7 @@ class _DatedRows:
             "the unit failed on the day it went into service, at age 0. Add the time of day, or remove the row if the "
             "unit was dead on arrival.",
         )
-        if are_firsts(last):
-            warn_if_months(self._table, self._began, first)
+        warn_if_months(self._table, self._began, first, is_beside_months=are_firsts(last))
         age = np.where(self._undated, np.maximum(so_far, 0), age)
         return age, age, calendar
 
@@ -197,24 +211,25 @@ class _DatedRows:
         has_days = convention.is_spread and bool((ended.closes - ended.opens < 1).any())
         is_late, ended = ended.opens >= as_of, ended if has_days else ended.as_months()
         calendar = self._calendar(first, ended.closes, as_of, convention)
-        self._check(calendar, as_of, began.opens >= as_of, is_late, ended.months < first)
+        self._check(calendar, as_of, began.opens >= as_of, is_late, ended.closes <= first)
         until = as_of if common is None else np.where(np.isnan(as_of), common, as_of)
         closes = np.where(self._undated | ((ended.opens < until) & (until < ended.closes)), until, ended.closes)
-        self._describe(calendar)
+        length = self._lengths.get(self._began, 1)
+        self._describe(calendar, length)
         origins = calendar.origins(first)
-        start, end = ended.opens - origins, closes - origins
+        start, end = np.maximum(ended.opens - origins, 0), closes - origins
         if not convention.is_spread:
             return *self._in_whole_months(start, end, convention), calendar
-        spread = np.where((first < until) & (until < first + 1), until - first, 1.0)
+        spread = np.where((first < until) & (until < first + length), until - first, float(length))
         if has_days:
-            # The unit's age on that day is one of a month's worth.
+            # The unit's age on that day is one of a period's worth.
             end = np.where(self.running, end, (start + end) / 2)
-            start = np.maximum(end - 1, 0)
-        return start, end, replace(calendar, spread=spread, has_return_days=has_days)
+            start = np.maximum(end - length, 0)
+        return start, end, replace(calendar, spread=spread, has_return_days=has_days, months_a_shipment=length)
 
     def _spans(self, column: Column) -> Spans:
         if column in self._months:
-            return Spans(self._months[column], self._months[column] + 1)
+            return Spans(self._months[column], self._months[column] + self._lengths[column])
         days = self._days[column]
         # One day of the month is just what a column of as-of dates should have.
         are_months = are_firsts(days) if column is self._seen else stand_for_months(days)
@@ -239,7 +254,13 @@ class _DatedRows:
                 )
             )
         if ages == "spread":
-            return Convention(ages, 1, self._factor)
+            return Convention(ages, 1, self._factor * self._lengths.get(self.ended, 1))
+        if by_quarter := [column for column in (self._began, self.ended) if self._lengths.get(column) == QUARTER]:
+            template = (
+                "{} holds quarters, which a list can have only with {}, and with no entry age or cutoff. Otherwise "
+                "give the dates by month or by day, or lay the returns out as a triangle."
+            )
+            raise WordedError(worded(template, shown(by_quarter[0].header), spelled(OPTION, "spread")))
         # As in a triangle: the month of shipment is in service if the last month has a shipment of its own.
         shipped = np.append(first[self._undated], months_shipped(self._order))
         return Convention(ages, int(as_of is not None and np.ceil(as_of) - 1 in shipped), self._factor)
@@ -248,7 +269,7 @@ class _DatedRows:
         is_early = ~self.running & (end <= 0)
         remedy = "Give the dates by day, if you have them." if self._truncation else offer_of_spread("month")
         warn_of_own_period(self._table, is_early, "month", remedy)
-        start, end = np.maximum(start, 0), np.where(is_early, 1.0, np.maximum(end, 0))
+        end = np.where(is_early, 1.0, np.maximum(end, 0))
         is_interval = (self.kinds == Kind.FAILED) & (convention.ages == "interval")
         return np.where(is_interval, start, end), end
 
@@ -297,8 +318,9 @@ class _DatedRows:
             survivors = f"; units with no failure date were running on {when}"
         table.notes.append(f"Ages are in {self._unit} from {began.header!r}{survivors}.")
 
-    def _describe(self, calendar: Calendar) -> None:
+    def _describe(self, calendar: Calendar, length: int) -> None:
+        period = "quarter" if length == QUARTER else "month"
         why_not_spread = "Ages are not spread over the month of shipment, since there is an entry age or a cutoff."
-        describe(self._table, calendar.convention, "month", why_not_spread if self._truncation else "")
-        if calendar.as_of is not None and calendar.as_of % 1:
-            describe_last_period(self._table, "month", calendar.as_of % 1, calendar.day_of(calendar.as_of))
+        describe(self._table, calendar.convention, period, why_not_spread if self._truncation else "")
+        if calendar.as_of is not None and (begun := calendar.as_of % length):
+            describe_last_period(self._table, period, begun / length, calendar.day_of(calendar.as_of))

@@ -107,8 +107,10 @@ LAST_RESORTS = {
     "start": rf"{_MEASURE} ?(?:l|lo|low|lb|min)",
     "end": rf"{_MEASURE} ?(?:u|r|hi|high|ub|max)|(?:found|first|first seen) (?:{_FAIL}|bad){_IN_UNIT}|{_FAIL} by",
     "count": r"frequencies|quantities|(?:number|no|num|n)(?: of)? (?:events|specimens|samples|records)",
-    "in_service": r"(?:ship|shipment|shipping|sales?|install|installation) month|month (?:shipped|sold|of sale)",
-    "failure_date": rf"(?:{_FAIL}|return|claim|repair) month|month (?:returned|failed|of (?:return|failure))",
+    "in_service": r"(?:ship|shipment|shipping|sales?|install|installation) (?:month|quarter)"
+    r"|(?:month|quarter) (?:shipped|sold|of sale)",
+    "failure_date": rf"(?:{_FAIL}|return|claim|repair) (?:month|quarter)"
+    r"|(?:month|quarter) (?:returned|failed|of (?:return|failure))",
 }
 
 

@@ -193,7 +193,7 @@ def _claim_listed_parts(claims: _Claims, free: Sequence[Column], request: Reques
     """A column that names the modules or their parts holds the causes, whatever the headers suggest."""
     if claims.rank("candidates") == Rank.GIVEN:
         return
-    found = [column for column in free if _names_listed_parts(column, request)]
+    found = [column for column in free if names_listed_parts(column, request)]
     if any(column in claims.by_role.get("candidates", ()) for column in found):
         for column in [column for column in claims.by_role["candidates"] if column not in found]:
             claims.remove("candidates", column)
@@ -208,9 +208,9 @@ def _claim_listed_parts(claims: _Claims, free: Sequence[Column], request: Reques
         claims.add("candidates", column, Rank.OWN)
 
 
-def _names_listed_parts(column: Column, request: Request) -> bool:
+def names_listed_parts(column: Column, request: Request) -> bool:
     """Whether a good share of a column's names are listed. Others may stand beside them. Numbers prove nothing."""
-    if sniffed_numbers(column) is not None or not column.has_few_values(SAMPLE_ROWS // 2):
+    if not request.modules or sniffed_numbers(column) is not None or not column.has_few_values(SAMPLE_ROWS // 2):
         return False
     is_listed = []
     for text in column.filled_texts():

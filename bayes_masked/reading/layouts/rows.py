@@ -13,13 +13,16 @@ from ..columns.conventions import Convention
 from ..columns.numbers import Numbers
 from ..columns.roles import Roles
 from ..formats.cells import refuse_merged_counts
-from ..formats.table import Column, Floats, Table
+from ..formats.table import Column, Floats, Mask, Table
 from .cumulative import says_cumulative
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Records in rows, with the unit, the as-of day (from 1970), the timeline and the spread, if they have them."""
+    """Records in rows, with the unit, the as-of day (from 1970), the timeline and the spread, if they have them.
+
+    `removed` marks the rows of survivors that were taken out of service, where the layout shows any.
+    """
 
     table: Table
     roles: Roles
@@ -29,16 +32,21 @@ class Rows:
     timeline: Timeline | None = None
     convention: Convention = field(default_factory=Convention)
     spread: Floats | None = None
+    removed: Mask | None = None
 
 
 @dataclass(frozen=True)
 class Groups:
-    """Groups of like units, each from one row of a table. Survivors have an infinite end."""
+    """Groups of like units, each from one row of a table. Survivors have an infinite end.
+
+    `kind` says which of the kinds given to `of` each is.
+    """
 
     row: NDArray[np.intp]
     start: Floats
     end: Floats
     count: Floats
+    kind: NDArray[np.intp]
 
     @classmethod
     def of(cls, *kinds: tuple[NDArray[np.intp], Floats, Floats, Floats]) -> "Groups":
@@ -46,7 +54,8 @@ class Groups:
         row, start, end, count = (np.concatenate(values) for values in zip(*kinds, strict=True))
         order = np.argsort(row, kind="stable")
         order = order[count[order] > 0] if count.any() else order
-        return cls(row[order], start[order], end[order], count[order])
+        kind = np.repeat(np.arange(len(kinds)), [len(each[0]) for each in kinds])
+        return cls(row[order], start[order], end[order], count[order], kind[order])
 
 
 def as_rows(

@@ -201,7 +201,7 @@ def add_survivors(
         raise UndecidedError(Question(problem, [reading], worded("Give the true date with {}.", spelled("as_of"))))
     with blamed_on_shipments():
         found = _read(shipments)
-        opens, closes = _spans(found, calendar)
+        opens, closes = _as_the_returns_have_them(*_spans(found, calendar), calendar)
     if (found.quantity == 1).all():
         table.notes.append("Each row of the shipments is taken as one unit.")
         _warn_of_repeated_serials(table, found.others)
@@ -315,6 +315,15 @@ def _spans(found: _Shipments, calendar: Calendar) -> tuple[Floats, Floats]:
     if periods.scale == "month" and not calendar.is_monthly:
         first, after = first_days(first), first_days(after)
     return first.astype(float), after.astype(float)
+
+
+def _as_the_returns_have_them(opens: Floats, closes: Floats, calendar: Calendar) -> tuple[Floats, Floats]:
+    """Where a return gives only its quarter of shipment, what was shipped in a quarter is one shipment."""
+    if (length := calendar.months_a_shipment) == 1:
+        return opens, closes
+    assert calendar.as_of is not None
+    opens = np.where(opens < calendar.as_of, opens - opens % length, opens)
+    return opens, np.maximum(closes, opens + length)
 
 
 def _batches(

@@ -11,6 +11,7 @@ from ..columns.age_roles import names_age
 from ..columns.headers import guess_role, plain
 from ..columns.hints import folded, is_named
 from ..columns.numbers import Numbers, sniffed_numbers
+from ..columns.roles import names_listed_parts
 from ..columns.rules import read_counts
 from ..columns.units import unit_of_columns
 from ..formats.table import Column, Table, first_few, shown
@@ -97,6 +98,10 @@ def to_rows(table: Table, found: SideBySide, request: Request) -> Rows:
     others = [column for column in table.columns if column not in used]
     free = request.free(table)
     roles = {guess.role: column for column in others if column in free and (guess := guess_role(column.header))}
+    listed_parts = [column for column in others if column in free and names_listed_parts(column, request)]
+    if listed_parts and roles.get("candidates") not in listed_parts:
+        causes = next((column for column in listed_parts if column is not roles.get("confirmed")), listed_parts[0])
+        roles = {role: column for role, column in roles.items() if column is not causes} | {"candidates": causes}
     roles |= {role: table.named(text)[0] for role, text in given_roles(request.options).items()}
     roles = {role: roles[role] for role in ("candidates", "confirmed", "count", "entry", "cutoff") if role in roles}
     numbers = Numbers(table, used, others, request.options.get("decimal"))

@@ -37,6 +37,8 @@ _WORDS = {
 }
 _NUMBER_OF = r"(?:(?:number|num|no|n|qty|count|total|units|anzahl|nombre|nb|numero)(?: of| de)?(?: units)? ?)?"
 _TOTALS = ("inspected", "at_risk")
+# Of the words for units that leave a tally, those that say that they left service too. `Censored` does not.
+_OUT_OF_SERVICE = r"remov|withdraw|lost"
 
 TALLIES_OUT_OF_ORDER_WARNING = WarningKind(
     "tallies_out_of_order", "grave", "Tallies whose ages do not rise are taken to start on other units."
@@ -209,13 +211,17 @@ def to_rows(table: Table, found: Tallies, request: Request) -> Rows:
             extra,
         )
     earliest, survivors = tally.read(age_column, request.options.get("return_ages"), has_start=start is not None)
-    rows = np.arange(len(table))
-    groups = Groups.of(
+    rows, never = np.arange(len(table)), np.full(len(table), np.inf)
+    removed = np.minimum(tally.taken_out_of_service, survivors)
+    kinds = [
         (rows, earliest if start is None else np.nan_to_num(start), age, tally.failed),
-        (rows, last_seen, np.full(len(table), np.inf), survivors),
-    )
+        (rows, last_seen, never, survivors - removed),
+    ]
+    groups = Groups.of(*kinds, (rows, last_seen, never, removed)) if removed.any() else Groups.of(*kinds)
     unit = unit_of_columns(table, age_columns, covariates, request.options)
-    return Rows(*as_rows(table, groups, age_column.header, by_role, covariates), unit)
+    return Rows(
+        *as_rows(table, groups, age_column.header, by_role, covariates), unit, removed=groups.kind == len(kinds)
+    )
 
 
 class _Tally:
@@ -235,6 +241,13 @@ class _Tally:
             )
         self._counts = {kind: np.nan_to_num(values) for kind, values in self._counts.items()}
         self.failed = np.nan_to_num(read_tally(table, numbers, found.failed, may_add_up=True))
+
+    @property
+    def taken_out_of_service(self) -> Floats:
+        column = self._found.others.get("removed")
+        if column and re.search(_OUT_OF_SERVICE, folded(column.header)):
+            return self._counts["removed"]
+        return np.zeros(len(self._table))
 
     def _before(self, values: Floats) -> Floats:
         """The value of the row before in the series, or 0."""

@@ -14,6 +14,7 @@ from ..formats.table import Floats, Mask, Table
 type Whole = NDArray[np.int64]
 
 _IN_SERVICE = r"mis|mos|mob|service|age|after|since|alter|nach|apres|edad"
+_FEW_BLANKS = 2
 
 TRIANGLE_UNIT_ASSUMED_WARNING = WarningKind(
     "triangle_unit_assumed", "grave", "A triangle's columns may count another unit than its shipments' period."
@@ -71,6 +72,8 @@ def cell_ages(table: Table, returns: Floats, columns: Periods | None, rows: Peri
     width = returns.shape[1]
     if columns and rows and (lag := _lag(returns, columns, rows)) is not None:
         head_start = int(_has_own_cells(returns, lag))
+        if head_start:
+            _warn_if_own_cells_stand_out(table, returns, lag)
         end, place = lag + head_start, lag[:, 0].max() - lag[:, 0]
         return CellAges(end - 1, end, True, head_start, columns.unit or rows.unit, place, True, not head_start)
     place = order if rows is None else _places(rows)
@@ -123,6 +126,17 @@ def _has_own_cells(returns: Floats, lag: Whole) -> bool:
         return True
     written = (returns > 0) if is_padded else filled
     return bool(own.any() and written[own].sum() >= min(own.sum(), 2))
+
+
+def _warn_if_own_cells_stand_out(table: Table, returns: Floats, lag: Whole) -> None:
+    """A blank diagonal has no cells where all the rest are filled, so a blank or two elsewhere cannot settle it."""
+    filled = np.isfinite(returns)
+    if not filled[lag <= 0].any() and (filled[lag == 1].all() or (~filled[lag > 0]).sum() <= _FEW_BLANKS):
+        table.warn(
+            BLANK_AS_NO_RETURNS_WARNING,
+            "Every cell for a period of shipment is blank, and is taken as a period in service with no returns. If so, "
+            "write 0 in those and the other blanks. If service starts in the next period, write 0 only in the others.",
+        )
 
 
 def counts_service(columns: Periods) -> bool:

@@ -16,6 +16,7 @@ from ..columns.headers import guess_role, plain
 from ..columns.hints import folded, hints_at, is_named_total, is_ordinary
 from ..columns.numbers import sniffed_counts, sniffed_numbers
 from ..columns.periods import Periods, bare_date, read_label, read_periods
+from ..columns.roles import names_listed_parts
 from ..formats.table import SAMPLE_ROWS, Column, Floats, Table, shown
 from ..options import given_roles, is_ruled_out, spelled
 from ..request import Request
@@ -232,7 +233,9 @@ def find_labels(found: Triangle, request: Request) -> Labels:
     if shipped is None and (request.shipments is None or any(_counts_shipments(column) for column in free)):
         shipped = _shipped_column(found, free, returned)
     texts = [column for column in free if column is not shipped and column.filled_texts()]
-    cause = given("candidates") or next(filter(_names_causes, texts), None)
+    listed_parts = [column for column in texts if names_listed_parts(column, request)]
+    likely_causes = [*filter(_names_causes, listed_parts or texts), *listed_parts]
+    cause = given("candidates") or next(iter(likely_causes), None)
     if cause is None and (cause := _unnamed_causes(period, shipped, texts)):
         readings = [Reading("it does", {"candidates_column": cause.header})]
         readings.append(Reading("each row is a shipment of its own", {"ignore": cause.header}))
@@ -304,15 +307,20 @@ def _shipped_column(found: Triangle, columns: list[Column], returned: Floats) ->
 
 
 def _unnamed_causes(period: Column | None, shipped: Column | None, columns: list[Column]) -> Column | None:
-    """The one column that tells apart rows which repeat a period and its quantity."""
+    """The one column that tells apart rows which repeat a period, any lot, and its quantity."""
+    lots = [_filled_down(column) for column in columns if hints_at(column.header, "condition")]
     columns = [c for c in columns if sniffed_numbers(c) is None and not hints_at(c.header, "condition", "remark")]
     period = _filled_down(period)
     if period is None or len(columns) != 1 or len(period.distinct) == len(period.cells):
         return None
     quantities = sniffed_counts(shipped) if shipped else None
-    if quantities is not None and (pd.Series(quantities).groupby(period.codes).nunique() > 1).any():
-        return None
-    return columns[0]
+    if quantities is None:
+        return columns[0]
+    for keys in ([period], [period, *filter(None, lots)]):
+        shipments = pd.Series(quantities).groupby([key.codes for key in keys])
+        if shipments.ngroups < len(quantities) and (shipments.nunique() <= 1).all():
+            return columns[0]
+    return None
 
 
 def _filled_down(column: Column | None) -> Column | None:
