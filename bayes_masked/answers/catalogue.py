@@ -109,10 +109,11 @@ VERSUS = Option("versus", "conditions", "what a ratio compares with (the referen
 CUMULATIVE = Option("cumulative", "off", "forecast each period alone", spelled="--no-cumulative")
 SHIPMENTS = Option("shipments", "shipments", "new units; or N alone for every month; or a file")
 USAGE_LIMIT = Option("usage_limit", "usage", "the usage past which they do not count, or inf")
+REPLACE = Option("replace", "renewal", "what is renewed at a failure (none; part for a stock); logged, as in a log")
 FLEET_TERMS = (
     Option("warranty", "span", "the age past which failures do not count, as 730 or '2 years'"),
     USAGE_LIMIT,
-    Option("replace", "renewal", "what is renewed at a failure (none; part for a stock)"),
+    REPLACE,
     Option("by", "column", "total the failures for each value of a column"),
 )
 SERVICE_LEVEL = Option("service_level", "probability", "the chance that a stock lasts (0.95)")
@@ -200,6 +201,17 @@ ANSWERS = (
         of_records=True,
     ),
     Question(
+        "good_parts_replaced",
+        title="Good parts among those replaced at failures",
+        takes="nothing",
+        help="how many parts that a log replaced had not failed",
+        note=(
+            "The limits hold the count itself. share is that of the parts replaced at failures, and planned work "
+            "replaced others besides. A good part had not failed, but may have been worn."
+        ),
+        of_records=True,
+    ),
+    Question(
         "rank_levels",
         title="Each level's life over a typical one's, the shortest first",
         takes="variable",
@@ -231,6 +243,15 @@ PLANS = (
         takes="horizons",
         help="the spares to hold for a lead time",
         options=(SHIPMENTS, *FLEET_TERMS, SERVICE_LEVEL),
+        of_records=True,
+    ),
+    Question(
+        "mean_cumulative",
+        title="{what} of one repaired unit, with ages {in_unit}",
+        takes="ages",
+        help="the failures that a log's unit has by an age",
+        options=(COSTS, REPLACE),
+        plot=Plot("mean_cumulative", "the failures of one unit by age"),
         of_records=True,
     ),
     Question(

@@ -15,6 +15,7 @@ from ..data.time_at_risk import TimeAtRisk
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
 from ..fits.assembly import Assembly, Cases, Part
+from ..fits.uncertainty import Quantity, central_point
 from ..model.diagnoses import SYSTEM
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
@@ -25,6 +26,7 @@ from .base import Answering, Names
 from .captions import Caption, declared, outlives_records
 from .conditions import At, for_each_condition
 from .lifetimes import log_cause_shares, log_weighted_cause_shares
+from .own_ages import OwnAges
 from .scope import Scope, in_unit
 from .tables import LIMITS, Answer, Axis, Bound, Summariser
 
@@ -155,6 +157,7 @@ class Causes(Answering):
         """The chance of each suspect, for every masked failure in the data.
 
         Each failure has its own age or interval, and a spread age is averaged over. A confirmed cause has chance 1.
+        In a maintenance log, each suspect has its own age.
 
         Returns:
             A row for each suspect of each masked record: `line` (in the file, or the DataFrame's row from 1),
@@ -293,6 +296,29 @@ def of_failure(
     return summarise.arranged(summarise(quantity, len(ends), len(listed), "logit", mean=True).mT, components, periods)
 
 
+class CausesInLog:
+    """The causes of some of a log's failures, from each suspect's hazard at its own age."""
+
+    def __init__(self, assembly: Assembly, rows: np.ndarray, at: At, central: np.ndarray) -> None:
+        diagnoses = assembly.fitted.diagnoses
+        self._assembly, self._ages = assembly, OwnAges.at_failures(assembly, rows, at, central)
+        self._sets, self._confirmed = (
+            diagnoses.set_of[diagnoses.of_row[rows]],
+            diagnoses.confirmed[diagnoses.of_row[rows]],
+        )
+
+    def chances(self, points: np.ndarray, some: slice) -> np.ndarray:
+        """Return the chance of each cause, by point and failure."""
+        present, place = np.unique(self._sets[some], return_inverse=True)
+        sets, confirmed = self._assembly.fitted.diagnoses.sets, self._confirmed[some, None]
+        if not len(present):
+            return np.zeros((len(points), 0, sets.shape[1]))
+        weights = np.stack([log_weights(self._assembly, sets[index], points) for index in present], axis=1)[:, place]
+        # A lone suspect is the cause, even where its hazard rounds to 0.
+        chances = _as_chances(np.maximum(self._ages.log_hazards(points, some), -1e300) + weights)
+        return np.where(confirmed >= 0, confirmed == np.arange(sets.shape[1]), chances)
+
+
 def of_masked_rows(assembly: Assembly, at: At, summarise: Summariser) -> Answer:
     """Tabulate the suspects of each failure whose diagnosis left more than one cause open."""
     data, diagnoses, count = assembly.fitted.data, assembly.fitted.diagnoses, len(assembly.components)
@@ -300,15 +326,39 @@ def of_masked_rows(assembly: Assembly, at: At, summarise: Summariser) -> Answer:
     rows = np.flatnonzero(diagnoses.of_row >= 0)
     rows = rows[listed.sum(axis=1)[diagnoses.set_of[diagnoses.of_row[rows]]] > 1]
     set_of, confirmed = diagnoses.set_of[diagnoses.of_row[rows]], diagnoses.confirmed[diagnoses.of_row[rows]]
+    assembly.fitted.design.row(at)  # refuses what the model does not know
+    row, cause = np.nonzero(listed[set_of])
+    stack = summarise.certain(confirmed[row] == cause, 0.0, 1.0)
+    if (is_open := confirmed < 0).any():
+        kind_of_row, unconfirmed = np.zeros(len(rows), int), is_open[row]
+        if assembly.fitted.repairs:
+            quantity: Quantity = CausesInLog(assembly, rows[is_open], at, central_point(summarise.uncertainty)).chances
+            kind_of_row[is_open] = np.arange(is_open.sum())
+        else:
+            quantity, kind_of_row[is_open] = _causes_by_kind(assembly, rows[is_open], at)
+        found = summarise(quantity, kind_of_row.max() + 1, count, "logit", mean=True)
+        stack[:, unconfirmed] = found[:, kind_of_row[row[unconfirmed]], cause[unconfirmed]]
+    labels = {
+        "line": data.lines[rows[row]],
+        "candidates": np.array([diagnoses.text(pieces) for pieces in diagnoses.sets], dtype=object)[set_of[row]],
+        "count": data.count[rows[row]],
+        "component": np.array(assembly.components, dtype=object)[cause],
+    }
+    return summarise.arranged(stack, Axis("suspect", labels))
+
+
+def _causes_by_kind(assembly: Assembly, rows: np.ndarray, at: At) -> tuple[Quantity, np.ndarray]:
+    """Return the chances of the causes for each distinct kind among some failures, and each failure's kind."""
+    diagnoses, count = assembly.fitted.diagnoses, len(assembly.components)
     patterns, pattern = questions.covariates_of(assembly.fitted, rows, at)
-    risk = TimeAtRisk(data)
+    risk, set_of = TimeAtRisk(assembly.fitted.data), diagnoses.set_of[diagnoses.of_row[rows]]
     is_spread = risk.is_spread[rows]
     periods = (
         np.where(is_spread, risk.nominal_start[rows], risk.start[rows]),
         np.where(is_spread, risk.nominal_end[rows], risk.end[rows]),
         risk.spread[rows] * is_spread,
     )
-    distinct, kind = np.unique(np.column_stack([set_of, pattern, *periods])[confirmed < 0], axis=0, return_inverse=True)
+    distinct, kind = np.unique(np.column_stack([set_of, pattern, *periods]), axis=0, return_inverse=True)
     observed = _with_withdrawal(assembly)
 
     def quantity(points: np.ndarray, block: slice) -> np.ndarray:
@@ -324,21 +374,7 @@ def of_masked_rows(assembly: Assembly, at: At, summarise: Summariser) -> Answer:
             shares[:, ~own] = log_weighted_cause_shares(Cases(observed, points, design[~own]), line)
         return _as_chances(shares + weights[:, place])[..., :count]
 
-    row, cause = np.nonzero(listed[set_of])
-    stack = summarise.certain(confirmed[row] == cause, 0.0, 1.0)
-    if len(distinct):
-        unconfirmed = confirmed[row] < 0
-        kind_of_row = np.zeros(len(rows), int)
-        kind_of_row[confirmed < 0] = kind
-        found = summarise(quantity, len(distinct), count, "logit", mean=True)
-        stack[:, unconfirmed] = found[:, kind_of_row[row[unconfirmed]], cause[unconfirmed]]
-    labels = {
-        "line": data.lines[rows[row]],
-        "candidates": np.array([diagnoses.text(pieces) for pieces in diagnoses.sets], dtype=object)[set_of[row]],
-        "count": data.count[rows[row]],
-        "component": np.array(assembly.components, dtype=object)[cause],
-    }
-    return summarise.arranged(stack, Axis("suspect", labels))
+    return quantity, kind
 
 
 def _with_withdrawal(assembly: Assembly) -> Assembly:

@@ -9,12 +9,12 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly, Cases
 from ..fits.state import Sample, state_of
 from . import causes
 from .base import Answering
 from .conditions import At
+from .scope import oldest_age
 from .tables import Summariser, table
 
 # Shares that differ by less than this are equal but for the rounding of a search or an integral.
@@ -37,7 +37,7 @@ class Ranking:
 
     @classmethod
     def of(cls, fit: Answering, prob: float, at: At = None, age: float | None = None) -> "Ranking":
-        age = TimeAtRisk(state_of(fit).resolved.data).oldest_age() if age is None else age
+        age = oldest_age(state_of(fit).assembly) if age is None else age
         shares = part_shares(fit, age, prob, at)
         ranked = shares.dropna(subset="estimate").sort_values("estimate", ascending=False, kind="stable")
         if ranked.empty:
@@ -64,7 +64,7 @@ def part_shares(fit: Answering, age: float, prob: float, at: At = None) -> pd.Da
 def chance_of_leading(fit: Answering, component: str, at: At = None, age: float | None = None) -> float:
     """Return the share of a posterior's draws in which a component is the weakest."""
     state = state_of(fit)
-    age = TimeAtRisk(state.resolved.data).oldest_age() if age is None else age
+    age = oldest_age(state.assembly) if age is None else age
     with np.errstate(all="ignore"):
         shares = _shares(state.assembly, state.uncertainty.points, age, at)[:, 0]
     return float(np.mean(shares.argmax(axis=1) == _parts(state.assembly).index(component)))

@@ -84,10 +84,24 @@ class Scope:
         return age_text(age, self.unit)
 
     def oldest(self, component: str = SYSTEM) -> float:
-        """Return the oldest age among the units that are alike."""
+        """Return the oldest age among the units that are alike. In a log, it is the age that all its parts reached."""
         if component not in self._oldest:
-            self._oldest[component] = self._at_risk.oldest_age(self.rows_alike(component))
+            if self.assembly.fitted.repairs:
+                self._oldest[component] = min(self._oldest_parts(component).values())
+            else:
+                self._oldest[component] = self._at_risk.oldest_age(self.rows_alike(component))
         return self._oldest[component]
+
+    def _oldest_parts(self, component: str) -> dict[str, float]:
+        """Return the oldest age in a log of each part of the system, or of one. Identical parts count together."""
+        assembly, oldest = self.assembly, {}
+        repairs = assembly.fitted.repairs
+        assert repairs is not None
+        for name in [component] if component in assembly.places_of else self.lives:
+            alike = self.rows_alike(name)
+            places = assembly.fitted.identical.places(assembly.parts[assembly.places_of[name][0]].source)
+            oldest[name] = max(repairs.oldest_age(place, alike) for place in places)
+        return oldest
 
     def rows_alike(self, component: str = SYSTEM) -> np.ndarray:
         """Say which records are in this scope's categories, so far as they bear on a component and hold any units."""
@@ -158,10 +172,24 @@ class Scope:
         if self.outside:
             return f"the records cover only {listed([self.covered(name) for name in self.outside])}"
         oldest, levels = self.oldest(component), self.assembly.fitted.design.levels
+        if self.assembly.fitted.repairs:
+            parts = self._oldest_parts(component)
+            name = min(parts, key=parts.__getitem__)
+            where = "" if self.rows_alike(name).all() else self.where
+            return f"no {name}{where} is known to have run past {self.age(oldest)} of its own age"
         if oldest == self._at_risk.oldest_age():
             return f"the oldest unit reached {self.age(oldest)}"
         categories = values_text({name: value for name, value in self.values.items() if name in levels})
         return f"the oldest unit at {categories} reached {self.age(oldest)}"
+
+
+def oldest_age(assembly: Assembly) -> float:
+    """Return the oldest age of a system that the records speak of, at any conditions."""
+    fitted = assembly.fitted
+    if fitted.repairs is None:
+        return TimeAtRisk(fitted.data).oldest_age()
+    parts = fitted.identical.parts(fitted.components).values()
+    return min(max(map(fitted.repairs.oldest_age, places)) for places in parts)
 
 
 def extrapolation_note(reasons: list[str]) -> str:

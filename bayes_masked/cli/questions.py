@@ -115,7 +115,7 @@ _VALUES: dict[Takes, _Value] = {
     "candidates": _Value({"metavar": "SET"}),
     "conditions": _Value({"metavar": "NAME=VALUE", "type": named(covariate_value), "action": "append"}, _conditions),
     "shipments": _Value(_several("TIME=N", _shipment), _shipments),
-    "renewal": _Value({"choices": ["part", "unit", "none"]}, lambda what: None if what == "none" else what),
+    "renewal": _Value({"choices": ["part", "unit", "logged", "none"]}, lambda what: None if what == "none" else what),
 }
 
 

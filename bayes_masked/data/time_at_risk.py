@@ -57,6 +57,15 @@ class TimeAtRisk:
     def entry(self) -> Ages:
         return self._data.entry
 
+    @cached_property
+    def first_entry(self) -> Ages:
+        """The age at which the row's unit first came under observation. In a log, that is its first spell's entry."""
+        if (log := observation_of(self._data).log) is None:
+            return self.entry
+        by_unit = np.full(len(log.names), np.inf)
+        np.minimum.at(by_unit, log.unit, self.entry)
+        return by_unit[log.unit]
+
     @property
     def cutoff(self) -> Ages:
         return self._data.cutoff

@@ -61,6 +61,7 @@ class Assembly:
             if isinstance(family.base, Family)
         }
         self._pieces: dict[str, Assembly] = {}
+        self._all_pieces: dict[str, Assembly] = {}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Leave the graphs behind, which are built again on use."""
@@ -90,6 +91,14 @@ class Assembly:
             alone = {name: dataclasses.replace(self.parts[name], quantity=1)}
             self._pieces[name] = Assembly(self.fitted, Block(1, (name,)), alone)
         return self._pieces[name]
+
+    def all_pieces(self, name: str) -> "Assembly":
+        """Return all the pieces of a component in series, without the other components."""
+        if self.parts[name].quantity == 1:
+            return self.piece(name)
+        if name not in self._all_pieces:
+            self._all_pieces[name] = Assembly(self.fitted, Block(1, (name,)), {name: self.parts[name]})
+        return self._all_pieces[name]
 
     @cached_property
     def diagnoses(self) -> Diagnoses:

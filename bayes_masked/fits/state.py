@@ -1,14 +1,16 @@
 """All that a fit holds. `state_of` is the one way to it from outside the fit's own class."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy.special import expit
 
+from ..model.repairs import AGE_KEPT
 from ..model.resolved import ResolvedModel
 from .assembly import Assembly
-from .uncertainty import Draws, NormalApproximation
+from .uncertainty import Draws, NormalApproximation, central_point
 
 _TITLES = {"nuts": "Posterior medians", "prior": "Prior medians", "mle": "Maximum likelihood", "map": "Posterior mode"}
 
@@ -75,7 +77,16 @@ class FitState[Result: Sample | Maximum]:
 
     @cached_property
     def assembly(self) -> Assembly:
-        return self.redesign or Assembly.as_fitted(self.resolved)
+        return self.redesign or Assembly.as_fitted(self._with_ages_kept())
+
+    def _with_ages_kept(self) -> ResolvedModel:
+        """How old an imperfectly repaired part became depends on the fit."""
+        resolved, repairs = self.resolved, self.resolved.repairs
+        if not (repairs and repairs.imperfect):
+            return resolved
+        point = np.nan_to_num(central_point(self.uncertainty))
+        kept = {name: float(expit(point[resolved.parameters.index((name, AGE_KEPT))])) for name in repairs.imperfect}
+        return replace(resolved, repairs=replace(repairs, ages_kept=kept))
 
     @property
     def uncertainty(self) -> Draws | NormalApproximation:

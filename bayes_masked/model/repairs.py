@@ -1,7 +1,7 @@
 """What each repair did, and so the age of every part through a maintenance log."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -87,12 +87,16 @@ class Repairs:
         unknown_age_hazards: The hazard of one piece of each part while its age is unknown, as a constant. It only
             shares out the masked failures that have suspects of both known and unknown age.
         planned_as_repairs: The parts whose planned changes do no more than their repairs do.
+        pieces_replaced: By row and component, the pieces that its work took out.
+        ages_kept: A fit's central values for the imperfect repairs, once there is one.
     """
 
     of: Mapping[str, PartAges]
     is_counted: Rows
     unknown_age_hazards: np.ndarray
     planned_as_repairs: tuple[str, ...]
+    pieces_replaced: np.ndarray
+    ages_kept: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of_log(
@@ -110,7 +114,18 @@ class Repairs:
             at_risk.failed & (~are_repeats(data, diagnoses) | may_repeat),
             _constant_hazards(at_risk, work.suspected, ~is_known) / list(quantities.values()),
             tuple(name for name in quantities if work.planned_as_repairs(name, kinds[name])),
+            np.column_stack([work.pieces_replaced(name) for name in quantities]),
         )
+
+    @property
+    def kinds(self) -> dict[str, Repair]:
+        return {name: own.kind for name, own in self.of.items()}
+
+    def oldest_age(self, name: str, among: Rows | bool = True) -> float:
+        """Return the greatest age that a part is known to have reached, in some rows."""
+        own = self.of[name]
+        ages = own.ages(self.ages_kept.get(name, TYPICAL_AGE_KEPT))[1]
+        return float(ages[own.is_known & among].max(initial=0.0)) or 1.0
 
     @property
     def imperfect(self) -> list[str]:
@@ -202,6 +217,13 @@ class _Work:
             )
         return effects
 
+    def pieces_replaced(self, name: str) -> np.ndarray:
+        """A failure stops one piece, so a row that only names the part took out that one."""
+        pieces, quantity = self._pieces[:, list(self._quantities).index(name)], self._quantities[name]
+        if quantity == 1:
+            return pieces
+        return np.where(self._failed & (pieces == quantity) & ~self._names_every_piece(name), 1.0, pieces)
+
     def _names_every_piece(self, name: str) -> Rows:
         def does(parts: tuple[tuple[str, int | None], ...]) -> bool:
             return not parts or (name, self._quantities[name]) in parts
@@ -219,9 +241,7 @@ class _Events:
         first, self.of_row = distinct(log.unit, self._exit)
         self._age, unit = self._exit[first], log.unit[first]
         self._opens_history = np.append(True, unit[1:] != unit[:-1])
-        entered = np.full(len(log.names), np.inf)
-        np.minimum.at(entered, log.unit, self._entry)
-        self._starts_late = entered[unit] > 0
+        self._starts_late = at_risk.first_entry[first] > 0
 
     def ages(self, kind: Repair, effects_by_row: np.ndarray) -> PartAges:
         effects = np.zeros(len(self._age), int)

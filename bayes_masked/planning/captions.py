@@ -1,5 +1,6 @@
 """What the tables of a plan are about: their terms, and how far they reach past the records."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -23,6 +24,8 @@ from .claims.plan import ClaimPlan
 from .claims.terms import claim_terms, limits_text
 from .fleet import Shipment, fleet_of
 from .forecast import trial_points
+from .repaired.fleet import RepairedFleet, watched_to_the_end
+from .repaired.terms import log_terms, unseen_shares
 from .replacement import redundancy_notes
 from .spread_units import at_own_ages
 from .windows import Windows
@@ -91,8 +94,14 @@ class FleetCaption(PlanCaption):
     def terms(self) -> list[str]:
         resolved, shipped = state_of(self.fit).resolved, self._shipments
         new = round(sum(one.count_by(self._periods.times.max()) for one in shipped))
-        if resolved.gaps:
-            replaced = self.asked.get("replace", self._replaced_by_default)
+        replaced = self.asked.get("replace", self._replaced_by_default)
+        if resolved.repairs:
+            sentences = list(log_terms(resolved, replaced, new if shipped else None))
+            if self.warranty < np.inf:
+                sentences.append(
+                    f"Failures count only until a unit reaches {age_text(self.warranty, self._data.unit)}."
+                )
+        elif resolved.gaps:
             sentences = list(claim_terms(resolved, self.cover, new if shipped else None, replaced))
         else:
             sentences = self._terms_of_failures(new)
@@ -151,6 +160,8 @@ class FleetCaption(PlanCaption):
         scope = self._outside(scope)
         if scope.outside:
             return scope.extrapolation(component)
+        if scope.assembly.fitted.repairs:
+            return f"over {percent(MOST_UNSEEN)} of those failures fall past the oldest age that their part has reached"
         if self._seen.usage < np.inf:
             seen = limits_text(state_of(self.fit).resolved, self._seen)
             return f"over {percent(MOST_UNSEEN)} of those failures fall past {seen}, the most that the records show"
@@ -167,6 +178,12 @@ class FleetCaption(PlanCaption):
         """Return, by level and period, the share of first failures past the oldest age seen, at a central point."""
         state, periods = state_of(self.fit), self._periods
         point, warranty = trial_points(state.uncertainty)[:1], self.warranty
+        if state.resolved.repairs:
+            current = watched_to_the_end(state.resolved)
+            units = fleet_of(current, scope.at, self._shipments, warranty, self.asked.get("by"))
+            parts = RepairedFleet.of_log(state.assembly, units, point[0])
+            shares = unseen_shares(parts, periods, scope, point[0], self.asked.get("replace"))
+            return shares if len(units.levels) < 2 else self._in_order_shown(shares, units.levels)
         if state.resolved.gaps:
             return 1 - self._claims(scope, self.cover.within(self._seen), point) / self._claims(
                 scope, self.cover, point
@@ -184,6 +201,11 @@ class FleetCaption(PlanCaption):
         if not len(fleet):
             return np.zeros(len(periods.times))
         return 1 - failures(min(warranty, TimeAtRisk(self._data).oldest_age())) / failures(warranty)
+
+    def _in_order_shown(self, by_level: np.ndarray, levels: Sequence[Any]) -> np.ndarray:
+        """A table may rank its levels, whose column is the last before the components."""
+        shown = self.table.iloc[:, list(self.table).index("component") - 1].unique()
+        return by_level.reshape(len(levels), -1)[pd.Index(levels).get_indexer(shown)].ravel()
 
     def _claims(self, scope: Scope, cover: Cover, point: np.ndarray) -> np.ndarray:
         state = state_of(self.fit)

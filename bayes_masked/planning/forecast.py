@@ -26,7 +26,7 @@ from .renewals import Renewals
 from .schedule import Periods
 from .spread_units import at_own_ages
 
-type Replace = Literal["part", "unit"] | None
+type Replace = Literal["part", "unit", "logged"] | None
 type _Forecast = ExpectedFailures[PredictiveDraws]
 # From a forecast to a stack of whatever is wanted of each count, its estimate first.
 type _Summary = Callable[[_Forecast], np.ndarray]
@@ -54,7 +54,8 @@ class Failures(Protocol):
 
 
 def check_replace(assembly: Assembly, replace: Replace) -> None:
-    checks.known([] if replace is None else [replace], ("part", "unit"), "value of replace:")
+    choices = ("part", "unit", "logged") if assembly.fitted.repairs else ("part", "unit")
+    checks.known([] if replace is None else [replace], choices, "value of replace:")
     vital = set(assembly.root.vital())
     if replace == "part" and (redundant := [name for name in assembly.components if name not in vital]):
         part, unit, nothing = (

@@ -15,7 +15,7 @@ from ..answers.base import Answering, Names
 from ..answers.captions import declared
 from ..answers.conditions import At, for_each_condition
 from ..answers.tables import LIMITS, SAMPLE, Answer, Axis, Bound, Summariser
-from ..data.records import Data
+from ..data.records import Data, observation_of
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
 from ..fits.assembly import Assembly
@@ -31,6 +31,8 @@ from .claims.fleet import ClaimFleet, claim_fleet, usage_limit_of
 from .claims.plan import ClaimPlan
 from .fleet import Fleet, fleet_of
 from .forecast import Plan, Replace, check_replace
+from .repaired.fleet import watched_to_the_end
+from .repaired.plan import RepairPlan, worst_first
 from .replacement import Advice, Policy, redundancy_notes
 
 type Length = float | str | datetime.timedelta
@@ -84,6 +86,8 @@ class Planning(Answering):
         With a reporting delay it counts claims on the day that they are reported, and `already_failed` is the part of
         the estimate that has happened and is not yet in the records. Unsold units enter service as they sell.
 
+        In a maintenance log each part starts from its present age, and repairs go on, of the model's kind.
+
         Args:
             horizon: How long from now, or a list, which is the table's `time`. Like every span of time here, it is a
                 number of the records' unit, or words such as `"12 months"`. For dated records it may be months,
@@ -100,8 +104,11 @@ class Planning(Answering):
                 default it is the records' own, and `math.inf` lifts it.
             costs: What one failure costs, for each component or for all alike. The table is then in money.
             replace: `"part"` renews the failed piece and leaves the others at their ages, and `"unit"` renews the
-                whole unit. By default a failed unit leaves the fleet.
-            by: A column of the records, such as a site, for each of whose values the failures are totalled.
+                whole unit. By default a failed unit leaves the fleet. In a log the default is the same as `"part"`:
+                only the failed part is repaired, as the model says, and no planned work is done. There `"logged"`
+                goes on with the needless replacements and the planned work that the log shows.
+            by: A column of the records, such as a site, for each of whose values the failures are totalled. A log's
+                `id_column` ranks its units, with the most failures first.
             method: For `find_mle` and `find_map` only: `"wald"`, `"profile"` or `"bca"`. The default is Wald's, but
                 with a defective fraction, where that does not cover, it is the normalised likelihood.
 
@@ -143,7 +150,8 @@ class Planning(Answering):
             found = summarise.arranged(plan.limits(summarise), *axes)
             if isinstance(plan, ClaimPlan) and assembly.fitted.gaps.delay and not draws:
                 found[HAPPENED] = found["estimate"] * plan.share_happened(summarise.uncertainty).ravel()
-            return found
+            log = observation_of(assembly.fitted.data).log
+            return worst_first(found, periods.cumulative) if log and by == log.id_column else found
 
         doubts = doubts_about(assembly.fitted.data, horizon, periods, warranty, shipments)
         return _warned(for_each_condition(at, answer), doubts)
@@ -172,7 +180,8 @@ class Planning(Answering):
             lead_time: How long an order takes, or a list. For dated records it may be the month or date of arrival.
             service_level: The chance that a part's stock lasts the lead time.
             replace: As for `forecast`, but by default each failed part is replaced, as spares are meant for. With
-                `"unit"`, the row for the system is the stock of whole units.
+                `"unit"`, the row for the system is the stock of whole units. With `"logged"`, the demand includes
+                the good parts that are replaced at failures and in planned work.
             shipments, warranty, usage_limit, by, method: As for `forecast`.
 
         Returns:
@@ -201,12 +210,12 @@ class Planning(Answering):
                 f"A service level of {service_level:g} is too near 1 to simulate. Give at most {_HIGHEST_SERVICE}."
             )
         periods = schedule.periods(lead_time, True, assembly.fitted.data, "The lead time")
-        names = [*assembly.fitted.identical.parts(assembly.components), *[SYSTEM] * (replace != "part")]
+        names = [*assembly.fitted.identical.parts(assembly.components), *[SYSTEM] * (replace not in ("part", "logged"))]
         worth = assembly.summed(np.eye(len(assembly.components)), names)
         fleet_at = fleets(assembly, periods, shipments, warranty, usage_limit, replace, by)
 
         def answer(values: At) -> Answer:
-            plan = _plan(assembly, fleet_at(values), periods, replace, worth, summarise.uncertainty)
+            plan = _plan(assembly, fleet_at(values), periods, replace, worth, summarise.uncertainty, of_spares=True)
             axes = _levels_axis(by, plan), Axis.of("component", names), periods.axis
             if draws:
                 return summarise.arranged(plan.limits(summarise), *axes)
@@ -362,7 +371,8 @@ def fleets(
     usage = usage_limit_of(assembly.fitted.data, usage_limit)
     if assembly.fitted.gaps:
         return lambda at: claim_fleet(assembly.fitted, at or {}, shipped, limit, usage, column)
-    return lambda at: fleet_of(assembly.fitted, at or {}, shipped, limit, column)
+    resolved = watched_to_the_end(assembly.fitted) if assembly.fitted.repairs else assembly.fitted
+    return lambda at: fleet_of(resolved, at or {}, shipped, limit, column)
 
 
 def _plan(
@@ -372,7 +382,10 @@ def _plan(
     replace: Replace,
     worth: np.ndarray,
     uncertainty: Uncertainty,
+    of_spares: bool = False,
 ) -> Plan:
+    if assembly.fitted.repairs:
+        return RepairPlan.of_log(assembly, fleet, periods, replace, worth, uncertainty, of_changes=of_spares)
     if isinstance(fleet, ClaimFleet):
         return ClaimPlan(assembly, fleet, periods, replace, worth)
     return Plan.of(assembly, fleet, periods, replace, worth, uncertainty)

@@ -31,6 +31,7 @@ from ..planning.plans import (
     replacement_costs,
     uncertainty_of_counts,
 )
+from ..planning.repaired.watched import past_repairs
 from ..planning.replacement import Policy, redundancy_notes
 from ..results.answers import Answers
 from ..text import percent, values_text
@@ -112,6 +113,8 @@ def draw_forecast(answer: PlanCaption, ax: Place) -> Drawn:
         uncertainty = uncertainty_of_counts(cast(Answers, answer.fit))
         if state.resolved.gaps:
             seen = past_claims(state.assembly, past, answer.cover, uncertainty, prob)
+        elif state.resolved.repairs:
+            seen = past_repairs(state.assembly, past, answer.warranty, uncertainty, prob)
         else:
             seen = history.past_failures(state.assembly, past, answer.warranty, uncertainty, prob)
         if calendar and months and calendar.end_of_month(calendar.next_month - 1) < 0:

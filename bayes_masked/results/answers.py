@@ -14,13 +14,13 @@ from ..errors import ModelError
 from ..fits.assembly import Assembly
 from ..fits.state import AnyState
 from ..fits.uncertainty import Uncertainty
-from ..planning.plans import Planning
+from ..planning.repaired.answers import RepairAnswers
 from ..wording import Wording, flag
 
 __all__ = ["Answers", "At", "Names", "Redesign"]
 
 
-class Answers(Lives, Fractions, Comparisons, Causes, Planning):
+class Answers(Lives, Fractions, Comparisons, Causes, RepairAnswers):
     """Predictions and plans from fitted lives. Every fit has them, and `redesign` returns them for a new design.
 
     Each is a table with `estimate`, `lower` and `upper`, and each takes `prob`, `at`, `method`, `bound` and `draws`.
@@ -28,8 +28,8 @@ class Answers(Lives, Fractions, Comparisons, Causes, Planning):
     tell, because it moves along a ridge of an MLE, is NaN. A notebook shows each table with its unit and
     conditions, and marks the rows that are extrapolated.
 
-    A new design has no records, so it refuses `forecast`, `stock` and `masked_causes`, and has no `summary` or `save`.
-    Print it to see what it is made of.
+    A new design has no records, so it refuses `forecast`, `stock`, `masked_causes` and the answers about a log, and has
+    no `summary` or `save`. Print it to see what it is made of.
 
     Example:
         >>> fit = bm.find_mle(bm.datasets.usher())

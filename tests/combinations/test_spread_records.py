@@ -77,6 +77,7 @@ ASKED = {
     "replacement_age": {"component": "b", "planned_cost": 1, "failure_cost": 20},
 }
 ASKED_APART = {"masked_causes", "life_ratio", "rank_levels", "forecast", "stock"}
+OF_LOGS = {"mean_cumulative", "good_parts_replaced"}
 
 
 @cache
@@ -100,7 +101,7 @@ def assert_holds(table, true, what):
 def test_every_family_and_every_answer_is_here():
     families = (state_of(fitted(name)[0]).resolved.families.values() for name in SYSTEMS)
     assert set(FAMILIES) <= {family.base.name for own in families for family in own}
-    assert set(ASKED) | ASKED_APART == set(QUESTIONS)
+    assert set(ASKED) | ASKED_APART | OF_LOGS == set(QUESTIONS)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)

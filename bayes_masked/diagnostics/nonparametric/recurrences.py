@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
+from ...data.order_costs import column_of_costs
 from ...data.records import Data, observation_of
 from ...data.repair_log import RepairLog
 from ...data.time_at_risk import TimeAtRisk
 from ...docstrings import documented
-from ...errors import DataError, ModelError, unknown
+from ...errors import DataError, ModelError
 from ...model.diagnoses import SYSTEM
 from ...reading.reader import DataLike, read
 from ...wording import setting
@@ -176,7 +177,7 @@ def _proportions(suspects: np.ndarray, prior_failures: np.ndarray) -> np.ndarray
 def _worth(data: Data, rows: np.ndarray, costs: Costs) -> np.ndarray:
     """Return, by failure and component, what the failure counts for if that was its cause."""
     if isinstance(costs, str):
-        values = _column_of_costs(data, rows, costs)[:, None]
+        values = column_of_costs(data, rows, costs)[:, None]
     elif isinstance(costs, Mapping | pd.Series):
         given = checks.by_name(costs, "costs", '{"seal": 120}')
         checks.known(given, data.components, "component")
@@ -186,18 +187,6 @@ def _worth(data: Data, rows: np.ndarray, costs: Costs) -> np.ndarray:
     else:
         values = np.array(1.0 if costs is None else checks.non_negative(costs, "costs"))
     return np.broadcast_to(values, (len(rows), len(data.components)))
-
-
-def _column_of_costs(data: Data, rows: np.ndarray, name: str) -> np.ndarray:
-    if name not in data.covariates:
-        raise DataError(unknown("column", name, map(str, data.covariates.columns)))
-    values = pd.to_numeric(data.covariates[name], errors="coerce").to_numpy(float, na_value=np.nan)[rows]
-    if (is_bad := ~np.isfinite(values) | (values < 0)).any():
-        raise DataError(
-            f"{data.where(rows[is_bad.argmax()]).capitalize()}: this failure's {name!r} is missing, negative or not a "
-            "number. Write it as a bare number, which may be 0."
-        )
-    return values
 
 
 def _notes(histories: _Histories, log: RepairLog, suspects: np.ndarray, costs: Costs) -> list[str]:

@@ -67,4 +67,5 @@ class ClaimPlan(Plan):
         if not len(fleet):
             return None
         trials, by_cause = trial_points(uncertainty), len(self.worth) > 1
+        assert self.replace != "logged"
         return Claims(self.assembly, fleet, ends, trials, self.replace, by_cause=by_cause, by_repair=self.by_repair)
