@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..answers import questions
+from ..data.earlier_log import log_until
 from ..data.observation import Timeline
 from ..data.records import RUNNING, Data, observation_of, with_observation
 from ..data.time_at_risk import TimeAtRisk
@@ -82,7 +83,7 @@ def hold_out(data: Data, watched: Any, date: str | datetime.date | None, last: A
     check_lists_survivors(at_risk, "Backtest records that list the survivors.")
     timeline = observation_of(data).timeline
     if watched is not None or (timeline is None and date is None and last is None):
-        watched = _usual_cut(data, at_risk.entry) if watched is None else watched
+        watched = _usual_cut(data, at_risk.first_entry) if watched is None else watched
         return _cut_after(data, questions.length(watched, data.unit, "watched"))
     if timeline is None:
         frames = Wording(" to_frame() keeps only the ages.", "")
@@ -119,7 +120,7 @@ def _cut_after(data: Data, watched: float) -> Holdout:
     if spread[at_risk.failed].any():
         return _cut(data, at_risk.entry + watched, f"each shipment's first {_length(watched, data)}, from its start")
     # The failures are cut at their own ages, so any spread survivors must be at that age on average.
-    return _cut(data, at_risk.entry + watched + spread / 2, f"each unit's first {_length(watched, data)} at risk")
+    return _cut(data, at_risk.first_entry + watched + spread / 2, f"each unit's first {_length(watched, data)} at risk")
 
 
 def _length(time: float, data: Data) -> str:
@@ -186,7 +187,45 @@ def _snapped(ages: np.ndarray, *others: np.ndarray) -> np.ndarray:
     return ages
 
 
+def _cut_log(data: Data, cut: np.ndarray, kept: str) -> Holdout:
+    """The hidden rows are spells, and `row` is each one's place in the whole log."""
+    at_risk, log = TimeAtRisk(data), observation_of(data).log
+    assert log is not None
+    ends = at_risk.recorded_start
+    # All of a unit's spells have one cut, and work on its very day is known.
+    by_unit = np.full(len(log.names), -np.inf)
+    np.maximum.at(by_unit, log.unit, np.where(_snapped(cut, ends) == ends, ends, -np.inf))
+    cut = np.where(np.isfinite(by_unit[log.unit]), by_unit[log.unit], cut)
+    rows = np.flatnonzero((at_risk.first_entry < cut) & (ends > cut))
+    _check_both_sides((at_risk.first_entry < cut).any(), len(rows) > 0, kept)
+    known = log_until(data, cut)
+    notes = _notes(data, known, len(np.unique(log.unit[rows])), kept)
+    notes.append("The prediction follows each part's age through the work that was in fact done, planned or not.")
+    return Holdout(
+        known, Hidden(cut[rows], ends[rows], ends[rows], at_risk.failed[rows], data.count[rows], rows), notes
+    )
+
+
+def _check_both_sides(has_known: bool | np.bool_, has_hidden: bool | np.bool_, kept: str) -> None:
+    if not has_known:
+        raise ModelError(f"No unit was yet in service in {kept}. Cut the records later.")
+    if not has_hidden:
+        raise ModelError(f"No unit was observed beyond {kept}, so nothing is hidden. Cut the records earlier.")
+
+
+def _notes(data: Data, known: Data, going_on: int, kept: str) -> list[str]:
+    notes = [
+        f"Fitted to {kept}: {counted(known.failures, 'failure')} among {counted(known.units, 'unit')}.",
+        f"Predicted for the {counted(going_on, 'unit')} observed further, each for as long as it in fact was.",
+    ]
+    if later := data.units - known.units:
+        notes.append(f"Left out {counted(later, 'unit')} that entered after the cut.")
+    return notes
+
+
 def _cut(data: Data, cut: np.ndarray, kept: str) -> Holdout:
+    if observation_of(data).log:
+        return _cut_log(data, cut, kept)
     at_risk, spells = TimeAtRisk(data), NominalSpells.of(data)
     start, end, spread, failed = spells.start, spells.end, spells.spread, at_risk.failed
     cut = _snapped(cut, start, end)
@@ -202,22 +241,14 @@ def _cut(data: Data, cut: np.ndarray, kept: str) -> Holdout:
     # Rounding the running total keeps whole units and the right sum.
     before[straddling] = np.diff(np.cumsum((count * share)[straddling]).round(), prepend=0)
     after = count - before
-    if not count.any():
-        raise ModelError(f"No unit was yet in service in {kept}. Cut the records later.")
-    if not after.any():
-        raise ModelError(f"No unit was observed beyond {kept}, so nothing is hidden. Cut the records earlier.")
+    _check_both_sides(count.any(), after.any(), kept)
     ended, going_on = np.flatnonzero(before), np.flatnonzero(after)
     known = _known(data, ended, going_on, cut, np.append(before[ended], after[going_on]))
     if at_risk.has_spread:
         known = with_observation(known, spread=np.append(at_risk.spread[ended], spread[going_on]))
     columns = (column[going_on] for column in (cut, np.maximum(start, cut), end, failed, after))
     hidden = Hidden(*columns, row=np.arange(len(ended), len(known)))  # type: ignore[misc]
-    notes = [
-        f"Fitted to {kept}: {counted(known.failures, 'failure')} among {counted(known.units, 'unit')}.",
-        f"Predicted for the {counted(int(after.sum()), 'unit')} observed further, each for as long as it in fact was.",
-    ]
-    if later := data.units - known.units:
-        notes.append(f"Left out {counted(later, 'unit')} that entered after the cut.")
+    notes = _notes(data, known, int(after.sum()), kept)
     if unplaced := int(count[straddling] @ failed[straddling]):
         if unplaced > max(failed[going_on] @ after[going_on], data.failures / 4):
             raise ModelError(

@@ -14,7 +14,7 @@ from ..errors import ModelError
 from ..fits.assembly import Assembly
 from ..fits.state import AnyState
 from ..fits.uncertainty import Uncertainty
-from ..planning.repaired.answers import RepairAnswers
+from ..planning.log_answers import RepairAnswers
 from ..wording import Wording, flag
 
 __all__ = ["Answers", "At", "Names", "Redesign"]

@@ -14,6 +14,7 @@ import bayes_masked as bm  # loads on use, so a backtest of maxima never imports
 
 from .. import checks
 from ..answers import questions
+from ..data.records import observation_of
 from ..errors import ModelError
 from ..fits.state import state_of
 from ..model.model import Model, ModelLike, as_model, formulas_of
@@ -22,6 +23,7 @@ from ..model.warranty import Gaps
 from ..planning.claims.holdout import ClaimHoldout
 from ..planning.holdout import Holdout, hold_out
 from ..planning.plans import Length, uncertainty_of_counts
+from ..planning.repaired.watched import scored_log
 from ..planning.scoring import scored
 from ..reading.reader import DataLike
 from ..results.fit import Fit
@@ -50,7 +52,8 @@ def backtest(
 
     The prediction is for the units running at the cut, each for as long as it was in fact observed: a Poisson count
     whose mean is their summed cumulative hazard, over the fit's uncertainty. With none of `watched`, `date` and `last`,
-    the latest third of the failures is hidden: by date if the records are dated, or else by time at risk.
+    the latest third of the failures is hidden: by date if the records are dated, or else by time at risk. In a
+    maintenance log, each part's hazard follows its own age through the work that was in fact done.
 
     Records with report dates, unsold stock or use are cut to what had been reported on a day, and the prediction is
     that of `forecast`.
@@ -99,6 +102,8 @@ def backtest(
     else:
         holdout = hold_out(data, watched, date, last)
         usual, score = holdout.hidden.horizons, partial(scored, holdout.hidden)
+        if observation_of(data).log:
+            score = partial(scored_log, data, holdout.hidden)
     horizons = usual() if horizon is None else _horizons(horizon, data.unit)
     tables, warnings = [], {}
     for name, one in models.items():

@@ -20,6 +20,7 @@ from ...model.repairs import Repairs
 from ..expected_failures import ExpectedFailures, PoissonMixture
 from ..history import recorded_between
 from ..holdout import Hidden
+from ..scoring import score_columns
 
 # A long log takes fewer draws, so as to keep to this many pairs of a draw and a part's spell.
 _MOST_CASES, _FEWEST_DRAWS, _BLOCK = 2_000_000, 200, 500_000
@@ -63,7 +64,7 @@ class WatchedLog:
         assert log is not None
         assert fitted_log is not None
         assert fitted.repairs is not None
-        self.repairs = fitted.repairs
+        self.repairs, self.unit = fitted.repairs, log.unit
         if data is not fitted.data:
             is_anonymous = data.components == ("unit",) and "unit" not in fitted.components
             diagnoses = Diagnoses(fitted.model, data, fitted.quantities, is_anonymous)
@@ -96,14 +97,14 @@ def past_repairs(
     return table.assign(**dict(zip(LIMITS, np.hstack(limits), strict=True)))
 
 
-def hidden_repairs(
+def scored_log(
     data: Data, hidden: Hidden, horizons: np.ndarray, assembly: Assembly, uncertainty: Uncertainty, prob: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the failures that a backtest hid, up to each horizon, and the stack of their estimates and limits."""
+) -> dict[str, np.ndarray]:
+    """Return the columns of a backtest's table for one fit, given the whole log."""
     log, observed, limits = WatchedLog(data, assembly, uncertainty), [], []
     for horizon in horizons:
         start, end = np.zeros((2, len(data)))
         start[hidden.row], end[hidden.row] = hidden.cut, hidden.limits(horizon)
         limits.append(log.limits(start, end, prob))
         observed.append((log.repairs.is_counted[hidden.row] & (hidden.end <= end[hidden.row])).sum())
-    return np.array(observed), np.hstack(limits)
+    return score_columns(horizons, len(np.unique(log.unit[hidden.row])), np.array(observed), np.hstack(limits), prob)

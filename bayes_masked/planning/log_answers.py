@@ -4,26 +4,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...answers import questions
-from ...answers.captions import MOST_UNSEEN, declared
-from ...answers.conditions import At, for_each_condition
-from ...answers.scope import Scope
-from ...answers.tables import Answer, Axis, Bound
-from ...data.time_at_risk import TimeAtRisk
-from ...docstrings import OWN_COVARIATES, documented
-from ...errors import ModelError
-from ...fits.assembly import Assembly
-from ...fits.state import state_of
-from ...fits.uncertainty import central_point
-from ...model.diagnoses import SYSTEM
-from ...wording import Wording, flag, setting
-from ..captions import PlanCaption
-from ..expected_failures import ExpectedFailures
-from ..forecast import Replace, check_replace
-from ..plans import Costs, Planning, failure_costs
-from .good_parts import GoodParts
-from .recurrences import MeanCumulative, mean_costs
-from .terms import upkeep_terms
+from ..answers import questions
+from ..answers.captions import MOST_UNSEEN, declared
+from ..answers.conditions import At, for_each_condition
+from ..answers.scope import Scope
+from ..answers.tables import Answer, Axis, Bound
+from ..data.time_at_risk import TimeAtRisk
+from ..docstrings import OWN_COVARIATES, documented
+from ..errors import ModelError
+from ..fits.assembly import Assembly
+from ..fits.state import state_of
+from ..fits.uncertainty import central_point
+from ..model.diagnoses import SYSTEM
+from ..wording import Wording, flag, setting
+from .captions import PlanCaption
+from .expected_failures import ExpectedFailures
+from .forecast import Replace, check_replace
+from .plans import Costs, Planning, failure_costs
+from .repaired.good_parts import GoodParts
+from .repaired.recurrences import MeanCumulative, mean_costs
+from .repaired.terms import upkeep_terms
 
 
 class MeanCumulativeCaption(PlanCaption):

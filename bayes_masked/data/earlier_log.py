@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.records import RUNNING, Data, observation_of
-from ...data.repair_log import NOT_SAID
-from ...data.time_at_risk import TimeAtRisk
+from .records import RUNNING, Data, observation_of
+from .repair_log import NOT_SAID
+from .time_at_risk import TimeAtRisk
 
 
 def log_until(data: Data, cut: np.ndarray) -> Data:
