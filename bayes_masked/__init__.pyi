@@ -4,6 +4,7 @@ from .data.records import Data as Data
 from .diagnostics.goodness_of_fit.agreement import compare_incidence as compare_incidence
 from .diagnostics.goodness_of_fit.agreement import compare_nonparametric as compare_nonparametric
 from .diagnostics.goodness_of_fit.predictive import predictive_check as predictive_check
+from .diagnostics.goodness_of_fit.warranty_agreement import compare_warranty as compare_warranty
 from .diagnostics.nonparametric.curves import masking_pattern as masking_pattern
 from .diagnostics.nonparametric.curves import nonparametric as nonparametric
 from .diagnostics.nonparametric.recurrences import mean_cumulative as mean_cumulative

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _KEY = re.compile(r"(.+)\.([^.()\[\]]+(?:[(\[].*[)\]])?)")
 _FIRST_NAME = re.compile(r"[^|*]+")
 _PASSED_ON = ("seed", "mask_chance", "mask_trend", "confirm", "entry", "cutoff", "age_spread", "reported_within")
+_EXTRACT = ("usage_limit", "survivor_readings", "survivor_sale_dates")
 _CENSORING = ("censor_age", "censor_quantile", "censor_failures", "censor_random")
 
 
@@ -60,6 +61,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--age-spread", metavar="PERIOD", type=number, help="units go into service evenly over a period this long")
     add("--reported-within", metavar="AGE", type=number, help="the age past which failures go unreported")
     add_pairs(group, "--covariate", "NAME=VALUES", _per_unit, "the values of a covariate; repeatable")
+
+    add = parser.add_argument_group("warranty: with true values such as system.rate_median=33").add_argument
+    add("--usage-limit", metavar="USAGE", type=number, help="the usage past which failures go unreported")
+    add("--survivor-readings", metavar="P", type=number, help="the chance that a unit with no claim has a reading")
+    add(
+        "--no-survivor-sale-dates",
+        dest="survivor_sale_dates",
+        action="store_false",
+        help="only claims have a date of sale",
+    )
     options.add_model(parser)
 
 
@@ -78,7 +89,7 @@ def run(arguments: Namespace) -> Result:
         mask_blocks=_blocks(arguments.mask_block) if arguments.mask_block else None,
         inspections=inspections[0] if inspections and len(inspections) == 1 else inspections,
         covariates=dict(arguments.covariate) or None,
-        **options.given(arguments, *_PASSED_ON, *_CENSORING),
+        **options.given(arguments, *_PASSED_ON, *_CENSORING, *_EXTRACT),
     )
     return Result([f"Wrote simulated records to {arguments.csv}", str(data)], _inert(data.to_frame()))
 

@@ -9,7 +9,7 @@ from enum import IntEnum, IntFlag
 
 import numpy as np
 
-from ..data.records import observation_of
+from ..data.records import Data, observation_of
 from ..data.time_at_risk import Rows, TimeAtRisk
 from ..model.resolved import ResolvedModel
 from .terms import Kind, Term, plain_term, split_records
@@ -30,19 +30,19 @@ class Unseen(IntFlag):
     DELAY, LAG, RATE = 1, 2, 4
 
 
-def is_followed(resolved: ResolvedModel) -> Rows:
+def is_followed(data: Data) -> Rows:
     """Say which rows are survivors only in that no claim has come, as against units that were seen to work."""
-    at_risk, observation = TimeAtRisk(resolved.data), observation_of(resolved.data)
+    at_risk, observation = TimeAtRisk(data), observation_of(data)
     if not observation.timeline:
         return at_risk.running
     last = np.minimum(observation.timeline.final_ages, observation.reporting_limit)
     return at_risk.running & (at_risk.nominal_start >= last * _ALMOST)
 
 
-def time_to_claim(resolved: ResolvedModel) -> np.ndarray:
+def time_to_claim(data: Data) -> np.ndarray:
     """Return how long each row's units have had to fail and be heard of, which no warranty cuts short."""
-    start, timeline = TimeAtRisk(resolved.data).nominal_start, observation_of(resolved.data).timeline
-    return np.where(is_followed(resolved), np.maximum(timeline.final_ages, start), start) if timeline else start
+    start, timeline = TimeAtRisk(data).nominal_start, observation_of(data).timeline
+    return np.where(is_followed(data), np.maximum(timeline.final_ages, start), start) if timeline else start
 
 
 def split_with_gaps(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
@@ -52,12 +52,12 @@ def split_with_gaps(resolved: ResolvedModel, pattern: np.ndarray) -> list[Term]:
     is_undated = sales.is_undated if sales else np.zeros(size, bool)
     is_unsold = is_undated & bool(sales and sales.lists_unsold)
     unseen = (
-        Unseen.DELAY * (is_followed(resolved) & bool(resolved.gaps.delay))
+        Unseen.DELAY * (is_followed(resolved.data) & bool(resolved.gaps.delay))
         + Unseen.LAG * is_undated
         + Unseen.RATE * np.isnan(rates)
     )
     is_unclaimed = ~at_risk.failed & ((unseen > 0) | (at_risk.is_spread & bool(use)))
-    at_any_rate, time = at_risk.failed & np.isnan(rates), time_to_claim(resolved)
+    at_any_rate, time = at_risk.failed & np.isnan(rates), time_to_claim(resolved.data)
 
     def term(kind: Kind, chosen: Rows, ages: np.ndarray, **columns: np.ndarray) -> Term:
         rows = np.flatnonzero(chosen & at_risk.has_units)

@@ -6,6 +6,7 @@ from ..data.records import row_total
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from ..model.resolved import ResolvedModel
+from .gap_draws import GapTable, design_at_rates
 from .random_draws import draw_failures
 
 OBSERVED = "records"
@@ -45,8 +46,22 @@ def random_outcomes(resolved: ResolvedModel, unconstrained: np.ndarray, rng: np.
 
     `unconstrained` may have a second axis of records.
     """
+    return outcomes_at_rates(resolved, unconstrained, random_rates(resolved, unconstrained, rng), rng)
+
+
+def random_rates(resolved: ResolvedModel, unconstrained: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw a rate of use for each unit. A claim's own is part of its outcome, so no reading is kept."""
+    if not resolved.gaps.rate:
+        return np.ones(row_total(resolved.data))
+    point = unconstrained[:, 0] if unconstrained.ndim == 2 else unconstrained
+    return GapTable.of(resolved, resolved.gaps.rate, point).quantile(rng.random(row_total(resolved.data)))
+
+
+def outcomes_at_rates(
+    resolved: ResolvedModel, unconstrained: np.ndarray, rates: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     at_risk, rows = TimeAtRisk(resolved.data), unit_rows(resolved)
-    design = resolved.design.patterns[resolved.design.pattern[rows]].T
+    design = design_at_rates(resolved, rows, rates).T
     per_unit = unconstrained[:, rows] if unconstrained.ndim == 2 else unconstrained
     age, cause = draw_failures(resolved, per_unit, rng, design, at_risk.entry[rows], at_risk.cutoff[rows])
     return np.column_stack([age, np.where(np.isinf(age), SURVIVOR, cause)])

@@ -37,7 +37,7 @@ class _Grid:
 
     @classmethod
     def of(cls, resolved: ResolvedModel) -> "_Grid":
-        longest = float(time_to_claim(resolved).max())
+        longest = float(time_to_claim(resolved.data).max())
         oldest = min(longest, observation_of(resolved.data).reporting_limit)
         cells = int(np.clip(_CELLS_IN_THE_RECORDS * oldest / longest, _FEWEST_CELLS, _MOST_CELLS))
         return cls(oldest / cells, cells)

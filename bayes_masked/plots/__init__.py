@@ -14,6 +14,7 @@ from .planning import forecast, replacement_age
 from .pooling import levels
 from .recurrences import mean_cumulative
 from .stress import life_stress
+from .warranty import warranty
 
 __all__ = [
     "backtest",
@@ -33,4 +34,5 @@ __all__ = [
     "reliability",
     "replacement_age",
     "sensitivity",
+    "warranty",
 ]

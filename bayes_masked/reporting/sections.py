@@ -19,10 +19,11 @@ from ..fits.state import state_of, worst_mixing
 from ..inference.mle.estimate import Estimate
 from ..model.diagnoses import SYSTEM
 from ..model.model import description
+from ..model.warranty import TITLES
 from ..plots.agreement import draw_probability
 from ..progress import counting
 from ..results.fit import Fit
-from ..text import percent
+from ..text import listed, percent
 from ..wording import spoken
 from . import findings
 from .assumptions import assumptions
@@ -54,7 +55,9 @@ class Sections:
         else:
             first = [self._weakest, self._levels, self._stresses, self._lives]
         sections = [
-            section for part in counting("Sections", [*first, self._plan, self._agreement]) for section in part()
+            section
+            for part in counting("Sections", [*first, self._plan, self._agreement, self._gaps])
+            for section in part()
         ]
         return [*sections, self._parameters(), self._records(), self._model()]
 
@@ -142,6 +145,19 @@ class Sections:
             "The real curve should stay mostly within their band."
         )
         section.draw("Predictive check", caption, plots.predictive_check, self.fit, prob=self.prob)
+        yield section
+
+    def _gaps(self) -> Iterator[Section]:
+        state = state_of(self.fit)
+        if not any(len(each.seen) for each in state.resolved.gaps):
+            return
+        section = Section(listed([TITLES[each.gap] for each in state.resolved.gaps if len(each.seen)]).capitalize())
+        caption = (
+            "The points come from the records, and should follow the lines. Long waits have not yet ended, and claims "
+            "come from heavily used units, so each line is what the fit expects of those same units. The parameters "
+            "below are those of the whole fleet."
+        )
+        section.draw("Fitted beside the records", caption, plots.warranty, self.fit)
         yield section
 
     def _parameters(self) -> Section:

@@ -125,10 +125,12 @@ class Scenario:
             if resolved.families[name]
             == family_of(families.get(name, DEFAULT_FAMILY) if isinstance(families, Mapping) else families)
         ]
+        true_gaps = {(each.gap, each.family) for each in known.resolved.gaps}
+        alike_gaps = {key for each in resolved.gaps if (each.gap, each.family) in true_gaps for key in each.ranges}
         targets = [
             Target(*key, truth[key], resolved.is_positive(key) and truth[key] > 0, kinds.get(key[0], ""))
             for key in resolved.reported
-            if key in truth and key not in fixed and (key[0] in alike or key[1] == "c")
+            if key in truth and key not in fixed and (key[0] in alike or key[1] == "c" or key in alike_gaps)
         ]
         kinds |= {
             part: kinds[places[0]] for part, places in resolved.identical.parts(known.resolved.components).items()

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .. import checks
 from ..data.candidates import natural_key
-from ..data.records import FAILED, RUNNING, WITHDRAWN, Data, with_observation
-from ..data.spread import mean_own_age
+from ..data.records import RUNNING, WITHDRAWN, Data, with_observation
+from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from ..likelihood.random_draws import draw_failures, fraction_failed, log_quantiles, may_never_fail
 from ..likelihood.values import unconstrained_values
@@ -27,6 +27,7 @@ from ..wording import Wording, flag
 from .conditions import Dealer, PerUnit
 from .diagnosis import Blocks, Diagnosis, chance, distinct_sets, is_masking_parameter, true_c
 from .observation import Schedule, observe, observe_shipments
+from .warranty import Extract, Fleet, claimed, gap_values, refuse_with_gaps, with_gaps
 
 _LOG_FOR_EVER = 500.0
 
@@ -51,6 +52,10 @@ def simulate(
     covariates: Mapping[str, PerUnit] | None = None,
     age_spread: float | None = None,
     reported_within: float | None = None,
+    usage_limit: float | None = None,
+    survivor_readings: float = 0.0,
+    survivor_sale_dates: bool = True,
+    surveyed_units: int = 0,
 ) -> Data:
     """Simulate failure records, one row for each unit. `to_frame()` of the result is a table that `read` takes.
 
@@ -64,6 +69,9 @@ def simulate(
         parameters: The true values, such as `{"pump": {"shape": 2, "scale": 3e4}}`. A component may have a `c`.
             With parameters under `"withdrawal"`, units are also withdrawn at random ages. With `(1 | lot)`, a
             component has an `"sd(lot)"`, and its effects are drawn unless `"lot"` gives them by level.
+            Under `"system"`, `delay_median` and `delay_sigma` make claims arrive late, `lag_scale` and `lag_shape`
+            make units wait to be sold, and `rate_median` and `rate_sigma` make their use differ. `censor_age` is then
+            the time to the records' last day, from the unit's build if there is a lag.
         units: How many units there are in the records.
         seed: Makes the records repeatable. Under one seed, the true ages and causes do not depend on the masking.
         mask_chance: The chance that each other piece joins the true cause in its candidate set. With a list of
@@ -84,6 +92,10 @@ def simulate(
             The ages of censoring and of inspection then count from the start of that period. With `inspections` of
             the same length the records are those of a returns chart; with none, each return has its own exact age.
         reported_within: A unit's own age past which its failure goes unreported, as when a warranty ends.
+        usage_limit: The usage past which a failure goes unreported.
+        survivor_readings: The chance that a unit with no claim has a reading of its usage. Every claim has one.
+        survivor_sale_dates: Whether units with no claim have their dates of sale. With `age_spread` they never do.
+        surveyed_units: How many other units give a sample of rates, as `usage_rates` does to `read`.
 
     Example:
         >>> truth = {"pump": {"shape": 2.5, "scale": 900}, "seal": {"shape": 1.2, "scale": 2000}}
@@ -107,6 +119,7 @@ def simulate(
     resolved, unconstrained = _resolve(model, truth, blank, for_lives)
     diagnosis = Diagnosis(resolved, model, _masking_part(truth), mask_chance, mask_blocks, mask_trend)
     confirm, schedule = chance(confirm, "confirm"), Schedule(inspections)
+    extract = Extract.checked(resolved, usage_limit, survivor_readings, survivor_sale_dates, surveyed_units)
     if censor_failures is not None:
         censor_failures = checks.whole_number(censor_failures, "censor_failures")
         checks.number(censor_failures, f"With {units} units, censor_failures", below=units + 1)
@@ -121,6 +134,14 @@ def simulate(
     if censor_random is not None:
         mean = checks.number(censor_random, "censor_random", above=0)
         censor = np.minimum(censor, blank.entry + for_leaving.exponential(mean, units))
+    if resolved.gaps:
+        refuse_with_gaps(
+            inspections=inspections is not None,
+            censor_failures=censor_failures is not None,
+        )
+        fleet = Fleet.drawn(resolved, unconstrained, np.arange(units), for_lives)
+        data = claimed(blank, resolved, unconstrained, fleet, extract, censor, period, limit, for_leaving)
+        return _diagnosed(data, resolved, fleet.cause, diagnosis, confirm, for_masking, for_confirming)
     censor = np.minimum(censor, limit + period)
     if (np.minimum(censor, schedule.last) <= blank.entry).all():
         raise ModelError("Every unit is censored by its entry, so none is observed. Censor later.")
@@ -135,10 +156,28 @@ def simulate(
         )
     else:
         start, end, status = observe(failure, withdrawal, censor, blank.entry, blank.cutoff, schedule, censor_failures)
+    data = with_observation(
+        dataclasses.replace(blank, start=start, end=end, status=status),
+        spread=spread if spread.any() else None,
+        reported_within=None if np.isinf(limit) else limit,
+    )
+    return _diagnosed(data, resolved, cause, diagnosis, confirm, for_masking, for_confirming)
 
-    failed = status == FAILED
+
+def _diagnosed(
+    data: Data,
+    resolved: ResolvedModel,
+    cause: np.ndarray,
+    diagnosis: Diagnosis,
+    confirm: float,
+    for_masking: np.random.Generator,
+    for_confirming: np.random.Generator,
+) -> Data:
+    """Give the failures in some records their candidate sets, from each unit's true cause."""
+    at_risk = TimeAtRisk(data)
+    failed, units = at_risk.failed, len(data)
     cause = cause[failed]
-    pieces, mistaken = diagnosis.draw(for_masking, cause, mean_own_age(end[failed], spread[failed], limit))
+    pieces, mistaken = diagnosis.draw(for_masking, cause, at_risk.recorded_end[failed])
     opened = (np.count_nonzero(pieces, axis=0) > 1) & (for_confirming.random(len(cause)) < confirm)
     # Taking a unit apart overturns a wrong diagnosis, and records cannot hold a cause outside its set.
     overturned = opened & mistaken
@@ -146,12 +185,7 @@ def simulate(
     set_index, confirmed = np.full((2, units), -1, np.int32)
     sets, set_index[failed] = distinct_sets(resolved, pieces)
     confirmed[failed] = np.where(opened, cause, -1)
-    data = dataclasses.replace(
-        blank, start=start, end=end, status=status, sets=sets, set_index=set_index, confirmed=confirmed
-    )
-    return with_observation(
-        data, spread=spread if spread.any() else None, reported_within=None if np.isinf(limit) else limit
-    )
+    return dataclasses.replace(data, sets=sets, set_index=set_index, confirmed=confirmed)
 
 
 def true_model(
@@ -163,7 +197,7 @@ def true_model(
     """
     truth, (_, for_lives, *_) = _by_component(parameters), _streams(seed)
     blank = _unobserved(len(data), data.components, WITHDRAWAL in truth, data.covariates)
-    return _resolve(model, truth, blank, for_lives)
+    return _resolve(model, truth, with_gaps(blank, truth), for_lives)
 
 
 def true_values(model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data) -> dict[Key, float]:
@@ -195,10 +229,15 @@ def _by_component(parameters: Any) -> dict[str, dict[str, Any]]:
 
 
 def _masking_part(truth: Mapping[str, Mapping[str, Any]], wanted: bool = True) -> dict[str, dict[str, Any]]:
+    gaps = gap_values(truth)
+
+    def is_of_masking(name: str, key: str) -> bool:
+        return key not in gaps if name == SYSTEM else is_masking_parameter(key)
+
     return {
-        name: {key: value for key, value in own.items() if (name == SYSTEM or is_masking_parameter(key)) == wanted}
+        name: {key: value for key, value in own.items() if is_of_masking(name, key) == wanted}
         for name, own in truth.items()
-        if wanted or name != SYSTEM
+        if wanted or name != SYSTEM or gaps
     }
 
 
@@ -225,7 +264,9 @@ def _blank_records(
         raise ModelError("Every entry must be finite and before its cutoff. Change entry or cutoff.")
     if WITHDRAWAL in truth and np.isfinite(until).any():
         raise ModelError("With a cutoff, only units that fail are in the records, so none is withdrawn. Keep one.")
-    return dataclasses.replace(blank, entry=after, cutoff=until, start=censor)
+    if gap_values(truth) or not isinstance(model.delay, str):
+        refuse_with_gaps(entry=bool(after.any()), cutoff=bool(np.isfinite(until).any()), withdrawal=WITHDRAWAL in truth)
+    return with_gaps(dataclasses.replace(blank, entry=after, cutoff=until, start=censor), truth)
 
 
 def _unobserved(units: int, components: tuple[str, ...], withdrawals: bool, covariates: pd.DataFrame) -> Data:

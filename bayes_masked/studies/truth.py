@@ -17,6 +17,7 @@ from ..model.model import Model
 from ..results.answers import Answers
 from .questions import Question
 from .simulation import true_model
+from .warranty import future_claims
 
 # In expected failures, and in the slope of the log cumulative hazard at the oldest age, which is a Weibull's shape.
 UNSEEN, RARE = 0.5, 10.0
@@ -45,14 +46,19 @@ class Truth:
             table = question.ask(Answers(self.state), self.oldest)
             yield from zip(table["component"], table["estimate"], strict=True)
             return
-        rows = np.flatnonzero(self.at_risk.running)
-        ages, failure, cause = self._futures(rows, rng)
-        is_counted = failure <= np.minimum(ages + question.age(self.oldest), self.at_risk.reporting_limit)
-        counts = np.bincount(cause[is_counted], minlength=len(self.resolved.components))
+        counts = np.bincount(
+            self._causes_within(question.age(self.oldest), rng), minlength=len(self.resolved.components)
+        )
         of_place = dict(zip(self.resolved.components, counts, strict=True))
         for part, places in identical.parts(of_place).items():
             yield part, float(sum(of_place[place] for place in places))
         yield SYSTEM, float(counts.sum())
+
+    def _causes_within(self, horizon: float, rng: np.random.Generator) -> np.ndarray:
+        if self.resolved.gaps:
+            return future_claims(self.resolved, self.point, self.data, horizon, rng)
+        ages, failure, cause = self._futures(np.flatnonzero(self.at_risk.running), rng)
+        return cause[failure <= np.minimum(ages + horizon, self.at_risk.reporting_limit)]
 
     def _futures(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Draw some survivors' own ages, and the ages and causes of their failures."""

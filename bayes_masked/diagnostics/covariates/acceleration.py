@@ -13,6 +13,7 @@ import numpy as np
 from ...data.merging import distinct
 from ...likelihood.regression import HazardRegression, Slopes
 from ...model.resolved import ResolvedModel
+from ...model.usage import without_rate
 from ...text import listed, values_text
 from ...warning import WarningKind
 from ...wording import Wording, setting, worded
@@ -35,8 +36,9 @@ _SHAPES_THAT_MATTER, _HAZARDS_THAT_MATTER = 1.25, 1.25
 def stresses_of(resolved: ResolvedModel) -> list[str]:
     """Return the numeric variables on which some life depends."""
     design = resolved.design
+    ordinary = without_rate(resolved, design.reference)
     names = (name for component in resolved.components for name in design.life_variables_of(component))
-    return [name for name in dict.fromkeys(names) if name not in design.levels]
+    return [name for name in dict.fromkeys(names) if name not in design.levels and name in ordinary]
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from ...model.expression import quoted
 from ...model.families.flexible import drifts
 from ...model.pooling import MOST_LEVELS
 from ...model.resolved import ResolvedModel
+from ...model.usage import without_rate
 from ...text import counted
 from ...warning import WarningKind
 from ...wording import all_of, worded
@@ -109,7 +110,7 @@ def _scan_for(column: _Column, scan: FractionScan) -> FractionScan:
 
 def _own_columns(resolved: ResolvedModel) -> Iterator[_Column]:
     design = resolved.design
-    for name in design.reference:
+    for name in without_rate(resolved, design.reference):
         values, is_category = design.values_of(name), name in design.levels
         if is_category or len(np.unique(values)) <= MOST_SET_VALUES:
             yield _Column.of(name, values, is_stress=not is_category)

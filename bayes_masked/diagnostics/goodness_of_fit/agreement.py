@@ -14,7 +14,7 @@ from ...data.time_at_risk import Spells, TimeAtRisk
 from ...docstrings import documented
 from ...errors import ModelError
 from ...fits.assembly import Cases
-from ...fits.state import state_of
+from ...fits.state import AnyState, state_of
 from ...fits.uncertainty import NormalApproximation
 from ...model.pooling import TYPICAL
 from ...results.answers import At, Names
@@ -24,6 +24,7 @@ from ..nonparametric.spread_ages import spells_under, with_nominal_returns
 from ..nonparametric.turnbull import Steps, curve_warnings, thin_ranges, turnbull
 from .cause_curves import THIN, TRUNCATED, cause_curves, new_as, piece_hazards
 from .tally import MOST_GROUPS
+from .warranty.completion import with_plain_records
 
 _MOST_POINTS = 300
 _SHIPPED = "Units shipped through a period, so each point is at the age that has its shipments' mean reliability."
@@ -40,6 +41,9 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
     Units with different covariates are never pooled as they stand. Up to six combinations each make a group. With
     more, or with `at`, each unit's ages are moved to those at which the fit gives the same reliability at `at`, by
     default the reference.
+
+    Warranty records allow for the claims that have not arrived, the unsold units and the limit of usage. Where parts
+    age by use, ages are moved to one `usage_rate`, by default the fleet's median.
 
     With a `component`, it is the reliability of one piece of that alone, from the failures that `compare_incidence`
     gives it. Covariates are then treated as they are there.
@@ -67,21 +71,22 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
         - Turnbull (1976). The empirical distribution function with arbitrarily grouped, censored and truncated data.
           *Journal of the Royal Statistical Society B* 38(3), 290-295.
     """
-    design, prob = state_of(fitted(fit)).resolved.design, checks.probability(prob)
+    state, prob = state_of(fitted(fit)), checks.probability(prob)
     if component is not None:
         return compare_pieces(fit, [component], prob, at)[0]
-    at_risk = with_nominal_returns(fit.data)
-    spells, notes, row = _own_spells(fit, at_risk), [], new_as(TYPICAL, design, design.row(at))
+    state, at, notes = with_plain_records(state, at)
+    design, at_risk = state.resolved.design, with_nominal_returns(state.resolved.data)
+    spells, row = _own_spells(state, at_risk), new_as(TYPICAL, design, design.row(at))
     if (at_risk.failed & at_risk.is_spread).any():
         notes.append(_SHIPPED)
     patterns = design.pattern[spells.record]
     moved = bool(design.reference and (at or len(np.unique(patterns)) > MOST_GROUPS))
     groups = [(design.reference | dict(at or {}), spells)]
     if moved:
-        groups = [(groups[0][0], spells.rescaled(_hazard_scale(fit, spells.record)))]
+        groups = [(groups[0][0], spells.rescaled(_hazard_scale(state, spells.record)))]
         notes.append("Each unit's ages are moved by the fit to their equivalents at these covariate values.")
     elif design.reference:
-        own = fit.data.covariates[list(design.reference)]
+        own = state.resolved.data.covariates[list(design.reference)]
         members = [spells[patterns == pattern] for pattern in np.unique(patterns)]
         groups = [(own.iloc[one.record[:1]].to_dict("records")[0], one) for one in members]
     tables = []
@@ -214,31 +219,31 @@ def fitted(fit: Any) -> Fit:
     return fit
 
 
-def _central_point(fit: Fit) -> np.ndarray:
-    uncertainty = state_of(fit).uncertainty
+def _central_point(state: AnyState) -> np.ndarray:
+    uncertainty = state.uncertainty
     return (
         uncertainty.best if isinstance(uncertainty, NormalApproximation) else np.median(uncertainty.points, axis=0)
     )[None]
 
 
-def _own_spells(fit: Fit, at_risk: TimeAtRisk) -> Spells:
+def _own_spells(state: AnyState, at_risk: TimeAtRisk) -> Spells:
     if not at_risk.has_spread:
         return at_risk.spells()
 
     def hazard(records: np.ndarray, ages: np.ndarray) -> np.ndarray:
         # A fit with no estimate leaves each shipment at its mean age.
-        return np.nan_to_num(np.column_stack(list(map(_hazard_scale(fit, records), ages.T))))
+        return np.nan_to_num(np.column_stack(list(map(_hazard_scale(state, records), ages.T))))
 
-    return spells_under(at_risk, state_of(fit).resolved.design.pattern, hazard)
+    return spells_under(at_risk, state.resolved.design.pattern, hazard)
 
 
-def _hazard_scale(fit: Fit, records: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def _hazard_scale(state: AnyState, records: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """Return the function from an age for each of some records to its cumulative hazard there.
 
     On that scale of age, the model says that all units are alike.
     """
-    design = state_of(fit).resolved.design
-    cases = Cases(state_of(fit).assembly, _central_point(fit), design.patterns[design.pattern[records]])
+    design = state.resolved.design
+    cases = Cases(state.assembly, _central_point(state), design.patterns[design.pattern[records]])
 
     def hazards(ages: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -249,7 +254,7 @@ def _hazard_scale(fit: Fit, records: np.ndarray) -> Callable[[np.ndarray], np.nd
 
 
 def _ages_at_hazards(fit: Fit, hazards: np.ndarray, row: np.ndarray) -> np.ndarray:
-    cases = Cases(state_of(fit).assembly, _central_point(fit), np.tile(row, (len(hazards), 1)))
+    cases = Cases(state_of(fit).assembly, _central_point(state_of(fit)), np.tile(row, (len(hazards), 1)))
     with np.errstate(all="ignore"):
         log_ages = lifetimes.log_age_at(cases, cases.all, np.log(hazards))
         return np.where(log_ages == np.inf, np.inf, np.exp(np.clip(log_ages, -600, 600)))

@@ -20,6 +20,7 @@ from ...warning import WarningKind
 from .bands import TINY, Bands, Hazards
 from .moved_tally import MovedTally
 from .tally import Tallies, Tally, some_points
+from .warranty.completion import with_plain_records
 
 FROM_THE_FIT = WarningKind(
     "points_from_fit", "caution", "Where few units or none were at risk, the records' curve is taken from the fit."
@@ -104,11 +105,13 @@ def cause_curves(
     `median` is for a curve to go beside a posterior's median, and not its mean: away from the records they differ.
     NumPy's floating-point warnings must be off.
     """
+    state, at, notes = with_plain_records(state, at)
     resolved, design, points = state.resolved, state.resolved.design, some_points(state)
     data, at_risk = resolved.data, TimeAtRisk(resolved.data)
     bands = _with_instants(Bands.of(data, _BANDS), at_risk)
     tallies, row = Tallies.of(state.assembly, points, bands), design.row(at)
-    notes = [_SHARED_OUT] if (resolved.diagnoses.possible() > 0).sum(axis=1).max(initial=0) > 1 else []
+    if (resolved.diagnoses.possible() > 0).sum(axis=1).max(initial=0) > 1:
+        notes.append(_SHARED_OUT)
     if any(group.spread for group in tallies.groups):
         notes.append(_SPREAD_OUT)
     if tallies.units < data.units:

@@ -9,6 +9,7 @@ from ...fits.state import AnyState
 from ...model.expression import quoted
 from ...model.families.flexible import drifts
 from ...model.resolved import ResolvedModel
+from ...reading.warranty.unused import UNUSED_WARRANTY_COLUMNS_WARNING
 from ...text import listed
 from ...wording import Wording, all_of, joined, setting, worded
 from ..defective import with_fractions
@@ -46,11 +47,14 @@ def _form(resolved: ResolvedModel, tallies: Tallies, misfit: Misfit) -> _Form:
         return _Form.UNSTEADY
     if any(map(drifts, families)) or any(resolved.components[cause] in resolved.defective for cause in misfit.causes):
         return _Form.OTHER
-    # Groups fail at different ages, so look at the one with most failures.
+    # Groups fail at different ages, so look at the one with most failures, and any with its hazard.
     group = tallies.observed[..., misfit.causes].sum(axis=(1, 2)).argmax()
-    observed, expected, masses = (
-        values[group][:, misfit.causes].sum(axis=-1) for values in (tallies.observed, tallies.expected, tallies.masses)
-    )
+    by_group = [
+        values[..., misfit.causes].sum(axis=-1) for values in (tallies.observed, tallies.expected, tallies.masses)
+    ]
+    masses = by_group[2][group]
+    alike = np.isclose(by_group[2], masses, rtol=1e-6, atol=0).all(axis=1)
+    observed, expected = (values[alike].sum(axis=0) for values in by_group[:2])
     time_run = expected / masses * np.diff(tallies.bands.edges)
     rank = (np.cumsum(expected) - expected / 2) / expected.sum()
     early, middle, late = rank <= 0.35, (rank > 0.2) & (rank <= 0.7), rank > 0.8
@@ -72,6 +76,11 @@ class BetterModel:
 
     def text(self) -> str:
         resolved, sentences = self._resolved, []
+        if any(map(UNUSED_WARRANTY_COLUMNS_WARNING.matches, resolved.data.warnings)):
+            return (
+                "Late claims, unsold stock and limits of usage all look like this, so first read the records with the "
+                "columns that show them. Change the model only if this warning then stays."
+            )
         for causes, form in self._forms:
             of = "" if len(causes) == len(resolved.components) else f" of {listed(named_parts(resolved, causes))}"
             sentences += [f"The failures{of} {form.value}."] * bool(form.value)

@@ -15,13 +15,14 @@ from ...answers.lifetimes import failure_chance
 from ...data.merging import rows_at_ranks
 from ...data.time_at_risk import Spells
 from ...fits.assembly import Cases, blocks
-from ...fits.state import state_of
+from ...fits.state import AnyState, state_of
 from ...fits.uncertainty import NormalApproximation, quantiles
 from ...likelihood.random_draws import draw_failures
 from ...results.fit import Fit
 from ..nonparametric.spread_ages import spells_with_no_model
 from ..nonparametric.turnbull import thin_ranges, turnbull, unsettled_warning
 from .agreement import fitted
+from .warranty.completion import Completed, estimated_point
 
 _MOST_FAILURES, _MOST_ROWS, _MOST_STRATA = 1000, 2000, 20
 _TOLERANCE = 1e-4
@@ -39,7 +40,8 @@ def predictive_check(
     How long a failed unit would have been observed is drawn from the survivors' ages. Causes are not checked. With more
     than 1,000 failures, the check is of a random sample of the units. All the curves leave out any failures at ages
     when too few units were yet at risk, so under scattered late entry they start later than the first entry. Units that
-    shipped through a period are at the ages that `nonparametric` gives them.
+    shipped through a period are at the ages that `nonparametric` gives them. In warranty records, a unit with no claim
+    is censored where a claim of its could no longer be covered or have arrived, at a rate, lag and delay from the fit.
 
     Args:
         fit: A posterior, a prior or an estimate.
@@ -65,8 +67,15 @@ def predictive_check(
     uncertainty, prob = state_of(fitted(fit)).uncertainty, checks.probability(prob)
     replicates, rng = checks.whole_number(replicates, "replicates", least=20), np.random.default_rng(checks.seed(seed))
     points = uncertainty.best[None] if isinstance(uncertainty, NormalApproximation) else uncertainty.points
-    spells = _sample(spells_with_no_model(fit.data, state_of(fit).resolved.design.pattern), rng)
-    study = _Study(fit, spells, rng)
+    state, cover_ends = state_of(fit), None
+    if state.resolved.gaps:
+        with np.errstate(all="ignore"):
+            completed = Completed.of(state, estimated_point(state))
+        state, cover_ends = completed.state, completed.cover_ends
+    # Units differ far more by their rates of use than a few rows could show.
+    most_rows = _MOST_ROWS * (5 if state.resolved.gaps.rate else 1)
+    spells = _sample(spells_with_no_model(state.resolved.data, state.resolved.design.pattern), rng, most_rows)
+    study = _Study(state, spells, rng, cover_ends)
     thin = thin_ranges(spells)
     start = float(thin[thin[:, 0] == spells.entry.min(initial=np.inf), 1].max(initial=0.0))
     ages = questions.ages(times, fit.data.unit) if times is not None else study.ages()
@@ -87,14 +96,14 @@ def predictive_check(
     return table
 
 
-def _sample(spells: Spells, rng: np.random.Generator) -> Spells:
+def _sample(spells: Spells, rng: np.random.Generator, most_rows: int = _MOST_ROWS) -> Spells:
     """Return whole units, few enough to simulate often, with a row for each failure."""
     count = np.floor(spells.count + rng.random(len(spells))).astype(np.int64)
     count = rng.binomial(count, min(_MOST_FAILURES / max(int(count[spells.failed].sum()), 1), 1.0))
     survivors = np.flatnonzero(~spells.failed & (count > 0))
-    if len(survivors) > _MOST_ROWS:
+    if len(survivors) > most_rows:
         # Survivors only set the exposure, so each of an even spread of them can represent its neighbours in age.
-        edges = np.linspace(0, count[survivors].sum(), _MOST_ROWS + 1).round().astype(np.int64)
+        edges = np.linspace(0, count[survivors].sum(), most_rows + 1).round().astype(np.int64)
         middles = rows_at_ranks(spells.start[survivors], count[survivors], (edges[:-1] + edges[1:]) / 2)
         count[survivors] = 0
         np.add.at(count, survivors[middles], np.diff(edges))
@@ -119,10 +128,11 @@ class _Fates:
 class _Study:
     """How the units were observed, as far as the records show, and new records from observing them again."""
 
-    def __init__(self, fit: Fit, spells: Spells, rng: np.random.Generator) -> None:
-        self.fit, self.spells, self.rng = fit, spells, rng
+    def __init__(self, state: AnyState, spells: Spells, rng: np.random.Generator, last: np.ndarray | None) -> None:
+        """`last` gives the age at which each record's observation would have stopped, if that is known."""
+        self.state, self.spells, self.rng = state, spells, rng
         self.failures, self.survivors = np.flatnonzero(spells.failed), np.flatnonzero(~spells.failed)
-        design = state_of(fit).resolved.design
+        design = state.resolved.design
         pattern = design.pattern[spells.record]
         self.design = design.patterns[pattern]
         self.seen = spells.last_seen
@@ -136,14 +146,18 @@ class _Study:
         self.rounds = np.union1d(0.0, np.append(starts[starts > spells.entry[inspected]], full_ends))
         self.in_rounds = (np.searchsorted(self.rounds, ends) == np.searchsorted(self.rounds, starts, "right")).all()
         strata = pattern if len(np.unique(pattern)) <= _MOST_STRATA else np.zeros(len(spells))
-        self.censoring = [self._censoring(np.flatnonzero(strata == stratum)) for stratum in np.unique(strata)]
+        self.until, self.censoring = self.seen, []
+        if last is None:
+            self.censoring = [self._censoring(np.flatnonzero(strata == stratum)) for stratum in np.unique(strata)]
+        else:
+            self.until = np.maximum(last[spells.record], self.seen)
 
     def ages(self) -> np.ndarray:
         if self.all_inspected and (self.in_rounds or self.seen_once):
             ages = np.union1d(self.rounds, self.seen)
             if len(ages) <= 80:
                 return ages
-        return age_grid(self.fit.data, from_zero=True)
+        return age_grid(self.state.resolved.data, from_zero=True)
 
     def _censoring(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Estimate the age at which observation stops, for which it is the failures that are censored.
@@ -162,7 +176,7 @@ class _Study:
         )
 
     def replicates(self, points: np.ndarray) -> Iterator[Spells]:
-        resolved = state_of(self.fit).resolved
+        resolved = self.state.resolved
         for some in blocks(len(points), _AT_ONCE):
             fates = [self._fates(point) for point in points[some]]
             rows, sizes = np.concatenate([own.rows for own in fates]), [own.drawn.sum() for own in fates]
@@ -172,12 +186,12 @@ class _Study:
             yield from map(self._recorded, fates, np.split(ages, np.cumsum(sizes)[:-1]))
 
     def _fates(self, point: np.ndarray) -> _Fates:
-        spells, rng, until = self.spells, self.rng, self.seen.copy()
+        spells, rng, until = self.spells, self.rng, self.until.copy()
         for rows, so_far, ages, remaining in () if self.seen_once else self.censoring:
             remaining_share = so_far * rng.random(len(rows))
             until[rows] = np.maximum(ages[np.searchsorted(-remaining, -remaining_share, side="right")], self.seen[rows])
         until = np.minimum(until, spells.cutoff)
-        cases = Cases(state_of(self.fit).assembly, point[None], self.design)
+        cases = Cases(self.state.assembly, point[None], self.design)
         with np.errstate(all="ignore"):
             chance = failure_chance(cases, spells.entry, until)[0]
             if np.isfinite(spells.cutoff).any():

@@ -8,7 +8,9 @@ import numpy as np
 from ...data.exposure import at_risk_after
 from ...data.spread import mean_own_age
 from ...data.time_at_risk import TimeAtRisk
-from ...likelihood.outcomes import AS_RECORDED, SURVIVOR, unit_rows
+from ...data.unheard import without_claims
+from ...likelihood.gap_draws import Cover, gap_tables
+from ...likelihood.outcomes import AS_RECORDED, SURVIVOR, outcomes_at_rates, random_rates, unit_rows
 from ...model.resolved import ResolvedModel
 from ..nonparametric.spread_ages import with_nominal_returns
 
@@ -58,6 +60,28 @@ def as_recorded(
         shown = np.where(failed, np.interp(until, ends, seen[~failed][example]), seen)
         ages = np.where(fails, ages, shown)
     return ages, np.where(masked, AS_RECORDED, causes)
+
+
+def as_claimed(
+    resolved: ResolvedModel, points: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Draw a warranty's outcomes at each of some points, and the ages and causes that would have been recorded.
+
+    A failure is recorded only if it is covered and its claim has arrived.
+    """
+    data, rows, (seen, cause) = resolved.data, unit_rows(resolved), recorded_outcomes(resolved)
+    cover, outcomes, claims = Cover(data), [], []
+    for point in points:
+        rates = random_rates(resolved, point, rng)
+        outcomes.append(outcomes_at_rates(resolved, point, rates, rng))
+        ends = cover.ends(gap_tables(resolved, point), rows, rates, rng.random((Cover.UNIFORMS - 1, len(rows))))
+        claims.append(outcomes[-1][:, 0] <= ends)
+    drawn, fails = np.array(outcomes), np.array(claims)
+    causes = np.where(fails, drawn[..., 1].astype(np.int16), SURVIVOR)
+    masked = fails & (rng.random(causes.shape) >= _chances_named_alone(resolved, cause, causes)[causes])
+    unclaimed = TimeAtRisk(without_claims(data, TimeAtRisk(data).failed)).recorded_start[rows]
+    ages = np.where(fails, drawn[..., 0], np.where(cause == SURVIVOR, seen, unclaimed))
+    return drawn, ages, np.where(masked, AS_RECORDED, causes)
 
 
 def _on_one_scale(

@@ -15,6 +15,7 @@ from ...reading.reader import DataLike, read
 from ...warning import CodedWarning, WarningKind
 from .spread_ages import spells_with_no_model
 from .turnbull import Steps, curve_warnings, thin_ranges, turnbull
+from .unheard_claims import has_waits, spells_allowing_for_waits, usage_notes
 
 STARTS_LATE = WarningKind(
     "curve_starts_late", "caution", "Too few units were at risk at first, so a nonparametric curve starts later."
@@ -33,6 +34,9 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
 
     Where units shipped all through a period, the ages are their own. Returns counted by period then give the mean
     reliability over a period's span of ages, and `end` is the age within that span which has it: about its middle.
+
+    With report dates or undated sales, a survivor counts only for as long as its claim would have arrived, by the waits
+    that the claims show. The limits take those as known. Under a limit of usage it is the chance of no claim.
 
     Args:
         data: Records, or anything that `read` takes.
@@ -60,7 +64,8 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
         - Frydman (1994). A note on nonparametric estimation of the distribution function from interval-censored and
           truncated observations. *Journal of the Royal Statistical Society B* 56, 71-74.
     """
-    spells = spells_with_no_model(read(data))
+    records = read(data)
+    spells = spells_allowing_for_waits(records) if has_waits(records) else spells_with_no_model(records)
     deviations = NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
     thin, first_entry = thin_ranges(spells), spells.entry.min() if len(spells) else 0.0
     steps = turnbull(spells, skip=thin[thin[:, 0] == first_entry])
@@ -69,7 +74,10 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
     ages = {"start": np.where(steps.exact, steps.end, steps.start), "end": steps.end}
     limits = {"lower": steps.reliability**factor, "upper": steps.reliability ** (1 / factor)}
     table = pd.DataFrame({**ages, "estimate": steps.reliability, **limits})
-    table.attrs = {"start": float(steps.skipped.max(initial=first_entry)), "notes": list(_notes(spells, steps, thin))}
+    table.attrs = {
+        "start": float(steps.skipped.max(initial=first_entry)),
+        "notes": [*usage_notes(records), *_notes(spells, steps, thin)],
+    }
     for note in table.attrs["notes"]:
         warnings.warn(note, stacklevel=2)
     return table

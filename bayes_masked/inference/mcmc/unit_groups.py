@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ...data.records import row_total
-from ...diagnostics.goodness_of_fit.replicates import as_recorded, recorded_outcomes
+from ...diagnostics.goodness_of_fit.replicates import as_claimed, as_recorded, recorded_outcomes
 from ...errors import ModelError
 from ...likelihood.logp import Likelihood
 from ...likelihood.outcomes import OBSERVED, observations, random_outcomes, unit_rows
@@ -31,8 +31,12 @@ def log_likelihood_group(resolved: ResolvedModel, draws: np.ndarray) -> xr.Datas
 def predictive_group(resolved: ResolvedModel, draws: np.ndarray, seed: int) -> xr.Dataset:
     """Return each unit's age at failure and true cause, and the age and cause that would have been recorded."""
     rng, shape = np.random.default_rng([seed, 1]), draws.shape[:2]
-    outcomes = np.array([random_outcomes(resolved, point, rng) for point in _rows(resolved, draws)])
-    parts = zip(_PARTS, as_recorded(resolved, outcomes, rng), strict=True)
+    if resolved.gaps:
+        outcomes, ages, causes = as_claimed(resolved, _rows(resolved, draws), rng)
+    else:
+        outcomes = np.array([random_outcomes(resolved, point, rng) for point in _rows(resolved, draws)])
+        ages, causes = as_recorded(resolved, outcomes, rng)
+    parts = zip(_PARTS, (ages, causes), strict=True)
     apart = {name: (_DRAWN, values.reshape(*shape, -1)) for name, values in parts}
     return by_draw({OBSERVED: ((*_DRAWN, _OUTCOME), outcomes.reshape(*shape, -1, 2)), **apart}, {_OUTCOME: _PARTS})
 

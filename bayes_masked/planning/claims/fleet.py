@@ -70,7 +70,7 @@ def claim_fleet(
     rows, sales, use = np.flatnonzero(at_risk.in_service), observation.sales, observation.use
     plain = fleet_of(resolved, without_rate(resolved, at), shipments, warranty, by, rows)
     ages, rates, own = plain.ages.copy(), np.full(len(plain), np.nan), slice(len(rows))
-    ages[own] = np.maximum(time_to_claim(resolved), at_risk.nominal_now)[rows]
+    ages[own] = np.maximum(time_to_claim(resolved.data), at_risk.nominal_now)[rows]
     sale = np.full(len(plain), Sale.UNDATED if sales else Sale.DATED)
     if sales:
         is_undated = sales.is_undated[rows]

@@ -31,7 +31,7 @@ def past_claims(
     is_dated = delays is not None and not np.isnan(delays).all()
     waits = np.nan_to_num(delays, nan=np.nanmedian(delays)) if delays is not None and is_dated else 0.0
     table = recorded_between(data, edges, cover.age, counts, waits)
-    if not (at_risk.failed | is_followed(resolved))[at_risk.has_units].all():
+    if not (at_risk.failed | is_followed(resolved.data))[at_risk.has_units].all():
         return table
     fleet, origin = _as_new(resolved, cover, -edges[0])
     ends = (origin + edges)[origin + edges > 1e-9]

@@ -1,0 +1,1 @@
+"""Checks of records with late claims, unsold stock or unequal use."""
