@@ -13,11 +13,13 @@ import pandas as pd
 from .. import checks
 from ..data.records import Data
 from ..fits.state import AnyState, state_of
-from ..model.covariates import level_text
+from ..model.covariates import USAGE_RATE, level_text
 from ..model.diagnoses import SYSTEM
+from ..model.usage import ages_by_use, without_rate
 from ..text import four_digits, listed, percent, values_text
 from . import questions
 from .catalogue import QUESTIONS, Question
+from .clocks import AGE_UNIT, OVER_THE_RATES, in_time, usage_unit
 from .conditions import VERSUS, column_of
 from .scope import DAGGER, NO_FAILURES, Scope, extrapolation_note, in_unit, levels_without_failures, per_unit
 
@@ -68,7 +70,8 @@ class Caption:
 
     @property
     def title(self) -> str:
-        unit = self._data.unit
+        unit, *others = dict.fromkeys(self.table[AGE_UNIT]) if self._has_clocks else [self._data.unit]
+        unit = f"each row's {AGE_UNIT}" if others else unit
         return self.declaration.title.format(in_unit=in_unit(unit), per_unit=per_unit(unit), **self._title_fields())
 
     @property
@@ -76,7 +79,7 @@ class Caption:
         asked = self.asked
         given = [f"given {_set_text(asked['candidates'])}"] if asked.get("candidates") is not None else []
         intervals = f"with {interval_words(asked.get('prob', 0.95), asked.get('bound'))}"
-        return ", ".join(filter(None, [self.title, self._where(), *given, intervals]))
+        return ", ".join(filter(None, [self.title, self._where(), self._over_rates(), *given, intervals]))
 
     @property
     def extrapolated(self) -> np.ndarray:
@@ -146,7 +149,22 @@ class Caption:
 
     @property
     def _reference(self) -> dict[str, Any]:
-        return state_of(self.fit).resolved.design.reference
+        resolved = state_of(self.fit).resolved
+        return without_rate(resolved, resolved.design.reference)
+
+    @property
+    def _has_clocks(self) -> bool:
+        return AGE_UNIT in self.table and ages_by_use(state_of(self.fit).resolved)
+
+    def _is_in_usage(self, row: pd.Series) -> bool:
+        return self._has_clocks and row[AGE_UNIT] == usage_unit(state_of(self.fit).resolved)
+
+    def _over_rates(self) -> str:
+        resolved = state_of(self.fit).resolved
+        if self.declaration.of_records or not ages_by_use(resolved) or USAGE_RATE in self._given("at") | self._stated:
+            return ""
+        in_usage = self.table[AGE_UNIT] == usage_unit(resolved) if self._has_clocks else np.zeros(1, bool)
+        return "" if in_usage.all() else f"with times {OVER_THE_RATES}" if in_usage.any() else OVER_THE_RATES
 
     @property
     def _stated(self) -> dict[str, Any]:
@@ -160,7 +178,7 @@ class Caption:
         at, reference = self._given("at"), self._reference
         if self.declaration.of_records:
             return f"at {conditions_text(at)}" if at else "at each unit's own conditions" if reference else ""
-        return f"at {conditions_text(reference | at)}" if reference else ""
+        return f"at {conditions_text(reference | at)}" if reference | at else ""
 
     @cached_property
     def _reasons(self) -> list[str]:
@@ -194,7 +212,10 @@ class Caption:
             row, sides = self.table.iloc[places[0]], {prefix: dict(values) for prefix, values in given.items()}
             for (prefix, name), column in columns.items():
                 sides[prefix][name] = row[column]
-            scopes = [Scope(assembly, values, self.declaration.of_records) for values in self._sides(*sides.values())]
+            each = self._sides(*sides.values())
+            if not self._is_in_usage(row):
+                each = [in_time(assembly.fitted, values) for values in each]
+            scopes = [Scope(assembly, values, self.declaration.of_records) for values in each]
             yield places, self._subject(row), scopes
 
     def _sides(self, at: dict[str, Any], versus: dict[str, Any]) -> list[dict[str, Any]]:

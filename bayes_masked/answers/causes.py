@@ -15,15 +15,18 @@ from ..data.time_at_risk import TimeAtRisk
 from ..docstrings import OWN_COVARIATES, documented
 from ..errors import ModelError
 from ..fits.assembly import Assembly, Cases, Part
+from ..fits.gap_curves import RateBins
 from ..fits.uncertainty import Quantity, central_point
 from ..model.diagnoses import SYSTEM
 from ..model.statements import WITHDRAWAL
 from ..model.structure import Block
+from ..model.usage import ANY_RATE, at_rates, log_rates_of, row_in_time
 from ..numerics.integration import log_sum
 from ..wording import Wording, setting
 from . import lifetimes, questions
 from .base import Answering, Names
 from .captions import Caption, declared, outlives_records
+from .clocks import log_densities_under_warranty
 from .conditions import At, for_each_condition
 from .lifetimes import log_cause_shares, log_weighted_cause_shares
 from .own_ages import OwnAges
@@ -95,7 +98,7 @@ class Causes(Answering):
             return self._assembly.summed(each, names)
 
         def answer(values: At) -> Answer:
-            chances = partial(quantity, self._resolved.design.row(values))
+            chances = partial(quantity, row_in_time(self._resolved, values))
             return summarise.arranged(
                 summarise(chances, len(ages), len(every), "logit", mean=True).mT, components, axis
             )
@@ -157,7 +160,8 @@ class Causes(Answering):
         """The chance of each suspect, for every masked failure in the data.
 
         Each failure has its own age or interval, and a spread age is averaged over. A confirmed cause has chance 1.
-        In a maintenance log, each suspect has its own age.
+        In a maintenance log, each suspect has its own age. A claim has its own rate of use, or with no reading the
+        average over those at which it would be under warranty.
 
         Returns:
             A row for each suspect of each masked record: `line` (in the file, or the DataFrame's row from 1),
@@ -274,7 +278,7 @@ def of_failure(
 ) -> Answer:
     """Give the chance of each suspect, for a failure in each of some periods."""
     starts, ends, periods = questions.periods(time, assembly.fitted.data.unit)
-    row = assembly.fitted.design.row(at)
+    row = row_in_time(assembly.fitted, at)
     pieces, listed = None, np.ones(len(assembly.components), bool)
     if candidates is not None:
         pieces = assembly.diagnoses.pieces(questions.candidate_set(candidates, assembly.places_of))
@@ -326,7 +330,7 @@ def of_masked_rows(assembly: Assembly, at: At, summarise: Summariser) -> Answer:
     rows = np.flatnonzero(diagnoses.of_row >= 0)
     rows = rows[listed.sum(axis=1)[diagnoses.set_of[diagnoses.of_row[rows]]] > 1]
     set_of, confirmed = diagnoses.set_of[diagnoses.of_row[rows]], diagnoses.confirmed[diagnoses.of_row[rows]]
-    assembly.fitted.design.row(at)  # refuses what the model does not know
+    row_in_time(assembly.fitted, at)  # refuses what the model does not know
     row, cause = np.nonzero(listed[set_of])
     stack = summarise.certain(confirmed[row] == cause, 0.0, 1.0)
     if (is_open := confirmed < 0).any():
@@ -335,7 +339,7 @@ def of_masked_rows(assembly: Assembly, at: At, summarise: Summariser) -> Answer:
             quantity: Quantity = CausesInLog(assembly, rows[is_open], at, central_point(summarise.uncertainty)).chances
             kind_of_row[is_open] = np.arange(is_open.sum())
         else:
-            quantity, kind_of_row[is_open] = _causes_by_kind(assembly, rows[is_open], at)
+            quantity, kind_of_row[is_open] = _causes_by_kind(assembly, rows[is_open], at, summarise.uncertainty.points)
         found = summarise(quantity, kind_of_row.max() + 1, count, "logit", mean=True)
         stack[:, unconfirmed] = found[:, kind_of_row[row[unconfirmed]], cause[unconfirmed]]
     labels = {
@@ -347,7 +351,7 @@ def of_masked_rows(assembly: Assembly, at: At, summarise: Summariser) -> Answer:
     return summarise.arranged(stack, Axis("suspect", labels))
 
 
-def _causes_by_kind(assembly: Assembly, rows: np.ndarray, at: At) -> tuple[Quantity, np.ndarray]:
+def _causes_by_kind(assembly: Assembly, rows: np.ndarray, at: At, trials: np.ndarray) -> tuple[Quantity, np.ndarray]:
     """Return the chances of the causes for each distinct kind among some failures, and each failure's kind."""
     diagnoses, count = assembly.fitted.diagnoses, len(assembly.components)
     patterns, pattern = questions.covariates_of(assembly.fitted, rows, at)
@@ -358,20 +362,26 @@ def _causes_by_kind(assembly: Assembly, rows: np.ndarray, at: At) -> tuple[Quant
         np.where(is_spread, risk.nominal_end[rows], risk.end[rows]),
         risk.spread[rows] * is_spread,
     )
-    distinct, kind = np.unique(np.column_stack([set_of, pattern, *periods]), axis=0, return_inverse=True)
+    log_rates = log_rates_of(assembly.fitted, rows, at or {})
+    distinct, kind = np.unique(np.column_stack([set_of, pattern, log_rates, *periods]), axis=0, return_inverse=True)
+    any_rate = RateBins.across_the_fleet(assembly.fitted, trials) if (log_rates == ANY_RATE).any() else None
     observed = _with_withdrawal(assembly)
 
     def quantity(points: np.ndarray, block: slice) -> np.ndarray:
-        sets, designs, starts, ends, spreads = distinct[block].T
+        sets, designs, own_rates, starts, ends, spreads = distinct[block].T
         present, place = np.unique(sets.astype(int), return_inverse=True)
         weights = np.stack([log_weights(assembly, diagnoses.sets[index], points) for index in present], axis=1)
         weights = np.pad(weights, [(0, 0), (0, 0), (0, len(observed.components) - count)], constant_values=-np.inf)
         design, shares = patterns[designs.astype(int)], np.empty((len(points), len(sets), len(observed.components)))
-        if (own := spreads == 0).any():
+        design, is_read = at_rates(assembly.fitted, design, own_rates), own_rates != ANY_RATE
+        if any_rate and not is_read.all():
+            ages = np.maximum((starts + ends - spreads) / 2, ends / 4)[~is_read]
+            shares[:, ~is_read] = log_densities_under_warranty(observed, points, design[~is_read], ages, any_rate)
+        if (own := is_read & (spreads == 0)).any():
             shares[:, own] = log_cause_shares(Cases(observed, points, design[own]), starts[own], ends[own])
-        if not own.all():
-            line = AgeWeights.of(starts[~own], ends[~own], spreads[~own], risk.reporting_limit)
-            shares[:, ~own] = log_weighted_cause_shares(Cases(observed, points, design[~own]), line)
+        if (own := is_read & (spreads > 0)).any():
+            line = AgeWeights.of(starts[own], ends[own], spreads[own], risk.reporting_limit)
+            shares[:, own] = log_weighted_cause_shares(Cases(observed, points, design[own]), line)
         return _as_chances(shares + weights[:, place])[..., :count]
 
     return quantity, kind

@@ -17,6 +17,7 @@ from . import questions, ratios
 from .ages import fraction_seen
 from .base import Answering, Names
 from .captions import LevelCaption, conditions_text, declared
+from .clocks import in_time
 from .conditions import VERSUS, At, combinations, for_each_condition
 from .fractions import estimated_ever_failing, fraction_reached
 from .scope import Scope
@@ -49,8 +50,12 @@ class RatioCaption(LevelCaption):
 
     def _where(self) -> str:
         sides = self._sides(self._given("at"), self._given("versus"))
-        first, second = (conditions_text(self._reference | side) for side in sides)
+        resolved = state_of(self.fit).resolved
+        first, second = (conditions_text(in_time(resolved, self._reference | side)) for side in sides)
         return f"at {first} over that at {second}"
+
+    def _over_rates(self) -> str:
+        return ""
 
     def _beyond(self, rows: pd.DataFrame, component: str, scope: Scope) -> np.ndarray:
         if component == SYSTEM and "fraction" in rows:
@@ -106,7 +111,7 @@ class Comparisons(Answering):
             axis = Axis("fraction", single=True)
 
         def answer(first: dict[str, Any], second: dict[str, Any]) -> Answer:
-            rows = ratios.compared_rows(self._resolved.design, first, second)
+            rows = ratios.compared_rows(self._resolved, first, second)
             stacks, chances = zip(
                 *(ratios.summarised(one, rows, fractions, summarise) for one in assemblies), strict=True
             )
@@ -123,7 +128,7 @@ class Comparisons(Answering):
         if not any(map(resolved.fraction_varies, resolved.defective)):
             return fraction
         for first, second in product(combinations(at), combinations(versus)):
-            rows = ratios.compared_rows(resolved.design, first, second)
+            rows = ratios.compared_rows(resolved, first, second)
             for one in (one for one in assemblies if ratios.fractions_differ(one, rows)):
                 fraction = fraction_reached(fraction, estimated_ever_failing(one, rows, summarise))
         return fraction

@@ -9,6 +9,7 @@ from ..errors import ModelError
 from ..fits.assembly import Assembly, Cases
 from ..fits.uncertainty import Quantity
 from ..model.diagnoses import SYSTEM
+from ..model.usage import without_rate
 from ..text import listed
 from ..wording import setting
 from . import lifetimes
@@ -93,7 +94,7 @@ class Fractions(Answering):
                 raise ModelError(f"Every piece of {name!r} can fail. Ask about {listed(parts)}.")
 
         def answer(given: At) -> Answer:
-            row = self._resolved.design.row(given)[None]
+            row = self._resolved.design.row(without_rate(self._resolved, given or {}))[None]
             each = [summarise(ever_failing(one, row), 1, len(one.parts), "logit")[:, 0] for one in assemblies]
             return summarise.arranged(np.stack(each, axis=1), components)
 

@@ -10,6 +10,7 @@ from ..fits.assembly import Assembly, Cases, blocks
 from ..fits.uncertainty import quantiles
 from ..model.diagnoses import SYSTEM
 from ..model.pooling import TYPICAL, Pooled
+from ..model.usage import ANY_RATE, at_rates
 from ..text import listed, percent
 from ..wording import Wording, setting
 from . import lifetimes, questions
@@ -99,6 +100,7 @@ def _by_lives(
     Levels that never reach it come last, in the order of their defective fractions.
     """
     rows = np.full((len(term.levels) + 1, assembly.fitted.design.patterns.shape[1]), float(TYPICAL))
+    rows = at_rates(assembly.fitted, rows, ANY_RATE)
     rows[1:, term.column] = np.arange(1, len(rows))
     parts = blocks(len(rows), _MOST_CASES // len(points))
     moves_fraction = any(own.of_fraction and own.column == term.column for own in assembly.pooled)

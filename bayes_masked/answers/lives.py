@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import checks
 from ..docstrings import documented
 from ..fits.assembly import Assembly, Cases
 from ..fits.uncertainty import NormalApproximation, Scale
+from ..model.usage import ages_by_use, at_rates, row_in_time
 from . import lifetimes, questions, weibayes
 from .base import Answering, Names
 from .captions import LevelCaption, declared, outlives_records
+from .clocks import AGE_UNIT, on_one_clock
 from .conditions import At, for_each_condition
 from .scope import Scope
 from .tables import Answer, Axis, Bound, Summariser
@@ -58,10 +61,8 @@ class Lives(Answering):
             0         1   5.0     0.944  0.859    1.0
             1         2   5.0     0.875  0.773    1.0
         """
-        axes, summarise = (
-            [questions.age_axis(times, self._resolved.data.unit)],
-            self._summariser(prob, method, bound, draws),
-        )
+        ages, at = self._ages_of(times, component, at)
+        axes, summarise = [ages], self._summariser(prob, method, bound, draws)
         return self._each(lifetimes.log_cumulative_hazard, axes, component, "loglog", at, summarise)
 
     @declared()
@@ -89,10 +90,8 @@ class Lives(Answering):
             0         1   5.0     0.029  0.011  0.080
             1         1  10.0     0.085  0.041  0.178
         """
-        axes, summarise = (
-            [questions.age_axis(times, self._resolved.data.unit)],
-            self._summariser(prob, method, bound, draws),
-        )
+        ages, at = self._ages_of(times, component, at)
+        axes, summarise = [ages], self._summariser(prob, method, bound, draws)
         # At age 0 the hazard jumps from 0 to infinity as a shape passes 1, which no slope can tell.
         summarise = replace(summarise, may_be_endless=bool((axes[0].labels["time"] == 0).any()))
         return self._each(lifetimes.hazard, axes, component, "log", at, summarise)
@@ -198,14 +197,18 @@ class Lives(Answering):
               component  time  fraction  estimate  lower  upper
             0    system   8.0       0.1      0.62   0.44   0.87
         """
-        ages, summarise = (
-            questions.age_axis(age, self._resolved.data.unit),
-            self._summariser(prob, method, bound, draws),
-        )
+        ages, at = self._ages_of(age, component, at)
+        summarise = self._summariser(prob, method, bound, draws)
         if fraction is None:
             return self._lives(lifetimes.mean_remaining_life, [ages], component, at, self._for_means(summarise))
         axes = [ages, questions.fraction_axis(fraction)]
         return self._lives(lifetimes.remaining_life, axes, component, at, summarise)
+
+    def _ages_of(self, given: ArrayLike, component: Names, at: At) -> tuple[Axis, At]:
+        """Read some ages, and return the conditions under which they mean the same for all the components."""
+        names = self._subjects(component)[0].labels["component"]
+        at = on_one_clock(self._assembly, names, at)
+        return questions.age_axis(given, Scope(self._assembly, at).unit_of(names[0])), at
 
     def _lives(
         self, function: Callable[..., np.ndarray], axes: list[Axis], component: Names, at: At, summarise: Summariser
@@ -241,6 +244,10 @@ class Lives(Answering):
         """Answer with a function of cases and a value from each axis, for the system or for single pieces."""
         summarise = self._exact_without_failures(summarise)
         components, assemblies = self._subjects(component)
+        names, scope = components.labels["component"], Scope(self._assembly, checks.by_name(at, "at", "{'temp_c': 40}"))
+        if ages_by_use(self._resolved):
+            units = np.array([scope.unit_of(name) or "units of age" for name in names], dtype=object)
+            components = replace(components, labels={**components.labels, AGE_UNIT: units})
         values = [axis.labels[axis.name] for axis in axes]
         shape = [len(own) for own in values]
         columns, count = [grid.ravel() for grid in np.meshgrid(*values, indexing="ij")], math.prod(shape)
@@ -253,8 +260,11 @@ class Lives(Answering):
             return summarise(quantity, count, len(assembly.components), scale).reshape(-1, *shape)
 
         def answer(given: At) -> Answer:
-            row = self._resolved.design.row(given)
-            return summarise.arranged(np.stack([stack(one, row) for one in assemblies], axis=1), components, *axes)
+            # At a rate of 1, a time is a usage.
+            row = row_in_time(self._resolved, given)
+            rows = [at_rates(self._resolved, row, 0.0) if scope.is_in_usage(name) else row for name in names]
+            stacks = [stack(*each) for each in zip(assemblies, rows, strict=True)]
+            return summarise.arranged(np.stack(stacks, axis=1), components, *axes)
 
         return for_each_condition(at, answer)
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..fits.assembly import Assembly, Cases
 from ..fits.state import Sample, state_of
+from ..model.usage import row_in_time
 from . import causes
 from .base import Answering
 from .conditions import At
@@ -75,7 +76,7 @@ def _parts(assembly: Assembly) -> list[str]:
 
 
 def _shares(assembly: Assembly, points: np.ndarray, age: float, at: At) -> np.ndarray:
-    cases = Cases(assembly, points, assembly.fitted.design.row(at)[None])
+    cases = Cases(assembly, points, row_in_time(assembly.fitted, at)[None])
     return assembly.summed(causes.probabilities(cases, np.zeros(1), np.array([age]), 0.0), _parts(assembly))
 
 

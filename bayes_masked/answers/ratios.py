@@ -10,8 +10,9 @@ from ..errors import ModelError
 from ..fits.assembly import Assembly, Cases
 from ..fits.uncertainty import Draws, NormalApproximation, Profile, Quantity
 from ..likelihood.effects import effect_table
-from ..model.covariates import Design
 from ..model.pooling import POPULATION
+from ..model.resolved import ResolvedModel
+from ..model.usage import ANY_RATE, row_in_time
 from ..wording import Wording, setting
 from . import lifetimes
 from .fractions import estimated_ever_failing, ever_failing
@@ -24,8 +25,9 @@ _NORMAL = NormalDist()
 _DEPTHS = np.array([1.0, 2.0, 3.0])
 
 
-def compared_rows(design: Design, at: dict[str, Any], versus: dict[str, Any]) -> np.ndarray:
+def compared_rows(resolved: ResolvedModel, at: dict[str, Any], versus: dict[str, Any]) -> np.ndarray:
     """Return the design's rows for both sides. What only one side gives holds for both, so it is not compared."""
+    design = resolved.design
     if not design.reference:
         model = Wording("Model(covariates='lot')", "--covariates lot")
         lives = Wording("life(..., draws=True)", "--life with --draws")
@@ -33,7 +35,7 @@ def compared_rows(design: Design, at: dict[str, Any], versus: dict[str, Any]) ->
             "This model has no covariates, so there are no conditions to compare. Fit one such as "
             f"{model}. To compare two fits, divide their {lives}."
         )
-    rows = np.array([design.row(versus | at), design.row(at | versus if versus else None)])
+    rows = np.array([row_in_time(resolved, versus | at), row_in_time(resolved, at | versus if versus else None)])
     if not at or (versus and not set(at) & set(versus)):
         name = next(iter(at or versus or design.reference))
         sides = f"{setting('answer', 'at')} and {setting('answer', 'versus')}"
@@ -90,6 +92,7 @@ def life_ratio(assembly: Assembly, rows: np.ndarray, fractions: np.ndarray) -> Q
 
     # One level's life is a stretch of another's, even at a fraction that neither reaches.
     is_mixed = any((rows[:, term.column] == POPULATION).any() for term in assembly.pooled if not term.of_fraction)
+    is_mixed = is_mixed or bool(((rows[0] == ANY_RATE) != (rows[1] == ANY_RATE)).any())
     return of_lives if len(assembly.components) > 1 or is_mixed or differ else stretch(assembly, rows, len(fractions))
 
 

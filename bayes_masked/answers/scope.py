@@ -8,10 +8,12 @@ import numpy as np
 
 from ..data.time_at_risk import TimeAtRisk
 from ..fits.assembly import Assembly
-from ..model.covariates import level_text
+from ..model.covariates import USAGE_RATE, level_text
 from ..model.diagnoses import SYSTEM
 from ..model.resolved import ResolvedModel
+from ..model.usage import ages_by_use, rate_in, row_in_time, usage_seen, without_rate
 from ..text import figure, listed, values_text
+from .clocks import OVER_THE_RATES, is_in_usage, usage_unit
 
 DAGGER = "\N{DAGGER}"
 NO_FAILURES = "\N{DOUBLE DAGGER}"
@@ -66,19 +68,37 @@ class Scope:
 
     @cached_property
     def values(self) -> dict[str, Any]:
-        design = self.assembly.fitted.design
-        design.row(self.at)  # refuses what the model does not know
-        return design.reference | {name: design.as_written(name, value) for name, value in self.at.items()}
+        fitted = self.assembly.fitted
+        row_in_time(fitted, self.at)  # refuses what the model does not know
+        given = {name: fitted.design.as_written(name, value) for name, value in without_rate(fitted, self.at).items()}
+        rate = {} if self._rate is None else {USAGE_RATE: self._rate}
+        return without_rate(fitted, fitted.design.reference) | given | rate
+
+    @property
+    def _rate(self) -> float | None:
+        return rate_in(self.at) if self.assembly.fitted.gaps.rate else None
+
+    @property
+    def is_over_rates(self) -> bool:
+        """Whether answers in time are averages over the fleet's rates of use."""
+        return ages_by_use(self.assembly.fitted) and self._rate is None
+
+    def is_in_usage(self, component: str) -> bool:
+        return is_in_usage(self.assembly, component, self.at)
+
+    def unit_of(self, component: str) -> str | None:
+        """Return the unit of a part's own ages, or of the system's."""
+        return usage_unit(self.assembly.fitted) if self.is_in_usage(component) else self.unit
 
     @property
     def where(self) -> str:
         """The conditions, to follow a noun: ` at lot = A`, or nothing."""
-        return f" at {values_text(self.values)}" if self.values else ""
+        return self.where_but("")
 
     def where_but(self, name: str) -> str:
         """The conditions other than one that a table or a plot varies."""
         others = {other: value for other, value in self.values.items() if other != name}
-        return f" at {values_text(others)}" if others else ""
+        return (f" at {values_text(others)}" if others else "") + (f" {OVER_THE_RATES}" if self.is_over_rates else "")
 
     def age(self, age: float) -> str:
         return age_text(age, self.unit)
@@ -89,8 +109,21 @@ class Scope:
             if self.assembly.fitted.repairs:
                 self._oldest[component] = min(self._oldest_parts(component).values())
             else:
-                self._oldest[component] = self._at_risk.oldest_age(self.rows_alike(component))
+                in_time = (
+                    np.inf if self.is_in_usage(component) else self._at_risk.oldest_age(self.rows_alike(component))
+                )
+                self._oldest[component] = min(in_time, self._age_at_usage_seen(component))
         return self._oldest[component]
+
+    def _age_at_usage_seen(self, component: str) -> float:
+        """Return the age at which most units pass the greatest usage in the records, if that bears on a component."""
+        assembly, fitted = self.assembly, self.assembly.fitted
+        places = assembly.places_of.get(component, assembly.components)
+        if fitted.gaps.rate is None or all(fitted.clocks[assembly.parts[place].source] == "age" for place in places):
+            return np.inf
+        mean, deviation = fitted.gaps.rate.log_moments
+        rate = 1.0 if self.is_in_usage(component) else self._rate or float(np.exp(mean - deviation))
+        return usage_seen(fitted) / rate
 
     def _oldest_parts(self, component: str) -> dict[str, float]:
         """Return the oldest age in a log of each part of the system, or of one. Identical parts count together."""
@@ -144,7 +177,7 @@ class Scope:
     def spans(self) -> dict[str, tuple[float, float]]:
         """The range of each numeric covariate in the records."""
         fitted = self.assembly.fitted
-        numeric = (name for name in fitted.design.reference if name not in fitted.design.levels)
+        numeric = (name for name in without_rate(fitted, fitted.design.reference) if name not in fitted.design.levels)
         seen = {name: fitted.design.values_of(name)[self._at_risk.has_units] for name in numeric}
         return {name: (float(values.min()), float(values.max())) for name, values in seen.items()}
 
@@ -177,6 +210,9 @@ class Scope:
             name = min(parts, key=parts.__getitem__)
             where = "" if self.rows_alike(name).all() else self.where
             return f"no {name}{where} is known to have run past {self.age(oldest)} of its own age"
+        if oldest == self._age_at_usage_seen(component):
+            fitted = self.assembly.fitted
+            return f"the most used unit reached {age_text(usage_seen(fitted), usage_unit(fitted))}"
         if oldest == self._at_risk.oldest_age():
             return f"the oldest unit reached {self.age(oldest)}"
         categories = values_text({name: value for name, value in self.values.items() if name in levels})

@@ -1,15 +1,19 @@
 """What the rows of a table of parameters mean, for a reader who did not write the formula."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import pandas as pd
 
-from ..model.covariates import Design
+from ..model.clocks import describe_clocks
+from ..model.covariates import LOG_RATE, Design
 from ..model.families.defective import in_fraction
 from ..model.resolved import ResolvedModel
+from ..model.usage import ages_by_use, without_rate
+from ..model.warranty import TITLES
 from ..text import listed, values_text
+from .clocks import usage_unit
 from .scope import in_unit, per_unit, with_unit
 
 _LEVEL = re.compile(r"(?:C\(`?(?P<wrapped>[^`]+)`?\)|(?P<plain>[^:]+))\[T\.(?:(?!\]:).)*\]")
@@ -60,7 +64,13 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
     design, unit = resolved.design, resolved.data.unit
     scales = dict.fromkeys(resolved.families[name].scale for name in resolved.components)
     notes = []
-    if unit or design.reference:
+    if ages_by_use(resolved):
+        values = without_rate(resolved, design.reference) | dict.fromkeys(design.pooled, "a typical one")
+        notes += [
+            *describe_clocks(resolved.clocks, resolved.data),
+            *[f"They are at {values_text(values)}."] * bool(values),
+        ]
+    elif unit or design.reference:
         words = {"scale": in_unit(unit), "rate": per_unit(unit), "mu": f"the log of an age {in_unit(unit)}"}
         units = listed([f"{scale} is {words.get(scale, f'for ages {in_unit(unit)}')}" for scale in scales])
         values = design.reference | dict.fromkeys(design.pooled, "a typical one")
@@ -72,6 +82,7 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
     ]
     reported = {parameter for _, parameter in resolved.reported}
     columns, others = [column for column in design.life_columns if column in reported], []
+    columns = [column for column in columns if column != LOG_RATE or not ages_by_use(resolved)]
     notes += [
         f"{name} {meaning}." for name, meaning in _SHAPES.items() if name in reported and name not in design.columns
     ]
@@ -88,7 +99,18 @@ def parameter_notes(resolved: ResolvedModel) -> list[str]:
         notes.append(f"The coefficient of {named} is added to log life for each unit of that term: above 0 is longer.")
     if any(":" in column and "[" in column for column in others):
         notes.append(_BRACKETS_NOTE)
-    return notes + _fraction_notes(resolved)
+    return [*notes, *_fraction_notes(resolved), *_gap_notes(resolved)]
+
+
+def _gap_notes(resolved: ResolvedModel) -> Iterator[str]:
+    unit = resolved.data.unit
+    for each in resolved.gaps:
+        units = f"in {usage_unit(resolved)} {per_unit(unit)}" if each.gap == "rate" else in_unit(unit)
+        zero = f" {each.zero_key[1]} is the chance of none at all." if each.zero_key else ""
+        yield (
+            f"{each.scale_key[1]}, {units}, and {each.shape_key[1]} describe the {TITLES[each.gap]}, which is "
+            f"{each.family.name}.{zero}"
+        )
 
 
 def _fraction_notes(resolved: ResolvedModel) -> list[str]:

@@ -69,6 +69,7 @@ def run(arguments: Namespace) -> Result:
 
     from ..answers.terms import by_part, in_words, parameter_notes
     from ..fits.state import state_of
+    from ..model.usage import without_rate
 
     fit, summary = _fit(arguments.method or "nuts", data, model, arguments)
     mle, beside, warnings = None, None, list(fit.warnings)
@@ -103,7 +104,7 @@ def run(arguments: Namespace) -> Result:
         **({} if arguments.method else {"mle": beside}),
         "log_likelihood": estimate.log_likelihood if estimate else None,
         "unit": data.unit,
-        "at": resolved.design.reference,
+        "at": without_rate(resolved, resolved.design.reference),
         "ranking": ranking,
     }
     if beside is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..answers.captions import CAPTIONS, Caption, interval_words
 from ..answers.catalogue import Option, Question
+from ..answers.clocks import AGE_UNIT
 from ..answers.conditions import At, combinations, name_beside
 from ..answers.scope import age_text
 from ..answers.tables import SAMPLE
@@ -112,7 +113,7 @@ class Replies:
     def _labelled(self, table: pd.DataFrame, conditions: dict[str, Any]) -> pd.DataFrame:
         unit = state_of(self.design).resolved.data.unit
         columns = {name_beside(name, table): value for name, value in conditions.items()}
-        return table.assign(**columns, **{"age_unit": unit} if unit else {})
+        return table.assign(**columns, **{AGE_UNIT: unit} if unit and AGE_UNIT not in table else {})
 
     def _text(self, caption: Caption) -> str:
         table = caption.supported.drop(columns={"lower": ["upper"], "upper": ["lower"]}.get(self.bound or "", []))

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from ..errors import ModelError
 from ..likelihood.curves import Lives
 from ..likelihood.effects import effect_table
+from ..model.covariates import LOG_RATE
 from ..model.diagnoses import SYSTEM, Diagnoses
 from ..model.families.continued import Continued
 from ..model.families.custom import Family
@@ -18,9 +19,11 @@ from ..model.masking import DependentMasking
 from ..model.pooling import POPULATION, TYPICAL, Pooled
 from ..model.resolved import Key, ResolvedModel
 from ..model.structure import Block
+from ..model.usage import ANY_RATE, ages_by_use
 from ..numerics.evaluate import NumpyFunction, evaluate
 from ..numerics.logspace import as_tensor
 from ..text import listed
+from .gap_curves import location_and_log_shape
 from .population import PieceCurves, Population, Variation, shift_to_mean_fraction
 
 # Curves are computed this many numbers at a time, which keeps them in the processor's cache.
@@ -257,7 +260,7 @@ class Cases:
         return found
 
     def _whole_population(self) -> Population | None:
-        """Return the mixture over the levels, if any row asks for that."""
+        """Return the mixture over the levels and the rates of use, if any row asks for that."""
         assembly, typical = self.assembly, self._design.copy()
         variances: dict[tuple[tuple[str, ...], bool], np.ndarray] = {}
         for term, names in assembly.pooled.items():
@@ -266,7 +269,13 @@ class Cases:
                 own = np.exp(2 * self.points[:, [assembly.fitted.scalars.index(term.spread_key)]]) * mixed
                 varied = tuple(names), term.of_fraction
                 variances[varied] = own + variances.get(varied, 0.0)
-        if not variances:
+        users = [name for name in assembly.components if LOG_RATE in assembly.resolved.coefficients(name)]
+        at_any_rate = np.zeros(self.shape[1], bool)
+        if users and ages_by_use(assembly.fitted):
+            column = assembly.fitted.design.columns.index(LOG_RATE)
+            at_any_rate = typical[column] == ANY_RATE
+            typical[column, at_any_rate] = 0.0
+        if not (variances or at_any_rate.any()):
             return None
         at_typical = {name: Cases(assembly.piece(name), self.points, typical.T) for name in assembly.components}
         pieces: dict[str, PieceCurves] = {name: cases.curves for name, cases in at_typical.items()}
@@ -279,7 +288,23 @@ class Cases:
                 variations.append(Variation.of(places, spreads, 1.0, of_fraction=True))
             else:
                 pieces[name] = _at_mean_fraction(at_typical[name], spreads.ravel())
+        if at_any_rate.any():
+            variation, shifts = self._over_rates(users, at_any_rate)
+            pieces |= {name: _with_longer_life(pieces[name], shifts[name]) for name in users}
+            variations.append(variation)
         return Population(assembly.resolved, pieces, variations)
+
+    def _over_rates(self, users: list[str], rows: np.ndarray) -> tuple[Variation, dict[str, np.ndarray]]:
+        """Return how the rate varies some parts' lives in some rows, and what its median adds to their logs."""
+        fitted = self.assembly.fitted
+        assert fitted.gaps.rate is not None
+        location, log_sigma = location_and_log_shape(fitted, fitted.gaps.rate, self.points)
+        coefficients = {name: self._values[name, LOG_RATE][:, None] * rows for name in users}
+        narrowest = np.min([self._life_spreads(name) + np.zeros(len(self.points)) for name in users], axis=0)
+        variation = Variation.of(users, np.exp(log_sigma) * rows, narrowest)
+        loadings = {name: own.ravel() for name, own in coefficients.items()}
+        shifts = {name: (own * location).ravel() for name, own in coefficients.items()}
+        return dataclasses.replace(variation, loadings=loadings), shifts
 
     def _life_spreads(self, name: str) -> np.ndarray:
         family = self.assembly.resolved.families[name]
@@ -290,6 +315,10 @@ def _at_mean_fraction(piece: Cases, spreads: np.ndarray) -> PieceCurves:
     """A system's reliability is linear in a lone piece's fraction, so the mean fraction stands for all the levels."""
     shifts = shift_to_mean_fraction(piece.log_odds(piece.assembly.components[0]), spreads)
     return lambda which, log_age, _: piece.curves(which, log_age, shifts[which])
+
+
+def _with_longer_life(curves: PieceCurves, log_factors: np.ndarray) -> PieceCurves:
+    return lambda which, log_age, added_log_odds: curves(which, log_age - log_factors[which], added_log_odds)
 
 
 def blocks(length: int, size: int) -> list[slice]:

@@ -1,11 +1,12 @@
 """The curves of the whole population of levels: a mixture of reliabilities, which no single level has.
 
+A lognormal rate of use is one more such effect, which the parts that age by use share.
 Each part's effects are independent of the others', so each is integrated out within the smallest block that holds all
 its places, by a Gauss-Hermite rule.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +41,14 @@ class Variation:
         places: The components that it moves together.
         spreads: Its standard deviation, for each case.
         steepness: The most that the spread is, over that of the part's own log life, or over 1 for log odds.
+        loadings: For a rate of use, which moves several parts, the share of the spread that each has in each case.
     """
 
     places: frozenset[str]
     spreads: np.ndarray
     steepness: float
     of_fraction: bool
+    loadings: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -54,6 +57,9 @@ class Variation:
         """Take the spreads by point and row, and those of the part's own log life by point."""
         steepness = np.nan_to_num(spreads.max(axis=1) / life_spreads, posinf=_MOST_NODES)
         return cls(frozenset(places), spreads.ravel(), float(steepness.max(initial=0.0)), of_fraction)
+
+    def spreads_of(self, name: str, which: np.ndarray) -> np.ndarray:
+        return self.spreads[which] * (self.loadings[name][which] if name in self.loadings else name in self.places)
 
 
 class _Moved(NamedTuple):
@@ -106,14 +112,11 @@ class Population:
         size = max(_MOST_VALUES // len(nodes) // len(log_rates), 100)
         for first in range(0, len(which), size):
             some = slice(first, first + size)
-            shifts = nodes[:, None] * variation.spreads[which[some]]
-            moved = {
-                name: wanted[name].at_nodes(some, shifts * (name in variation.places), variation.of_fraction)
-                for name in _names(member)
-            }
+            shifts = {name: nodes[:, None] * variation.spreads_of(name, which[some]) for name in _names(member)}
+            moved = {name: wanted[name].at_nodes(some, own, variation.of_fraction) for name, own in shifts.items()}
             each, rates = self._mixed(member, np.tile(which[some], len(nodes)), moved, rest)
             log_cumulative[some], log_rates[:, some] = _mixture(
-                log_weights, each.reshape(shifts.shape), rates.reshape(-1, *shifts.shape)
+                log_weights, each.reshape(len(nodes), -1), rates.reshape(len(rates), len(nodes), -1)
             )
         return log_cumulative, log_rates
 

@@ -51,6 +51,15 @@ def row_in_time(resolved: ResolvedModel, at: Mapping[str, Any] | None) -> np.nda
     return at_rates(resolved, row, ANY_RATE if rate is None else np.log(rate))
 
 
+def log_rates_of(resolved: ResolvedModel, rows: np.ndarray, at: Mapping[str, Any]) -> np.ndarray:
+    """Return some records' log rates, or the one that `at` gives. Those that matter and are unknown are `ANY_RATE`."""
+    use = observation_of(resolved.data).use
+    if use is None or not ages_by_use(resolved):
+        return np.zeros(len(rows))
+    rate = rate_in(at)
+    return np.nan_to_num(np.log(use.rates[rows] if rate is None else np.full(len(rows), rate)), nan=ANY_RATE)
+
+
 def usage_seen(resolved: ResolvedModel) -> float:
     """Return the greatest usage that the records speak of. Units with no reading count as rather heavily used."""
     use, at_risk = observation_of(resolved.data).use, TimeAtRisk(resolved.data)

@@ -21,6 +21,7 @@ from ..errors import ModelError
 from ..fits.assembly import Assembly
 from ..fits.uncertainty import Draws, NormalApproximation, Uncertainty
 from ..model.diagnoses import SYSTEM
+from ..model.usage import row_in_time
 from ..text import listed
 from ..warning import CodedWarning, log_grave
 from . import schedule
@@ -268,7 +269,7 @@ class Planning(Answering):
         costs = replacement_costs(planned_cost, failure_cost)
 
         def answer(values: At) -> Answer:
-            row = self._assembly.fitted.design.row(values)
+            row = row_in_time(self._resolved, values)
             each = [Advice(Policy(assembly, row, *costs), summarise) for assembly in assemblies]
             with np.errstate(all="ignore"):
                 ages = summarise.arranged(np.column_stack([advice.ages() for advice in each]), components)
@@ -327,7 +328,7 @@ class Planning(Answering):
         axes = Axis.of("component", names), Axis.of("duration", durations, questions.is_single(duration))
 
         def answer(values: At) -> Answer:
-            burn_in = BurnIn(assembly, assembly.fitted.design.row(values), durations, in_the_field, worth)
+            burn_in = BurnIn(assembly, row_in_time(assembly.fitted, values), durations, in_the_field, worth)
             removed = summarise(burn_in.removed, rows, len(names), "identity", mean=True).mT
             if draws:
                 return summarise.arranged(removed, *axes)

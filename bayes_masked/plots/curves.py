@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..answers import questions
 from ..answers.ages import age_grid, fraction_seen, suits_log_ages
+from ..answers.clocks import OVER_THE_RATES, in_time, on_one_clock
 from ..answers.conditions import At, combinations
 from ..answers.scope import Scope, per_unit, with_unit
 from ..answers.tables import Bound
@@ -64,8 +65,9 @@ def reliability(
         >>> ax = bm.plots.reliability(fit)
         >>> ax.figure.savefig("reliability.png")
     """
-    ages, log = _ages(fit, times, at, from_zero=True)
-    table = fit.reliability(ages, _chosen(fit, component, at), prob=prob, at=at, method=method, bound=bound)
+    names, at = _chosen(fit, component, at)
+    ages, log = _ages(fit, times, at, names[0], from_zero=True)
+    table = fit.reliability(ages, names, prob=prob, at=at, method=method, bound=bound)
 
     def scale(axes: Axes) -> None:
         shown = table[["estimate", "lower"]].to_numpy()
@@ -94,8 +96,9 @@ def hazard(
         >>> fit = bm.find_mle(bm.datasets.usher())
         >>> ax = bm.plots.hazard(fit, component=["1", "2"])
     """
-    ages, log = _ages(fit, times, at)
-    table = fit.hazard(ages, _chosen(fit, component, at), prob=prob, at=at, method=method, bound=bound)
+    names, at = _chosen(fit, component, at)
+    ages, log = _ages(fit, times, at, names[0])
+    table = fit.hazard(ages, names, prob=prob, at=at, method=method, bound=bound)
 
     def scale(axes: Axes) -> None:
         # A band can span dozens of decades, so the estimates decide what is shown.
@@ -108,7 +111,7 @@ def hazard(
             axes.set_yticks([])
 
     return _curves(
-        fit, table, ax, f"Failures {per_unit(state_of(fit).resolved.data.unit)}", prob, at, log, scale, bound
+        fit, table, ax, f"Failures {per_unit(checked(fit, at).unit_of(names[0]))}", prob, at, log, scale, bound
     )
 
 
@@ -134,6 +137,7 @@ def cause_probabilities(
         >>> fit = bm.find_mle(bm.datasets.usher())
         >>> ax = bm.plots.cause_probabilities(fit)
     """
+    at = in_time(checked(fit).assembly.fitted, at)
     ages, log = _ages(fit, times, at)
     scope = _scopes(fit, at)[0]
     parts = list(scope.assembly.fitted.identical.parts(scope.assembly.components)) if candidates is None else None
@@ -169,25 +173,32 @@ def _scopes(fit: Answers, at: At) -> list[Scope]:
     return [checked(fit, values) for values in combinations(at)]
 
 
-def _ages(fit: Answers, times: ArrayLike | None, at: At, *, from_zero: bool = False) -> tuple[np.ndarray, bool]:
+def _ages(
+    fit: Answers, times: ArrayLike | None, at: At, component: str = SYSTEM, *, from_zero: bool = False
+) -> tuple[np.ndarray, bool]:
     """Return the ages to draw, and whether they suit a log axis."""
     scopes = _scopes(fit, at)
     data = state_of(fit).resolved.data
     if times is not None:
-        ages = np.unique(questions.ages(times, data.unit))
+        ages = np.unique(questions.ages(times, scopes[0].unit_of(component)))
         if len(ages) < 2:
             raise ModelError("A curve needs several ages. Give times=np.linspace(0, oldest, 100), or leave it out.")
         return ages, bool(ages[0] > 0 and np.median(ages) < ages[-1] / 8)
     ages = age_grid(data, from_zero=from_zero)
+    if scopes[0].is_in_usage(component):
+        return ages * scopes[0].oldest(component) / ages[-1], suits_log_ages(data)
     reach = canvas.positive([fit.life(5 * fraction_seen(data), at=one.at)["estimate"] for one in scopes if one.outside])
     return ages * (reach.max() / ages[-1] if len(reach) else 1), suits_log_ages(data)
 
 
-def _chosen(fit: Answers, component: Names, at: At) -> Names:
-    if component is not None:
-        return component
+def _chosen(fit: Answers, component: Names, at: At) -> tuple[list[str], At]:
+    """Return whose curves to draw, and the conditions under which they share an axis."""
     scope, *others = _scopes(fit, at)
-    return scope.lives if scope.is_one_piece else [SYSTEM] if others else [*scope.lives, SYSTEM]
+    if component is None:
+        names = scope.lives if scope.is_one_piece else [SYSTEM] if others else [*scope.lives, SYSTEM]
+    else:
+        names = questions.names(component, (*scope.assembly.places_of, SYSTEM), "component")
+    return names, on_one_clock(scope.assembly, names, at)
 
 
 @dataclass(frozen=True)
@@ -233,10 +244,13 @@ def _curves(
 ) -> Drawn:
     scopes = _scopes(fit, at)
     varied = [name for name in scopes[0].at if len({str(scope.at[name]) for scope in scopes}) > 1]
-    curves, ages, unit = _split(table, scopes, varied), table["time"].to_numpy(), scopes[0].unit
+    curves, ages = _split(table, scopes, varied), table["time"].to_numpy()
+    unit = scopes[0].unit_of(curves[0].component)
     subject = curves[0].component if varied and table["component"].nunique() == 1 else ""
     limits = f"Thin lines are {percent(prob)} {bound} bounds" if bound else f"{percent(prob)} bands"
     words = [subject, values_text({name: value for name, value in scopes[0].values.items() if name not in varied})]
+    if all(curve.scope.is_over_rates and not curve.scope.is_in_usage(curve.component) for curve in curves):
+        words.append(OVER_THE_RATES)
 
     def finish(axes: Axes, own: list[_Curve], alone: bool) -> canvas.Entries:
         if all(curve.rows["estimate"].isna().all() for curve in own):

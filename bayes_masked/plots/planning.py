@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 from ..answers import questions
+from ..answers.clocks import in_time
 from ..answers.conditions import At, combinations
 from ..answers.scope import Scope, per_unit, with_unit
 from ..answers.tables import LIMITS, Summariser
@@ -17,6 +18,7 @@ from ..docstrings import documented
 from ..errors import ModelError
 from ..fits.state import state_of
 from ..model.diagnoses import SYSTEM
+from ..model.usage import row_in_time
 from ..planning import history, schedule
 from ..planning.captions import PlanCaption
 from ..planning.claims.history import past_claims
@@ -224,9 +226,10 @@ def draw_replacement(
     state, name, best, usual = state_of(fit), advice["component"], advice["estimate"], advice["run_to_failure"]
     if np.isnan(best):
         raise ModelError(f"The records give no estimate of the life of {name}. Use a posterior, from bm.sample.")
+    at = in_time(state.resolved, at)
     scope, (axes,) = Scope(state.assembly, at), canvas.panels(ax, 1)
     assembly = state.assembly if name == SYSTEM else state.assembly.piece(name)
-    policy = Policy(assembly, state.resolved.design.row(at), *costs)
+    policy = Policy(assembly, row_in_time(state.resolved, at), *costs)
     last = (
         3 * best if np.isfinite(best) else min(fit.life(0.9, name, at=at)["estimate"].item(), 10 * scope.oldest(name))
     )

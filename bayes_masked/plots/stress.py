@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from .. import checks
 from ..answers import questions
 from ..answers.ages import fraction_seen
+from ..answers.clocks import in_time
 from ..answers.conditions import At
 from ..answers.scope import Scope, b_life, with_unit
 from ..answers.stresses import law_of, tested_values
@@ -60,7 +61,7 @@ def life_stress(
     References:
         - Nelson (1990). *Accelerated testing: statistical models, test plans, and data analysis*. Wiley.
     """
-    scope = checked(fit, at)
+    scope = checked(fit, in_time(checked(fit).assembly.fitted, at))
     stress = _stress(scope, stress)
     fraction = (
         fraction_seen(scope.assembly.fitted.data) if fraction is None else checks.probability(fraction, "fraction")

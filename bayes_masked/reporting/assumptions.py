@@ -6,6 +6,8 @@ from ..data.time_at_risk import TimeAtRisk
 from ..model.masking import DependentMasking
 from ..model.resolved import ResolvedModel
 from ..model.statements import WITHDRAWAL
+from ..model.usage import without_rate
+from ..model.warranty import TITLES
 from ..text import listed
 
 
@@ -48,12 +50,17 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
         yield f"{varying} normally distributed between the levels of {variable}, whatever their sizes and ages."
     if any(map(resolved.fraction_varies, resolved.defective)):
         yield "Given its covariates, each piece is defective or not from the start, independently of the others."
-    if any(map(resolved.design.life_variables_of, resolved.components)):
+    covariates = without_rate(resolved, resolved.design.reference)
+    if any(covariates.keys() & resolved.design.life_variables_of(name) for name in resolved.components):
         yield "Covariates are constant through a unit's life, and stretch or shrink it without changing its shape."
-    elif resolved.design.reference:
+    elif covariates:
         yield "Covariates change how many pieces are defective, and not how long those last."
     else:
-        yield "All units are alike in make and in use."
+        yield "All units are alike in make." if resolved.gaps.rate else "All units are alike in make and in use."
+    if resolved.gaps.rate:
+        yield "Each unit keeps its own rate of use, and the rates are lognormal, alike in units of every age."
+    for wait in filter(None, [resolved.gaps.delay, resolved.gaps.lag]):
+        yield f"The {TITLES[wait.gap]} is {wait.family.name}, and the same for every unit and season."
     at_risk = TimeAtRisk(data)
     if at_risk.is_spread.any():
         yield "Units went into service evenly through their period of shipment, and none waited longer than that."

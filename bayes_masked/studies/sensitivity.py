@@ -25,6 +25,7 @@ from ..inference.mle.fitting import find_map, find_mle
 from ..model.masking import DependentMasking, UnrestrictedMasking
 from ..model.model import Model, ModelLike, as_model
 from ..model.resolved import ResolvedModel, records_for
+from ..model.usage import without_rate
 from ..progress import counting, stage
 from ..reading.reader import DataLike
 from ..results.fit import Fit
@@ -196,7 +197,7 @@ def sensitivity(
         method=method,
         prob=prob,
         unit=data.unit,
-        at=resolved.design.reference,
+        at=without_rate(resolved, resolved.design.reference),
         notes=parameter_notes(resolved),
     )
 

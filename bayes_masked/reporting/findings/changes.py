@@ -132,7 +132,7 @@ class ChangeWords:
         subject, names = self.subject, [name for name in map(self._name_in_design, change.parts) if name]
         sides = {"at": subject.at | {self.variable: change.level}, "versus": {self.variable: change.rest[0]}}
         if len(names) == 1 and subject.fitted_part(names[0]) in self.with_fractions:
-            rows = compared_rows(subject.resolved.design, sides["at"], sides["versus"])
+            rows = compared_rows(subject.resolved, sides["at"], sides["versus"])
             limits = subject.summarise(stretch(subject.scope.assembly.piece(names[0]), rows), 1, 1, "log")
             row = dict(zip(LIMITS, limits[:, 0], strict=True))
         else:

@@ -67,7 +67,7 @@ class _Levels:
         """Return that of a B-life which every level reaches."""
         subject, fraction = self.subject, self.subject.fraction
         for name in self.fractions:
-            rows = [subject.resolved.design.row(subject.at | {self.variable: level}) for level in self.levels]
+            rows = [subject.resolved.design.row(subject.covariates | {self.variable: level}) for level in self.levels]
             ever = estimated_ever_failing(subject.scope.assembly.piece(name), np.array(rows), subject.summarise)
             fraction = fraction_reached(fraction, ever)
         return fraction

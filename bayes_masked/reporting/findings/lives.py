@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ...answers.catalogue import NEVER
-from ...answers.scope import b_life, in_unit
+from ...answers.scope import Scope, b_life, in_unit
 from ...answers.tables import LIMITS
 from ...text import listed, percent, values_text
 from ...wording import setting
 from ..section import Section
-from ..tables import by_column, number, plain_cells, share
+from ..tables import Table, by_column, life_cells, number, plain_cells, share
 from .subject import Extrapolations, Subject, capital
 
 
@@ -31,6 +31,7 @@ def lives_section(subject: Subject) -> Section:
     caption = f"Lives {in_unit(scope.unit)}{scope.where}, {limits}"
     section = Section("Life at the use condition" if in_use else "Lives")
     section.tables = [by_column(caption, columns, notes=[*notes.notes, *_never(lives)])]
+    section.tables += _in_usage(subject, fractions)
     if in_use:
         own = lives[lives["fraction"] == subject.fraction]
         section.lead, section.sentences = _in_use(subject, own.iloc[0])
@@ -38,6 +39,23 @@ def lives_section(subject: Subject) -> Section:
         section.lead = "No use condition was given, so these are not the lives in service."
     section.sentences += [*_averaged(subject), *_defective(subject), *_meanings(subject, fractions)]
     return section
+
+
+def _in_usage(subject: Subject, fractions: list[float]) -> Iterator[Table]:
+    """Give the lives of the parts that age by use, which are the same at any rate."""
+    scope, notes = Scope(subject.scope.assembly, subject.covariates), Extrapolations()
+    names = [name for name in subject.lives if scope.is_in_usage(name)]
+    if not names:
+        return
+    lives = subject.fit.life(fractions, names, **subject.asking | {"at": scope.at})
+    columns = {"Component": plain_cells(map(subject.label, names))}
+    for fraction in fractions:
+        rows = lives[lives["fraction"] == fraction]
+        cells = life_cells(rows, np.inf, one_sided=False)
+        columns[capital(b_life(fraction))] = notes.mark(cells, scope, rows["component"], rows["estimate"])
+    where = f" at {values_text(scope.values)}" if scope.values else ""
+    caption = f"Lives {in_unit(scope.unit_of(names[0]))} of the parts that age by use{where}, {subject.intervals}"
+    yield by_column(caption, columns, notes=notes.notes)
 
 
 def _fractions(subject: Subject) -> list[float]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...answers.ages import fraction_seen
+from ...answers.clocks import in_time
 from ...answers.ranking import Ranking
 from ...answers.scope import Scope, b_life, extrapolation_note
 from ...answers.stresses import accelerating
@@ -19,6 +20,7 @@ from ...inference.level_shifts import LevelShifts
 from ...model.covariates import level_text
 from ...model.diagnoses import SYSTEM
 from ...model.resolved import ResolvedModel
+from ...model.usage import without_rate
 from ...results.answers import Answers
 from ...text import percent
 from ..tables import Cell, interval_cells, life_cells, marked, per_thousand, share
@@ -36,6 +38,15 @@ class Subject:
     prob: float
     at: dict[str, Any] = field(default_factory=dict)
     method: str | None = None
+
+    def __post_init__(self) -> None:
+        # Findings put the parts side by side, so their ages are all times.
+        object.__setattr__(self, "at", in_time(self.resolved, self.at))
+
+    @property
+    def covariates(self) -> dict[str, Any]:
+        """The conditions without the rate of use."""
+        return without_rate(self.resolved, self.at)
 
     def moved(self, name: str, value: object) -> Self:
         return replace(self, at=self.at | {name: value})
@@ -95,7 +106,7 @@ class Subject:
         resolved, assembly = self.resolved, self.scope.assembly
         every = np.arange(len(resolved.scalars))
         estimates = self.summarise.of_parameters(every, "unconstrained")[0]
-        row = dict(zip(resolved.design.columns, resolved.design.row(self.at), strict=False))
+        row = dict(zip(resolved.design.columns, resolved.design.row(self.covariates), strict=False))
         adrift = {
             name
             for (name, parameter), estimate in zip(resolved.scalars, estimates, strict=True)
@@ -182,7 +193,7 @@ class Subject:
             state, spans = state_of(self.fit), self.resolved.spans
             effects = {key: state.uncertainty.points[:, span].mean(axis=0) for key, span in spans.items()}
             options = {"with_priors": state.metadata.method != "mle", "of_fraction": of_fraction}
-            model = LevelShifts(self.resolved, variable, self.at, effects, **options)
+            model = LevelShifts(self.resolved, variable, self.covariates, effects, **options)
             self._changes[search] = Changes() if state.metadata.method == "prior" else level_changes(model, self.prob)
         return self._changes[search]
 
