@@ -8,6 +8,7 @@ from .diagnostics.goodness_of_fit.warranty_agreement import compare_warranty as 
 from .diagnostics.nonparametric.curves import masking_pattern as masking_pattern
 from .diagnostics.nonparametric.curves import nonparametric as nonparametric
 from .diagnostics.nonparametric.recurrences import mean_cumulative as mean_cumulative
+from .diagnostics.unusual_periods.table import early_warning as early_warning
 from .errors import DataError as DataError
 from .errors import ModelError as ModelError
 from .inference.comparison import compare_models as compare_models

@@ -10,6 +10,7 @@ examples:
   bayes-masked predict fit.nc --forecast 2027-06 --no-cumulative --shipments 1000 --warranty '2 years' --plot plan.png
   bayes-masked predict fit.nc --stock 2000 --service-level 0.99 --csv spares.csv
   bayes-masked predict fit.nc --replacement-age --component belt --planned-cost 10 --failure-cost 90
+  bayes-masked predict fit.nc --early-warning --plot months.png
   bayes-masked predict fit.nc --life 0.1 --life-factor seal=2
 """
 
@@ -20,9 +21,9 @@ from typing import TYPE_CHECKING
 
 import bayes_masked as bm
 
-from ..answers.catalogue import ANSWERS, AT, PLANS, QUESTIONS, VERSUS, Option, Question
+from ..answers.catalogue import ANSWERS, AT, COMPONENT, PLANS, QUESTIONS, VERSUS, Option, Question
 from ..progress import counting
-from . import figures, options
+from . import figures, options, unusual_periods
 from .files import check_outputs
 from .output import Result, announce, prints_text
 from .parsing import UsageError, add_pairs, number, path, whole_number
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = list(dict.fromkeys(option for question in QUESTIONS.values() for option in question.options))
 _NARROWING = [option for option in _OPTIONS if any(option in question.options for question in ANSWERS)]
+_REDESIGN = ("structure", "quantity", "remove", "life_factor", "copy")
 # With no question, programs get these after the ranking.
 _OVERVIEW = {QUESTIONS["life"]: [0.1, 0.5], QUESTIONS["cause_probabilities"]: None}
 
@@ -50,6 +52,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("planning; TIME is how long from now, as 90 or '12 months', or a month or a date")
     add_flags(group, _plans_with_their_terms())
     figures.add_plot(group, ", or ".join(question.plot.help for question in QUESTIONS.values() if question.plot))
+
+    unusual_periods.add_flags(parser)
 
     group = parser.add_argument_group("narrowing a question")
     add_flags(group, [*(option for option in _NARROWING if option != VERSUS), AT, VERSUS])
@@ -77,6 +81,10 @@ def _plans_with_their_terms() -> list[Question | Option]:
 
 def run(arguments: Namespace) -> Result:
     questions, narrowing = typed(arguments, QUESTIONS.values()), typed(arguments, [*_OPTIONS, AT])
+    if arguments.early_warning or arguments.false_alarm:
+        components = narrowing.pop(COMPONENT, None)
+        others = (getattr(arguments, name) for name in ("bound", "intervals", "draws", *_REDESIGN))
+        return unusual_periods.run(arguments, components, bool(questions or narrowing or any(others)))
     check_needs(questions, narrowing)
     at = narrowing.pop(AT, None)
     drawn = figures.question_to_draw(questions, narrowing) if arguments.plot else None

@@ -52,6 +52,8 @@ def gap_attributes(observation: Observation) -> dict[str, Any]:
     if timeline := observation.timeline:
         last_day = timeline.last_day and timeline.last_day.isoformat()
         attributes["timeline"] = {"last_day": last_day, "is_monthly": timeline.is_monthly}
+        if timeline.counts_from_period_end:
+            attributes["timeline"]["counts_from_period_end"] = True
     if use := observation.use:
         attributes["use"] = {"unit": use.unit, "survey": use.survey.tolist(), "stated": use.stated}
     return attributes
@@ -62,6 +64,7 @@ def with_gap_attributes(observation: Observation, attributes: Mapping[str, Any])
     if observation.timeline and (entry := attributes.get("timeline")):
         last_day = entry["last_day"] and datetime.date.fromisoformat(entry["last_day"])
         timeline = replace(observation.timeline, last_day=last_day, is_monthly=entry["is_monthly"])
+        timeline = replace(timeline, counts_from_period_end=entry.get("counts_from_period_end", False))
         observation = replace(observation, timeline=timeline)
     if observation.use and (entry := attributes.get("use")):
         survey, stated = np.array(entry["survey"], float), entry["stated"] and tuple(entry["stated"])

@@ -19,11 +19,13 @@ class Timeline:
         final_ages: The age that each row's units had on the last day, or would have had if still running.
         last_day: The last day of the records, if its year is known.
         is_monthly: Whether the records are by month, quarter or year, and not by day.
+        counts_from_period_end: Whether ages count from the end of the period of shipment.
     """
 
     final_ages: NDArray[np.float64]
     last_day: datetime.date | None
     is_monthly: bool
+    counts_from_period_end: bool = False
 
 
 @dataclass(frozen=True, eq=False)

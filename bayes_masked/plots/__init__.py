@@ -14,11 +14,13 @@ from .planning import forecast, replacement_age
 from .pooling import levels
 from .recurrences import mean_cumulative
 from .stress import life_stress
+from .unusual_periods import early_warning
 from .warranty import warranty
 
 __all__ = [
     "backtest",
     "cause_probabilities",
+    "early_warning",
     "forecast",
     "hazard",
     "incidence",

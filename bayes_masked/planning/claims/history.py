@@ -1,5 +1,7 @@
 """The claims that were reported in past periods, beside those that the fit expects of the same units."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -33,17 +35,20 @@ def past_claims(
     table = recorded_between(data, edges, cover.age, counts, waits)
     if not (at_risk.failed | is_followed(resolved.data))[at_risk.has_units].all():
         return table
-    fleet, origin = _as_new(resolved, cover, -edges[0])
+    fleet, origin = as_new(resolved, cover, -edges[0])
     ends = (origin + edges)[origin + edges > 1e-9]
     plan = ClaimPlan(assembly, fleet, Periods(ends, False, Axis("time")), None, np.ones((1, 1)), by_repair=not is_dated)
     limits = plan.limits(Summariser(thinned(uncertainty), prob))[:, 0, 0, -len(table) :]
     return table.assign(**dict(zip(LIMITS, limits, strict=True)))
 
 
-def _as_new(resolved: ResolvedModel, cover: Cover, at_least: float) -> tuple[ClaimFleet, float]:
+def as_new(
+    resolved: ResolvedModel, cover: Cover, at_least: float, level: np.ndarray | None = None
+) -> tuple[ClaimFleet, float]:
     """Return all the units as shipments, seen from a time before the first, and how long ago that is.
 
-    What is known of a unit only if it claimed, its rate or its day of sale, is left unknown for all.
+    What is known of a unit only if it claimed, its rate or its day of sale, is left unknown for all. `level`
+    numbers the group of each record from 0, if their claims are wanted apart.
     """
     at_risk, observation = TimeAtRisk(resolved.data), observation_of(resolved.data)
     assert observation.timeline is not None
@@ -57,5 +62,7 @@ def _as_new(resolved: ResolvedModel, cover: Cover, at_least: float) -> tuple[Cla
     patterns, pattern = questions.covariates_of(resolved, rows, None)
     delays, spreads = origin - ages[rows], at_risk.spread[rows]
     plain = Fleet.of(0.0, at_risk.count[rows], patterns, pattern, delays=delays, spreads=spreads, warranty=cover.age)
+    if level is not None:
+        plain = replace(plain, level=level[rows], levels=range(level.max() + 1))
     sale = np.where(from_build[rows], Sale.UNDATED, Sale.DATED)
     return ClaimFleet(**vars(plain), rates=np.full(len(rows), np.nan), sales=sale, usage_limit=cover.usage), origin

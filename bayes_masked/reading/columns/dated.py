@@ -116,7 +116,8 @@ class Calendar:
         final_ages = (last - self.origins(self.in_service)) * self.factor
         # A unit may be seen later on the as-of day, or return before its ages are taken to start.
         final_ages = np.maximum(final_ages, np.where(np.isinf(data.end), -np.inf, data.end))
-        timeline = Timeline(final_ages, date_of(self.day_of(last)), self.is_monthly)
+        counts_from_end = self.is_monthly and not self.convention.head_start
+        timeline = Timeline(final_ages, date_of(self.day_of(last)), self.is_monthly, counts_from_end)
         spread = np.where(self.has_return_days & (data.status != RUNNING), 0.0, self.spread * self.factor)
         data = replace(data, unit=self.unit, as_of=None if self.as_of is None else timeline.last_day)
         return with_observation(data, timeline=timeline, spread=spread if spread.any() else None)

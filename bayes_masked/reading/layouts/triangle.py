@@ -89,7 +89,9 @@ def to_rows(found: Triangle, request: Request) -> Rows:
         # A stray return in the period of shipment is put in the next, which may not have begun.
         final_ages = np.maximum(cohorts.final[groups.row] * factor, np.where(np.isinf(groups.end), -np.inf, groups.end))
         last_day = None if ending.day is None else date_of(ending.day)
-        timeline = Timeline(final_ages, last_day, period_unit in ("months", "quarters", "years"))
+        timeline = Timeline(
+            final_ages, last_day, period_unit in ("months", "quarters", "years"), not convention.head_start
+        )
     spread = cohorts.spread[groups.row] * factor if convention.is_spread else None
     records = as_rows(table, groups, "returns", roles, covariates)
     return Rows(*records, unit, ending.day, labels.shipped is None, timeline, convention, spread)
