@@ -18,7 +18,7 @@ from ..data.time_at_risk import TimeAtRisk
 from ..fits.state import state_of
 from ..reporting.findings import Subject, findings, lives_section, ranking_rows, weakest_section
 from ..results.answers import Answers
-from ..text import counted
+from ..text import counted, listed
 from ..wording import spoken
 from . import text
 from .parsing import UsageError
@@ -43,6 +43,9 @@ class Replies:
     def ages_seen(self) -> str:
         data = state_of(self.design).resolved.data
         failures = f"{counted(data.failures, 'failure')} among {counted(data.units, 'unit')}"
+        if repairs := state_of(self.design).assembly.fitted.repairs:
+            oldest = listed([f"{name} {age_text(repairs.oldest_age(name), data.unit)}" for name in repairs.of])
+            return f"The log has {failures}. The oldest that its parts became: {oldest}."
         return f"The records reach {age_text(TimeAtRisk(data).oldest_age(), data.unit)}, with {failures}."
 
     @property

@@ -20,7 +20,8 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
             yield "The system fails when its first component does."
         else:
             yield "Redundant components all age from the start, and are not repaired while the system works."
-    yield "Each life follows its family at every age. Past the oldest unit, only the family speaks."
+    oldest = "part of its kind" if resolved.repairs else "unit"
+    yield f"Each life follows its family at every age. Past the oldest {oldest}, only the family speaks."
     if defective := list(resolved.defective):
         yield f"The pieces of {listed(defective)} that are not defective never fail, however old they grow."
     yield "When a unit was inspected, or ceased to be observed, says nothing of how near it was to failing."
@@ -64,7 +65,7 @@ def assumptions(resolved: ResolvedModel) -> Iterator[str]:
     at_risk = TimeAtRisk(data)
     if at_risk.is_spread.any():
         yield "Units went into service evenly through their period of shipment, and none waited longer than that."
-    if at_risk.is_left_truncated.any():
+    if at_risk.is_left_truncated.any() and not resolved.repairs:
         yield "A unit that failed before its entry age would not be in the records."
     if at_risk.is_right_truncated.any():
         yield "A unit that failed after its cutoff would not be in the records."

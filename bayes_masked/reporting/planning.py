@@ -10,7 +10,7 @@ import pandas as pd
 from .. import checks
 from ..answers import questions
 from ..answers.scope import Scope, age_text, per_unit, with_unit
-from ..data.records import Data
+from ..data.records import Data, observation_of
 from ..errors import ModelError
 from ..fits.assembly import Assembly
 from ..fits.state import state_of
@@ -19,7 +19,9 @@ from ..planning import schedule
 from ..planning.captions import PlanCaption
 from ..planning.forecast import Replace
 from ..planning.plans import Costs, Horizon, Length, Shipments, UsageLimit, doubts_about, failure_costs, fleets
+from ..planning.repaired.terms import upkeep_terms
 from ..plots.planning import draw_forecast, draw_replacement
+from ..plots.recurrences import mean_cumulative
 from ..reading.spans import Span
 from ..results.fit import Fit
 from ..text import figure, listed, percent
@@ -40,6 +42,8 @@ from .tables import (
 )
 
 _MOST_LEVELS = 60
+# A log's worst units are listed unasked, unless there are so many that ranking them would be slow.
+_WORST_UNITS, _MOST_RANKED = 10, 500
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,8 @@ class PlanSections:
     def all(self, has_fleet: bool) -> Iterator[Section]:
         """Yield what was asked for, and a forecast unasked where the survivors are a fleet."""
         terms = self.terms
+        if self.assembly.fitted.repairs and self.data.failures and self.fit.method != "prior":
+            yield self._mean_cumulative()
         if terms.asks_forecast:
             yield self._forecast()
         elif has_fleet and self.fit.method != "prior":
@@ -134,6 +140,12 @@ class PlanSections:
         with inner_fits():  # the page has the warnings of its terms, once
             return PlanCaption(self.fit, question, asked, getattr(self.fit, question)(**asked))
 
+    def _mean_cumulative(self) -> Section:
+        section = Section("Failures of a repaired unit", sentences=list(upkeep_terms(self.assembly.fitted, "logged")))
+        caption = "The steps come from the log, with no model, and should stay near the smooth curves of the fit."
+        section.draw("Mean cumulative function", caption, mean_cumulative, self.fit, prob=self.prob)
+        return section
+
     def _forecast(self) -> Section:
         times, labels, costs = self.periods.times, self.periods.axis.labels, self.terms.costs
         named = next((labels[name] for name in ("month", "date") if name in labels), None)
@@ -142,15 +154,19 @@ class PlanSections:
         def ask(**asked: Any) -> list[PlanCaption]:
             """The failures, and their cost if there are costs."""
             each = [None] if costs is None else [None, costs]
-            return [self._ask("forecast", **asked, **self._fleet_terms, costs=money) for money in each]
+            failures, *money = (self._ask("forecast", **asked, **self._fleet_terms, costs=money) for money in each)
+            return [failures, *(_in_order_of(failures, cost) for cost in money)]
 
         totals, by_period = ask(horizon=times[-1]), ask(horizon=times, cumulative=False)
         section = Section("Failures to come", self._lead(totals, until), totals[0].terms())
         causes = totals[0].table["component"]
         if len(causes) > 2:
             section.tables.append(self._table(f"Expected {until}", "Cause", causes, totals, causes.notna()))
-        if self.terms.by is not None:
-            section.tables.append(self._by_level(ask(horizon=times[-1], by=self.terms.by), until))
+        if (by := self.terms.by) is not None:
+            section.tables.append(self._by_level(ask(horizon=times[-1], by=by), until, by, _MOST_LEVELS))
+        elif (log := observation_of(self.data).log) and 1 < self.data.units <= _MOST_RANKED:
+            ranked = ask(horizon=times[-1], by=log.id_column)
+            section.tables.append(self._by_level(ranked, until, log.id_column, _WORST_UNITS))
         spans = (f"{figure(start)} to {figure(end)}" for start, end in zip(labels["start"], times, strict=True))
         header = (
             "Month" if "month" in labels else "Up to" if named is not None else with_unit("From now", self.data.unit)
@@ -171,11 +187,11 @@ class PlanSections:
         what = "claims" if self.assembly.fitted.gaps else "failures"
         return f"Expect {failures.text} {what} {until} ({self.level} prediction interval: {failures.detail}){cost}."
 
-    def _by_level(self, answers: list[PlanCaption], until: str) -> Table:
-        table, by = answers[0].table, str(self.terms.by)
+    def _by_level(self, answers: list[PlanCaption], until: str, by: str, most: int) -> Table:
+        table = answers[0].table
         whole = table[table["component"] == SYSTEM]
-        shown = table.index.isin(whole.sort_values("estimate", ascending=False).index[:_MOST_LEVELS])
-        which = f"for each {by}" if len(whole) <= _MOST_LEVELS else f"for the {_MOST_LEVELS} of {by} with the most"
+        shown = table.index.isin(whole.sort_values("estimate", ascending=False).index[:most])
+        which = f"for each {by}" if len(whole) <= most else f"for the {most} of {by} with the most"
         return self._table(f"Expected {until}, {which}", by, table.iloc[shown, 0], answers, shown)
 
     def _table(self, title: str, header: str, names: Any, answers: list[PlanCaption], rows: Any) -> Table:
@@ -256,6 +272,15 @@ class PlanSections:
 
     def _length(self, time: float) -> str:
         return f"{figure(time)} {self.data.unit or 'of age'}"
+
+
+def _in_order_of(failures: PlanCaption, cost: PlanCaption) -> PlanCaption:
+    """A log's units are ranked, and their costs may rank them otherwise than their failures."""
+    if cost.asked.get("by") is None:
+        return cost
+    place = pd.Index(failures.table.iloc[:, 0].unique()).get_indexer(cost.table.iloc[:, 0])
+    table = cost.table.iloc[np.argsort(place, kind="stable")].reset_index(drop=True)
+    return PlanCaption(cost.fit, cost.question, cost.asked, table)
 
 
 def _amount(value: float) -> str:

@@ -85,6 +85,7 @@ class Sections:
                 caption = "The chance that each component caused a failure at a given age, before any diagnosis."
                 section.draw("Causes by age", caption, plots.cause_probabilities, self.fit, **self.drawing)
         yield section
+        yield from findings.good_parts_sections(self.subject)
 
     def _levels(self) -> Iterator[Section]:
         for name, section in findings.level_sections(self.subject).items():

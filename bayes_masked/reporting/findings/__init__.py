@@ -3,6 +3,7 @@
 from ..section import Section
 from .levels import level_sections
 from .lives import lives_section
+from .repairs import good_parts_sections
 from .stresses import stress_sections
 from .subject import Subject
 from .weakest import ranking_rows, weakest_section
@@ -10,6 +11,7 @@ from .weakest import ranking_rows, weakest_section
 __all__ = [
     "Subject",
     "findings",
+    "good_parts_sections",
     "level_sections",
     "lives_section",
     "ranking_rows",
@@ -23,4 +25,4 @@ def findings(subject: Subject) -> list[Section]:
     if not subject.has_answers:
         return [weakest_section(subject)]
     comparisons = [*stress_sections(subject).values(), *level_sections(subject).values()]
-    return [lives_section(subject), *comparisons, weakest_section(subject)]
+    return [lives_section(subject), *comparisons, *good_parts_sections(subject), weakest_section(subject)]

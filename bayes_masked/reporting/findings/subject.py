@@ -155,6 +155,8 @@ class Subject:
             life = self.fit.life(fraction, at=self.at)["estimate"].item()
             if math.isfinite(life) and life > 0:
                 return float(f"{life:.2g}"), f"about the {b_life(fraction)}"
+        if self.resolved.repairs and len(scope.lives) > 1:
+            return oldest, "the oldest age at which every part was seen"
         return oldest, "the oldest age seen"
 
     @property
