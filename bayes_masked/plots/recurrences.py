@@ -1,8 +1,9 @@
 """The failures of repaired units, as they add up with age."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
@@ -61,7 +62,7 @@ def mean_cumulative(
     if not start < last < np.inf:
         raise ModelError(f"The plot starts at age {start:.4g}. Give a finite age beyond that.")
     curves = dict(list(table.groupby("component", sort=False))) if "component" in table else {SYSTEM: table}
-    entries: list[tuple[Artist, str]] = []
+    entries: list[tuple[Any, str]] = []
     for place, (name, rows) in enumerate(curves.items()):
         steps = _as_steps(rows, start, oldest)
         style = {"color": canvas.INK} if name == SYSTEM else canvas.line_style(place)
