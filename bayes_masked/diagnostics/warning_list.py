@@ -8,6 +8,7 @@ from ..results.fit import Fit
 from ..warning import OTHER, Severity, WarningKind, as_warning
 from ..wording import joined
 from .convergence.chains import CHAINS_DISAGREE, SEPARATE_MODES
+from .covariates.repaired_units import UNITS_DIFFER
 from .covariates.unequal_fractions import FRACTIONS_DIFFER
 from .goodness_of_fit.misfit_warnings import MISFIT, RESTRAINED_FIT
 from .prior_sensitivity import PRIOR_CONFLICT
@@ -15,12 +16,21 @@ from .prior_sensitivity import PRIOR_CONFLICT
 MLE_ALONE = WarningKind("mle_alone", "caution", "Something is wrong with the MLE that is shown beside a fit.")
 NO_MLE = WarningKind("no_mle", "caution", "The command found no MLE to show beside the posterior.")
 # Pairs that are two signs of one fault. The first's fact then opens the second, whose remedy serves for both.
-_ONE_FAULT = ((PRIOR_CONFLICT, RESTRAINED_FIT), (CHAINS_DISAGREE, SEPARATE_MODES), (MISFIT, FRACTIONS_DIFFER))
+_ONE_FAULT = (
+    (PRIOR_CONFLICT, RESTRAINED_FIT),
+    (CHAINS_DISAGREE, SEPARATE_MODES),
+    (MISFIT, FRACTIONS_DIFFER),
+    (MISFIT, UNITS_DIFFER),
+)
+# Under a wrong kind of repair the parts' ages are wrong, and so is whatever is checked against them.
+_WRONG_REPAIR, _BY_WRONG_AGES = "other_repair", (MISFIT.code, UNITS_DIFFER.code)
 
 
 def worst_first(state: AnyState, warnings: Iterable[str]) -> list[str]:
     """Put warnings in order of severity, after those about the reading of the records, which may void all the rest."""
     found = [as_warning(text) for text in warnings]
+    if any(warning.code == _WRONG_REPAIR for warning in found):
+        found = [warning for warning in found if warning.code not in _BY_WRONG_AGES]
     for signs in _ONE_FAULT:
         first, second = (next(filter(kind.matches, found), None) for kind in signs)
         is_about_another_part = first and second and MISFIT.matches(first) and not {*first.about} & {*second.about}

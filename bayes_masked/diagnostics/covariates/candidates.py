@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from ...data.records import observation_of
 from ...model.covariates import level_text
 from ...model.resolved import ResolvedModel
 from ...model.temperature import is_temperature
@@ -62,6 +63,8 @@ def possible_names(resolved: ResolvedModel) -> list[str]:
     """Return the unused columns that neither their headers nor a warning of the reader rule out."""
     data = resolved.data
     spoken_for = {*resolved.design.reference, *(name for text in data.warnings for name in getattr(text, "about", ()))}
+    if log := observation_of(data).log:
+        spoken_for |= {log.id_column, *log.order_columns}
     return [
         name for name in data.covariates if isinstance(name, str) and name not in spoken_for and _may_be_meant(name)
     ]

@@ -29,12 +29,14 @@ class Residuals:
         ages: The age at which each was last seen.
         chance: Each one's chance of being in the sample.
         levels: A column of ones, and the model's columns, standardised.
+        clustering: How many times the variance of a score is raised because the units of a log differ.
     """
 
     spells: Spells
     ages: np.ndarray
     chance: np.ndarray
     levels: np.ndarray
+    clustering: float = 1.0
 
     @classmethod
     def of(cls, assembly: Assembly, point: np.ndarray) -> Self | None:
@@ -59,7 +61,7 @@ class Residuals:
         )
 
     def __getitem__(self, rows: np.ndarray) -> "Residuals":
-        return Residuals(self.spells[rows], self.ages[rows], self.chance[rows], self.levels[rows])
+        return Residuals(self.spells[rows], self.ages[rows], self.chance[rows], self.levels[rows], self.clustering)
 
     @property
     def failures(self) -> np.ndarray:
@@ -70,7 +72,7 @@ class Residuals:
         """How many times the variance of a score exceeds that of all the records, since these are a sample."""
         spells = self.spells
         squares = spells.failed + np.minimum(spells.start - spells.entry, 1.0) ** 2 * ~spells.failed
-        return 1 + float((1 - self.chance) * squares @ spells.count**2 / self.failures.sum())
+        return self.clustering + float((1 - self.chance) * squares @ spells.count**2 / self.failures.sum())
 
 
 def chance_of(statistic: float, degrees: int) -> float:

@@ -49,10 +49,7 @@ class Bands:
         recorded = np.unique(end[~inspected])
         ties = failures[~inspected].sum() / max(len(recorded), 1)
         if ties >= 2:
-            # A band between two recorded ages would seem to lack failures.
-            nearest = recorded[np.searchsorted((recorded[1:] + recorded[:-1]) / 2, edges)]
-            edges = np.where(edges < recorded[-1], nearest, edges)
-            edges = edges[edges > _FIRST_DAYS * _day(data)]
+            edges = _on_recorded_ages(edges, recorded, data)
         rounds = np.union1d(start[inspected], end[inspected])
         if len(rounds) > _MOST_ROUNDS and at_risk.is_spread[sample].any():
             # Counts can be quoted only at the shipments' mean ages, which are no round numbers.
@@ -81,6 +78,16 @@ class Bands:
         edges = np.unique([0.0, oldest, *edges[edges * (1 + _NARROWEST) < oldest]])
         return cls(edges, np.ones(len(edges), bool))
 
+    @classmethod
+    def at_exact_ages(cls, data: Data, ages: np.ndarray, failures: np.ndarray, oldest: float, count: int) -> Self:
+        """Place bands as `of` does, for exact ages of failure that are not the records' own, as a part's are not."""
+        recorded, step = np.unique(ages), 1 + len(ages) // _MOST_ROWS
+        edges = cls.among(ages[::step], failures[::step], oldest, count).edges[1:]
+        ties = failures.sum() / max(len(recorded), 1)
+        edges = _on_recorded_ages(edges, recorded, data) if ties >= 2 else edges[edges > _FIRST_DAYS * _day(data)]
+        edges = np.unique([0.0, oldest, *edges[edges * (1 + _NARROWEST) < oldest]])
+        return cls(edges, np.ones(len(edges), bool), bool(ties >= 5 and len(recorded) <= _MOST_ROUNDS))
+
     def __len__(self) -> int:
         return len(self.edges) - 1
 
@@ -93,6 +100,13 @@ class Bands:
         for block in blocks(len(ages), 30_000):
             band[block] = (ages[block] > self.edges[1:-1, None]).sum(axis=0, dtype=np.uint8)
         return band.astype(np.int64)
+
+
+def _on_recorded_ages(edges: np.ndarray, recorded: np.ndarray, data: Data) -> np.ndarray:
+    """Move edges to the nearest ages of failure, since a band between two of those would seem to lack failures."""
+    nearest = recorded[np.searchsorted((recorded[1:] + recorded[:-1]) / 2, edges)]
+    edges = np.where(edges < recorded[-1], nearest, edges)
+    return edges[edges > _FIRST_DAYS * _day(data)]
 
 
 def _day(data: Data) -> float:
@@ -129,11 +143,13 @@ class Hazards:
     Attributes:
         masses: By case, band and cause, the hazard that a unit runs up in crossing the band.
         slopes: By case and band, the power of age with which the system's hazard builds up there.
+        powers: The same for each cause.
     """
 
     bands: Bands
     masses: np.ndarray
     slopes: np.ndarray
+    powers: np.ndarray
 
     @classmethod
     def of(cls, assembly: Assembly, points: np.ndarray, design: np.ndarray, bands: Bands) -> Self:
@@ -150,18 +166,27 @@ class Hazards:
         masses[:, 0] = rates[:, 1] / np.maximum(rises[:, 0] / widths[0], 0.05)
         # The total is known exactly, unless it is lost in rounding where a curve has levelled off.
         total, rough = np.diff(cumulative, axis=1, prepend=0.0), masses.sum(axis=-1)
-        masses *= np.where(total > 1e-9 * cumulative, total / rough, 1.0)[..., None]
+        # In a log, one part may reach ages at which another's hazard, and so its error, would swamp it.
+        if not assembly.fitted.repairs or masses.shape[-1] == 1:
+            masses *= np.where(total > 1e-9 * cumulative, total / rough, 1.0)[..., None]
         system = rates.sum(axis=-1)
         slopes = np.clip(np.diff(np.log(system), axis=1), -200, 200) / widths
         slopes[:, 0] = np.clip(system[:, 1] / np.maximum(cumulative[:, 0], TINY), 1e-3, 1e3)
-        return cls(bands, np.maximum(masses, TINY), np.where(np.abs(slopes) < 1e-9, 1e-9, slopes))
+        powers = np.clip(rises, -200, 200) / widths[:, None]
+        powers[:, 0] = np.maximum(powers[:, 0], 0.05)
+        slopes, powers = (np.where(np.abs(own) < 1e-9, 1e-9, own) for own in (slopes, powers))
+        return cls(bands, np.maximum(masses, TINY), slopes, powers)
 
     @classmethod
     def averaged(cls, assembly: Assembly, points: np.ndarray, design: np.ndarray, bands: Bands) -> Self:
         """Take the mean over the points, which leaves a case for each row of the design."""
         each = cls.of(assembly, points, design, bands)
         masses, slopes = (part.reshape(len(points), -1, *part.shape[1:]) for part in (each.masses, each.slopes))
-        return cls(bands, masses.mean(axis=0), slopes[0])
+        return cls(bands, masses.mean(axis=0), slopes[0], each.powers[: len(design)])
+
+    def of_cause(self, cause: int) -> "Hazards":
+        """Return those of one cause, as if it were the system."""
+        return Hazards(self.bands, self.masses[..., [cause]], self.powers[..., cause], self.powers[..., [cause]])
 
     def positions(self, case: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """Return how many bands each age has crossed, counting a part of one by its share of the hazard there."""

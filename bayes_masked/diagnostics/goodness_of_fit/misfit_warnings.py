@@ -21,6 +21,7 @@ from .alike_shapes import TRY_POOLED_SHAPES
 from .bands import Bands
 from .misfit import MOST_AT_ONCE, Misfit, find_misfits, system_bends
 from .misfit_advice import BetterModel, named_parts
+from .part_spells import bands_of
 from .scattered_shapes import gathered, pools
 from .stretches import Stretches
 from .tally import Tallies, central_point, some_points
@@ -62,7 +63,7 @@ def misfit_warnings(state: AnyState, *, unknown_priors: bool = False) -> Iterato
     restraints = [_restraints(resolved, name, state.metadata.method, unknown_priors) for name in resolved.components]
     restrained = np.array([bool(own) for own in restraints])
     with quick_graphs(), np.errstate(all="ignore"):
-        found = _checked(state, point, Bands.of(resolved.data), restrained)
+        found = _checked(state, point, bands_of(resolved, point), restrained)
         if state.metadata.method != "mle" and len(resolved.components) > MOST_AT_ONCE and pools(resolved):
             found = _allowing_for_scatter(state, point, found, restrained)
         tallies, misfits, is_scatter = found
@@ -119,7 +120,13 @@ def _unreported(data: Data) -> str:
     at_risk = TimeAtRisk(data)
     last, oldest = at_risk.oldest_age(at_risk.failed), at_risk.oldest_age()
     is_limit_stated = observation_of(data).reported_within is not None
-    if data.as_of is None or is_limit_stated or not data.failures or oldest < _PAST_THE_LAST * last:
+    if (
+        observation_of(data).log
+        or data.as_of is None
+        or is_limit_stated
+        or not data.failures
+        or oldest < _PAST_THE_LAST * last
+    ):
         return ""
     return worded(
         " No failure of any kind is older than {}. If failures go unreported once a warranty ends, first give its "
@@ -182,7 +189,8 @@ def _facts(resolved: ResolvedModel, tallies: Tallies, misfit: Misfit) -> str:
         verb, noun = ("was", "failure") if whole == 1 else ("were", "failures")
         what, who = ("", "it") if clauses else (f" {noun}{of}", "the fit")
         clauses.append(f"{ages} there {verb} {count}{what}, where {who} expects {expected}")
-    text = _among(resolved, tallies, stretches[0].group) + "; ".join(clauses)
+    own_age = "counting each part's own age, " if resolved.repairs else ""
+    text = own_age + _among(resolved, tallies, stretches[0].group) + "; ".join(clauses)
     return f"{text[0].upper()}{text[1:]}."
 
 

@@ -71,9 +71,8 @@ class _Terms:
             return (rows.reshape(-1, len(members)) @ members).reshape(-1, self.exposure.size)
 
         self.exposure = (tally.exposure @ members).ravel()
-        exact = np.zeros((len(tally.band), len(tally.exposure), members.shape[1]))
-        exact[np.arange(len(tally.band)), tally.band] = tally.shares @ members
-        self.sums, self.counts = exact.reshape(-1, self.exposure.size), tally.count
+        self.sums, self.counts = tally.exact_chances(members).reshape(-1, self.exposure.size), tally.count
+        self.floor = tally.untallied + TINY
         if (telling := np.flatnonzero(tally.weights.min(axis=1) < tally.weights.max(axis=1))).size:
             before, after = (by_part(chances[telling]) for chances in tally.interval_chances)
             self.sums = np.vstack([self.sums, after, before])
@@ -82,14 +81,14 @@ class _Terms:
         self.spread = _SpreadTerms(tally.spread, members) if tally.spread else None
 
     def height(self, factors: np.ndarray) -> float:
-        height = self.counts @ np.log(self.sums @ factors + TINY) - self.exposure @ (factors - 1)
+        height = self.counts @ np.log(self.sums @ factors + self.floor) - self.exposure @ (factors - 1)
         if len(self.windows):
             height += self.window_counts @ np.log(-np.expm1(-self.windows @ factors - TINY))
         return height + self.spread.height(factors) if self.spread else height
 
     def slopes(self, factors: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient in the curves' coefficients, and minus the Hessian."""
-        moved, sums = curves * factors[:, None], self.sums @ factors + TINY
+        moved, sums = curves * factors[:, None], self.sums @ factors + self.floor
         by_factor = (self.counts / sums) @ self.sums - self.exposure
         rows = self.sums @ moved / sums[:, None]
         information = (rows.T * self.counts) @ rows

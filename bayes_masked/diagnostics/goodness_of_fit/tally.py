@@ -22,6 +22,7 @@ from ...model.resolved import ResolvedModel
 from ..nonparametric.spread_ages import with_nominal_returns
 from .bands import TINY, Bands, Hazards
 from .near_patterns import near_patterns
+from .part_spells import PartSpells
 from .spread_tally import CELLS_IN_A_BAND, Cells, SpreadFailures, SpreadRows
 
 MOST_GROUPS, _CLASSES = 6, 4
@@ -61,6 +62,7 @@ class Tally:
     Attributes:
         exposure: The hazard that the units ran up while known to be working.
         band, shares, count: For failures at exact ages: the band, the chance of each cause, and how many there were.
+            In a log each cause has its own band, and the chances leave out any suspect of unknown age.
         windows, window_count: The hazard of spans within which units are known to fail. The span from entry to
             cutoff has a negative count, since that was bound to happen. The failures found in intervals come first.
         weights: For each of those, the weight that its diagnosis gives each cause.
@@ -85,10 +87,28 @@ class Tally:
         before = _normalised(masses * (reaching * -np.expm1(-hazards) / hazards)[..., None])
         return before, _normalised(before * self.weights[:, None])
 
+    @property
+    def _cells(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.band if self.band.ndim == 2 else self.band[:, None], np.arange(self.shares.shape[1])
+
+    def exact_chances(self, members: np.ndarray) -> np.ndarray:
+        """Return each exact failure's chances by band and part. `members` says which part each cause is in."""
+        chances, rows = np.zeros((len(self.band), len(self.exposure), members.shape[1])), np.arange(len(self.band))
+        if self.band.ndim == 1:
+            chances[rows, self.band] = self.shares @ members
+        else:
+            np.add.at(chances, (rows[:, None], self.band, members.argmax(axis=1)), self.shares)
+        return chances
+
+    @property
+    def untallied(self) -> np.ndarray | float:
+        """The chance that each exact failure is of a part of unknown age, which only a log has."""
+        return np.maximum(1 - self.shares.sum(axis=1), 0.0) if self.band.ndim == 2 else 0.0
+
     @cached_property
     def observed(self) -> np.ndarray:
         failures = np.zeros(self.exposure.shape)
-        np.add.at(failures, self.band, self.shares * self.count[:, None])
+        np.add.at(failures, self._cells, self.shares * self.count[:, None])
         if len(self.weights):
             failures += np.tensordot(self.window_count[: len(self.weights)], self.interval_chances[1], 1)
         return failures + self.spread.observed if self.spread else failures
@@ -103,7 +123,7 @@ class Tally:
 
     @cached_property
     def expected(self) -> np.ndarray:
-        exposure = self.outside_windows[1]
+        exposure = self.exposure + self.spread.exposure if self.spread else self.exposure
         if not len(self.windows):
             return exposure
         found = np.tensordot(self.window_count[: len(self.weights)], self.interval_chances[0], 1)
@@ -136,11 +156,13 @@ class Tallies:
     @classmethod
     def of(cls, assembly: Assembly, points: np.ndarray, bands: Bands) -> Self:
         """Tally the fitted records under the mean hazards of some points. Turn NumPy's warnings off first."""
+        if assembly.fitted.repairs:
+            return cls._of_log(assembly, points, bands)
         at_risk = with_nominal_returns(assembly.fitted.data)
         rows = _Rows.of(assembly.fitted, at_risk, len(bands), *near_patterns(assembly, points[0], bands))
         design = assembly.fitted.design.patterns[rows.patterns]
-        hazards, weights = Hazards.averaged(assembly, points, design, bands), _cause_weights(assembly, points)
-        group_of, typical = _groups(hazards, rows)
+        hazards, weights = Hazards.averaged(assembly, points, design, bands), cause_weights(assembly, points)
+        group_of, typical = _groups(hazards, rows.pattern, rows.spells.count * rows.spells.failed)
         are_classes, units = len(rows.patterns) > MOST_GROUPS, int(rows.spells.count.sum())
         exposure = np.zeros(hazards.masses.shape)
         spread: dict[int, SpreadFailures] = {}
@@ -162,6 +184,21 @@ class Tallies:
             window_part = windows[spanned], window_count[spanned], weights[found]
             groups.append(Tally(exposure[group_of == group].sum(axis=0), *exact_part, *window_part, spread.get(group)))
         return cls(bands, groups, rows.patterns[typical], hazards.masses[typical], are_classes, units)
+
+    @classmethod
+    def _of_log(cls, assembly: Assembly, points: np.ndarray, bands: Bands) -> Self:
+        """Tally each part by its own age."""
+        spells, weights = PartSpells.of(assembly.fitted, points[0]), cause_weights(assembly, points)
+        placed = spells.under(assembly, points, bands)
+        group_of, typical = _groups(placed.hazards, spells.pattern, spells.failed)
+        exposure, (group, *failures) = placed.exposure(), placed.merged_failures(weights, group_of)
+        no_windows = exposure[:0], np.zeros(0), weights[:0]
+        groups = [
+            Tally(exposure[group_of == number].sum(axis=0), *(own[group == number] for own in failures), *no_windows)
+            for number in range(len(typical))
+        ]
+        are_classes = len(spells.patterns) > MOST_GROUPS
+        return cls(bands, groups, spells.patterns[typical], placed.hazards.masses[typical], are_classes, spells.units)
 
     def covariates(self, resolved: ResolvedModel, group: int) -> dict[str, Any]:
         """Return the values of the covariates that a group, or its typical member, has."""
@@ -230,13 +267,13 @@ def _share_that_fits(
     return min(most_rows / rows, 1.0)
 
 
-def _groups(hazards: Hazards, rows: _Rows) -> tuple[np.ndarray, np.ndarray]:
+def _groups(hazards: Hazards, pattern: np.ndarray, failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each pattern's group, and a typical pattern of each. Classes have about equal numbers of failures."""
-    count = len(rows.patterns)
+    count = len(hazards.masses)
     if count <= MOST_GROUPS:
         return np.arange(count), np.arange(count)
     order = np.argsort(hazards.masses[:, : len(hazards.bands) // 2].sum(axis=(1, 2)))
-    failures = np.bincount(rows.pattern, rows.spells.count * rows.spells.failed, count)[order] + 1 / count
+    failures = np.bincount(pattern, failed, count)[order] + 1 / count
     rank = (np.cumsum(failures) - failures / 2) / failures.sum()
     classes = np.unique((rank * _CLASSES).astype(int), return_inverse=True)[1]
     middles = np.searchsorted(rank, np.bincount(classes, rank * failures) / np.bincount(classes, failures) - 1e-12)
@@ -267,7 +304,7 @@ def _time_at_risk(hazards: Hazards, rows: _Rows) -> np.ndarray:
     return np.where(at_risk > 1e-9, at_risk, 0.0)
 
 
-def _cause_weights(assembly: Assembly, points: np.ndarray) -> np.ndarray:
+def cause_weights(assembly: Assembly, points: np.ndarray) -> np.ndarray:
     """Return, for each diagnosis, the weight on the hazard of all the pieces of each cause."""
     resolved, diagnoses = assembly.fitted, assembly.fitted.diagnoses
     weights = diagnoses.possible() / list(resolved.quantities.values())
