@@ -6,6 +6,8 @@ examples:
   bayes-masked simulate --parameters truth.toml --units 500 --mask-block 'pump|seal' --inspections 1000
   bayes-masked simulate unit.shape=1.5 unit.scale=90 --units 6000 \\
       --age-spread 1 --inspections 1 --censor-age 1,2,3,4,5,6 --reported-within 4
+  bayes-masked simulate pump.shape=2 pump.scale=900 seal.shape=1.5 seal.scale=600 --units 60 \\
+      --repaired --planned-every seal=730 --censor-age uniform:700,2200 --mask-chance 0.3
 """
 
 from __future__ import annotations
@@ -71,6 +73,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_false",
         help="only claims have a date of sale",
     )
+
+    add = parser.add_argument_group("a maintenance log, which is read with --id-column asset").add_argument
+    add("--repaired", action="store_true", help="repair each unit, as --repair says, until it is censored")
+    planned = "the interval at which planned work renews some parts, or the whole unit; repeatable"
+    add("--planned-every", metavar="[SET=]AGE", type=_interval, action="append", default=[], help=planned)
     options.add_model(parser)
 
 
@@ -89,6 +96,8 @@ def run(arguments: Namespace) -> Result:
         mask_blocks=_blocks(arguments.mask_block) if arguments.mask_block else None,
         inspections=inspections[0] if inspections and len(inspections) == 1 else inspections,
         covariates=dict(arguments.covariate) or None,
+        repaired=arguments.repaired,
+        planned_every=dict(arguments.planned_every) or None,
         **options.given(arguments, *_PASSED_ON, *_CENSORING, *_EXTRACT),
     )
     return Result([f"Wrote simulated records to {arguments.csv}", str(data)], _inert(data.to_frame()))
@@ -131,6 +140,10 @@ def _true_value(text: str) -> tuple[str, str, float]:
     if not (parts := _KEY.fullmatch(key)):
         raise ArgumentTypeError(f"{text!r} must name a component and its parameter, as pump.shape=2 does")
     return parts[1], parts[2], value
+
+
+def _interval(text: str) -> tuple[str, float]:
+    return named(number)(text) if "=" in text else ("*", number(text))
 
 
 def _trend(text: str) -> tuple[float, float]:

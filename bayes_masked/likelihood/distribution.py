@@ -22,6 +22,7 @@ from .curves import Lives, Values
 from .gap_terms import survey_term
 from .gaps import GapCurves
 from .logp import Likelihood
+from .next_failure import next_failure_logp
 from .outcomes import AS_RECORDED, SURVIVOR, observations, random_outcomes, unit_rows
 from .parameter_notes import note_parameters
 from .quadrature import Setting
@@ -42,6 +43,7 @@ class MaskedFailures:
     The variable has a row for each unit, holding an age and a cause. The cause is a component's place among the
     model's components, -1 for a survivor, or -2 for "as its record says": masked, inspected, withdrawn or of
     spread age. Random draws are ages at failure, within each unit's entry and cutoff, with their true causes.
+    A maintenance log has a row for each spell, and a draw is the next failure, given the unit's history until then.
 
     Args:
         name: The variable's name in the PyMC model.
@@ -150,14 +152,18 @@ def _logp(
         return recorded
     pattern = rows if by_record else resolved.design.pattern[rows]
     setting = Setting(Lives(resolved, values), likelihood.design, by_record)
-    return pt.switch(pt.eq(outcome[..., 1], AS_RECORDED), recorded, _outcome_logp(setting, outcome, rows, pattern))
+    if outcome.ndim != 2:
+        raise ModelError("The value of MaskedFailures is a matrix, with an age and a cause for each unit.")
+    if resolved.repairs:
+        drawn = next_failure_logp(setting, values, outcome, rows, pattern)
+    else:
+        drawn = _outcome_logp(setting, outcome, rows, pattern)
+    return pt.switch(pt.eq(outcome[..., 1], AS_RECORDED), recorded, drawn)
 
 
 def _outcome_logp(setting: Setting, outcome: Tensor, rows: np.ndarray, pattern: np.ndarray) -> Tensor:
     """Return the log density of a failure with a known cause, or the log chance of survival, given truncation."""
     resolved = setting.lives.resolved
-    if outcome.ndim != 2:
-        raise ModelError("The value of MaskedFailures is a matrix, with an age and a cause for each unit.")
     at_risk = TimeAtRisk(resolved.data)
     entry, cutoff = at_risk.entry[rows], at_risk.cutoff[rows]
     age, cause = (pt.specify_shape(outcome[:, column], len(rows)) for column in range(2))

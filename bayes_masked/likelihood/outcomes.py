@@ -8,6 +8,7 @@ from ..errors import ModelError
 from ..model.resolved import ResolvedModel
 from .gap_draws import GapTable, design_at_rates
 from .random_draws import draw_failures
+from .random_logs import next_failures
 
 OBSERVED = "records"
 SURVIVOR, AS_RECORDED = -1, -2
@@ -44,7 +45,7 @@ def observations(resolved: ResolvedModel) -> np.ndarray:
 def random_outcomes(resolved: ResolvedModel, unconstrained: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw an age and a cause for each unit, of which one that never fails is a survivor at an infinite age.
 
-    `unconstrained` may have a second axis of records.
+    `unconstrained` may have a second axis of records. A log has an outcome for each spell: the next failure.
     """
     return outcomes_at_rates(resolved, unconstrained, random_rates(resolved, unconstrained, rng), rng)
 
@@ -63,5 +64,8 @@ def outcomes_at_rates(
     at_risk, rows = TimeAtRisk(resolved.data), unit_rows(resolved)
     design = design_at_rates(resolved, rows, rates).T
     per_unit = unconstrained[:, rows] if unconstrained.ndim == 2 else unconstrained
-    age, cause = draw_failures(resolved, per_unit, rng, design, at_risk.entry[rows], at_risk.cutoff[rows])
+    if resolved.repairs:
+        age, cause = next_failures(resolved, per_unit, rows, rng)
+    else:
+        age, cause = draw_failures(resolved, per_unit, rng, design, at_risk.entry[rows], at_risk.cutoff[rows])
     return np.column_stack([age, np.where(np.isinf(age), SURVIVOR, cause)])

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..data.merging import distinct
-from ..data.records import Data, observation_of
+from ..data.records import Data, as_survivors, observation_of, with_observation
 from ..data.repair_log import NOT_SAID, RepairLog
 from ..data.time_at_risk import Rows, TimeAtRisk
 from ..errors import ModelError
@@ -23,7 +23,8 @@ AGE_KEPT = "age_kept"
 # That share, wherever ages are wanted before it is known.
 TYPICAL_AGE_KEPT = 0.5
 
-_UNTOUCHED, _REPAIRED, _RENEWED = 0, 1, 2
+# What some work does to a part.
+UNTOUCHED, REPAIRED, RENEWED = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class PartAges:
         stretch: By row, a number for the run of spells between two changes to the part's age.
         repair_before: By repair, the one before it.
         time_before: By repair, the time since that one.
+        effects: By row, what the work at the end of the spell does to the part.
     """
 
     kind: Repair
@@ -49,6 +51,7 @@ class PartAges:
     stretch: np.ndarray
     repair_before: np.ndarray
     time_before: np.ndarray
+    effects: np.ndarray
 
     def virtual_ages[T](self, kept: T) -> T:
         """Return the age that each repair leaves, for a number or a tensor.
@@ -147,6 +150,25 @@ def repairs_of(
     return None
 
 
+def _effect_of(kind: Repair) -> int:
+    return UNTOUCHED if kind == "minimal" else REPAIRED if kind in IMPERFECT else RENEWED
+
+
+def effects_of_failures(repairs: Repairs, replaced: np.ndarray) -> np.ndarray:
+    """Return what some repairs do, by failure and part, given which parts they are done on."""
+    kinds = [own.kind for own in repairs.of.values()]
+    return np.where(replaced | [kind == "unit" for kind in kinds], [_effect_of(kind) for kind in kinds], UNTOUCHED)
+
+
+def censored_at(data: Data, rows: Rows) -> Data:
+    """Turn some failures into survivors. In a log, the work that they led to is still done."""
+    if log := observation_of(data).log:
+        suspects = np.where(rows & (log.replaced == NOT_SAID), len(log.replaced_sets) + data.set_index, log.replaced)
+        log = replace(log, replaced_sets=(*log.replaced_sets, *data.sets), replaced=suspects.astype(np.int32))
+        data = with_observation(data, log=log)
+    return as_survivors(data, rows)
+
+
 def are_repeats(data: Data, diagnoses: Diagnoses) -> Rows:
     """Say which failures of a log repeat another's diagnosis, at the same age of the same unit."""
     log, at_risk = observation_of(data).log, TimeAtRisk(data)
@@ -199,11 +221,10 @@ class _Work:
     def effects(self, name: str, kind: Repair) -> np.ndarray:
         pieces, quantity = self._pieces[:, list(self._quantities).index(name)], self._quantities[name]
         is_planned, is_partial = self._log.is_planned, (pieces > 0) & (pieces < quantity)
-        of_repair = _UNTOUCHED if kind == "minimal" else _REPAIRED if kind in IMPERFECT else _RENEWED
         renews = is_planned & ~(self._is_said & self.planned_as_repairs(name, kind))
-        effects = np.where(pieces == quantity, np.where(renews, _RENEWED, of_repair), _UNTOUCHED)
+        effects = np.where(pieces == quantity, np.where(renews, RENEWED, _effect_of(kind)), UNTOUCHED)
         if kind == "unit":
-            effects, is_partial = np.where(self._failed, _RENEWED, effects), is_partial & ~self._failed
+            effects, is_partial = np.where(self._failed, RENEWED, effects), is_partial & ~self._failed
         elif kind != "minimal" and quantity > 1:
             # A failure stops one piece, so a row that only names the part does not say that all were changed.
             is_partial |= self._failed & (pieces > 0) & ~self._names_every_piece(name)
@@ -246,9 +267,9 @@ class _Events:
     def ages(self, kind: Repair, effects_by_row: np.ndarray) -> PartAges:
         effects = np.zeros(len(self._age), int)
         np.maximum.at(effects, self.of_row, effects_by_row)
-        last = self._last_before(effects != _UNTOUCHED)
+        last = self._last_before(effects != UNTOUCHED)
         since = np.where(last < 0, 0.0, self._age[last])
-        is_repair = effects == _REPAIRED
+        is_repair = effects == REPAIRED
         last_repair = np.where((last >= 0) & is_repair[last], np.cumsum(is_repair)[last], 0)
         is_known = ~self._starts_late | (last >= 0) | (kind not in ("suspects", "unit"))
         rows = self.of_row
@@ -258,9 +279,10 @@ class _Events:
             self._entry - since[rows],
             self._exit - since[rows],
             is_known[rows],
-            np.cumsum(self._opens_history | np.append(False, effects[:-1] != _UNTOUCHED))[rows],
+            np.cumsum(self._opens_history | np.append(False, effects[:-1] != UNTOUCHED))[rows],
             np.append(0, last_repair[is_repair]),
             np.append(0.0, (self._age - since)[is_repair]),
+            effects_by_row,
         )
 
     def _last_before(self, chosen: np.ndarray) -> np.ndarray:

@@ -277,7 +277,10 @@ def predictive_check(
         axes, table["time"].to_numpy(), log=suits_log_ages(fit.data) and table["time"].min() > 0, unit=fit.data.unit
     )
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set_ylabel("Nonparametric reliability" + (f"\nof survivors to age {start:.4g}" if start else ""))
+    if state_of(fit).resolved.repairs:
+        axes.set_ylabel("Failures of a unit so far" + (f"\nsince age {start:.4g}" if start else ""))
+    else:
+        axes.set_ylabel("Nonparametric reliability" + (f"\nof survivors to age {start:.4g}" if start else ""))
     sampled = f", for a sample of {units:,} units" if units < 0.95 * fit.data.units else ""
     canvas.title(axes, f"Records against {replicates} simulations{sampled}")
     canvas.legend(axes, [(observed, "Records"), ((band, median), f"Simulated, {percent(prob)} band")])

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..data.records import Data
+from ..data.records import Data, observation_of
 from ..errors import ModelError
 from ..fits.assembly import blocks
 from ..fits.state import state_of
@@ -147,6 +147,10 @@ class _Outcomes:
     def records(self, replicate: int, number: int) -> Data:
         """Return the records as they would be after a replicate's first confirmations."""
         data, taken = self._data, self._turns[replicate] < number
+        if observation_of(data).log:  # each row is one failure already
+            confirmed = data.confirmed.copy()
+            confirmed[self._rows[taken]] = self._causes[replicate, taken]
+            return replace(data, confirmed=confirmed)
         found = np.stack([self._rows[taken], self._causes[replicate, taken]])
         (rows, causes), counts = np.unique(found, axis=1, return_counts=True)
         every = np.concatenate([np.arange(len(data)), rows])

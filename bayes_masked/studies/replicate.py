@@ -10,8 +10,9 @@ import numpy as np
 
 import bayes_masked as bm  # loads on use, so a study with no posterior never imports the sampler
 
-from ..data.records import Data, as_survivors
+from ..data.records import Data
 from ..data.time_at_risk import TimeAtRisk
+from ..model.repairs import censored_at
 from ..warning import inner_fits
 from .scenarios import Scenario
 
@@ -88,4 +89,4 @@ def treated(data: Data, treatment: str) -> Data:
     masked = TimeAtRisk(data).failed & several[data.set_index] & (data.confirmed < 0)
     if treatment == "drop":
         return dataclasses.replace(data, count=np.where(masked, 0, data.count))
-    return as_survivors(data, masked) if treatment else data
+    return censored_at(data, masked) if treatment else data

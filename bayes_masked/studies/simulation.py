@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from .. import checks
 from ..data.candidates import natural_key
-from ..data.records import RUNNING, WITHDRAWN, Data, with_observation
+from ..data.records import RUNNING, WITHDRAWN, Data, observation_of, with_observation
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import ModelError
 from ..likelihood.random_draws import draw_failures, fraction_failed, log_quantiles, may_never_fail
@@ -27,9 +28,11 @@ from ..wording import Wording, flag
 from .conditions import Dealer, PerUnit
 from .diagnosis import Blocks, Diagnosis, chance, distinct_sets, is_masking_parameter, true_c
 from .observation import Schedule, observe, observe_shipments
+from .simulated_logs import ID_COLUMN, Diagnose, Intervals, as_new_assets, asset_names, simulated_log
 from .warranty import Extract, Fleet, claimed, gap_values, refuse_with_gaps, with_gaps
 
 _LOG_FOR_EVER = 500.0
+_REPAIRED = Wording("repaired=True", flag("repaired"))
 
 
 def simulate(
@@ -52,6 +55,8 @@ def simulate(
     covariates: Mapping[str, PerUnit] | None = None,
     age_spread: float | None = None,
     reported_within: float | None = None,
+    repaired: bool = False,
+    planned_every: Intervals | None = None,
     usage_limit: float | None = None,
     survivor_readings: float = 0.0,
     survivor_sale_dates: bool = True,
@@ -92,6 +97,10 @@ def simulate(
             The ages of censoring and of inspection then count from the start of that period. With `inspections` of
             the same length the records are those of a returns chart; with none, each return has its own exact age.
         reported_within: A unit's own age past which its failure goes unreported, as when a warranty ends.
+        repaired: Make a maintenance log, whose units are named in the column `asset`. Each is repaired as the model's
+            `repair` says until `censor_age` or `censor_random`, and its log starts at `entry`.
+        planned_every: In a log, the interval of a unit's age at which planned work renews it all; or an interval for
+            each of some parts or sets of them, such as `{"seal": 730, "bearing|impeller": 1460}`.
         usage_limit: The usage past which a failure goes unreported.
         survivor_readings: The chance that a unit with no claim has a reading of its usage. Every claim has one.
         survivor_sale_dates: Whether units with no claim have their dates of sale. With `age_spread` they never do.
@@ -110,12 +119,26 @@ def simulate(
         >>> months = {"age_spread": 1, "inspections": 1, "censor_age": range(1, 13), "reported_within": 9}
         >>> bm.simulate(None, life, 12_000, seed=1, **months).units
         12000
+
+        A maintenance log of 40 pumps, whose seals are changed every 500 hours:
+
+        >>> log = bm.simulate(None, truth, 40, seed=1, repaired=True, planned_every={"seal": 500}, censor_age=3000)
+        >>> log.units, log.failures > 40
+        (40, True)
     """
     model, truth = as_model(model), _by_component(parameters)
     units = checks.whole_number(units, "units")
     checks.number(units, "units", below=MAX_ROWS + 1)
     for_conditions, for_lives, for_leaving, for_masking, for_confirming = _streams(seed)
     blank = _blank_records(model, truth, units, Dealer(units, for_conditions), covariates, entry, cutoff, censor_age)
+    if not isinstance(repaired, bool):
+        raise ModelError(f"repaired must be true or false, not {repaired!r}.")
+    if repaired:
+        of_new_units = {"censor_quantile": censor_quantile, "censor_failures": censor_failures, "cutoff": cutoff}
+        of_new_units |= {"inspections": inspections, "age_spread": age_spread, "reported_within": reported_within}
+        blank = _blank_log(blank, of_new_units | {WITHDRAWAL: truth.get(WITHDRAWAL)})
+    elif planned_every is not None or model.repair != "suspects":
+        raise ModelError(f"Repairs and planned work are for a maintenance log. Ask for one with {_REPAIRED}.")
     resolved, unconstrained = _resolve(model, truth, blank, for_lives)
     diagnosis = Diagnosis(resolved, model, _masking_part(truth), mask_chance, mask_blocks, mask_trend)
     confirm, schedule = chance(confirm, "confirm"), Schedule(inspections)
@@ -134,6 +157,7 @@ def simulate(
     if censor_random is not None:
         mean = checks.number(censor_random, "censor_random", above=0)
         censor = np.minimum(censor, blank.entry + for_leaving.exponential(mean, units))
+    diagnose = partial(_suspects, resolved, diagnosis, confirm, for_masking, for_confirming)
     if resolved.gaps:
         refuse_with_gaps(
             inspections=inspections is not None,
@@ -141,7 +165,9 @@ def simulate(
         )
         fleet = Fleet.drawn(resolved, unconstrained, np.arange(units), for_lives)
         data = claimed(blank, resolved, unconstrained, fleet, extract, censor, period, limit, for_leaving)
-        return _diagnosed(data, resolved, fleet.cause, diagnosis, confirm, for_masking, for_confirming)
+        return _diagnosed(data, resolved, fleet.cause, diagnose)
+    if repaired:
+        return simulated_log(resolved, unconstrained, censor, planned_every, diagnose, for_lives)
     censor = np.minimum(censor, limit + period)
     if (np.minimum(censor, schedule.last) <= blank.entry).all():
         raise ModelError("Every unit is censored by its entry, so none is observed. Censor later.")
@@ -161,30 +187,34 @@ def simulate(
         spread=spread if spread.any() else None,
         reported_within=None if np.isinf(limit) else limit,
     )
-    return _diagnosed(data, resolved, cause, diagnosis, confirm, for_masking, for_confirming)
+    return _diagnosed(data, resolved, cause, diagnose)
 
 
-def _diagnosed(
-    data: Data,
+def _suspects(
     resolved: ResolvedModel,
-    cause: np.ndarray,
     diagnosis: Diagnosis,
     confirm: float,
     for_masking: np.random.Generator,
     for_confirming: np.random.Generator,
-) -> Data:
-    """Give the failures in some records their candidate sets, from each unit's true cause."""
-    at_risk = TimeAtRisk(data)
-    failed, units = at_risk.failed, len(data)
-    cause = cause[failed]
-    pieces, mistaken = diagnosis.draw(for_masking, cause, at_risk.recorded_end[failed])
+    cause: np.ndarray,
+    ages: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the suspected pieces of some failures, and their causes where confirmed, or else -1."""
+    pieces, mistaken = diagnosis.draw(for_masking, cause, ages)
     opened = (np.count_nonzero(pieces, axis=0) > 1) & (for_confirming.random(len(cause)) < confirm)
     # Taking a unit apart overturns a wrong diagnosis, and records cannot hold a cause outside its set.
     overturned = opened & mistaken
     pieces[:, overturned] = np.diag(list(resolved.quantities.values()))[:, cause[overturned]]
-    set_index, confirmed = np.full((2, units), -1, np.int32)
+    return pieces, np.where(opened, cause, -1)
+
+
+def _diagnosed(data: Data, resolved: ResolvedModel, cause: np.ndarray, diagnose: Diagnose) -> Data:
+    """Give the failures in some records their candidate sets, from each unit's true cause."""
+    at_risk = TimeAtRisk(data)
+    failed = at_risk.failed
+    set_index, confirmed = np.full((2, len(data)), -1, np.int32)
+    pieces, confirmed[failed] = diagnose(cause[failed], at_risk.recorded_end[failed])
     sets, set_index[failed] = distinct_sets(resolved, pieces)
-    confirmed[failed] = np.where(opened, cause, -1)
     return dataclasses.replace(data, sets=sets, set_index=set_index, confirmed=confirmed)
 
 
@@ -197,7 +227,8 @@ def true_model(
     """
     truth, (_, for_lives, *_) = _by_component(parameters), _streams(seed)
     blank = _unobserved(len(data), data.components, WITHDRAWAL in truth, data.covariates)
-    return _resolve(model, truth, with_gaps(blank, truth), for_lives)
+    blank = as_new_assets(blank) if observation_of(data).log else with_gaps(blank, truth)
+    return _resolve(model, truth, blank, for_lives)
 
 
 def true_values(model: Model, parameters: Mapping[Any, Mapping[str, Any]], data: Data) -> dict[Key, float]:
@@ -267,6 +298,16 @@ def _blank_records(
     if gap_values(truth) or not isinstance(model.delay, str):
         refuse_with_gaps(entry=bool(after.any()), cutoff=bool(np.isfinite(until).any()), withdrawal=WITHDRAWAL in truth)
     return with_gaps(dataclasses.replace(blank, entry=after, cutoff=until, start=censor), truth)
+
+
+def _blank_log(blank: Data, of_new_units: Mapping[str, object]) -> Data:
+    """Name the units, and refuse whichever options are given of those that only suit units that fail once."""
+    if given := [Wording(name, flag(name)) for name, value in of_new_units.items() if value is not None]:
+        raise ModelError(f"With {_REPAIRED}, every failure is logged at its exact age. Leave out {given[0]}.")
+    if ID_COLUMN in blank.covariates:
+        raise ModelError(f"In a simulated log, {ID_COLUMN!r} names the units. Give the covariate another name.")
+    covariates = blank.covariates.assign(**{ID_COLUMN: asset_names(len(blank))})
+    return as_new_assets(dataclasses.replace(blank, covariates=covariates))
 
 
 def _unobserved(units: int, components: tuple[str, ...], withdrawals: bool, covariates: pd.DataFrame) -> Data:

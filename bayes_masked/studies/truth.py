@@ -1,6 +1,7 @@
 """What is true of one replicate: its parameters, its answers, and the kind of each component."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,18 @@ import numpy as np
 from ..answers import causes
 from ..data.records import Data
 from ..data.time_at_risk import TimeAtRisk
-from ..fits.assembly import Cases
+from ..diagnostics.goodness_of_fit.part_spells import PartSpells
+from ..errors import ModelError
+from ..fits.assembly import Assembly, Cases
 from ..fits.state import FitMetadata, FitState, Sample
+from ..likelihood.effects import with_effects
 from ..likelihood.random_draws import draw_failures
+from ..likelihood.random_logs import Histories, PartLives, PlannedWork, Starts, as_spells_start
 from ..model.diagnoses import SYSTEM
 from ..model.identical import Identical
 from ..model.model import Model
+from ..model.repairs import effects_of_failures
+from ..model.resolved import ResolvedModel
 from ..results.answers import Answers
 from .questions import Question
 from .simulation import true_model
@@ -22,7 +29,7 @@ from .warranty import future_claims
 # In expected failures, and in the slope of the log cumulative hazard at the oldest age, which is a Weibull's shape.
 UNSEEN, RARE = 0.5, 10.0
 EARLY_FAILURE, WEAR_OUT = 0.7, 1.8
-_MOST_FAILURES = 500
+_MOST_FAILURES, _BANDS = 500, 36
 
 
 class Truth:
@@ -32,6 +39,7 @@ class Truth:
         self.data, self.at_risk = data, TimeAtRisk(data)
         self.oldest = self.at_risk.oldest_age()
         self.resolved, self.point = true_model(model, parameters, data, seed)
+        self._model = model.replace(priors={}, propensities=None, masking=None)
         self.state = FitState(self.resolved, FitMetadata("prior"), Sample(self.point[None, None]))
 
     def answers(
@@ -55,10 +63,32 @@ class Truth:
         yield SYSTEM, float(counts.sum())
 
     def _causes_within(self, horizon: float, rng: np.random.Generator) -> np.ndarray:
+        if self.resolved.repairs:
+            return self._coming_repairs(horizon, rng)
         if self.resolved.gaps:
             return future_claims(self.resolved, self.point, self.data, horizon, rng)
         ages, failure, cause = self._futures(np.flatnonzero(self.at_risk.running), rng)
         return cause[failure <= np.minimum(ages + horizon, self.at_risk.reporting_limit)]
+
+    def _coming_repairs(self, horizon: float, rng: np.random.Generator) -> np.ndarray:
+        """Draw the causes of failures in a log, where only the part that failed is repaired and no work is planned."""
+        resolved, rows = self._on_the_log, np.flatnonzero(self.at_risk.in_service)
+        design, now = self._design(rows).T, self.at_risk.recorded_start[rows]
+        lives = PartLives(resolved, with_effects(resolved, self.point[:, None], design), design)
+        ages, left, is_known = as_spells_start(lives, rows)
+        if np.count_nonzero(~self.at_risk.is_left_truncated) < self.data.units:
+            raise ModelError("A log that starts late hides some parts' true ages. Leave forecast out of answers.")
+        ages += (now - self.at_risk.entry[rows])[:, None]
+        alone = effects_of_failures(lives.repairs, np.eye(ages.shape[1], dtype=bool))
+        no_work = PlannedWork(np.zeros(0, int), np.zeros(0), alone[:0])
+        histories = Histories(lives, Starts(now, now + horizon, ages, left, is_known), no_work, rng)
+        while len(histories.open):
+            histories.advance(lambda cause, _: alone[cause])
+        return histories.failures.cause
+
+    @cached_property
+    def _on_the_log(self) -> ResolvedModel:
+        return ResolvedModel.of(self.data, self._model)
 
     def _futures(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Draw some survivors' own ages, and the ages and causes of their failures."""
@@ -89,6 +119,11 @@ class Truth:
         at_risk, failed = self.at_risk, np.flatnonzero(self.at_risk.failed)
         if not failed.size:
             return np.zeros(len(self.resolved.components))
+        if self.resolved.repairs:
+            spells = PartSpells.of(self._on_the_log, self.point)
+            with np.errstate(all="ignore"):
+                placed = spells.under(Assembly.as_fitted(self._on_the_log), self.point[None], spells.bands(_BANDS))
+                return placed.exposure().sum(axis=(0, 1)) * self.data.units / spells.units
         rows = failed[:_MOST_FAILURES]
         cases = Cases(self.state.assembly, self.point[None], self._design(rows))
         with np.errstate(all="ignore"):

@@ -23,6 +23,7 @@ from ...text import values_text
 from ..nonparametric.spread_ages import spells_under, with_nominal_returns
 from ..nonparametric.turnbull import Steps, curve_warnings, thin_ranges, turnbull
 from .cause_curves import THIN, TRUNCATED, cause_curves, new_as, piece_hazards
+from .part_curves import part_curves
 from .tally import MOST_GROUPS
 from .warranty.completion import with_plain_records
 
@@ -47,6 +48,9 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
 
     With a `component`, it is the reliability of one piece of that alone, from the failures that `compare_incidence`
     gives it. Covariates are then treated as they are there.
+
+    In a maintenance log each part has its own age, and the system's curve, of a new unit's first failure, is the
+    product of the parts'.
 
     Args:
         component: One name. By default, the system.
@@ -74,6 +78,8 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
     state, prob = state_of(fitted(fit)), checks.probability(prob)
     if component is not None:
         return compare_pieces(fit, [component], prob, at)[0]
+    if state.resolved.repairs:
+        return _compare_first_failures(fit, prob, at)
     state, at, notes = with_plain_records(state, at)
     design, at_risk = state.resolved.design, with_nominal_returns(state.resolved.data)
     spells, row = _own_spells(state, at_risk), new_as(TYPICAL, design, design.row(at))
@@ -116,11 +122,23 @@ def compare_nonparametric(fit: Fit, component: str | None = None, *, prob: float
     return _joined(tables, ["group"], [values for values, _ in groups], notes)
 
 
+def _compare_first_failures(fit: Fit, prob: float, at: At) -> pd.DataFrame:
+    with np.errstate(all="ignore"):
+        curves, notes = part_curves(state_of(fit), at, median=True)
+    tables = []
+    for curve in curves:
+        ages, observed = curve.first_failure()
+        if len(ages):
+            table = fit.reliability(ages, prob=prob, at=curve.values)
+            tables.append(table.assign(group=values_text(curve.values), observed=observed))
+    return _joined(tables, ["group"], [curve.values for curve in curves], notes)
+
+
 def compare_pieces(fit: Fit, names: list[str], prob: float, at: At) -> list[pd.DataFrame]:
     """Return the table of `compare_nonparametric` for each of some components."""
     state, found = state_of(fit), []
     with np.errstate(all="ignore"):
-        curves, notes = cause_curves(state, at, median=True)
+        curves, notes = (part_curves if state.resolved.repairs else cause_curves)(state, at, median=True)
     for name in questions.names(names, state.assembly.places_of, "component"):
         causes, tables = [state.assembly.components.index(place) for place in state.assembly.places_of[name]], []
         for curve in curves:
@@ -181,7 +199,7 @@ def observed_incidence(fit: Fit, names: list[str], at: At) -> pd.DataFrame:
 def _incidence(fit: Fit, names: list[str], at: At, of_fit: Callable[[np.ndarray, At], pd.DataFrame]) -> pd.DataFrame:
     state, tables = state_of(fit), []
     with np.errstate(all="ignore"):
-        curves, notes = cause_curves(state, at)
+        curves, notes = (part_curves if state.resolved.repairs else cause_curves)(state, at)
     for curve in curves:
         ages, incidence = curve.incidence()
         if len(ages):

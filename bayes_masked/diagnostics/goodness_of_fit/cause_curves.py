@@ -34,9 +34,9 @@ THIN = FROM_THE_FIT(
 OUT_OF_REACH = FROM_THE_FIT(
     "Moved to these covariate values, the records of some causes do not reach every age. There they follow the fit."
 )
-_SHARED_OUT = "Masked failures are shared out as the fit would share them, so they lean towards it."
+SHARED_OUT = "Masked failures are shared out as the fit would share them, so they lean towards it."
 _SPREAD_OUT = "Units shipped through a period, so each failure is shared among its possible ages as the fit would."
-_MOVED = "Each cause's ages are moved by the fit to their equivalents at these covariate values."
+MOVED = "Each cause's ages are moved by the fit to their equivalents at these covariate values."
 _BANDS, _MOST_INSTANTS = 60, 100
 # The relative width of a band that holds one exact age alone.
 _INSTANT = 1e-7
@@ -111,7 +111,7 @@ def cause_curves(
     bands = _with_instants(Bands.of(data, _BANDS), at_risk)
     tallies, row = Tallies.of(state.assembly, points, bands), design.row(at)
     if (resolved.diagnoses.possible() > 0).sum(axis=1).max(initial=0) > 1:
-        notes.append(_SHARED_OUT)
+        notes.append(SHARED_OUT)
     if any(group.spread for group in tallies.groups):
         notes.append(_SPREAD_OUT)
     if tallies.units < data.units:
@@ -119,7 +119,7 @@ def cause_curves(
     if design.reference and (at or tallies.are_classes):
         moved = MovedTally.of(state.assembly, points[0], tallies, new_as(TYPICAL, design, row), _BANDS)
         curves = [_moved_curve(state, design.reference | dict(at or {}), moved, median)]
-        notes.append(_MOVED)
+        notes.append(MOVED)
         if (_out_of_reach(moved) * curves[0].fitted).sum() > _WORTH_A_NOTE * curves[0].fitted.sum():
             notes.append(OUT_OF_REACH)
     else:
@@ -139,7 +139,7 @@ def cause_curves(
 def piece_hazards(state: AnyState, piece: Assembly, curve: CauseCurve) -> np.ndarray:
     row = state.resolved.design.row(curve.values)
     if curve.is_median:
-        return _median_hazards(state, piece, row, curve.bands)[:, 0]
+        return median_hazards(state, piece, row, curve.bands)[:, 0]
     return Hazards.averaged(piece, some_points(state), row[None], curve.bands).masses[0, :, 0]
 
 
@@ -148,7 +148,7 @@ def new_as(code: int, design: Design, row: np.ndarray) -> np.ndarray:
     return np.where((row == NEW) & (np.arange(len(row)) >= len(design.columns)), code, row)
 
 
-def _median_hazards(state: AnyState, assembly: Assembly, row: np.ndarray, bands: Bands) -> np.ndarray:
+def median_hazards(state: AnyState, assembly: Assembly, row: np.ndarray, bands: Bands) -> np.ndarray:
     draws = state.uncertainty.draws
     return np.median(Hazards.of(assembly, draws[:: 1 + len(draws) // _MEDIAN_DRAWS], row[None], bands).masses, axis=0)
 
@@ -198,7 +198,7 @@ def _moved_curve(state: AnyState, values: dict[str, Any], moved: MovedTally, med
     if not is_sample:
         fitted = Hazards.of(state.assembly, some_points(state), row[None], moved.bands).masses[0]
     elif median:
-        fitted = _median_hazards(state, state.assembly, row, moved.bands)
+        fitted = median_hazards(state, state.assembly, row, moved.bands)
     else:
         fitted = _hazards_of_mean_incidence(state, row, moved.bands)
     at_risk, unseen = moved.at_risk.max(axis=1), _out_of_reach(moved)

@@ -46,7 +46,7 @@ class PartSpells:
         assert repairs is not None
         assert log is not None
         parts = len(resolved.components)
-        masked = diagnoses.failures @ ((diagnoses.possible() > 0).sum(axis=1) > 1)
+        masked = float(diagnoses.failures @ ((diagnoses.possible() > 0).sum(axis=1) > 1))
         step = 1 + int(parts * max(len(resolved.data) / _MOST_AGES, masked * _USUAL_BANDS / _MOST_CELLS))
         rows = np.flatnonzero((resolved.data.count > 0) & (log.unit % step == 0))
         ages = [own.ages(_age_kept(resolved, name, point)) for name, own in repairs.of.items()]

@@ -22,6 +22,7 @@ from ...results.fit import Fit
 from ..nonparametric.spread_ages import spells_with_no_model
 from ..nonparametric.turnbull import thin_ranges, turnbull, unsettled_warning
 from .agreement import fitted
+from .predictive_log import LogStudy
 from .warranty.completion import Completed, estimated_point
 
 _MOST_FAILURES, _MOST_ROWS, _MOST_STRATA = 1000, 2000, 20
@@ -42,6 +43,9 @@ def predictive_check(
     when too few units were yet at risk, so under scattered late entry they start later than the first entry. Units that
     shipped through a period are at the ages that `nonparametric` gives them. In warranty records, a unit with no claim
     is censored where a claim of its could no longer be covered or have arrived, at a rate, lag and delay from the fit.
+
+    For a maintenance log the curve is the mean cumulative function, and `attrs["curve"]` says so. The units are run
+    again between the same ages, with the same planned work, and each failure is repaired as a like one in the log was.
 
     Args:
         fit: A posterior, a prior or an estimate.
@@ -68,6 +72,13 @@ def predictive_check(
     replicates, rng = checks.whole_number(replicates, "replicates", least=20), np.random.default_rng(checks.seed(seed))
     points = uncertainty.best[None] if isinstance(uncertainty, NormalApproximation) else uncertainty.points
     state, cover_ends = state_of(fit), None
+    chosen = points[np.linspace(0, len(points) - 1, replicates).astype(int)]
+    if state.resolved.repairs:
+        log = LogStudy(state, rng)
+        ages = log.ages() if times is None else questions.ages(times, fit.data.unit)
+        table = _table(ages, log.observed(ages), log.replicates(chosen, ages), prob)
+        table.attrs = {"units": log.units, "start": float(log.entry.min()), "curve": "mean cumulative"}
+        return table
     if state.resolved.gaps:
         with np.errstate(all="ignore"):
             completed = Completed.of(state, estimated_point(state))
@@ -81,19 +92,19 @@ def predictive_check(
     ages = questions.ages(times, fit.data.unit) if times is not None else study.ages()
     if times is None and start:
         ages = np.append(start, ages[ages > start])
-    chosen = points[np.linspace(0, len(points) - 1, replicates).astype(int)]
     simulated = [turnbull(records, _TOLERANCE, thin) for records in study.replicates(chosen)]
     observed = turnbull(spells, _TOLERANCE, thin)
     # A few rough replicates hardly move the band.
     if not observed.converged or np.mean([not steps.converged for steps in simulated]) > (1 - prob) / 2:
         warnings.warn(unsettled_warning(), stacklevel=2)
-    curves = np.array([steps.at(ages) for steps in simulated])
-    lower, median, upper = quantiles(curves, np.array([(1 - prob) / 2, 0.5, (1 + prob) / 2]))
-    table = pd.DataFrame(
-        {"time": ages, "observed": observed.at(ages), "estimate": median, "lower": lower, "upper": upper}
-    )
+    table = _table(ages, observed.at(ages), np.array([steps.at(ages) for steps in simulated]), prob)
     table.attrs = {"units": int(spells.count.sum()), "start": start or float(spells.entry.min(initial=np.inf))}
     return table
+
+
+def _table(ages: np.ndarray, observed: np.ndarray, curves: np.ndarray, prob: float) -> pd.DataFrame:
+    lower, median, upper = quantiles(curves, np.array([(1 - prob) / 2, 0.5, (1 + prob) / 2]))
+    return pd.DataFrame({"time": ages, "observed": observed, "estimate": median, "lower": lower, "upper": upper})
 
 
 def _sample(spells: Spells, rng: np.random.Generator, most_rows: int = _MOST_ROWS) -> Spells:

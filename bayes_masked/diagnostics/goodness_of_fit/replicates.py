@@ -6,6 +6,7 @@ A replicate is censored, inspected and masked as its unit was, so under the mode
 import numpy as np
 
 from ...data.exposure import at_risk_after
+from ...data.records import observation_of
 from ...data.spread import mean_own_age
 from ...data.time_at_risk import TimeAtRisk
 from ...data.unheard import without_claims
@@ -45,9 +46,12 @@ def as_recorded(
     last_ages = until.copy()
     pattern = resolved.design.pattern[rows]
     strata = pattern if len(resolved.design.patterns) <= _MOST_STRATA else np.zeros(len(rows))
-    for stratum in np.unique(strata):
-        own = strata == stratum
-        until[own & failed] = _censoring_ages(last_ages[own], failed[own], at_risk.entry[rows][own], rng)
+    if log := observation_of(resolved.data).log:
+        until = _next_stops(log.unit[rows], seen, failed)
+    else:
+        for stratum in np.unique(strata):
+            own = strata == stratum
+            until[own & failed] = _censoring_ages(last_ages[own], failed[own], at_risk.entry[rows][own], rng)
     ages = _as_inspected(lives, at_risk.recorded_start[rows], seen, failed)
     fails = (lives <= until) & np.isfinite(lives)
     causes = np.where(fails, outcomes[..., 1].astype(np.int16), SURVIVOR)
@@ -114,6 +118,16 @@ def _censoring_ages(seen: np.ndarray, failed: np.ndarray, entry: np.ndarray, rng
     cumulative = np.append(0.0, np.cumsum(hazards))
     reached = cumulative[np.searchsorted(ends, seen[failed])] + rng.standard_exponential(failed.sum())
     return np.append(ends, np.inf)[np.searchsorted(cumulative[1:], reached)]
+
+
+def _next_stops(unit: np.ndarray, seen: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    """Return the age at which each spell of a log would have ended with no failure: at other work, or with the log."""
+    order = np.lexsort([~failed, seen, unit])
+    is_stop = ~failed[order] | (np.diff(unit[order], append=-1) != 0)
+    stops = np.flatnonzero(is_stop)
+    until = np.empty(len(seen))
+    until[order] = seen[order][stops[np.searchsorted(stops, np.arange(len(order)))]]
+    return until
 
 
 def _as_inspected(ages: np.ndarray, start: np.ndarray, seen: np.ndarray, failed: np.ndarray) -> np.ndarray:

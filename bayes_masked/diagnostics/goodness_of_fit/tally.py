@@ -191,12 +191,13 @@ class Tallies:
         spells, weights = PartSpells.of(assembly.fitted, points[0]), cause_weights(assembly, points)
         placed = spells.under(assembly, points, bands)
         group_of, typical = _groups(placed.hazards, spells.pattern, spells.failed)
-        exposure, (group, *failures) = placed.exposure(), placed.merged_failures(weights, group_of)
-        no_windows = exposure[:0], np.zeros(0), weights[:0]
-        groups = [
-            Tally(exposure[group_of == number].sum(axis=0), *(own[group == number] for own in failures), *no_windows)
-            for number in range(len(typical))
-        ]
+        exposure, (group, band, shares, count) = placed.exposure(), placed.merged_failures(weights, group_of)
+        no_windows, groups = (exposure[:0], np.zeros(0), weights[:0]), []
+        for number in range(len(typical)):
+            own = group == number
+            groups.append(
+                Tally(exposure[group_of == number].sum(axis=0), band[own], shares[own], count[own], *no_windows)
+            )
         are_classes = len(spells.patterns) > MOST_GROUPS
         return cls(bands, groups, spells.patterns[typical], placed.hazards.masses[typical], are_classes, spells.units)
 

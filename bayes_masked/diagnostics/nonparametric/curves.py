@@ -2,15 +2,18 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
 from ... import checks
-from ...data.records import set_text
+from ...data.records import Data, observation_of, set_text
+from ...data.repair_log import NOT_SAID
 from ...data.time_at_risk import Spells, TimeAtRisk
 from ...docstrings import documented
+from ...errors import DataError
 from ...reading.reader import DataLike, read
 from ...warning import CodedWarning, WarningKind
 from .spread_ages import spells_with_no_model
@@ -21,6 +24,9 @@ STARTS_LATE = WarningKind(
     "curve_starts_late", "caution", "Too few units were at risk at first, so a nonparametric curve starts later."
 )
 FEW_AT_RISK = WarningKind("few_at_risk", "caution", "A nonparametric curve drops where hardly any units were at risk.")
+FIRST_FAILURES = WarningKind(
+    "first_failures_only", "caution", "The nonparametric curve of a maintenance log is of first failures alone."
+)
 
 
 def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
@@ -34,6 +40,8 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
 
     Where units shipped all through a period, the ages are their own. Returns counted by period then give the mean
     reliability over a period's span of ages, and `end` is the age within that span which has it: about its middle.
+
+    Of a maintenance log it takes each unit from new to its first failure, or to any earlier work that replaced a part.
 
     With report dates or undated sales, a survivor counts only for as long as its claim would have arrived, by the waits
     that the claims show. The limits take those as known. Under a limit of usage it is the chance of no claim.
@@ -65,7 +73,10 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
           truncated observations. *Journal of the Royal Statistical Society B* 56, 71-74.
     """
     records = read(data)
-    spells = spells_allowing_for_waits(records) if has_waits(records) else spells_with_no_model(records)
+    if is_log := observation_of(records).log is not None:
+        spells = _first_spells(records)
+    else:
+        spells = spells_allowing_for_waits(records) if has_waits(records) else spells_with_no_model(records)
     deviations = NormalDist().inv_cdf((1 + checks.probability(prob)) / 2)
     thin, first_entry = thin_ranges(spells), spells.entry.min() if len(spells) else 0.0
     steps = turnbull(spells, skip=thin[thin[:, 0] == first_entry])
@@ -78,9 +89,37 @@ def nonparametric(data: DataLike, *, prob: float = 0.95) -> pd.DataFrame:
         "start": float(steps.skipped.max(initial=first_entry)),
         "notes": [*usage_notes(records), *_notes(spells, steps, thin)],
     }
+    if is_log:
+        table.attrs["notes"].append(
+            FIRST_FAILURES(
+                f"Only the {int(spells.failed.sum()):,} first failures of new units are in this curve.",
+                remedy="bm.mean_cumulative counts them all, and bm.compare_nonparametric gives each part's life.",
+            )
+        )
     for note in table.attrs["notes"]:
         warnings.warn(note, stacklevel=2)
     return table
+
+
+def _first_spells(data: Data) -> Spells:
+    """Return the units of a log from new until their first work, after which their ages rest on a model of repair."""
+    log, at_risk = observation_of(data).log, TimeAtRisk(data)
+    assert log is not None
+    spells = at_risk.spells()
+    unit, replaced = log.unit[spells.record], log.replaced[spells.record]
+    is_work = spells.failed | (replaced >= 0) | (log.is_planned[spells.record] & (replaced == NOT_SAID))
+    first_work, entered = np.full((2, len(log.names)), np.inf)
+    np.minimum.at(first_work, unit[is_work], spells.start[is_work])
+    np.minimum.at(entered, unit, spells.entry)
+    if entered.min() > 0:
+        raise DataError(
+            "No unit is in the log from new, so it shows no first failures. Use bm.mean_cumulative, or fit it and use "
+            "bm.compare_nonparametric for each part's life."
+        )
+    rows = np.flatnonzero((entered[unit] == 0) & (spells.start <= first_work[unit]))
+    last = rows[np.lexsort([spells.failed[rows], spells.start[rows], unit[rows]])]
+    last = last[np.diff(unit[last], append=-1) != 0]
+    return replace(spells[last], entry=np.zeros(len(last)))
 
 
 def _notes(spells: Spells, steps: Steps, thin: np.ndarray) -> Iterator[CodedWarning]:

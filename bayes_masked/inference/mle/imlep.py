@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
-from ...data.records import as_survivors
 from ...data.time_at_risk import TimeAtRisk
 from ...docstrings import documented
 from ...errors import ModelError
 from ...likelihood.logp import Likelihood
 from ...model.model import ModelLike
+from ...model.repairs import censored_at
 from ...model.resolved import ResolvedModel
 from ...numerics.backend.program import quick_graphs
 from ...numerics.optimise import maximise
@@ -152,7 +152,7 @@ def _from_known_causes(density: LogDensity) -> np.ndarray:
     masked = at_risk.failed & ~np.append(alone, True)[resolved.diagnoses.of_row]
     last_working = np.minimum(np.maximum(data.start, at_risk.entry), np.nextafter(at_risk.cutoff, 0))
     start = np.where(masked, last_working, data.start)
-    censored = as_survivors(replace(data, start=start), masked)
+    censored = censored_at(replace(data, start=start), masked)
     simple = ResolvedModel.of(censored, resolved.model.replace(reference=resolved.design.reference))
     mode = find_mode(replace(density, likelihood=Likelihood.of(simple)), np.zeros((1, density.size)))
     if mode.density.parameters is not density.parameters or len(mode.tied_modes):
