@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..docstrings import documented
+from ..errors import ModelError
 from ..fits.assembly import Assembly, Cases
 from ..fits.uncertainty import NormalApproximation, Scale
-from ..model.usage import ages_by_use, at_rates, row_in_time
+from ..model.covariates import USAGE_RATE
+from ..model.usage import ALL_RATES, ages_by_use, at_rates, row_in_time
+from ..wording import setting
 from . import lifetimes, questions, weibayes
 from .base import Answering, Names
 from .captions import LevelCaption, declared, outlives_records
@@ -208,7 +211,14 @@ class Lives(Answering):
         """Read some ages, and return the conditions under which they mean the same for all the components."""
         names = self._subjects(component)[0].labels["component"]
         at = on_one_clock(self._assembly, names, at)
-        return questions.age_axis(given, Scope(self._assembly, at).unit_of(names[0])), at
+        scope = Scope(self._assembly, at)
+        try:
+            return questions.age_axis(given, scope.unit_of(names[0])), at
+        except ModelError as error:
+            if not scope.is_in_usage(names[0]):
+                raise
+            in_time = setting("answer", "at", {USAGE_RATE: ALL_RATES}, command=f"--at {USAGE_RATE}={ALL_RATES}")
+            raise ModelError(f"{error} {names[0]} ages by use. To ask in time, give {in_time}, or one rate.") from None
 
     def _lives(
         self, function: Callable[..., np.ndarray], axes: list[Axis], component: Names, at: At, summarise: Summariser

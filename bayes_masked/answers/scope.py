@@ -123,7 +123,7 @@ class Scope:
             return np.inf
         mean, deviation = fitted.gaps.rate.log_moments
         rate = 1.0 if self.is_in_usage(component) else self._rate or float(np.exp(mean - deviation))
-        return usage_seen(fitted) / rate
+        return usage_seen(fitted, self.rows_alike(component)) / rate
 
     def _oldest_parts(self, component: str) -> dict[str, float]:
         """Return the oldest age in a log of each part of the system, or of one. Identical parts count together."""
@@ -212,7 +212,9 @@ class Scope:
             return f"no {name}{where} is known to have run past {self.age(oldest)} of its own age"
         if oldest == self._age_at_usage_seen(component):
             fitted = self.assembly.fitted
-            return f"the most used unit reached {age_text(usage_seen(fitted), usage_unit(fitted))}"
+            alike = self.rows_alike(component)
+            like_these = "" if (alike == self._at_risk.has_units).all() else " like these"
+            return f"the most used unit{like_these} reached {age_text(usage_seen(fitted, alike), usage_unit(fitted))}"
         if oldest == self._at_risk.oldest_age():
             return f"the oldest unit reached {self.age(oldest)}"
         categories = values_text({name: value for name, value in self.values.items() if name in levels})

@@ -60,10 +60,10 @@ def log_rates_of(resolved: ResolvedModel, rows: np.ndarray, at: Mapping[str, Any
     return np.nan_to_num(np.log(use.rates[rows] if rate is None else np.full(len(rows), rate)), nan=ANY_RATE)
 
 
-def usage_seen(resolved: ResolvedModel) -> float:
-    """Return the greatest usage that the records speak of. Units with no reading count as rather heavily used."""
+def usage_seen(resolved: ResolvedModel, among: np.ndarray | bool = True) -> float:
+    """Return the greatest usage in the records, or in some rows. Units with no reading count as heavily used."""
     use, at_risk = observation_of(resolved.data).use, TimeAtRisk(resolved.data)
     assert use is not None
     assert resolved.gaps.rate is not None
     rates = np.nan_to_num(use.rates, nan=np.exp(sum(resolved.gaps.rate.log_moments)))
-    return min(float((rates * at_risk.exit)[at_risk.has_units].max()), use.limit)
+    return min(float((rates * at_risk.exit)[at_risk.has_units & among].max()), use.limit)

@@ -1,7 +1,7 @@
 """The age at which to replace something before it fails, and what that costs in the long run."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,11 @@ import numpy as np
 from ..answers import lifetimes
 from ..answers.tables import Summariser
 from ..fits.assembly import Assembly, Cases, blocks
+from ..fits.gap_curves import location_and_log_shape
 from ..fits.uncertainty import Draws, NormalApproximation, Profile, quantiles
+from ..model.covariates import LOG_RATE
+from ..model.usage import ANY_RATE, at_rates
+from ..numerics.rules import gauss_hermite
 from ..text import listed
 from .expected_failures import draws_of, maximum_of
 
@@ -18,7 +22,7 @@ _FIRST_AGES, _ZOOM_AGES, _ZOOMS = 48, 13, 3
 _LEAST_SAVING = 1e-6
 # Past this cumulative hazard too few are left for a replacement to save that much.
 _LAST_LOG_CUMULATIVE = np.log(16.0)
-_BLOCK = 200_000
+_BLOCK, _RATES = 200_000, 9
 
 
 def redundancy_notes(assembly: Assembly, names: Iterable[str]) -> list[str]:
@@ -39,6 +43,7 @@ class Policy:
     """Replacement of an assembly at a planned age, or when it fails if that is sooner.
 
     Each cycle ends with a new one, so the long-run cost for each unit of time is a cycle's cost over its length.
+    A unit keeps its rate of use through all its cycles, so a fleet's cost is the mean of those at each rate.
     """
 
     assembly: Assembly
@@ -48,6 +53,8 @@ class Policy:
 
     def cost_rates(self, points: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """Return the cost for each unit of time, by point and age. The rising ages are for all points or for each."""
+        if self._users:
+            return np.sum([share * one.cost_rates(moved, ages) for share, one, moved in self._by_rate(points)], axis=0)
         ages, rates = np.broadcast_to(ages, (len(points), ages.shape[-1])), []
         for some in blocks(len(points), _BLOCK // ages.shape[1]):
             cases = self._cases(points[some])
@@ -59,6 +66,8 @@ class Policy:
 
     def run_to_failure(self, points: np.ndarray) -> np.ndarray:
         """Return the cost for each unit of time with no planned replacement. It is 0 if the mean life is infinite."""
+        if self._users:
+            return np.sum([share * one.run_to_failure(moved) for share, one, moved in self._by_rate(points)], axis=0)
         return self.failure_cost / lifetimes.mean_remaining_life(self._cases(points), np.zeros(1))[:, 0]
 
     def best_ages(self, points: np.ndarray, *, jointly: bool = False) -> np.ndarray:
@@ -92,6 +101,26 @@ class Policy:
         before, least, after = (rates[rows, place + offset] for offset in (-1, 0, 1))
         vertex = np.clip(np.nan_to_num((before - after) / (2 * (before + after - 2 * least))), -1, 1)
         return (low + high) / 2 + vertex * (high - low) / 2, least
+
+    @property
+    def _users(self) -> list[str]:
+        """The parts whose rate of use is to be averaged over."""
+        names = self.assembly.components if ANY_RATE in self.row else ()
+        return [name for name in names if LOG_RATE in self.assembly.resolved.coefficients(name)]
+
+    def _by_rate(self, points: np.ndarray) -> Iterator[tuple[float, "Policy", np.ndarray]]:
+        """Yield a share of the fleet, the policy at a rate of 1, and points at which that has the share's lives."""
+        assembly, fitted = self.assembly, self.assembly.fitted
+        assert fitted.gaps.rate is not None
+        location, log_sigma = location_and_log_shape(fitted, fitted.gaps.rate, points)
+        scores, weights = gauss_hermite(_RATES)
+        for score, share in zip(scores, weights / weights.sum(), strict=True):
+            moved, log_rate = points.copy(), (location + score * np.exp(log_sigma))[:, 0]
+            for name in self._users:
+                family, coefficient = assembly.resolved.families[name], points[:, assembly.place((name, LOG_RATE))]
+                place = assembly.place((name, family.scale))
+                moved[:, place] = points[:, place] + family.location(coefficient * log_rate)
+            yield share, replace(self, row=at_rates(fitted, self.row, 0.0)), moved
 
     def _cases(self, points: np.ndarray) -> Cases:
         return Cases(self.assembly, points, self.row[None])

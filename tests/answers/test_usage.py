@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from reference import shared
 from scipy import integrate, stats
+from scipy.special import gammainc
 from simulated_cars import ECU, MILES, PUMP, TRUTH, Cars, fit_at_the_truth, read
 
 import bayes_masked as bm
@@ -58,6 +59,22 @@ def test_the_system_and_parts_on_different_clocks_are_in_time_over_the_rates(fit
     assert chances[["pump", "ECU"]].tolist() == pytest.approx(each / each.sum(), abs=1e-3)
     redesigned = fit.redesign(life_factor={"pump": 2}, remove="ECU").reliability(1200)["estimate"].item()
     assert redesigned == pytest.approx(pump, rel=1e-3)
+
+
+def test_a_fleets_cost_of_replacement_is_the_mean_of_its_units_costs(fit):
+    advice = fit.replacement_age("pump", planned_cost=1, failure_cost=20).iloc[0]
+    assert advice["run_to_failure"] == pytest.approx(20 * RATE.mean() / IN_MILES.mean(), rel=1e-3)
+
+    def cost(rate):
+        miles = rate * advice["estimate"]
+        return (1 + 19 * IN_MILES.cdf(miles)) * rate / IN_MILES.mean() / gammainc(1 / PUMP[0], -IN_MILES.logsf(miles))
+
+    assert advice["cost_rate"] == pytest.approx(over_rates(cost), rel=2e-3)
+
+
+def test_a_time_asked_of_a_part_that_ages_by_use_names_the_remedy(fit):
+    with pytest.raises(bm.ModelError, match='"usage_rate": "all"'):
+        fit.reliability("2 years", "pump")
 
 
 def test_parts_share_a_units_rate(table):

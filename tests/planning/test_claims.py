@@ -122,6 +122,13 @@ def test_limits_hold_the_uncertainty_of_the_gaps():
     assert float(draws.std()) > 2 * (known["upper"] - known["lower"]).item() / 3.92
 
 
+def test_a_delay_of_next_to_nothing_leaves_the_forecast_of_a_chart_as_it_was():
+    chart, asked = shared("simulated/constant_hazard_chart.csv"), {"warranty": 12, "shipments": 1000}
+    plain, delayed = (bm.find_mle(chart, model) for model in (None, bm.Model(delay=bm.Between(1e-4, 2e-4))))
+    expected = plain.forecast([1, 12], **asked)["estimate"].tolist()
+    assert delayed.forecast([1, 12], **asked)["estimate"].tolist() == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_usage_limit_needs_rates():
     with pytest.raises(bm.ModelError, match="usage_column"):
         bm.find_mle(bm.datasets.usher()).forecast(1, usage_limit=100)

@@ -34,8 +34,8 @@ def claim_terms(resolved: ResolvedModel, counted_under: Cover, new: int | None, 
     if counted_under.within(recorded) != counted_under:
         fate = "are taken to have been repaired" if replace else "are left out, by their chance"
         yield (
-            f"The records' warranty ended at {limits_text(resolved, recorded)}. Units past that are covered again from "
-            f"now. Some have failed unseen since: those failures bring no claim, and such units {fate}."
+            f"The records' warranty ended at {limits_text(resolved, recorded)}. Units past that may be covered again "
+            f"from now. Some have failed unseen since: those failures bring no claim, and such units {fate}."
         )
     if resolved.gaps.delay:
         yield "Claims count on the day that they are reported."
