@@ -10,7 +10,7 @@ from ...data.time_at_risk import TimeAtRisk
 from ...fits.state import AnyState
 from ..goodness_of_fit.bands import Bands, Hazards
 from ..goodness_of_fit.near_patterns import near_patterns
-from ..goodness_of_fit.tally import _cause_weights, central_point, some_points
+from ..goodness_of_fit.tally import cause_weights, central_point, some_points
 from .periods import DatedRows
 
 _EVEN_AGES, _EARLY_AGES = 400, 150
@@ -122,7 +122,7 @@ class Cells:
         depends = [np.isin(resolved.design.columns, resolved.all_coefficients(name)) for name in resolved.components]
         means = moments[is_used] / expected[..., None] * np.array(depends)
         cell, found = np.nonzero(returns[is_used])
-        weights = _cause_weights(state.assembly, some_points(state))[found]
+        weights = cause_weights(state.assembly, some_points(state))[found]
         shipment, calendar = np.nonzero(is_used)
         return cls(shipment, calendar, expected, means, cell, returns[is_used][cell, found], weights)
 
