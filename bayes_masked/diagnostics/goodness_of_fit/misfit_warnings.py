@@ -1,6 +1,7 @@
 """A misfit in an engineer's words: where the records and the fit part, and which model to try."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...answers.scope import age_text
 from ...data.records import Data, observation_of
 from ...data.time_at_risk import TimeAtRisk
 from ...fits.state import AnyState, Maximum
+from ...model.covariates import LOG_RATE, USAGE_RATE
 from ...model.resolved import ResolvedModel
 from ...numerics.backend.program import quick_graphs
 from ...reading.options import spelled
@@ -25,6 +27,7 @@ from .part_spells import bands_of
 from .scattered_shapes import gathered, pools
 from .stretches import Stretches
 from .tally import Tallies, central_point, some_points
+from .warranty.misfits import LifeMisfit, Scale, warranty_warnings
 
 MISFIT = WarningKind("misfit", "grave", "The model does not fit the records.")
 RESTRAINED_FIT = WarningKind(
@@ -61,28 +64,41 @@ def misfit_warnings(state: AnyState, *, unknown_priors: bool = False) -> Iterato
         return
     resolved, point = state.resolved, central_point(state)
     restraints = [_restraints(resolved, name, state.metadata.method, unknown_priors) for name in resolved.components]
-    restrained = np.array([bool(own) for own in restraints])
+    check = partial(_life_misfit, restraints=restraints, unknown_priors=unknown_priors)
     with quick_graphs(), np.errstate(all="ignore"):
-        found = _checked(state, point, bands_of(resolved, point), restrained)
-        if state.metadata.method != "mle" and len(resolved.components) > MOST_AT_ONCE and pools(resolved):
-            found = _allowing_for_scatter(state, point, found, restrained)
-        tallies, misfits, is_scatter = found
-        if not misfits:
-            return
-        facts = " ".join(_facts(resolved, tallies, misfit) for misfit in misfits)
-        if is_scatter:
-            remedy = "Pool the shapes in the PyMC model." if unknown_priors else TRY_POOLED_SHAPES
-            kind, advice = SCATTERED_SHAPES, _SCATTER + " " + remedy
-        elif misfits[0].is_stated:
-            blamed = dict.fromkeys(text for one in misfits for cause in one.causes for text in restraints[cause])
-            kind, advice = RESTRAINED_FIT, with_levels_in_words(resolved, _loosening(list(blamed)))
+        if resolved.gaps:
+            warnings = warranty_warnings(state, point, check)
         else:
-            kind, advice = MISFIT, BetterModel(state, tallies, misfits).text()
+            warnings = [found.warning] if (found := check(Scale(state, point))) else []
+    yield from warnings
+
+
+def _life_misfit(scale: Scale, restraints: list[list[str]], unknown_priors: bool) -> LifeMisfit | None:
+    state, point, is_judged = scale
+    resolved = state.resolved
+    restrained = np.array([bool(own) for own in restraints])
+    found = _checked(state, point, bands_of(resolved, point), restrained)
+    if state.metadata.method != "mle" and len(resolved.components) > MOST_AT_ONCE and pools(resolved):
+        found = _allowing_for_scatter(state, point, found, restrained)
+    tallies, misfits, is_scatter = found
+    if not (misfits := [misfit for misfit in misfits if is_judged(misfit.causes)]):
+        return None
+    facts = " ".join(_facts(resolved, tallies, misfit) for misfit in misfits)
+    if is_scatter:
+        remedy = "Pool the shapes in the PyMC model." if unknown_priors else TRY_POOLED_SHAPES
+        kind, advice = SCATTERED_SHAPES, _SCATTER + " " + remedy
+    elif misfits[0].is_stated:
+        blamed = dict.fromkeys(text for one in misfits for cause in one.causes for text in restraints[cause])
+        kind, advice = RESTRAINED_FIT, with_levels_in_words(resolved, _loosening(list(blamed)))
+    else:
+        kind, advice = MISFIT, BetterModel(state, tallies, misfits).text()
     sampled = f", in a sample of {tallies.units:,} units" if tallies.units < resolved.data.units else ""
     opening = "The model does not fit the records" if kind is MISFIT else "The fit does not follow the records"
     text = f"{opening}{sampled}, so its lives and forecasts may be far out. {facts}"
     causes = np.unique(np.concatenate([misfit.causes for misfit in misfits]))
-    yield kind(text + _unreported(resolved.data), named_parts(resolved, causes), remedy=advice)
+    return LifeMisfit(
+        misfits[0].gain, kind(text + _unreported(resolved.data), named_parts(resolved, causes), remedy=advice)
+    )
 
 
 def _checked(state: AnyState, point: np.ndarray, bands: Bands, restrained: np.ndarray) -> _Finding:
@@ -143,7 +159,8 @@ def _restraints(resolved: ResolvedModel, name: str, method: str, unknown_priors:
     found = [
         f"the fixed {key}{of}" if isinstance(value, float) else f"the prior on the {key}{of}"
         for key, value in stated.by_key.items()
-        if isinstance(value, float) or (has_priors and not unknown_priors)
+        if (isinstance(value, float) or (has_priors and not unknown_priors))
+        and not (resolved.gaps.rate and key == LOG_RATE)
     ]
     shapes, places = resolved.families[name].shapes, resolved.identical.places(name)
     shares = any(set(resolved.sharing(name, shape)) - set(places) for shape in shapes)
@@ -202,6 +219,8 @@ def _age(age: float) -> str:
 def _among(resolved: ResolvedModel, tallies: Tallies, group: int | None) -> str:
     if group is None:
         return ""
+    if resolved.gaps.rate and set(resolved.design.reference) == {USAGE_RATE}:
+        return f"among the units with a rate of use of about {tallies.covariates(resolved, group)[USAGE_RATE]:.2g}, "
     if tallies.are_classes:
         word = _CLASS_WORDS[round(group * (len(_CLASS_WORDS) - 1) / (len(tallies.groups) - 1))]
         return f"among the units whose covariates give the {word} lives, "

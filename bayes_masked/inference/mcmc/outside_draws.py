@@ -11,6 +11,7 @@ from ...likelihood.parameter_notes import Note, Source
 from ...likelihood.values import unconstrained_values
 from ...model.model import formulas_of
 from ...model.resolved import Key, ResolvedModel
+from ...model.usage import without_rate
 from ...numerics.backend.program import Program
 from ...numerics.logspace import Tensor
 from ...priors.variables import parameter_variables
@@ -135,7 +136,8 @@ def _complete(resolved: ResolvedModel, drawn: Mapping[Key, np.ndarray], known: M
         parameters.setdefault(name, {})[parameter] = value
     for term in resolved.pooled:  # nothing follows from the effects, so any will do
         parameters.setdefault(term.key[0], {})[term.key[1]] = np.zeros(len(term.levels))
-    stated = ResolvedModel.of(resolved.data, resolved.model.replace(reference=resolved.design.reference))
+    reference = without_rate(resolved, resolved.design.reference)
+    stated = ResolvedModel.of(resolved.data, resolved.model.replace(reference=reference))
     values = unconstrained_values(stated, parameters)
     rows = np.column_stack([draws for draws, _ in distinct.values()])
     result = Program({vector: len(distinct)}, [values[key] for key in resolved.scalars])(rows)

@@ -13,6 +13,7 @@ from ...likelihood.logp import Likelihood
 from ...model.model import ModelLike
 from ...model.repairs import censored_at
 from ...model.resolved import ResolvedModel
+from ...model.usage import without_rate
 from ...numerics.backend.program import quick_graphs
 from ...numerics.optimise import maximise
 from ...reading.reader import DataLike
@@ -153,7 +154,8 @@ def _from_known_causes(density: LogDensity) -> np.ndarray:
     last_working = np.minimum(np.maximum(data.start, at_risk.entry), np.nextafter(at_risk.cutoff, 0))
     start = np.where(masked, last_working, data.start)
     censored = censored_at(replace(data, start=start), masked)
-    simple = ResolvedModel.of(censored, resolved.model.replace(reference=resolved.design.reference))
+    reference = without_rate(resolved, resolved.design.reference)
+    simple = ResolvedModel.of(censored, resolved.model.replace(reference=reference))
     mode = find_mode(replace(density, likelihood=Likelihood.of(simple)), np.zeros((1, density.size)))
     if mode.density.parameters is not density.parameters or len(mode.tied_modes):
         raise ModelError("The known-cause failures are too alike in age to give IMLEP a start. Use find_mle.")

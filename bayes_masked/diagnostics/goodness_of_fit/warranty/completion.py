@@ -134,7 +134,11 @@ class Completed:
         data, design = resolved.data, copy.copy(resolved.design)
         usage = TimeAtRisk(data).exit * self.rates
         in_usage = replace(
-            data, start=usage, end=np.where(np.isinf(data.end), np.inf, usage), unit=unit, _observation=Observation()
+            data,
+            start=usage,
+            end=np.where(np.isinf(data.end), np.inf, usage),
+            unit=unit,
+            _observation=Observation(reported_within=np.inf),
         )
         if set(resolved.clocks.values()) == {"usage"}:
             patterns, place = _distinct_rows(

@@ -25,7 +25,8 @@ USE_MISFIT = WarningKind("use_misfit", "caution", "The fitted rates of use do no
 
 _LEVEL, _FEWEST_VALUES = 0.002, 20
 # Enough values reject any family. A misfit matters if the distribution function is somewhere out by this much.
-_SHARE_THAT_MATTERS = 0.04
+# A delay's tail is hardly seen, and a small error elsewhere goes with a large one there.
+_SHARE_THAT_MATTERS = {"delay": 0.025, "lag": 0.04, "rate": 0.04}
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class GapMisfit:
         if size < _FEWEST_VALUES or not len(sample.cuts):
             return None
         gain, errors = deviance(sample.observed, expected).sum(), np.abs(np.cumsum(sample.observed - expected)[:-1])
-        if chdtrc(len(sample.cuts), gain) < _LEVEL and errors.max() > _SHARE_THAT_MATTERS * size:
+        if chdtrc(len(sample.cuts), gain) < _LEVEL and errors.max() > _SHARE_THAT_MATTERS[sample.gap] * size:
             return cls(sample, float(gain), int(errors.argmax()))
         return None
 

@@ -49,7 +49,9 @@ def warranty_warnings(state: AnyState, point: np.ndarray, check: Callable[[Scale
             for clock, scale in scales.items()
             for fault in clock_faults(scale.state.assembly, scale.point, completed.rates, clock)
         ]
-        if faults:
+        # Rates that are far from lognormal make a trend too, but then depart from the fit by more than it does.
+        of_rates = max((one.gain for one in found if one.sample.gap == "rate"), default=0.0)
+        if any(fault.score**2 > of_rates for fault in faults):
             return [*warnings, clock_warning(resolved, faults)]
     of_lives = max(filter(None, map(check, scales.values())), default=None)
     if echo and not (of_lives and of_lives.gain > echo.gain):
