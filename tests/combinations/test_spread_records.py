@@ -76,7 +76,7 @@ ASKED = {
     "burn_in": {"duration": 0.5, "horizon": 3},
     "replacement_age": {"component": "b", "planned_cost": 1, "failure_cost": 20},
 }
-ASKED_APART = {"masked_causes", "life_ratio", "rank_levels", "forecast", "stock"}
+ASKED_APART = {"masked_causes", "life_ratio", "rank_levels", "forecast", "stock", "defective_fraction"}
 OF_LOGS = {"mean_cumulative", "good_parts_replaced"}
 
 
@@ -197,3 +197,9 @@ def test_the_report_says_how_units_shipped_and_marks_only_ages_that_none_reached
     fit = bm.find_mle(bm.simulate(None, life, 500, seed=1, age_spread=3, inspections=3, censor_age=[3, 6, 9]))
     assert Scope(state_of(fit).assembly).beyond([8, 9, 9.1]).tolist() == [False, False, True]
     assert "evenly through their period of shipment" in bm.report(fit)
+
+
+def test_the_defective_fraction_is_the_true_one():
+    name = next(name for name, system in SYSTEMS.items() if system.model.defective)
+    fit, truth = fitted(name)
+    assert_holds(fit.defective_fraction(prob=0.8), Answers(truth.state).defective_fraction()["estimate"], name)

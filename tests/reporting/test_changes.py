@@ -153,7 +153,8 @@ def test_a_lot_is_not_blamed_for_the_scatter_of_its_batches():
 def test_no_warning_forbids_a_difference_whose_size_alone_leans_on_the_prior():
     records = fleet(A={"cap": 30, "fan": 10, "cap|fan": 40}, B={"cap": 1, "fan": 10, "cap|fan": 10})
     narrow = {"cap.lot[T.B]": bm.Prior("Normal", mu=1.5, sigma=0.4)}
-    fit = bm.sample(records, bm.Model("exponential", covariates={"cap": "lot"}, priors=narrow), **QUICK)
+    # With fewer draws, a warning of their number would name the coefficient too.
+    fit = bm.sample(records, bm.Model("exponential", covariates={"cap": "lot"}, priors=narrow), seed=1)
     (warning,) = [warning for warning in fit.warnings if "cap.lot[T.B]" in warning.about]
     assert warning.code == "mostly_prior"
     assert "Do not report" not in warning

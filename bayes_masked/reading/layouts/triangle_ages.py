@@ -31,7 +31,7 @@ ZEROS_AS_FUTURE_WARNING = WarningKind(
     "zeros_as_future", "caution", "Zeros past a triangle's diagonal are taken as periods still to come."
 )
 BLANK_AS_NO_RETURNS_WARNING = WarningKind(
-    "blank_as_no_returns", "caution", "A blank among the returns is taken as none, though other cells say 0."
+    "blank_as_no_returns", "caution", "A blank among the returns is taken as none, and may mean something else."
 )
 RETURNS_STOP_EARLY_WARNING = WarningKind(
     "returns_stop_early", "caution", "A shipment whose row stops early is taken as no longer observed."
