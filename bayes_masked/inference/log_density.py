@@ -129,7 +129,7 @@ class LogDensity:
         mesh = propensity_mesh(resolved, defaults)
         defaults = with_effect_evidence(defaults, summary, mesh)
         parameters = Parameters(resolved, defaults, mesh, flat=method == "mle", for_mode=method == "map")
-        worthwhile = method == "nuts" or records.size > _QUICK_TO_OPTIMISE
+        worthwhile = method == "nuts" or records.size > _QUICK_TO_OPTIMISE or bool(resolved.gaps)
         density = cls(
             method, parameters, records, summary if checks.flag(compress, "compress") and worthwhile else records
         )

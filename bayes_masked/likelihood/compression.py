@@ -14,6 +14,7 @@ from ..model.families.flexible import KNOTS, drifts
 from ..model.log_ages_at_risk import LogAgesAtRisk
 from ..numerics.rules import gauss_rules
 from ..numerics.subsets import weighted_subset
+from .covariate_nodes import continuous_columns
 from .logp import Likelihood
 from .terms import GAPS, LEAST_ROWS_TO_SUMMARISE, Kind, Term, joined, plain_term
 
@@ -22,8 +23,6 @@ FINE_PANELS = 32
 _FEW = 500
 _ORDER = 4
 _BINS = 4096
-# A column of the design with more values than this is continuous.
-_MOST_LEVELS = 24
 # How much a standard deviation of a covariate is taken to matter, beside a unit of log age.
 _COVARIATE_UNIT = 0.7
 _LEAST_FOR_A_SUBSET = 60
@@ -51,9 +50,7 @@ class _Layout:
         resolved, design = likelihood.resolved, likelihood.design
         fixed = any(drifts(family) and not resolved.coefficients(name) for name, family in resolved.families.items())
         corners = KNOTS + LogAgesAtRisk.of(resolved).log_anchor if fixed else np.zeros(0)
-        places = [
-            place for place in range(len(resolved.design.columns)) if len(np.unique(design[:, place])) > _MOST_LEVELS
-        ]
+        places = continuous_columns(design, len(resolved.design.columns))
         continuous = _COVARIATE_UNIT * design[:, places] / resolved.design.deviation[places]
         return cls(corners, continuous, distinct(np.zeros(len(design)), *np.delete(design, places, axis=1).T)[1])
 

@@ -13,8 +13,10 @@ import pytensor.tensor as pt
 from ..data.merging import distinct
 from ..data.records import observation_of
 from ..data.spread import own_age_nodes
+from ..model.covariates import LOG_RATE
 from ..model.resolved import ResolvedModel
-from ..numerics.logspace import Tensor, as_tensor
+from ..numerics.logspace import Tensor, as_tensor, capped_exp
+from .covariate_nodes import CovariateNodes, continuous_columns
 from .gap_terms import Unseen, time_to_claim
 from .gaps import HIGHEST_SCORE, LOWEST_SCORE, GapCurves
 from .quadrature import Setting
@@ -26,6 +28,8 @@ _MOST_CELLS, _FEWEST_CELLS, _CELLS_IN_THE_RECORDS = 64, 24, 200
 # Nodes among the rates that stay under the limit of usage, and among those that pass it.
 _RATES_UNDER, _RATES_OVER, _RATES_WITHOUT_LIMIT = 14, 10, 20
 _DAYS_OF_SHIPMENT = 4
+# Below this, a chance of no claim differs from 1 only by rounding.
+_LEAST_CUMULATIVE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,25 @@ class Unclaimed:
         self._log_usage_limit = np.log(use.limit if use else np.inf)
 
     def log_chances(self, term: Term) -> Tensor:
+        """An average over the rates is costly, so where the units' covariates all differ it is interpolated in them."""
+        is_averaged, setting = (term.diagnosis & Unseen.RATE) > 0, self._setting
+        columns, averaged = self._resolved.design.columns, term.take(is_averaged)
+        along = [place for place in continuous_columns(setting.design, len(columns)) if columns[place] != LOG_RATE]
+        nodes = None if setting.vector_parameters else CovariateNodes.of(setting.design, averaged.pattern, along)
+        if nodes is None:
+            return self._at_own_covariates(term)
+        copies = averaged.take(np.tile(np.arange(len(averaged)), len(nodes.places)))
+        at_nodes = Unclaimed(replace(setting, design=nodes.design), self._weights)
+        log_chances = at_nodes._at_own_covariates(replace(copies, pattern=nodes.places.ravel()))
+        # The log of a cumulative hazard is nearly straight in the covariates.
+        log_cumulative = pt.log(pt.maximum(-log_chances, _LEAST_CUMULATIVE)).reshape(nodes.places.shape)
+        found = -capped_exp((log_cumulative * nodes.weights).sum(axis=0))
+        if is_averaged.all():
+            return found
+        order = np.argsort(np.argsort(~is_averaged, kind="stable"))
+        return pt.concatenate([found, self._at_own_covariates(term.take(~is_averaged))])[order]
+
+    def _at_own_covariates(self, term: Term) -> Tensor:
         """Interpolate between the chances at whole steps of time, which the entries share."""
         grid = _Grid.of(self._resolved)
         times, shares = (each[:, 1:-1] for each in own_age_nodes(term.end, term.spread, np.inf, _DAYS_OF_SHIPMENT))

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..model.bathtub import bathtubs
-from ..model.clocks import describe_clocks
 from ..model.covariates import LOG_RATE, USAGE_RATE
 from ..model.families import LifeFamily
 from ..model.families.defective import DEFECTIVE
@@ -52,7 +51,7 @@ def describe_priors(resolved: ResolvedModel, defaults: Defaults, *, flat: bool =
         lines.append(f"Only their ages tell these modes apart. Their failures are taken to come in turn: {order}.")
     if resolved.repairs:
         lines += describe_repairs(resolved.repairs, resolved.data)
-    lines += [*describe_gaps(resolved, flat=flat), *describe_clocks(resolved.clocks, resolved.data)]
+    lines += describe_gaps(resolved, flat=flat)
     propensities = resolved.model.propensities
     if propensities and not (flat and propensities.strength):
         age = f"{propensities.age:.6g}" if propensities.age else four_digits(defaults.age)

@@ -9,7 +9,7 @@ from bayes_masked.data.observation import Timeline
 from bayes_masked.data.records import with_observation
 from bayes_masked.data.warranty import Sales, Use
 from bayes_masked.likelihood.logp import Likelihood
-from bayes_masked.likelihood.values import unconstrained_values
+from bayes_masked.likelihood.values import stacked, unconstrained_values
 from bayes_masked.model.resolved import ResolvedModel
 from bayes_masked.numerics.evaluate import evaluate
 
@@ -88,3 +88,18 @@ def test_a_survivor_has_the_chance_that_simulated_cars_have_of_no_claim(cars, la
     claimed = np.array([(heard_at <= time).mean() for time in times])
     # Four Monte Carlo errors, and the grid's own.
     assert (np.abs(-np.expm1(found) - claimed) < 4 * np.sqrt(claimed / CARS) + 3e-4).all()
+
+
+def test_survivors_whose_covariates_all_differ_have_the_chances_that_each_has_alone():
+    rng, cars = np.random.default_rng(2), 120
+    ages, load = rng.uniform(50, DAYS, cars), rng.normal(size=cars)
+    rates = np.where(np.arange(cars) % 10 == 0, 40.0, NAN)
+    data = with_observation(
+        bm.read({"days": ages, "status": ["running"] * cars, "load": load}), use=Use(rates, "miles", MILES)
+    )
+    resolved = ResolvedModel.of(data, MODEL.replace(covariates={"pump": "load"}, reference={"load": 0}))
+    truth = TRUTH | {"pump": TRUTH["pump"] | {"load": -0.4}, "system": {"rate_median": 33, "rate_sigma": 0.55}}
+    likelihood, values = Likelihood.of(resolved), unconstrained_values(resolved, truth)
+    point = evaluate(stacked(resolved, values))[0][None]
+    together, rows = likelihood.rows_at(point, np.arange(cars))[0], np.arange(0, cars, 17)
+    np.testing.assert_allclose(together[rows], likelihood.rows_at(point, rows)[0], rtol=1e-3)
