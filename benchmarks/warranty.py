@@ -76,7 +76,8 @@ def speed(sizes: list[int]) -> None:
     bm.sample(bm.datasets.usher(), seed=1, progress=False)
     for size in sizes:
         cars = Cars(size=size).extract(0)[0]
-        sold = cars.loc[cars["Sale date"].notna(), ["Sale date", "Repair date", "Cause"]]
+        has_age = cars["Sale date"].notna() & (cars["Repair date"] != cars["Sale date"])
+        sold = cars.loc[has_age, ["Sale date", "Repair date", "Cause"]]
         plain = bm.read(sold, as_of=READING["as_of"], reported_within=READING["reported_within"])
         seconds = []
         for data, model in ((plain, None), (bm.read(cars, **READING), MODEL)):

@@ -109,7 +109,7 @@ class Likelihood:
             return Spells(self.terms[0], *self._at(values)).total()
         total, first = pt.constant(np.float64(0)), 0
         for term, entries in zip(self.terms, self.entries(values), strict=True):
-            count = term.count if counts is None or term.kind is Kind.SURVEY else counts[first : first + len(term)]
+            count = term.count if counts is None else counts[first : first + len(term)]
             total = total + term.sign * (entries * count).sum()
             first += len(term)
         return total

@@ -15,6 +15,7 @@ from ...diagnostics.remedies import PROFILE, SAMPLE
 from ...errors import ModelError
 from ...fits.uncertainty import NormalApproximation, Resamples
 from ...likelihood.logp import Likelihood, extremes
+from ...likelihood.terms import Kind
 from ...numerics.backend.program import Program
 from ...numerics.optimise import OptimiserResults, maximise
 from ...progress import stage
@@ -135,7 +136,12 @@ def _kinds_of_unit(likelihood: Likelihood) -> tuple[sparse.csr_array, np.ndarray
     places = likelihood.places[:, rows]
     is_used, entries = places < lengths, np.cumsum(lengths, axis=0) - lengths + places
     cells = np.broadcast_to(kind, places.shape)[is_used], entries[is_used]
-    return sparse.csr_array((np.ones(is_used.sum()), cells), shape=(len(units), likelihood.size)), units
+    uses = sparse.csr_array((np.ones(is_used.sum()), cells), shape=(len(units), likelihood.size))
+    # The units that gave a sample of rates are in no row of the records, and are resampled too.
+    surveyed = np.flatnonzero(np.repeat([term.kind is Kind.SURVEY for term in likelihood.terms], lengths[:, 0]))
+    counts = np.concatenate([term.count for term in likelihood.terms])[surveyed]
+    own = sparse.eye_array(likelihood.size, format="csr")[surveyed]
+    return sparse.vstack([uses, own], format="csr"), np.append(units, counts)
 
 
 def _natural_steps(mode: Mode) -> np.ndarray:

@@ -10,6 +10,7 @@ from ...data.time_at_risk import TimeAtRisk
 from ...docstrings import documented
 from ...errors import ModelError
 from ...likelihood.logp import Likelihood
+from ...model.diagnoses import SYSTEM
 from ...model.model import ModelLike
 from ...model.repairs import censored_at
 from ...model.resolved import ResolvedModel
@@ -107,6 +108,8 @@ def imlep(
         best, density, resolved = as_estimate(start, found, compress=False), found.mode.density, start.resolved
         point = _from_known_causes(density)
         blocks = [density.parameters.coordinates_of([name]) for name in resolved.risks]
+        if resolved.gaps and (of_gaps := density.parameters.coordinates_of([SYSTEM])).any():
+            blocks.append(of_gaps)
         path = [point]
         for _ in range(max_iterations):
             for block in blocks:
