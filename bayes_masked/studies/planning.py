@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..data.records import Data, observation_of
+from ..data.records import Data, observation_of, take_rows
 from ..errors import ModelError
 from ..fits.assembly import blocks
 from ..fits.state import state_of
@@ -154,16 +154,10 @@ class _Outcomes:
         found = np.stack([self._rows[taken], self._causes[replicate, taken]])
         (rows, causes), counts = np.unique(found, axis=1, return_counts=True)
         every = np.concatenate([np.arange(len(data)), rows])
-        columns: dict[str, Any] = {
-            name: getattr(data, name)[every]
-            for name in ("start", "end", "status", "entry", "cutoff", "set_index", "lines")
-        }
         return replace(
-            data,
-            **columns,
+            take_rows(data, every),
             count=np.concatenate([data.count - np.bincount(self._rows[taken], minlength=len(data)), counts]),
             confirmed=np.concatenate([data.confirmed, causes]).astype(np.int32),
-            covariates=data.covariates.iloc[every].reset_index(drop=True),
         )
 
 

@@ -88,3 +88,13 @@ def test_the_causes_found_are_those_of_failures_that_came_before_withdrawal():
     found = _Outcomes(fit._resolved, fit._uncertainty().points, unresolved, [500], 10, rng).records(0, 500)
     first = int(found.count[found.confirmed == 0].sum())
     assert stats.binomtest(first, 500, fit.masked_causes()["estimate"][0]).pvalue > 1e-4
+
+
+def test_confirmed_rows_keep_their_spread():
+    lives = {name: {"shape": 2.0, "scale": 10.0} for name in "ab"}
+    records = {"start": [1, 3], "end": [2, None], "candidates": ["a|b", ""], "count": [40, 900], "age_spread": 1}
+    fit, rng = Known(lives, records), np.random.default_rng(1)
+    found = _Outcomes(fit._resolved, fit._uncertainty().points, np.array([40, 0]), [40], 10, rng).records(0, 40)
+    # The parts are alike, so each cause that is found halves a record's chance.
+    gain = bm.log_likelihood(found, None, lives) - bm.log_likelihood(records, None, lives)
+    assert gain == pytest.approx(40 * np.log(0.5))
