@@ -18,7 +18,8 @@ from ..optimisation import optimise, starting_points
 from ..verification import compressions, is_plainly_too_coarse
 
 _PROFILE = setting("answer", "method", "profile", command="--intervals profile")
-_CHAINS, _DRAWS, _TUNE, _TARGET_ACCEPT = 2, 1000, 300, 0.9
+# The upper limit lies on the shoulder, which a chain visits seldom, so it takes many draws.
+_CHAINS, _DRAWS, _TUNE, _TARGET_ACCEPT = 2, 4000, 300, 0.9
 _PROBES, _INTEGRAL_TOLERANCE = 48, 1e-5
 # No coordinate is taken to be wider than under this curvature, as for the posterior's own modes.
 _LEAST_CURVATURE = 0.5
