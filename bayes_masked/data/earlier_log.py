@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .records import RUNNING, Data, observation_of
+from .records import Data, as_survivors, observation_of, take_rows
 from .repair_log import NOT_SAID
 from .time_at_risk import TimeAtRisk
 
@@ -24,18 +24,10 @@ def log_until(data: Data, cut: np.ndarray) -> Data:
         is_planned=log.is_planned[rows] & ~is_cut,
         replaced=np.where(is_cut, np.int32(NOT_SAID), log.replaced[rows]),
     )
-    return replace(
-        data,
+    kept = replace(
+        take_rows(data, rows),
         start=np.where(is_cut, cut[rows], data.start[rows]),
-        end=np.where(is_cut, np.inf, data.end[rows]),
-        status=np.where(is_cut, np.int8(RUNNING), data.status[rows]),
-        count=data.count[rows],
-        entry=data.entry[rows],
-        cutoff=data.cutoff[rows],
-        set_index=np.where(is_cut, np.int32(-1), data.set_index[rows]),
-        confirmed=np.where(is_cut, np.int32(-1), data.confirmed[rows]),
-        covariates=data.covariates.iloc[rows].reset_index(drop=True),
-        lines=data.lines[rows],
         as_of=None,
         _observation=replace(observation, timeline=None, in_service=is_cut, log=earlier),
     )
+    return as_survivors(kept, is_cut)

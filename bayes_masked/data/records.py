@@ -316,7 +316,7 @@ def without_unused_sets(data: Data) -> Data:
 
 
 def take_rows(data: Data, rows: NDArray[np.intp]) -> Data:
-    """Return some rows of records that are not a log."""
+    """Return some rows of the records. A log's histories are left whole, for the caller to cut."""
     members = {member.name: getattr(data, member.name) for member in fields(data)}
     arrays: dict[str, Any] = {name: value[rows] for name, value in members.items() if isinstance(value, np.ndarray)}
     covariates = data.covariates.iloc[rows].reset_index(drop=True)

@@ -15,7 +15,7 @@ type Ages = NDArray[np.float64]
 type Rows = NDArray[np.bool_]
 
 # Ages in another unit than their periods' are rounded.
-_ALMOST = 1 - 1e-9
+ALMOST = 1 - 1e-9
 
 # What is known of each set of records. It does not refer to the records, so it goes when they do.
 _WORKED_OUT: WeakKeyDictionary[Data, dict[str, Rows]] = WeakKeyDictionary()
@@ -152,7 +152,7 @@ class TimeAtRisk:
     def is_spread(self) -> Rows:
         """Whether the row's units differ in the ages at which they were seen. Those past the limit no longer do."""
         last = np.where(np.isinf(self.nominal_end), self.nominal_start, self.nominal_end)
-        return (self.spread > 0) & (last > 0) & (self.nominal_start - self.spread < self.reporting_limit * _ALMOST)
+        return (self.spread > 0) & (last > 0) & (self.nominal_start - self.spread < self.reporting_limit * ALMOST)
 
     @_Shared
     def is_left_truncated(self) -> Rows:

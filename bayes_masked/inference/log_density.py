@@ -1,7 +1,7 @@
 """The density that a fit maximises or samples, ready to run."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -84,9 +84,13 @@ class Parameters:
 
     def coordinates_of(self, names: Sequence[str]) -> np.ndarray:
         """Say which coordinates move the parameters of some risks."""
-        size = self.coordinates.size
+        return self.coordinates_moving([key for key in self.resolved.parameters if key[0] in names])
+
+    def coordinates_moving(self, keys: Collection[Key]) -> np.ndarray:
+        """Say which coordinates move any of some parameters."""
+        size, chosen = self.coordinates.size, set(keys)
         here, *moved = self.unconstrained(np.vstack([np.zeros(size), 0.1 * np.eye(size)]))
-        return (np.array(moved) != here)[:, [name in names for name, _ in self.resolved.parameters]].any(axis=1)
+        return (np.array(moved) != here)[:, [key in chosen for key in self.resolved.parameters]].any(axis=1)
 
     @cached_property
     def shapes(self) -> dict[Key, float]:

@@ -100,9 +100,9 @@ def starting_points(density: LogDensity) -> np.ndarray:
 def _at_each_age_kept(density: LogDensity) -> np.ndarray:
     """Return starts all the way from as good as new to as bad as old. The likelihood often has a mode near each end."""
     resolved, parameters = density.resolved, density.parameters
-    places = [resolved.parameters.index((name, AGE_KEPT)) for name in resolved.imperfectly_repaired]
-    here, *moved = parameters.unconstrained(np.vstack([np.zeros(density.size), 0.1 * np.eye(density.size)]))
-    line = np.linspace(0, _FARTHEST_COORDINATE, 2001)[:, None] * (np.array(moved) != here)[:, places].any(axis=1)
+    keys = [(name, AGE_KEPT) for name in resolved.imperfectly_repaired]
+    places = [resolved.parameters.index(key) for key in keys]
+    line = np.linspace(0, _FARTHEST_COORDINATE, 2001)[:, None] * parameters.coordinates_moving(keys)
     line = np.vstack([line, -line])
     log_odds = parameters.unconstrained(line)[:, places].mean(axis=1)
     # A coordinate that folds back reaches each value again further out, so the nearer is favoured.

@@ -10,12 +10,9 @@ from enum import IntEnum, IntFlag
 import numpy as np
 
 from ..data.records import Data, observation_of
-from ..data.time_at_risk import Rows, TimeAtRisk
+from ..data.time_at_risk import ALMOST, Rows, TimeAtRisk
 from ..model.resolved import ResolvedModel
 from .terms import Kind, Term, plain_term, split_records
-
-# Ages in another unit than their dates' are rounded.
-_ALMOST = 1 - 1e-9
 
 
 class Wait(IntEnum):
@@ -36,7 +33,7 @@ def is_followed(data: Data) -> Rows:
     if not observation.timeline:
         return at_risk.running
     last = np.minimum(observation.timeline.final_ages, observation.reporting_limit)
-    return at_risk.running & (at_risk.nominal_start >= last * _ALMOST)
+    return at_risk.running & (at_risk.nominal_start >= last * ALMOST)
 
 
 def time_to_claim(data: Data) -> np.ndarray:

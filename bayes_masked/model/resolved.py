@@ -19,7 +19,7 @@ from .clocks import clocks_of, with_rate_as_covariate
 from .covariates import LOG_RATE, Design
 from .diagnoses import SYSTEM, TREND, Diagnoses
 from .families import LifeFamily
-from .families.defective import DEFECTIVE, fraction_keys, with_base, with_defective_fraction
+from .families.defective import DEFECTIVE, fraction_keys, with_defective_fraction
 from .family_names import DEFAULT_FAMILY
 from .formula import Formula
 from .identical import Identical
@@ -313,11 +313,6 @@ class ResolvedModel:
         """Turn unconstrained values, with the parameters along the last axis, into the parameters themselves."""
         columns = (self.range_of(key).natural(unconstrained[..., place]) for place, key in enumerate(self.parameters))
         return np.stack(list(columns), axis=-1)
-
-    def with_bases(self, bases: Mapping[str, LifeFamily]) -> Self:
-        """Give some components another family for those of their pieces that ever fail."""
-        changed = {name: with_base(self.families[name], base) for name, base in bases.items()}
-        return replace(self, families={**self.families, **changed})
 
     def without_withdrawal(self) -> Self:
         return replace(self, families={name: self.families[name] for name in self.components})

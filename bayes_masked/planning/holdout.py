@@ -9,7 +9,7 @@ import numpy as np
 from ..answers import questions
 from ..data.earlier_log import log_until
 from ..data.observation import Timeline
-from ..data.records import RUNNING, Data, observation_of, with_observation
+from ..data.records import RUNNING, Data, as_survivors, observation_of, take_rows, with_observation
 from ..data.time_at_risk import TimeAtRisk
 from ..errors import DataError, ModelError
 from ..reading.columns.dated import as_of_day
@@ -264,18 +264,12 @@ def _known(data: Data, ended: np.ndarray, going_on: np.ndarray, cut: np.ndarray,
     rows = np.append(ended, going_on)
     running = np.arange(len(rows)) >= len(ended)
     end = np.where(data.status == RUNNING, np.inf, np.minimum(data.end, cut))
-    return replace(
-        data,
+    kept = replace(
+        take_rows(data, rows),
         start=np.where(running, cut[rows], data.start[rows]),
-        end=np.where(running, np.inf, end[rows]),
-        status=np.where(running, np.int8(RUNNING), data.status[rows]),
+        end=end[rows],
         count=count,
-        entry=data.entry[rows],
-        cutoff=data.cutoff[rows],
-        set_index=np.where(running, np.int32(-1), data.set_index[rows]),
-        confirmed=np.where(running, np.int32(-1), data.confirmed[rows]),
-        covariates=data.covariates.iloc[rows].reset_index(drop=True),
-        lines=data.lines[rows],
         as_of=None,
         _observation=replace(observation_of(data), timeline=None, in_service=None),
     )
+    return as_survivors(kept, running)

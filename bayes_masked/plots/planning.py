@@ -84,7 +84,7 @@ def forecast(
         >>> ax = bm.plots.forecast(bm.find_mle(chart), "2025-07", shipments=400, warranty=12)
     """
     data = state_of(fit).resolved.data
-    ends, at = schedule.usual_ends(data, horizon), _one_condition(at)
+    ends, at = schedule.usual_ends(data, horizon), one_condition(at)
     terms = {
         "shipments": shipments,
         "warranty": warranty,
@@ -215,7 +215,7 @@ def replacement_age(
     """
     if not questions.is_single(component):
         raise ModelError("This plot is of one component, since each has its own costs. Name one.")
-    costs, at = replacement_costs(planned_cost, failure_cost), _one_condition(at)
+    costs, at = replacement_costs(planned_cost, failure_cost), one_condition(at)
     return draw_replacement(fit, fit.replacement_age(component, *costs, prob=prob, at=at).iloc[0], costs, prob, at, ax)
 
 
@@ -266,7 +266,7 @@ def draw_replacement(
     return axes
 
 
-def _one_condition(at: At) -> dict[str, Any]:
+def one_condition(at: At) -> dict[str, Any]:
     values, *more = combinations(at)
     if more:
         raise ModelError("This plot is at one value of each covariate. Draw one for each, with ax=.")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..answers import questions
-from ..answers.conditions import At, combinations
+from ..answers.conditions import At
 from ..answers.tables import LIMITS, Summariser
 from ..diagnostics.nonparametric import recurrences
 from ..docstrings import documented
@@ -23,6 +23,7 @@ from ..reading.reader import DataLike, read
 from ..results.fit import Fit
 from . import canvas
 from .canvas import Place
+from .planning import one_condition
 
 _AGES = 40
 
@@ -96,9 +97,7 @@ def _fitted(
     """Return the fitted curves of some components, counted from the first of the ages."""
     assembly, uncertainty = state_of(fit).assembly, state_of(fit).uncertainty
     check_replace(assembly, policy)
-    values, *more = combinations(at)
-    if more:
-        raise ModelError("This plot is at one value of each covariate. Draw one for each, with ax=.")
+    values = one_condition(at)
     worth = worth_of(assembly, costs, names, central_point(uncertainty))
     curve = MeanCumulative(assembly, ages, values, policy, worth, Summariser(uncertainty, prob), since=ages[0])
     return {

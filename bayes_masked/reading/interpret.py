@@ -99,8 +99,7 @@ def _any_layout(table: Table, request: Request) -> tuple[Data, Table, Convention
 def _one_a_row(table: Table, request: Request) -> tuple[Data, Calendar | None, Extract | None]:
     request = with_sale_column(table, request)
     options = request.options
-    if table.uneven:
-        raise DataError(f"The lists differ in length: {table.uneven}. Give each a value for every row.")
+    table.refuse_if_uneven()
     stated = spread_columns(table, request) | warranty_columns(table, request)
     roles = find_roles(table, request, reserved=list(stated.values()))
     if not len(table):

@@ -1,6 +1,6 @@
 """What one reading of a table is asked to do."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -60,6 +60,11 @@ class Request:
         """The columns that are known to be nothing but covariates."""
         named = table.named(self.options["ignore"]) if "ignore" in self.options else []
         return named + [column for column in table.columns if column.header in self.covariates]
+
+    def free_with_headers(self, table: Table, headers: Collection[str]) -> dict[str, Column]:
+        """The free columns that have exactly these headers, by header."""
+        stated = [column for column in table.columns if column.header in headers]
+        return {column.header: column for column in stated if column in self.free(table)}
 
     def free(self, table: Table) -> list[Column]:
         """The columns that neither an option nor the model has a use for."""

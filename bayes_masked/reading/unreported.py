@@ -19,7 +19,7 @@ from .formats.table import Floats, Table
 from .options import Options, spelled
 from .spans import Span
 
-OPTION, SUDDEN_STOP = "reported_within", "Failures all but stop"
+OPTION = "reported_within"
 SUDDEN_STOP_WARNING = WarningKind(
     "sudden_stop", "grave", "Failures all but stop at the usual length of a warranty, so later ones may go unreported."
 )

@@ -114,10 +114,5 @@ def check_reliability_can_be_stated(component: str, family: LifeFamily) -> None:
         )
 
 
-def with_base(family: LifeFamily, base: LifeFamily) -> LifeFamily:
-    """Return `base`, with a defective fraction if `family` has one."""
-    return Defective(base) if isinstance(family, Defective) else base
-
-
 def fraction_keys(families: Mapping[str, LifeFamily]) -> dict[str, tuple[str, str]]:
     return {name: (name, DEFECTIVE) for name, family in families.items() if isinstance(family, Defective)}

@@ -14,8 +14,7 @@ from .numbers import Numbers
 
 def spread_columns(table: Table, request: Request) -> dict[str, Column]:
     """Those of the two columns that the table has, by their headers, which must be exact."""
-    stated = [column for column in table.columns if column.header in (SPREAD_COLUMN, LIMIT_COLUMN)]
-    return {column.header: column for column in stated if column in request.free(table)}
+    return request.free_with_headers(table, (SPREAD_COLUMN, LIMIT_COLUMN))
 
 
 def check_layout(stated: dict[str, Column]) -> None:

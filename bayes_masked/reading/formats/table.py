@@ -288,6 +288,10 @@ class Table:
         more = int(rows.sum()) - 1
         return self.where(int(rows.argmax())) + (f" and {more:,} more" if more else "")
 
+    def refuse_if_uneven(self) -> None:
+        if self.uneven:
+            raise DataError(f"The lists differ in length: {self.uneven}. Give each a value for every row.")
+
     def refuse(self, bad: Mask, column: Column, problem: str) -> None:
         """Raise for the first bad row, if there is one."""
         if bad.any():

@@ -1,8 +1,8 @@
 """The units of a log and of its register, and what is true of each for its whole life."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -11,27 +11,19 @@ from numpy.typing import NDArray
 
 from ...data.candidates import name_key, natural_key
 from ...errors import DataError
-from ...wording import worded
-from ..advice import WordedError, wording_of
 from ..columns.dates import holds_dates
 from ..columns.hints import folded
 from ..formats.cells import ERROR_PROBLEM, error_rows
 from ..formats.table import Column, Floats, Table, first_few, shown
-from ..options import spelled
+from ..layouts.shipments import blamed_on_shipments
 from .columns import is_installation_date, is_present_reading, is_retirement_date, may_be_present_reading, only_one
 
 type Places = NDArray[np.int64]
 
 
-@contextmanager
-def in_register(is_register: bool = True) -> Iterator[None]:
+def in_register(is_register: bool = True) -> AbstractContextManager[None]:
     """Say of an error that its line is the register's."""
-    try:
-        yield
-    except DataError as error:
-        if not is_register:
-            raise
-        raise WordedError(worded("In {}: {}", spelled("shipments"), wording_of(error))) from None
+    return blamed_on_shipments() if is_register else nullcontext()
 
 
 @dataclass(frozen=True)

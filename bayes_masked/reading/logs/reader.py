@@ -48,8 +48,7 @@ def is_log(options: Options) -> bool:
 
 def read_log(table: Table, request: Request) -> Data:
     options = request.options
-    if table.uneven:
-        raise DataError(f"The lists differ in length: {table.uneven}. Give each a value for every row.")
+    table.refuse_if_uneven()
     roles = find_log_roles(table, request)
     if not len(table):
         raise DataError("There are headers but no rows. Add a row for each work order.")

@@ -16,8 +16,7 @@ from ..request import Request
 
 def warranty_columns(table: Table, request: Request) -> dict[str, Column]:
     """Those that the table has, by their headers, which must be exact."""
-    stated = [column for column in table.columns if column.header in FRAME_COLUMNS.values()]
-    return {column.header: column for column in stated if column in request.free(table)}
+    return request.free_with_headers(table, FRAME_COLUMNS.values())
 
 
 def with_stated_warranty(
